@@ -1,0 +1,19 @@
+"""The Numba kernels of mcengine: arrays in, arrays out. Private: any release may change them.
+
+A module is imported when first named, so ``import mckernels`` does not wait for Numba.
+"""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mckernels import generator, intervals, maxima, samples, t2max, union
+
+__all__ = ["generator", "intervals", "maxima", "samples", "t2max", "union"]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name not in __all__:
+        raise AttributeError(name)
+    return importlib.import_module(f"{__name__}.{name}")

@@ -1,0 +1,130 @@
+"""Random numbers: one SFC64 generator (Doty-Humphrey, PractRand) in each lane."""
+
+import math
+
+import numpy as np
+
+from mckernels.arrays import float_array, word_array
+from mckernels.elementary import ONE_BITS, exp_and_expm1, log, sine_and_cosine
+from mckernels.inputs import LANES, Key
+from mckernels.jit import allocator, inline, serial, step
+from mckernels.lanes import (
+    Floats,
+    LaneArray,
+    Words,
+    any_lane,
+    floats,
+    fma,
+    from_bits,
+    in_lane,
+    invert,
+    lane_numbers,
+    mask,
+    sqrt,
+    to_bits,
+    top_bit,
+    where,
+    words,
+)
+
+_WARM_UP = 12
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MIX_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_MIX_SECOND = np.uint64(0x94D049BB133111EB)
+
+
+@allocator
+def new_stream() -> LaneArray:
+    return word_array((4,))
+
+
+@inline
+def next_word(stream: LaneArray) -> Words:
+    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
+    word = a + b + counter
+    stream[0] = b ^ (b >> 11)
+    stream[1] = c + (c << 3)
+    stream[2] = ((c << 24) | (c >> 40)) + word
+    stream[3] = counter + 1
+    return word
+
+
+@step
+def seed(stream: LaneArray, key: Key, block: int) -> None:
+    """Start a block. Replication r takes output r + 1 of SplitMix64 from each word of the key."""
+    position = (lane_numbers() + (block * LANES + 1)) * _GOLDEN
+    for word in range(3):
+        mixed = position + key[word]
+        mixed = (mixed ^ (mixed >> 30)) * _MIX_FIRST
+        mixed = (mixed ^ (mixed >> 27)) * _MIX_SECOND
+        stream[word] = mixed ^ (mixed >> 31)
+    stream[3] = words(1)
+    for _ in range(_WARM_UP):
+        next_word(stream)
+
+
+@inline
+def _one_to_two(word: Words) -> Floats:
+    return from_bits((word >> 12) | ONE_BITS)
+
+
+@inline
+def uniform(stream: LaneArray) -> Floats:
+    """In (0, 1], on a grid of 2^-52."""
+    return 2.0 - _one_to_two(next_word(stream))
+
+
+@inline
+def _box_muller(logarithm: Floats, word: Words) -> tuple[Floats, Floats]:
+    # The top bits give an angle within a quarter of the circle, the two lowest pick the quarter.
+    sine, cosine = sine_and_cosine(_one_to_two(word) - 1.5)
+    radius = from_bits(to_bits(sqrt(-2.0 * logarithm)) ^ (word << 63))
+    swap = top_bit(word << 62)
+    return radius * where(swap, sine, cosine), radius * where(swap, cosine, sine)
+
+
+@step
+def fill_normals(stream: LaneArray, out: LaneArray, count: int) -> None:
+    """Standard normals, made in pairs: an odd ``count`` needs one spare place in ``out``."""
+    for index in range(0, count, 2):
+        out[index] = log(uniform(stream))
+    for index in range(0, count, 2):
+        out[index], out[index + 1] = _box_muller(out[index], next_word(stream))
+
+
+@step
+def chi_square(stream: LaneArray, df: float) -> Floats:
+    """By Marsaglia and Tsang's rejection method; every lane draws until the last has accepted."""
+    shape = df / 2
+    centre = (shape + 1 if shape < 1 else shape) - 1 / 3
+    spread = 1 / math.sqrt(9 * centre)
+    gamma = floats(0.0)
+    waiting = mask(True)
+    while any_lane(waiting):
+        normal, _ = _box_muller(log(uniform(stream)), next_word(stream))
+        root = fma(normal, spread, 1.0)
+        cube = root * root * root
+        limit = fma(0.5 * normal, normal, centre * (1.0 - cube + log(cube)))
+        accepted = (log(uniform(stream)) < limit) & (root > 0.0) & waiting
+        gamma = where(accepted, centre * cube, gamma)
+        waiting &= invert(accepted)
+    if shape < 1:
+        gamma *= exp_and_expm1(log(uniform(stream)) / shape)[0]
+    return 2.0 * gamma
+
+
+_BATCH = 64
+
+
+@serial
+def sum_of_normals(key: Key, blocks: int, batches: int) -> float:
+    """Draw ``blocks * batches * 64 * LANES`` normals, for timing."""
+    stream = new_stream()
+    batch = float_array((_BATCH,))
+    total = floats(0.0)
+    for block in range(blocks):
+        seed(stream, key, block)
+        for _ in range(batches):
+            fill_normals(stream, batch, _BATCH)
+            total += batch[0]
+    return in_lane(total, 0)

@@ -1,0 +1,94 @@
+"""What kernels take and give. This module never imports Numba."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Key: TypeAlias = NDArray[np.uint64]  # three words that name a family of streams
+
+# Raise it with any change to the bits that a seed gives: files of two versions must not be mixed.
+VERSION = 1
+
+LANES = 16  # replications in a block
+
+# A histogram's bin is the top bits of the float itself: 512 bins to an octave, from 2^-24 to 2^40.
+BIN_SHIFT = 52 - 9
+BINS = 64 * 512
+FIRST_BIN = (1023 - 24) * 512
+
+LIMB_BITS = 24  # a sum is held as whole numbers, each worth 2^24 of the one before
+
+NORMAL, HEAVY_TAILED, SKEWED = range(3)
+WITHIN, SKK, COMPLETE, ML = range(4)
+
+
+class Draws(NamedTuple):
+    """Which replications to simulate. Replication r is lane r % LANES of block r // LANES."""
+
+    key: Key
+    start: int
+    stop: int
+    threads: int = 1
+
+
+class Tally(NamedTuple):
+    """Whole numbers only, so that tallies add up to the same bits in any order."""
+
+    histograms: Integers  # [histogram, bin]
+    counts: Integers
+    sums: Integers  # [sum, (2^-24ths, units)]
+
+
+class Model(NamedTuple):
+    """How to draw k groups of subjects with up to p visits, as deviations from their means."""
+
+    sizes: Integers  # [group, j]: subjects drawn with j + 1 visits
+    gamma: float  # compound symmetry with normal errors: x = gamma e + shared[q - 1] sum(e)
+    shared: Reals
+    root: Reals  # otherwise x = root e; empty in the case above
+    errors: int
+    errors_df: float
+    slopes: Reals  # a subject leaves after visit j if slopes[j] x_j + a normal > cutoffs[group, j]
+    cutoffs: Reals  # empty for fixed counts
+
+
+class GroupComparisons(NamedTuple):
+    """What the T²max kernel tallies. The first k - 1 pairs are those with the control."""
+
+    reduced: bool
+    profiles: Reals  # [group, contrast]: the true Helmert contrasts; empty unless power is wanted
+    change: Reals  # the change from first to last visit, as weights on the Helmert contrasts
+    families: Integers  # the number of pairs in each family
+    criticals: Reals  # [family, critical value, df]; one column if the df is fixed
+    unit: float  # of the half-widths
+
+
+class VisitComparisons(NamedTuple):
+    """What the one-group kernel tallies."""
+
+    methods: Integers
+    mu: Reals
+    helmert: Reals  # [contrast, visit]
+    pairs: Integers  # [pair, (later, earlier)]
+    tests: Reals  # [method, level, df]: critical values of F; one column if the df is fixed
+    criticals: Reals  # [method, interval, df]: critical values on the t scale
+    unit: float  # of the half-widths and the bias
+
+
+class Events(NamedTuple):
+    """Statistics |Az|² / (v/df), for z standard normal and v chi-square.
+
+    Each A is ``rank`` orthonormal rows of one matrix, held in compressed sparse row form.
+    A ``signed`` statistic has one row, and keeps the sign of Az.
+    """
+
+    starts: Integers
+    columns: Integers
+    weights: Reals
+    dimension: int
+    rank: int
+    signed: bool
+    df: float

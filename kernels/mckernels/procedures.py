@@ -1,0 +1,197 @@
+"""The one-group procedures, from a sample's sums by dropout pattern.
+
+``weigh`` does the part that depends on the counts alone, so fixed counts need it only once.
+"""
+
+from typing import NamedTuple
+
+from mckernels.arrays import float_array
+from mckernels.inputs import COMPLETE, ML, SKK, Integers, Reals, VisitComparisons
+from mckernels.jit import allocator, inline, step
+from mckernels.lanes import Floats, LaneArray, floats, fma, maximum, sqrt, where
+from mckernels.samples import Patterns, count_visits, helmert_means
+
+
+class Fit(NamedTuple):
+    counts: LaneArray  # [method, visit]
+    inverse: LaneArray  # [method, visit]: 1 / counts
+    inverse_sizes: LaneArray  # [pattern]
+    df: LaneArray  # [method]; not positive if the sample cannot be analysed
+    weights: LaneArray  # [method, pair]: gamma² over the difference's variance
+    width: LaneArray  # [method]: the mean standard error, over gamma
+    means: LaneArray  # [visit]: estimate minus truth, up to a constant
+    vector: LaneArray
+    factor: LaneArray  # [visit, visit]
+    effects: LaneArray  # [visit, visit]: how each visit's innovation reaches later visits
+
+
+@allocator
+def new_fit(p: int, methods: int, pairs: int) -> Fit:
+    return Fit(
+        float_array((methods, p)),
+        float_array((methods, p)),
+        float_array((p,)),
+        float_array((methods,)),
+        float_array((methods, pairs)),
+        float_array((methods,)),
+        float_array((p,)),
+        float_array((p,)),
+        float_array((p, p)),
+        float_array((p, p)),
+    )
+
+
+@step
+def weigh(wanted: VisitComparisons, index: int, sizes: LaneArray, space: Fit) -> None:
+    method, p = wanted.methods[index], len(sizes)
+    counts, inverse = space.counts[index], space.inverse[index]
+    count_visits(sizes, p - 1 if method == COMPLETE else 0, counts)
+    df = floats(0.0)
+    for visit in range(p):
+        inverse[visit] = 1.0 / counts[visit]
+        if method == SKK:
+            space.inverse_sizes[visit] = 1.0 / maximum(sizes[visit], 1.0)
+            df = fma(maximum(sizes[visit] - 1.0, 0.0), visit, df)
+        elif visit:
+            df += counts[visit] - 1.0
+    # The last regression of ml has p coefficients, and needs one subject more.
+    space.df[index] = where(counts[p - 1] > (p if method == ML else 0), df, 0.0)
+    if method == ML:
+        return
+
+    width = floats(0.0)
+    for pair in range(len(wanted.pairs)):
+        later, earlier = wanted.pairs[pair, 0], wanted.pairs[pair, 1]
+        variance = inverse[later] + inverse[earlier]
+        if method != SKK:
+            variance = floats(0.0)
+            for contrast in range(p - 1):
+                weight = wanted.helmert[contrast, later] - wanted.helmert[contrast, earlier]
+                variance = fma(inverse[contrast + 1], weight * weight, variance)
+        space.weights[index, pair] = 1.0 / variance
+        width += sqrt(variance)
+    space.width[index] = width / len(wanted.pairs)
+
+
+@inline
+def fit(
+    wanted: VisitComparisons, index: int, patterns: Patterns, space: Fit
+) -> tuple[Floats, Floats]:
+    """Fill ``space.means``; return the F statistic and the estimate of gamma²."""
+    method, p = wanted.methods[index], len(wanted.mu)
+    if method == ML:
+        return _likelihood(wanted.mu, wanted.pairs, index, patterns, space) / (p - 1), floats(1.0)
+    if method == SKK:
+        between, residual = _available_cases(wanted.mu, index, patterns, space)
+    else:
+        first_pattern = p - 1 if method == COMPLETE else 0
+        residual = helmert_means(patterns, first_pattern, space.inverse[index], space.vector)
+        between = _from_contrasts(wanted.mu, wanted.helmert, space.counts[index], space)
+    variance = residual / space.df[index]
+    return between / (variance * (p - 1)), variance
+
+
+@inline
+def _from_contrasts(mu: Reals, helmert: Reals, counts: LaneArray, space: Fit) -> Floats:
+    p, between = len(mu), floats(0.0)
+    for contrast in range(p - 1):
+        truth = 0.0
+        for visit in range(contrast + 2):
+            truth += helmert[contrast, visit] * mu[visit]
+        observed = space.vector[contrast] + truth
+        between = fma(observed * counts[contrast + 1], observed, between)
+    for visit in range(p):
+        mean = floats(0.0)
+        for contrast in range(max(visit - 1, 0), p - 1):
+            mean = fma(space.vector[contrast], helmert[contrast, visit], mean)
+        space.means[visit] = mean
+    return between
+
+
+@inline
+def _available_cases(
+    mu: Reals, index: int, patterns: Patterns, space: Fit
+) -> tuple[Floats, Floats]:
+    p = len(mu)
+    residual = centre = between = floats(0.0)
+    for last in range(1, p):
+        total = squares = floats(0.0)
+        for visit in range(last + 1):
+            total += patterns.sums[last, visit]
+            squares = fma(patterns.sums[last, visit], patterns.sums[last, visit], squares)
+        explained = fma(total, total * (-1 / (last + 1)), squares) * space.inverse_sizes[last]
+        residual += patterns.squares[last] - explained
+    for visit in range(p):
+        total = floats(0.0)
+        for last in range(visit, p):
+            total += patterns.sums[last, visit]
+        space.means[visit] = total * space.inverse[index, visit]
+        centre += space.means[visit] + mu[visit]
+    for visit in range(p):
+        deviation = fma(centre, -1 / p, space.means[visit] + mu[visit])
+        between = fma(deviation * space.counts[index, visit], deviation, between)
+    return between, residual
+
+
+@step
+def _regress(patterns: Patterns, visit: int, inverse: Floats, space: Fit) -> Floats:
+    """Regress a visit on the earlier ones, among those who attended it.
+
+    Leaves their means in ``space.vector`` and the slopes in ``space.factor[visit]``. Returns the
+    residual variance.
+    """
+    p, factor, averages = len(patterns.sizes), space.factor, space.vector
+    for row in range(visit + 1):
+        total = floats(0.0)
+        for last in range(visit, p):
+            total += patterns.sums[last, row]
+        averages[row] = total * inverse
+        for column in range(row + 1):  # a Cholesky factor of the centred products, row by row
+            entry = -1.0 * total * averages[column]
+            for last in range(visit, p):
+                entry += patterns.products[last, row, column]
+            for inner in range(column):
+                entry -= factor[row, inner] * factor[column, inner]
+            factor[row, column] = sqrt(entry) if row == column else entry / factor[column, column]
+    for column in range(visit - 1, -1, -1):
+        slope = factor[visit, column]
+        for later in range(column + 1, visit):
+            slope -= factor[later, column] * factor[visit, later]
+        factor[visit, column] = slope / factor[column, column]
+    return factor[visit, visit] * factor[visit, visit] * inverse
+
+
+@step
+def _likelihood(mu: Reals, pairs: Integers, index: int, patterns: Patterns, space: Fit) -> Floats:
+    """Maximum likelihood with any covariance, by one regression for each visit: Wald's χ²."""
+    p, effects = len(mu), space.effects
+    observations = means_squared = means_by_ones = ones_squared = floats(0.0)
+    for visit in range(p):
+        inverse = space.inverse[index, visit]
+        variance = _regress(patterns, visit, inverse, space) * inverse
+        slopes = space.factor[visit]
+        mean, rest, ones = space.vector[visit], floats(mu[visit]), floats(1.0)
+        for earlier in range(visit):
+            mean = fma(slopes[earlier], space.means[earlier] - space.vector[earlier], mean)
+            rest -= slopes[earlier] * (space.means[earlier] + mu[earlier])
+            ones -= slopes[earlier]
+            effect = floats(0.0)
+            for between in range(earlier, visit):
+                effect = fma(slopes[between], effects[between, earlier], effect)
+            effects[visit, earlier] = effect
+        space.means[visit], effects[visit, visit] = mean, sqrt(variance)
+        means_squared += (rest + mean) * (rest + mean) / variance
+        means_by_ones += (rest + mean) * ones / variance
+        ones_squared += ones * ones / variance
+        observations += space.counts[index, visit]
+
+    shrink, width = 1.0 - p / observations, floats(0.0)  # as generalised least squares counts df
+    for pair in range(len(pairs)):
+        variance = floats(0.0)
+        for visit in range(p):
+            effect = effects[pairs[pair, 0], visit] - effects[pairs[pair, 1], visit]
+            variance = fma(effect, effect, variance)
+        space.weights[index, pair] = shrink / variance
+        width += sqrt(variance / shrink)
+    space.width[index] = width / len(pairs)
+    return (means_squared - means_by_ones * means_by_ones / ones_squared) * shrink
