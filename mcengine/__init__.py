@@ -1,0 +1,62 @@
+"""Monte-Carlo studies and simultaneous inference for repeated measures with dropout.
+
+The names below are the whole public interface. Every module, and ``mckernels``, is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mcengine.api import Analysis, Results, analyze, load, run, sample, sample_size
+    from mcengine.engine.sample_size import SampleSize
+    from mcengine.errors import InputError, PrecisionWarning, RunError
+    from mcengine.stats.bounds import Bounds
+    from mcengine.stats.estimate import Estimate
+    from mcengine.stats.maxt import MaxT
+    from mcengine.stats.simulation_size import takahashi_simulation_size
+    from mcengine.stats.t2max import T2Max
+    from mcengine.studies.own import Study
+
+__version__ = "1.0.0"
+__all__ = [
+    "Analysis",
+    "Bounds",
+    "Estimate",
+    "InputError",
+    "MaxT",
+    "PrecisionWarning",
+    "Results",
+    "RunError",
+    "SampleSize",
+    "Study",
+    "T2Max",
+    "analyze",
+    "load",
+    "run",
+    "sample",
+    "sample_size",
+    "takahashi_simulation_size",
+]
+
+# Each is imported when first used, so that the command line starts at once.
+_HOMES = {
+    "errors": ("InputError", "PrecisionWarning", "RunError"),
+    "stats.bounds": ("Bounds",),
+    "stats.estimate": ("Estimate",),
+    "stats.maxt": ("MaxT",),
+    "stats.simulation_size": ("takahashi_simulation_size",),
+    "stats.t2max": ("T2Max",),
+    "studies.own": ("Study",),
+    "engine.sample_size": ("SampleSize",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'mcengine' has no attribute '{name}'")
+    home = next((module for module, names in _HOMES.items() if name in names), "api")
+    return getattr(importlib.import_module(f"mcengine.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

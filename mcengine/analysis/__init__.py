@@ -1,0 +1,1 @@
+"""From a user's data file to tests and intervals."""

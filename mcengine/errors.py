@@ -1,0 +1,43 @@
+"""The errors and warnings that users see."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the fix."""
+
+
+class SettingError(InputError):
+    """A bad value of one key. Whoever knows where the key was written adds the place."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(key, message)
+        self.key, self.message = key, message
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.message}"
+
+
+class RunError(RuntimeError):
+    """A failure that is no fault of the input, such as a full disk or a lost scheduler."""
+
+
+class PrecisionWarning(UserWarning):
+    """A result is less precise than was asked. Its stated error is still right."""
+
+
+def nearest(word: object, choices: Iterable[object]) -> str:
+    """A sentence that offers the closest valid word, and lists them all."""
+    names = {str(choice).casefold(): str(choice) for choice in choices}
+    listed = ", ".join(list(names.values())[:30]) + (", ..." if len(names) > 30 else "")
+    close = difflib.get_close_matches(str(word).casefold(), names, n=1, cutoff=0.5)
+    return (f"Did you mean '{names[close[0]]}'? " if close else "") + f"Choose from: {listed}."
+
+
+def one_of(key: str, word: object, choices: Iterable[str]) -> str:
+    """The valid word that ``word`` spells, in any letter case."""
+    choices, folded = list(choices), str(word).strip().casefold()
+    if folded not in choices:
+        raise SettingError(key, f"'{word}' is not known. {nearest(word, choices)}")
+    return folded

@@ -1,0 +1,28 @@
+"""The largest input that is accepted. docs/limits.md lists these for users."""
+
+from mcengine.errors import SettingError
+
+GROUPS = 64
+VISITS = 100
+VISITS_FOR_ML = 30
+SUBJECTS = 1_000_000  # in a simulated group
+VALUES = 2_000_000  # in one fully simulated replication
+VALUES_UNDER_RANDOM_DROPOUT = 200_000
+COMPARISONS = 2016  # all pairs of 64 groups
+CONDITION_NUMBER = 1e8  # of a covariance matrix; beyond it, sums of squares lose their digits
+SMALLEST_DF = 0.1
+
+REPLICATIONS = 10**12
+SCENARIOS = 100_000
+OPTION_VALUES = 200
+CONFIG_BYTES = 1_000_000
+CONFIG_VALUES = 1_000_000  # once aliases are expanded
+CONFIG_DEPTH = 12
+
+DATA_BYTES = 500_000_000
+DATA_VALUES = 20_000_000  # subjects times visits
+
+
+def check(key: str, amount: float, limit: float, what: str) -> None:
+    if amount > limit:
+        raise SettingError(key, f"{amount:,.0f} {what} are over the limit of {limit:,.0f}.")

@@ -1,0 +1,33 @@
+"""Facts about the computer and the installed software."""
+
+import functools
+import os
+import platform
+from importlib import metadata
+from pathlib import Path
+
+
+def cores() -> int:
+    """Those this process may use, which a batch system or ``taskset`` may have narrowed."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def cpu() -> str:
+    try:
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+    except OSError:
+        return platform.processor() or platform.machine()
+    facts = {name.strip(): value.strip() for name, _, value in (x.partition(":") for x in lines)}
+    flags = facts.get("flags", facts.get("Features", "")).split()
+    vectors = {"avx512f": "AVX-512", "avx2": "AVX2", "asimd": "NEON"}
+    widest = [name for flag, name in vectors.items() if flag in flags][:1]
+    return ", ".join([facts.get("model name", platform.machine()), *widest])
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    packages = ("mcengine", "numba", "numpy", "scipy")
+    return {name: metadata.version(name) for name in packages} | {
+        "python": platform.python_version()
+    }

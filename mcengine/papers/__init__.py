@@ -1,0 +1,1 @@
+"""The three papers' printed figures, and their comparison with a run."""

@@ -1,0 +1,1 @@
+"""Designs, distributions, bounds and procedures. No files and no printing."""

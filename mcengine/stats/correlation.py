@@ -1,0 +1,108 @@
+"""Correlation and covariance matrices: making them, checking them, and finding their structure."""
+
+from typing import Any
+
+import numpy as np
+
+from mcengine import limits
+from mcengine.errors import SettingError
+from mckernels.inputs import Reals
+
+_NOISE = 1e-9  # what rounding may leave in a matrix that is right
+
+
+def structured(structure: str, size: int, rho: float) -> Reals:
+    """Compound symmetry (cs) or AR(1)."""
+    lags = np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+    return np.where(lags == 0, 1.0, rho) if structure == "cs" else rho**lags
+
+
+def lowest_rho(structure: str, size: int) -> float:
+    return -1 / (size - 1) if structure == "cs" and size > 1 else -1.0
+
+
+def checked_symmetric(given: Any, key: str) -> Reals:
+    try:
+        limits.check(key, len(given), limits.COMPARISONS, "rows")
+        matrix = np.array(given, dtype=float)
+    except SettingError:
+        raise
+    except (TypeError, ValueError):
+        raise SettingError(key, "give a square matrix of numbers.") from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise SettingError(key, f"give a square matrix; this has the shape {matrix.shape}.")
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0] + 1
+        raise SettingError(key, f"row {row}, column {column} is not a finite number.")
+    if (uneven := abs(matrix - matrix.T) > _NOISE * abs(matrix).max()).any():
+        row, column = np.argwhere(uneven)[0]
+        raise SettingError(
+            key,
+            f"the matrix is not symmetric: row {row + 1}, column {column + 1} is "
+            f"{matrix[row, column]:g}, and its mirror image is {matrix[column, row]:g}.",
+        )
+    return (matrix + matrix.T) / 2
+
+
+def checked_correlation(given: Any, key: str = "corr") -> Reals:
+    matrix = checked_symmetric(given, key)
+    if (wrong := abs(np.diag(matrix) - 1) > _NOISE).any():
+        row = int(wrong.argmax())
+        raise SettingError(
+            key,
+            f"the diagonal holds {matrix[row, row]:g} in row {row + 1}, not 1. "
+            "Scale a covariance matrix to correlations first.",
+        )
+    try:
+        np.linalg.cholesky(matrix + _NOISE * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        raise SettingError(
+            key,
+            "the matrix is not positive semidefinite: its smallest eigenvalue is "
+            f"{np.linalg.eigvalsh(matrix)[0]:.3g}. Check the entries, or give more digits.",
+        ) from None
+    np.fill_diagonal(matrix, 1.0)
+    return np.clip(matrix, -1, 1)
+
+
+def from_covariance(covariance: Reals) -> Reals:
+    deviations = np.sqrt(np.diag(covariance))
+    return covariance / np.outer(deviations, deviations)
+
+
+def without_repeats(corr: Reals, signed: bool) -> Reals:
+    """Drop each statistic that is an earlier one again, since it cannot change the maximum."""
+    kept = ~np.triu((corr if signed else abs(corr)) > 1 - 1e-15, 1).any(axis=0)
+    return corr if kept.all() else corr[np.ix_(kept, kept)]
+
+
+def factor(corr: Reals) -> Reals:
+    """A matrix with unit rows whose products are ``corr``, singular or not."""
+    try:
+        return np.linalg.cholesky(corr).astype(float)
+    except np.linalg.LinAlgError:
+        from scipy.linalg import lapack
+
+        pivoted, order, rank, _ = lapack.dpstrf(corr, lower=1, tol=_NOISE)
+        rows = np.tril(pivoted)[np.argsort(order), :rank]
+        return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def loadings(corr: Reals) -> Reals | None:
+    """The λ with corr[i, j] = λ_i λ_j off the diagonal, as in Dunnett's design, if there is one."""
+    off = corr - np.eye(len(corr))
+    i, j = np.unravel_index(abs(off).argmax(), off.shape)
+    if off[i, j] == 0:
+        return np.zeros(len(corr))
+    third = abs(off[i] * off[j]).argmax()
+    square = (
+        off[i, j] * off[i, third] / off[j, third]
+        if off[j, third] * off[i, third]
+        else abs(off[i, j])
+    )
+    if square <= 0:
+        return None
+    found = off[i] / np.sqrt(square)
+    found[i] = np.sqrt(square)
+    fits = abs(np.outer(found, found) - np.diag(found**2) - off).max() < 1e-13
+    return found if fits else None

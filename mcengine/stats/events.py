@@ -1,0 +1,43 @@
+"""Writing a family of statistics as the sparse rows that the kernels take."""
+
+import numpy as np
+
+from mckernels.inputs import Events, Integers, Reals
+
+_NEGLIGIBLE = 1e-13
+_PAIRS_AT_ONCE = 64  # keeps the dense blocks small
+
+
+def from_rows(rows: Reals, signed: bool, df: float) -> Events:
+    """One t statistic for each row, which has length 1."""
+    kept = abs(rows) > _NEGLIGIBLE
+    starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))])
+    return Events(starts, np.nonzero(kept)[1].copy(), rows[kept], rows.shape[1], 1, signed, df)
+
+
+def between_groups(covariances: Reals, pairs: Integers, df: float) -> Events:
+    """One T² for each pair of groups, whose mean vectors have these covariances."""
+    groups, rank, _ = covariances.shape
+    roots = np.linalg.cholesky(covariances)
+    lengths, columns, weights = [np.zeros(1, np.int64)], [], []
+    for start in range(0, len(pairs), _PAIRS_AT_ONCE):
+        some = pairs[start : start + _PAIRS_AT_ONCE]
+        first, second = some.T
+        rows = np.linalg.solve(
+            np.linalg.cholesky(covariances[first] + covariances[second]),
+            np.concatenate([roots[first], -roots[second]], axis=2),
+        )
+        places = (some[:, :, None] * rank + np.arange(rank)).reshape(len(some), 1, 2 * rank)
+        kept = abs(rows) > _NEGLIGIBLE
+        lengths.append(kept.sum(axis=2).ravel())
+        columns.append(np.broadcast_to(places, rows.shape)[kept])
+        weights.append(rows[kept])
+    starts = np.cumsum(np.concatenate(lengths))
+    return Events(
+        starts, np.concatenate(columns), np.concatenate(weights), groups * rank, rank, False, df
+    )
+
+
+def nanoseconds(events: Events) -> float:
+    """A rough time for one replication. It is a formula, so that choices made by it repeat."""
+    return 40 + 2 * events.dimension + len(events.starts) / 4 + len(events.weights) / 12

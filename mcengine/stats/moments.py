@@ -1,0 +1,48 @@
+"""Proportions and means, with standard errors, from counts and exact sums.
+
+A sum is a row of limbs: whole numbers, each worth 2^24 of the one before.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from mckernels.inputs import LIMB_BITS, Integers, Reals
+
+KERNEL_POINT = 1  # limbs before the point, in a kernel's sums
+WIDE_POINT, WIDE_LIMBS = 48, 96  # room for every finite float
+
+
+def proportion(count: float, size: int) -> tuple[float, float]:
+    """With no event, or nothing else, the error is that of half an event, not 0."""
+    if size == 0:
+        return math.nan, math.nan
+    share = min(max(count, 0.5), size - 0.5) / size
+    return count / size, math.sqrt(share * (1 - share) / size)
+
+
+def to_limbs(values: Reals) -> Integers:
+    """The exact sum of up to 2^28 finite floats, in ``WIDE_LIMBS`` limbs."""
+    limbs = np.zeros(WIDE_LIMBS, np.int64)
+    place = (np.frexp(values)[1] - 1) // LIMB_BITS
+    rest = np.ldexp(values, -LIMB_BITS * place)
+    for lower in range(4):  # 53 bits reach into four limbs at most
+        rest, digit = np.modf(rest)
+        limbs += np.bincount(place + (WIDE_POINT - lower), digit, WIDE_LIMBS).astype(np.int64)
+        rest *= 2.0**LIMB_BITS
+    return limbs
+
+
+def total(limbs: Integers, point: int) -> Fraction:
+    whole = sum(int(limbs[place]) << (LIMB_BITS * int(place)) for place in np.flatnonzero(limbs))
+    return Fraction(whole, 1 << (LIMB_BITS * point))
+
+
+def mean(sums: Integers, size: int, point: int = KERNEL_POINT) -> tuple[float, float]:
+    """From the sums of the values and of their squares."""
+    if size == 0:
+        return math.nan, math.nan
+    first, second = total(sums[0], point) / size, total(sums[1], point) / size
+    variance = max(second - first**2, Fraction(0))
+    return float(first), math.sqrt(variance / (size - 1)) if size > 1 else math.nan

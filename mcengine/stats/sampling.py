@@ -1,0 +1,187 @@
+"""Tail probabilities and quantiles of a maximum by simulation, run until they are precise enough.
+
+Thresholds are on the scale of the ``Events``: T², or t|t|.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+import mckernels
+from mcengine import machine
+from mcengine.stats import bounds, histogram, single
+from mcengine.stats.events import nanoseconds
+from mcengine.stats.histogram import Histogram, Smoothed
+from mcengine.stats.streams import stream_key
+from mckernels.inputs import LANES, Draws, Events, Integers
+
+_PILOT = 2048
+_GROWTH = 32  # the most that one stage may be larger than the one before
+_CALL_NANOSECONDS = 2e8  # Ctrl-C is heard between calls
+_MOST_NANOSECONDS = 2e10  # for one number
+
+
+class Sampled(NamedTuple):
+    value: float
+    error: float
+    method: str
+
+
+def one_sf(events: Events, x: float) -> float:
+    """The chance of one event."""
+    return (
+        single.signed_sf(x, events.df)
+        if events.signed
+        else float(single.sf(x, events.rank, events.df))
+    )
+
+
+def one_isf(events: Events, alpha: float) -> float:
+    return (
+        single.signed_isf(alpha, events.df)
+        if events.signed
+        else single.isf(alpha, events.rank, events.df)
+    )
+
+
+def from_histograms(histograms: Integers, events: Events, method: str) -> Histogram | Smoothed:
+    """The estimator ``method``, on the tally of the maxima kernel."""
+    row = 2 * ("naive", "improved", "radius").index(method)
+    counted = Histogram(histograms[row], histograms[row + 1] if events.signed else None)
+    if method == "radius":
+        return histogram.radius(counted, events.dimension, events.df)
+    return counted if method == "naive" else histogram.improved(counted, events.df)
+
+
+def from_overlaps(overlaps: Integers, chance: float) -> tuple[float, float]:
+    """S₁ E[1/K], from how often the union kernel saw each K, and one event's chance."""
+    m, size = len(overlaps) - 1, int(overlaps.sum())
+    shares = 1 / np.arange(1, m + 1)
+    mean = float(overlaps[1:] @ shares) / size
+    # One imagined overlap keeps the error above 0 when none was seen.
+    squares = float(overlaps[1:] @ (shares - mean) ** 2) + (0.25 if m > 1 else 0)
+    return m * chance * mean, m * chance * math.sqrt(squares) / size
+
+
+class Sampler:
+    """All the draws behind one call. Every threshold sees the same random numbers."""
+
+    def __init__(self, events: Events, seed: int, rtol: float) -> None:
+        self.events, self.rtol, self.key = events, rtol, stream_key(seed, "distribution")
+        self.m = (len(events.starts) - 1) // events.rank
+        self.cost = nanoseconds(events)
+        self.most = max(int(_MOST_NANOSECONDS / self.cost), _PILOT)
+        self._histograms: dict[int, Integers] = {}
+        self._overlaps: dict[tuple[float, int], Integers] = {}
+
+    def _add_up(self, simulate: Callable[[Draws], Integers], size: int) -> Integers:
+        threads = machine.cores() if size * self.cost > 2e7 else 1
+        stride = LANES * threads * math.ceil(_CALL_NANOSECONDS / self.cost / LANES)
+        first, *others = (
+            Draws(self.key, start, min(start + stride, size), threads)
+            for start in range(0, size, stride)
+        )
+        return sum(map(simulate, others), start=simulate(first))
+
+    def overlaps(self, x: float, size: int) -> Integers:
+        if (x, size) not in self._overlaps:
+            chance = one_sf(self.events, x)
+            self._overlaps[x, size] = self._add_up(
+                lambda draws: mckernels.union.simulate(self.events, x, chance, draws).counts, size
+            )
+        return self._overlaps[x, size]
+
+    def _estimator(self, method: str, size: int) -> Histogram | Smoothed:
+        if size not in self._histograms:
+            self._histograms[size] = self._add_up(
+                lambda draws: mckernels.maxima.simulate(self.events, draws).histograms, size
+            )
+        return from_histograms(self._histograms[size], self.events, method)
+
+    def _sf(self, x: float, method: str, size: int) -> tuple[float, float]:
+        if method == "union":
+            return from_overlaps(self.overlaps(x, size), one_sf(self.events, x))
+        return self._estimator(method, size).sf(x)
+
+    def _refine(
+        self, estimate: Callable[[int], tuple[float, float]], rtol: float
+    ) -> tuple[float, float]:
+        size = _PILOT
+        while True:
+            value, error = estimate(size)
+            allowed = rtol * abs(value)
+            if error <= allowed or size >= self.most:
+                return value, error
+            needed = min(1.1 * (error / allowed) ** 2, 1e12) if error < 1e6 * allowed else 1e12
+            if needed > _GROWTH:  # stop short, so that the last stage is the only large one
+                needed = min(max(needed / _GROWTH, 2), _GROWTH)
+            # Sizes come from a ladder, so that nearby thresholds share theirs.
+            size = min(round(2 ** (math.ceil(4 * math.log2(size * needed)) / 4)), self.most)
+
+    def _best_method(self, x: float) -> str:
+        """The one with the least variance for the time, in a pilot run."""
+        value, error = self._sf(x, "union", _PILOT)
+        if value < 0.2 and self.m * one_sf(self.events, x) < 1:
+            return "union"
+        return "union" if 2 * error**2 < self._sf(x, "radius", _PILOT)[1] ** 2 else "radius"
+
+    def sf(self, x: float, method: str) -> Sampled:
+        chosen = self._best_method(x) if method == "auto" else method
+        return Sampled(*self._refine(lambda size: self._sf(x, chosen, size), self.rtol), chosen)
+
+    def room_inside_bounds(self, x: float) -> float:
+        """Roughly how far the answer is from its third-order bounds, which are slow to compute."""
+        overlaps, chance = self.overlaps(x, _PILOT), one_sf(self.events, x)
+        others, shares = np.arange(self.m), overlaps[1:] * self.m * chance / _PILOT
+        sums = shares.sum(), shares @ others / 2, shares @ (others * (others - 1)) / 6
+        rough, value = bounds.from_sums(self.m, *sums), from_overlaps(overlaps, chance)[0]
+        return float(min(value - rough.kwerel3_lower, rough.kwerel3_upper - value))
+
+    def isf(self, alpha: float, method: str, rtol: float) -> Sampled:
+        if method == "union" or (method == "auto" and alpha <= 0.3):
+            search = _UnionSearch(self, alpha)
+            if method == "union" or alpha < 0.15 or self._best_method(search.x) == "union":
+                return Sampled(*self._refine(search.step, rtol), "union")
+        chosen = "radius" if method == "auto" else method
+        found = self._refine(lambda size: self._estimator(chosen, size).isf(alpha), rtol)
+        return Sampled(*found, chosen)
+
+
+class _UnionSearch:
+    """Newton's method on log P against the log of one event's chance, which is nearly a line."""
+
+    def __init__(self, sampler: Sampler, alpha: float) -> None:
+        self.sampler, self.alpha = sampler, alpha
+        self.range = math.log(alpha / sampler.m), math.log(alpha)
+        self.place, self.slope = min(self.range[0] + 0.35, self.range[1]), 1.0
+        for _ in range(20):
+            width = min(0.2, -self.place / 2)
+            low, high = (self._miss(self.place + side, _PILOT)[0] for side in (-width, width))
+            self.slope = min(max((high - low) / (2 * width), 0.01), 1.5)
+            if self._move((low + high) / 2) < 0.3:
+                break
+
+    def _threshold(self, place: float) -> float:
+        return one_isf(self.sampler.events, math.exp(place))
+
+    @property
+    def x(self) -> float:
+        return self._threshold(self.place)
+
+    def _miss(self, place: float, size: int) -> tuple[float, float]:
+        overlaps = self.sampler.overlaps(self._threshold(place), size)
+        value, error = from_overlaps(overlaps, math.exp(place))
+        return math.log(value / self.alpha), error / value
+
+    def _move(self, miss: float) -> float:
+        before, step = self.place, min(max(miss / self.slope, -2), 2)
+        self.place = min(max(before - step, self.range[0]), self.range[1])
+        return abs(self.place - before)
+
+    def step(self, size: int) -> tuple[float, float]:
+        miss, error = self._miss(self.place, size)
+        self._move(miss)
+        x = self.x
+        return x, (self._threshold(self.place - 1e-4) - x) / 1e-4 * error / self.slope
