@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mcengine.api import Analysis, Results, analyze, load, run, sample, sample_size
-    from mcengine.engine.sample_size import SampleSize
     from mcengine.errors import InputError, PrecisionWarning, RunError
     from mcengine.stats.bounds import Bounds
     from mcengine.stats.estimate import Estimate
@@ -27,7 +26,6 @@ __all__ = [
     "PrecisionWarning",
     "Results",
     "RunError",
-    "SampleSize",
     "Study",
     "T2Max",
     "analyze",
@@ -47,7 +45,6 @@ _HOMES = {
     "stats.simulation_size": ("takahashi_simulation_size",),
     "stats.t2max": ("T2Max",),
     "studies.own": ("Study",),
-    "engine.sample_size": ("SampleSize",),
 }
 
 

@@ -67,7 +67,7 @@ def check_folder(path: Path) -> None:
         raise InputError(f"{path}: the folder {path.parent} is not writable. Choose another.")
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_whole(path: Path, content: bytes | memoryview) -> None:
     """Replace the file in one step: a crash or a full disk leaves the old one as it was."""
     check_folder(path)
     path = path.resolve()

@@ -81,12 +81,8 @@ class Maximum(ABC):
     def _to_t(self, x: float) -> float:
         return math.copysign(abs(x) ** (1 / self._power), x)
 
-    def _resolve(self, method: str, rtol: float, seed: int) -> str:
+    def _resolve(self, method: str) -> str:
         method = one_of("method", method, METHODS)
-        if not 0 < _numbers(rtol, "rtol") < 1:
-            raise SettingError("rtol", f"give a number between 0 and 1, not {rtol!r}.")
-        if not isinstance(seed, Integral):
-            raise SettingError("seed", f"give a whole number, not {seed!r}.")
         if method not in ("auto", "quadrature"):
             return method
         if self._m == 1:
@@ -141,7 +137,11 @@ class Maximum(ABC):
         self, compute: Callable[..., Sampled], points: Reals, method: str, rtol: float, seed: int
     ) -> Estimate:
         """Apply a falling function to each point, and keep the noise from making it rise."""
-        method = self._resolve(method, rtol, seed)
+        if not 0 < _numbers(rtol, "rtol") < 1:
+            raise SettingError("rtol", f"give a number between 0 and 1, not {rtol!r}.")
+        if not isinstance(seed, Integral):
+            raise SettingError("seed", f"give a whole number, not {seed!r}.")
+        method = self._resolve(method)
         sampler = Sampler(self._events, int(seed), rtol)
         distinct, places = np.unique(points, return_inverse=True)
         found = [compute(point, method, sampler) for point in distinct.tolist()]

@@ -18,7 +18,7 @@ from mckernels.inputs import Events, Reals
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 
-def _checked_sizes(given: Any, most: int) -> Reals:
+def checked_sizes(given: Any, most: int) -> Reals:
     try:
         sizes = np.array(given, dtype=float)
     except (TypeError, ValueError):
@@ -70,13 +70,13 @@ class MaxT(Maximum):
     def dunnett(cls, sizes: ArrayLike, df: float, alternative: str = "two-sided") -> Self:
         """Each group minus the first, the control."""
         return cls._between(
-            _checked_sizes(sizes, limits.COMPARISONS + 1), "control", df, alternative
+            checked_sizes(sizes, limits.COMPARISONS + 1), "control", df, alternative
         )
 
     @classmethod
     def tukey(cls, sizes: ArrayLike, df: float, alternative: str = "two-sided") -> Self:
         """All pairs, later minus earlier, on the t scale: the studentized range over √2."""
-        checked = _checked_sizes(sizes, limits.GROUPS)
+        checked = checked_sizes(sizes, limits.GROUPS)
         law = cls._between(checked, "pairwise", df, alternative)
         if not law._signed and (checked == checked[0]).all():
             law._equal_groups = len(checked)

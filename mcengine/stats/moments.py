@@ -3,6 +3,7 @@
 A sum is a row of limbs: whole numbers, each worth 2^24 of the one before.
 """
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -39,10 +40,27 @@ def total(limbs: Integers, point: int) -> Fraction:
     return Fraction(whole, 1 << (LIMB_BITS * point))
 
 
-def mean(sums: Integers, size: int, point: int = KERNEL_POINT) -> tuple[float, float]:
-    """From the sums of the values and of their squares."""
+def power_sums(values: Reals, highest: int) -> list[Integers]:
+    """The sums of the powers from 0 up. Each is a chain of products, the same on every CPU."""
+    powers = itertools.accumulate([values] * highest, np.multiply, initial=np.ones(len(values)))
+    return [to_limbs(power) for power in powers]
+
+
+def mean(
+    sums: Integers, size: int, point: int = KERNEL_POINT, unit: float = 1.0
+) -> tuple[float, float]:
+    """From the sums of the values and of their squares, in the given unit."""
     if size == 0:
         return math.nan, math.nan
     first, second = total(sums[0], point) / size, total(sums[1], point) / size
-    variance = max(second - first**2, Fraction(0))
-    return float(first), math.sqrt(variance / (size - 1)) if size > 1 else math.nan
+    error = math.sqrt(max(second - first**2, 0) / (size - 1)) if size > 1 else math.nan
+    return float(first) * unit, error * unit
+
+
+def variance(sums: Integers, size: int) -> tuple[float, float]:
+    """From the wide sums of the first four powers. The error does not assume a normal law."""
+    if size < 2:
+        return math.nan, math.nan
+    m1, m2, m3, m4 = (total(limbs, WIDE_POINT) / size for limbs in sums)
+    second, fourth = max(m2 - m1**2, 0), m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+    return float(second * size / (size - 1)), math.sqrt(max(fourth - second**2, 0) / size)

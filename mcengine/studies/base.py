@@ -1,0 +1,56 @@
+"""What the engine needs from a study."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from mcengine.studies.settings import Settings
+from mckernels.inputs import LANES, Draws, Integers
+
+Arrays = dict[str, Integers]  # a tally: two of them merge by addition
+Label = str | float | int | bool | None
+
+
+class Row(NamedTuple):
+    keys: tuple[Label, ...]
+    method: str
+    measure: str
+    estimate: float
+    mcse: float
+    replications: int
+
+
+class Scenario(ABC):
+    """One setting of a study's parameters. Making one checks them, and is quick."""
+
+    block = LANES  # tasks are cut at multiples of this
+
+    @abstractmethod
+    def labels(self) -> dict[str, Label]:
+        """The parameters as the results table shows them."""
+
+    def nanoseconds(self) -> float | None:
+        """A rough time for one replication, if one is known."""
+        return None
+
+    def prepare(self) -> None:  # noqa: B027
+        """Slower work, such as critical values, done once before the two methods below."""
+
+    @abstractmethod
+    def simulate(self, draws: Draws) -> Arrays: ...
+
+    @abstractmethod
+    def summarise(self, tally: Arrays, replications: int) -> list[Row]: ...
+
+
+@dataclass(frozen=True)
+class StudyKind:
+    name: str
+    parameters: type[Settings]
+    options: type[Settings]
+    scenario: Callable[[Any, Any], Scenario]
+    keys: tuple[str, ...] = ()  # the columns that tell a scenario's rows apart
+    columns: tuple[str, ...] = ()  # the labels shown even where the config does not set them
+    depths: Mapping[str, int] = field(default_factory=dict)  # lists in one value of a parameter
+    fingerprint: str = ""  # of code that the kernels' version does not cover

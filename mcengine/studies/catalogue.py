@@ -1,0 +1,11 @@
+"""The built-in studies. A new one is a file beside this, and a name here."""
+
+import importlib
+
+from mcengine.studies.base import StudyKind
+
+NAMES = ("t2max", "maxt", "intervals")
+
+
+def built_in(name: str) -> StudyKind:
+    return importlib.import_module(f"mcengine.studies.{name}").STUDY

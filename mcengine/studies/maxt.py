@@ -1,0 +1,148 @@
+"""The maxt study: the tail of the largest t statistic, by every bound and estimator."""
+
+import functools
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+import mckernels
+from mcengine import limits
+from mcengine.errors import SettingError
+from mcengine.stats import bounds, correlation, sampling
+from mcengine.stats.maximum import checked_df
+from mcengine.stats.maxt import ALTERNATIVES, MaxT, checked_sizes
+from mcengine.studies.base import Arrays, Label, Row, Scenario, StudyKind
+from mcengine.studies.settings import Settings, Whole, as_label, several, word, words
+from mckernels.inputs import BINS, Draws
+
+_FROM_HISTOGRAMS = ("naive", "improved")
+_BOUNDS = tuple(sorted(bounds.LOWER + bounds.UPPER))
+METHODS = ("exact", *_FROM_HISTOGRAMS, "union", *_BOUNDS)
+
+Structure: Any = word("cs", "ar1")
+Alternative: Any = word(*ALTERNATIVES)
+Methods: Any = words(*METHODS)
+Thresholds: Any = several(Annotated[float, Field(ge=-1e5, le=1e5)])
+
+
+class Parameters(Settings):
+    sizes: list[float] | None = Field(
+        None, description="Dunnett's design: the groups' sizes, the control first."
+    )
+    structure: Structure | None = Field(None, description="cs or ar1, with m and rho.")
+    m: Whole | None = Field(
+        None, ge=1, le=limits.COMPARISONS, description="The number of statistics."
+    )
+    rho: float | None = Field(None, description="The correlation; for ar1, that of neighbours.")
+    corr: list[list[float]] | None = Field(None, description="Any correlation matrix.")
+    df: float = Field(allow_inf_nan=True, description="The error df; fractional or inf too.")
+    alternative: Alternative = Field("two-sided", description="two-sided, greater or less.")
+
+
+class Options(Settings):
+    t: Thresholds = Field(description="The values at which the tail probability is wanted.")
+    method: Methods = Field(
+        list(METHODS), description="exact, naive, improved, union, or a bound's name."
+    )
+
+
+class MaxTScenario(Scenario):
+    def __init__(self, parameters: Parameters, options: Options) -> None:
+        self.parameters, self.options = parameters, options
+        checked_df(parameters.df)
+        if parameters.sizes is not None:
+            parameters.forbid(("corr", "structure", "m", "rho"), "sizes gives the design already.")
+            self.m = len(checked_sizes(parameters.sizes, limits.COMPARISONS + 1)) - 1
+        elif parameters.corr is not None:
+            parameters.forbid(("structure", "m", "rho"), "corr gives the design already.")
+            self.m = len(correlation.checked_correlation(parameters.corr))
+        else:
+            self.m = _checked_structure(parameters)
+
+    def labels(self) -> dict[str, Label]:
+        given = self.parameters
+        return dict(given) | {
+            "sizes": as_label(given.sizes, ":") if given.sizes else None,
+            "corr": as_label(given.corr) if given.corr else None,
+            "m": self.m,
+        }
+
+    def nanoseconds(self) -> float:
+        runs = 1 + len(self.options.t) * ("union" in self.options.method)
+        return runs * (40 + 2 * self.m + (0 if self.parameters.sizes else self.m**2 / 24))
+
+    def prepare(self) -> None:
+        given: Any = self.parameters
+        if given.sizes:
+            law = MaxT.dunnett(given.sizes, given.df, given.alternative)
+        else:
+            corr = given.corr or correlation.structured(given.structure, given.m, given.rho)
+            law = MaxT(corr, given.df, given.alternative)
+        asked, t = self.options.method, self.options.t
+        self.events, self.thresholds = law._events, [law._to_x(one) for one in t]
+        self.chances = [sampling.one_sf(self.events, x) for x in self.thresholds]
+        self.computed = {}
+        if "exact" in asked and law._resolve("auto") != "auto":
+            self.computed["exact"] = law.sf(t).value
+        if set(_BOUNDS) & set(asked):
+            found = vars(law.bounds(t))
+            self.computed |= {
+                name: found[name] for name in _BOUNDS if np.isfinite(found[name]).all()
+            }
+
+    def simulate(self, draws: Draws) -> Arrays:
+        tally = {}
+        if set(_FROM_HISTOGRAMS) & set(self.options.method):
+            tally["histograms"] = mckernels.maxima.simulate(self.events, draws).histograms[:4]
+        if "union" in self.options.method:
+            runs = map(
+                functools.partial(mckernels.union.simulate, self.events, draws=draws),
+                self.thresholds,
+                self.chances,
+            )
+            tally["overlaps"] = np.array([run.counts for run in runs])
+        return tally
+
+    def summarise(self, tally: Arrays, replications: int) -> list[Row]:
+        found = {name: [(value, 0.0) for value in values] for name, values in self.computed.items()}
+        for method in set(_FROM_HISTOGRAMS) & set(self.options.method):
+            histograms = tally["histograms"].reshape(-1, BINS)
+            estimator = sampling.from_histograms(histograms, self.events, method)
+            found[method] = [estimator.sf(x) for x in self.thresholds]
+        if "union" in self.options.method:
+            overlaps = tally["overlaps"].reshape(len(self.chances), -1)
+            found["union"] = list(map(sampling.from_overlaps, overlaps, self.chances))
+        return [
+            Row((t,), method, "pvalue", *found[method][index], replications)
+            for index, t in enumerate(self.options.t)
+            for method in self.options.method
+            if method in found
+        ]
+
+
+def _checked_structure(given: Any) -> int:
+    for key in ("structure", "m", "rho"):
+        if getattr(given, key) is None:
+            raise SettingError(
+                key, "this is missing. A design is sizes, or corr, or structure with m and rho."
+            )
+    lowest = correlation.lowest_rho(given.structure, given.m)
+    if not lowest <= given.rho <= 1:
+        raise SettingError(
+            "rho",
+            f"{given.rho:g} is out of range. With m = {given.m} it must lie between "
+            f"{lowest:.4g} and 1.",
+        )
+    return given.m
+
+
+STUDY = StudyKind(
+    "maxt",
+    Parameters,
+    Options,
+    MaxTScenario,
+    keys=("t",),
+    columns=("m", "df"),
+    depths={"sizes": 1, "corr": 2},
+)

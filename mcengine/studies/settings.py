@@ -1,0 +1,76 @@
+"""Building blocks for a study's parameters and options."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from mcengine import limits
+from mcengine.errors import SettingError, nearest
+
+_LONGEST_LABEL = 200
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    def forbid(self, keys: Sequence[str], reason: str) -> None:
+        for key in keys:
+            if key in self.model_fields_set and getattr(self, key) is not None:
+                raise SettingError(key, f"{reason} Remove {key}, or set it in its own case.")
+
+
+def _whole(value: Any) -> Any:
+    """1e6 is a whole number, also where another YAML reader has left it as text."""
+    if isinstance(value, bool):
+        raise ValueError("it should be a number")
+    return (
+        float(value)
+        if isinstance(value, str) and "e" in value.lower()[1:] and value[0].isdigit()
+        else value
+    )
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def word(*choices: str) -> Any:
+    """A check that a value is one of the choices, in any letter case."""
+
+    def check(value: Any) -> str:
+        if (folded := str(value).strip().casefold()) not in choices:
+            raise ValueError(f"it is not known. {nearest(value, choices)}".rstrip("."))
+        return folded
+
+    return Annotated[str, BeforeValidator(check), Field(json_schema_extra={"enum": list(choices)})]
+
+
+def several(item: Any, order: Sequence[str] = ()) -> Any:
+    """One value or a list. It is put in a fixed order, which the tally's layout depends on."""
+    return Annotated[
+        list[item],
+        Field(min_length=1, max_length=limits.OPTION_VALUES),
+        BeforeValidator(_listed),
+        AfterValidator(lambda values: sorted(set(values), key=order.index if order else None)),
+    ]
+
+
+def words(*choices: str) -> Any:
+    return several(word(*choices), choices)
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Levels: Any = several(Annotated[float, Field(gt=0, lt=1)])
+
+
+def as_label(numbers: Any, separator: str = " ") -> str:
+    """A list or matrix on one line; a long one is named by its shape and a digest."""
+    rows = np.atleast_2d(np.array(numbers, dtype=float))
+    if rows.size < _LONGEST_LABEL:
+        text = " | ".join(separator.join(f"{x:.12g}" for x in row) for row in rows.tolist())
+        if len(text) <= _LONGEST_LABEL:
+            return text
+    return f"{len(rows)}x{rows.shape[1]} #{hashlib.sha256(rows.tobytes()).hexdigest()[:8]}"

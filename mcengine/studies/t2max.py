@@ -1,0 +1,192 @@
+"""The t2max study: critical values, coverage and power of the largest T² between groups."""
+
+import functools
+import json
+import math
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+import mckernels
+from mcengine import limits
+from mcengine.errors import SettingError
+from mcengine.stats import adjustments, design, histogram, moments, single
+from mcengine.stats.histogram import Histogram
+from mcengine.stats.t2max import T2Max
+from mcengine.studies.base import Arrays, Label, Row, StudyKind
+from mcengine.studies.repeated import Mean, RepeatedMeasures, RepeatedScenario
+from mcengine.studies.settings import Levels, Settings, Whole, word, words
+from mckernels.inputs import BINS, Draws, GroupComparisons, Integers, Reals
+
+Families: Any = words(*design.FAMILIES)
+Methods: Any = words("naive", "improved", "bonferroni", "exact")
+Sampler: Any = word("full", "reduced")
+
+
+class Parameters(RepeatedMeasures):
+    counts: list[Whole] | list[list[Whole]] | None = Field(  # type: ignore[assignment]
+        None, description="The subjects seen at each visit; or such a list for each group."
+    )
+    k: Whole | None = Field(
+        None, ge=2, le=limits.GROUPS, description="The number of groups. The first is the control."
+    )
+    mu: list[list[Mean]] | None = Field(
+        None, description="Each group's mean at each visit. It adds rows for power and width."
+    )
+    cut_down: bool = Field(
+        False, description="Cut every group down to the smallest counts, as Koizumi and Seo do."
+    )
+
+
+class Options(Settings):
+    level: Levels = Field([0.95], description="The simultaneous confidence levels.")
+    family: Families = Field(["pairwise"], description="pairwise, or each against the control.")
+    sampler: Sampler = Field(
+        "full", description="full draws every value; reduced draws the sufficient statistics."
+    )
+    method: Methods | None = Field(
+        None, description="naive, improved, bonferroni, exact. By default, those that apply."
+    )
+
+
+@functools.lru_cache(maxsize=1024)
+def _exact_critical(counts: str, family: str, level: float) -> tuple[float, float]:
+    found = T2Max.from_counts(json.loads(counts), family).isf(1 - level)
+    return found.value, found.error if found.method not in ("exact", "quadrature") else 0.0
+
+
+class T2MaxScenario(RepeatedScenario):
+    def __init__(self, parameters: Parameters, options: Options) -> None:
+        self.parameters, self.options = parameters, options
+        self.counts = used = self._group_counts()
+        if parameters.cut_down:
+            if parameters.dropout != "fixed":
+                raise SettingError("cut_down", "this needs fixed counts. Remove it, or dropout.")
+            used = design.checked_counts(np.tile(used.min(axis=0), (len(used), 1)), "cut_down")
+        self.population = parameters.population(used, parameters.mu)
+        self.methods = self._methods()
+        self.thresholds = [method for method in self.methods if method in ("bonferroni", "exact")]
+        if options.sampler == "full":
+            self.check_size()
+
+    def _group_counts(self) -> Integers:
+        counts, k, mu = self.parameters.visit_counts(), self.parameters.k, self.parameters.mu
+        if counts and isinstance(counts[0], list):
+            if len(counts) < 2 or k not in (None, len(counts)):
+                raise SettingError(
+                    "counts",
+                    f"this lists {len(counts)} group(s), but k is {k or 'at least 2'}. Give one list "
+                    "for each group, or one list for all.",
+                )
+            return design.checked_counts(counts)
+        if k is None and len(mu or ()) < 2:
+            raise SettingError("k", "this is missing. Give the number of groups, 2 or more.")
+        return design.checked_counts([counts] * (k or len(mu)))
+
+    def _methods(self) -> list[str]:
+        departures, asked = self.population.departures, self.options.method
+        shortcuts = {"sampler": ("reduced", "full"), "method": ("improved", "naive")}
+        for key, (shortcut, instead) in shortcuts.items():
+            if departures and shortcut in (self.options.sampler, *(asked or ())):
+                raise SettingError(
+                    key,
+                    f"{shortcut} holds only under the normal, compound-symmetric model with fixed "
+                    f"counts, but {' and '.join(departures)}. Use {instead}.",
+                )
+        if departures:
+            return asked or ["naive", "bonferroni", "exact"]
+        return asked or ["naive", "improved", "bonferroni"] + ["exact"] * bool(self.parameters.mu)
+
+    def labels(self) -> dict[str, Label]:
+        return self.design_labels(self.counts) | {"cut_down": self.parameters.cut_down}
+
+    def nanoseconds(self) -> float:
+        k, p = self.counts.shape
+        drawing = k * p if self.options.sampler == "reduced" else self.population.nanoseconds()
+        return 15 + drawing + k * k * p / 14
+
+    def _critical(self, family: str, level: float, method: str) -> tuple[float, float]:
+        counts = self.population.counts
+        if method == "exact":
+            return _exact_critical(json.dumps(counts.tolist()), family, level)
+        alpha = (1 - level) / self.pair_counts[family]
+        return single.isf(alpha, counts.shape[1] - 1, self.df), 0.0
+
+    def _by_df(self, critical: float) -> Reals:
+        if self.population.dropout == "fixed":
+            return np.array([critical])
+        at_df = adjustments.carried_over_df(critical, self.counts.shape[1] - 1, self.df)
+        return adjustments.for_each_df(at_df, self.population.most_df)
+
+    def prepare(self) -> None:
+        (k, p), families = self.counts.shape, self.options.family
+        self.df, self.model = design.error_df(self.population.counts), self.population.model()
+        self.pair_counts = {"pairwise": math.comb(k, 2), "control": k - 1}
+        self.slots = [(level, method) for level in self.options.level for method in self.thresholds]
+        self.criticals = [
+            [self._critical(family, *slot) for slot in self.slots] for family in families
+        ]
+        tables = [[self._by_df(value) for value, _ in row] for row in self.criticals]
+        helmert = design.helmert(p)
+        self.wanted = GroupComparisons(
+            reduced=self.options.sampler == "reduced",
+            profiles=_profiles(self.population.mu, helmert)
+            if self.parameters.mu
+            else np.zeros((0, 0)),
+            change=helmert[:, -1] - helmert[:, 0],
+            families=np.array([self.pair_counts[family] for family in families]),
+            criticals=np.array(tables) if self.slots else np.zeros((len(families), 0, 1)),
+            unit=self.model.gamma / math.sqrt(self.population.counts[:, -1].min()),
+        )
+
+    def simulate(self, draws: Draws) -> Arrays:
+        return mckernels.t2max.simulate(self.model, self.wanted, draws)._asdict()
+
+    def summarise(self, tally: Arrays, replications: int) -> list[Row]:
+        size, shape = int(tally["counts"][0]), (len(self.options.family), len(self.slots))
+        histograms = tally["histograms"].reshape(-1, 2, BINS)
+        counts, sums = tally["counts"][1:].reshape(*shape, 3), tally["sums"].reshape(*shape, 2, 2)
+        profiles, rows = self.wanted.profiles, []
+        for index, family in enumerate(self.options.family):
+            estimators: dict[str, Any] = {}
+            if "naive" in self.methods:
+                estimators["naive"] = Histogram(histograms[index, 0])
+            if "improved" in self.methods:
+                estimators["improved"] = histogram.improved(
+                    Histogram(histograms[index, 1]), self.df
+                )
+            for level in self.options.level:
+                found = {(name, "critical"): one.isf(1 - level) for name, one in estimators.items()}
+                for method in self.thresholds:
+                    slot = self.slots.index((level, method))
+                    covered, any_found, all_found = counts[index, slot].tolist()
+                    found[method, "critical"] = self.criticals[index][slot]
+                    found[method, "coverage"] = moments.proportion(covered, size)
+                    if len(profiles):
+                        found[method, "power_any"] = moments.proportion(any_found, size)
+                        if (profiles != profiles[0]).any():
+                            found[method, "power_all"] = moments.proportion(all_found, size)
+                        found[method, "half_width"] = moments.mean(
+                            sums[index, slot], size, unit=self.wanted.unit
+                        )
+                rows += [Row((family, level), *name, *value, size) for name, value in found.items()]
+        return rows + self.failures((None, None), "", size, replications)
+
+
+def _profiles(mu: Reals, helmert: Reals) -> Reals:
+    """The true contrasts. Profiles that are parallel but for rounding come out equal."""
+    contrasts = mu @ helmert.T
+    parallel = abs(contrasts[:, None] - contrasts).max(axis=2) <= 1e-13 * abs(mu).max()
+    return contrasts[parallel.argmax(axis=1)]
+
+
+STUDY = StudyKind(
+    "t2max",
+    Parameters,
+    Options,
+    T2MaxScenario,
+    keys=("family", "level"),
+    columns=("counts", "p", "k", "n", "sigma2", "rho"),
+    depths={"counts": 1, "mu": 2, "covariance": 2},
+)
