@@ -1,0 +1,185 @@
+"""A config's keys: finding them in any letter case, overriding them, and naming what is wrong."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import Field, ValidationError
+
+from mcengine import limits
+from mcengine.engine import document as documents
+from mcengine.engine.document import Document, Place
+from mcengine.errors import InputError, SettingError, nearest
+from mcengine.studies import catalogue
+from mcengine.studies.base import StudyKind
+from mcengine.studies.settings import Settings, Whole
+
+Source = str | Path | Mapping[str, Any]
+Checked = TypeVar("Checked", bound=Settings)
+Target = Annotated[float, Field(gt=0)]
+
+
+class Header(Settings):
+    study: str = Field(description="t2max, maxt or intervals.")
+    title: str = Field("", coerce_numbers_to_str=True, description="A heading for the results.")
+    seed: Whole = Field(0, ge=0, lt=2**63, description="The same seed gives the same results.")
+    replications: Whole = Field(
+        100_000,
+        ge=2,
+        le=limits.REPLICATIONS,
+        description="For each scenario; with target_mcse, the most.",
+    )
+    target_mcse: Target | dict[str, Target] | None = Field(
+        None, description="Stop a scenario at this error: one for all measures, or one by name."
+    )
+
+
+SECTIONS = ("grid", "cases", "options")
+
+
+def keys_of(model: type[Settings]) -> dict[str, Any]:
+    return {info.alias or name: info for name, info in model.model_fields.items()}
+
+
+def validated(model: type[Checked], values: dict[str, Any]) -> Checked:
+    try:
+        return model.model_validate(values)
+    except ValidationError as failure:
+        # Of a union's branches, the one that got furthest says the most.
+        key = str(failure.errors()[0]["loc"][0])
+        problem = max(
+            (error for error in failure.errors() if error["loc"][0] == key),
+            key=lambda error: len(error["loc"]),
+        )
+    meaning = keys_of(model)[key].description
+    if problem["type"] == "missing":
+        raise SettingError(key, f"this is missing. Add it: {meaning}")
+    reason = problem["msg"].removeprefix("Value error, ").replace("Input ", "it ")
+    shown = (
+        "nothing"
+        if problem["input"] is None
+        else json.dumps(problem["input"], ensure_ascii=False)[:60]
+    )
+    raise SettingError(key, f"{shown} is not valid: {reason}. ({meaning})")
+
+
+@dataclass
+class Config:
+    """A document's sections, with every key in its proper spelling."""
+
+    document: Document
+    kind: StudyKind
+    overrides: dict[str, Any]
+    header: dict[str, Any] = field(default_factory=dict)
+    grid: dict[str, Any] = field(default_factory=dict)
+    cases: list[dict[str, Any]] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)
+    overridden: set[str] = field(default_factory=set)
+
+    def refuse(self, place: Place, error: SettingError) -> InputError:
+        where = "--set" if error.key in self.overridden else self.document.where(place)
+        return InputError(f"{where}: {error}")
+
+    def _homes(self) -> dict[str, Iterable[str]]:
+        return {
+            "header": [*keys_of(Header), *SECTIONS],
+            "grid": keys_of(self.kind.parameters),
+            "options": keys_of(self.kind.options),
+        }
+
+    def _spelt(self, key: str, home: str) -> str:
+        homes = self._homes()
+        if key in homes[home]:
+            return key
+        for section in sorted(homes, key=lambda section: section != home):
+            for name in homes[section]:
+                if name.casefold() == key.strip().casefold():
+                    if section == home:
+                        return name
+                    right = "at the top level" if section == "header" else f"under {section}:"
+                    raise SettingError(key, f"this belongs {right}")
+        raise SettingError(key, f"this key is not known. {nearest(key, homes[home])}")
+
+    def section(self, values: Any, place: Place, home: str) -> dict[str, Any]:
+        if not isinstance(values, dict | None):
+            raise self.refuse(place, SettingError(str(place[0]), "write 'key: value' lines here."))
+        spelt = {}
+        for key, value in (values or {}).items():
+            try:
+                if (name := self._spelt(key, home)) in spelt:
+                    raise SettingError(key, "this is written twice. Keep one.")
+            except SettingError as error:
+                raise self.refuse((*place, key), error) from None
+            spelt[name] = value
+        return spelt
+
+    def override(self, dotted: str, value: Any) -> None:
+        """A bare key goes to the section that has it."""
+        section, _, key = dotted.strip().rpartition(".")
+        homes = self._homes()
+        folded = {name.casefold(): home for home in reversed(list(homes)) for name in homes[home]}
+        home = section.casefold() or folded.get(key.casefold())
+        try:
+            if home not in homes:
+                every = [name for names in homes.values() for name in names]
+                raise SettingError(dotted, f"this key is not known. {nearest(key, every)}")
+            if (name := self._spelt(key, home)) in SECTIONS:
+                raise SettingError(dotted, "set one key at a time, such as rho=0.3.")
+        except SettingError as error:
+            raise InputError(f"--set: {error}") from None
+        getattr(self, home)[name] = value
+        self.overridden.add(name)
+        for case in self.cases:
+            case.pop(name, None)
+
+
+def _kind(document: Document, own: StudyKind | None) -> StudyKind:
+    names = {key.strip().casefold(): value for key, value in document.values.items()}
+    choices = [own.name] if own else catalogue.NAMES
+    if "study" not in names and own:
+        return own
+    if "study" not in names:
+        close = [key for key in document.values if "Did" in nearest(key, ["study"])]
+        where = document.where(tuple(close[:1]))
+        raise InputError(f"{where}: the key 'study' is missing. {nearest('', choices)}")
+    name = str(names["study"]).strip().casefold()
+    if name not in map(str.casefold, choices):
+        hint = "" if own else " Your own study needs --study FILE.py."
+        raise InputError(
+            f"{document.where(('study',))}: study: '{names['study']}' is not known. "
+            f"{nearest(name, choices)}{hint}"
+        )
+    return own or catalogue.built_in(name)
+
+
+def load(
+    source: Source | Document,
+    overrides: Mapping[str, Any] | None = None,
+    own: StudyKind | None = None,
+) -> Config:
+    if isinstance(source, Mapping):
+        document = documents.from_python(source)
+    else:
+        document = source if isinstance(source, Document) else documents.read(Path(source))
+    if not isinstance(document.values, dict):
+        raise InputError(
+            f"{document.name}: a config is 'key: value' lines, beginning with 'study:'. "
+            "'mcengine init t2max' prints one."
+        )
+    config = Config(document, _kind(document, own), documents.from_python(overrides or {}).values)
+    config.header = {"study": config.kind.name} | config.section(document.values, (), "header")
+    config.grid = config.section(config.header.pop("grid", None), ("grid",), "grid")
+    config.options = config.section(config.header.pop("options", None), ("options",), "options")
+    cases = config.header.pop("cases", None) or [{}]
+    if not isinstance(cases, list):
+        raise config.refuse(
+            ("cases",), SettingError("cases", "write a list: begin each with '- '.")
+        )
+    config.cases = [config.section(case, ("cases", i), "grid") for i, case in enumerate(cases)]
+    for dotted, value in config.overrides.items():
+        config.override(dotted, value)
+    if str(config.header["study"]).strip().casefold() != config.kind.name.casefold():
+        raise InputError("--set: study cannot be changed. Write another config.")
+    return config

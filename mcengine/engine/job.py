@@ -1,0 +1,81 @@
+"""One scenario on its way: which replications come next, and when it is done."""
+
+import math
+from typing import Any
+
+from mcengine.engine import tally as tallies
+from mcengine.engine.plan import Cell, Plan
+from mcengine.engine.record import Saved
+from mcengine.engine.tally import Tally
+from mcengine.errors import SettingError, nearest
+from mcengine.studies.base import Row, Scenario
+
+_TASK_SECONDS = 0.2  # short enough for Ctrl-C, long enough to hide the cost of a task
+_FIRST_RUNG = 1000
+
+
+def next_rung(done: int) -> int:
+    """Precision is checked only at 1000, 1250, 1500, 1750, 2000, 2500..., however tasks fall."""
+    if done < _FIRST_RUNG:
+        return _FIRST_RUNG
+    step = _FIRST_RUNG // 4 << ((done // _FIRST_RUNG).bit_length() - 1)
+    return (done // step + 1) * step
+
+
+class Job:
+    def __init__(self, plan: Plan, cell: Cell, saved: Saved | None) -> None:
+        self.plan, self.cell = plan, cell
+        self.saved = saved or Saved(0, {})  # replaced in one step, so Ctrl-C never splits it
+        self.issued = self.goal = self.saved.replications
+        self.finished = False
+        self._rows: tuple[int, list[Row]] = (0, [])
+        self._scenario: Scenario | None = None
+        self._task_size = _TASK_SECONDS / 2 * 1e9 / cell.nanoseconds if cell.nanoseconds else 1.0
+
+    @property
+    def scenario(self) -> Scenario:
+        if self._scenario is None:
+            scenario = self.plan.scenario(self.cell)
+            scenario.prepare()
+            self._scenario = scenario
+        return self._scenario
+
+    def rows(self) -> list[Row]:
+        done, tally = self.saved
+        if self._rows[0] != done:
+            self._rows = done, self.scenario.summarise(tallies.unpack(tally), done)
+        return self._rows[1]
+
+    def precise_enough(self) -> bool:
+        target: Any = self.plan.header.target_mcse
+        measures = {row.measure for row in self.rows()}
+        if not isinstance(target, dict):
+            target = dict.fromkeys(measures, target)
+        elif not measures & target.keys():
+            name = next(iter(target), "")
+            problem = f"'{name}' is not a measure here. {nearest(name, sorted(measures))}"
+            raise self.plan.config.refuse(("target_mcse",), SettingError("target_mcse", problem))
+        return not any(row.mcse > target.get(row.measure, math.inf) for row in self.rows())
+
+    def set_goal(self) -> None:
+        """Decide, once all that was issued is in, whether and how far to go on."""
+        done, header = self.saved.replications, self.plan.header
+        self.goal = header.replications
+        if header.target_mcse is not None:
+            on_rung = done == next_rung(done - 1)
+            self.goal = (
+                done if on_rung and self.precise_enough() else min(next_rung(done), self.goal)
+            )
+        self.rows()
+        if self.goal <= done:
+            self.finished, self._scenario = True, None
+
+    def next_range(self) -> tuple[int, int]:
+        block = self.scenario.block
+        start, stop = self.issued, (self.issued + int(self._task_size)) // block * block + block
+        self.issued = min(stop, self.goal)
+        return start, self.issued
+
+    def add(self, size: int, tally: Tally, seconds: float) -> None:
+        self.saved = Saved(self.saved.replications + size, tallies.merge(self.saved.tally, tally))
+        self._task_size = size * min(_TASK_SECONDS / max(seconds, 1e-6), 16)

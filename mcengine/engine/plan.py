@@ -1,0 +1,134 @@
+"""From a config to its list of checked scenarios."""
+
+import itertools
+import json
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from mcengine import limits
+from mcengine.engine.config import Config, Header, keys_of, validated
+from mcengine.engine.document import Place
+from mcengine.errors import SettingError
+from mcengine.stats.streams import stream_key
+from mcengine.studies.base import Label, Scenario, StudyKind
+from mcengine.studies.settings import Settings
+from mckernels.inputs import Key
+
+_RUN_OF_NUMBERS = re.compile(r"\s*-?[\d.]+((\s*:\s*|\s+)-?[\d.]+)+\s*")
+UNKNOWN_NANOSECONDS = 1000.0
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One scenario of the plan. Its identity leaves out defaults, which later releases may add."""
+
+    parameters: Settings
+    identity: str
+    labels: dict[str, Label]
+    nanoseconds: float | None
+
+    @property
+    def weight(self) -> float:
+        return self.nanoseconds or UNKNOWN_NANOSECONDS
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    header: Header
+    options: Settings
+    cells: list[Cell]
+    columns: list[str]
+
+    @property
+    def kind(self) -> StudyKind:
+        return self.config.kind
+
+    def key(self, cell: Cell) -> Key:
+        return stream_key(self.header.seed, self.kind.name, cell.identity)
+
+    def scenario(self, cell: Cell) -> Scenario:
+        return self.kind.scenario(cell.parameters, self.options)
+
+
+def make_cell(kind: StudyKind, values: dict[str, Any], options: Settings) -> Cell:
+    parameters = validated(kind.parameters, values)
+    scenario = kind.scenario(parameters, options)
+    given = parameters.model_dump(exclude_defaults=True, by_alias=True, warnings=False)
+    identity = json.dumps(given, sort_keys=True)
+    return Cell(parameters, identity, scenario.labels(), scenario.nanoseconds())
+
+
+def _unpacked(value: Any) -> Any:
+    """1:2:3 and '40 40 30' are lists."""
+    if isinstance(value, list):
+        return [_unpacked(item) for item in value]
+    if isinstance(value, str) and len(value) < 100_000 and _RUN_OF_NUMBERS.fullmatch(value):
+        return [int(x) if x.isdigit() else x for x in value.replace(":", " ").split()]
+    return value
+
+
+def _depth(value: Any) -> int:
+    return 1 + max(map(_depth, value), default=0) if isinstance(value, list) else 0
+
+
+def _alternatives(value: Any, depth: int) -> list[Any] | None:
+    """A grid's values for one key, or None if this is a single value."""
+    words = isinstance(value, list) and any(
+        item is None or (isinstance(item, str) and item[:1].isalpha()) for item in value
+    )
+    return value if words or _depth(value) > depth else None
+
+
+def _settings(config: Config) -> Iterator[tuple[dict[str, Any], dict[str, Place]]]:
+    """Each scenario's values, and where each was written."""
+    depths, axes = config.kind.depths, []
+    for key, value in config.grid.items():
+        value = _unpacked(value) if depths.get(key) else value
+        if value == []:
+            raise config.refuse(
+                ("grid", key), SettingError(key, "the list is empty. Give a value.")
+            )
+        listed = _alternatives(value, depths.get(key, 0))
+        axes.append(
+            [(key, item, ("grid", key, index)) for index, item in enumerate(listed)]
+            if listed
+            else [(key, value, ("grid", key))]
+        )
+    try:
+        count = len(config.cases) * math.prod(map(len, axes))
+        limits.check("grid", count, limits.SCENARIOS, "scenarios")
+    except SettingError as error:
+        raise config.refuse(("grid",), error) from None
+    for index, case in enumerate(config.cases):
+        for key in case.keys() & config.grid.keys():
+            error = SettingError(key, "this is in the grid too. Keep it in one place.")
+            raise config.refuse(("cases", index, key), error)
+        tied = [
+            (key, _unpacked(value) if depths.get(key) else value, ("cases", index, key))
+            for key, value in case.items()
+        ]
+        for crossed in itertools.product(*axes):
+            chosen = [*tied, *crossed]
+            yield {key: value for key, value, _ in chosen}, {key: at for key, _, at in chosen}
+
+
+def make(config: Config) -> Plan:
+    places: dict[str, Place] = {}
+    cells: dict[str, Cell] = {}
+    try:
+        header = validated(Header, config.header)
+        options = validated(config.kind.options, config.options)
+        for values, places in _settings(config):  # noqa: B007
+            cell = make_cell(config.kind, values, options)
+            cells.setdefault(cell.identity, cell)
+    except SettingError as error:
+        homes = {"options": config.kind.options, "grid": config.kind.parameters}
+        home = [name for name, model in homes.items() if error.key in keys_of(model)]
+        raise config.refuse(places.get(error.key, (*home[:1], error.key)), error) from None
+    shown = {*config.kind.columns, *config.grid, *itertools.chain(*config.cases)}
+    columns = [name for name in cell.labels if name in shown]
+    return Plan(config, header, options, list(cells.values()), columns)

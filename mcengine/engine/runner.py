@@ -1,0 +1,160 @@
+"""Running a plan: issuing tasks, folding their tallies in order, and saving checkpoints."""
+
+import contextlib
+import datetime
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from mcengine import machine
+from mcengine.engine import cluster, resume, storage
+from mcengine.engine.job import Job
+from mcengine.engine.plan import Plan
+from mcengine.engine.record import VALUE_COLUMNS, Record, Saved, structured
+from mcengine.engine.workers import Local, Pending, Workers, perform
+from mcengine.errors import RunError, SettingError
+from mckernels.inputs import Draws
+
+log = logging.getLogger("mcengine")
+
+CHECKPOINT_SECONDS = 3.0
+_WORK_PER_CHECKPOINT = 50  # a large file is saved less often, to keep its cost near 2%
+
+Progress = Callable[[float, float], None]  # the work done, and the work in all
+
+
+class _Run:
+    def __init__(self, plan: Plan, output: Path | None, earlier: dict[str, Saved]) -> None:
+        self.plan, self.output = plan, output
+        self.jobs = [Job(plan, cell, earlier.get(cell.identity)) for cell in plan.cells]
+        self.next_checkpoint = 0.0
+        for job in self.jobs:
+            job.set_goal()
+        if kept := sum(job.saved.replications for job in self.jobs):
+            log.info(f"Carrying on from the {kept:,} replications in {output}.")
+
+    def record(self) -> Record:
+        plan, rows = self.plan, []
+        for job in self.jobs:
+            labels = tuple(job.cell.labels[name] for name in plan.columns)
+            rows += [labels + row.keys + row[1:] for row in job.rows()]
+        metadata = resume.fixed_settings(plan) | {
+            "title": plan.header.title,
+            "replications": plan.header.replications,
+            "target_mcse": plan.header.target_mcse,
+            "overrides": plan.config.overrides,
+            "parameters": plan.columns,
+            "keys": list(plan.kind.keys),
+            "finished": all(job.finished for job in self.jobs),
+            "scenarios": len(self.jobs),
+            "scenarios_finished": sum(job.finished for job in self.jobs),
+            "versions": machine.versions(),
+            "cpu": machine.cpu(),
+            "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        }
+        table = structured([*plan.columns, *plan.kind.keys, *VALUE_COLUMNS], rows)
+        scenarios = {job.cell.identity: job.saved for job in self.jobs} if self.output else {}
+        return Record(metadata, plan.config.document.text, table, scenarios)
+
+    def save(self) -> Record:
+        began, record = time.monotonic(), self.record()
+        if self.output:
+            storage.write(self.output, record)
+        cost = time.monotonic() - began
+        self.next_checkpoint = began + max(CHECKPOINT_SECONDS, _WORK_PER_CHECKPOINT * cost)
+        return record
+
+    def _work_left(self, job: Job) -> float:
+        left = 0 if job.finished else self.plan.header.replications - job.saved.replications
+        return left * job.cell.weight
+
+    def work(self, workers: Workers, progress: Progress) -> None:
+        """Tallies are folded in the order issued, so a scenario's is always its first n."""
+        ready = deque(job for job in self.jobs if not job.finished)
+        flying: deque[tuple[Job, int, Pending]] = deque()
+        total, done = sum(map(self._work_left, ready)), 0.0
+        while ready or flying:
+            while ready and len(flying) < workers.window():
+                job = ready[0]
+                start, stop = job.next_range()
+                draws = Draws(self.plan.key(job.cell), start, stop)
+                flying.append((job, stop - start, workers.submit(job.scenario, draws)))
+                if stop == job.goal:
+                    ready.popleft()
+            job, size, pending = flying[0]
+            if outcome := pending():
+                flying.popleft()
+                done += self._work_left(job)
+                self._fold(job, size, outcome, ready)
+                done -= self._work_left(job)
+                progress(done, total)
+            if self.output and time.monotonic() > self.next_checkpoint:
+                self.save()
+
+    def _fold(self, job: Job, size: int, outcome: Any, ready: deque[Job]) -> None:
+        job.add(size, *outcome)
+        if job.saved.replications < job.goal:
+            return
+        job.set_goal()
+        if not job.finished:
+            ready.appendleft(job)
+        elif not self.output:  # only the rows are needed now
+            job.saved = job.saved._replace(tally={})
+
+
+def checked_threads(threads: int | None) -> int:
+    if threads is not None and (not isinstance(threads, int) or threads < 1):
+        raise SettingError("threads", f"give a whole number, 1 or more, not {threads!r}.")
+    return threads or machine.cores()
+
+
+def run(
+    plan: Plan,
+    output: Path | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    client: Any = None,
+    progress: Progress = lambda done, total: None,
+) -> Record:
+    with contextlib.ExitStack() as stack:
+        workers: Workers = Local(checked_threads(threads))
+        if output:
+            stack.enter_context(resume.locked(output))
+        earlier = resume.earlier_work(output, plan) if output and not overwrite else {}
+        if client is not None:
+            workers = stack.enter_context(cluster.connected(client))
+        current = _Run(plan, output, earlier)
+        if output:
+            current.save()
+        try:
+            current.work(workers, progress)
+        except BaseException:
+            if output:
+                with contextlib.suppress(RunError):  # the first failure is the one to report
+                    current.save()
+            raise
+        if plan.header.target_mcse and (
+            short := sum(not job.precise_enough() for job in current.jobs)
+        ):
+            log.warning(f"{short} scenario(s) reached 'replications' before target_mcse.")
+        return current.save()
+
+
+def estimate_seconds(plan: Plan, threads: int | None) -> float:
+    """Time a few scenarios briefly, and scale to the others by their rough costs."""
+    workers = checked_threads(threads)
+    tried = plan.cells[:: max(len(plan.cells) // 4, 1)][:4]
+    fixed = measured = expected = 0.0
+    for cell in tried:
+        job, key = Job(plan, cell, None), plan.key(cell)
+        began, scenario = time.perf_counter(), job.scenario
+        fixed += time.perf_counter() - began
+        perform(scenario, Draws(key, 0, 2 * workers * scenario.block, workers))  # compiles
+        size = max(int(5e7 / cell.nanoseconds) if cell.nanoseconds else 0, workers * scenario.block)
+        measured += perform(scenario, Draws(key, 0, size, workers))[1]
+        expected += size * cell.weight
+    work = plan.header.replications * sum(cell.weight for cell in plan.cells)
+    return work * measured / expected + (fixed / len(tried) + 1e-3) * len(plan.cells)

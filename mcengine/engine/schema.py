@@ -1,0 +1,59 @@
+"""The JSON Schema that gives editors completion for configs."""
+
+from typing import Any
+
+from mcengine.engine.config import Header
+from mcengine.studies import catalogue
+from mcengine.studies.base import StudyKind
+
+_RUN_OF_NUMBERS = {"type": "string", "pattern": r"^[-\d.: ]+$"}
+
+
+def _object(properties: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "object", "properties": properties, "additionalProperties": False}
+
+
+def _split(described: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What an editor shows, and what it checks."""
+    shown = {key: described[key] for key in ("description", "default") if key in described}
+    return shown, {key: value for key, value in described.items() if key not in (*shown, "title")}
+
+
+def _sections(kind: StudyKind) -> dict[str, Any]:
+    case, grid, options = {}, {}, {}
+    for name, described in kind.parameters.model_json_schema()["properties"].items():
+        shown, rule = _split(described)
+        rules = [rule, _RUN_OF_NUMBERS] if kind.depths.get(name) else [rule]
+        if name == "df":
+            rules.append({"const": "inf"})
+        case[name] = shown | {"anyOf": rules}
+        grid[name] = shown | {"anyOf": [*rules, {"type": "array", "items": {"anyOf": rules}}]}
+    for name, described in kind.options.model_json_schema()["properties"].items():
+        shown, rule = _split(described)
+        items = [branch["items"] for branch in rule.get("anyOf", [rule]) if "items" in branch]
+        options[name] = shown | {"anyOf": [rule, *items]}
+    cases = {"type": "array", "items": _object(case)}
+    return {"grid": _object(grid), "cases": cases, "options": _object(options)}
+
+
+def schema() -> dict[str, Any]:
+    header = Header.model_json_schema()["properties"]
+    header["study"]["anyOf"] = [{"enum": list(catalogue.NAMES)}, {"type": "string"}]
+    sections = {
+        "grid": {"type": "object", "description": "Parameters whose values are crossed."},
+        "cases": {"type": "array", "description": "Settings that vary together."},
+        "options": {"type": "object", "description": "What is worked out from the same draws."},
+    }
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "mcengine config",
+        **_object(header | sections),
+        "required": ["study"],
+        "allOf": [
+            {
+                "if": {"properties": {"study": {"const": name}}},
+                "then": {"properties": _sections(catalogue.built_in(name))},
+            }
+            for name in catalogue.NAMES
+        ],
+    }

@@ -1,0 +1,115 @@
+"""The HDF5 results file. docs/file-format.md describes it."""
+
+import io
+import json
+import zlib
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from mcengine import files
+from mcengine.engine.record import Record, Saved, structured
+from mcengine.engine.tally import Sparse
+from mcengine.errors import InputError
+
+FORMAT = b"mcengine results"
+FORMAT_VERSION = 1
+_ATTRIBUTES = ("study", "seed", "finished", "cpu")  # repeated from the metadata, for h5py users
+
+
+def _text(value: str) -> np.ndarray:
+    """Of fixed length: HDF5 keeps other strings in a heap that has no checksum."""
+    encoded = value.encode()
+    return np.array(encoded, h5py.string_dtype("utf-8", max(len(encoded), 1)))
+
+
+def _put(file: h5py.File, name: str, array: np.ndarray) -> None:
+    file.create_dataset(name, data=array).attrs["crc32"] = zlib.crc32(array.tobytes())
+
+
+def _put_scenarios(file: h5py.File, scenarios: dict[str, Saved]) -> None:
+    rows = [(identity, saved.replications) for identity, saved in scenarios.items()]
+    _put(file, "scenarios", structured(("parameters", "replications"), rows))
+    parts = [
+        (index, name, sparse)
+        for index, saved in enumerate(scenarios.values())
+        for name, sparse in saved.tally.items()
+    ]
+    rows = [(index, name, sparse.size, len(sparse.places)) for index, name, sparse in parts]
+    _put(file, "tallies/arrays", structured(("scenario", "name", "size", "entries"), rows))
+    for field, dtype in (("places", np.int32), ("values", np.int64)):
+        pieces = [np.zeros(0, dtype), *(getattr(sparse, field) for _, _, sparse in parts)]
+        _put(file, f"tallies/{field}", np.concatenate(pieces, dtype=dtype))
+
+
+def write(path: Path, record: Record) -> None:
+    """The file is built in memory, so no kill can leave it half written."""
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v108", "v110")) as file:
+        file.attrs["format"], file.attrs["format_version"] = np.bytes_(FORMAT), FORMAT_VERSION
+        for name in _ATTRIBUTES:
+            value = record.metadata[name]
+            file.attrs[name] = _text(value) if isinstance(value, str) else value
+        _put(file, "metadata", _text(json.dumps(record.metadata, indent=1)))
+        _put(file, "config", _text(record.config))
+        _put(file, "table", record.table)
+        _put_scenarios(file, record.scenarios)
+    files.write_whole(path, image.getbuffer())
+
+
+def _get(file: h5py.File, name: str) -> np.ndarray:
+    """Only data held plainly in this file is read, so its size bounds the memory."""
+    dataset: Any = file
+    for part in name.split("/"):
+        if not isinstance(dataset.get(part, getlink=True), h5py.HardLink):
+            raise ValueError(f"{name} is missing")
+        dataset = dataset[part]
+    if dataset.nbytes > file.id.get_filesize() or dataset.external or dataset.is_virtual:
+        raise ValueError(f"{name} is not held in the file")
+    array = dataset[...]
+    if zlib.crc32(array.tobytes()) != dataset.attrs["crc32"]:
+        raise ValueError(f"{name} fails its checksum")
+    return array
+
+
+def _get_scenarios(file: h5py.File) -> dict[str, Saved]:
+    listed = [(name.decode(), Saved(done, {})) for name, done in _get(file, "scenarios").tolist()]
+    places, values, start = _get(file, "tallies/places"), _get(file, "tallies/values"), 0
+    for index, name, size, entries in _get(file, "tallies/arrays").tolist():
+        part = slice(start, start := start + entries)
+        listed[index][1].tally[name.decode()] = Sparse(size, places[part], values[part])
+    return dict(listed)
+
+
+def _check_format(path: Path, file: h5py.File) -> None:
+    if not np.array_equal(file.attrs.get("format"), FORMAT):
+        raise InputError(f"{path}: this HDF5 file was not written by mcengine.")
+    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: a newer mcengine wrote this, in format {version}; this one reads up to "
+            f"format {FORMAT_VERSION}. Upgrade mcengine."
+        )
+
+
+def read(path: Path, tallies: bool = False) -> Record:
+    try:
+        handle = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+    with handle:
+        if handle.read(4) != b"\x89HDF":
+            raise InputError(f"{path}: this is not a results file; 'mcengine run -o' writes those.")
+        try:
+            with h5py.File(handle, "r") as file:
+                _check_format(path, file)
+                metadata, config = (_get(file, name).item() for name in ("metadata", "config"))
+                scenarios = _get_scenarios(file) if tallies else {}
+                return Record(json.loads(metadata), config.decode(), _get(file, "table"), scenarios)
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+            raise InputError(
+                f"{path}: the file is damaged ({error}). Restore a copy, or run the study again."
+            ) from None

@@ -1,0 +1,36 @@
+"""Where tasks run: in this process. ``cluster`` offers the same on Dask."""
+
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+from mcengine.engine import tally as tallies
+from mcengine.engine.tally import Tally
+from mcengine.studies.base import Scenario
+from mckernels.inputs import Draws
+
+Outcome = tuple[Tally, float]  # and the seconds it took
+Pending = Callable[[], Outcome | None]  # waits a moment; None if the task is not done yet
+
+
+class Workers(Protocol):
+    def window(self) -> int:
+        """The most tasks in flight."""
+
+    def submit(self, scenario: Scenario, draws: Draws) -> Pending: ...
+
+
+def perform(scenario: Scenario, draws: Draws) -> Outcome:
+    began = time.perf_counter()
+    return tallies.pack(scenario.simulate(draws)), time.perf_counter() - began
+
+
+class Local:
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+
+    def window(self) -> int:
+        return 1
+
+    def submit(self, scenario: Scenario, draws: Draws) -> Pending:
+        return lambda: perform(scenario, draws._replace(threads=self.threads))
