@@ -19,10 +19,13 @@ CONFIG_BYTES = 1_000_000
 CONFIG_VALUES = 1_000_000  # once aliases are expanded
 CONFIG_DEPTH = 12
 
-DATA_BYTES = 500_000_000
+DATA_BYTES = 200_000_000
 DATA_VALUES = 20_000_000  # subjects times visits
 
 
 def check(key: str, amount: float, limit: float, what: str) -> None:
     if amount > limit:
         raise SettingError(key, f"{amount:,.0f} {what} are over the limit of {limit:,.0f}.")
+
+
+INTERVALS = 100_000

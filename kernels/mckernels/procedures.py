@@ -165,7 +165,7 @@ def _regress(patterns: Patterns, visit: int, inverse: Floats, space: Fit) -> Flo
 def _likelihood(mu: Reals, pairs: Integers, index: int, patterns: Patterns, space: Fit) -> Floats:
     """Maximum likelihood with any covariance, by one regression for each visit: Wald's χ²."""
     p, effects = len(mu), space.effects
-    observations = means_squared = means_by_ones = ones_squared = floats(0.0)
+    means_squared = means_by_ones = ones_squared = floats(0.0)
     for visit in range(p):
         inverse = space.inverse[index, visit]
         variance = _regress(patterns, visit, inverse, space) * inverse
@@ -183,15 +183,14 @@ def _likelihood(mu: Reals, pairs: Integers, index: int, patterns: Patterns, spac
         means_squared += (rest + mean) * (rest + mean) / variance
         means_by_ones += (rest + mean) * ones / variance
         ones_squared += ones * ones / variance
-        observations += space.counts[index, visit]
 
-    shrink, width = 1.0 - p / observations, floats(0.0)  # as generalised least squares counts df
+    width = floats(0.0)
     for pair in range(len(pairs)):
         variance = floats(0.0)
         for visit in range(p):
             effect = effects[pairs[pair, 0], visit] - effects[pairs[pair, 1], visit]
             variance = fma(effect, effect, variance)
-        space.weights[index, pair] = shrink / variance
-        width += sqrt(variance / shrink)
+        space.weights[index, pair] = 1.0 / variance
+        width += sqrt(variance)
     space.width[index] = width / len(pairs)
-    return (means_squared - means_by_ones * means_by_ones / ones_squared) * shrink
+    return means_squared - means_by_ones * means_by_ones / ones_squared

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcengine.stats import correlation, single
+from mcengine.stats import design, single
 from mcengine.stats.estimate import Estimate
 from mcengine.stats.maximum import Maximum
 from mcengine.stats.maxt import MaxT
@@ -29,8 +29,13 @@ def by_formula(rank: int, df: float, tests: int = 1) -> Adjustment:
     )
 
 
+def _tolerance(t: Reals) -> float:
+    """Many p-values get fewer digits each, so that together they take about the same time."""
+    return 1e-3 * math.sqrt(max(len(t) / 20, 1))
+
+
 def by_max_t(law: Maximum) -> Adjustment:
-    return Adjustment(law.isf, law.sf)
+    return Adjustment(law.isf, lambda t: law.sf(t, rtol=_tolerance(t)))
 
 
 def by_t2max(law: Maximum) -> Adjustment:
@@ -39,14 +44,24 @@ def by_t2max(law: Maximum) -> Adjustment:
         root = math.sqrt(square.value)
         return Estimate(root, square.error / (2 * root), square.method)
 
-    return Adjustment(critical, lambda t: law.sf(t**2))
+    return Adjustment(critical, lambda t: law.sf(t**2, rtol=_tolerance(t)))
+
+
+def exact_max_t(between: Reals, contrasts: Reals, covariances: Reals, df: float) -> Adjustment:
+    """For every row of weights on the groups, crossed with every contrast between visits."""
+    helmert = design.helmert(contrasts.shape[1])
+    roots = contrasts @ helmert.T @ np.linalg.cholesky(helmert @ covariances @ helmert.T)
+    rows = np.einsum("ag,gcz->acgz", between, roots).reshape(len(between) * len(contrasts), -1)
+    law = MaxT._from_rows(rows, df)
+    law._highest_order = 2  # the third would cost seconds for each small p-value
+    return by_max_t(law)
 
 
 def between_visits(adjust: str, contrasts: Reals, covariance: Reals, df: float) -> Adjustment:
     """For one group, whose means have this covariance."""
     m, p = contrasts.shape
     if adjust == "maxt":
-        return by_max_t(MaxT(correlation.from_covariance(contrasts @ covariance @ contrasts.T), df))
+        return exact_max_t(np.ones((1, 1)), contrasts, covariance[None], df)
     if adjust == "tukey":
         return by_max_t(MaxT.tukey(np.ones(p), df))
     return by_formula(p - 1, df) if adjust == "scheffe" else by_formula(1, df, tests=m)

@@ -65,11 +65,6 @@ def checked_correlation(given: Any, key: str = "corr") -> Reals:
     return np.clip(matrix, -1, 1)
 
 
-def from_covariance(covariance: Reals) -> Reals:
-    deviations = np.sqrt(np.diag(covariance))
-    return covariance / np.outer(deviations, deviations)
-
-
 def without_repeats(corr: Reals, signed: bool) -> Reals:
     """Drop each statistic that is an earlier one again, since it cannot change the maximum."""
     kept = ~np.triu((corr if signed else abs(corr)) > 1 - 1e-15, 1).any(axis=0)

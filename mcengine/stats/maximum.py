@@ -54,6 +54,7 @@ class Maximum(ABC):
     """
 
     _power = 1  # x = t|t|^(power - 1)
+    _highest_order = 3  # of the bounds that confine a simulated tail
 
     @property
     @abstractmethod
@@ -100,7 +101,8 @@ class Maximum(ABC):
             value, error = self._integral(x)
             return Sampled(min(max(value, chance), self._m * chance), error, method)
         value, error, method = sampler.sf(x, method)
-        known = self._bounds(x, order=2 if sampler.room_inside_bounds(x) > 8 * error else 3)
+        roomy = sampler.room_inside_bounds(x) > 8 * error
+        known = self._bounds(x, order=2 if roomy else self._highest_order)
         width = max(known.upper - known.lower, 1e-9 * known.upper)
         return Sampled(min(max(value, known.lower), known.upper), min(error, width), method)
 

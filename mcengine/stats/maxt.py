@@ -59,12 +59,17 @@ class MaxT(Maximum):
         self._equal_groups = 0  # if these are all pairs of equal groups
 
     @classmethod
-    def _between(cls, sizes: Reals, family: str, df: float, alternative: str) -> Self:
-        rows = design.differences(len(sizes), family) / np.sqrt(sizes)
-        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    def _from_rows(cls, rows: Reals, df: float, alternative: str = "two-sided") -> Self:
+        """Each statistic's numerator is its row times a standard normal vector."""
+        rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
         law = cls(rows @ rows.T, df, alternative)
         law._rows = rows
         return law
+
+    @classmethod
+    def _between(cls, sizes: Reals, family: str, df: float, alternative: str) -> Self:
+        rows = design.differences(len(sizes), family) / np.sqrt(sizes)
+        return cls._from_rows(rows, df, alternative)
 
     @classmethod
     def dunnett(cls, sizes: ArrayLike, df: float, alternative: str = "two-sided") -> Self:
@@ -91,7 +96,8 @@ class MaxT(Maximum):
 
     @functools.cached_property
     def _events(self) -> Events:
-        rows = correlation.factor(self._distinct) if self._rows is None else self._rows
+        known = self._rows is not None and self._distinct is self._corr
+        rows: Any = self._rows if known else correlation.factor(self._distinct)
         return events.from_rows(rows, self._signed, self._df)
 
     @functools.cached_property

@@ -125,8 +125,7 @@ def ml(groups: Sequence[Reals]) -> Fit:
         counts[:, visit] = [len(values) for values in present]
         effects[visit] = slopes @ effects[:visit]
         effects[visit, visit] = np.std(centred[:, visit] - centred[:, :visit] @ slopes)
-    shrink = 1 - k * p / counts.sum()  # as generalised least squares counts df
-    return _tested(means, (effects / counts[:, None]) @ effects.T / shrink, 1.0, math.inf)
+    return _tested(means, (effects / counts[:, None]) @ effects.T, 1.0, math.inf)
 
 
 # ``complete`` and ``cutdown`` are ``within`` on fewer values.

@@ -1,0 +1,56 @@
+"""Warnings about a method's assumptions, for the data at hand."""
+
+import numpy as np
+
+from mcengine.engine import config, plan, runner
+from mcengine.stats import correlation
+from mcengine.stats.intraclass import BoxTest
+from mckernels.inputs import Integers
+
+_SIMULATED_VALUES = 200_000_000
+_MOST_SUBJECTS = 2000  # beyond this the size depends on the shares alone
+
+
+def skk_size(counts: Integers, rho: float, level: float) -> str:
+    p = len(counts)
+    counts = np.ceil(counts * min(_MOST_SUBJECTS / counts[0], 1)).astype(int)
+    rho = float(np.clip(rho, correlation.lowest_rho("cs", p) + 1e-6, 1 - 1e-6))
+    study = {
+        "study": "intervals",
+        "replications": int(np.clip(_SIMULATED_VALUES // counts.sum(), 2000, 200_000)),
+        "grid": {"counts": counts, "rho": round(rho, 7)},
+        "options": {"method": "skk", "adjust": "scheffe", "level": level},
+    }
+    table = runner.run(plan.make(config.load(study))).table
+    (size,) = table[table["measure"] == b"rejection"]
+    return (
+        f"skk is not exact under dropout. For these counts and the fitted ρ = {rho:.2f}, its "
+        f"{100 * (1 - level):g}% test has a true size of {size['estimate']:.1%} (simulated, standard "
+        f"error {size['mcse']:.2%}). The method within is exact."
+    )
+
+
+def about_symmetry(box: BoxTest | None, method: str) -> list[str]:
+    if method == "ml":
+        return [
+            "ml is asymptotic: with few subjects at the last visit, its intervals are too short."
+        ]
+    if box is None or box.pvalue >= 0.05:
+        return []
+    return [
+        f"Box's test rejects compound symmetry (p = {box.pvalue:.2g}): the variances or the "
+        "correlations differ between visits. Intervals between distant visits may then be too "
+        "short, and p-values too small. The method ml allows any covariance, given enough subjects."
+    ]
+
+
+def assumptions(method: str) -> list[str]:
+    dropout = (
+        "may depend on earlier observed values, but not on the unseen ones"
+        if method == "ml"
+        else "does not depend on the subject's own values; if it does, use the method ml"
+    )
+    return [
+        "Profiles are compared, that is change between visits, and never overall levels.",
+        f"It is assumed that dropout {dropout}.",
+    ]

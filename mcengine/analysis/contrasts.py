@@ -1,0 +1,77 @@
+"""The contrasts between visits: a named family, or the user's own."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcengine import files, limits
+from mcengine.errors import SettingError, nearest
+from mcengine.stats import design
+from mckernels.inputs import Reals
+
+
+class Contrasts(NamedTuple):
+    weights: Reals  # [contrast, visit]
+    names: list[list[str]]  # [u, v] for u minus v, or a name of the user's
+
+
+def _written(text: str) -> dict[str, list[str]]:
+    """One to a line or between semicolons, each as 'name = weights' or as weights alone."""
+    lines = [line for line in re.split(r"[;\n]", text) if line.strip() and line.strip()[0] != "#"]
+    found = {}
+    for number, line in enumerate(lines, 1):
+        name, _, weights = line.rpartition("=")
+        if (name := name.strip() or f"contrast {number}") in found:
+            raise SettingError("contrasts", f"two are called '{name}'. Rename one.")
+        found[name] = weights.replace(",", " ").replace("−", "-").split()
+    return found
+
+
+def _checked(name: str, given: Any, visits: Sequence[str]) -> Reals:
+    try:
+        weights = np.array([float(Fraction(x)) if "/" in str(x) else float(x) for x in given])
+    except (TypeError, ValueError, ZeroDivisionError):
+        raise SettingError(
+            "contrasts", f"'{name}' must be numbers, such as -1,0,1/2,1/2."
+        ) from None
+    if len(weights) != len(visits):
+        raise SettingError(
+            "contrasts",
+            f"'{name}' has {len(weights)} weights. Give one for each visit: {', '.join(visits)}.",
+        )
+    if not np.isfinite(weights).all() or not abs(weights.sum()) < 1e-9 * abs(weights).sum():
+        raise SettingError(
+            "contrasts",
+            f"the weights of '{name}' must add up to 0, and not all be 0: only change can be "
+            "compared. Fractions such as 1/3 are allowed.",
+        )
+    return weights
+
+
+def build(given: Any, visits: Sequence[str]) -> Contrasts:
+    if isinstance(given, str) and (kind := given.strip().casefold()) in design.CONTRASTS:
+        names = [
+            [visits[later], visits[earlier]] for later, earlier in design.pairs(len(visits), kind)
+        ]
+        return Contrasts(design.differences(len(visits), kind), names)
+    if isinstance(given, Path) or (isinstance(given, str) and os.path.isfile(given)):
+        given = files.decode(files.read_bytes(Path(given), limits.CONFIG_BYTES), Path(given))[0]
+    elif isinstance(given, str) and not re.search(r"\d[\s,]", given):
+        raise SettingError(
+            "contrasts",
+            f"'{given}' is no family, file or list of weights. {nearest(given, design.CONTRASTS)}",
+        )
+    if isinstance(given, str):
+        given = _written(given)
+    elif not isinstance(given, Mapping):
+        rows = np.atleast_2d(np.array(given, dtype=object))
+        given = {f"contrast {number}": row for number, row in enumerate(rows, 1)}
+    if not given:
+        raise SettingError("contrasts", "there are none. Give weights such as -1,0,1.")
+    weights = np.array([_checked(str(name), row, visits) for name, row in given.items()])
+    return Contrasts(weights, [[str(name)] for name in given])

@@ -1,0 +1,85 @@
+"""Text tables: separated by commas, semicolons, tabs, bars or spaces."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from mcengine.analysis.sheet import HEAD, Sheet, below_header, header_position
+from mcengine.errors import InputError
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # on a tie, the earlier wins
+_DECLARED = re.compile(r'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)  # Excel's first line
+
+
+def _rows(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not empty, with the number of its first line."""
+    lines: Any = io.StringIO(text)
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            if "".join(row).strip():
+                yield number, row
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}, line {number}: {error}. Is a quote left open?") from None
+
+
+def _separator(text: str, name: str) -> str:
+    """The one that splits the most lines into the same number of fields."""
+    head = text[:100_000]
+
+    def agreement(separator: str) -> float:
+        widths = [len(row) for _, row in itertools.islice(_rows(head, separator, name), HEAD)]
+        alike = Counter(width for width in widths if width > 1)
+        return (
+            max(alike.values(), default=0) + (sum(alike.values()) if separator in "\t;" else 0) / 2
+        )
+
+    best = max(_SEPARATORS, key=agreement)
+    # Spaces inside labels can be as regular as the true separator.
+    others = max(_SEPARATORS[:-1], key=agreement)
+    return (
+        others if best == " " and agreement(others) > agreement(best) / 2 and ", " in head else best
+    )
+
+
+def read(text: str, name: str, wanted: Sequence[Any]) -> Sheet:
+    if declared := _DECLARED.match(text):
+        text = "\n" + text[declared.end() :]
+    separator = declared[1] if declared else _separator(text, name)
+    numbered = list(_rows(text, separator, name))
+    if len(numbered) < 2:
+        raise InputError(f"{name}: there is no data. A table needs a header and rows below it.")
+    numbers, rows = [number for number, _ in numbered], [row for _, row in numbered]
+    position = header_position(rows, wanted)
+    header, body = rows[position], rows[position + 1 :]
+    if all(len(row) == len(header) + 1 for row in body) and any(row[-1].strip() for row in body):
+        if separator == " " or len({row[0] for row in body}) == len(body):
+            header.insert(0, "")  # R writes no name above its row names
+    short = []
+    for number, row in numbered[position + 1 :]:
+        if len(row) == len(header) or row[0].startswith("#"):
+            continue
+        if separator == " " or "".join(row[len(header) :]).strip():
+            raise InputError(
+                f"{name}, line {number}: there are {len(row)} fields, but the header has "
+                f"{len(header)}. Write NA for a missing value, and quote text that holds a separator."
+            )
+        if len(row) < len(header) and "".join(header[len(row) :]).strip():
+            short.append(number)
+    rows = [row[:1] if len(row) != len(header) and row[0].startswith("#") else row for row in rows]
+    if any("\n" in row[-1] for row in rows[-1:]) and text.count('"') % 2:
+        raise InputError(f"{name}, line {numbers[-1]}: a quote is left open. Close it.")
+    sheet = below_header(name, rows, numbers, position, "line")
+    sheet.semicolons = separator == ";"
+    if short:
+        sheet.notes.append(
+            f"{len(short)} line(s) end early, first line {short[0]}; the rest counts as missing."
+        )
+    return sheet

@@ -1,0 +1,63 @@
+"""The values that each method can use."""
+
+import numpy as np
+
+from mcengine.analysis.dataset import Dataset, some
+from mcengine.errors import InputError
+from mcengine.stats import procedures
+from mckernels.inputs import Reals
+
+
+def _cut_down(groups: list[Reals]) -> list[Reals]:
+    """To the smallest count at each visit, keeping those seen longest and then the first ids."""
+    counts = np.min([(~np.isnan(values)).sum(axis=0) for values in groups], axis=0)
+    kept = np.arange(counts[0])[:, None] < counts
+    orders = [np.argsort(np.isnan(values).sum(axis=1), kind="stable") for values in groups]
+    return [
+        np.where(kept, values[order[: counts[0]]], np.nan)
+        for values, order in zip(groups, orders, strict=True)
+    ]
+
+
+def _check_estimable(data: Dataset, method: str, groups: list[Reals]) -> None:
+    for name, values in zip(data.groups, groups, strict=True):
+        seen, whose = ~np.isnan(values), f" in group '{name}'" * (len(groups) > 1)
+        linked = seen[seen.sum(axis=1) > 1]
+        if lonely := [
+            visit
+            for visit, any_one in zip(data.visits, linked.any(axis=0), strict=True)
+            if not any_one
+        ]:
+            usable = "" if method == "within" else f" whom {method} can use"
+            raise InputError(
+                f"nobody{whose}{usable} has both '{lonely[0]}' and another visit, so that change "
+                "cannot be estimated. List the other visits with --visits, or leave the group out."
+            )
+        if np.linalg.matrix_rank(procedures.information(linked), rtol=1e-12) < len(data.visits) - 1:
+            raise InputError(
+                f"the visits{whose} fall into sets that no subject links, so change between them "
+                "cannot be estimated. List one set with --visits."
+            )
+
+
+def select(data: Dataset, method: str) -> tuple[list[Reals], list[str], list[str]]:
+    """Each group's values, the subjects left out, and notes that say why."""
+    seen, notes = ~np.isnan(data.values), []
+    if method == "complete":
+        usable, reason = seen.all(axis=1), "needs every visit"
+    else:
+        usable = (seen[:, 1:] <= seen[:, :-1]).all(axis=1) | (method == "within")
+        reason = "needs dropout without gaps"
+    if left_out := data.subjects[~usable].tolist():
+        notes.append(
+            f"{method} {reason}, so {len(left_out):,} subject(s) are left out: {some(left_out)}."
+        )
+    if method != "ml" and (alone := int((seen[usable].sum(axis=1) == 1).sum())):
+        notes.append(f"{alone:,} subject(s) have one value only, which shows no change.")
+    groups = [data.values[usable & (data.group_of == index)] for index in range(len(data.groups))]
+    _check_estimable(data, method, groups)
+    if method == "cutdown":
+        groups = _cut_down(groups)
+        lost = int(seen[usable].sum() - sum((~np.isnan(values)).sum() for values in groups))
+        notes.append(f"Cutting the groups down to the smallest counts discards {lost:,} value(s).")
+    return groups, left_out, notes
