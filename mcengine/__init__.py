@@ -7,8 +7,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mcengine.api import Analysis, Results, analyze, load, run, sample, sample_size
+    from mcengine.api import analyze, load, run, sample
     from mcengine.errors import InputError, PrecisionWarning, RunError
+    from mcengine.planning import sample_size
+    from mcengine.results import Analysis, Results
     from mcengine.stats.bounds import Bounds
     from mcengine.stats.estimate import Estimate
     from mcengine.stats.maxt import MaxT
@@ -39,6 +41,9 @@ __all__ = [
 # Each is imported when first used, so that the command line starts at once.
 _HOMES = {
     "errors": ("InputError", "PrecisionWarning", "RunError"),
+    "api": ("analyze", "load", "run", "sample"),
+    "planning": ("sample_size",),
+    "results": ("Analysis", "Results"),
     "stats.bounds": ("Bounds",),
     "stats.estimate": ("Estimate",),
     "stats.maxt": ("MaxT",),
@@ -51,7 +56,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'mcengine' has no attribute '{name}'")
-    home = next((module for module, names in _HOMES.items() if name in names), "api")
+    home = next(module for module, names in _HOMES.items() if name in names)
     return getattr(importlib.import_module(f"mcengine.{home}"), name)
 
 

@@ -1,0 +1,39 @@
+"""A document as a list of blocks of plain text, which each format then escapes in its own way."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 2
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    warning: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    labels: int = 1  # the columns on the left that name a row; the others hold numbers
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Picture:
+    figure: Any  # a Matplotlib figure
+    caption: str
+    name: str = "figure"  # of its file, where it gets one
+
+
+Block = Heading | Paragraph | Table | Code | Picture

@@ -1,0 +1,91 @@
+"""What all figures share. Series differ in marker and line too, so they survive grey print."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+from mcengine import files
+from mcengine.errors import InputError
+from mcengine.report.text import printable
+
+# Okabe and Ito's colours, without the yellow that vanishes on white.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
+_MARKERS = "os^Dv<>PX*"
+_LINES = ("-", "--", "-.", ":")
+_FILE_TYPES = ("png", "svg", "pdf")
+GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.8, "zorder": 1}
+
+
+def style(index: int, markers: bool = True) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)] if markers else "",
+        "linestyle": _LINES[index % len(_LINES)],
+        "markersize": 4,
+        "linewidth": 1.3,
+    }
+
+
+def literal(text: str) -> str:
+    """Matplotlib reads $...$ as mathematics, and hides a label that begins with _."""
+    return ("\u200a" * text.startswith("_")) + printable(text).replace("$", r"\$")
+
+
+def blank(width: float, height: float) -> Any:
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), layout="constrained")
+
+
+def tidied(axes: Any) -> Any:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="0.92", linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.tick_params(labelsize=8.5)
+    return axes
+
+
+def panels(count: int, **shared: Any) -> tuple[Any, list[Any]]:
+    """A figure with one row of panels."""
+    figure = blank(max(3.5 * count, 6.5), 3.8)
+    return figure, [tidied(axes) for axes in figure.subplots(1, count, squeeze=False, **shared)[0]]
+
+
+def legend(figure: Any) -> None:
+    """One for the whole figure, below it."""
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        fitting = figure.get_figwidth() / (0.6 + 0.07 * max(map(len, entries)))
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside lower center",
+            ncols=max(int(fitting), 1),
+            frameon=False,
+            fontsize=9,
+            handlelength=3,
+        )
+
+
+def as_bytes(figure: Any, file_type: str) -> bytes:
+    image = io.BytesIO()
+    undated = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(image, format=file_type, dpi=128, metadata=undated[file_type])
+    return image.getvalue()
+
+
+def file_type(path: Path) -> str:
+    if (suffix := path.suffix.casefold().lstrip(".")) not in _FILE_TYPES:
+        raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf.")
+    files.check_folder(path)
+    return suffix
+
+
+def save(figure: Any, path: Path) -> None:
+    files.write_whole(path, as_bytes(figure, file_type(path)))

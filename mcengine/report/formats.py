@@ -1,0 +1,59 @@
+"""The output formats: three for reading, and two for programs."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from mcengine.errors import one_of
+from mcengine.report import latex, text
+from mcengine.report.blocks import Block
+
+FORMATS = ("table", "csv", "json", "markdown", "latex")
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+
+
+def _inert(cell: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if risky else cell
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    texts = {
+        name: table[name].map(_inert) for name in table.select_dtypes(exclude=["number", "bool"])
+    }
+    return table.assign(**texts).rename(columns=_inert).to_csv(index=False, lineterminator="\n")
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def as_json(values: Any) -> str:
+    return json.dumps(_finite(values), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def render(
+    format: str, blocks: Callable[[], Sequence[Block]], table: pd.DataFrame, values: Any = None
+) -> str:
+    """JSON holds ``values``, or else the table's rows."""
+    format = one_of("format", format, FORMATS)
+    if format == "csv":
+        return as_csv(table)
+    if format == "json":
+        return as_json(table.to_dict("records") if values is None else values)
+    return {"table": text.terminal, "markdown": text.markdown, "latex": latex.latex}[format](
+        blocks()
+    )

@@ -1,0 +1,74 @@
+"""Blocks as LaTeX, to be input into a document that uses the booktabs package."""
+
+import unicodedata
+from collections.abc import Iterable
+
+from mcengine.report.blocks import Block, Heading, Paragraph, Table
+from mcengine.report.text import printable
+
+_ROWS_ON_A_PAGE = 38
+_GREEK = {
+    unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda')}"): f"$\\{name}$"
+    for name in "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega".split()  # noqa: SIM905
+}
+_ESCAPES = str.maketrans(
+    {symbol: f"\\{symbol}" for symbol in "&%$#_{}"}
+    | {symbol: f"${symbol}$" for symbol in "<>|"}
+    | {symbol: f"{{{symbol}}}" for symbol in "[]*"}  # after a line break they would be options
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"²": "$^2$", "×": r"$\times$", "±": r"$\pm$", "−": "$-$", "≥": r"$\ge$", "≤": r"$\le$"}
+    | {"Δ": r"$\Delta$", "`": r"\`{}"}
+    | _GREEK
+)
+
+
+def _escaped(text: str) -> str:
+    return printable(text).translate(_ESCAPES).replace("--", "-{}-")
+
+
+def _line(row: list[str], labels: int) -> str:
+    cells = [_escaped(cell) for cell in row]
+    cells[labels:] = ["$-$" + cell[1:] if cell[:1] == "-" else cell for cell in cells[labels:]]
+    return " & ".join(cells) + r" \\"
+
+
+def _table(table: Table, start: int) -> str:
+    """A wide table is shrunk by steps, which needs no further package."""
+    columns = zip(table.header, *table.rows, strict=True)
+    width = sum(max(map(len, column)) + 2 for column in columns)
+    size = r"\small" if width < 85 else r"\scriptsize" if width < 120 else r"\tiny"
+    rows = table.rows[start : start + _ROWS_ON_A_PAGE]
+    return "\n".join(
+        [
+            r"\begin{table}[htbp]",
+            rf"\centering{size}\setlength{{\tabcolsep}}{{0.5em}}",
+            rf"\caption{{{_escaped(table.caption)}{' (continued)' * bool(start)}}}",
+            rf"\begin{{tabular}}{{{'l' * table.labels}{'r' * (len(table.header) - table.labels)}}}",
+            r"\toprule",
+            _line(table.header, len(table.header)),
+            r"\midrule",
+            *(_line(row, table.labels) for row in rows),
+            r"\bottomrule",
+            r"\end{tabular}",
+            r"\end{table}" + r"\clearpage" * (len(rows) == _ROWS_ON_A_PAGE),
+        ]
+    )
+
+
+def _block(block: Block) -> str:
+    match block:
+        case Heading(text):
+            return rf"\subsection*{{{_escaped(text)}}}"
+        case Paragraph(text, warning):
+            return r"\textbf{Warning:} " * warning + _escaped(text)
+        case Table(_, _, rows):
+            return "\n\n".join(
+                _table(block, start) for start in range(0, len(rows), _ROWS_ON_A_PAGE)
+            )
+    return ""
+
+
+def latex(blocks: Iterable[Block]) -> str:
+    return (
+        "\n\n".join(["% Needs \\usepackage{booktabs}.", *filter(None, map(_block, blocks))]) + "\n"
+    )

@@ -1,0 +1,35 @@
+"""Numbers with as many digits as their error supports."""
+
+import math
+from typing import Any
+
+_EXACT_DIGITS = 6
+
+
+def plain(value: Any) -> str:
+    """A parameter or a label."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    return "" if value is None else str(value)
+
+
+def decimals_for(error: float) -> int:
+    """Down to the error's first digit, or its second where the first is 1 or 2."""
+    return -math.floor(math.log10(error / 2.95))
+
+
+def with_error(value: float, error: float) -> str:
+    if math.isnan(value):
+        return "NA"
+    if not error > 0 or math.isinf(error):
+        return f"{value:.{_EXACT_DIGITS}g}"
+    decimals, power = decimals_for(error), math.floor(math.log10(max(abs(value), error)))
+    if -5 < power < 7:
+        shown = max(decimals, 0)
+        return f"{round(value, decimals):z.{shown}f} ({round(error, decimals):.{shown}f})"
+    shown, scale = max(decimals + power, 0), 10.0**power
+    return f"{value / scale:z.{shown}f}e{power} ({error / scale:.{shown}f}e{power})"
+
+
+def pvalue(value: float) -> str:
+    return f"{value:.4f}" if value >= 1e-3 else f"{value:.1e}" if value else "<1e-300"

@@ -1,0 +1,204 @@
+"""Choosing and drawing the picture for a study."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcengine.errors import InputError, SettingError, nearest
+from mcengine.report import drawing, numbers, study
+from mcengine.report.blocks import Picture
+
+_MOST_PANELS = 4  # for each measure; a larger grid gets a nested-loop plot
+_BAND = 1.96
+
+
+def _independent(table: pd.DataFrame) -> list[str]:
+    """The factors that vary, less those that follow from others, as counts does from p and n."""
+    chosen: list[str] = []
+    settings = table[study.varying(table, study.factors(table))].drop_duplicates()
+    derived_last = sorted(settings.columns, key=lambda name: name == "counts")
+    for name in derived_last:
+        if not chosen or len(settings[[*chosen, name]].drop_duplicates()) > len(
+            settings[chosen].drop_duplicates()
+        ):
+            chosen.append(name)
+    return chosen
+
+
+def _is_number(column: pd.Series) -> bool:
+    return pd.api.types.is_any_real_numeric_dtype(column) and bool(np.isfinite(column).all())
+
+
+def _swept(table: pd.DataFrame, names: Sequence[str], keys: Sequence[str]) -> str:
+    """The parameter with the most values, a number if there is one."""
+    return max(
+        names,
+        key=lambda name: (
+            name not in keys or name == "t",
+            _is_number(table[name]),
+            table[name].nunique(),
+        ),
+        default="method",
+    )
+
+
+def _main_measures(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[str]:
+    present = list(table["measure"].unique())
+    wanted = [name for name in present if not name.endswith("failed")][:4]
+    if not metadata["study_code"]:
+        wanted = (
+            ["power_any", "power_all"]
+            if "power_any" in present
+            else ["rejection", "coverage", "critical", "pvalue"]
+        )
+        wanted += ["bias"] * ("dropout" in table.columns)
+    return [name for name in wanted if name in present] or present[:1]
+
+
+def _nominal(rows: pd.DataFrame) -> Any:
+    """What a right method would give, in each row; None where there is no such value."""
+    measure = rows["measure"].iloc[0]
+    if measure in ("bias", "error"):
+        return pd.Series(0.0, rows.index)
+    if measure in ("coverage", "rejection") and "level" in rows and _is_number(rows["level"]):
+        return rows["level"] if measure == "coverage" else 1 - rows["level"]
+    return None
+
+
+def _as_errors(table: pd.DataFrame) -> pd.DataFrame:
+    """Tail probabilities less the exact one, or failing that the most precise estimate."""
+    best = next((name for name in ("exact", "union") if (table["method"] == name).any()), None)
+    if best is None or table["method"].nunique() == 1:
+        return table
+    names = study.factors(table)
+    ranked = table[table["method"].isin([best, "union"])].sort_values("mcse", kind="stable")
+    right = ranked.drop_duplicates(names)[[*names, "estimate"]]
+    joined = table[table["method"] != best].merge(right, on=names, suffixes=("", "_right"))
+    return joined.assign(
+        estimate=joined["estimate"] - joined.pop("estimate_right"), measure="error"
+    )
+
+
+def _curves(axes: Any, rows: pd.DataFrame, x: str, methods: list[str]) -> None:
+    continuous, levels = _is_number(rows[x]), list(rows[x].map(numbers.plain).unique())
+    present = list(rows["method"].unique())
+    for method, own in rows.groupby("method", sort=False):
+        look = drawing.style(methods.index(method)) | {"label": drawing.literal(str(method))}
+        own = own.sort_values(x) if continuous else own
+        y, band = own["estimate"], _BAND * own["mcse"]
+        if continuous:
+            axes.plot(own[x], y, **look)
+            axes.fill_between(
+                own[x], y - band, y + band, color=look["color"], alpha=0.2, linewidth=0
+            )
+        else:
+            dodge = 0 if x == "method" else ((present.index(method) + 0.5) / len(present) - 0.5) / 2
+            places = own[x].map(numbers.plain).map(levels.index) + dodge
+            axes.errorbar(
+                places, y, band, **look | {"linestyle": "", "capsize": 2, "markersize": 5}
+            )
+    if not continuous:
+        names = [textwrap.fill(drawing.literal(level), 14) for level in levels]
+        axes.set_xticks(range(len(levels)), names, rotation=45 * (len(levels) > 4))
+        axes.set_xlim(-0.5, len(levels) - 0.5)
+    elif pd.api.types.is_integer_dtype(rows[x]):
+        axes.locator_params("x", integer=True)
+    if (nominal := _nominal(rows)) is not None:
+        for value in nominal.unique():
+            axes.axhline(value, **drawing.GUIDE, label="nominal" if value else None)
+    if rows["measure"].iloc[0] == "error":
+        axes.set_yscale("symlog", linthresh=1e-3)
+    axes.set_xlabel(drawing.literal(x))
+
+
+def _nested_loop(
+    axes: Any, ladder: Any, rows: pd.DataFrame, names: list[str], methods: list[str]
+) -> None:
+    """Rücker and Schwarzer's plot: all scenarios in a row, their factors as steps below."""
+    codes = pd.DataFrame(
+        {name: pd.factorize(rows[name], use_na_sentinel=False)[0] for name in names}
+    )
+    settings, places = np.unique(codes.to_numpy(), axis=0, return_inverse=True)
+    edges = np.arange(len(settings) + 1)
+
+    def spread(values: pd.Series, kept: Any = slice(None)) -> np.ndarray:
+        full = np.full(len(settings), np.nan)
+        full[places.ravel()[kept]] = values.to_numpy()[kept]
+        return full
+
+    for method in rows["method"].unique():
+        own, look = (rows["method"] == method).to_numpy(), drawing.style(methods.index(method))
+        y, band = spread(rows["estimate"], own), _BAND * spread(rows["mcse"], own)
+        line = {key: look[key] for key in ("color", "linestyle", "linewidth")}
+        axes.stairs(y, edges, baseline=None, label=drawing.literal(method), **line)
+        axes.stairs(y + band, edges, baseline=y - band, fill=True, color=look["color"], alpha=0.2)
+    if (nominal := _nominal(rows)) is not None:
+        axes.stairs(spread(nominal), edges, baseline=None, label="nominal", **drawing.GUIDE)
+    if rows["measure"].iloc[0] == "error":
+        axes.set_yscale("symlog", linthresh=1e-3)
+    axes.use_sticky_edges = False
+    for index, name in enumerate(names):
+        steps = settings[:, index] / max(settings[:, index].max(), 1)
+        ladder.stairs(0.4 * steps - index, edges, baseline=None, color="0.3", linewidth=0.9)
+        values = ", ".join(numbers.plain(value) or "-" for value in rows[name].unique())
+        ladder.text(0, 0.5 - index, drawing.literal(f"{name}: {values}"[:130]), fontsize=8.5)
+    ladder.set_ylim(0.8 - len(names), 1)
+    ladder.axis("off")
+    for one in (axes, ladder):
+        one.set(xlim=(0, len(settings)), xticks=[])
+
+
+def _measure_picture(
+    rows: pd.DataFrame, metadata: Mapping[str, Any], x: str | None, figure: Any, methods: list[str]
+) -> None:
+    names, measure = _independent(rows), rows["measure"].iloc[0]
+    x = x or _swept(rows, names, metadata["keys"])
+    others = [name for name in _independent(rows[[x, *rows.columns.drop(x)]]) if name != x]
+    facets = list(rows.groupby(others, sort=False, dropna=False)) if others else [((), rows)]
+    label = (
+        "Error of the tail probability"
+        if measure == "error"
+        else study.measure_name(measure, metadata)
+    )
+    if len(facets) > _MOST_PANELS:
+        axes, ladder = figure.subplots(2, height_ratios=[8, len(others) + 1])
+        _nested_loop(drawing.tidied(axes), ladder, rows, [*others, *[x][: x != "method"]], methods)
+        first = axes
+    else:
+        grid = figure.subplots(1, len(facets), sharey=True, squeeze=False)[0]
+        for axes, (values, own) in zip(grid, facets, strict=True):
+            _curves(drawing.tidied(axes), own, x, methods)
+            heading = ", ".join(
+                f"{name} = {numbers.plain(value)}"
+                for name, value in zip(others, values, strict=True)
+            )
+            axes.set_title(textwrap.fill(drawing.literal(heading), 36), fontsize=9.5)
+        first = grid[0]
+    first.set_ylabel(textwrap.fill(drawing.literal(label), 30))
+
+
+def picture(table: pd.DataFrame, metadata: Mapping[str, Any], x: str | None = None) -> Picture:
+    """A row of panels for each main measure. Filter the table to choose others."""
+    if table.empty:
+        raise InputError("There is nothing to plot yet: no replications have been saved.")
+    if x is not None and x not in study.factors(table):
+        raise SettingError("x", f"there is no parameter '{x}'. {nearest(x, study.factors(table))}")
+    shown = [table[table["measure"] == name] for name in _main_measures(table, metadata)]
+    if metadata["study"] == "maxt" and not metadata["study_code"]:
+        shown = [_as_errors(table)]
+    methods = list(table["method"].unique())
+    widest = max(len(rows[study.factors(rows)].drop_duplicates()) for rows in shown)
+    crowded = any(len(_independent(rows)) > 1 for rows in shown)
+    figure = drawing.blank(10.5 if crowded or widest > 30 else 6.5, 3.6 * len(shown) + 0.8)
+    for rows, part in zip(shown, figure.subfigures(len(shown), squeeze=False).flat, strict=True):
+        _measure_picture(rows, metadata, x, part, methods)
+    heading = study.title(metadata) + " (unfinished)" * (not metadata["finished"])
+    fixed = study.constants(table, study.factors(table))
+    figure.suptitle(
+        drawing.literal(heading) + "\n" + textwrap.fill(drawing.literal(fixed), 80), fontsize=10
+    )
+    drawing.legend(figure)
+    return Picture(figure, f"{heading}. Bands and bars are 95% Monte-Carlo intervals.")

@@ -1,0 +1,160 @@
+"""A study's results laid out as a paper would: constants in the caption, methods side by side."""
+
+import json
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcengine.engine.record import VALUE_COLUMNS, Record
+from mcengine.errors import SettingError, nearest
+from mcengine.report import numbers
+from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
+
+MEASURES = {
+    "critical": "Critical value",
+    "coverage": "Simultaneous coverage",
+    "rejection": "Rejection rate of the F test",
+    "power_any": "Power to find any pair",
+    "power_all": "Power to find all true differences",
+    "half_width": "Mean half-width",
+    "bias": "Bias of the change from first to last visit",
+    "failed": "Share that could not be analysed",
+    "pvalue": "Tail probability",
+}
+
+
+def frame(record: Record) -> pd.DataFrame:
+    columns = {name: record.table[name] for name in record.table.dtype.names or ()}
+    return pd.DataFrame(
+        {
+            name: np.char.decode(x, "utf-8") if x.dtype.kind == "S" else x
+            for name, x in columns.items()
+        }
+    )
+
+
+def measure_name(measure: str, metadata: Mapping[str, Any]) -> str:
+    return measure if metadata["study_code"] else MEASURES.get(measure, measure)
+
+
+def filtered(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+    """The rows with one of the given values in each given column."""
+    names = {name.casefold(): name for name in table.columns}
+    for key, wanted in where.items():
+        if (name := names.get(key.strip().casefold())) is None:
+            raise SettingError(
+                "where", f"there is no column '{key}'. {nearest(key, table.columns)}"
+            )
+        shown = table[name].map(numbers.plain)
+        values = [
+            numbers.plain(x).strip().casefold() for x in np.atleast_1d(np.array(wanted, object))
+        ]
+        kept = shown.str.casefold().isin(values)
+        if pd.api.types.is_numeric_dtype(table[name]):
+            kept |= table[name].isin(pd.to_numeric(pd.Series(values), errors="coerce").dropna())
+        if not kept.any():
+            raise SettingError(
+                "where", f"no row has {name} = {values[0]}. {nearest(values[0], shown.unique())}"
+            )
+        table = table[kept]
+    return table
+
+
+def factors(table: pd.DataFrame) -> list[str]:
+    return [name for name in table.columns if name not in VALUE_COLUMNS]
+
+
+def varying(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    return [name for name in names if table[name].nunique(dropna=False) > 1]
+
+
+def constants(table: pd.DataFrame, names: Sequence[str]) -> str:
+    fixed = [name for name in names if name not in varying(table, names)]
+    shown = {name: numbers.plain(table[name].iloc[0]) for name in fixed}
+    return ", ".join(f"{name} = {value}" for name, value in shown.items() if value)
+
+
+def _table(title: str, rows: pd.DataFrame) -> Table:
+    labels, methods = varying(rows, factors(rows)), list(rows["method"].unique())
+    cells: dict[tuple[str, ...], list[dict[str, str]]] = {}
+    for *label, method, estimate, mcse in rows[[*labels, "method", "estimate", "mcse"]].itertuples(
+        index=False
+    ):
+        lines = cells.setdefault(tuple(map(numbers.plain, label)), [{}])
+        if method in lines[-1]:  # two scenarios that the labels do not tell apart
+            lines.append({})
+        lines[-1][method] = numbers.with_error(estimate, mcse)
+    low, high = rows["replications"].min(), rows["replications"].max()
+    size = f"{low:,}" if low == high else f"{low:,} to {high:,}"
+    caption = ". ".join(
+        filter(None, [title, constants(rows, factors(rows)), f"{size} replications"])
+    )
+    caption += "; Monte-Carlo standard errors in brackets." if (rows["mcse"] > 0).any() else "."
+    body = [
+        [*label, *(line.get(method, "") for method in methods)]
+        for label, lines in cells.items()
+        for line in lines
+    ]
+    return Table(
+        caption, [*labels, *(method or "estimate" for method in methods)], body, len(labels)
+    )
+
+
+def unfinished(metadata: Mapping[str, Any]) -> str:
+    if metadata["finished"]:
+        return ""
+    return (
+        f"This study is unfinished: {metadata['scenarios_finished']:,} of "
+        f"{metadata['scenarios']:,} scenarios are done. The same run command carries on."
+    )
+
+
+def tables(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
+    notice: list[Block] = (
+        [] if metadata["finished"] else [Paragraph(unfinished(metadata), warning=True)]
+    )
+    by_measure = table.groupby("measure", sort=False)
+    return notice + [_table(measure_name(str(name), metadata), rows) for name, rows in by_measure]
+
+
+def title(metadata: Mapping[str, Any]) -> str:
+    return metadata["title"] or f"The {metadata['study']} study"
+
+
+def design(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
+    rows = [["study", metadata["study"]], ["scenarios", f"{metadata['scenarios']:,}"]]
+    for name in factors(table):
+        values = [text for value in table[name].unique() if (text := numbers.plain(value))]
+        rows.append([name, ", ".join(values[:20]) + ", ..." * (len(values) > 20)])
+    rows += [
+        [name, numbers.plain(value)]
+        for name, value in metadata["options"].items()
+        if name not in table.columns
+    ]
+    return [
+        Heading("Design"),
+        Table("The values that were simulated.", ["setting", "values"], rows, 2),
+    ]
+
+
+def provenance(metadata: Mapping[str, Any]) -> str:
+    versions = ", ".join(f"{name} {number}" for name, number in metadata["versions"].items())
+    return f"Seed {metadata['seed']}. Run on {metadata['cpu']} with {versions}."
+
+
+def how_to_run_again(config: str, metadata: Mapping[str, Any]) -> list[Block]:
+    command = ["mcengine", "run", "study.yaml", "-o", "study.h5"]
+    for key, value in metadata["overrides"].items():
+        command += ["--set", f"{key}={json.dumps(value, ensure_ascii=False)}"]
+    if metadata["study_code"]:
+        command += ["--study", "YOUR_STUDY.py"]
+    return [
+        Heading("Running it again"),
+        Paragraph(f"{provenance(metadata)} Save this config as study.yaml:"),
+        Code(config),
+        Paragraph("Then this gives the same numbers, with any number of threads:"),
+        Code(shlex.join(command)),
+    ]

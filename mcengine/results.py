@@ -1,0 +1,115 @@
+"""The objects that ``run``, ``load`` and ``analyze`` return."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from mcengine.engine.record import Record
+from mcengine.report import findings, formats, page, plots, study
+from mcengine.report.blocks import Block, Heading, Paragraph
+
+_MOST_SHOWN = 2000  # numbers in a notebook
+
+
+class Results:
+    """A study's results.
+
+    Attributes
+    ----------
+    table
+        A pandas data frame with one row for each number.
+    finished
+        False if the run is still going, or was stopped.
+    config
+        The config's text, as written.
+    metadata
+        The seed, versions, CPU and more; docs/file-format.md lists the keys.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self.table: pd.DataFrame = study.frame(record)
+        self.finished: bool = record.metadata["finished"]
+        self.config: str = record.config
+        self.metadata: dict[str, Any] = record.metadata
+
+    def _blocks(self, table: pd.DataFrame) -> list[Block]:
+        heading: list[Block] = [Heading(self.metadata["title"])] if self.metadata["title"] else []
+        return heading + study.tables(table, self.metadata)
+
+    def show(self, format: str = "table", *, where: Mapping[str, Any] | None = None) -> str:
+        """As table, csv, json, markdown or latex. ``where`` maps columns to the values to keep."""
+        table = study.filtered(self.table, where or {})
+        return formats.render(format, lambda: self._blocks(table), table)
+
+    def plot(self, *, x: str | None = None, where: Mapping[str, Any] | None = None) -> Any:
+        """A Matplotlib figure, with the parameter ``x`` along its axis."""
+        return plots.picture(study.filtered(self.table, where or {}), self.metadata, x).figure
+
+    def report(self) -> str:
+        """A self-contained HTML page."""
+        blocks = study.design(self.table, self.metadata)
+        if len(self.table):
+            blocks += [Heading("Figure"), plots.picture(self.table, self.metadata)]
+        blocks += [Heading("Tables"), *study.tables(self.table, self.metadata)]
+        blocks += study.how_to_run_again(self.config, self.metadata)
+        return page.page(study.title(self.metadata), blocks)
+
+    def _preview(self) -> list[Block]:
+        blocks = self._blocks(self.table.head(_MOST_SHOWN))
+        if len(self.table) > _MOST_SHOWN:
+            blocks.append(Paragraph(f"The first {_MOST_SHOWN:,} of {len(self.table):,} numbers."))
+        return blocks
+
+    def __repr__(self) -> str:
+        return formats.render("table", self._preview, self.table)
+
+    def _repr_html_(self) -> str:
+        return page.fragment(self._preview())
+
+
+class Analysis:
+    """Tests and intervals for one dataset.
+
+    Attributes
+    ----------
+    test
+        A dict: ``statistic``, ``df1``, ``df2`` and ``pvalue`` of the F test.
+    intervals
+        A data frame: ``groups``, ``visits``, ``estimate``, ``se``, ``lower``, ``upper``, ``pvalue``.
+    pairs
+        A data frame of T² and its adjusted p-value for each pair of groups.
+    gamma2
+        The estimate of σ²(1-ρ).
+    warnings
+        A list of sentences.
+    """
+
+    def __init__(self, found: dict[str, Any]) -> None:
+        self._found = found
+        self.test: dict[str, float] = found["test"]
+        self.intervals: pd.DataFrame = findings.frame(found["intervals"])
+        self.pairs: pd.DataFrame = findings.frame(found["pairs"])
+        self.gamma2: float = found["gamma2"]
+        self.warnings: list[str] = found["warnings"]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, as plain values; docs/analyze.md lists the keys."""
+        return copy.deepcopy(self._found)
+
+    def show(self, format: str = "table") -> str:
+        """As table, csv (the intervals), json, markdown or latex."""
+        return formats.render(
+            format, lambda: findings.blocks(self._found), self.intervals, self._found
+        )
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of the mean profiles, the dropout and the intervals."""
+        return findings.figure(self._found)
+
+    def __repr__(self) -> str:
+        return self.show()
+
+    def _repr_html_(self) -> str:
+        return page.fragment(findings.blocks(self._found))
