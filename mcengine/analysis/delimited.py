@@ -49,11 +49,16 @@ def _separator(text: str, name: str) -> str:
     )
 
 
-def read(text: str, name: str, wanted: Sequence[Any]) -> Sheet:
+def split(text: str, name: str) -> tuple[list[tuple[int, list[str]]], str]:
+    """The numbered rows, and their separator."""
     if declared := _DECLARED.match(text):
         text = "\n" + text[declared.end() :]
     separator = declared[1] if declared else _separator(text, name)
-    numbered = list(_rows(text, separator, name))
+    return list(_rows(text, separator, name)), separator
+
+
+def read(text: str, name: str, wanted: Sequence[Any]) -> Sheet:
+    numbered, separator = split(text, name)
     if len(numbered) < 2:
         raise InputError(f"{name}: there is no data. A table needs a header and rows below it.")
     numbers, rows = [number for number, _ in numbered], [row for _, row in numbered]

@@ -14,8 +14,8 @@ from mcengine.engine import cluster, resume, storage
 from mcengine.engine.job import Job
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import VALUE_COLUMNS, Record, Saved, structured
-from mcengine.engine.workers import Local, Pending, Workers, perform
-from mcengine.errors import RunError, SettingError
+from mcengine.engine.workers import Local, Pending, Workers, checked_threads
+from mcengine.errors import RunError
 from mckernels.inputs import Draws
 
 log = logging.getLogger("mcengine")
@@ -105,12 +105,6 @@ class _Run:
             job.saved = job.saved._replace(tally={})
 
 
-def checked_threads(threads: int | None) -> int:
-    if threads is not None and (not isinstance(threads, int) or threads < 1):
-        raise SettingError("threads", f"give a whole number, 1 or more, not {threads!r}.")
-    return threads or machine.cores()
-
-
 def run(
     plan: Plan,
     output: Path | None = None,
@@ -141,20 +135,3 @@ def run(
         ):
             log.warning(f"{short} scenario(s) reached 'replications' before target_mcse.")
         return current.save()
-
-
-def estimate_seconds(plan: Plan, threads: int | None) -> float:
-    """Time a few scenarios briefly, and scale to the others by their rough costs."""
-    workers = checked_threads(threads)
-    tried = plan.cells[:: max(len(plan.cells) // 4, 1)][:4]
-    fixed = measured = expected = 0.0
-    for cell in tried:
-        job, key = Job(plan, cell, None), plan.key(cell)
-        began, scenario = time.perf_counter(), job.scenario
-        fixed += time.perf_counter() - began
-        perform(scenario, Draws(key, 0, 2 * workers * scenario.block, workers))  # compiles
-        size = max(int(5e7 / cell.nanoseconds) if cell.nanoseconds else 0, workers * scenario.block)
-        measured += perform(scenario, Draws(key, 0, size, workers))[1]
-        expected += size * cell.weight
-    work = plan.header.replications * sum(cell.weight for cell in plan.cells)
-    return work * measured / expected + (fixed / len(tried) + 1e-3) * len(plan.cells)

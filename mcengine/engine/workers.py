@@ -4,8 +4,10 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
+from mcengine import machine
 from mcengine.engine import tally as tallies
 from mcengine.engine.tally import Tally
+from mcengine.errors import SettingError
 from mcengine.studies.base import Scenario
 from mckernels.inputs import Draws
 
@@ -18,6 +20,12 @@ class Workers(Protocol):
         """The most tasks in flight."""
 
     def submit(self, scenario: Scenario, draws: Draws) -> Pending: ...
+
+
+def checked_threads(threads: int | None) -> int:
+    if threads is not None and (not isinstance(threads, int) or threads < 1):
+        raise SettingError("threads", f"give a whole number, 1 or more, not {threads!r}.")
+    return threads or machine.cores()
 
 
 def perform(scenario: Scenario, draws: Draws) -> Outcome:

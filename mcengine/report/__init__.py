@@ -1,1 +1,3 @@
 """Tables, figures and the HTML page."""
+
+FORMATS = ("table", "csv", "json", "markdown", "latex")

@@ -9,10 +9,9 @@ from typing import Any
 import pandas as pd
 
 from mcengine.errors import one_of
-from mcengine.report import latex, text
+from mcengine.report import FORMATS, latex, text
 from mcengine.report.blocks import Block
 
-FORMATS = ("table", "csv", "json", "markdown", "latex")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 

@@ -120,6 +120,28 @@ def tables(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
     return notice + [_table(measure_name(str(name), metadata), rows) for name, rows in by_measure]
 
 
+def sizes(found: pd.DataFrame, power: float, largest: int) -> Table:
+    """What ``sample_size`` found."""
+    names = list(found.columns[: found.columns.get_loc("n")])
+    labels = varying(found, names)
+    rows = [
+        [
+            *(numbers.plain(row[name]) for name in labels),
+            *(
+                f">{largest}" if pd.isna(row[name]) else str(row[name])
+                for name in ("n", "n_low", "n_high")
+            ),
+            numbers.with_error(row["power"], row["mcse"]),
+        ]
+        for row in found.to_dict("records")
+    ]
+    caption = (
+        f"The smallest n in each group for a power of {power:g}. {constants(found, names)}. "
+        "Monte-Carlo error leaves it between low and high."
+    )
+    return Table(caption, [*labels, "n", "low", "high", "power"], rows, len(labels))
+
+
 def title(metadata: Mapping[str, Any]) -> str:
     return metadata["title"] or f"The {metadata['study']} study"
 

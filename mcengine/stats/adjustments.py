@@ -67,6 +67,12 @@ def between_visits(adjust: str, contrasts: Reals, covariance: Reals, df: float) 
     return by_formula(p - 1, df) if adjust == "scheffe" else by_formula(1, df, tests=m)
 
 
+def half_widths(adjust: str, pairs: Reals, covariance: Reals, df: float) -> Reals:
+    """Of one group's 95% intervals for differences between visits."""
+    critical = between_visits(adjust, pairs, covariance, df).critical(0.05)
+    return critical.value * np.sqrt(np.diag(pairs @ covariance @ pairs.T))
+
+
 def tukey_scales(contrasts: Reals, covariance: Reals, as_skk_print: bool) -> Reals:
     """What Tukey's critical value multiplies. For a pair of visits it is the standard error."""
     half_sums, variances = abs(contrasts).sum(axis=1) / 2, np.diag(covariance)

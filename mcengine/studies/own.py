@@ -97,7 +97,7 @@ class _OwnScenario(Scenario):
         try:
             returned = self.study.simulate(rng, self.block, **self.values)
         except Exception as error:
-            raise self._refuse(f"raised {_described(error)}") from error
+            raise self._refuse(f"raised {described(error)}") from error
         if not isinstance(returned, Mapping) or not returned:
             raise self._refuse("must return a dict with an array for each measure.")
         first, tally = block * self.block, {}
@@ -130,7 +130,7 @@ class _OwnScenario(Scenario):
         return rows
 
 
-def _described(error: Exception) -> str:
+def described(error: Exception) -> str:
     frame = traceback.extract_tb(error.__traceback__)[-1]
     return f"{type(error).__name__} at {frame.filename}:{frame.lineno}: {error}"
 

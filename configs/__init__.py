@@ -1,0 +1,1 @@
+"""The papers' studies and the examples, which `mcengine init` prints."""

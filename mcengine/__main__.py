@@ -1,0 +1,3 @@
+from mcengine.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Timing the kernels against NumPy on this machine."""

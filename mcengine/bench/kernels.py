@@ -1,0 +1,98 @@
+"""What ``mcengine bench`` measures."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import mckernels
+from mcengine import machine
+from mcengine.bench.numpy_peers import IntervalsPeer, T2MaxPeer
+from mcengine.bench.timing import best_seconds
+from mcengine.engine import config, plan
+from mcengine.report.blocks import Block, Table
+from mcengine.stats.streams import stream_key
+from mckernels.inputs import LANES, Draws
+
+COUNTS, GROUPS, RHO = np.array([40, 40, 40, 30, 30, 20]), 9, 0.5
+NORMALS = GROUPS * int(COUNTS.sum())  # in one replication
+_ONE_GROUP = np.array([20, 20, 10, 10])
+_KEY = stream_key(0, "bench")
+
+
+def _simulator(study: str, grid: dict[str, Any], **options: Any) -> Callable[..., object]:
+    planned = plan.make(
+        config.load({"study": study, "grid": grid | {"rho": RHO}, "options": options})
+    )
+    scenario = planned.scenario(planned.cells[0])
+    scenario.prepare()
+    return lambda size, threads=1: scenario.simulate(Draws(_KEY, 0, size, threads))
+
+
+def t2max_simulator(sampler: str) -> Callable[..., object]:
+    return _simulator("t2max", {"counts": COUNTS, "k": GROUPS}, sampler=sampler)
+
+
+def nanoseconds(seconds: float) -> dict[str, float]:
+    """For each normal or replication, on one core. NumPy gets the best of three batch sizes."""
+    rng, buffer = np.random.default_rng(0), np.empty(65536)
+    t2max, intervals = T2MaxPeer(COUNTS, RHO), IntervalsPeer(_ONE_GROUP, RHO)
+    methods = {"method": ["within", "skk"], "adjust": ["scheffe", "tukey"]}
+    rivals: dict[str, tuple[Callable[[int], object], tuple[int, ...]]] = {
+        "normals": (
+            lambda n: mckernels.generator.sum_of_normals(_KEY, n // (1024 * LANES), 16),
+            (2**22,),
+        ),
+        "numpy normals": (lambda n: rng.standard_normal(out=buffer[:n]), (4096, 65536)),
+        "full": (t2max_simulator("full"), (4096,)),
+        "reduced": (t2max_simulator("reduced"), (65536,)),
+        "numpy t2max": (functools.partial(t2max, GROUPS), (32, 96, 256)),
+        "intervals": (_simulator("intervals", {"counts": _ONE_GROUP}, **methods), (65536,)),
+        "numpy intervals": (intervals, (512, 2048, 8192)),
+    }
+    tasks = {
+        f"{name} {n}": functools.partial(run, n)
+        for name, (run, sizes) in rivals.items()
+        for n in sizes
+    }
+    best = best_seconds(tasks, seconds)
+    return {
+        name: min(1e9 * best[f"{name} {n}"] / n for n in sizes)
+        for name, (_, sizes) in rivals.items()
+    }
+
+
+def _scaling(seconds: float) -> Table:
+    full, cores = t2max_simulator("full"), machine.cores()
+    counts = sorted({2**power for power in range(cores.bit_length())} | {cores})
+    best = best_seconds({str(n): functools.partial(full, 16384 * n, n) for n in counts}, seconds)
+    rows = [
+        [str(n), f"{16384 * n / best[str(n)]:,.0f}", f"{n * best['1'] / best[str(n)]:.2f}"]
+        for n in counts
+    ]
+    return Table(
+        "Threads, with the full sampler.", ["threads", "replications a second", "speed-up"], rows
+    )
+
+
+def measure(seconds: float) -> list[Block]:
+    times = nanoseconds(seconds * 0.6)
+    compared = {
+        "one normal": ("normals", "numpy normals"),
+        "t2max, full, p = 6, k = 9": ("full", "numpy t2max"),
+        "t2max, reduced, p = 6, k = 9": ("reduced", "numpy t2max"),
+        "intervals, within and skk, p = 4": ("intervals", "numpy intervals"),
+    }
+    rows = [
+        [label, f"{times[ours]:,.2f}", f"{times[peer]:,.2f}", f"{times[peer] / times[ours]:.1f}"]
+        for label, (ours, peer) in compared.items()
+    ]
+    caption = (
+        f"Nanoseconds for one normal or replication, on one core of {machine.cpu()}. The full "
+        f"sampler costs {times['full'] / (NORMALS * times['normals']):.2f} times its normals."
+    )
+    return [
+        Table(caption, ["", "mcengine", "NumPy", "times as fast"], rows),
+        _scaling(seconds * 0.4),
+    ]

@@ -1,0 +1,86 @@
+"""The command for a user's own data."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from mcengine.cli import console
+from mcengine.cli.options import Format
+
+
+def _text(metavar: str, meaning: str) -> Any:
+    return Option(metavar=metavar, help=meaning)
+
+
+def analyze(
+    data: Annotated[
+        Path, Argument(metavar="DATA", help="Text, Excel, Stata, SAS or SPSS.", readable=False)
+    ],
+    subject: Annotated[str | None, _text("COL", "The subjects' ids.")] = None,
+    group: Annotated[str | None, _text("COL", "The groups.")] = None,
+    visit: Annotated[str | None, _text("COL", "The visits, in a long table.")] = None,
+    value: Annotated[str | None, _text("COL", "The values, in a long table.")] = None,
+    visits: Annotated[
+        str | None, _text("A,B,...", "In order: a wide table's columns, or a long table's visits.")
+    ] = None,
+    control: Annotated[
+        str | None, _text("LABEL", "Compare with this group, not all pairs.")
+    ] = None,
+    method: Annotated[str, _text("M", "within, skk, complete, ml or cutdown.")] = "within",
+    adjust: Annotated[
+        str, _text("A", "maxt, scheffe, bonferroni, tukey or scheffe-bonferroni.")
+    ] = "maxt",
+    contrasts: Annotated[
+        str, _text("C", "baseline, pairwise, successive, 'late=-1,0,1/2,1/2; ...', or a file.")
+    ] = "baseline",
+    level: Annotated[float, Option(help="The simultaneous confidence level.")] = 0.95,
+    missing: Annotated[
+        list[str] | None, _text("CODES", "More codes for missing, such as -99.")
+    ] = None,
+    decimal: Annotated[str | None, _text(".|,", "The decimal mark, where it is in doubt.")] = None,
+    encoding: Annotated[str | None, _text("NAME", "The text's encoding, such as cp1250.")] = None,
+    sheet: Annotated[str | None, _text("NAME", "The sheet of an Excel file.")] = None,
+    format: Format = "table",
+    plot: Annotated[Path | None, _text("FILE", "Draw profiles, dropout and intervals.")] = None,
+) -> None:
+    """Test and compare change between visits in your own data."""
+    from mcengine import api
+    from mcengine.report import drawing
+
+    if plot:
+        drawing.file_type(plot)
+    columns: Any = {
+        "subject": subject,
+        "group": group,
+        "visit": visit,
+        "value": value,
+        "visits": visits,
+    }
+    reading: Any = {
+        "missing": ",".join(missing or ()),
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+    }
+    found = api.analyze(
+        data,
+        control=control,
+        method=method,
+        adjust=adjust,
+        contrasts=contrasts,
+        level=level,
+        **columns,
+        **reading,
+    )
+    sys.stdout.write(found.show(format))
+    if format == "csv":  # it has no room for them
+        for message in (
+            *found.to_dict()["notes"],
+            *(f"Warning: {text}" for text in found.warnings),
+        ):
+            console.say(message)
+    if plot:
+        drawing.save(found.plot(), plot)
+        console.say(f"Wrote {plot}.")

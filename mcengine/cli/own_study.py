@@ -1,0 +1,36 @@
+"""Loading the file that --study names. This is the only place where a user's code is run by name."""
+
+import importlib.machinery
+import importlib.util
+import sys
+from pathlib import Path
+
+from mcengine.errors import InputError, nearest
+from mcengine.studies.own import Study, described
+
+_MODULE = "mcengine_own_study"
+
+
+def load(given: str) -> Study:
+    """From FILE.py, or FILE.py:NAME where the file has several studies."""
+    location, _, name = given.rpartition(":")
+    if not location or not name.isidentifier():
+        location, name = given, ""
+    if not (path := Path(location)).is_file():
+        raise InputError(f"--study {given}: there is no such file. Give a Python file's path.")
+    loader = importlib.machinery.SourceFileLoader(_MODULE, str(path.resolve()))
+    module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(_MODULE, loader))
+    module.__file__ = loader.path
+    sys.path.append(str(path.resolve().parent))
+    sys.modules[_MODULE] = module
+    try:
+        loader.exec_module(module)
+    except Exception as error:
+        raise InputError(f"{path}: running it raised {described(error)}") from error
+    del sys.modules[_MODULE]  # so that Dask sends the functions themselves to its workers
+    found = {key: value for key, value in vars(module).items() if isinstance(value, Study)}
+    if not found:
+        raise InputError(f"{path}: it defines no mcengine.Study. Assign one to a name.")
+    if name in found or (not name and len(found) == 1):
+        return found[name or next(iter(found))]
+    raise InputError(f"{path}: name the study as {path}:NAME. {nearest(name, found)}")

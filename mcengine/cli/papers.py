@@ -1,0 +1,74 @@
+"""Commands that check mcengine itself: against the papers, and against NumPy."""
+
+import importlib
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from mcengine.cli import console
+from mcengine.cli.options import Threads
+from mcengine.errors import InputError, one_of
+
+PAPERS = ("koizumi-seo", "takahashi", "seo-kikuchi-koizumi")
+
+
+def reproduce(
+    papers: Annotated[
+        list[str] | None,
+        Argument(metavar="[PAPER]...", help=f"{', '.join(PAPERS)}; all by default."),
+    ] = None,
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="For the files.")] = Path(
+        "results"
+    ),
+    data: Annotated[
+        Path | None, Option(metavar="FILE", help="The third paper's raw data.", readable=False)
+    ] = None,
+    replications: Annotated[
+        float | None, Option(min=100, metavar="N", help="In place of 1e6.")
+    ] = None,
+    threads: Threads = None,
+) -> None:
+    """Reproduce the papers' tables and figures."""
+    names = list(dict.fromkeys(one_of("PAPER", name, PAPERS) for name in papers or PAPERS))
+    from mcengine import files
+    from mcengine.engine import runner
+    from mcengine.papers import cholesterol, reproduction
+    from mcengine.report import text
+
+    if data:
+        cholesterol.subjects(data)  # a wrong file is refused now, not after the other papers
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{output}: this folder cannot be made: {error.strerror}. Give another with -o."
+        ) from None
+    files.check_folder(output / "report.html")
+
+    def run(plan: Any) -> Any:
+        with console.progress(plan.header.title or plan.kind.name) as progress:
+            return runner.run(plan, threads=threads, progress=progress)
+
+    done = []
+    for name in names:
+        paper = importlib.import_module(f"mcengine.papers.{name.replace('-', '_')}")
+        done.append(paper.reproduce(reproduction.Setup(run, replications, data)))
+        print(text.terminal(done[-1].document()), flush=True)
+    command = ["mcengine", "reproduce", *names, *(["--data", data.name] if data else [])]
+    command += ["--replications", f"{replications:.0f}"] if replications else []
+    reproduction.write(done, output, shlex.join(command))
+    console.say(f"Wrote the tables, the figures and report.html to {output}.")
+
+
+def bench(
+    seconds: Annotated[float, Option(min=0, help="How long to measure for.")] = 10,
+) -> None:
+    """Time the kernels against NumPy, and across threads."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the peer gets one core too
+    from mcengine.bench import kernels
+    from mcengine.report import text
+
+    print(text.terminal(kernels.measure(seconds)), end="")

@@ -1,0 +1,122 @@
+"""Commands that take or give a config."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from mcengine.cli import console, options
+from mcengine.cli.options import ConfigFile, Format, Overrides, Threads
+
+if TYPE_CHECKING:
+    from mcengine.engine.plan import Plan
+
+_MOST_LISTED = 200  # scenarios in a dry run
+
+
+def init(
+    study: Annotated[str, Argument(metavar="STUDY", help="t2max, maxt, intervals, or an example.")],
+) -> None:
+    """Print a commented starter config.
+
+    The examples are ar1-cost, outcome-dropout, three-arm-trial, the three papers' studies, and
+    simulated-trial, which is a data file for 'analyze'.
+    """
+    from mcengine import shipped
+
+    sys.stdout.write(shipped.config(study).read_text(encoding="utf-8"))
+
+
+def _dry_run(plan: "Plan", threads: int | None) -> None:
+    from mcengine.engine import estimate
+    from mcengine.report import numbers, text
+    from mcengine.report.blocks import Table
+
+    rows = [
+        [numbers.plain(cell.labels[name]) for name in plan.columns]
+        for cell in plan.cells[:_MOST_LISTED]
+    ]
+    caption = f"{len(plan.cells):,} scenario(s) of {plan.header.replications:,} replications"
+    caption += f"; the first {_MOST_LISTED}:" if len(plan.cells) > _MOST_LISTED else ":"
+    print(text.terminal([Table(caption, plan.columns, rows, len(plan.columns))]), flush=True)
+    time = console.duration(estimate.seconds(plan, threads))
+    print(
+        f"Estimated time on this machine: {'at most ' if plan.header.target_mcse else ''}about {time}."
+    )
+
+
+def run(
+    config: ConfigFile,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE.h5", help="Save here; carry on if it holds a part."),
+    ] = None,
+    threads: Threads = None,
+    changes: Overrides = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="List the scenarios and the time.")] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace what the file holds.")] = False,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    study: Annotated[str | None, Option(metavar="FILE.py", help="Run your own study.")] = None,
+    format: Format = "table",
+) -> None:
+    """Run a study, and print its results."""
+    from mcengine.cli import own_study
+    from mcengine.engine import config as configs
+    from mcengine.engine import plan as plans
+    from mcengine.studies.own import kind_of
+
+    own = kind_of(own_study.load(study)) if study else None
+    plan = plans.make(configs.load(config, options.overrides(changes), own))
+    if dry_run:
+        _dry_run(plan, threads)
+        return
+    from mcengine.engine import runner
+    from mcengine.results import Results
+
+    with console.progress(plan.kind.name) as progress:
+        record = runner.run(plan, output, threads, overwrite, scheduler, progress)
+    sys.stdout.write(Results(record).show(format))
+    console.say(f"Saved to {output}." if output else "Not saved: -o FILE.h5 keeps the results.")
+
+
+def sample(
+    config: ConfigFile,
+    replication: Annotated[int, Option(min=0, metavar="N", help="Which one, from 0.")] = 0,
+    changes: Overrides = None,
+) -> None:
+    """Print one generated sample as CSV."""
+    from mcengine import api
+    from mcengine.report import formats
+
+    sys.stdout.write(
+        formats.as_csv(api.sample(config, replication, overrides=options.overrides(changes)))
+    )
+
+
+def sample_size(
+    config: ConfigFile,
+    power: Annotated[float, Option(help="The power to reach.")] = 0.8,
+    measure: Annotated[str | None, Option(help="power_any, power_all or rejection.")] = None,
+    largest: Annotated[int, Option(metavar="N", help="The largest n to try.")] = 5000,
+    changes: Overrides = None,
+    threads: Threads = None,
+    format: Format = "table",
+) -> None:
+    """Find the smallest n that reaches a power."""
+    from mcengine import planning
+    from mcengine.report import formats, study
+
+    given = options.overrides(changes)
+    found = planning.sample_size(
+        config, power, measure=measure, largest=largest, overrides=given, threads=threads
+    )
+    sys.stdout.write(formats.render(format, lambda: [study.sizes(found, power, largest)], found))
+
+
+def schema() -> None:
+    """Print the JSON Schema of configs, for editors."""
+    from mcengine.engine.schema import schema as described
+
+    print(json.dumps(described(), indent=1, ensure_ascii=False))

@@ -1,0 +1,60 @@
+"""Commands that read a results file."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from mcengine.cli import console, options
+from mcengine.cli.options import Filters, Format, ResultsFile
+from mcengine.errors import InputError
+
+if TYPE_CHECKING:
+    from mcengine.results import Results
+
+
+def _load(file: Path) -> "Results":
+    from mcengine.engine import storage
+    from mcengine.results import Results
+
+    return Results(storage.read(file))
+
+
+def show(file: ResultsFile, format: Format = "table", where: Filters = None) -> None:
+    """Print a study's results, also while it runs."""
+    from mcengine.report import study
+
+    results = _load(file)
+    sys.stdout.write(results.show(format, where=options.filters(where)))
+    if not results.finished and format in ("csv", "json"):
+        console.say(f"Warning: {study.unfinished(results.metadata)}")
+
+
+def plot(
+    file: ResultsFile,
+    output: Annotated[Path, Option("--output", "-o", metavar="FIGURE", help="png, svg or pdf.")],
+    x: Annotated[
+        str | None, Option("--x", metavar="COLUMN", help="What goes along the axis.")
+    ] = None,
+    where: Filters = None,
+) -> None:
+    """Draw a study's results. --where measure=NAME picks another measure."""
+    from mcengine.report import drawing
+
+    drawing.file_type(output)
+    drawing.save(_load(file).plot(x=x, where=options.filters(where)), output)
+    console.say(f"Wrote {output}.")
+
+
+def report(
+    file: ResultsFile,
+    output: Annotated[Path, Option("--output", "-o", metavar="PAGE.html", help="The page.")],
+) -> None:
+    """Write a study as one self-contained HTML page."""
+    from mcengine import files
+
+    if output.suffix.casefold() not in (".html", ".htm"):
+        raise InputError(f"{output}: a page's name must end in .html.")
+    files.write_whole(output, _load(file).report().encode())
+    console.say(f"Wrote {output}.")

@@ -1,0 +1,70 @@
+"""What the three reproductions share, and writing them to a folder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from scipy import special
+
+from mcengine import files, shipped
+from mcengine.engine import config, plan
+from mcengine.engine.plan import Plan
+from mcengine.engine.record import Record
+from mcengine.report import drawing, page, study, text
+from mcengine.report.blocks import Block, Code, Heading, Paragraph, Picture
+
+
+@dataclass(frozen=True)
+class Setup:
+    run: Callable[[Plan], Record]
+    replications: float | None = None  # in place of the papers' 10⁶
+    data: Path | None = None
+
+    def simulate(self, name: str, **overrides: Any) -> tuple[pd.DataFrame, Record]:
+        given = {key: value for key, value in overrides.items() if value is not None}
+        record = self.run(plan.make(config.load(shipped.config(name), given)))
+        return study.frame(record), record
+
+
+@dataclass
+class Reproduction:
+    name: str
+    title: str
+    record: Record
+    blocks: list[Block]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by the end of their file's name
+
+    def document(self) -> list[Block]:
+        return [
+            Heading(self.title),
+            *self.blocks,
+            Paragraph(study.provenance(self.record.metadata)),
+        ]
+
+
+def printed(name: str) -> pd.DataFrame:
+    """Figures as a paper prints them. They are only ever compared with."""
+    with (resources.files(__package__) / f"{name}.csv").open() as file:
+        return pd.read_csv(file)
+
+
+def limit_for(cells: int) -> float:
+    """The |z| that chance alone exceeds in any of so many cells one time in twenty, at most."""
+    return float(-special.ndtri(0.025 / cells))
+
+
+def write(reproductions: list[Reproduction], folder: Path, command: str) -> None:
+    blocks: list[Block] = []
+    for one in reproductions:
+        files.write_whole(folder / f"{one.name}.md", text.markdown(one.document()).encode())
+        for ending, table in one.tables.items():
+            content = table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
+            files.write_whole(folder / f"{one.name}{ending}.csv", content.encode())
+        for picture in (block for block in one.blocks if isinstance(block, Picture)):
+            drawing.save(picture.figure, folder / f"{picture.name}.png")
+        blocks += [*one.document(), Heading("Its config", 3), Code(one.record.config)]
+    blocks += [Heading("Running it again"), Code(command)]
+    files.write_whole(folder / "report.html", page.page("The papers, reproduced", blocks).encode())
