@@ -12,6 +12,11 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def threads_worth_using(nanoseconds: float, available: int) -> int:
+    """Waking threads costs about a millisecond, so short work is done without them."""
+    return available if nanoseconds > 1e7 else 1
+
+
 @functools.cache
 def cpu() -> str:
     try:

@@ -32,22 +32,30 @@ _EXPM1 = (
 
 _LN2 = math.log(2)
 _LN2_REST = 2.3190468138462996e-17
+_ATANH_IN_BITS = tuple(coefficient / _LN2 for coefficient in _ATANH)
+_SCALED_SINE = tuple(coefficient * math.sqrt(_LN2) for coefficient in _SINE)
+_SCALED_COSINE = tuple(coefficient * math.sqrt(_LN2) for coefficient in _COSINE)
 ONE_BITS = 0x3FF << 52
-_MANTISSA = (1 << 52) - 1
+MANTISSA = (1 << 52) - 1
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _TWO_TO_52_BITS = 0x433 << 52
 ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which the low bits then hold
 
 
 @inline
-def log(x: Floats) -> Floats:
+def minus_log2(x: Floats) -> Floats:
     """For positive, normal x: 2^e m with m in [√½, √2), and log m = 2 atanh((m-1)/(m+1))."""
     bits = to_bits(x) + (ONE_BITS - _ROOT_HALF_BITS)
     # AVX2 cannot convert 64-bit integers, so the exponent is read through a float's mantissa.
-    exponent = from_bits((bits >> 52) | _TWO_TO_52_BITS) - (2.0**52 + 1023)
-    mantissa = from_bits((bits & _MANTISSA) + _ROOT_HALF_BITS)
-    ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    return fma(ratio, polynomial(ratio * ratio, _ATANH), exponent * _LN2)
+    exponent = (2.0**52 + 1023) - from_bits((bits >> 52) | _TWO_TO_52_BITS)
+    mantissa = from_bits((bits & MANTISSA) + _ROOT_HALF_BITS)
+    ratio = (1.0 - mantissa) / (1.0 + mantissa)
+    return fma(ratio, polynomial(ratio * ratio, _ATANH_IN_BITS), exponent)
+
+
+@inline
+def log(x: Floats) -> Floats:
+    return minus_log2(x) * -_LN2
 
 
 @inline
@@ -63,7 +71,12 @@ def exp_and_expm1(x: Floats) -> tuple[Floats, Floats]:
 
 
 @inline
-def sine_and_cosine(quarter_turns: Floats) -> tuple[Floats, Floats]:
-    """For at most half a quarter turn either way."""
-    square = quarter_turns * quarter_turns
-    return quarter_turns * polynomial(square, _SINE), polynomial(square, _COSINE)
+def on_circle(radius: Floats, turn: Floats) -> tuple[Floats, Floats]:
+    """The point √(2 log 2) ``radius`` away, ``turn`` right angles from the diagonal; |turn| ≤ ½.
+
+    The factor is Box and Muller's. Carried by the coefficients, it costs nothing.
+    """
+    square = turn * turn
+    along, across = radius * polynomial(square, _SCALED_COSINE), radius * turn
+    sine = polynomial(square, _SCALED_SINE)
+    return fma(across, sine, along), fma(across * -1.0, sine, along)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mckernels.arrays import float_array, word_array
-from mckernels.elementary import ONE_BITS, exp_and_expm1, log, sine_and_cosine
+from mckernels.elementary import MANTISSA, ONE_BITS, exp_and_expm1, log, minus_log2, on_circle
 from mckernels.inputs import LANES, Key
 from mckernels.jit import allocator, inline, serial, step
 from mckernels.lanes import (
@@ -22,12 +22,12 @@ from mckernels.lanes import (
     mask,
     sqrt,
     to_bits,
-    top_bit,
     where,
     words,
 )
 
 _WARM_UP = 12
+_SIGN = np.uint64(1 << 63)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_SECOND = np.uint64(0x94D049BB133111EB)
@@ -65,7 +65,7 @@ def seed(stream: LaneArray, key: Key, block: int) -> None:
 
 @inline
 def _one_to_two(word: Words) -> Floats:
-    return from_bits((word >> 12) | ONE_BITS)
+    return from_bits((word & MANTISSA) | ONE_BITS)
 
 
 @inline
@@ -75,19 +75,17 @@ def uniform(stream: LaneArray) -> Floats:
 
 
 @inline
-def _box_muller(logarithm: Floats, word: Words) -> tuple[Floats, Floats]:
-    # The top bits give an angle within a quarter of the circle, the two lowest pick the quarter.
-    sine, cosine = sine_and_cosine(_one_to_two(word) - 1.5)
-    radius = from_bits(to_bits(sqrt(-2.0 * logarithm)) ^ (word << 63))
-    swap = top_bit(word << 62)
-    return radius * where(swap, sine, cosine), radius * where(swap, cosine, sine)
+def _box_muller(exponential: Floats, word: Words) -> tuple[Floats, Floats]:
+    # The low bits give an angle in the first quadrant, and the top two the signs.
+    x, y = on_circle(sqrt(exponential), _one_to_two(word) - 1.5)
+    return from_bits(to_bits(x) ^ (word & _SIGN)), from_bits(to_bits(y) ^ ((word << 1) & _SIGN))
 
 
 @step
 def fill_normals(stream: LaneArray, out: LaneArray, count: int) -> None:
     """Standard normals, made in pairs: an odd ``count`` needs one spare place in ``out``."""
     for index in range(0, count, 2):
-        out[index] = log(uniform(stream))
+        out[index] = minus_log2(uniform(stream))
     for index in range(0, count, 2):
         out[index], out[index + 1] = _box_muller(out[index], next_word(stream))
 
@@ -101,7 +99,7 @@ def chi_square(stream: LaneArray, df: float) -> Floats:
     gamma = floats(0.0)
     waiting = mask(True)
     while any_lane(waiting):
-        normal, _ = _box_muller(log(uniform(stream)), next_word(stream))
+        normal, _ = _box_muller(minus_log2(uniform(stream)), next_word(stream))
         root = fma(normal, spread, 1.0)
         cube = root * root * root
         limit = fma(0.5 * normal, normal, centre * (1.0 - cube + log(cube)))

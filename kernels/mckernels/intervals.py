@@ -3,12 +3,12 @@
 import numpy as np
 
 from mckernels import samples
-from mckernels.generator import new_stream, seed
+from mckernels.generator import seed
 from mckernels.inputs import LANES, ML, Draws, Integers, Key, Model, Tally, VisitComparisons
-from mckernels.jit import serial
-from mckernels.lanes import count_lanes, floats, maximum, sqrt
-from mckernels.procedures import fit, new_fit, weigh
-from mckernels.samples import draw_group, new_patterns, new_scratch
+from mckernels.jit import serial, step
+from mckernels.lanes import LaneArray, count_lanes, floats, maximum, sqrt
+from mckernels.procedures import Fit, fit, new_fit, weigh
+from mckernels.samples import Sample, draw_group, new_sample
 from mckernels.tally import add_moments, blocks, critical_at, flush_sums, live_lanes, new_sums
 from mckernels.workers import share_out
 
@@ -47,18 +47,33 @@ def _run(
     counts: Integers,
     sums: Integers,
 ) -> None:
+    p, likelihood = len(wanted.mu), False
+    for method in wanted.methods:
+        likelihood |= method == ML
+    space, running = new_fit(p, len(wanted.methods), len(wanted.pairs)), new_sums(sums)
+    _run_blocks(model, wanted, key, start, stop, new_sample(p, likelihood), space, counts, running)
+    flush_sums(running, sums)
+
+
+@step
+def _run_blocks(
+    model: Model,
+    wanted: VisitComparisons,
+    key: Key,
+    start: int,
+    stop: int,
+    sample: Sample,
+    space: Fit,
+    counts: Integers,
+    running: LaneArray,
+) -> None:
+    stream, scratch, patterns = sample
     p, pairs = len(wanted.mu), wanted.pairs
     methods, levels, intervals = (
         len(wanted.methods),
         wanted.tests.shape[1],
         len(wanted.criticals[0]),
     )
-    likelihood = False
-    for method in wanted.methods:
-        likelihood |= method == ML
-    stream, scratch, patterns = new_stream(), new_scratch(p), new_patterns(p, likelihood)
-    space, running = new_fit(p, methods, len(pairs)), new_sums(sums)
-
     for block in blocks(start, stop):
         seed(stream, key, block)
         draw_group(model, 0, stream, scratch, patterns)
@@ -86,4 +101,3 @@ def _run(
                 critical = critical_at(wanted.criticals[index, interval], df)
                 own[1 + levels + interval] += count_lanes(live & (largest <= critical))
                 add_moments(running, first_sum + 1 + interval, critical * width, live)
-    flush_sums(running, sums)

@@ -96,7 +96,7 @@ def allocator(function: Function) -> Function:
 
 
 def serial(function: Function) -> Function:
-    """A kernel that Python calls."""
+    """A kernel that Python calls. It should allocate, and leave its loop to a ``step``."""
     return _compile(function, cache=True, nogil=True)
 
 

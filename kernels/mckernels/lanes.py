@@ -134,9 +134,6 @@ mask = _function(MASK, [MASK], lambda builder, value: value)
 lane_numbers = _function(WORDS, [], lambda builder: WORDS.vector(list(range(LANES))))
 to_bits = _function(WORDS, [FLOATS], lambda builder, x: builder.bitcast(x, WORDS.vector))
 from_bits = _function(FLOATS, [WORDS], lambda builder, x: builder.bitcast(x, FLOATS.vector))
-top_bit = _function(
-    MASK, [WORDS], lambda builder, x: builder.icmp_signed("<", x, WORDS.vector(None))
-)
 
 fma = _function(FLOATS, [FLOATS] * 3, _llvm("fma"))
 sqrt = _function(FLOATS, [FLOATS], _llvm("sqrt"))

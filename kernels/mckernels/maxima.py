@@ -7,7 +7,7 @@ import numpy as np
 from mckernels.arrays import float_array
 from mckernels.generator import chi_square, fill_normals, new_stream, seed
 from mckernels.inputs import Draws, Events, Integers, Key, Tally
-from mckernels.jit import inline, serial
+from mckernels.jit import inline, serial, step
 from mckernels.lanes import Floats, LaneArray, absolute, floats, fma, maximum
 from mckernels.tally import add_to_histogram, blocks, live_lanes
 from mckernels.workers import share_out
@@ -63,7 +63,20 @@ def _run(
     counts: Integers,
     sums: Integers,
 ) -> None:
-    stream, z = new_stream(), float_array((events.dimension + 1,))
+    z = float_array((events.dimension + 1,))
+    _run_blocks(events, key, start, stop, new_stream(), z, histograms)
+
+
+@step
+def _run_blocks(
+    events: Events,
+    key: Key,
+    start: int,
+    stop: int,
+    stream: LaneArray,
+    z: LaneArray,
+    histograms: Integers,
+) -> None:
     for block in blocks(start, stop):
         seed(stream, key, block)
         fill_normals(stream, z, events.dimension)

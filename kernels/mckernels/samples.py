@@ -32,19 +32,22 @@ class Patterns(NamedTuple):
     products: LaneArray  # [pattern, visit, earlier visit]; empty unless asked for
 
 
-@allocator
-def new_scratch(p: int) -> Scratch:
-    return Scratch(float_array((RUN * p + 1,)), float_array((RUN * p + 1,)), float_array((RUN,)))
+class Sample(NamedTuple):
+    stream: LaneArray
+    scratch: Scratch
+    patterns: Patterns
 
 
 @allocator
-def new_patterns(p: int, products: bool) -> Patterns:
-    return Patterns(
+def new_sample(p: int, products: bool) -> Sample:
+    scratch = Scratch(float_array((RUN * p + 1,)), float_array((RUN * p + 1,)), float_array((RUN,)))
+    patterns = Patterns(
         float_array((p,)),
         float_array((p, p)),
         float_array((p,)),
         float_array((p if products else 0, p, p)),
     )
+    return Sample(new_stream(), scratch, patterns)
 
 
 @step
@@ -231,7 +234,7 @@ def helmert_means(
 @serial
 def _one_sample(model: Model, key: Key, replication: int, out: Reals) -> None:
     groups, p = model.sizes.shape
-    stream, scratch = new_stream(), new_scratch(p)
+    stream, scratch, _ = new_sample(p, False)
     seed(stream, key, replication // LANES)
     lane, row = replication % LANES, 0
     for group in range(groups):

@@ -1,10 +1,12 @@
 """The largest T² between groups, from full samples or from their sufficient statistics."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mckernels import samples
+from mckernels import pairs, samples
 from mckernels.arrays import float_array
-from mckernels.generator import chi_square, fill_normals, new_stream, seed
+from mckernels.generator import chi_square, fill_normals, seed
 from mckernels.inputs import Draws, GroupComparisons, Integers, Key, Model, Reals, Tally
 from mckernels.jit import inline, serial, step
 from mckernels.lanes import (
@@ -12,13 +14,11 @@ from mckernels.lanes import (
     LaneArray,
     count_lanes,
     floats,
-    fma,
     in_lane,
-    maximum,
     minimum,
     sqrt,
 )
-from mckernels.samples import count_visits, draw_group, helmert_means, new_patterns, new_scratch
+from mckernels.samples import Sample, count_visits, draw_group, helmert_means, new_sample
 from mckernels.tally import (
     add_moments,
     add_to_histogram,
@@ -53,73 +53,13 @@ def simulate(model: Model, wanted: GroupComparisons, draws: Draws) -> Tally:
     return share_out(_run, model, wanted, draws, 2 * families, 1 + 3 * slots, 2 * slots)
 
 
-@inline
-def _invert_counts(sizes: LaneArray, inverse: LaneArray) -> tuple[Floats, Floats]:
-    """Returns the group's error df, and its count at the last visit."""
-    count_visits(sizes, 0, inverse)
-    df, completers = floats(0.0), inverse[len(sizes) - 1]
-    for visit in range(1, len(sizes)):
-        df += inverse[visit] - 1.0
-        inverse[visit] = 1.0 / inverse[visit]
-    return df, completers
-
-
-@step
-def _weigh(inverse: LaneArray, change: Reals, weights: LaneArray, widths: LaneArray) -> None:
-    """``widths[pair]`` is the sum, up to that pair, of the change's standard errors over gamma."""
-    pair, width = 0, floats(0.0)
-    for first in range(len(inverse)):
-        for second in range(first + 1, len(inverse)):
-            variance = floats(0.0)
-            for contrast in range(len(change)):
-                both = inverse[first, contrast + 1] + inverse[second, contrast + 1]
-                weights[pair, contrast] = 1.0 / both
-                variance = fma(both, change[contrast] * change[contrast], variance)
-            width += sqrt(variance)
-            widths[pair] = width
-            pair += 1
-
-
-@inline
-def _distance(first: LaneArray, second: LaneArray, weights: LaneArray) -> Floats:
-    total = floats(0.0)
-    for contrast in range(len(weights)):
-        difference = first[contrast] - second[contrast]
-        total = fma(difference * weights[contrast], difference, total)
-    return total
-
-
-@step
-def _largest(means: LaneArray, weights: LaneArray, pairs: int) -> tuple[Floats, Floats]:
-    """Among the pairs with the control, and among the first ``pairs`` pairs."""
-    control = largest = floats(0.0)
-    pair = 0
-    for first in range(len(means) if pairs >= len(means) else 1):
-        for second in range(first + 1, len(means)):
-            largest = maximum(_distance(means[first], means[second], weights[pair]), largest)
-            pair += 1
-        if first == 0:
-            control = largest
-    return control, largest
-
-
-@step
-def _extremes(
-    means: LaneArray, profiles: Reals, weights: LaneArray, pairs: int
-) -> tuple[Floats, Floats]:
-    """The largest distance, and the smallest between groups that truly differ."""
-    largest, smallest = floats(0.0), floats(np.inf)
-    pair = 0
-    for first in range(len(means) if pairs >= len(means) else 1):
-        for second in range(first + 1, len(means)):
-            distance = _distance(means[first], means[second], weights[pair])
-            largest = maximum(distance, largest)
-            for contrast in range(profiles.shape[1]):
-                if profiles[first, contrast] != profiles[second, contrast]:
-                    smallest = minimum(distance, smallest)
-                    break
-            pair += 1
-    return largest, smallest
+class _Groups(NamedTuple):
+    inverse: LaneArray  # [group, visit]: 1 / counts
+    means: LaneArray  # [group, contrast], less their true values
+    deviations: LaneArray  # [group, contrast]: of the means, for the reduced sampler
+    normals: LaneArray
+    weights: LaneArray  # [pair, contrast]
+    widths: LaneArray  # [pair]
 
 
 @serial
@@ -134,68 +74,121 @@ def _run(
     sums: Integers,
 ) -> None:
     k, p = model.sizes.shape
-    random_counts, power = len(model.cutoffs) > 0, len(wanted.profiles) > 0
-    stream, scratch, patterns = new_stream(), new_scratch(p), new_patterns(p, False)
-    inverse, means, normals = float_array((k, p)), float_array((k, p - 1)), float_array((k * p,))
-    deviation, running = float_array((k, p)), new_sums(sums)
-    weights, widths = float_array((k * (k - 1) // 2, p - 1)), float_array((k * (k - 1) // 2,))
-    most_pairs = max(wanted.families[0], wanted.families[-1])
+    groups = _Groups(
+        float_array((k, p)),
+        float_array((k, p - 1)),
+        float_array((k, p - 1)),
+        float_array((k * p,)),
+        float_array((k * (k - 1) // 2, p - 1)),
+        float_array((k * (k - 1) // 2,)),
+    )
+    running = new_sums(sums)
+    _run_blocks(
+        model, wanted, key, start, stop, new_sample(p, False), groups, histograms, counts, running
+    )
+    flush_sums(running, sums)
 
-    df, fewest = floats(0.0), floats(1.0)
-    for group in range(k):
-        for last in range(p):
-            patterns.sizes[last] = floats(model.sizes[group, last])
-        df += _invert_counts(patterns.sizes, inverse[group])[0]
-        for contrast in range(p - 1):
-            deviation[group, contrast] = model.gamma * sqrt(inverse[group, contrast + 1])
-    _weigh(inverse, wanted.change, weights, widths)
-    planned_df, true_variance = in_lane(df, 0), model.gamma * model.gamma
 
+@inline
+def _invert_counts(sizes: LaneArray, inverse: LaneArray) -> tuple[Floats, Floats]:
+    """Returns the group's error df, and its count at the last visit."""
+    count_visits(sizes, 0, inverse)
+    df, completers = floats(0.0), inverse[len(sizes) - 1]
+    for visit in range(1, len(sizes)):
+        df += inverse[visit] - 1.0
+        inverse[visit] = 1.0 / inverse[visit]
+    return df, completers
+
+
+@inline
+def _fix_counts(model: Model, change: Reals, sizes: LaneArray, groups: _Groups) -> Floats:
+    """The work that fixed counts need only once. Returns the error df."""
+    df = floats(0.0)
+    for group in range(len(model.sizes)):
+        for last in range(len(sizes)):
+            sizes[last] = floats(model.sizes[group, last])
+        df += _invert_counts(sizes, groups.inverse[group])[0]
+        for contrast in range(len(change)):
+            deviation = model.gamma * sqrt(groups.inverse[group, contrast + 1])
+            groups.deviations[group, contrast] = deviation
+    pairs.weigh(groups.inverse, change, groups.weights, groups.widths)
+    return df
+
+
+@inline
+def _draw_reduced(gamma: float, df: float, stream: LaneArray, groups: _Groups) -> Floats:
+    """Fill the means, and return the residual sum of squares."""
+    fill_normals(stream, groups.normals, groups.means.size)
+    for group in range(len(groups.means)):
+        means, normals = groups.means[group], groups.normals[group * groups.means.shape[1] :]
+        for contrast in range(len(means)):
+            means[contrast] = normals[contrast] * groups.deviations[group, contrast]
+    return chi_square(stream, df) * (gamma * gamma)
+
+
+@inline
+def _draw_full(
+    model: Model, change: Reals, fixed_df: Floats, sample: Sample, groups: _Groups
+) -> tuple[Floats, Floats]:
+    """Fill the means, and return the residual sum of squares and its df, 0 if a visit is empty."""
+    residual, df, fewest = floats(0.0), floats(0.0), floats(1.0)
+    for group in range(len(model.sizes)):
+        draw_group(model, group, sample.stream, sample.scratch, sample.patterns)
+        if len(model.cutoffs):
+            own_df, completers = _invert_counts(sample.patterns.sizes, groups.inverse[group])
+            df, fewest = df + own_df, minimum(completers, fewest)
+        residual += helmert_means(sample.patterns, 0, groups.inverse[group], groups.means[group])
+    if len(model.cutoffs) == 0:
+        return residual, fixed_df
+    pairs.weigh(groups.inverse, change, groups.weights, groups.widths)
+    return residual, df * fewest
+
+
+@step
+def _run_blocks(
+    model: Model,
+    wanted: GroupComparisons,
+    key: Key,
+    start: int,
+    stop: int,
+    sample: Sample,
+    groups: _Groups,
+    histograms: Integers,
+    counts: Integers,
+    running: LaneArray,
+) -> None:
+    k, criticals = len(model.sizes), wanted.criticals.shape[1]
+    most_pairs, true_precision = (
+        max(wanted.families[0], wanted.families[-1]),
+        1 / (model.gamma * model.gamma),
+    )
+    df = fixed_df = _fix_counts(model, wanted.change, sample.patterns.sizes, groups)
     for block in blocks(start, stop):
-        seed(stream, key, block)
+        seed(sample.stream, key, block)
         if wanted.reduced:
-            fill_normals(stream, normals, k * (p - 1))
-            for group in range(k):
-                for contrast in range(p - 1):
-                    normal = normals[group * (p - 1) + contrast]
-                    means[group, contrast] = normal * deviation[group, contrast]
-            residual = chi_square(stream, planned_df) * true_variance
+            residual = _draw_reduced(model.gamma, in_lane(df, 0), sample.stream, groups)
         else:
-            residual = floats(0.0)
-            if random_counts:
-                df, fewest = floats(0.0), floats(1.0)
-            for group in range(k):
-                draw_group(model, group, stream, scratch, patterns)
-                if random_counts:
-                    own_df, completers = _invert_counts(patterns.sizes, inverse[group])
-                    df, fewest = df + own_df, minimum(completers, fewest)
-                residual += helmert_means(patterns, 0, inverse[group], means[group])
-            if random_counts:
-                _weigh(inverse, wanted.change, weights, widths)
-
-        live = live_lanes(block, start, stop) & (fewest > 0.0) & (df > 0.0)
+            residual, df = _draw_full(model, wanted.change, fixed_df, sample, groups)
+        live, precision = live_lanes(block, start, stop) & (df > 0.0), df / residual
         counts[0] += count_lanes(live)
-        precision = df / residual
-        control, largest = _largest(means, weights, most_pairs)
+        control, largest = pairs.largest(groups.means, groups.weights, most_pairs)
         for group in range(len(wanted.profiles)):
-            for contrast in range(p - 1):
-                means[group, contrast] += wanted.profiles[group, contrast]
+            for contrast in range(wanted.profiles.shape[1]):
+                groups.means[group, contrast] += wanted.profiles[group, contrast]
 
         for family in range(len(wanted.families)):
-            pairs = wanted.families[family]
-            centred = control if pairs < k else largest
+            size = wanted.families[family]
+            most = least = centred = control if size < k else largest
             add_to_histogram(histograms[2 * family], centred * precision, live)
-            add_to_histogram(histograms[2 * family + 1], centred * (1 / true_variance), live)
-            most = least = centred
-            if power:
-                most, least = _extremes(means, wanted.profiles, weights, pairs)
-            for index in range(wanted.criticals.shape[1]):
-                slot = family * wanted.criticals.shape[1] + index
+            add_to_histogram(histograms[2 * family + 1], centred * true_precision, live)
+            if len(wanted.profiles):
+                most, least = pairs.extremes(groups.means, wanted.profiles, groups.weights, size)
+            for index in range(criticals):
+                slot = family * criticals + index
                 critical = critical_at(wanted.criticals[family, index], df)
                 counts[1 + 3 * slot] += count_lanes(live & (centred * precision <= critical))
-                if power:
+                if len(wanted.profiles):
                     counts[2 + 3 * slot] += count_lanes(live & (most * precision > critical))
                     counts[3 + 3 * slot] += count_lanes(live & (least * precision > critical))
-                    width = sqrt(critical / precision) * widths[pairs - 1]
-                    add_moments(running, slot, width * (1 / (pairs * wanted.unit)), live)
-    flush_sums(running, sums)
+                    width = sqrt(critical / precision) * groups.widths[size - 1]
+                    add_moments(running, slot, width * (1 / (size * wanted.unit)), live)

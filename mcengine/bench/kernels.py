@@ -18,6 +18,7 @@ from mckernels.inputs import LANES, Draws
 COUNTS, GROUPS, RHO = np.array([40, 40, 40, 30, 30, 20]), 9, 0.5
 NORMALS = GROUPS * int(COUNTS.sum())  # in one replication
 _ONE_GROUP = np.array([20, 20, 10, 10])
+_WAYS = {"one product": True, "by pattern": False}
 _KEY = stream_key(0, "bench")
 
 
@@ -37,7 +38,6 @@ def t2max_simulator(sampler: str) -> Callable[..., object]:
 def nanoseconds(seconds: float) -> dict[str, float]:
     """For each normal or replication, on one core. NumPy gets the best of three batch sizes."""
     rng, buffer = np.random.default_rng(0), np.empty(65536)
-    t2max, intervals = T2MaxPeer(COUNTS, RHO), IntervalsPeer(_ONE_GROUP, RHO)
     methods = {"method": ["within", "skk"], "adjust": ["scheffe", "tukey"]}
     rivals: dict[str, tuple[Callable[[int], object], tuple[int, ...]]] = {
         "normals": (
@@ -47,10 +47,12 @@ def nanoseconds(seconds: float) -> dict[str, float]:
         "numpy normals": (lambda n: rng.standard_normal(out=buffer[:n]), (4096, 65536)),
         "full": (t2max_simulator("full"), (4096,)),
         "reduced": (t2max_simulator("reduced"), (65536,)),
-        "numpy t2max": (functools.partial(t2max, GROUPS), (32, 96, 256)),
         "intervals": (_simulator("intervals", {"counts": _ONE_GROUP}, **methods), (65536,)),
-        "numpy intervals": (intervals, (512, 2048, 8192)),
     }
+    for way, one_product in _WAYS.items():
+        t2max = functools.partial(T2MaxPeer(COUNTS, RHO, one_product), GROUPS)
+        rivals[f"t2max, {way}"] = t2max, (32, 96, 256)
+        rivals[f"intervals, {way}"] = IntervalsPeer(_ONE_GROUP, RHO, one_product), (512, 2048, 8192)
     tasks = {
         f"{name} {n}": functools.partial(run, n)
         for name, (run, sizes) in rivals.items()
@@ -63,7 +65,7 @@ def nanoseconds(seconds: float) -> dict[str, float]:
     }
 
 
-def _scaling(seconds: float) -> Table:
+def scaling(seconds: float) -> Table:
     full, cores = t2max_simulator("full"), machine.cores()
     counts = sorted({2**power for power in range(cores.bit_length())} | {cores})
     best = best_seconds({str(n): functools.partial(full, 16384 * n, n) for n in counts}, seconds)
@@ -76,23 +78,26 @@ def _scaling(seconds: float) -> Table:
     )
 
 
-def measure(seconds: float) -> list[Block]:
-    times = nanoseconds(seconds * 0.6)
+def comparison(times: dict[str, float]) -> Table:
     compared = {
-        "one normal": ("normals", "numpy normals"),
-        "t2max, full, p = 6, k = 9": ("full", "numpy t2max"),
-        "t2max, reduced, p = 6, k = 9": ("reduced", "numpy t2max"),
-        "intervals, within and skk, p = 4": ("intervals", "numpy intervals"),
+        "one normal": ("normals", ["numpy normals"] * len(_WAYS)),
+        "t2max, full": ("full", [f"t2max, {way}" for way in _WAYS]),
+        "t2max, reduced": ("reduced", [f"t2max, {way}" for way in _WAYS]),
+        "intervals": ("intervals", [f"intervals, {way}" for way in _WAYS]),
     }
-    rows = [
-        [label, f"{times[ours]:,.2f}", f"{times[peer]:,.2f}", f"{times[peer] / times[ours]:.1f}"]
-        for label, (ours, peer) in compared.items()
-    ]
+    rows = []
+    for label, (ours, peers) in compared.items():
+        rows.append([label, f"{times[ours]:,.2f}"])
+        for peer in peers:
+            rows[-1] += [f"{times[peer]:,.1f}", f"{times[peer] / times[ours]:.1f}"]
     caption = (
-        f"Nanoseconds for one normal or replication, on one core of {machine.cpu()}. The full "
-        f"sampler costs {times['full'] / (NORMALS * times['normals']):.2f} times its normals."
+        f"Nanoseconds for one normal or replication, on one core of {machine.cpu()}. t2max has "
+        "p = 6 and k = 9; intervals has within and skk, with p = 4. The full sampler costs "
+        f"{times['full'] / (NORMALS * times['normals']):.2f} times its normals alone."
     )
-    return [
-        Table(caption, ["", "mcengine", "NumPy", "times as fast"], rows),
-        _scaling(seconds * 0.4),
-    ]
+    header = ["", "mcengine", *(text for way in _WAYS for text in (f"NumPy, {way}", "ratio"))]
+    return Table(caption, header, rows)
+
+
+def measure(seconds: float) -> list[Block]:
+    return [comparison(nanoseconds(seconds * 0.6)), scaling(seconds * 0.4)]

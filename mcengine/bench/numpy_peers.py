@@ -1,79 +1,107 @@
-"""The same studies in batched NumPy, as fast as we could write them.
+"""The same studies in batched NumPy. The replication is the last index, so sums run over long rows.
 
-Each dropout pattern takes one matrix product, which both correlates the normals and forms their
-contrasts. The replication is the last index, so that every sum runs over long rows.
+There are two ways to draw. One takes a single matrix product for the whole batch. The other, the
+fastest we could write, takes a small product for each dropout pattern.
 """
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from mcengine.stats import correlation, design, procedures
 from mckernels.inputs import Integers, Reals
 
 
-class _Patterns:
-    def __init__(self, counts: Integers, rho: float) -> None:
-        self.counts, self.rng = counts, np.random.default_rng(0)
-        self.parts = []
-        for visits, size in enumerate(design.pattern_sizes(counts), 1):
-            if size:
-                root = np.linalg.cholesky(correlation.structured("cs", visits, rho))
-                self.parts.append((int(size), root, design.helmert(visits) @ root))
+class _Peer:
+    """Draws one group: the squares of its subjects' contrasts, and linear summaries of its values."""
+
+    summaries: Reals  # a matrix on the patterns' sums of normals, end to end
+
+    def __init__(self, counts: Integers, rho: float, one_product: bool) -> None:
+        self.counts, self.one_product, self.rng = counts, one_product, np.random.default_rng(0)
+        sizes = design.pattern_sizes(counts)
+        self.sizes, visits = sizes[sizes > 0], np.flatnonzero(sizes) + 1
+        self.roots = [np.linalg.cholesky(correlation.structured("cs", q, rho)) for q in visits]
+        self.contrasts = [design.helmert(len(root)) @ root for root in self.roots]
+        self.summaries = self._summaries()
+        each = [
+            one for one, size in zip(self.contrasts, self.sizes, strict=True) for _ in range(size)
+        ]
+        summing = block_diag(*map(np.tile, map(np.eye, visits), self.sizes))
+        self.product = np.vstack([self.summaries @ summing, block_diag(*each)])
+
+    def _added_up(self, parts: list[Reals], rows: int) -> Reals:
+        return np.hstack([np.eye(rows, len(part)) @ part for part in parts])
+
+    def _summaries(self) -> Reals:
+        """The mean contrasts, each scaled to the variance gamma²."""
+        return self._added_up(self.contrasts, len(self.counts) - 1) / np.sqrt(self.counts[1:, None])
+
+    def draw(self, size: int) -> tuple[Reals, Reals]:
+        if self.one_product:
+            drawn = self.product @ self.rng.standard_normal((self.product.shape[1], size))
+            summaries, y = np.split(drawn, [len(self.summaries)])
+            return np.einsum("vr,vr->r", y, y), summaries
+        squares, sums = np.zeros(size), []
+        for subjects, contrasts in zip(self.sizes, self.contrasts, strict=True):
+            z = self.rng.standard_normal((contrasts.shape[1], subjects * size))
+            y = (contrasts @ z).reshape(-1, size)
+            squares += np.einsum("vr,vr->r", y, y)
+            sums.append(z.reshape(-1, subjects, size).sum(axis=1))
+        return squares, self.summaries @ np.vstack(sums)
 
 
-class T2MaxPeer(_Patterns):
+class T2MaxPeer(_Peer):
     def __call__(self, k: int, size: int) -> Reals:
         """T²max over all pairs, in each of ``size`` replications."""
-        counts = self.counts[1:, None, None]
-        sums, squares = np.zeros((len(counts), k, size)), np.zeros(size)
-        for subjects, root, to_contrasts in self.parts:
-            y = to_contrasts @ self.rng.standard_normal((len(root), subjects * k * size))
-            sums[: len(y)] += y.reshape(len(y), subjects, k, size).sum(axis=1)
-            y = y.reshape(-1, size)
-            squares += np.einsum("vr,vr->r", y, y)
-        scaled = sums / np.sqrt(counts)
-        variance = (squares - np.einsum("cgr,cgr->r", scaled, scaled)) / (k * (counts - 1).sum())
-        later, earlier = np.triu_indices(k, 1)
-        gaps = scaled[:, later] - scaled[:, earlier]
-        return np.einsum("cpr,cpr->pr", gaps, gaps).max(axis=0) / (2 * variance)
+        squares, means = self.draw(k * size)
+        residual = (squares - np.einsum("cr,cr->r", means, means)).reshape(k, size).sum(axis=0)
+        means, (later, earlier) = means.reshape(-1, k, size), np.triu_indices(k, 1)
+        gaps = means[:, later] - means[:, earlier]
+        largest = np.einsum("cpr,cpr->pr", gaps, gaps).max(axis=0)
+        return largest / residual * (k * design.error_df(self.counts) / 2)
 
 
-class IntervalsPeer(_Patterns):
-    def __init__(self, counts: Integers, rho: float) -> None:
-        super().__init__(counts, rho)
-        self.pairs, self.helmert = (
-            design.differences(len(counts), "pairwise"),
-            design.helmert(len(counts)),
+class IntervalsPeer(_Peer):
+    def __init__(self, counts: Integers, rho: float, one_product: bool) -> None:
+        super().__init__(counts, rho, one_product)
+        pairs, self.methods = design.differences(len(counts), "pairwise"), {}
+        estimators = {
+            "within": design.helmert(len(counts)).T / np.sqrt(counts[1:]),
+            "skk": np.eye(len(counts)),
+        }
+        for method, estimator in estimators.items():
+            covariance, df = procedures.planned(method, counts)
+            errors = np.sqrt(np.diag(pairs @ covariance @ pairs.T))
+            self.methods[method] = pairs @ estimator / errors[:, None], df
+
+    def _summaries(self) -> Reals:
+        """Then the visits' means, and each pattern's own mean contrasts."""
+        means = self._added_up(self.roots, len(self.counts)) / self.counts[:, None]
+        own = block_diag(
+            *(one / np.sqrt(n) for one, n in zip(self.contrasts, self.sizes, strict=True))
         )
-        self.plans = {method: procedures.planned(method, counts) for method in ("within", "skk")}
+        return np.vstack([super()._summaries(), means, own])
 
     def __call__(self, size: int) -> dict[str, tuple[Reals, Reals, Reals]]:
         """For each method: F, the largest |t| of a pair, and the estimate of gamma."""
-        p, counts = len(self.counts), self.counts[:, None]
-        sums, contrasts = np.zeros((p, size)), np.zeros((p - 1, size))
-        squares, explained = np.zeros(size), np.zeros(size)
-        for subjects, root, to_contrasts in self.parts:
-            z = self.rng.standard_normal((len(root), subjects * size))
-            y, total = (
-                (to_contrasts @ z).reshape(-1, size),
-                z.reshape(-1, subjects, size).sum(axis=1),
-            )
-            squares += np.einsum("vr,vr->r", y, y)
-            sums[: len(root)] += root @ total
-            contrasts[: len(root) - 1] += (own := to_contrasts @ total)
-            explained += np.einsum("cr,cr->r", own, own) / subjects
-        means, between = sums / counts, (contrasts**2 / counts[1:]).sum(axis=0)
+        p, (squares, summaries) = len(self.counts), self.draw(size)
+        contrasts, means, own = np.split(summaries, [p - 1, 2 * p - 1])
+        between = np.einsum("cr,cr->r", contrasts, contrasts)
         fits = {
-            "within": (self.helmert.T @ (contrasts / counts[1:]), between, squares - between),
-            "skk": (means, self.counts @ (means - means.mean(axis=0)) ** 2, squares - explained),
+            "within": (contrasts, between, between),
+            "skk": (
+                means,
+                self.counts @ (means - means.mean(axis=0)) ** 2,
+                np.einsum("cr,cr->r", own, own),
+            ),
         }
         found = {}
-        for method, (estimates, numerator, residual) in fits.items():
-            covariance, df = self.plans[method]
-            scaled = self.pairs / np.sqrt(np.diag(self.pairs @ covariance @ self.pairs.T))[:, None]
-            gamma = np.sqrt(residual / df)
+        for method, (estimates, numerator, explained) in fits.items():
+            to_pairs, df = self.methods[method]
+            gamma = np.sqrt((squares - explained) / df)
             found[method] = (
                 numerator / (p - 1) / gamma**2,
-                abs(scaled @ estimates).max(axis=0) / gamma,
+                abs(to_pairs @ estimates).max(axis=0) / gamma,
                 gamma,
             )
         return found

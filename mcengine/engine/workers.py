@@ -1,5 +1,6 @@
 """Where tasks run: in this process. ``cluster`` offers the same on Dask."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Protocol
@@ -41,4 +42,6 @@ class Local:
         return 1
 
     def submit(self, scenario: Scenario, draws: Draws) -> Pending:
-        return lambda: perform(scenario, draws._replace(threads=self.threads))
+        work = (draws.stop - draws.start) * (scenario.nanoseconds() or math.inf)
+        threads = machine.threads_worth_using(work, self.threads)
+        return lambda: perform(scenario, draws._replace(threads=threads))

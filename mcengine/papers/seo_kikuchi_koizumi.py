@@ -1,10 +1,12 @@
 """Seo, Kikuchi and Koizumi: simultaneous confidence intervals for all contrasts in one group."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mcengine import shipped
 from mcengine.engine import config, plan
 from mcengine.papers import cholesterol
 from mcengine.papers.reproduction import Reproduction, Setup
@@ -12,6 +14,7 @@ from mcengine.report import drawing
 from mcengine.report.blocks import Block, Heading, Paragraph, Picture, Table
 from mcengine.report.numbers import with_error
 from mcengine.stats import adjustments, design, procedures
+from mcengine.studies.settings import as_label
 from mckernels.inputs import Reals
 
 NAME = "seo-kikuchi-koizumi"
@@ -31,21 +34,28 @@ _NOT_REPRODUCED = (
 
 
 def _designs(table: pd.DataFrame) -> pd.DataFrame:
-    """One row for each scenario, with its table's number and a column for each figure."""
-    named = table.assign(
-        name=(table["method"] + "_" + table["adjust"] + "_" + table["measure"]).str.replace(
-            "__", "_"
-        )
+    """One row for each case of each table, with a column for each figure.
+
+    Two tables may share a scenario: the first group of 40 subjects is the complete data of 20.
+    """
+    written = config.load(shipped.config(NAME))
+    blocks = [
+        written.cases[start : start + _CASES] for start in range(0, len(written.cases), _CASES)
+    ]
+    tables = itertools.product(blocks, written.grid["sigma2"], written.grid["rho"])
+    rows = [
+        (number, as_label(case["mu"]), as_label(case["counts"]), float(sigma2), rho)
+        for number, (cases, sigma2, rho) in enumerate(tables, _FIRST_TABLE)
+        for case in cases
+    ]
+    names = (table["method"] + "_" + table["adjust"] + "_" + table["measure"]).str.replace(
+        "__", "_"
     )
-    order = named.groupby(_SCENARIO, sort=False).ngroup()
-    figures = named.assign(order=order).pivot(
-        index=["order", *_SCENARIO], columns="name", values=["estimate", "mcse"]
+    figures = table.assign(name=names).pivot(
+        index=_SCENARIO, columns="name", values=["estimate", "mcse"]
     )
-    designs = figures["estimate"].join(figures["mcse"].add_suffix("_mcse")).reset_index()
-    settings = len(designs[["sigma2", "rho"]].drop_duplicates())
-    case, setting = np.divmod(designs.pop("order"), settings)
-    designs.insert(0, "table", _FIRST_TABLE + case // _CASES * settings + setting)
-    return designs.sort_values("table", kind="stable")
+    designs = pd.DataFrame(rows, columns=["table", *_SCENARIO])
+    return designs.join(figures["estimate"].join(figures["mcse"].add_suffix("_mcse")), on=_SCENARIO)
 
 
 def _complete_sample(first: Any, seed: int) -> Reals:

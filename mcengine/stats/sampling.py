@@ -77,7 +77,7 @@ class Sampler:
         self._overlaps: dict[tuple[float, int], Integers] = {}
 
     def _add_up(self, simulate: Callable[[Draws], Integers], size: int) -> Integers:
-        threads = machine.cores() if size * self.cost > 2e7 else 1
+        threads = machine.threads_worth_using(size * self.cost, machine.cores())
         stride = LANES * threads * math.ceil(_CALL_NANOSECONDS / self.cost / LANES)
         first, *others = (
             Draws(self.key, start, min(start + stride, size), threads)
