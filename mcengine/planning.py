@@ -81,8 +81,8 @@ def sample_size(
     """The smallest n in each group that reaches ``power``, for each scenario and method.
 
     The config gives ``p``, ``retention``, ``mu``, and an ``n`` to start from. ``measure`` is
-    power_any or power_all for t2max, and rejection for intervals. Monte-Carlo error leaves n between
-    ``n_low`` and ``n_high``, with about 95% confidence. A size above ``largest`` is missing.
+    power_any or power_all for t2max, and rejection for intervals. Monte-Carlo error leaves n
+    between ``n_low`` and ``n_high``, with about 95% confidence. Above ``largest``, n is missing.
     """
     if not 0 < power < 1:
         raise SettingError("power", f"give a number between 0 and 1, such as 0.8, not {power}.")

@@ -77,7 +77,7 @@ class Analysis:
     test
         A dict: ``statistic``, ``df1``, ``df2`` and ``pvalue`` of the F test.
     intervals
-        A data frame: ``groups``, ``visits``, ``estimate``, ``se``, ``lower``, ``upper``, ``pvalue``.
+        A data frame of groups, visits, estimate, se, lower, upper, pvalue and pvalue_error.
     pairs
         A data frame of T² and its adjusted p-value for each pair of groups.
     gamma2

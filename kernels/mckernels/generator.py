@@ -39,13 +39,16 @@ def new_stream() -> LaneArray:
 
 
 @inline
-def next_word(stream: LaneArray) -> Words:
-    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
+def _advance(a: Words, b: Words, c: Words, counter: Words) -> tuple[Words, Words, Words, Words]:
+    """The output, and the next a, b and c."""
     word = a + b + counter
-    stream[0] = b ^ (b >> 11)
-    stream[1] = c + (c << 3)
-    stream[2] = ((c << 24) | (c >> 40)) + word
-    stream[3] = counter + 1
+    return word, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
+
+
+@inline
+def next_word(stream: LaneArray) -> Words:
+    word, stream[0], stream[1], stream[2] = _advance(stream[0], stream[1], stream[2], stream[3])
+    stream[3] += 1
     return word
 
 
@@ -84,10 +87,16 @@ def _box_muller(exponential: Floats, word: Words) -> tuple[Floats, Floats]:
 @step
 def fill_normals(stream: LaneArray, out: LaneArray, count: int) -> None:
     """Standard normals, made in pairs: an odd ``count`` needs one spare place in ``out``."""
-    for index in range(0, count, 2):
-        out[index] = minus_log2(uniform(stream))
-    for index in range(0, count, 2):
-        out[index], out[index + 1] = _box_muller(out[index], next_word(stream))
+    # The state stays in registers, and the counter, the same in all lanes, is a plain number.
+    a, b, c, counter = stream[0], stream[1], stream[2], np.int64(in_lane(stream[3], 0))
+    pairs = (count + 1) // 2
+    for pair in range(pairs):
+        word, a, b, c = _advance(a, b, c, counter + pair)
+        out[2 * pair] = minus_log2(2.0 - _one_to_two(word))
+    for pair in range(pairs):
+        word, a, b, c = _advance(a, b, c, counter + pairs + pair)
+        out[2 * pair], out[2 * pair + 1] = _box_muller(out[2 * pair], word)
+    stream[0], stream[1], stream[2], stream[3] = a, b, c, words(counter + 2 * pairs)
 
 
 @step

@@ -87,7 +87,8 @@ def inline(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A part of a kernel. It cannot allocate, and so never pays for counting references."""
-    return _compile(function, cache=False, no_cpython_wrapper=True, _nrt=False)
+    # Left unset, forceinline is inherited from the first caller, which bloats the code.
+    return _compile(function, cache=False, no_cpython_wrapper=True, _nrt=False, forceinline=False)
 
 
 def allocator(function: Function) -> Function:

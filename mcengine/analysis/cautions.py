@@ -25,8 +25,8 @@ def skk_size(counts: Integers, rho: float, level: float) -> str:
     (size,) = table[table["measure"] == b"rejection"]
     return (
         f"skk is not exact under dropout. For these counts and the fitted ρ = {rho:.2f}, its "
-        f"{100 * (1 - level):g}% test has a true size of {size['estimate']:.1%} (simulated, standard "
-        f"error {size['mcse']:.2%}). The method within is exact."
+        f"{100 * (1 - level):g}% test has a true size of {size['estimate']:.1%} (simulated, "
+        f"standard error {size['mcse']:.2%}). The method within is exact."
     )
 
 

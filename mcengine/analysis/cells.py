@@ -50,7 +50,7 @@ class _Values:
 
     def _mark(self) -> str:
         only: dict[str, list[int]] = {".": [], ",": []}
-        either = []
+        either: list[int] = []
         for index, token in self.tokens.items():
             if "," in token or ("." in token and (self.sheet.semicolons or len(only["."]) < 99)):
                 fits = [mark for mark in only if _PATTERNS[mark].fullmatch(token)]
@@ -104,7 +104,8 @@ def suspect_codes(values: Reals) -> list[str]:
         return []
     low, high = seen[~coded].min(), seen[~coded].max()
     return [
-        f"The value {code:g} lies far from the others. If it means missing, give --missing {code:g}."
+        f"The value {code:g} lies far from the others. If it means missing, give --missing "
+        f"{code:g}."
         for code in np.unique(seen[coded])
         if not low - (high - low) / 2 <= code <= high + (high - low) / 2
     ]

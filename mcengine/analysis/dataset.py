@@ -69,8 +69,10 @@ def _visit_order(sheet: Sheet, roles: Roles, labels: list[str]) -> Sequence[int]
         if isinstance(kind, pd.CategoricalDtype) and kind.ordered:
             declared = [folded(category) for category in kind.categories]
             return np.argsort([declared.index(label.casefold()) for label in labels]).tolist()
-        problem = f"the order of the visits is unclear: {reason}. List them with --visits: {some(labels)}."
-        raise sheet.refuse(problem, column=roles.visit) from None
+        fix = f"List them with --visits: {some(labels)}."
+        raise sheet.refuse(
+            f"the order of the visits is unclear: {reason}. {fix}", column=roles.visit
+        ) from None
 
 
 def _refuse_repeats(sheet: Sheet, roles: Roles, keys: Integers, used: Integers) -> None:

@@ -57,6 +57,16 @@ def split(text: str, name: str) -> tuple[list[tuple[int, list[str]]], str]:
     return list(_rows(text, separator, name)), separator
 
 
+def _has_row_names(header: list[str], body: list[list[str]]) -> bool:
+    """R writes no name above them."""
+    one_more = all(len(row) == len(header) + 1 for row in body)
+    return (
+        one_more
+        and any(row[-1].strip() for row in body)
+        and len({row[0] for row in body}) == len(body)
+    )
+
+
 def read(text: str, name: str, wanted: Sequence[Any]) -> Sheet:
     numbered, separator = split(text, name)
     if len(numbered) < 2:
@@ -64,9 +74,8 @@ def read(text: str, name: str, wanted: Sequence[Any]) -> Sheet:
     numbers, rows = [number for number, _ in numbered], [row for _, row in numbered]
     position = header_position(rows, wanted)
     header, body = rows[position], rows[position + 1 :]
-    if all(len(row) == len(header) + 1 for row in body) and any(row[-1].strip() for row in body):
-        if separator == " " or len({row[0] for row in body}) == len(body):
-            header.insert(0, "")  # R writes no name above its row names
+    if _has_row_names(header, body):
+        header.insert(0, "")
     short = []
     for number, row in numbered[position + 1 :]:
         if len(row) == len(header) or row[0].startswith("#"):
@@ -74,7 +83,8 @@ def read(text: str, name: str, wanted: Sequence[Any]) -> Sheet:
         if separator == " " or "".join(row[len(header) :]).strip():
             raise InputError(
                 f"{name}, line {number}: there are {len(row)} fields, but the header has "
-                f"{len(header)}. Write NA for a missing value, and quote text that holds a separator."
+                f"{len(header)}. Write NA for a missing value, and quote text that holds a "
+                "separator."
             )
         if len(row) < len(header) and "".join(header[len(row) :]).strip():
             short.append(number)

@@ -111,7 +111,7 @@ def read(data: Any, wanted: Sequence[Any], encoding: str | None, sheet_name: str
         named = [name for name in data.index.names if name is not None and name not in data.columns]
         return Sheet("data frame", data.reset_index(named) if named else data)
     try:
-        array = np.ma.filled(np.ma.array(data, dtype=float), np.nan)
+        array: np.ndarray = np.ma.filled(np.ma.array(data, dtype=float), np.nan)
     except (TypeError, ValueError):
         array = np.zeros(0)
     if array.ndim != 2:

@@ -10,7 +10,7 @@ from mcengine.analysis.sheet import Sheet
 from mcengine.errors import nearest
 
 _USUAL_NAMES = {
-    "subject": "subject subjectid subj subjid usubjid id patient patientid participant participantid pid",
+    "subject": "subject subjectid subj subjid usubjid id patient patientid participant pid",
     "group": "group treatment treat trt arm therapy condition",
     "visit": "visit avisit time timepoint occasion week day month wave date",
     "value": "value y response outcome score aval measurement",
@@ -116,7 +116,8 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
         unused := [c for c in sheet.columns if c and c not in roles.columns()]
     ):
         sheet.notes.append(
-            f"No --group was named, so all subjects form one group. Not used: {', '.join(unused[:12])}."
+            "No --group was named, so all subjects form one group. Not used: "
+            f"{', '.join(unused[:12])}."
         )
     return roles
 

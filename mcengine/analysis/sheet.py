@@ -1,5 +1,6 @@
 """A table as it was read: its cells, and where each row came from."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -78,7 +79,7 @@ def header_position(rows: Sequence[Sequence[Any]], wanted: Sequence[Any]) -> int
     usual = Counter(filled).most_common(1)[0][0]
     full = [at for at, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2))]
     full = [at for at in full if not head[at][0].startswith("#")] or [0]
-    for position, following in zip(full, full[1:], strict=False):
+    for position, following in itertools.pairwise(full):
         title = filled[position] < filled[following] and not _has_number(head[following])
         if not title and (_has_number(head[following]) or names & set(head[position])):
             return position

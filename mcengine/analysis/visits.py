@@ -1,7 +1,7 @@
 """Putting visits in order from their names."""
 
 import datetime
-import os
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -63,7 +63,8 @@ def _by_date(labels: Sequence[str]) -> tuple[int, ...] | None:
 
 
 def _by_number(labels: Sequence[str]) -> tuple[int, ...]:
-    shared = os.path.commonprefix([_tokens(label) for label in labels])
+    columns = zip(*map(_tokens, labels), strict=False)
+    shared = list(itertools.takewhile(lambda tokens: len(set(tokens)) == 1, columns))
     stages, numbers, rests = [], [], []
     for label in labels:
         words = [word for word in _tokens(label)[len(shared) :] if not word.isdigit()]
@@ -95,7 +96,7 @@ def order(labels: Sequence[str]) -> tuple[int, ...]:
 
 
 def stem(column: str) -> str | None:
-    """What a column's name has besides its time, such as 'bdi' in bdi.2m; None if it has no time."""
+    """A column's name less its time, such as 'bdi' for bdi.2m; None if it holds no time."""
     tokens = _tokens(column)
     if not any(token.isdigit() or token in _STAGES for token in tokens):
         return None

@@ -45,8 +45,8 @@ def nanoseconds(seconds: float) -> dict[str, float]:
             (2**22,),
         ),
         "numpy normals": (lambda n: rng.standard_normal(out=buffer[:n]), (4096, 65536)),
-        "full": (t2max_simulator("full"), (4096,)),
-        "reduced": (t2max_simulator("reduced"), (65536,)),
+        "full": (t2max_simulator("full"), (8192,)),
+        "reduced": (t2max_simulator("reduced"), (131072,)),
         "intervals": (_simulator("intervals", {"counts": _ONE_GROUP}, **methods), (65536,)),
     }
     for way, one_product in _WAYS.items():

@@ -12,15 +12,17 @@ from mckernels.inputs import Integers, Reals
 
 
 class _Peer:
-    """Draws one group: the squares of its subjects' contrasts, and linear summaries of its values."""
+    """Draws one group: the squares of its subjects' contrasts, and linear summaries."""
 
     summaries: Reals  # a matrix on the patterns' sums of normals, end to end
 
     def __init__(self, counts: Integers, rho: float, one_product: bool) -> None:
         self.counts, self.one_product, self.rng = counts, one_product, np.random.default_rng(0)
         sizes = design.pattern_sizes(counts)
-        self.sizes, visits = sizes[sizes > 0], np.flatnonzero(sizes) + 1
-        self.roots = [np.linalg.cholesky(correlation.structured("cs", q, rho)) for q in visits]
+        self.sizes, visits = sizes[sizes > 0], (np.flatnonzero(sizes) + 1).tolist()
+        self.roots: list[np.ndarray] = [
+            np.linalg.cholesky(correlation.structured("cs", q, rho)) for q in visits
+        ]
         self.contrasts = [design.helmert(len(root)) @ root for root in self.roots]
         self.summaries = self._summaries()
         each = [

@@ -34,7 +34,8 @@ def _progress_lines() -> Callable[[float, float], None]:
         nonlocal said, before
         if (waited := time.monotonic() - said) > _QUIET_SECONDS and before < done < total:
             say(
-                f"{done / total:.0%} done, about {duration(waited * (total - done) / (done - before))} left."
+                f"{done / total:.0%} done, about "
+                f"{duration(waited * (total - done) / (done - before))} left."
             )
             said, before = time.monotonic(), done
 

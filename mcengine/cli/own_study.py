@@ -1,4 +1,4 @@
-"""Loading the file that --study names. This is the only place where a user's code is run by name."""
+"""Loading the file that --study names. Nothing else runs a user's code by name."""
 
 import importlib.machinery
 import importlib.util

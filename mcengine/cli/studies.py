@@ -43,7 +43,8 @@ def _dry_run(plan: "Plan", threads: int | None) -> None:
     print(text.terminal([Table(caption, plan.columns, rows, len(plan.columns))]), flush=True)
     time = console.duration(estimate.seconds(plan, threads))
     print(
-        f"Estimated time on this machine: {'at most ' if plan.header.target_mcse else ''}about {time}."
+        f"Estimated time on this machine: {'at most ' if plan.header.target_mcse else ''}about "
+        f"{time}."
     )
 
 

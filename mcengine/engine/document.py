@@ -39,7 +39,7 @@ class Document:
         return f"{self.name}, line {self.lines[place]}" if place else self.name
 
 
-def _scalar(node: Node) -> Any:
+def _scalar(node: Any) -> Any:
     """As YAML 1.2 reads it, whatever version the file claims: 1:2:3 is never a number."""
     text = node.value.casefold()
     if node.style or len(text) > 400:
@@ -84,7 +84,9 @@ class _Converter:
         return self.mapping(node, place) if isinstance(node, MappingNode) else _scalar(node)
 
     def mapping(self, node: Node, place: Place) -> dict[str, Any]:
-        values, merged, lines = {}, {}, {}
+        values: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        lines: dict[str, int] = {}
         for key, value in node.value:
             if not isinstance(key.value, str):
                 raise self.refuse(key, "a key must be a plain word.")

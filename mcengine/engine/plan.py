@@ -105,8 +105,8 @@ def _settings(config: Config) -> Iterator[tuple[dict[str, Any], dict[str, Place]
         raise config.refuse(("grid",), error) from None
     for index, case in enumerate(config.cases):
         for key in case.keys() & config.grid.keys():
-            error = SettingError(key, "this is in the grid too. Keep it in one place.")
-            raise config.refuse(("cases", index, key), error)
+            twice = SettingError(key, "this is in the grid too. Keep it in one place.")
+            raise config.refuse(("cases", index, key), twice)
         tied = [
             (key, _unpacked(value) if depths.get(key) else value, ("cases", index, key))
             for key, value in case.items()

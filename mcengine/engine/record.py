@@ -38,4 +38,5 @@ def _column(values: Sequence[Any]) -> np.ndarray:
 def structured(names: Sequence[str], rows: Sequence[tuple[Any, ...]]) -> np.ndarray:
     """A missing number is NaN, and missing text is empty."""
     columns = [_column(values) for values in zip(*rows, strict=True)] or [np.zeros(0)] * len(names)
-    return np.asarray(np.rec.fromarrays(columns, names=list(names)))
+    dtype = [(name, column.dtype) for name, column in zip(names, columns, strict=True)]
+    return np.asarray(np.rec.fromarrays(columns, dtype))

@@ -15,7 +15,9 @@ def _object(properties: dict[str, Any]) -> dict[str, Any]:
 
 def _split(described: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """What an editor shows, and what it checks."""
-    shown = {key: described[key] for key in ("description", "default") if key in described}
+    shown: dict[str, Any] = {
+        key: described[key] for key in ("description", "default") if key in described
+    }
     return shown, {key: value for key, value in described.items() if key not in (*shown, "title")}
 
 

@@ -37,8 +37,8 @@ def _put_scenarios(file: h5py.File, scenarios: dict[str, Saved]) -> None:
         for index, saved in enumerate(scenarios.values())
         for name, sparse in saved.tally.items()
     ]
-    rows = [(index, name, sparse.size, len(sparse.places)) for index, name, sparse in parts]
-    _put(file, "tallies/arrays", structured(("scenario", "name", "size", "entries"), rows))
+    listed = [(index, name, sparse.size, len(sparse.places)) for index, name, sparse in parts]
+    _put(file, "tallies/arrays", structured(("scenario", "name", "size", "entries"), listed))
     for field, dtype in (("places", np.int32), ("values", np.int64)):
         pieces = [np.zeros(0, dtype), *(getattr(sparse, field) for _, _, sparse in parts)]
         _put(file, f"tallies/{field}", np.concatenate(pieces, dtype=dtype))

@@ -27,8 +27,8 @@ def subjects(path: Path) -> Reals:
         if np.array_equal(seen[kept].sum(axis=0), _COUNTS):
             return data.values[kept]
     raise InputError(
-        f"{path}: this is not the paper's data: no group has 60, 60, 55, 43 and 36 subjects at five "
-        "visits. Give Wei and Lachin's cholesterol data, or leave --data out."
+        f"{path}: this is not the paper's data: no group has 60, 60, 55, 43 and 36 subjects at "
+        "five visits. Give Wei and Lachin's cholesterol data, or leave --data out."
     )
 
 
@@ -57,9 +57,10 @@ def _from_data(values: Reals) -> tuple[dict[str, Reals], list[Block]]:
         ),
         Paragraph(
             f"The fitted ρ is {rho:.2f}. within, the paper's SS procedure, gives γ² = "
-            f"{within.variance:.4f} on {within.df} df, and F = {within.statistic:.4f}. The printed γ² "
-            "and first estimates are what subject 19's second value lower by 1 gives. The printed F "
-            "disagrees with the paper's own Table 1."
+            f"{within.variance:.4f} on {within.df} df, and F = {within.statistic:.4f}. The "
+            "printed γ² and first estimates are what subject 19's second value lower by 1 gives. "
+            "The printed F disagrees with the paper's own Table 1, whose last estimate has lost "
+            "its sign."
         ),
     ]
 

@@ -116,15 +116,16 @@ def _findings(cells: pd.DataFrame) -> list[Block]:
     blocks: list[Block] = [
         Paragraph(
             f"{(cells['verdict'] == 'agrees').sum()} of {len(cells)} rows agree. A printed value "
-            f"differs if, beyond its rounding, it is over {limit:.2f} standard errors away, counting "
-            "the paper's error and ours; chance alone does that to any of the rows at most one time "
-            f"in twenty. Our run is within {agreement.max():.1f} standard errors of the right value "
-            "in every row."
+            f"differs if, beyond its rounding, it is over {limit:.2f} standard errors away, "
+            "counting the paper's error and ours; chance alone does that to any of the rows at "
+            f"most one time in twenty. Our run is within {agreement.max():.1f} standard errors of "
+            "the right value in every row."
         )
     ]
     for (number, k), flagged in cells[abs(cells["z"]) > limit].groupby(["table", "k"]):
         listed = "; ".join(
-            f"{cell.printed:.2f} for {cell.right:.3f} at {cell.level:.2f} ({cell.z:+.1f} standard errors)"
+            f"{cell.printed:.2f} for {cell.right:.3f} at {cell.level:.2f} ({cell.z:+.1f} standard "
+            "errors)"
             for cell in flagged.itertuples()
         )
         blocks.append(

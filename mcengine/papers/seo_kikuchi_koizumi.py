@@ -25,7 +25,7 @@ _ADJUSTMENTS = ("scheffe", "tukey")
 _NOT_REPRODUCED = (
     "The numbers in Tables 4-39. Each shows one random sample that was not published, so only the "
     "layout and the expected widths can be. Many printed half-widths do not fit the paper's own "
-    "formula: Table 4 prints 3.434 for the first group, where (3.1) leads to expect {expected:.2f}.",
+    "formula: Table 4 prints 3.434 for the first group, where (3.1) gives about {expected:.2f}.",
     "Table 2's asymptotic column. Maximum likelihood with an unstructured covariance gives other "
     "values, and the paper does not say enough to find out why.",
     "Box's statistic 24.735. The 36 complete cases give another value.",
@@ -136,7 +136,7 @@ def _exactness(table: pd.DataFrame) -> list[Block]:
         axes.set(xlabel="ρ", ylabel=label)
     drawing.legend(figure)
     both = pd.concat([sizes, coverages]).groupby("rho")
-    rows = [[f"{rho:g}", *map(with_error, own["estimate"], own["mcse"])] for rho, own in both]
+    lines = [[f"{rho:g}", *map(with_error, own["estimate"], own["mcse"])] for rho, own in both]
     header = [
         "ρ",
         *(
@@ -149,11 +149,11 @@ def _exactness(table: pd.DataFrame) -> list[Block]:
     return [
         Heading("The procedure is not exact under dropout", 3),
         Paragraph(
-            "It takes the available-case means to have variance γ²/n, but subject effects cancel only "
-            "between visits with the same subjects. Without dropout it is exact, and near ρ = 0 it is "
-            "close. within, the paper's SS procedure, is exact for every ρ."
+            "It takes the available-case means to have variance γ²/n, but subject effects cancel "
+            "only between visits with the same subjects. Without dropout it is exact, and near ρ "
+            "= 0 it is close. within, the paper's SS procedure, is exact for every ρ."
         ),
-        Table(caption, header, rows),
+        Table(caption, header, lines),
         Picture(figure, caption, NAME),
     ]
 

@@ -54,12 +54,12 @@ def panels(count: int, **shared: Any) -> tuple[Any, list[Any]]:
 
 def legend(figure: Any) -> None:
     """One for the whole figure, below it."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        fitting = figure.get_figwidth() / (0.6 + 0.07 * max(map(len, entries)))
+        fitting = figure.get_figwidth() / (0.8 + 0.07 * max(map(len, entries)))
         figure.legend(
             entries.values(),
             entries,

@@ -42,8 +42,9 @@ def _model(found: Findings) -> list[Block]:
     tested = "Box's test of compound symmetry needs more subjects with every visit."
     if box:
         tested = (
-            f"Box's test of compound symmetry, on the {box['subjects']:,} subjects with every visit: "
-            f"χ² = {box['statistic']:.3f} on {box['df']} df, p = {numbers.pvalue(box['pvalue'])}."
+            f"Box's test of compound symmetry, on the {box['subjects']:,} subjects with every "
+            f"visit: χ² = {box['statistic']:.3f} on {box['df']} df, p = "
+            f"{numbers.pvalue(box['pvalue'])}."
         )
     fitted = (
         f"σ² = {found['sigma2']:.6g}, ρ = {found['rho']:.3f}, γ² = σ²(1-ρ) = {found['gamma2']:.6g}."
@@ -77,8 +78,9 @@ def _tests(found: Findings) -> list[Block]:
     if several:
         t2max = found["t2max"]
         caption = (
-            f"Whole profiles. The critical value of T²max is {_simulated(t2max['critical'], t2max['error'])}; "
-            f"Bonferroni's is {t2max['bonferroni_critical']:.4f}."
+            "Whole profiles. The critical value of T²max is "
+            f"{_simulated(t2max['critical'], t2max['error'])}; Bonferroni's is "
+            f"{t2max['bonferroni_critical']:.4f}."
         )
         rows = [
             [
@@ -106,8 +108,9 @@ def _intervals(found: Findings) -> Table:
         for row in found["intervals"]
     ]
     caption = (
-        f"{100 * found['level']:g}% simultaneous intervals for {'differences in ' * (len(labels) > 1)}change. "
-        f"The {found['adjust']} critical value is {_simulated(critical['value'], critical['error'])}."
+        f"{100 * found['level']:g}% simultaneous intervals for "
+        f"{'differences in ' * (len(labels) > 1)}change. The {found['adjust']} critical value is "
+        f"{_simulated(critical['value'], critical['error'])}."
     )
     caption += " Monte-Carlo standard errors are in brackets." * any("(" in row[-1] for row in rows)
     return Table(caption, [*labels, *values, "adjusted p"], rows, len(labels))
@@ -154,7 +157,8 @@ def figure(found: Findings) -> Any:
     forest.axvline(0, **drawing.GUIDE)
     partly = f", the first {_MOST_DRAWN}" * (len(found["intervals"]) > _MOST_DRAWN)
     forest.set_title(
-        f"{100 * found['level']:g}% simultaneous intervals ({found['method']}, {found['adjust']}){partly}",
+        f"{100 * found['level']:g}% simultaneous intervals ({found['method']}, "
+        f"{found['adjust']}){partly}",
         fontsize=10,
     )
     drawing.legend(whole)

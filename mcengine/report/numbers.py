@@ -22,7 +22,7 @@ def with_error(value: float, error: float) -> str:
     if math.isnan(value):
         return "NA"
     if not error > 0 or math.isinf(error):
-        return f"{value:.{_EXACT_DIGITS}g}"
+        return f"{value:#.{_EXACT_DIGITS}g}".removesuffix(".")
     decimals, power = decimals_for(error), math.floor(math.log10(max(abs(value), error)))
     if -5 < power < 7:
         shown = max(decimals, 0)

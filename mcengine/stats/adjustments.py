@@ -88,7 +88,7 @@ def for_each_df(critical: Callable[[float], float], most: int) -> Reals:
     """A table for df = 0 to ``most``. Past the first few, log c is a smooth function of 1/df."""
     exact = [math.inf, *(critical(df) for df in range(1, min(most, _EXACT_DF) + 1))]
     curve = np.polynomial.Chebyshev.interpolate(
-        lambda inverses: [math.log(critical(1 / x)) for x in inverses], 8, [0, 1 / _EXACT_DF]
+        lambda inverses: np.log([critical(1 / x) for x in inverses]), 8, [0, 1 / _EXACT_DF]
     )
     return np.concatenate([exact, np.exp(curve(1 / np.arange(_EXACT_DF + 1, most + 1)))])
 

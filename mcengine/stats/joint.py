@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from mcengine.stats import single
-from mckernels.inputs import Reals
+from mckernels.inputs import Integers, Reals
 
 MOST_FOR_TRIPLES = 50  # statistics; the triples grow as its cube
 _MANY_ANGLES = 4096
@@ -76,7 +76,7 @@ class Joint:
         self.closeness = corr if signed else abs(corr)
 
     @functools.cached_property
-    def _pairs(self) -> tuple[Reals, Reals, Reals]:
+    def _pairs(self) -> tuple[Reals, Integers, Integers]:
         """Distinct correlations, and how often each occurs: in all, and in Hunter's tree."""
         closeness = self.closeness
         rho, repeats = np.unique(closeness[np.triu_indices(len(closeness), 1)], return_counts=True)
@@ -89,7 +89,7 @@ class Joint:
         return rho, repeats, np.bincount(np.searchsorted(rho, tree), minlength=len(rho))
 
     @functools.cached_property
-    def _triples(self) -> tuple[Reals, Reals]:
+    def _triples(self) -> tuple[Reals, Integers]:
         i, j, k = np.array(list(itertools.combinations(range(len(self.corr)), 3))).T
         rho = np.column_stack([self.corr[i, j], self.corr[i, k], self.corr[j, k]])
         if not self.signed:  # flipping one statistic flips two correlations

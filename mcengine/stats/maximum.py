@@ -183,7 +183,7 @@ class Maximum(ABC):
     def isf(
         self, alpha: ArrayLike, method: str = "auto", rtol: float = 1e-4, seed: int = 0
     ) -> Estimate:
-        """The critical value: the ``t`` with ``sf(t) = alpha``. Other arguments are as for ``sf``."""
+        """The critical value: the ``t`` with ``sf(t) = alpha``. The rest is as for ``sf``."""
         chances = _numbers(alpha, "alpha")
         if ((chances < 0) | (chances > 1)).any():
             raise SettingError("alpha", "give a probability between 0 and 1, such as 0.05.")

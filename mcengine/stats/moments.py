@@ -53,7 +53,7 @@ def mean(
     if size == 0:
         return math.nan, math.nan
     first, second = total(sums[0], point) / size, total(sums[1], point) / size
-    error = math.sqrt(max(second - first**2, 0) / (size - 1)) if size > 1 else math.nan
+    error = math.sqrt(max(second - first**2, Fraction()) / (size - 1)) if size > 1 else math.nan
     return float(first) * unit, error * unit
 
 
@@ -62,5 +62,6 @@ def variance(sums: Integers, size: int) -> tuple[float, float]:
     if size < 2:
         return math.nan, math.nan
     m1, m2, m3, m4 = (total(limbs, WIDE_POINT) / size for limbs in sums)
-    second, fourth = max(m2 - m1**2, 0), m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
-    return float(second * size / (size - 1)), math.sqrt(max(fourth - second**2, 0) / size)
+    second = max(m2 - m1**2, Fraction())
+    fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+    return float(second * size / (size - 1)), math.sqrt(max(fourth - second**2, Fraction()) / size)

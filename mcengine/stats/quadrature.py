@@ -131,7 +131,7 @@ def both_chi_squares(rank: int, rho: float) -> Tail:
 class OverVariance:
     """The outer integral, over the variance estimate, by the trapezoid rule on a log scale.
 
-    The nodes are fixed multiples of the step, so a search for a quantile reuses the inner integrals.
+    The nodes are fixed multiples of the step, so a quantile's search reuses inner integrals.
     """
 
     def __init__(self, tail: Tail, rank: int, events: int, df: float) -> None:

@@ -135,7 +135,7 @@ class Sampler:
         """Roughly how far the answer is from its third-order bounds, which are slow to compute."""
         overlaps, chance = self.overlaps(x, _PILOT), one_sf(self.events, x)
         others, shares = np.arange(self.m), overlaps[1:] * self.m * chance / _PILOT
-        sums = shares.sum(), shares @ others / 2, shares @ (others * (others - 1)) / 6
+        sums = shares @ np.column_stack([np.ones(self.m), others / 2, others * (others - 1) / 6])
         rough, value = bounds.from_sums(self.m, *sums), from_overlaps(overlaps, chance)[0]
         return float(min(value - rough.kwerel3_lower, rough.kwerel3_upper - value))
 

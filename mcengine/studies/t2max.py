@@ -76,8 +76,8 @@ class T2MaxScenario(RepeatedScenario):
             if len(counts) < 2 or k not in (None, len(counts)):
                 raise SettingError(
                     "counts",
-                    f"this lists {len(counts)} group(s), but k is {k or 'at least 2'}. Give one list "
-                    "for each group, or one list for all.",
+                    f"this lists {len(counts)} group(s), but k is {k or 'at least 2'}. Give one "
+                    "list for each group, or one list for all.",
                 )
             return design.checked_counts(counts)
         if k is None and len(mu or ()) < 2:
@@ -157,7 +157,9 @@ class T2MaxScenario(RepeatedScenario):
                     Histogram(histograms[index, 1]), self.df
                 )
             for level in self.options.level:
-                found = {(name, "critical"): one.isf(1 - level) for name, one in estimators.items()}
+                found: dict[tuple[str, str], tuple[float, float]] = {
+                    (name, "critical"): one.isf(1 - level) for name, one in estimators.items()
+                }
                 for method in self.thresholds:
                     slot = self.slots.index((level, method))
                     covered, any_found, all_found = counts[index, slot].tolist()
