@@ -49,7 +49,10 @@ class _Tail(NamedTuple):
     rate: float = 0.0
 
 
-def _envelope(threshold: float, rank: int, df: float) -> _Tail:
+def tail_beyond(threshold: float, single: float, events: Events) -> _Tail:
+    if single > _COMMON:
+        return _Tail(threshold)
+    rank, df = events.rank, events.df
     lowest = touch = df / 2 * math.log1p(threshold / df)
     rate = 1.0
     if rank > 2:  # log-concave: the best tangent lies one mean beyond the threshold
@@ -69,7 +72,7 @@ def simulate(events: Events, threshold: float, single: float, draws: Draws) -> T
     if not math.isfinite(threshold):
         raise ValueError(f"the threshold is {threshold}")
     events = events._replace(df=min(events.df, 1e30))  # the limit, to all digits
-    tail = _Tail(threshold) if single > _COMMON else _envelope(threshold, events.rank, events.df)
+    tail = tail_beyond(threshold, single, events)
     counts = (len(events.starts) - 1) // events.rank + 1
     return share_out(_run, events, tail, draws, counts=counts)
 

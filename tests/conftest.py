@@ -1,0 +1,39 @@
+import logging
+import signal
+import sys
+import warnings
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from mcengine.cli import main
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("support")
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """The command line, run in this process."""
+    monkeypatch.delenv("MCENGINE_TRACEBACK", raising=False)
+    monkeypatch.setattr(signal, "signal", lambda *arguments: None)
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)
+    monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
+    for name in ("mcengine", "mckernels"):
+        monkeypatch.setattr(logging.getLogger(name), "handlers", [])
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["mcengine", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main.main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=ending.value.code, out=out, err=err)
+
+    return run

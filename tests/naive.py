@@ -1,0 +1,245 @@
+"""A plain, slow NumPy twin of each kernel. They share the kernels' random words, and nothing else."""
+
+import itertools
+
+import numpy as np
+from scipy.linalg import helmert
+
+LANES, RUN = 16, 20
+MASK = 2**64 - 1
+
+
+def splitmix(state, index):
+    x = (state + index * 0x9E3779B97F4A7C15) & MASK
+    x = ((x ^ x >> 30) * 0xBF58476D1CE4E5B9) & MASK
+    x = ((x ^ x >> 27) * 0x94D049BB133111EB) & MASK
+    return x ^ x >> 31
+
+
+class Stream:
+    """One block of replications, each with NumPy's own SFC64. The lane is the last axis."""
+
+    def __init__(self, key, block):
+        self.generators = [np.random.SFC64() for _ in range(LANES)]
+        for lane, generator in enumerate(self.generators):
+            words = [splitmix(int(word), block * LANES + lane + 1) for word in key]
+            generator.state = generator.state | {
+                "state": {"state": np.array([*words, 1], np.uint64)}
+            }
+            generator.random_raw(12)
+
+    def words(self, count):
+        return np.column_stack([generator.random_raw(count) for generator in self.generators])
+
+    def uniforms(self, count):
+        return 1 - (self.words(count) % 2**52) / 2**52
+
+    def normals(self, count):
+        pairs = (count + 1) // 2
+        radius, words = np.sqrt(-2 * np.log(self.uniforms(pairs))), self.words(pairs)
+        angle = np.pi / 2 * (words % 2**52) / 2**52
+        x = radius * np.sin(angle) * np.where(words >> 63, -1, 1)
+        y = radius * np.cos(angle) * np.where(words >> 62 & 1, -1, 1)
+        return np.stack([x, y], axis=1).reshape(-1, LANES)[:count]
+
+    def chi_square(self, df):
+        d = df / 2 + (df < 2) - 1 / 3
+        gamma = np.full(LANES, np.nan)
+        while np.isnan(gamma).any():
+            z, u = self.normals(1)[0], self.uniforms(1)[0]
+            v = (1 + z / np.sqrt(9 * d)) ** 3
+            accepted = (v > 0) & (np.log(u) < z * z / 2 + d - d * v + d * np.log(abs(v)))
+            gamma = np.where(accepted & np.isnan(gamma), d * v, gamma)
+        return 2 * gamma * (self.uniforms(1)[0] ** (2 / df) if df < 2 else 1)
+
+
+def _errors(population, stream, count):
+    df = population.errors_df
+    if population.errors == "skewed":
+        return (np.array([stream.chi_square(df) for _ in range(count)]) - df) / np.sqrt(2 * df)
+    z = stream.normals(count)
+    if population.errors == "t":
+        z *= np.sqrt((df - 2) / np.array([stream.chi_square(df) for _ in range(count)]))
+    return z
+
+
+def _root(covariance):
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(values) @ vectors.T
+
+
+def samples(population, stream):
+    """[lane][group]: an array of subjects × visits, about the true means."""
+    model, p, groups = population.model(), population.counts.shape[1], []
+    for group, sizes in enumerate(model.sizes):
+        runs = []
+        for visits, size in enumerate(sizes, 1):
+            for start in range(0, size, RUN):
+                subjects = min(RUN, size - start)
+                drawn = p if len(model.root) else visits
+                errors = _errors(population, stream, subjects * drawn).reshape(
+                    subjects, drawn, LANES
+                )
+                values = np.full((subjects, p, LANES), np.nan)
+                values[:, :visits] = (_root(population.covariance[:drawn, :drawn]) @ errors)[
+                    :, :visits
+                ]
+                if population.dropout != "fixed":
+                    urge = stream.normals(subjects * (p - 1)).reshape(subjects, p - 1, LANES)
+                    urge += (model.slopes[:, None] * values)[:, :-1]
+                    values[:, 1:][np.cumsum(urge > model.cutoffs[group][:, None], axis=1) > 0] = (
+                        np.nan
+                    )
+                runs.append(values)
+        groups.append(np.concatenate(runs))
+    return [[values[..., lane] for values in groups] for lane in range(LANES)]
+
+
+def within(values):
+    """Ordinary least squares with a dummy for each subject: means, covariance, residual and df."""
+    subject, visit = np.nonzero(~np.isnan(values))
+    p = values.shape[1]
+    design = np.hstack([np.eye(p)[visit, 1:], np.eye(len(values))[subject]])
+    inverse = np.linalg.inv(design.T @ design)
+    effects = inverse @ design.T @ values[subject, visit]
+    residual = np.sum((values[subject, visit] - design @ effects) ** 2)
+    covariance = np.pad(inverse[: p - 1, : p - 1], (1, 0))
+    return np.r_[0, effects[: p - 1]], covariance, residual, len(design) - design.shape[1]
+
+
+def t2(groups, mu):
+    """Each pair's T² about the true means and as observed, the estimate of gamma², and its df."""
+    fits = [within(values) for values in groups]
+    df = sum(fit[3] for fit in fits)
+    gamma2, contrasts = sum(fit[2] for fit in fits) / df, helmert(mu.shape[1])
+    found = []
+    for i, j in itertools.combinations(range(len(groups)), 2):
+        spread = (fits[i][1] + fits[j][1]) * gamma2
+        precision = np.linalg.inv(contrasts @ spread @ contrasts.T)
+        centred = contrasts @ (fits[i][0] - fits[j][0])
+        observed = centred + contrasts @ (mu[i] - mu[j])
+        found.append(
+            (centred @ precision @ centred, observed @ precision @ observed, spread[-1, -1])
+        )
+    return np.array(found), gamma2, df
+
+
+def reduced_t2max(counts, stream):
+    k, p = counts.shape
+    df = (counts[:, 1:] - 1).sum()
+    means = stream.normals(k * (p - 1)).reshape(k, p - 1, LANES) / np.sqrt(counts[:, 1:, None])
+    distances = [
+        ((means[i] - means[j]) ** 2 / (1 / counts[i, 1:, None] + 1 / counts[j, 1:, None])).sum(
+            axis=0
+        )
+        for i, j in itertools.combinations(range(k), 2)
+    ]
+    return np.max(distances, axis=0) / (stream.chi_square(df) / df)
+
+
+def ml(values):
+    """By the EM algorithm, with the covariance that generalised least squares gives."""
+    p, seen = values.shape[1], ~np.isnan(values)
+    mean, covariance = np.nanmean(values, axis=0), np.eye(p)
+    for _ in range(3000):
+        filled, extra, before = np.where(seen, values, 0), np.zeros((p, p)), covariance
+        for q in range(1, p):
+            own = seen.sum(axis=1) == q
+            slopes = np.linalg.solve(covariance[:q, :q], covariance[:q, q:])
+            filled[own, q:] = mean[q:] + (values[own, :q] - mean[:q]) @ slopes
+            extra[q:, q:] += own.sum() * (covariance[q:, q:] - covariance[q:, :q] @ slopes)
+        mean, covariance = filled.mean(axis=0), np.cov(filled.T, ddof=0) + extra / len(values)
+        if abs(covariance - before).max() < 1e-13:
+            break
+    blocks = (np.pad(np.linalg.inv(covariance[:q, :q]), (0, p - q)) for q in seen.sum(axis=1))
+    return mean, np.linalg.inv(sum(blocks))
+
+
+def skk(values):
+    seen, residual, df = ~np.isnan(values), 0.0, 0
+    for q in set(seen.sum(axis=1)) - {1}:
+        _, _, own, own_df = within(values[seen.sum(axis=1) == q, :q])
+        residual, df = residual + own, df + own_df
+    return np.nanmean(values, axis=0), np.diag(1 / seen.sum(axis=0)), residual, df
+
+
+def one_group(method, values):
+    """The means, their estimated covariance, the df, and F."""
+    if method == "ml":
+        (means, covariance), df = ml(values), np.inf
+    else:
+        used = values[~np.isnan(values[:, -1])] if method == "complete" else values
+        means, covariance, residual, df = (skk if method == "skk" else within)(used)
+        covariance = covariance * residual / df
+    contrasts = helmert(len(means))
+    if method == "skk":
+        statistic = np.sum((means - means.mean()) ** 2 / np.diag(covariance))
+    else:
+        statistic = (
+            means
+            @ contrasts.T
+            @ np.linalg.solve(contrasts @ covariance @ contrasts.T, contrasts @ means)
+        )
+    return means, covariance, df, statistic / len(contrasts)
+
+
+def _dense(events):
+    rows = np.zeros((len(events.starts) - 1, events.dimension))
+    rows[np.repeat(np.arange(len(rows)), np.diff(events.starts)), events.columns] = events.weights
+    return rows.reshape(-1, events.rank, events.dimension)
+
+
+def _statistics(events, z):
+    values = _dense(events) @ z
+    return (values * (abs(values) if events.signed else values)).sum(axis=1)
+
+
+def maxima(events, stream):
+    z = stream.normals(events.dimension)
+    largest = _statistics(events, z).max(axis=0)
+    return (
+        largest / (stream.chi_square(events.df) / events.df),
+        largest,
+        largest / (z * z).sum(axis=0),
+    )
+
+
+def _beyond(events, tail, stream):
+    """A numerator and a variance ratio, given that their quotient exceeds the threshold."""
+    rank, df = events.rank, events.df
+    total = stream.chi_square(rank + df) if tail.rate else None
+    found = np.full((2, LANES), np.nan)
+    while np.isnan(found).any():
+        if tail.rate:
+            y = tail.lowest - np.log(stream.uniforms(1)[0]) / tail.rate
+            share = np.exp(-2 * y / df)
+            density = -y + (rank / 2 - 1) * np.log(1 - share)
+            envelope = -tail.touch + (rank / 2 - 1) * tail.log_g - tail.rate * (y - tail.touch)
+            assert (density <= envelope + 1e-9).all()
+            drawn = total * (1 - share), total * share / df
+            accepted = np.log(stream.uniforms(1)[0]) <= density - envelope
+        else:
+            numerator = stream.chi_square(rank)
+            numerator *= np.where(stream.uniforms(1)[0] > 0.5, 1, -1) if events.signed else 1
+            drawn = numerator, stream.chi_square(df) / df
+            accepted = drawn[0] / drawn[1] > tail.threshold
+        found = np.where(accepted & np.isnan(found), drawn, found)
+    return found
+
+
+def overlaps(events, tail, stream):
+    z, rows = stream.normals(events.dimension), _dense(events)
+    picks = ((1 - stream.uniforms(1)[0]) * len(rows)).astype(int)
+    numerator, ratio = _beyond(events, tail, stream)
+    for lane, own in enumerate(rows[picks]):
+        along = own @ z[:, lane]
+        direction = np.sign(numerator[lane]) if events.rank == 1 else along / np.linalg.norm(along)
+        z[:, lane] += own.T @ (np.sqrt(abs(numerator[lane])) * direction - along)
+    return (_statistics(events, z) / ratio > tail.threshold).sum(axis=0)
+
+
+def histogram(values):
+    fraction, exponent = np.frexp(np.clip(values, 2.0**-24, 2.0**40 - 1))
+    return np.bincount(
+        (exponent + 23) * 512 + (fraction * 1024).astype(int) - 512, minlength=64 * 512
+    )

@@ -1,0 +1,77 @@
+"""What several test files use."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mcengine
+
+ROOT = Path(__file__).parent.parent
+MCENGINE = [sys.executable, "-m", "mcengine"]
+
+
+def reference(name):
+    return pd.read_csv(ROOT / "tests" / "reference" / f"{name}.csv")
+
+
+def public_data(name):
+    folder = Path(os.environ.get("MCENGINE_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not (folder / name).exists():
+        pytest.skip(f"{name} is not at hand")
+    return folder / name
+
+
+def config(study, replications=2000, seed=1, options=None, **grid):
+    header = {"study": study, "replications": replications, "seed": seed}
+    return header | {"grid": grid, "options": options or {}}
+
+
+def simulate(*arguments, **grid):
+    return mcengine.run(config(*arguments, **grid)).table
+
+
+def rows(table, **wanted):
+    return table[(table[list(wanted)] == pd.Series(wanted)).all(axis=1)]
+
+
+def row(table, **wanted):
+    (found,) = rows(table, **wanted).itertuples()
+    return found
+
+
+def assert_within(estimate, truth, error, sigmas=4):
+    z = np.abs(np.asarray(estimate, float) - np.asarray(truth, float)) / np.asarray(error, float)
+    assert z.size
+    assert np.all(z <= sigmas), f"{np.max(z):.1f} standard errors away"
+
+
+def assert_errors_match_spread(estimates, errors):
+    """Over 200 seeds, down the first axis, the spread itself is known to 5%."""
+    ratios = np.std(estimates, axis=0, ddof=1) / np.sqrt(np.mean(np.square(errors), axis=0))
+    assert len(estimates) >= 200
+    assert np.all(np.abs(ratios - 1) < 0.2), ratios
+
+
+def assert_same_bits(first, second):
+    pd.testing.assert_frame_equal(
+        first.reset_index(drop=True), second.reset_index(drop=True), check_exact=True
+    )
+
+
+def command(*arguments, **settings):
+    return subprocess.run(
+        [*MCENGINE, *map(str, arguments)], capture_output=True, encoding="utf-8", **settings
+    )
+
+
+def python(script, **settings):
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, **settings
+    )
+    assert done.returncode == 0, done.stderr
+    return done
