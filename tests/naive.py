@@ -1,4 +1,4 @@
-"""A plain, slow NumPy twin of each kernel. They share the kernels' random words, and nothing else."""
+"""A plain, slow NumPy twin of each kernel. They share only the kernels' random words."""
 
 import itertools
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from support import assert_within
 
-from mcengine.stats.streams import stream_key
+from mcengine.streams import stream_key
 from mckernels import elementary, generator
 from mckernels.arrays import float_array
 from mckernels.inputs import LANES

@@ -16,7 +16,7 @@ from mcengine import MaxT, T2Max
 from mcengine.engine import config as configs
 from mcengine.engine import plan
 from mcengine.stats import design, moments, sampling
-from mcengine.stats.streams import stream_key
+from mcengine.streams import stream_key
 from mckernels.inputs import LANES, Draws
 
 KEY, BLOCKS = stream_key(3, "twins"), 3

@@ -8,12 +8,19 @@ import pandas as pd
 
 from mcengine import files, limits
 from mcengine.analysis import cells, delimited
-from mcengine.analysis.sheet import Sheet
+from mcengine.analysis.sheet import Sheet, padded
 from mcengine.errors import InputError
 from mcengine.stats import correlation
 from mckernels.inputs import Reals
 
 _ONE = re.compile(r"\s*\+?(1([.,]0*)?|1[.,]0{9}\d*|0[.,]9{9}\d*)(e[-+]?0+)?\s*", re.IGNORECASE)
+
+
+def _are_names(cells: list[str]) -> bool:
+    """Words, or numbers that count up; anything else is a part of the matrix."""
+    numbers = [cell.strip() for cell in cells if re.fullmatch(r"\s*[-+]?[\d.,]+\s*", cell)]
+    counting = [[str(first + step) for step in range(len(cells))] for first in (0, 1)]
+    return len(numbers) < len(cells) or not cells or (len(cells) > 1 and numbers in counting)
 
 
 def read_correlation(path: Path) -> Reals:
@@ -26,20 +33,17 @@ def read_correlation(path: Path) -> Reals:
     width = max((at + 1 for at, cell in enumerate(last) if cell.strip()), default=0)
     for size in range(min(width, len(numbered)), max(width - 3, 0), -1):
         lines, rows = zip(*numbered[-size:], strict=True)
-        block = [row[width - size :] for row in rows]
-        if (
-            block[0]
-            and _ONE.fullmatch(block[0][0])
-            and not any("".join(row[size:]).strip() for row in block)
-        ):
+        block = [padded(row[width - size :], size) for row in rows]
+        above = numbered[-size - 1][1][-size:] if len(numbered) > size else []
+        beside = [row[0] for row in rows] if width > size else []
+        spills = any("".join(row[width:]).strip() for row in rows)
+        if _ONE.fullmatch(block[0][0]) and _are_names(above) and _are_names(beside) and not spills:
             names = [str(column + 1) for column in range(size)]
-            frame = pd.DataFrame(block, lines, dtype=object).reindex(columns=range(size))
-            sheet = Sheet(str(path), frame.set_axis(names, axis=1), "line")
+            sheet = Sheet(str(path), pd.DataFrame(block, lines, names, dtype=object), "line")
             comma = separator != "," and any("," in cell for cell in block[-1])
             values = cells.numbers(sheet, names, (), "," if comma else ".")
-            return correlation.checked_correlation(
-                np.where(np.isnan(values), values.T, values), str(path)
-            )
+            mirrored = np.where(np.isnan(values), values.T, values)
+            return correlation.checked_correlation(mirrored, str(path))
     raise InputError(
         f"{path}: there is no square matrix with ones on its diagonal. Write one row on each line."
     )

@@ -86,14 +86,17 @@ def header_position(rows: Sequence[Sequence[Any]], wanted: Sequence[Any]) -> int
     return full[0]
 
 
+def padded(row: list[Any], width: int) -> list[Any]:
+    return row if len(row) == width else (row + [""] * width)[:width]
+
+
 def below_header(
     name: str, rows: list[list[Any]], numbers: Sequence[int], position: int, row_word: str
 ) -> Sheet:
     header = rows[position]
     kept = [at for at in range(position + 1, len(rows)) if rows[at] != header]
-    cells = pd.DataFrame([rows[at] for at in kept], [numbers[at] for at in kept], dtype=object)
-    cells = cells.reindex(columns=range(len(header))).set_axis(header, axis=1)
-    sheet = Sheet(name, cells, row_word)
+    body = [padded(rows[at], len(header)) for at in kept]
+    sheet = Sheet(name, pd.DataFrame(body, [numbers[at] for at in kept], header, object), row_word)
     if position:
         sheet.notes.append(
             f"The header is on {row_word} {numbers[position]}; what is above is not used."

@@ -26,7 +26,7 @@ _DATE_FORMATS = [
         for order in ("%d %m", "%m %d", "%d %b", "%b %d", "%d %B", "%B %d")
         for year in ("%Y", "%y")
     ),
-    *("%Y %m %d", "%Y %m %d %H %M", "%Y %m %d %H %M %S", "%Y %m", "%b %Y", "%B %Y", "%b", "%B"),
+    *("%Y %m %d", "%Y %m %d %H %M", "%Y %m %d %H %M %S", "%Y %m", "%b %Y", "%B %Y"),
 ]
 _NUMBER = re.compile(r"(?:(?<![^\s(])-)?\d+(?:[.,]\d+)?")  # a hyphen is a minus only after a space
 

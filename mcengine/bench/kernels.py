@@ -12,7 +12,7 @@ from mcengine.bench.numpy_peers import IntervalsPeer, T2MaxPeer
 from mcengine.bench.timing import best_seconds
 from mcengine.engine import config, plan
 from mcengine.report.blocks import Block, Table
-from mcengine.stats.streams import stream_key
+from mcengine.streams import stream_key
 from mckernels.inputs import LANES, Draws
 
 COUNTS, GROUPS, RHO = np.array([40, 40, 40, 30, 30, 20]), 9, 0.5

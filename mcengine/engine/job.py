@@ -7,7 +7,6 @@ from mcengine.engine import tally as tallies
 from mcengine.engine.plan import Cell, Plan
 from mcengine.engine.record import Saved
 from mcengine.engine.tally import Tally
-from mcengine.errors import SettingError, nearest
 from mcengine.studies.base import Row, Scenario
 
 _TASK_SECONDS = 0.2  # short enough for Ctrl-C, long enough to hide the cost of a task
@@ -48,13 +47,8 @@ class Job:
 
     def precise_enough(self) -> bool:
         target: Any = self.plan.header.target_mcse
-        measures = {row.measure for row in self.rows()}
         if not isinstance(target, dict):
-            target = dict.fromkeys(measures, target)
-        elif not measures & target.keys():
-            name = next(iter(target), "")
-            problem = f"'{name}' is not a measure here. {nearest(name, sorted(measures))}"
-            raise self.plan.config.refuse(("target_mcse",), SettingError("target_mcse", problem))
+            target = {row.measure: target for row in self.rows()}
         return not any(row.mcse > target.get(row.measure, math.inf) for row in self.rows())
 
     def set_goal(self) -> None:

@@ -11,8 +11,8 @@ from typing import Any
 from mcengine import limits
 from mcengine.engine.config import Config, Header, keys_of, validated
 from mcengine.engine.document import Place
-from mcengine.errors import SettingError
-from mcengine.stats.streams import stream_key
+from mcengine.errors import SettingError, nearest
+from mcengine.streams import stream_key
 from mcengine.studies.base import Label, Scenario, StudyKind
 from mcengine.studies.settings import Settings
 from mckernels.inputs import Key
@@ -116,11 +116,20 @@ def _settings(config: Config) -> Iterator[tuple[dict[str, Any], dict[str, Place]
             yield {key: value for key, value, _ in chosen}, {key: at for key, _, at in chosen}
 
 
+def _check_targets(header: Header, kind: StudyKind) -> None:
+    for name in header.target_mcse if isinstance(header.target_mcse, dict) else ():
+        if name not in kind.measures:
+            raise SettingError(
+                "target_mcse", f"'{name}' is no measure. {nearest(name, kind.measures)}"
+            )
+
+
 def make(config: Config) -> Plan:
     places: dict[str, Place] = {}
     cells: dict[str, Cell] = {}
     try:
         header = validated(Header, config.header)
+        _check_targets(header, config.kind)
         options = validated(config.kind.options, config.options)
         for values, places in _settings(config):  # noqa: B007
             cell = make_cell(config.kind, values, options)

@@ -48,6 +48,7 @@ class _Run:
             "overrides": plan.config.overrides,
             "parameters": plan.columns,
             "keys": list(plan.kind.keys),
+            "measures": dict(plan.kind.measures),
             "finished": all(job.finished for job in self.jobs),
             "scenarios": len(self.jobs),
             "scenarios_finished": sum(job.finished for job in self.jobs),

@@ -10,7 +10,7 @@ from mcengine.report import drawing
 from mcengine.report.blocks import Picture
 from mcengine.stats import correlation, events, sampling
 from mcengine.stats.simulation_size import independent_quartiles, spread_at
-from mcengine.stats.streams import stream_key
+from mcengine.streams import stream_key
 from mckernels.inputs import Draws, Reals
 
 _M, _DRAWS, _MANY_DRAWS = 5, 500, 1_000_000

@@ -13,18 +13,6 @@ from mcengine.errors import SettingError, nearest
 from mcengine.report import numbers
 from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
 
-MEASURES = {
-    "critical": "Critical value",
-    "coverage": "Simultaneous coverage",
-    "rejection": "Rejection rate of the F test",
-    "power_any": "Power to find any pair",
-    "power_all": "Power to find all true differences",
-    "half_width": "Mean half-width",
-    "bias": "Bias of the change from first to last visit",
-    "failed": "Share that could not be analysed",
-    "pvalue": "Tail probability",
-}
-
 
 def frame(record: Record) -> pd.DataFrame:
     columns = {name: record.table[name] for name in record.table.dtype.names or ()}
@@ -37,7 +25,7 @@ def frame(record: Record) -> pd.DataFrame:
 
 
 def measure_name(measure: str, metadata: Mapping[str, Any]) -> str:
-    return measure if metadata["study_code"] else MEASURES.get(measure, measure)
+    return metadata["measures"].get(measure, measure)
 
 
 def filtered(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:

@@ -40,10 +40,27 @@ def total(limbs: Integers, point: int) -> Fraction:
     return Fraction(whole, 1 << (LIMB_BITS * point))
 
 
-def power_sums(values: Reals, highest: int) -> list[Integers]:
-    """The sums of the powers from 0 up. Each is a chain of products, the same on every CPU."""
-    powers = itertools.accumulate([values] * highest, np.multiply, initial=np.ones(len(values)))
-    return [to_limbs(power) for power in powers]
+def _from_fraction(value: Fraction) -> Integers:
+    whole = int(abs(value) * (1 << (LIMB_BITS * WIDE_POINT)))
+    digits = np.frombuffer(whole.to_bytes(WIDE_LIMBS * 3, "little"), np.uint8).reshape(-1, 3)
+    return digits @ np.array([1, 1 << 8, 1 << 16]) * (1 if value > 0 else -1)
+
+
+def power_sums(values: Reals, centre: float, highest: int) -> list[Integers]:
+    """The sums of the powers from 0 up.
+
+    The powers are taken about ``centre`` and shifted back exactly. Rounded powers of the values
+    themselves would lose a spread that is small beside the mean.
+    """
+    powers = itertools.accumulate([values - centre] * highest, np.multiply)
+    central = [Fraction(len(values)), *(total(to_limbs(power), WIDE_POINT) for power in powers)]
+    shift = Fraction(centre)
+    return [
+        _from_fraction(
+            sum((math.comb(k, j) * shift ** (k - j) * central[j] for j in range(k + 1)), Fraction())
+        )
+        for k in range(highest + 1)
+    ]
 
 
 def mean(

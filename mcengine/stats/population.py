@@ -8,7 +8,7 @@ from scipy import special
 
 import mckernels
 from mcengine.stats import design
-from mcengine.stats.streams import stream_key
+from mcengine.streams import stream_key
 from mckernels.inputs import HEAVY_TAILED, NORMAL, SKEWED, Integers, Key, Model, Reals
 
 ERRORS = {"normal": NORMAL, "t": HEAVY_TAILED, "skewed": SKEWED}

@@ -14,7 +14,7 @@ from mcengine import machine
 from mcengine.stats import bounds, histogram, single
 from mcengine.stats.events import nanoseconds
 from mcengine.stats.histogram import Histogram, Smoothed
-from mcengine.stats.streams import stream_key
+from mcengine.streams import stream_key
 from mckernels.inputs import LANES, Draws, Events, Integers
 
 _PILOT = 2048

@@ -36,7 +36,7 @@ def takahashi_simulation_size(p_value: float, m: int, df: float, precision: floa
     Examples
     --------
     >>> takahashi_simulation_size(0.05, m=1, df=5)
-    1077
+    1222
     """
     for key, value in (("p_value", p_value), ("precision", precision)):
         if not 0 < value < 1:

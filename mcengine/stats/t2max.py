@@ -39,7 +39,7 @@ class T2Max(Maximum):
     Examples
     --------
     >>> round(T2Max(p=4, k=3, df=261, family="control").isf(0.05).value, 3)
-    9.416
+    9.349
     """
 
     def __init__(self, p: int, k: int, df: float, family: str = "pairwise") -> None:

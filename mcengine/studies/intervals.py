@@ -12,7 +12,7 @@ from mcengine import limits
 from mcengine.errors import SettingError
 from mcengine.stats import adjustments, design, moments, procedures, single
 from mcengine.studies.base import Arrays, Label, Row, StudyKind
-from mcengine.studies.repeated import Mean, RepeatedMeasures, RepeatedScenario
+from mcengine.studies.repeated import INTERVAL_MEASURES, Mean, RepeatedMeasures, RepeatedScenario
 from mcengine.studies.settings import Levels, Settings, word, words
 from mckernels.inputs import COMPLETE, ML, SKK, WITHIN, Draws, Reals, VisitComparisons
 
@@ -143,6 +143,11 @@ STUDY = StudyKind(
     Options,
     IntervalsScenario,
     keys=("level", "adjust"),
+    measures={
+        "rejection": "Rejection rate of the F test",
+        "bias": "Bias of the change from first to last visit",
+        **INTERVAL_MEASURES,
+    },
     columns=("counts", "p", "n", "sigma2", "rho"),
     depths={"counts": 1, "mu": 1, "covariance": 2},
 )

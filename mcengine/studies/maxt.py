@@ -143,6 +143,7 @@ STUDY = StudyKind(
     Options,
     MaxTScenario,
     keys=("t",),
+    measures={"pvalue": "Tail probability"},
     columns=("m", "df"),
     depths={"sizes": 1, "corr": 2},
 )

@@ -102,9 +102,11 @@ class _OwnScenario(Scenario):
             raise self._refuse("must return a dict with an array for each measure.")
         first, tally = block * self.block, {}
         for name, kind, values in (self._checked(*item) for item in returned.items()):
+            finite = values[np.isfinite(values)]  # of the whole block, however much of it is wanted
+            centre = float(np.median(finite)) if len(finite) else 0.0
             values = values[max(draws.start - first, 0) : draws.stop - first]
             values = values[np.isfinite(values)]
-            tally[name] = np.array(moments.power_sums(values, _POWERS[kind]))
+            tally[name] = np.array(moments.power_sums(values, centre, _POWERS[kind]))
         return tally
 
     def simulate(self, draws: Draws) -> Arrays:
@@ -175,6 +177,7 @@ def kind_of(study: Study) -> StudyKind:
         pydantic.create_model("Parameters", __base__=Settings, **fields),
         Settings,
         functools.partial(_OwnScenario, study),
+        measures={name: name for name in study.measures},
         columns=tuple(study.parameters),
         depths={name: np.ndim(value) for name, value in study.parameters.items()},
         fingerprint=hashlib.sha256(described.encode()).hexdigest()[:16],

@@ -14,6 +14,12 @@ from mcengine.studies.base import Label, Row, Scenario
 from mcengine.studies.settings import Settings, Whole, as_label, word
 from mckernels.inputs import Integers, Reals
 
+INTERVAL_MEASURES = {
+    "coverage": "Simultaneous coverage",
+    "half_width": "Mean half-width",
+    "failed": "Share that could not be analysed",
+}
+
 Errors: Any = word(*ERRORS)
 Dropout: Any = word("fixed", "random", "outcome")
 Mean = Annotated[float, Field(ge=-1e100, le=1e100)]

@@ -15,7 +15,7 @@ from mcengine.stats import adjustments, design, histogram, moments, single
 from mcengine.stats.histogram import Histogram
 from mcengine.stats.t2max import T2Max
 from mcengine.studies.base import Arrays, Label, Row, StudyKind
-from mcengine.studies.repeated import Mean, RepeatedMeasures, RepeatedScenario
+from mcengine.studies.repeated import INTERVAL_MEASURES, Mean, RepeatedMeasures, RepeatedScenario
 from mcengine.studies.settings import Levels, Settings, Whole, word, words
 from mckernels.inputs import BINS, Draws, GroupComparisons, Integers, Reals
 
@@ -189,6 +189,12 @@ STUDY = StudyKind(
     Options,
     T2MaxScenario,
     keys=("family", "level"),
+    measures={
+        "critical": "Critical value of T²max",
+        "power_any": "Power to find any pair",
+        "power_all": "Power to find all true differences",
+        **INTERVAL_MEASURES,
+    },
     columns=("counts", "p", "k", "n", "sigma2", "rho"),
     depths={"counts": 1, "mu": 2, "covariance": 2},
 )

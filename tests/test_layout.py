@@ -1,0 +1,86 @@
+"""Imports run one way, and nothing is public by accident."""
+
+import ast
+import doctest
+import importlib
+import inspect
+
+import pytest
+from support import ROOT
+
+import mcengine
+
+LAYERS = [
+    {"__main__"},
+    {"cli"},
+    {"api", "planning", "papers", "bench"},
+    {"results"},
+    {"report"},
+    {"analysis"},
+    {"engine"},
+    {"studies"},
+    {"stats"},
+    {"errors", "limits", "files", "machine", "shipped", "streams"},
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
+SIGNATURES = {
+    "run": "config output threads overrides overwrite client study",
+    "load": "path",
+    "sample": "config replication overrides",
+    "sample_size": "config power measure largest overrides threads",
+    "analyze": "data subject group visit value visits control method adjust contrasts level "
+    "missing decimal encoding sheet",
+    "takahashi_simulation_size": "p_value m df precision",
+    "Study": "name simulate parameters measures block",
+    "MaxT": "corr df alternative",
+    "T2Max": "p k df family",
+}
+METHODS = {
+    "MaxT": "bounds cdf dunnett isf sf tukey",
+    "T2Max": "bounds cdf from_counts isf sf",
+    "Results": "plot report show",
+    "Analysis": "plot show to_dict",
+}
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_each_folder_imports_only_those_below_it():
+    for path in set((ROOT / "mcengine").rglob("*.py")) - {ROOT / "mcengine" / "__init__.py"}:
+        own = path.relative_to(ROOT / "mcengine").parts[0].removesuffix(".py")
+        for package, *rest in imported(path):
+            assert package != "numba", path
+            if package == "mcengine" and rest:
+                assert DEPTH[rest[0]] >= DEPTH[own], (path, rest)
+                assert (own, rest[0]) != ("stats", "files"), path
+                assert (own, rest[0]) != ("engine", "stats"), path
+
+
+def test_kernels_never_import_mcengine():
+    packages = {
+        name[0] for path in (ROOT / "kernels" / "mckernels").glob("*.py") for name in imported(path)
+    }
+    assert "numba" in packages
+    assert "mcengine" not in packages
+
+
+def test_the_public_surface_is_as_released():
+    others = {"Bounds", "Estimate", "InputError", "PrecisionWarning", "RunError"}
+    assert set(mcengine.__all__) == {*SIGNATURES, *METHODS, *others}
+    assert all(getattr(mcengine, name).__doc__ for name in mcengine.__all__)
+    for name, arguments in SIGNATURES.items():
+        assert list(inspect.signature(getattr(mcengine, name)).parameters) == arguments.split()
+    for name, methods in METHODS.items():
+        assert [one for one in dir(getattr(mcengine, name)) if one[0] != "_"] == methods.split()
+
+
+@pytest.mark.parametrize("module", ["api", "stats.maxt", "stats.t2max", "stats.simulation_size"])
+def test_docstring_examples(module):
+    failed, attempted = doctest.testmod(importlib.import_module(f"mcengine.{module}"))
+    assert (failed, attempted > 0) == (0, True)
