@@ -180,7 +180,9 @@ def test_cutdown_and_complete_say_what_they_leave_out():
 
 def test_own_contrasts(tmp_path):
     data = trial(sizes=[20], gaps=0)
-    (tmp_path / "contrasts.txt").write_text("# mine\nlate = -1 0 1/2 1/2\n", encoding="utf-16")
+    (tmp_path / "contrasts.txt").write_text(
+        "Mine\n;week 6;week 4;week 2;week 0\nlate;0,5;1/2;0;-1\n", encoding="utf-16"
+    )
     expected = (data["week 4"] / 2 + data["week 6"] / 2 - data["week 0"]).mean()
     for given in (
         "late=-1,0,1/2,1/2",
@@ -204,7 +206,7 @@ def test_a_rejected_compound_symmetry_is_a_warning():
 
 def test_a_group_of_one_is_analysed():
     found = analyze(trial(sizes=(1, 10), gaps=0))
-    assert found.test["df2"] == 27
+    assert (found.test["df2"], "'a' has one subject" in found.warnings[0]) == (27, True)
     assert found.intervals.se[0] == pytest.approx(np.sqrt(found.gamma2 * 2 * 1.1))
 
 

@@ -64,6 +64,8 @@ SAVED = {
     .replace("week", "Week")
     .replace("group", "GROUP"),
     "labels in mixed case": CLEAN.replace("6,drug", "6,Drug "),
+    "decomposed accents": CLEAN.replace("ü", "u\u0308", 1),
+    "two-row header": ",,visit,visit,visit\n" + CLEAN,
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "empty for missing": CLEAN.replace("NA", ""),
     "short lines": CLEAN.replace(",NA\n", "\n"),
@@ -193,6 +195,7 @@ def test_listed_visits_order_a_long_table():
             {},
             "line 7, column 'group': this row has a value but no group",
         ),
+        (CLEAN.replace("\n1,", "\n-,-,kg,kg,kg\n1,"), {}, "line 2, column 'week 0': 'kg' is not"),
         (CLEAN + "8,drug,1,2,3\n", {}, "line 9 and line 10 are both for subject 8"),
         (
             LONG.to_csv(index=False) + "1,Plazebo ü,week 2,3\n",

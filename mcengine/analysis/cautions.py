@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mcengine.analysis.dataset import Dataset
 from mcengine.engine import config, plan, runner
 from mcengine.stats import correlation
 from mcengine.stats.intraclass import BoxTest
@@ -28,6 +29,13 @@ def skk_size(counts: Integers, rho: float, level: float) -> str:
         f"{100 * (1 - level):g}% test has a true size of {size['estimate']:.1%} (simulated, "
         f"standard error {size['mcse']:.2%}). The method within is exact."
     )
+
+
+def about_groups(data: Dataset) -> list[str]:
+    return [
+        f"The group '{data.groups[index]}' has one subject. Check that its label is spelt right."
+        for index in np.flatnonzero(np.bincount(data.group_of) == 1)
+    ]
 
 
 def about_symmetry(box: BoxTest | None, method: str) -> list[str]:

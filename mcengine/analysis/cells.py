@@ -40,7 +40,7 @@ class _Values:
         for index, cell in enumerate(self.distinct):
             if not isinstance(cell, str) and isinstance(cell, Real):
                 self.numbers[index] = cell
-            elif (token := folded(cell).replace("−", "-")) not in codes:
+            elif (token := as_text(cell).casefold().replace("−", "-")) not in codes:
                 self.tokens[index] = token
 
     def refuse(self, index: int, problem: str) -> Exception:
@@ -82,7 +82,7 @@ def numbers(
     sheet: Sheet, columns: Sequence[str], missing: Sequence[Any], decimal: str | None
 ) -> Reals:
     """[row, column], NaN where missing."""
-    block, codes = sheet.cells[list(columns)], {folded(code) for code in missing}
+    block, codes = sheet.cells[list(columns)], {as_text(code).casefold() for code in missing}
     if all(map(pd.api.types.is_any_real_numeric_dtype, block.dtypes)):
         values = block.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
@@ -120,14 +120,14 @@ def labels(sheet: Sheet, column: str, used: Integers, what: str) -> tuple[Intege
         if text.casefold() in MISSING:
             row = used[(places == index).argmax()]
             raise sheet.refuse(f"this row has a value but no {what}. Fill it in.", row, column)
-        spellings.setdefault(text.casefold(), []).append(text)
+        spellings.setdefault(folded(text), []).append(text)
     if mixed := next(
         (sorted(set(each)) for each in spellings.values() if len(set(each)) > 1), None
     ):
         sheet.notes.append(f"In '{column}', letter case is ignored: {' = '.join(mixed)}.")
     order = sorted(spellings, key=natural)
     rank = {key: position for position, key in enumerate(order)}
-    codes = np.array([rank[text.casefold()] for text in texts], dtype=np.int64)[places]
+    codes = np.array([rank[folded(text)] for text in texts], dtype=np.int64)[places]
     return codes, [spellings[key][0] for key in order]
 
 

@@ -10,9 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcengine import files, limits
-from mcengine.errors import SettingError, nearest
+from mcengine.analysis import delimited
+from mcengine.analysis.sheet import folded, padded
+from mcengine.errors import InputError, SettingError, nearest
 from mcengine.stats import design
 from mckernels.inputs import Reals
+
+_WEIGHT = re.compile(r"[-+−]?[\d.,/]+")
 
 
 class Contrasts(NamedTuple):
@@ -20,16 +24,38 @@ class Contrasts(NamedTuple):
     names: list[list[str]]  # [u, v] for u minus v, or a name of the user's
 
 
-def _written(text: str) -> dict[str, list[str]]:
-    """One to a line or between semicolons, each as 'name = weights' or as weights alone."""
-    lines = [line for line in re.split(r"[;\n]", text) if line.strip() and line.strip()[0] != "#"]
+def _named(rows: Sequence[tuple[str, list[str]]]) -> dict[str, list[str]]:
     found = {}
-    for number, line in enumerate(lines, 1):
-        name, _, weights = line.rpartition("=")
+    for number, (name, weights) in enumerate(rows, 1):
         if (name := name.strip() or f"contrast {number}") in found:
             raise SettingError("contrasts", f"two are called '{name}'. Rename one.")
-        found[name] = weights.replace(",", " ").replace("−", "-").split()
+        found[name] = [weight.replace("−", "-") for weight in weights]
     return found
+
+
+def _written(text: str) -> dict[str, list[str]]:
+    """Between semicolons, each as 'name = weights' or as weights alone."""
+    parts = [part.rpartition("=") for part in text.split(";") if part.strip()]
+    return _named([(name, weights.replace(",", " ").split()) for name, _, weights in parts])
+
+
+def _from_file(path: Path, visits: Sequence[str]) -> dict[str, list[str]]:
+    """A row for each contrast: a name if wanted, then weights. A header may name the visits."""
+    text, _ = files.decode(files.read_bytes(path, limits.CONFIG_BYTES), path)
+    rows, places = [], None
+    for _, cells in delimited.split(text, str(path))[0]:
+        names = list(map(folded, cells))
+        if not rows and set(map(folded, visits)) <= set(names):
+            places = [names.index(folded(visit)) for visit in visits]
+        elif not names[0].startswith("#") and (
+            rows or sum(map(bool, map(_WEIGHT.fullmatch, names))) > 1
+        ):
+            named = not _WEIGHT.fullmatch(names[0])
+            weights = (
+                [padded(names, max(places) + 1)[at] for at in places] if places else names[named:]
+            )
+            rows.append((cells[0] * named, [x.replace(",", ".") for x in weights if x]))
+    return _named(rows)
 
 
 def _checked(name: str, given: Any, visits: Sequence[str]) -> Reals:
@@ -60,8 +86,11 @@ def build(given: Any, visits: Sequence[str]) -> Contrasts:
         ]
         return Contrasts(design.differences(len(visits), kind), names)
     if isinstance(given, Path) or (isinstance(given, str) and os.path.isfile(given)):
-        given = files.decode(files.read_bytes(Path(given), limits.CONFIG_BYTES), Path(given))[0]
-    elif isinstance(given, str) and not re.search(r"\d[\s,]", given):
+        try:
+            return build(_from_file(Path(given), visits), visits)
+        except SettingError as error:
+            raise InputError(f"{given}: {error.message}") from None
+    if isinstance(given, str) and not re.search(r"\d[\s,]", given):
         raise SettingError(
             "contrasts",
             f"'{given}' is no family, file or list of weights. {nearest(given, design.CONTRASTS)}",

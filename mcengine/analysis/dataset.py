@@ -44,7 +44,7 @@ def _labelled(sheet: Sheet, column: str) -> np.ndarray:
 
 def _listed_order(sheet: Sheet, roles: Roles, labels: list[str]) -> Sequence[int]:
     known, listed = (
-        [label.casefold() for label in labels],
+        list(map(folded, labels)),
         [folded(name) for name in roles.visits or ()],
     )
     for name in listed:
@@ -53,7 +53,7 @@ def _listed_order(sheet: Sheet, roles: Roles, labels: list[str]) -> Sequence[int
                 "is listed twice." if name in known else f"is not here. {nearest(name, labels)}"
             )
             raise sheet.refuse(f"the visit '{name}' {problem}", column=roles.visit)
-    if unlisted := [label for label in labels if label.casefold() not in listed]:
+    if unlisted := [label for label in labels if folded(label) not in listed]:
         sheet.notes.append(f"Visits left out, as they were not listed: {some(unlisted)}.")
     return [known.index(name) for name in listed]
 
@@ -68,7 +68,7 @@ def _visit_order(sheet: Sheet, roles: Roles, labels: list[str]) -> Sequence[int]
     except visit_names.UnclearOrder as reason:
         if isinstance(kind, pd.CategoricalDtype) and kind.ordered:
             declared = [folded(category) for category in kind.categories]
-            return np.argsort([declared.index(label.casefold()) for label in labels]).tolist()
+            return np.argsort([declared.index(folded(label)) for label in labels]).tolist()
         fix = f"List them with --visits: {some(labels)}."
         raise sheet.refuse(
             f"the order of the visits is unclear: {reason}. {fix}", column=roles.visit

@@ -59,7 +59,7 @@ class _Comparisons:
         k, order = len(data.groups), list(range(len(data.groups)))
         self.family, self.fit = "pairwise" if control is None else "control", fit
         if control is not None:
-            known = [name.casefold() for name in data.groups]
+            known = list(map(folded, data.groups))
             if folded(control) not in known:
                 raise SettingError(
                     "control", f"there is no group '{control}'. {nearest(control, data.groups)}"
@@ -194,7 +194,8 @@ def infer(data: Dataset, request: Request) -> Findings:
         inferred |= (
             _pair_tests(data, comparisons, 1 - request.level) if len(groups) > 1 else {"pairs": []}
         )
-    cautioned = cells.suspect_codes(data.values) + cautions.about_symmetry(box, method)
+    cautioned = cells.suspect_codes(data.values) + cautions.about_groups(data)
+    cautioned += cautions.about_symmetry(box, method)
     cautioned += [str(one.message) for one in imprecise if one.category is PrecisionWarning]
     if method == "skk":
         cautioned.append(cautions.skk_size((~np.isnan(groups[0])).sum(axis=0), rho, request.level))

@@ -39,20 +39,27 @@ def _excel(content: bytes, path: Path, wanted: Sequence[Any], sheet_name: str | 
             raise InputError(
                 f"{path}: there is no sheet '{sheet_name}'. {nearest(sheet_name, book.sheet_names)}"
             )
-        grids = book.parse(names, header=None, dtype=object, keep_default_na=False, na_values=[""])
+        grids = book.parse(names, header=None, dtype=object, na_filter=False)
     sheets = []
     for name, grid in grids.items():
-        grid = grid.dropna(how="all").dropna(how="all", axis=1)
+        filled = grid != ""
+        grid = grid.loc[filled.any(axis=1), filled.any(axis=0)]
         if len(grid) > 1:
             rows = grid.fillna("").to_numpy().tolist()
             position = header_position(rows, wanted)
             sheets.append(
                 below_header(f"{path} [{name}]", rows, list(grid.index + 1), position, "row")
             )
+            if errors := int(grid.isna().to_numpy().sum()):
+                sheets[-1].notes.append(
+                    f"{errors} cell(s) hold errors such as #N/A, and count as missing."
+                )
     fitting = [one for one in sheets if set(map(folded, wanted)) <= set(map(folded, one.columns))]
     fitting = [one for one in fitting if len(one.columns) > 1] or sheets[:1]
     if len(fitting) != 1:
-        problem = "several sheets hold a table. Name one with --sheet" if sheets else "it is empty"
+        problem = (
+            "several sheets hold a table. Name one with --sheet" if sheets else "it holds no table"
+        )
         raise InputError(f"{path}: {problem}. {nearest('', grids)}")
     return fitting[0]
 

@@ -1,6 +1,7 @@
 """A table as it was read: its cells, and where each row came from."""
 
 import itertools
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -28,7 +29,8 @@ def as_text(value: Any) -> str:
 
 
 def folded(name: Any) -> str:
-    return as_text(name).casefold()
+    """What two spellings of a name have in common."""
+    return unicodedata.normalize("NFKC", as_text(name)).casefold()
 
 
 @dataclass
@@ -56,7 +58,7 @@ class Sheet:
     def find(self, name: Any) -> str:
         """The column of that name; letter case and stray spaces count only to break a tie."""
         found = [column for column in self.columns if column == as_text(name)]
-        found = found or [column for column in self.columns if column.casefold() == folded(name)]
+        found = found or [column for column in self.columns if folded(column) == folded(name)]
         if len(found) > 1:
             raise self.refuse(f"{len(found)} columns are called '{name}'. Rename all but one.")
         if not found:
@@ -79,11 +81,9 @@ def header_position(rows: Sequence[Sequence[Any]], wanted: Sequence[Any]) -> int
     usual = Counter(filled).most_common(1)[0][0]
     full = [at for at, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2))]
     full = [at for at in full if not head[at][0].startswith("#")] or [0]
-    for position, following in itertools.pairwise(full):
-        title = filled[position] < filled[following] and not _has_number(head[following])
-        if not title and (_has_number(head[following]) or names & set(head[position])):
-            return position
-    return full[0]
+    # Of the full rows above the numbers, a header has the most names: units repeat, titles are short.
+    above = [full[0], *itertools.takewhile(lambda at: not _has_number(head[at]), full[1:4])]
+    return max(above, key=lambda at: (len(names & set(head[at])), len(set(head[at]) - {""}), at))
 
 
 def padded(row: list[Any], width: int) -> list[Any]:

@@ -1,0 +1,27 @@
+PYTHON ?= python3
+
+.PHONY: reproduce test lint bench
+
+reproduce: .venv/installed
+	.venv/bin/mcengine reproduce $(if $(DATA),--data "$(DATA)")
+
+test: .venv-dev/installed
+	.venv-dev/bin/pytest -q -n 2
+
+lint: .venv-dev/installed
+	.venv-dev/bin/ruff check .
+	.venv-dev/bin/ruff format --check .
+	.venv-dev/bin/mypy
+
+bench: .venv-dev/installed
+	.venv-dev/bin/python -m benchmarks
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --editable .
+	touch $@
+
+.venv-dev/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-dev
+	.venv-dev/bin/python -m pip install --quiet --editable ".[dev]"
+	touch $@

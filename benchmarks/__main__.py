@@ -1,0 +1,56 @@
+"""Measure everything, and rewrite docs/benchmarks.md and the README's ratios and picture.
+
+With names of parts as arguments, it measures those and only prints them.
+"""
+
+import contextlib
+import re
+import sys
+import tempfile
+
+import mcengine
+from benchmarks import analysis, commands, distributions, engine, kernels, tools
+from mcengine import machine, shipped
+from mcengine.report import drawing, text
+from mcengine.report.blocks import Block, Heading, Paragraph, Table
+
+ROOT = tools.FOLDER.parent
+PARTS = {
+    part.__name__.split(".")[1]: part
+    for part in (kernels, distributions, engine, commands, analysis)
+}
+
+
+def update_readme(headline: dict[str, str]) -> None:
+    rows = [list(item) for item in headline.items()]
+    table = text.markdown([Table(f"On one core of {machine.cpu()}:", ["", "speed"], rows)])
+    readme = ROOT / "README.md"
+    marked = r"(?<=<!-- ratios -->\n).*?(?=<!-- end -->)"
+    content = re.sub(marked, lambda _: table, readme.read_text(encoding="utf-8"), flags=re.DOTALL)
+    readme.write_text(content, encoding="utf-8")
+    picture = mcengine.run(shipped.config("intervals")).plot(where={"measure": "coverage"})
+    drawing.save(picture, ROOT / "docs" / "coverage.png")
+
+
+def main() -> None:
+    versions = ", ".join(f"{name} {number}" for name, number in machine.versions().items())
+    blocks: list[Block] = [
+        Heading("Benchmarks", 1),
+        Paragraph(
+            "'make bench' measures all of this and rewrites this page. The machine: "
+            f"{machine.cpu()}, {machine.cores()} cores; {versions}. Where cores are shared, times "
+            "move by tens of percent from run to run, and ratios by less."
+        ),
+    ]
+    headline: dict[str, str] = {}
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        for name in sys.argv[1:] or PARTS:
+            measured = PARTS[name].measure(headline)
+            print(text.terminal(measured), flush=True)
+            blocks += measured
+    if not sys.argv[1:]:
+        (ROOT / "docs" / "benchmarks.md").write_text(text.markdown(blocks), encoding="utf-8")
+        update_readme(headline)
+
+
+main()

@@ -1,0 +1,75 @@
+"""Measuring in a fresh process, and calling R."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+FOLDER = Path(__file__).parent
+ONE_CORE = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+MCENGINE = [sys.executable, "-m", "mcengine"]
+NO_R = "R with mvtnorm is not installed (Debian: r-cran-mvtnorm), so its comparison is skipped."
+
+
+class Ended(NamedTuple):
+    output: str
+    seconds: float
+    megabytes: float  # the peak resident memory
+
+
+def process(command: list[Any], **environment: str) -> Ended:
+    began = time.perf_counter()
+    with subprocess.Popen(
+        list(map(str, command)),
+        env=os.environ | environment | {"PYTHONPATH": str(FOLDER.parent)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    ) as child:
+        output = child.stdout.read() if child.stdout else ""
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed:\n{output}")
+    unit = 1e6 if sys.platform == "darwin" else 1e3
+    return Ended(output, time.perf_counter() - began, usage.ru_maxrss / unit)
+
+
+def call(function: Callable[..., Any], *arguments: Any, **environment: str) -> tuple[Any, Ended]:
+    """A function's result from a process of its own."""
+    script = (
+        f"import json, {function.__module__} as module;"
+        f"print(); print(json.dumps(module.{function.__name__}(*{arguments!r})))"
+    )
+    ended = process([sys.executable, "-c", script], **environment)
+    return json.loads(ended.output.splitlines()[-1]), ended
+
+
+def stopwatch(owner: Any, name: str) -> list[float]:
+    """From now on, each call of that function adds its seconds to the returned list."""
+    function, spent = getattr(owner, name), []
+
+    def timed(*arguments: Any) -> Any:
+        began = time.perf_counter()
+        result = function(*arguments)
+        spent.append(time.perf_counter() - began)
+        return result
+
+    setattr(owner, name, timed)
+    return spent
+
+
+def has_r() -> bool:
+    check = ["Rscript", "-e", "library(mvtnorm)"]
+    return (
+        bool(shutil.which("Rscript")) and not subprocess.run(check, capture_output=True).returncode
+    )
+
+
+def r(*arguments: Any) -> list[float]:
+    output = process(["Rscript", FOLDER / "peers.R", *arguments], **ONE_CORE).output
+    return list(map(float, output.split()))
