@@ -111,11 +111,17 @@ def measure(headline: dict[str, str]) -> list[Block]:
     )
     header = ["", "error", "mcengine", "pmvt", "ratio", "SciPy", "ratio"]
     seconds, value, error = tools.call(dunnett_time, **tools.ONE_CORE)[0]
-    dunnett = f"Dunnett's critical value for 6 comparisons takes {seconds * 1e3:.2f} ms, with an error of {error:.0e}. "
+    dunnett = (
+        f"Dunnett's critical value for 6 comparisons takes {seconds * 1e3:.2f} ms, with an error "
+        f"of {error:.0e}. "
+    )
     if tools.has_r():
         peer, *values = tools.r("qmvt")
         spread = np.sqrt(np.mean((np.array(values) - value) ** 2))
-        dunnett += f"qmvt takes {peer * 1e3:.0f} ms, {peer / seconds:.0f} times as long, with an error of {spread:.0e}."
+        dunnett += (
+            f"qmvt takes {peer * 1e3:.0f} ms, {peer / seconds:.0f} times as long, with an error "
+            f"of {spread:.0e}."
+        )
         headline["A max-t p-value to the same error, against mvtnorm, in two cases"] = (
             f"{ratios[0]}× and {ratios[1]}×"
         )

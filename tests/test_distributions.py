@@ -154,7 +154,7 @@ def test_one_sided_on_both_sides_of_zero(method):
 def test_three_statistics_are_integrated(alternative):
     law, t = MaxT.tukey([3, 9, 20], 7, alternative), [0.3, 2.5, 30]
     assert law.sf(2.5).method == "quadrature"
-    sampler = sampling.Sampler(law._events, 0, 1e-3)
+    sampler = sampling.Sampler(law._events, 0, 1e-3, s2=lambda x: np.nan)
     sampled = np.array([sampler.sf(x * x, "union")[:2] for x in t])
     assert_within(sampled[:, 0], law.sf(t).value, sampled[:, 1])
 

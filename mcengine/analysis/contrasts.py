@@ -42,7 +42,8 @@ def _written(text: str) -> dict[str, list[str]]:
 def _from_file(path: Path, visits: Sequence[str]) -> dict[str, list[str]]:
     """A row for each contrast: a name if wanted, then weights. A header may name the visits."""
     text, _ = files.decode(files.read_bytes(path, limits.CONFIG_BYTES), path)
-    rows, places = [], None
+    rows: list[tuple[str, list[str]]] = []
+    places = None
     for _, cells in delimited.split(text, str(path))[0]:
         names = list(map(folded, cells))
         if not rows and set(map(folded, visits)) <= set(names):

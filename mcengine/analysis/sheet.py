@@ -81,7 +81,7 @@ def header_position(rows: Sequence[Sequence[Any]], wanted: Sequence[Any]) -> int
     usual = Counter(filled).most_common(1)[0][0]
     full = [at for at, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2))]
     full = [at for at in full if not head[at][0].startswith("#")] or [0]
-    # Of the full rows above the numbers, a header has the most names: units repeat, titles are short.
+    # Of the full rows above the numbers, the header has the most names; units repeat.
     above = [full[0], *itertools.takewhile(lambda at: not _has_number(head[at]), full[1:4])]
     return max(above, key=lambda at: (len(names & set(head[at])), len(set(head[at]) - {""}), at))
 

@@ -1,5 +1,7 @@
 """The ``mcengine`` command: its subcommands, and how it ends."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -87,7 +89,14 @@ def _send_messages_to_stderr() -> None:
     warnings.showwarning = lambda message, *rest, **more: say(f"Warning: {message}")
 
 
+def _collect_less_garbage() -> None:
+    """Scanning the imported libraries' objects, at start and at exit, is a fifth of a short run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    _collect_less_garbage()
     _send_messages_to_stderr()
     received = _stop_on_signals()
     try:

@@ -13,7 +13,7 @@ from mcengine import files, shipped
 from mcengine.engine import config, plan
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import Record
-from mcengine.report import drawing, page, study, text
+from mcengine.report import page, study, text
 from mcengine.report.blocks import Block, Code, Heading, Paragraph, Picture
 
 
@@ -64,7 +64,7 @@ def write(reproductions: list[Reproduction], folder: Path, command: str) -> None
             content = table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
             files.write_whole(folder / f"{one.name}{ending}.csv", content.encode())
         for picture in (block for block in one.blocks if isinstance(block, Picture)):
-            drawing.save(picture.figure, folder / f"{picture.name}.png")
+            files.write_whole(folder / f"{picture.name}.png", picture.png)
         blocks += [*one.document(), Heading("Its config", 3), Code(one.record.config)]
     blocks += [Heading("Running it again"), Code(command)]
     files.write_whole(folder / "report.html", page.page("The papers, reproduced", blocks).encode())

@@ -1,7 +1,10 @@
 """A document as a list of blocks of plain text, which each format then escapes in its own way."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
+
+from mcengine.report import drawing
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,10 @@ class Picture:
     figure: Any  # a Matplotlib figure
     caption: str
     name: str = "figure"  # of its file, where it gets one
+
+    @functools.cached_property
+    def png(self) -> bytes:
+        return drawing.as_bytes(self.figure, "png")
 
 
 Block = Heading | Paragraph | Table | Code | Picture

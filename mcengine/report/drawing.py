@@ -7,7 +7,7 @@ from typing import Any
 
 from mcengine import files
 from mcengine.errors import InputError
-from mcengine.report.text import printable
+from mcengine.report.numbers import printable
 
 # Okabe and Ito's colours, without the yellow that vanishes on white.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")

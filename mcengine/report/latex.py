@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
-from mcengine.report.text import printable
+from mcengine.report.numbers import printable
 
 _ROWS_ON_A_PAGE = 38
 _GREEK = {

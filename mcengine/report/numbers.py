@@ -1,9 +1,15 @@
-"""Numbers with as many digits as their error supports."""
+"""Values as text: numbers with as many digits as their error supports, and labels."""
 
 import math
+import re
 from typing import Any
 
 _EXACT_DIGITS = 6
+
+
+def printable(text: str) -> str:
+    """Control characters in a label could redraw the terminal or end a row."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def plain(value: Any) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from html import escape
 from importlib import resources
 
-from mcengine.report import drawing
 from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
 
 
@@ -34,7 +33,7 @@ def _block(block: Block, position: int) -> str:
             )
         case Code(text):
             return f"<pre>{escape(text)}</pre>"
-    image = base64.b64encode(drawing.as_bytes(block.figure, "png")).decode()
+    image = base64.b64encode(block.png).decode()
     caption = escape(block.caption)
     return (
         f'<figure><img alt="{caption}" src="data:image/png;base64,{image}">'

@@ -7,13 +7,9 @@ from collections.abc import Callable, Iterable
 from rich.cells import cell_len
 
 from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
+from mcengine.report.numbers import printable
 
 _WIDTH = 100
-
-
-def printable(text: str) -> str:
-    """Control characters in a label could redraw the terminal or end a row."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def _aligned(table: Table, escape: Callable[[str], str] = printable) -> list[list[str]]:

@@ -67,6 +67,11 @@ class Maximum(ABC):
     @abstractmethod
     def _bounds(self, x: float, order: int) -> Bounds: ...
 
+    def _s2(self, x: float) -> float:
+        """The sum, over pairs of the ``_events``, of the chance that both exceed x; or NaN."""
+        known = self._bounds(x, order=2)
+        return known.bonferroni1 - known.bonferroni2
+
     @property
     def _m(self) -> int:
         return (len(self._events.starts) - 1) // self._events.rank
@@ -144,7 +149,7 @@ class Maximum(ABC):
         if not isinstance(seed, Integral):
             raise SettingError("seed", f"give a whole number, not {seed!r}.")
         method = self._resolve(method)
-        sampler = Sampler(self._events, int(seed), rtol)
+        sampler = Sampler(self._events, int(seed), rtol, self._s2)
         distinct, places = np.unique(points, return_inverse=True)
         found = [compute(point, method, sampler) for point in distinct.tolist()]
         values = np.minimum.accumulate([one.value for one in found])

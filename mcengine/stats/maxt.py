@@ -122,6 +122,9 @@ class MaxT(Maximum):
         )
         return min(fine, 1.0), abs(fine - coarse) + 1e-11 * fine
 
+    def _s2(self, x: float) -> float:
+        return super()._s2(x) if self._distinct is self._corr else math.nan
+
     def _bounds(self, x: float, order: int) -> Bounds:
         m, t = len(self._corr), self._to_t(x)
         s2, tree = self._joint.pair_sums(t)

@@ -3,6 +3,7 @@
 Thresholds are on the scale of the ``Events``: T², or t|t|.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from mcengine.streams import stream_key
 from mckernels.inputs import LANES, Draws, Events, Integers
 
 _PILOT = 2048
+_COMMON = 0.3  # a tail probability beyond which the union sampler has lost its lead
 _GROWTH = 32  # the most that one stage may be larger than the one before
 _CALL_NANOSECONDS = 2e8  # Ctrl-C is heard between calls
 _MOST_NANOSECONDS = 2e10  # for one number
@@ -55,20 +57,31 @@ def from_histograms(histograms: Integers, events: Events, method: str) -> Histog
     return counted if method == "naive" else histogram.improved(counted, events.df)
 
 
-def from_overlaps(overlaps: Integers, chance: float) -> tuple[float, float]:
-    """S₁ E[1/K], from how often the union kernel saw each K, and one event's chance."""
+def from_overlaps(overlaps: Integers, chance: float, s2: float = math.nan) -> tuple[float, float]:
+    """S₁ E[1/K], from how often the union kernel saw each K, and one event's chance.
+
+    Where S₂ is known, so is E[K] = 1 + 2S₂/S₁, and K serves as a control variate.
+    """
     m, size = len(overlaps) - 1, int(overlaps.sum())
-    shares = 1 / np.arange(1, m + 1)
-    mean = float(overlaps[1:] @ shares) / size
+    seen = np.flatnonzero(overlaps)
+    weights, shares = overlaps[seen] / size, 1 / seen
+    if not math.isnan(s2):
+        centred = seen - weights @ seen
+        slope = weights @ (centred * shares) / (weights @ centred**2) if len(seen) > 1 else -0.5
+        shares = shares - slope * (seen - 1 - 2 * s2 / (m * chance))
+    mean = float(weights @ shares)
     # One imagined overlap keeps the error above 0 when none was seen.
-    squares = float(overlaps[1:] @ (shares - mean) ** 2) + (0.25 if m > 1 else 0)
+    squares = size * float(weights @ (shares - mean) ** 2) + (0.25 if m > 1 else 0)
     return m * chance * mean, m * chance * math.sqrt(squares) / size
 
 
 class Sampler:
     """All the draws behind one call. Every threshold sees the same random numbers."""
 
-    def __init__(self, events: Events, seed: int, rtol: float) -> None:
+    def __init__(
+        self, events: Events, seed: int, rtol: float, s2: Callable[[float], float]
+    ) -> None:
+        self.s2 = functools.cache(s2)
         self.events, self.rtol, self.key = events, rtol, stream_key(seed, "distribution")
         self.m = (len(events.starts) - 1) // events.rank
         self.cost = nanoseconds(events)
@@ -102,7 +115,7 @@ class Sampler:
 
     def _sf(self, x: float, method: str, size: int) -> tuple[float, float]:
         if method == "union":
-            return from_overlaps(self.overlaps(x, size), one_sf(self.events, x))
+            return from_overlaps(self.overlaps(x, size), one_sf(self.events, x), self.s2(x))
         return self._estimator(method, size).sf(x)
 
     def _refine(
@@ -140,7 +153,7 @@ class Sampler:
         return float(min(value - rough.kwerel3_lower, rough.kwerel3_upper - value))
 
     def isf(self, alpha: float, method: str, rtol: float) -> Sampled:
-        if method == "union" or (method == "auto" and alpha <= 0.3):
+        if method == "union" or (method == "auto" and alpha <= _COMMON):
             search = _UnionSearch(self, alpha)
             if method == "union" or alpha < 0.15 or self._best_method(search.x) == "union":
                 return Sampled(*self._refine(search.step, rtol), "union")
@@ -156,11 +169,15 @@ class _UnionSearch:
         self.sampler, self.alpha = sampler, alpha
         self.range = math.log(alpha / sampler.m), math.log(alpha)
         self.place, self.slope = min(self.range[0] + 0.35, self.range[1]), 1.0
+        self._settle(_PILOT)
+
+    def _settle(self, size: int) -> None:
+        """Get near the root, and measure the slope there."""
         for _ in range(20):
-            width = min(0.2, -self.place / 2)
-            low, high = (self._miss(self.place + side, _PILOT)[0] for side in (-width, width))
-            self.slope = min(max((high - low) / (2 * width), 0.01), 1.5)
-            if self._move((low + high) / 2) < 0.3:
+            width = min(0.2, -self.place / 4)
+            low, high = (self._miss(self.place + side, size)[0] for side in (-width, width))
+            self.slope = min(max((high - low) / (2 * width), 1e-3), 1.5)
+            if self._move((low + high) / 2) < 1.5 * width:
                 break
 
     def _threshold(self, place: float) -> float:
@@ -171,8 +188,9 @@ class _UnionSearch:
         return self._threshold(self.place)
 
     def _miss(self, place: float, size: int) -> tuple[float, float]:
-        overlaps = self.sampler.overlaps(self._threshold(place), size)
-        value, error = from_overlaps(overlaps, math.exp(place))
+        x = self._threshold(place)
+        s2 = self.sampler.s2(x) if size > _PILOT else math.nan  # a pilot is not worth it
+        value, error = from_overlaps(self.sampler.overlaps(x, size), math.exp(place), s2)
         return math.log(value / self.alpha), error / value
 
     def _move(self, miss: float) -> float:
@@ -181,6 +199,8 @@ class _UnionSearch:
         return abs(self.place - before)
 
     def step(self, size: int) -> tuple[float, float]:
+        if self.alpha > _COMMON:  # the line bends as P nears 1, and a pilot's slope will not do
+            self._settle(size)
         miss, error = self._miss(self.place, size)
         self._move(miss)
         x = self.x
