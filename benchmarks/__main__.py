@@ -28,7 +28,9 @@ def update_readme(headline: dict[str, str]) -> None:
     marked = r"(?<=<!-- ratios -->\n).*?(?=<!-- end -->)"
     content = re.sub(marked, lambda _: table, readme.read_text(encoding="utf-8"), flags=re.DOTALL)
     readme.write_text(content, encoding="utf-8")
-    picture = mcengine.run(shipped.config("intervals")).plot(where={"measure": "coverage"})
+    picture = mcengine.run(shipped.config("intervals")).plot(
+        where={"measure": "coverage", "method": ["within", "skk"]}
+    )
     drawing.save(picture, ROOT / "docs" / "coverage.png")
 
 

@@ -41,7 +41,9 @@ def about_groups(data: Dataset) -> list[str]:
 def about_symmetry(box: BoxTest | None, method: str) -> list[str]:
     if method == "ml":
         return [
-            "ml is asymptotic: with few subjects at the last visit, its intervals are too short."
+            "ml is asymptotic. Its intervals are too short where few subjects reach the last "
+            "visit, and, though the estimates stay unbiased, where dropout depends strongly on "
+            "earlier values."
         ]
     if box is None or box.pvalue >= 0.05:
         return []

@@ -9,7 +9,7 @@ import numpy as np
 import mckernels
 from mcengine import machine
 from mcengine.bench.numpy_peers import IntervalsPeer, T2MaxPeer
-from mcengine.bench.timing import best_seconds
+from mcengine.bench.timing import best_seconds, in_turns
 from mcengine.engine import config, plan
 from mcengine.report.blocks import Block, Table
 from mcengine.streams import stream_key
@@ -19,6 +19,7 @@ COUNTS, GROUPS, RHO = np.array([40, 40, 40, 30, 30, 20]), 9, 0.5
 NORMALS = GROUPS * int(COUNTS.sum())  # in one replication
 _ONE_GROUP = np.array([20, 20, 10, 10])
 _WAYS = {"one product": True, "by pattern": False}
+_TASK = 65536  # replications for each thread, about as in a real run
 _KEY = stream_key(0, "bench")
 
 
@@ -68,14 +69,12 @@ def nanoseconds(seconds: float) -> dict[str, float]:
 def scaling(seconds: float) -> Table:
     full, cores = t2max_simulator("full"), machine.cores()
     counts = sorted({2**power for power in range(cores.bit_length())} | {cores})
-    best = best_seconds({str(n): functools.partial(full, 16384 * n, n) for n in counts}, seconds)
-    rows = [
-        [str(n), f"{16384 * n / best[str(n)]:,.0f}", f"{n * best['1'] / best[str(n)]:.2f}"]
-        for n in counts
-    ]
-    return Table(
-        "Threads, with the full sampler.", ["threads", "replications a second", "speed-up"], rows
-    )
+    times = in_turns({str(n): functools.partial(full, _TASK * n, n) for n in counts}, seconds)
+    # A best time would favour one thread: all cores are seldom undisturbed at once.
+    rates = {n: _TASK * n / np.median(times[str(n)]) for n in counts}
+    rows = [[str(n), f"{rate:,.0f}", f"{rate / rates[1]:.2f}"] for n, rate in rates.items()]
+    header = ["threads", "replications a second", "speed-up"]
+    return Table("Threads, with the full sampler; medians.", header, rows)
 
 
 def comparison(times: dict[str, float]) -> Table:

@@ -142,9 +142,9 @@ def _nested_loop(
     axes.use_sticky_edges = False
     for index, name in enumerate(names):
         steps = settings[:, index] / max(settings[:, index].max(), 1)
-        ladder.stairs(0.4 * steps - index, edges, baseline=None, color="0.3", linewidth=0.9)
+        ladder.stairs(0.3 * steps - index, edges, baseline=None, color="0.3", linewidth=0.9)
         values = ", ".join(numbers.plain(value) or "-" for value in rows[name].unique())
-        ladder.text(0, 0.5 - index, drawing.literal(f"{name}: {values}"[:130]), fontsize=8.5)
+        ladder.text(0, 0.42 - index, drawing.literal(f"{name}: {values}"[:130]), fontsize=8.5)
     ladder.set_ylim(0.8 - len(names), 1)
     ladder.axis("off")
     for one in (axes, ladder):
@@ -164,7 +164,7 @@ def _measure_picture(
         else study.measure_name(measure, metadata)
     )
     if len(facets) > _MOST_PANELS:
-        axes, ladder = figure.subplots(2, height_ratios=[8, len(others) + 1])
+        axes, ladder = figure.subplots(2, height_ratios=[6, len(others) + 1])
         _nested_loop(drawing.tidied(axes), ladder, rows, [*others, *[x][: x != "method"]], methods)
         first = axes
     else:
@@ -196,9 +196,9 @@ def picture(table: pd.DataFrame, metadata: Mapping[str, Any], x: str | None = No
     for rows, part in zip(shown, figure.subfigures(len(shown), squeeze=False).flat, strict=True):
         _measure_picture(rows, metadata, x, part, methods)
     heading = study.title(metadata) + " (unfinished)" * (not metadata["finished"])
-    fixed = study.constants(table, study.factors(table))
+    fullest = max((study.constants(rows, study.factors(rows)) for rows in shown), key=len)
     figure.suptitle(
-        drawing.literal(heading) + "\n" + textwrap.fill(drawing.literal(fixed), 80), fontsize=10
+        drawing.literal(heading) + "\n" + textwrap.fill(drawing.literal(fullest), 80), fontsize=10
     )
     drawing.legend(figure)
     return Picture(figure, f"{heading}. Bands and bars are 95% Monte-Carlo intervals.")

@@ -165,6 +165,8 @@ def _field(name: str, default: Any) -> tuple[Any, Any]:
 
 
 def kind_of(study: Study) -> StudyKind:
+    if not isinstance(study, Study):
+        raise SettingError("study", f"give a mcengine.Study, not {study!r}.")
     try:
         source = inspect.getsource(getattr(study.simulate, "py_func", study.simulate))
     except (OSError, TypeError):
