@@ -20,7 +20,7 @@ CONFIG_VALUES = 1_000_000  # once aliases are expanded
 CONFIG_DEPTH = 12
 
 DATA_BYTES = 200_000_000
-DATA_VALUES = 20_000_000  # subjects times visits
+DATA_VALUES = 20_000_000  # cells of a text file, and subjects times visits
 
 
 def check(key: str, amount: float, limit: float, what: str) -> None:

@@ -180,6 +180,13 @@ def test_target_mcse_stops_at_the_same_place_however_it_is_run(monkeypatch, capl
     assert_same_bits(mcengine.run(study, "out.h5", threads=1).table, table)
 
 
+def test_a_critical_value_computed_beforehand_does_not_hold_a_target_up():
+    study = config("t2max", 1e7, options={"method": "exact"}, counts=[9, 8, 7], k=9)
+    table = mcengine.run(study | {"target_mcse": 0.0005}).table.set_index("measure")
+    assert table.mcse["coverage"] <= 0.0005 < table.mcse["critical"]
+    assert table.replications.max() < 1e6
+
+
 @pytest.mark.parametrize("target", [{"coverge": 0.01}, {"critical": 0.5, "coverge": 0.01}])
 def test_a_misspelt_target_is_refused(target):
     with pytest.raises(InputError, match="Did you mean 'coverage'"):

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from mcengine import limits
 from mcengine.analysis.sheet import HEAD, Sheet, below_header, header_position
 from mcengine.errors import InputError
 
@@ -54,6 +55,9 @@ def split(text: str, name: str) -> tuple[list[tuple[int, list[str]]], str]:
     if declared := _DECLARED.match(text):
         text = "\n" + text[declared.end() :]
     separator = declared[1] if declared else _separator(text, name)
+    head = itertools.islice(_rows(text[:100_000], separator, name), HEAD)
+    width = max((len(row) for _, row in head), default=0)
+    limits.check(name, width * text.count("\n"), limits.DATA_VALUES, "cells")
     return list(_rows(text, separator, name)), separator
 
 

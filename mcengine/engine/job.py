@@ -26,7 +26,7 @@ class Job:
         self.plan, self.cell = plan, cell
         self.saved = saved or Saved(0, {})  # replaced in one step, so Ctrl-C never splits it
         self.issued = self.goal = self.saved.replications
-        self.finished = False
+        self.finished = self.short = False  # short: it reached the cap before target_mcse
         self._rows: tuple[int, list[Row]] = (0, [])
         self._scenario: Scenario | None = None
         self._task_size = _TASK_SECONDS / 2 * 1e9 / cell.nanoseconds if cell.nanoseconds else 1.0
@@ -49,7 +49,11 @@ class Job:
         target: Any = self.plan.header.target_mcse
         if not isinstance(target, dict):
             target = {row.measure: target for row in self.rows()}
-        return not any(row.mcse > target.get(row.measure, math.inf) for row in self.rows())
+        return all(
+            (row.method, row.measure) in self.scenario.settled
+            for row in self.rows()
+            if row.mcse > target.get(row.measure, math.inf)
+        )
 
     def set_goal(self) -> None:
         """Decide, once all that was issued is in, whether and how far to go on."""
@@ -62,6 +66,7 @@ class Job:
             )
         self.rows()
         if self.goal <= done:
+            self.short = header.target_mcse is not None and not self.precise_enough()
             self.finished, self._scenario = True, None
 
     def next_range(self) -> tuple[int, int]:

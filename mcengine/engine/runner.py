@@ -131,8 +131,6 @@ def run(
                 with contextlib.suppress(RunError):  # the first failure is the one to report
                     current.save()
             raise
-        if plan.header.target_mcse and (
-            short := sum(not job.precise_enough() for job in current.jobs)
-        ):
+        if short := sum(job.short for job in current.jobs):
             log.warning(f"{short} scenario(s) reached 'replications' before target_mcse.")
         return current.save()

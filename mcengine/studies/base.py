@@ -25,6 +25,7 @@ class Scenario(ABC):
     """One setting of a study's parameters. Making one checks them, and is quick."""
 
     block = LANES  # tasks are cut at multiples of this
+    settled: tuple[tuple[str, str], ...] = ()  # (method, measure)s that replications do not improve
 
     @abstractmethod
     def labels(self) -> dict[str, Label]:

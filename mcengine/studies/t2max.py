@@ -57,6 +57,8 @@ def _exact_critical(counts: str, family: str, level: float) -> tuple[float, floa
 
 
 class T2MaxScenario(RepeatedScenario):
+    settled = (("exact", "critical"),)
+
     def __init__(self, parameters: Parameters, options: Options) -> None:
         self.parameters, self.options = parameters, options
         self.counts = used = self._group_counts()
