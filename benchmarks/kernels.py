@@ -2,13 +2,18 @@
 
 import dataclasses
 import platform
+from typing import Any
 
 from benchmarks import tools
 from mcengine.bench import kernels
-from mcengine.report.blocks import Block, Heading, Paragraph
+from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 _SECONDS = 40
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+
+
+def scaling() -> dict[str, Any]:
+    return dataclasses.asdict(kernels.scaling(_SECONDS / 2))
 
 
 def measure(headline: dict[str, str]) -> list[Block]:
@@ -53,4 +58,4 @@ def measure(headline: dict[str, str]) -> list[Block]:
         f"{numpy[1] / floor:.0f} times the first NumPy version, or {numpy[0] / floor:.0f} times "
         "the second."
     )
-    return [*blocks, limit, kernels.scaling(_SECONDS / 2)]
+    return [*blocks, limit, Table(**tools.call(scaling)[0])]

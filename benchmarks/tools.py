@@ -19,7 +19,7 @@ NO_R = "R with mvtnorm is not installed (Debian: r-cran-mvtnorm), so its compari
 class Ended(NamedTuple):
     output: str
     seconds: float
-    megabytes: float  # the peak resident memory
+    megabytes: float  # the peak resident memory; never below this process's, so keep that small
 
 
 def process(command: list[Any], **environment: str) -> Ended:

@@ -189,7 +189,7 @@ class _UnionSearch:
 
     def _miss(self, place: float, size: int) -> tuple[float, float]:
         x = self._threshold(place)
-        s2 = self.sampler.s2(x) if size > _PILOT else math.nan  # a pilot is not worth it
+        s2 = self.sampler.s2(x) if size > 16 * _PILOT else math.nan  # dearer than a short run
         value, error = from_overlaps(self.sampler.overlaps(x, size), math.exp(place), s2)
         return math.log(value / self.alpha), error / value
 
