@@ -41,7 +41,8 @@ def main() -> None:
         Paragraph(
             "'make bench' measures all of this and rewrites this page. The machine: "
             f"{machine.cpu()}, {machine.cores()} cores; {versions}. Where cores are shared, times "
-            "move by tens of percent from run to run, and ratios by less."
+            "move by tens of percent from run to run, and ratios by less. The thread speed-up is "
+            "the exception, since it depends on what the host does with the second core."
         ),
     ]
     headline: dict[str, str] = {}
