@@ -92,3 +92,8 @@ class Events(NamedTuple):
     rank: int
     signed: bool
     df: float
+
+    @property
+    def m(self) -> int:
+        """The number of statistics. Compiled code cannot see properties."""
+        return (len(self.starts) - 1) // self.rank

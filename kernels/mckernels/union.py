@@ -73,8 +73,7 @@ def simulate(events: Events, threshold: float, single: float, draws: Draws) -> T
         raise ValueError(f"the threshold is {threshold}")
     events = events._replace(df=min(events.df, 1e30))  # the limit, to all digits
     tail = tail_beyond(threshold, single, events)
-    counts = (len(events.starts) - 1) // events.rank + 1
-    return share_out(_run, events, tail, draws, counts=counts)
+    return share_out(_run, events, tail, draws, counts=events.m + 1)
 
 
 @inline

@@ -31,6 +31,11 @@ class Dataset:
     visits: list[str]
     notes: list[str]
 
+    def without_gaps(self) -> np.ndarray:
+        """For each subject: was no visit missed before the last one attended?"""
+        seen = ~np.isnan(self.values)
+        return np.asarray((seen[:, 1:] <= seen[:, :-1]).all(axis=1))
+
 
 def some(names: Sequence[str] | np.ndarray) -> str:
     more = len(names) - _MOST_NAMED

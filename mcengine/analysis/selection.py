@@ -46,7 +46,7 @@ def select(data: Dataset, method: str) -> tuple[list[Reals], list[str], list[str
     if method == "complete":
         usable, reason = seen.all(axis=1), "needs every visit"
     else:
-        usable = (seen[:, 1:] <= seen[:, :-1]).all(axis=1) | (method == "within")
+        usable = data.without_gaps() | (method == "within")
         reason = "needs dropout without gaps"
     if left_out := data.subjects[~usable].tolist():
         notes.append(

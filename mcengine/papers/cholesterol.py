@@ -23,7 +23,7 @@ def subjects(path: Path) -> Reals:
     data = dataset.build(sheet, roles.assign(sheet, roles.Roles()), (), None)
     seen = ~np.isnan(data.values)
     for group in range(len(data.groups)):
-        kept = (data.group_of == group) & (seen[:, 1:] <= seen[:, :-1]).all(axis=1)
+        kept = (data.group_of == group) & data.without_gaps()
         if np.array_equal(seen[kept].sum(axis=0), _COUNTS):
             return data.values[kept]
     raise InputError(

@@ -74,7 +74,7 @@ class Maximum(ABC):
 
     @property
     def _m(self) -> int:
-        return (len(self._events.starts) - 1) // self._events.rank
+        return self._events.m
 
     @functools.cached_property
     def _integral(self) -> TailIntegral | None:

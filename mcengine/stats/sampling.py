@@ -83,7 +83,7 @@ class Sampler:
     ) -> None:
         self.s2 = functools.cache(s2)
         self.events, self.rtol, self.key = events, rtol, stream_key(seed, "distribution")
-        self.m = (len(events.starts) - 1) // events.rank
+        self.m = events.m
         self.cost = nanoseconds(events)
         self.most = max(int(_MOST_NANOSECONDS / self.cost), _PILOT)
         self._histograms: dict[int, Integers] = {}
