@@ -1,0 +1,57 @@
+"""Record the installed release in a new folder here, for test_released.py to hold later ones to.
+
+Each NAME.yaml in the current folder gives NAME.h5, and NAME.extended.h5 with more replications.
+A study whose name ends in 'unfinished' is interrupted, and also kept as NAME.resumed.h5.
+"""
+
+import contextlib
+import shutil
+from pathlib import Path
+from unittest import mock
+
+from own_study import study as own_study
+from surface import surface
+
+import mcengine
+from mcengine.engine import job
+
+EXTENDED = {"replications": 333}
+
+
+def run(config, output, overrides=None):
+    study = own_study if Path(config).name.startswith("own") else None
+    return mcengine.run(config, output, overrides=overrides, study=study)
+
+
+def _interrupt(config, output):
+    """Stop in the middle of the second scenario, as Ctrl-C would."""
+    add = job.Job.add
+
+    def add_then_stop(self, *arguments):
+        add(self, *arguments)
+        self._task_size = 1
+        if self.cell is self.plan.cells[1]:
+            raise KeyboardInterrupt
+
+    with (
+        mock.patch.object(job.Job, "add", add_then_stop),
+        mock.patch.object(job, "_TASK_SECONDS", 1e-9),
+        contextlib.suppress(KeyboardInterrupt),
+    ):
+        run(config, output)
+
+
+def record():
+    Path("surface.txt").write_text("\n".join(sorted(surface())) + "\n", encoding="utf-8")
+    for config in Path().glob("*.yaml"):
+        first = config.with_suffix(".h5")
+        if config.stem.endswith("unfinished"):
+            _interrupt(config, first)
+            run(config, shutil.copy(first, config.with_suffix(".resumed.h5")))
+        else:
+            run(config, first)
+        run(config, shutil.copy(first, config.with_suffix(".extended.h5")), EXTENDED)
+
+
+if __name__ == "__main__":
+    record()

@@ -1,0 +1,71 @@
+"""The two promises. Each folder here was written by the release it is named for: never edit one."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from record_release import EXTENDED, run
+from surface import surface
+
+import mcengine
+from mcengine.engine import storage
+
+HERE = Path(__file__).parent
+CONFIGS = sorted(HERE.glob("*/*.yaml"))
+
+
+def short(path):
+    return f"{path.parent.name}/{path.name}"
+
+
+def assert_same_results(path, released_path):
+    ours, released = (storage.read(Path(one), tallies=True) for one in (path, released_path))
+    np.testing.assert_equal(ours.scenarios, released.scenarios)
+    # The tallies are exact. SciPy, which turns them into a table, may differ in its last digits.
+    pd.testing.assert_frame_equal(
+        mcengine.load(path).table, mcengine.load(released_path).table, rtol=1e-9, atol=1e-14
+    )
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/*.h5")), ids=short)
+def test_a_released_file_opens_whole(path):
+    results = mcengine.load(path)
+    with h5py.File(path) as file:
+        table, finished = file["table"][:], file.attrs["finished"]
+        entries = len(file["tallies/values"])
+    assert list(results.table) == list(table.dtype.names)
+    for name, column in results.table.items():
+        text = table.dtype[name].kind == "S"
+        np.testing.assert_array_equal(column, table[name].astype(str) if text else table[name])
+    assert results.finished == finished == (not path.stem.endswith("unfinished"))
+    assert results.config == path.with_name(f"{path.name.split('.')[0]}.yaml").read_text()
+    scenarios = storage.read(path, tallies=True).scenarios.values()
+    assert sum(len(part.values) for one in scenarios for part in one.tally.values()) == entries
+    assert "Monte-Carlo" in results.show()
+
+
+@pytest.mark.parametrize("config", CONFIGS, ids=short)
+def test_a_released_file_resumes_and_extends_to_the_released_bits(config):
+    shutil.copy(config.with_suffix(".h5"), "old.h5")
+    run(config, "old.h5")
+    unfinished = config.stem.endswith("unfinished")
+    assert_same_results("old.h5", config.with_suffix(".resumed.h5" if unfinished else ".h5"))
+    run(config, "old.h5", EXTENDED)
+    assert_same_results("old.h5", config.with_suffix(".extended.h5"))
+
+
+@pytest.mark.parametrize("config", CONFIGS, ids=short)
+def test_a_released_config_keeps_its_draws(config):
+    run(config, "new.h5", EXTENDED)
+    assert_same_results("new.h5", config.with_suffix(".extended.h5"))
+
+
+def test_every_released_name_is_still_there():
+    released = {
+        line for path in HERE.glob("*/surface.txt") for line in path.read_text("utf-8").splitlines()
+    }
+    assert len(released) > 400
+    assert not sorted(released - surface())
