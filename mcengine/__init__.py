@@ -6,6 +6,8 @@ The names below are the whole public interface. Every module, and ``mckernels``,
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from mcengine.version import VERSION
+
 if TYPE_CHECKING:
     from mcengine.api import analyze, load, run, sample
     from mcengine.errors import InputError, PrecisionWarning, RunError
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from mcengine.stats.t2max import T2Max
     from mcengine.studies.own import Study
 
-__version__ = "1.0.0"
+__version__ = VERSION
 __all__ = [
     "Analysis",
     "Bounds",

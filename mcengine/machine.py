@@ -6,6 +6,8 @@ import platform
 from importlib import metadata
 from pathlib import Path
 
+from mcengine.version import VERSION
+
 
 def cores() -> int:
     """Those this process may use, which a batch system or ``taskset`` may have narrowed."""
@@ -32,7 +34,5 @@ def cpu() -> str:
 
 @functools.cache
 def versions() -> dict[str, str]:
-    packages = ("mcengine", "numba", "numpy", "scipy")
-    return {name: metadata.version(name) for name in packages} | {
-        "python": platform.python_version()
-    }
+    libraries = {name: metadata.version(name) for name in ("numba", "numpy", "scipy")}
+    return {"mcengine": VERSION, **libraries, "python": platform.python_version()}

@@ -108,7 +108,7 @@ def test_a_lost_scheduler_loses_no_work(dask, monkeypatch):
 
 
 def test_workers_of_another_version_are_refused_even_if_they_join_late(dask):
-    Path("older.py").write_text("import mcengine; mcengine.__version__ = '0.1'")
+    Path("older.py").write_text("from mcengine import version; version.VERSION = '0.1'")
     with ThreadPoolExecutor() as pool:
         waiting = pool.submit(mcengine.run, STUDY, client=dask.client)
         dask.workers(1, "--preload", "older.py")

@@ -20,7 +20,7 @@ LAYERS = [
     {"engine"},
     {"studies"},
     {"stats"},
-    {"errors", "limits", "files", "machine", "shipped", "streams"},
+    {"errors", "limits", "files", "machine", "shipped", "streams", "version"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 SIGNATURES = {

@@ -12,10 +12,10 @@ from typing import Annotated, Any
 
 import typer
 
-import mcengine
 from mcengine.cli import analysis, distributions, papers, studies, views
 from mcengine.cli.console import Stderr, say
 from mcengine.errors import InputError, RunError
+from mcengine.version import VERSION
 
 app = typer.Typer(
     add_completion=False,
@@ -43,7 +43,7 @@ app.command()(distributions.critical)
 
 def _version(asked: bool) -> None:
     if asked:
-        print(f"mcengine {mcengine.__version__}")
+        print(f"mcengine {VERSION}")
         raise typer.Exit
 
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-import mcengine
+from mcengine import version
 from mcengine.engine.workers import Outcome, Pending, perform
 from mcengine.errors import InputError, RunError
 from mcengine.studies.base import Scenario
@@ -20,7 +20,7 @@ _TASKS_PER_THREAD = 4
 
 
 def _version() -> str:
-    return f"mcengine {mcengine.__version__} (kernels {inputs.VERSION})"
+    return f"mcengine {version.VERSION} (kernels {inputs.VERSION})"
 
 
 def _refusal(worker: str, found: str, expected: str) -> RunError:
