@@ -1,12 +1,15 @@
 PYTHON ?= python3
 
-.PHONY: reproduce test lint bench
+.PHONY: reproduce test test-quick lint bench
 
 reproduce: .venv/installed
 	.venv/bin/mcengine reproduce $(if $(DATA),--data "$(DATA)")
 
 test: .venv-dev/installed
 	.venv-dev/bin/pytest -q -n 2
+
+test-quick: .venv-dev/installed
+	.venv-dev/bin/pytest -q -n 2 -m "not slow"
 
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .

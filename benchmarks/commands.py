@@ -11,10 +11,12 @@ from mcengine.report.blocks import Block, Heading, Table
 
 def seconds_in_kernels(*arguments: str) -> float:
     import mckernels.t2max
-    import mckernels.union
+    import mckernels.union_sampler
     from mcengine.cli.main import main
 
-    spent = [tools.stopwatch(kernel, "simulate") for kernel in (mckernels.t2max, mckernels.union)]
+    spent = [
+        tools.stopwatch(kernel, "simulate") for kernel in (mckernels.t2max, mckernels.union_sampler)
+    ]
     sys.argv[1:] = arguments
     with contextlib.suppress(SystemExit):
         main()

@@ -13,15 +13,19 @@ import mcengine
 from benchmarks import tools
 from mcengine import MaxT, T2Max, shipped
 from mcengine.bench.timing import best_seconds
+from mcengine.distributions.correlation import structured
+from mcengine.distributions.distribution import Distribution
+from mcengine.distributions.maxt import MaxTLaw
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
-from mcengine.stats.correlation import structured
 
 _RTOL, _SEEDS = 1e-3, 20
 _POINTS = (25_000, 100_000, 400_000)
-_CASES: dict[str, tuple[Callable[[], MaxT], float]] = {
-    "AR(1) 0.7, m = 20, df 20, t = 3.3": (lambda: MaxT(structured("ar1", 20, 0.7), 20), 3.3),
+_CASES: dict[str, tuple[Callable[[], MaxTLaw], float]] = {
+    "AR(1) 0.7, m = 20, df 20, t = 3.3": (lambda: MaxTLaw(structured("ar1", 20, 0.7), 20), 3.3),
     "Tukey, 8 unequal groups, df 110, t = 3.1": (
-        lambda: MaxT.tukey([10, 12, 15, 20, 8, 30, 9, 14], 110),
+        lambda: MaxTLaw.between_groups(
+            np.array([10, 12, 15, 20, 8, 30, 9, 14]), "pairwise", 110, "two-sided"
+        ),
         3.1,
     ),
 }
@@ -40,22 +44,24 @@ def _seconds_to_reach(error: float, runs: list[list[float]]) -> float:
     return float(np.exp(seconds.mean() + (np.log(error) - spreads.mean()) / slope))
 
 
-def _scipy(law: MaxT, t: float, points: int, seed: int) -> float:
-    box = np.full(len(law._corr), t)
+def _scipy(law: MaxTLaw, t: float, points: int, seed: int) -> float:
+    box = np.full(len(law.corr), t)
     return 1 - stats.multivariate_t.cdf(
-        box, shape=law._corr, df=law._df, lower_limit=-box, maxpts=points, random_state=seed
+        box, shape=law.corr, df=law.df, lower_limit=-box, maxpts=points, random_state=seed
     )
 
 
 def tail_times(name: str) -> dict[str, float]:
     make, t = _CASES[name]
     law = make()
-    law.sf(t)
-    seconds, *values = _repeated(lambda seed: make().sf(t, rtol=_RTOL, seed=seed), 200)
+    Distribution(law).sf(t)
+    seconds, *values = _repeated(
+        lambda seed: Distribution(make()).sf(t, rtol=_RTOL, seed=seed), 200
+    )
     found = {"error": float(np.std(values, ddof=1)), "mcengine": seconds}
     if tools.has_r():
-        np.savetxt("corr.txt", law._corr)
-        runs = [tools.r("pmvt", "corr.txt", law._df, t, points, _SEEDS) for points in _POINTS]
+        np.savetxt("corr.txt", law.corr)
+        runs = [tools.r("pmvt", "corr.txt", law.df, t, points, _SEEDS) for points in _POINTS]
         found["mvtnorm"] = _seconds_to_reach(found["error"], runs)
     if name.startswith("AR"):  # SciPy's rule needs a matrix of full rank
         runs = [_repeated(functools.partial(_scipy, law, t, points), _SEEDS) for points in _POINTS]

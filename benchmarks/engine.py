@@ -20,7 +20,7 @@ _WARM_UP = {"replications": 50_000}
 
 def checkpoint_share() -> float:
     mcengine.run(_PAPER, overrides=_WARM_UP)
-    spent = tools.stopwatch(runner._Run, "save")
+    spent = tools.stopwatch(runner.Run, "save")
     began = time.perf_counter()
     mcengine.run(_PAPER, "paper.h5", overwrite=True)
     return sum(spent) / (time.perf_counter() - began)

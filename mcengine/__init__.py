@@ -10,14 +10,14 @@ from mcengine.version import VERSION
 
 if TYPE_CHECKING:
     from mcengine.api import analyze, load, run, sample
+    from mcengine.distributions.bounds import Bounds
+    from mcengine.distributions.maxt import MaxT
+    from mcengine.distributions.simulation_size import takahashi_simulation_size
+    from mcengine.distributions.t2max import T2Max
     from mcengine.errors import InputError, PrecisionWarning, RunError
+    from mcengine.estimators.estimate import Estimate
     from mcengine.planning import sample_size
     from mcengine.results import Analysis, Results
-    from mcengine.stats.bounds import Bounds
-    from mcengine.stats.estimate import Estimate
-    from mcengine.stats.maxt import MaxT
-    from mcengine.stats.simulation_size import takahashi_simulation_size
-    from mcengine.stats.t2max import T2Max
     from mcengine.studies.own import Study
 
 __version__ = VERSION
@@ -46,11 +46,11 @@ _HOMES = {
     "api": ("analyze", "load", "run", "sample"),
     "planning": ("sample_size",),
     "results": ("Analysis", "Results"),
-    "stats.bounds": ("Bounds",),
-    "stats.estimate": ("Estimate",),
-    "stats.maxt": ("MaxT",),
-    "stats.simulation_size": ("takahashi_simulation_size",),
-    "stats.t2max": ("T2Max",),
+    "distributions.bounds": ("Bounds",),
+    "estimators.estimate": ("Estimate",),
+    "distributions.maxt": ("MaxT",),
+    "distributions.simulation_size": ("takahashi_simulation_size",),
+    "distributions.t2max": ("T2Max",),
     "studies.own": ("Study",),
 }
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine.analysis import dataset, inference, reading, roles
+from mcengine.analysis import inference
 from mcengine.engine import config as configs
 from mcengine.engine import plan, runner, storage
 from mcengine.engine.config import Source
 from mcengine.errors import InputError, SettingError
+from mcengine.reading import dataset, roles, sources
 from mcengine.results import Analysis, Results
 from mcengine.studies.own import Study, kind_of
 from mcengine.studies.repeated import RepeatedScenario
@@ -149,7 +150,7 @@ def analyze(
         raise SettingError("decimal", f"give . or , and not '{decimal}'.")
     labels, group = (group, None) if np.ndim(group) else (None, group)
     asked = roles.Roles(subject, group, visit, value, None if visits is None else _listed(visits))
-    table = reading.read(data, asked.columns(), encoding, sheet)
+    table = sources.read(data, asked.columns(), encoding, sheet)
     if labels is not None:
         asked = roles.with_group_labels(table, asked, labels)
     prepared = dataset.build(table, roles.assign(table, asked), _listed(missing), decimal)

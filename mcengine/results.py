@@ -1,13 +1,14 @@
 """The objects that ``run``, ``load`` and ``analyze`` return."""
 
-import copy
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
+from mcengine.analysis.findings import Findings
 from mcengine.engine.record import Record
-from mcengine.report import findings, formats, page, plots, study
+from mcengine.report import analysis, formats, page, plots, study
 from mcengine.report.blocks import Block, Heading, Paragraph
 
 _MOST_SHOWN = 2000  # numbers in a notebook
@@ -86,30 +87,30 @@ class Analysis:
         A list of sentences.
     """
 
-    def __init__(self, found: dict[str, Any]) -> None:
+    def __init__(self, found: Findings) -> None:
         self._found = found
-        self.test: dict[str, float] = found["test"]
-        self.intervals: pd.DataFrame = findings.frame(found["intervals"])
-        self.pairs: pd.DataFrame = findings.frame(found["pairs"])
-        self.gamma2: float = found["gamma2"]
-        self.warnings: list[str] = found["warnings"]
+        self.test: dict[str, float] = dataclasses.asdict(found.test)
+        self.intervals: pd.DataFrame = analysis.frame(found.intervals)
+        self.pairs: pd.DataFrame = analysis.frame(found.pairs)
+        self.gamma2: float = found.gamma2
+        self.warnings: list[str] = found.warnings
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain values; docs/analyze.md lists the keys."""
-        return copy.deepcopy(self._found)
+        return self._found.to_dict()
 
     def show(self, format: str = "table") -> str:
         """As table, csv (the intervals), json, markdown or latex."""
         return formats.render(
-            format, lambda: findings.blocks(self._found), self.intervals, self._found
+            format, lambda: analysis.blocks(self._found), self.intervals, self.to_dict()
         )
 
     def plot(self) -> Any:
         """A Matplotlib figure of the mean profiles, the dropout and the intervals."""
-        return findings.figure(self._found)
+        return analysis.figure(self._found)
 
     def __repr__(self) -> str:
         return self.show()
 
     def _repr_html_(self) -> str:
-        return page.fragment(findings.blocks(self._found))
+        return page.fragment(analysis.blocks(self._found))

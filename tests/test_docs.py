@@ -58,6 +58,7 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples(page):
     for kind, text in examples(page):
         if named := re.match(r"# (\S+\.(yaml|py))\n", text):

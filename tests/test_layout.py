@@ -4,6 +4,7 @@ import ast
 import doctest
 import importlib
 import inspect
+import re
 
 import pytest
 from support import ROOT
@@ -17,11 +18,15 @@ LAYERS = [
     {"results"},
     {"report"},
     {"analysis"},
+    {"reading"},
     {"engine"},
     {"studies"},
-    {"stats"},
+    {"models"},
+    {"distributions"},
+    {"estimators"},
     {"errors", "limits", "files", "machine", "shipped", "streams", "version"},
 ]
+STATISTICS = {"models", "distributions", "estimators"}
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 SIGNATURES = {
     "run": "config output threads overrides overwrite client study",
@@ -56,15 +61,31 @@ def test_each_folder_imports_only_those_below_it():
         own = path.relative_to(ROOT / "mcengine").parts[0].removesuffix(".py")
         for package, *rest in imported(path):
             assert package != "numba", path
-            if package == "mcengine" and rest:
+            if package == "mcengine":
+                assert rest, f"{path} imports the top package"
                 assert DEPTH[rest[0]] >= DEPTH[own], (path, rest)
-                assert (own, rest[0]) != ("stats", "files"), path
-                assert (own, rest[0]) != ("engine", "stats"), path
+                assert not (own in STATISTICS and rest[0] == "files"), path
+                assert not (own in ("engine", "reading") and rest[0] in STATISTICS), path
+
+
+def test_no_module_reaches_into_anothers_private_names():
+    sources = [path for top in ("mcengine", "kernels") for path in (ROOT / top).rglob("*.py")]
+    libraries = {"_replace", "_asdict", "_fields", "_getvalue"}
+    for path in [*sources, *(ROOT / "benchmarks").glob("*.py")]:
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        used = {name[-1] for name in imported(path)}
+        own = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
+        for node in (node for node in ast.walk(tree) if isinstance(node, ast.Attribute)):
+            on_itself = ast.unparse(node.value) in ("self", "cls", "super()")
+            (own if on_itself else used).add(node.attr)
+        assert not {name for name in used if re.match("_[^_]", name)} - own - libraries, path
 
 
 def test_kernels_never_import_mcengine():
     packages = {
-        name[0] for path in (ROOT / "kernels" / "mckernels").glob("*.py") for name in imported(path)
+        name[0]
+        for path in (ROOT / "kernels" / "mckernels").rglob("*.py")
+        for name in imported(path)
     }
     assert "numba" in packages
     assert "mcengine" not in packages
@@ -80,7 +101,9 @@ def test_the_public_surface_is_as_released():
         assert [one for one in dir(getattr(mcengine, name)) if one[0] != "_"] == methods.split()
 
 
-@pytest.mark.parametrize("module", ["api", "stats.maxt", "stats.t2max", "stats.simulation_size"])
+@pytest.mark.parametrize(
+    "module", ["api", "distributions.maxt", "distributions.t2max", "distributions.simulation_size"]
+)
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(importlib.import_module(f"mcengine.{module}"))
     assert (failed, attempted > 0) == (0, True)

@@ -8,9 +8,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mckernels import generator, intervals, maxima, samples, t2max, union
+    from mckernels import generator, intervals, plain_sampler, samples, t2max, union_sampler
 
-__all__ = ["generator", "intervals", "maxima", "samples", "t2max", "union"]
+__all__ = ["generator", "intervals", "plain_sampler", "samples", "t2max", "union_sampler"]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from mckernels.arrays import float_array, word_array
-from mckernels.elementary import MANTISSA, ONE_BITS, exp_and_expm1, log, minus_log2, on_circle
 from mckernels.inputs import LANES, Key
-from mckernels.jit import allocator, inline, serial, step
-from mckernels.lanes import (
+from mckernels.simd.arrays import float_array, word_array
+from mckernels.simd.elementary import MANTISSA, ONE_BITS, exp_and_expm1, log, minus_log2, on_circle
+from mckernels.simd.jit import allocator, inline, serial, step
+from mckernels.simd.lanes import (
     Floats,
     LaneArray,
     Words,

@@ -1,4 +1,4 @@
-"""What kernels take and give. This module never imports Numba."""
+"""What kernels take. This module never imports Numba."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -32,14 +32,6 @@ class Draws(NamedTuple):
     start: int
     stop: int
     threads: int = 1
-
-
-class Tally(NamedTuple):
-    """Whole numbers only, so that tallies add up to the same bits in any order."""
-
-    histograms: Integers  # [histogram, bin]
-    counts: Integers
-    sums: Integers  # [sum, (2^-24ths, units)]
 
 
 class Model(NamedTuple):

@@ -1,45 +1,56 @@
-"""One group's simultaneous intervals between visits, by several methods on the same samples."""
+"""One group's simultaneous intervals between visits, by several methods on the same samples.
+
+A method gives the visits' means m, and each difference's standard error. Its intervals all cover
+when the largest |m_i - m_j - (μ_i - μ_j)| / se_ij is at most the critical value: Seo, Kikuchi and
+Koizumi's (3.1) to (3.3).
+"""
 
 import numpy as np
 
-from mckernels import samples
+from mckernels import samples, tallies
 from mckernels.generator import seed
-from mckernels.inputs import LANES, ML, Draws, Integers, Key, Model, Tally, VisitComparisons
-from mckernels.jit import serial, step
-from mckernels.lanes import LaneArray, count_lanes, floats, maximum, sqrt
-from mckernels.procedures import Fit, fit, new_fit, weigh
+from mckernels.inputs import LANES, ML, Draws, Integers, Key, Model, VisitComparisons
+from mckernels.one_group_fits import Fit, fit_method, new_fit, weigh
 from mckernels.samples import Sample, draw_group, new_sample
-from mckernels.tally import add_moments, blocks, critical_at, flush_sums, live_lanes, new_sums
-from mckernels.workers import share_out
+from mckernels.simd.jit import allocator, serial, step
+from mckernels.simd.lanes import count_lanes, floats, maximum, sqrt
+from mckernels.simd.threads import share_out
+from mckernels.tallies import IntervalsTally, Tally
+from mckernels.tallying import (
+    add_moments,
+    blocks,
+    critical_at,
+    flush_sums,
+    live_lanes,
+    with_running_sums,
+)
 
 
-def simulate(model: Model, wanted: VisitComparisons, draws: Draws) -> Tally:
-    """Tally the replications of ``draws``.
-
-    counts: [method, (analysed, rejected at each level..., covered by each interval...)]
-    sums: [method, (bias, each interval's half-width...), (value, its square)]
-    """
+def simulate(model: Model, comparisons: VisitComparisons, draws: Draws) -> Tally:
+    """Tally the replications of ``draws``. ``tallies.intervals_tally`` names the parts."""
     samples.check(model)
     k, p = model.sizes.shape
-    methods, levels, columns = wanted.tests.shape
-    intervals = wanted.criticals.shape[1]
+    methods, _, columns = comparisons.tests.shape
+    intervals = comparisons.criticals.shape[1]
     if (
         k != 1
-        or (len(wanted.methods), len(wanted.mu)) != (methods, p)
-        or wanted.helmert.shape != (p - 1, p)
-        or wanted.criticals.shape != (methods, intervals, columns)
-        or not np.isin(wanted.pairs, range(p)).all()
+        or (len(comparisons.methods), len(comparisons.mu)) != (methods, p)
+        or comparisons.helmert.shape != (p - 1, p)
+        or comparisons.criticals.shape != (methods, intervals, columns)
+        or not np.isin(comparisons.pairs, range(p)).all()
         or 1 < columns <= (model.sizes * np.arange(p)).sum()
     ):
         raise ValueError("the comparisons do not fit the model")
-    counts, sums = methods * (1 + levels + intervals), 2 * methods * (1 + intervals)
-    return share_out(_run, model, wanted, draws, counts=counts, sums=sums)
+    return share_out(_run, model, comparisons, draws, tallies.intervals_lengths(comparisons))
+
+
+_named = allocator(tallies.intervals_tally)
 
 
 @serial
 def _run(
     model: Model,
-    wanted: VisitComparisons,
+    comparisons: VisitComparisons,
     key: Key,
     start: int,
     stop: int,
@@ -47,57 +58,53 @@ def _run(
     counts: Integers,
     sums: Integers,
 ) -> None:
-    p, likelihood = len(wanted.mu), False
-    for method in wanted.methods:
+    p, likelihood = len(comparisons.mu), False
+    for method in comparisons.methods:
         likelihood |= method == ML
-    space, running = new_fit(p, len(wanted.methods), len(wanted.pairs)), new_sums(sums)
-    _run_blocks(model, wanted, key, start, stop, new_sample(p, likelihood), space, counts, running)
-    flush_sums(running, sums)
+    sample = new_sample(p, likelihood)
+    fit = new_fit(p, len(comparisons.methods), len(comparisons.pairs))
+    running = with_running_sums(histograms, counts, sums)
+    _run_blocks(model, comparisons, key, start, stop, sample, fit, _named(running, comparisons))
+    flush_sums(running.sums, sums)
 
 
 @step
 def _run_blocks(
     model: Model,
-    wanted: VisitComparisons,
+    comparisons: VisitComparisons,
     key: Key,
     start: int,
     stop: int,
     sample: Sample,
-    space: Fit,
-    counts: Integers,
-    running: LaneArray,
+    fit: Fit,
+    tally: IntervalsTally,
 ) -> None:
     stream, scratch, patterns = sample
-    p, pairs = len(wanted.mu), wanted.pairs
-    methods, levels, intervals = (
-        len(wanted.methods),
-        wanted.tests.shape[1],
-        len(wanted.criticals[0]),
-    )
+    p, pairs = len(comparisons.mu), comparisons.pairs
+    (methods, levels), intervals = tally.rejected.shape, tally.covered.shape[1]
     for block in blocks(start, stop):
         seed(stream, key, block)
         draw_group(model, 0, stream, scratch, patterns)
         for index in range(methods):
             if len(model.cutoffs) or block * LANES <= start:
-                weigh(wanted, index, patterns.sizes, space)
-            statistic, variance = fit(wanted, index, patterns, space)
-            df, means = space.df[index], space.means
+                weigh(comparisons, index, patterns.sizes, fit)
+            statistic, variance = fit_method(comparisons, index, patterns, fit)
+            df, means = fit.df[index], fit.means
             live = live_lanes(block, start, stop) & (df > 0.0)
 
             largest = floats(0.0)
             for pair in range(len(pairs)):
                 error = means[pairs[pair, 0]] - means[pairs[pair, 1]]
-                largest = maximum(error * error * space.weights[index, pair], largest)
+                largest = maximum(error * error * fit.weights[index, pair], largest)
             largest = sqrt(largest / variance)
-            width = sqrt(variance) * space.width[index] * (1 / wanted.unit)
+            width = sqrt(variance) * fit.width[index] * (1 / comparisons.unit)
 
-            own, first_sum = counts[index * (1 + levels + intervals) :], index * (1 + intervals)
-            own[0] += count_lanes(live)
-            add_moments(running, first_sum, (means[p - 1] - means[0]) * (1 / wanted.unit), live)
+            tally.analysed[index] += count_lanes(live)
+            add_moments(tally.bias[index], (means[p - 1] - means[0]) * (1 / comparisons.unit), live)
             for level in range(levels):
-                critical = critical_at(wanted.tests[index, level], df)
-                own[1 + level] += count_lanes(live & (statistic > critical))
+                critical = critical_at(comparisons.tests[index, level], df)
+                tally.rejected[index, level] += count_lanes(live & (statistic > critical))
             for interval in range(intervals):
-                critical = critical_at(wanted.criticals[index, interval], df)
-                own[1 + levels + interval] += count_lanes(live & (largest <= critical))
-                add_moments(running, first_sum + 1 + interval, critical * width, live)
+                critical = critical_at(comparisons.criticals[index, interval], df)
+                tally.covered[index, interval] += count_lanes(live & (largest <= critical))
+                add_moments(tally.half_width[index, interval], critical * width, live)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mckernels.arrays import float_array
 from mckernels.generator import chi_square, fill_normals, new_stream, seed
 from mckernels.inputs import HEAVY_TAILED, LANES, SKEWED, Key, Model, Reals
-from mckernels.jit import allocator, inline, serial, step
-from mckernels.lanes import Floats, LaneArray, floats, fma, in_lane, sqrt, where
+from mckernels.simd.arrays import float_array
+from mckernels.simd.jit import allocator, inline, serial, step
+from mckernels.simd.lanes import Floats, LaneArray, floats, fma, in_lane, sqrt, where
 
 RUN = 20  # subjects drawn at once, a multiple of 4: their values stay in the first-level cache
 
@@ -173,6 +173,7 @@ def _clear(patterns: Patterns) -> None:
 def draw_group(
     model: Model, group: int, stream: LaneArray, scratch: Scratch, patterns: Patterns
 ) -> None:
+    """Draw one group's subjects from the ``Model``, and leave their sums in ``patterns``."""
     _clear(patterns)
     for last in range(len(patterns.sizes)):
         size, visits = model.sizes[group, last], last + 1

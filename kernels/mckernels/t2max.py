@@ -1,15 +1,22 @@
-"""The largest T² between groups, from full samples or from their sufficient statistics."""
+"""The largest T² between groups, from full samples or from their sufficient statistics.
+
+This is Koizumi and Seo's statistic. With y_gl the mean of Helmert contrast l over the n_gl subjects
+of group g who have it, and gamma² estimated by the residual sum of squares over its df,
+
+    T²(g, h) = Σ_l (y_gl - y_hl)² / (1/n_gl + 1/n_hl) / gamma².
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mckernels import pairs, samples
-from mckernels.arrays import float_array
+from mckernels import group_distances, samples, tallies
 from mckernels.generator import chi_square, fill_normals, seed
-from mckernels.inputs import Draws, GroupComparisons, Integers, Key, Model, Reals, Tally
-from mckernels.jit import inline, serial, step
-from mckernels.lanes import (
+from mckernels.inputs import Draws, GroupComparisons, Integers, Key, Model, Reals
+from mckernels.samples import Sample, count_visits, draw_group, helmert_means, new_sample
+from mckernels.simd.arrays import float_array
+from mckernels.simd.jit import allocator, inline, serial, step
+from mckernels.simd.lanes import (
     Floats,
     LaneArray,
     count_lanes,
@@ -18,39 +25,36 @@ from mckernels.lanes import (
     minimum,
     sqrt,
 )
-from mckernels.samples import Sample, count_visits, draw_group, helmert_means, new_sample
-from mckernels.tally import (
+from mckernels.simd.threads import share_out
+from mckernels.tallies import T2MaxTally, Tally
+from mckernels.tallying import (
     add_moments,
     add_to_histogram,
     blocks,
     critical_at,
     flush_sums,
     live_lanes,
-    new_sums,
+    with_running_sums,
 )
-from mckernels.workers import share_out
 
 
-def simulate(model: Model, wanted: GroupComparisons, draws: Draws) -> Tally:
-    """Tally the replications of ``draws``.
-
-    histograms: [family, (T²max about the true means, the same at known variance)]
-    counts: the replications analysed, then [family, critical, (covered, any found, all found)]
-    sums: [family, critical, (half-width, its square)]
-    """
+def simulate(model: Model, comparisons: GroupComparisons, draws: Draws) -> Tally:
+    """Tally the replications of ``draws``. ``tallies.t2max_tally`` names the parts."""
     samples.check(model)
     k, p = model.sizes.shape
-    families, criticals, columns = wanted.criticals.shape
+    families, _, columns = comparisons.criticals.shape
     if (
-        wanted.profiles.shape not in ((0, 0), (k, p - 1))
-        or wanted.change.shape != (p - 1,)
-        or len(wanted.families) != families
-        or not set(wanted.families) <= {k - 1, k * (k - 1) // 2}
+        comparisons.profiles.shape not in ((0, 0), (k, p - 1))
+        or comparisons.change.shape != (p - 1,)
+        or len(comparisons.families) != families
+        or not set(comparisons.families) <= {k - 1, k * (k - 1) // 2}
         or 1 < columns <= (model.sizes * np.arange(p)).sum()
     ):
         raise ValueError("the comparisons do not fit the model")
-    slots = families * criticals
-    return share_out(_run, model, wanted, draws, 2 * families, 1 + 3 * slots, 2 * slots)
+    return share_out(_run, model, comparisons, draws, tallies.t2max_lengths(comparisons))
+
+
+_named = allocator(tallies.t2max_tally)
 
 
 class _Groups(NamedTuple):
@@ -65,7 +69,7 @@ class _Groups(NamedTuple):
 @serial
 def _run(
     model: Model,
-    wanted: GroupComparisons,
+    comparisons: GroupComparisons,
     key: Key,
     start: int,
     stop: int,
@@ -82,11 +86,10 @@ def _run(
         float_array((k * (k - 1) // 2, p - 1)),
         float_array((k * (k - 1) // 2,)),
     )
-    running = new_sums(sums)
-    _run_blocks(
-        model, wanted, key, start, stop, new_sample(p, False), groups, histograms, counts, running
-    )
-    flush_sums(running, sums)
+    running = with_running_sums(histograms, counts, sums)
+    sample, tally = new_sample(p, False), _named(running, comparisons)
+    _run_blocks(model, comparisons, key, start, stop, sample, groups, tally)
+    flush_sums(running.sums, sums)
 
 
 @inline
@@ -111,13 +114,13 @@ def _fix_counts(model: Model, change: Reals, sizes: LaneArray, groups: _Groups) 
         for contrast in range(len(change)):
             deviation = model.gamma * sqrt(groups.inverse[group, contrast + 1])
             groups.deviations[group, contrast] = deviation
-    pairs.weigh(groups.inverse, change, groups.weights, groups.widths)
+    group_distances.weigh(groups.inverse, change, groups.weights, groups.widths)
     return df
 
 
 @inline
 def _draw_reduced(gamma: float, df: float, stream: LaneArray, groups: _Groups) -> Floats:
-    """Fill the means, and return the residual sum of squares."""
+    """Draw each mean contrast as N(0, gamma²/n), and return the residual sum as gamma² χ²(df)."""
     fill_normals(stream, groups.normals, groups.means.size)
     for group in range(len(groups.means)):
         means, normals = groups.means[group], groups.normals[group * groups.means.shape[1] :]
@@ -140,55 +143,59 @@ def _draw_full(
         residual += helmert_means(sample.patterns, 0, groups.inverse[group], groups.means[group])
     if len(model.cutoffs) == 0:
         return residual, fixed_df
-    pairs.weigh(groups.inverse, change, groups.weights, groups.widths)
+    group_distances.weigh(groups.inverse, change, groups.weights, groups.widths)
     return residual, df * fewest
 
 
 @step
 def _run_blocks(
     model: Model,
-    wanted: GroupComparisons,
+    comparisons: GroupComparisons,
     key: Key,
     start: int,
     stop: int,
     sample: Sample,
     groups: _Groups,
-    histograms: Integers,
-    counts: Integers,
-    running: LaneArray,
+    tally: T2MaxTally,
 ) -> None:
-    k, criticals = len(model.sizes), wanted.criticals.shape[1]
-    most_pairs, true_precision = (
-        max(wanted.families[0], wanted.families[-1]),
-        1 / (model.gamma * model.gamma),
-    )
-    df = fixed_df = _fix_counts(model, wanted.change, sample.patterns.sizes, groups)
+    k, criticals = len(model.sizes), comparisons.criticals.shape[1]
+    most_pairs = max(comparisons.families[0], comparisons.families[-1])
+    true_precision = 1 / (model.gamma * model.gamma)
+    df = fixed_df = _fix_counts(model, comparisons.change, sample.patterns.sizes, groups)
     for block in blocks(start, stop):
         seed(sample.stream, key, block)
-        if wanted.reduced:
+        if comparisons.reduced:
             residual = _draw_reduced(model.gamma, in_lane(df, 0), sample.stream, groups)
         else:
-            residual, df = _draw_full(model, wanted.change, fixed_df, sample, groups)
+            residual, df = _draw_full(model, comparisons.change, fixed_df, sample, groups)
         live, precision = live_lanes(block, start, stop) & (df > 0.0), df / residual
-        counts[0] += count_lanes(live)
-        control, largest = pairs.largest(groups.means, groups.weights, most_pairs)
-        for group in range(len(wanted.profiles)):
-            for contrast in range(wanted.profiles.shape[1]):
-                groups.means[group, contrast] += wanted.profiles[group, contrast]
+        tally.analysed[0] += count_lanes(live)
+        control, largest = group_distances.largest(groups.means, groups.weights, most_pairs)
+        for group in range(len(comparisons.profiles)):
+            for contrast in range(comparisons.profiles.shape[1]):
+                groups.means[group, contrast] += comparisons.profiles[group, contrast]
 
-        for family in range(len(wanted.families)):
-            size = wanted.families[family]
+        for family in range(len(comparisons.families)):
+            size = comparisons.families[family]
             most = least = centred = control if size < k else largest
-            add_to_histogram(histograms[2 * family], centred * precision, live)
-            add_to_histogram(histograms[2 * family + 1], centred * true_precision, live)
-            if len(wanted.profiles):
-                most, least = pairs.extremes(groups.means, wanted.profiles, groups.weights, size)
+            add_to_histogram(tally.studentised[family], centred * precision, live)
+            add_to_histogram(tally.known_variance[family], centred * true_precision, live)
+            if len(comparisons.profiles):
+                most, least = group_distances.extremes(
+                    groups.means, comparisons.profiles, groups.weights, size
+                )
             for index in range(criticals):
-                slot = family * criticals + index
-                critical = critical_at(wanted.criticals[family, index], df)
-                counts[1 + 3 * slot] += count_lanes(live & (centred * precision <= critical))
-                if len(wanted.profiles):
-                    counts[2 + 3 * slot] += count_lanes(live & (most * precision > critical))
-                    counts[3 + 3 * slot] += count_lanes(live & (least * precision > critical))
+                critical = critical_at(comparisons.criticals[family, index], df)
+                tally.covered[family, index] += count_lanes(
+                    live & (centred * precision <= critical)
+                )
+                if len(comparisons.profiles):
+                    tally.any_found[family, index] += count_lanes(
+                        live & (most * precision > critical)
+                    )
+                    tally.all_found[family, index] += count_lanes(
+                        live & (least * precision > critical)
+                    )
                     width = sqrt(critical / precision) * groups.widths[size - 1]
-                    add_moments(running, slot, width * (1 / (size * wanted.unit)), live)
+                    width *= 1 / (size * comparisons.unit)
+                    add_moments(tally.half_width[family, index], width, live)

@@ -1,1 +1,1 @@
-"""From a user's data file to tests and intervals."""
+"""From a dataset to tests and intervals."""

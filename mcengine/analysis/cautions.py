@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mcengine.analysis.dataset import Dataset
+from mcengine.distributions import correlation
 from mcengine.engine import config, plan, runner
-from mcengine.stats import correlation
-from mcengine.stats.intraclass import BoxTest
+from mcengine.models.intraclass import BoxTest
+from mcengine.reading.dataset import Dataset
 from mckernels.inputs import Integers
 
 _SIMULATED_VALUES = 200_000_000

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcengine import files, limits
-from mcengine.analysis import delimited
-from mcengine.analysis.sheet import folded, padded
+from mcengine.distributions import families
 from mcengine.errors import InputError, SettingError, nearest
-from mcengine.stats import design
+from mcengine.reading import delimited
+from mcengine.reading.sheet import folded, padded
 from mckernels.inputs import Reals
 
 _WEIGHT = re.compile(r"[-+−]?[\d.,/]+")
@@ -81,11 +81,11 @@ def _checked(name: str, given: Any, visits: Sequence[str]) -> Reals:
 
 
 def build(given: Any, visits: Sequence[str]) -> Contrasts:
-    if isinstance(given, str) and (kind := given.strip().casefold()) in design.CONTRASTS:
+    if isinstance(given, str) and (kind := given.strip().casefold()) in families.OF_VISITS:
         names = [
-            [visits[later], visits[earlier]] for later, earlier in design.pairs(len(visits), kind)
+            [visits[later], visits[earlier]] for later, earlier in families.pairs(len(visits), kind)
         ]
-        return Contrasts(design.differences(len(visits), kind), names)
+        return Contrasts(families.differences(len(visits), kind), names)
     if isinstance(given, Path) or (isinstance(given, str) and os.path.isfile(given)):
         try:
             return build(_from_file(Path(given), visits), visits)
@@ -94,7 +94,8 @@ def build(given: Any, visits: Sequence[str]) -> Contrasts:
     if isinstance(given, str) and not re.search(r"\d[\s,]", given):
         raise SettingError(
             "contrasts",
-            f"'{given}' is no family, file or list of weights. {nearest(given, design.CONTRASTS)}",
+            f"'{given}' is no family, file or list of weights. "
+            + nearest(given, families.OF_VISITS),
         )
     if isinstance(given, str):
         given = _written(given)

@@ -1,4 +1,4 @@
-"""Tests and simultaneous intervals for a dataset, as plain values."""
+"""Tests and simultaneous intervals for a dataset."""
 
 import warnings
 from dataclasses import dataclass
@@ -7,19 +7,23 @@ from typing import Any
 import numpy as np
 
 from mcengine import limits
-from mcengine.analysis import cautions, cells, selection
+from mcengine.analysis import cautions, selection
 from mcengine.analysis import contrasts as contrast_families
 from mcengine.analysis.contrasts import Contrasts
-from mcengine.analysis.dataset import Dataset
-from mcengine.analysis.sheet import folded
+from mcengine.analysis.findings import Findings, Group, Interval, PairTest, T2MaxCritical
+from mcengine.distributions import families
+from mcengine.distributions.distribution import Distribution
+from mcengine.distributions.t2max import T2MaxLaw
 from mcengine.errors import InputError, PrecisionWarning, SettingError, nearest, one_of
-from mcengine.stats import adjustments, design, intraclass, procedures
-from mcengine.stats.adjustments import Adjustment
-from mcengine.stats.procedures import Fit
-from mcengine.stats.t2max import T2Max
+from mcengine.estimators.estimate import Estimate
+from mcengine.models import adjustments, intraclass, procedures
+from mcengine.models.adjustments import Adjustment
+from mcengine.models.procedures import Fit
+from mcengine.reading import cells
+from mcengine.reading.dataset import Dataset
+from mcengine.reading.sheet import folded
 from mckernels.inputs import Integers, Reals
 
-Findings = dict[str, Any]  # what --format json prints; docs/analyze.md lists the keys
 ADJUSTMENTS = (*adjustments.ADJUSTMENTS, "scheffe-bonferroni")
 
 
@@ -59,14 +63,14 @@ class _Comparisons:
         k, order = len(data.groups), list(range(len(data.groups)))
         self.family, self.fit = "pairwise" if control is None else "control", fit
         if control is not None:
-            known = list(map(folded, data.groups))
-            if folded(control) not in known:
+            labels = list(map(folded, data.groups))
+            if folded(control) not in labels:
                 raise SettingError(
                     "control", f"there is no group '{control}'. {nearest(control, data.groups)}"
                 )
-            order.insert(0, order.pop(known.index(folded(control))))
+            order.insert(0, order.pop(labels.index(folded(control))))
         self.pairs: Integers = (
-            np.array(order)[design.pairs(k, self.family)] if k > 1 else np.zeros((1, 1), int)
+            np.array(order)[families.pairs(k, self.family)] if k > 1 else np.zeros((1, 1), int)
         )
         self.weights = np.eye(k)[self.pairs[:, 0]] - (np.eye(k)[self.pairs[:, -1]] if k > 1 else 0)
         # Simulated values must not depend on the groups' names, so laws see them in another order.
@@ -76,7 +80,8 @@ class _Comparisons:
 
     def t2max(self) -> Adjustment:
         spreads = procedures.in_contrasts(self.fit.means, self.covariances)[1]
-        return adjustments.by_t2max(T2Max._from_covariances(spreads, self.fit.df, self.family))
+        law = T2MaxLaw.from_covariances(spreads, self.fit.df, self.family)
+        return adjustments.by_t2max(Distribution(law))
 
     def bonferroni_t2(self) -> Adjustment:
         return adjustments.by_formula(self.fit.means.shape[1] - 1, self.fit.df, len(self.pairs))
@@ -95,12 +100,14 @@ class _Comparisons:
         if k == 1:
             return adjustments.between_visits(adjust, contrasts, self.covariances[0], df)
         if adjust == "maxt":
-            between = design.differences(k, self.family)
+            between = families.differences(k, self.family)
             return adjustments.exact_max_t(between, contrasts, self.covariances, df)
         return self.t2max() if adjust == "scheffe" else adjustments.by_formula(1, df, intervals)
 
 
-def _pair_tests(data: Dataset, comparisons: _Comparisons, alpha: float) -> Findings:
+def _pair_tests(
+    data: Dataset, comparisons: _Comparisons, alpha: float
+) -> tuple[list[PairTest], T2MaxCritical]:
     fit, (first, second) = comparisons.fit, comparisons.pairs.T
     means, spreads = procedures.in_contrasts(fit.means, fit.covariances)
     gaps = means[first] - means[second]
@@ -108,30 +115,18 @@ def _pair_tests(data: Dataset, comparisons: _Comparisons, alpha: float) -> Findi
     t2 = (gaps * solved).sum(axis=1) / fit.variance
     exact, bonferroni = comparisons.t2max(), comparisons.bonferroni_t2()
     adjusted, critical = exact.pvalues(np.sqrt(t2)), exact.critical(alpha)
-    columns = {
-        "groups": [[data.groups[index] for index in pair] for pair in comparisons.pairs],
-        "t2": t2.tolist(),
-        "pvalue": adjusted.value.tolist(),
-        "pvalue_error": adjusted.error.tolist(),
-        "bonferroni_pvalue": bonferroni.pvalues(np.sqrt(t2)).value.tolist(),
-    }
-    return {
-        "pairs": _records(columns),
-        "t2max": {
-            "critical": critical.value**2,
-            "error": 2 * critical.value * critical.error,
-            "bonferroni_critical": bonferroni.critical(alpha).value ** 2,
-        },
-    }
-
-
-def _records(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    names = [[data.groups[index] for index in pair] for pair in comparisons.pairs]
+    numbers = np.column_stack(
+        [t2, adjusted.value, adjusted.error, bonferroni.pvalues(np.sqrt(t2)).value]
+    )
+    tests = [PairTest(pair, *row) for pair, row in zip(names, numbers.tolist(), strict=True)]
+    error = 2 * critical.value * critical.error
+    return tests, T2MaxCritical(critical.value**2, error, bonferroni.critical(alpha).value ** 2)
 
 
 def _intervals(
     data: Dataset, request: Request, contrasts: Contrasts, comparisons: _Comparisons
-) -> Findings:
+) -> tuple[list[Interval], Estimate]:
     fit, weights, alpha = comparisons.fit, contrasts.weights, 1 - request.level
     adjustment = comparisons.adjustment(request.adjust, weights)
     estimates = (comparisons.weights @ fit.means @ weights.T).ravel()
@@ -148,33 +143,30 @@ def _intervals(
         t > critical.value, np.minimum(adjusted.value, alpha), np.maximum(adjusted.value, alpha)
     )
     pairs = [[data.groups[index] for index in pair] for pair in comparisons.pairs]
-    columns = {
-        "groups": [pair if len(pair) > 1 else [] for pair in pairs for _ in weights],
-        "visits": contrasts.names * len(pairs),
-        "estimate": estimates.tolist(),
-        "se": errors.tolist(),
-        "lower": (estimates - critical.value * scales).tolist(),
-        "upper": (estimates + critical.value * scales).tolist(),
-        "pvalue": pvalues.tolist(),
-        "pvalue_error": adjusted.error.tolist(),
-    }
-    return {"critical": vars(critical), "intervals": _records(columns)}
+    names = [
+        (pair if len(pair) > 1 else [], visits) for pair in pairs for visits in contrasts.names
+    ]
+    widths = critical.value * scales
+    numbers = np.column_stack(
+        [estimates, errors, estimates - widths, estimates + widths, pvalues, adjusted.error]
+    )
+    rows = zip(names, numbers.tolist(), strict=True)
+    return [Interval(*name, *row) for name, row in rows], critical
 
 
-def _described(data: Dataset, groups: list[Reals], fit: Fit) -> list[dict[str, Any]]:
-    seen, described = ~np.isnan(data.values), []
-    for index, (name, used) in enumerate(zip(data.groups, groups, strict=True)):
-        described.append(
-            {
-                "name": name,
-                "subjects": int((data.group_of == index).sum()),
-                "counts": seen[data.group_of == index].sum(axis=0).tolist(),
-                "counts_used": (~np.isnan(used)).sum(axis=0).tolist(),
-                "observed_means": np.nanmean(used, axis=0).tolist(),
-                "fitted_change": (fit.means[index] - fit.means[index, 0]).tolist(),
-            }
+def _described(data: Dataset, groups: list[Reals], fit: Fit) -> list[Group]:
+    seen = ~np.isnan(data.values)
+    return [
+        Group(
+            name=name,
+            subjects=int((data.group_of == index).sum()),
+            counts=seen[data.group_of == index].sum(axis=0).tolist(),
+            counts_used=(~np.isnan(used)).sum(axis=0).tolist(),
+            observed_means=np.nanmean(used, axis=0).tolist(),
+            fitted_change=(fit.means[index] - fit.means[index, 0]).tolist(),
         )
-    return described
+        for index, (name, used) in enumerate(zip(data.groups, groups, strict=True))
+    ]
 
 
 def infer(data: Dataset, request: Request) -> Findings:
@@ -190,30 +182,33 @@ def infer(data: Dataset, request: Request) -> Findings:
     box, comparisons = intraclass.box_test(groups), _Comparisons(data, request.control, fit)
     with warnings.catch_warnings(record=True) as imprecise:
         warnings.simplefilter("always", PrecisionWarning)
-        inferred = _intervals(data, request, contrasts, comparisons)
-        inferred |= (
-            _pair_tests(data, comparisons, 1 - request.level) if len(groups) > 1 else {"pairs": []}
+        intervals, critical = _intervals(data, request, contrasts, comparisons)
+        pairs, t2max = (
+            _pair_tests(data, comparisons, 1 - request.level) if len(groups) > 1 else ([], None)
         )
     cautioned = cells.suspect_codes(data.values) + cautions.about_groups(data)
     cautioned += cautions.about_symmetry(box, method)
     cautioned += [str(one.message) for one in imprecise if one.category is PrecisionWarning]
     if method == "skk":
         cautioned.append(cautions.skk_size((~np.isnan(groups[0])).sum(axis=0), rho, request.level))
-    return {
-        "source": data.name,
-        "method": method,
-        "adjust": request.adjust,
-        "level": request.level,
-        "visits": data.visits,
-        "groups": _described(data, groups, fit),
-        "left_out": left_out,
-        "notes": data.notes + notes,
-        "sigma2": sigma2,
-        "rho": rho,
-        "gamma2": gamma2,
-        "box": box._asdict() if box else None,
-        "test": {"statistic": fit.statistic, "df1": fit.df1, "df2": fit.df, "pvalue": fit.pvalue},
-        **inferred,
-        "warnings": cautioned,
-        "assumptions": cautions.assumptions(method),
-    }
+    return Findings(
+        source=data.name,
+        method=method,
+        adjust=request.adjust,
+        level=request.level,
+        visits=data.visits,
+        groups=_described(data, groups, fit),
+        left_out=left_out,
+        notes=data.notes + notes,
+        sigma2=sigma2,
+        rho=rho,
+        gamma2=gamma2,
+        box=box,
+        test=fit.test,
+        critical=critical,
+        intervals=intervals,
+        pairs=pairs,
+        t2max=t2max,
+        warnings=cautioned,
+        assumptions=cautions.assumptions(method),
+    )

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mcengine.analysis.dataset import Dataset, some
 from mcengine.errors import InputError
-from mcengine.stats import procedures
+from mcengine.models import procedures
+from mcengine.reading.dataset import Dataset, some
 from mckernels.inputs import Reals
 
 

@@ -7,7 +7,9 @@ fastest we could write, takes a small product for each dropout pattern.
 import numpy as np
 from scipy.linalg import block_diag
 
-from mcengine.stats import correlation, design, procedures
+from mcengine.distributions import correlation, families
+from mcengine.distributions.counts import error_df
+from mcengine.models import design, procedures
 from mckernels.inputs import Integers, Reals
 
 
@@ -60,13 +62,13 @@ class T2MaxPeer(_Peer):
         means, (later, earlier) = means.reshape(-1, k, size), np.triu_indices(k, 1)
         gaps = means[:, later] - means[:, earlier]
         largest = np.einsum("cpr,cpr->pr", gaps, gaps).max(axis=0)
-        return largest / residual * (k * design.error_df(self.counts) / 2)
+        return largest / residual * (k * error_df(self.counts) / 2)
 
 
 class IntervalsPeer(_Peer):
     def __init__(self, counts: Integers, rho: float, one_product: bool) -> None:
         super().__init__(counts, rho, one_product)
-        pairs, self.methods = design.differences(len(counts), "pairwise"), {}
+        pairs, self.methods = families.differences(len(counts), "pairwise"), {}
         estimators = {
             "within": design.helmert(len(counts)).T / np.sqrt(counts[1:]),
             "skk": np.eye(len(counts)),

@@ -12,8 +12,8 @@ from mcengine.cli.options import Format
 from mcengine.errors import SettingError, one_of
 
 if TYPE_CHECKING:
-    from mcengine.stats.estimate import Estimate
-    from mcengine.stats.maximum import Maximum
+    from mcengine.distributions.distribution import Distribution
+    from mcengine.estimators.estimate import Estimate
 
 _FLAGS = {
     "dunnett": ("sizes", "df", "alternative"),
@@ -67,8 +67,8 @@ class _Design:
             raise SettingError(f"--{name}", f"{self.kind} needs this. See --help.")
         return getattr(self, name)
 
-    def _t2max(self) -> "Maximum":
-        from mcengine.stats.t2max import T2Max
+    def _t2max(self) -> "Distribution":
+        from mcengine.distributions.t2max import T2Max
 
         family = self.family or "pairwise"
         if not self.counts:
@@ -86,8 +86,8 @@ class _Design:
             counts * min(self._needed("k"), 10_000) if len(counts) == 1 else counts, family
         )
 
-    def law(self) -> "Maximum":
-        from mcengine.stats.maxt import MaxT
+    def law(self) -> "Distribution":
+        from mcengine.distributions.maxt import MaxT
 
         self.kind = one_of("DESIGN", self.kind, _FLAGS)
         for name, value in vars(self).items():
@@ -97,9 +97,11 @@ class _Design:
             return self._t2max()
         alternative = self.alternative or "two-sided"
         if self.kind == "corr":
-            from mcengine.analysis.matrix import read_correlation
+            from mcengine.distributions.correlation import checked_correlation
+            from mcengine.reading.correlation_file import read_correlation
 
-            return MaxT(read_correlation(self._needed("file")), self._needed("df"), alternative)
+            corr = checked_correlation(read_correlation(self._needed("file")), str(self.file))
+            return MaxT(corr, self._needed("df"), alternative)
         sizes = _numbers("sizes", self._needed("sizes"))
         if self.df is None and sum(sizes) <= len(sizes):
             raise SettingError("--df", "these sizes leave no error df. Give it.")
@@ -108,7 +110,7 @@ class _Design:
 
 
 def _print(
-    law: "Maximum", given: dict[str, list[float]], name: str, found: "Estimate", format: str
+    law: "Distribution", given: dict[str, list[float]], name: str, found: "Estimate", format: str
 ) -> None:
     import pandas as pd
 

@@ -44,7 +44,7 @@ def overrides(given: list[str] | None) -> dict[str, Any]:
 
 
 def filters(given: list[str] | None) -> dict[str, list[str]]:
-    wanted: dict[str, list[str]] = {}
+    chosen: dict[str, list[str]] = {}
     for key, values in _assignments("--where", given):
-        wanted.setdefault(key, []).extend(values.split(","))
-    return wanted
+        chosen.setdefault(key, []).extend(values.split(","))
+    return chosen

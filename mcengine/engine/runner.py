@@ -26,7 +26,7 @@ _WORK_PER_CHECKPOINT = 50  # a large file is saved less often, to keep its cost 
 Progress = Callable[[float, float], None]  # the work done, and the work in all
 
 
-class _Run:
+class Run:
     def __init__(self, plan: Plan, output: Path | None, earlier: dict[str, Saved]) -> None:
         self.plan, self.output = plan, output
         self.jobs = [Job(plan, cell, earlier.get(cell.identity)) for cell in plan.cells]
@@ -121,7 +121,7 @@ def run(
         earlier = resume.earlier_work(output, plan) if output and not overwrite else {}
         if client is not None:
             workers = stack.enter_context(cluster.connected(client))
-        current = _Run(plan, output, earlier)
+        current = Run(plan, output, earlier)
         if output:
             current.save()
         try:

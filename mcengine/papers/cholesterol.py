@@ -5,21 +5,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mcengine.analysis import dataset, reading, roles
+from mcengine.distributions import families
 from mcengine.errors import InputError
+from mcengine.models import adjustments, intraclass, procedures
 from mcengine.papers.reproduction import printed
+from mcengine.reading import dataset, roles, sources
 from mcengine.report.blocks import Block, Paragraph, Table
-from mcengine.stats import adjustments, design, intraclass, procedures
 from mckernels.inputs import Reals
 
 _COUNTS = np.array([60, 60, 55, 43, 36])
 _PRINTED = {"γ²": 662.731, "F": 13.167, "Box's test": 24.735}
-_CONTRASTS = -design.differences(len(_COUNTS), "pairwise")  # earlier minus later, as printed
+_CONTRASTS = -families.differences(len(_COUNTS), "pairwise")  # earlier minus later, as printed
 
 
 def subjects(path: Path) -> Reals:
     """The group whose subjects without gaps have the paper's counts."""
-    sheet = reading.read(path, [], None, None)
+    sheet = sources.read(path, [], None, None)
     data = dataset.build(sheet, roles.assign(sheet, roles.Roles()), (), None)
     seen = ~np.isnan(data.values)
     for group in range(len(data.groups)):
@@ -48,7 +49,11 @@ def _from_data(values: Reals) -> tuple[dict[str, Reals], list[Block]]:
         "tukey", _CONTRASTS, skk.covariances[0] * skk.variance, skk.df
     )
     box = intraclass.box_test([values])
-    ours = {"γ²": skk.variance, "F": skk.statistic, "Box's test": box.statistic if box else np.nan}
+    ours = {
+        "γ²": skk.variance,
+        "F": skk.test.statistic,
+        "Box's test": box.statistic if box else np.nan,
+    }
     rows = [[name, f"{_PRINTED[name]:.3f}", f"{value:.3f}"] for name, value in ours.items()]
     rho = intraclass.variance_and_correlation([values], skk.variance)[1]
     return columns, [
@@ -57,7 +62,7 @@ def _from_data(values: Reals) -> tuple[dict[str, Reals], list[Block]]:
         ),
         Paragraph(
             f"The fitted ρ is {rho:.2f}. within, the paper's SS procedure, gives γ² = "
-            f"{within.variance:.4f} on {within.df} df, and F = {within.statistic:.4f}. The "
+            f"{within.variance:.4f} on {within.df} df, and F = {within.test.statistic:.4f}. The "
             "printed γ² and first estimates are what subject 19's second value lower by 1 gives. "
             "The printed F disagrees with the paper's own Table 1, whose last estimate has lost "
             "its sign."

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcengine.distributions.t2max import T2Max
 from mcengine.papers.reproduction import Reproduction, Setup, limit_for, printed
 from mcengine.report import drawing
 from mcengine.report.blocks import Block, Paragraph, Picture, Table
 from mcengine.report.numbers import with_error
-from mcengine.stats.t2max import T2Max
 
 NAME = "koizumi-seo"
 _CELL = ["family", "p", "k", "level"]

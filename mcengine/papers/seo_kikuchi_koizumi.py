@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mcengine import shipped
+from mcengine.distributions import families
 from mcengine.engine import config, plan
+from mcengine.models import adjustments, procedures
 from mcengine.papers import cholesterol
 from mcengine.papers.reproduction import Reproduction, Setup
 from mcengine.report import drawing
 from mcengine.report.blocks import Block, Heading, Paragraph, Picture, Table
 from mcengine.report.numbers import with_error
-from mcengine.stats import adjustments, design, procedures
 from mcengine.studies.settings import as_label
 from mckernels.inputs import Reals
 
@@ -70,8 +71,8 @@ def _sample_intervals(designs: pd.DataFrame, seed: int) -> pd.DataFrame:
     parts = []
     for number, cases in designs.groupby("table"):
         complete = _complete_sample(next(cases.itertuples()), seed)
-        pairs = design.pairs(complete.shape[1], "pairwise")
-        contrasts = -design.differences(complete.shape[1], "pairwise")
+        pairs = families.pairs(complete.shape[1], "pairwise")
+        contrasts = -families.differences(complete.shape[1], "pairwise")
         for counts in cases["counts"]:
             kept = np.arange(len(complete))[:, None] < np.array(counts.split(), int)
             fit = procedures.skk([np.where(kept, complete, np.nan)[kept[:, 0]]])

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from mcengine.distributions.simulation_size import takahashi_simulation_size
 from mcengine.papers import takahashi_figures
 from mcengine.papers.reproduction import Reproduction, Setup, limit_for, printed
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
-from mcengine.stats.simulation_size import takahashi_simulation_size
 
 NAME = "takahashi"
 _CELL = ["sizes", "df", "t"]

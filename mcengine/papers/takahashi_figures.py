@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 import mckernels
+from mcengine.distributions import correlation, events, sampling
+from mcengine.distributions.simulation_size import independent_quartiles, spread_at
 from mcengine.report import drawing
 from mcengine.report.blocks import Picture
-from mcengine.stats import correlation, events, sampling
-from mcengine.stats.simulation_size import independent_quartiles, spread_at
 from mcengine.streams import stream_key
 from mckernels.inputs import Draws, Reals
 
@@ -24,10 +24,10 @@ def _quantiles(structure: str, rho: float, size: int, seed: int) -> tuple[Reals,
     """The least, the quartiles and the greatest of a sample of ξ; and their standard errors."""
     rows = correlation.factor(correlation.structured(structure, _M, rho))
     known_variance = events.from_rows(rows, signed=False, df=math.inf)
-    tally = mckernels.maxima.simulate(
+    histograms = mckernels.plain_sampler.simulate(
         known_variance, Draws(stream_key(seed, structure, rho), 0, size)
     )
-    squares = sampling.from_histograms(tally.histograms, known_variance, "naive")
+    squares = sampling.from_histograms(histograms, known_variance, "naive")
     values, errors = np.array([squares.isf(alpha) for alpha in (1, 0.75, 0.5, 0.25, 0)]).T
     return np.sqrt(values), errors / (2 * np.sqrt(values))
 
@@ -79,7 +79,7 @@ def figures(seed: int) -> list[Picture]:
         for rho, (values, _) in zip(_RHOS[::2], many["cs"][::2], strict=True)
     }
     by_m = {f"m = {m}": independent_quartiles(m) for m in range(1, 7)}
-    wanted: list[tuple[Any, ...]] = [
+    to_draw: list[tuple[Any, ...]] = [
         *(
             (f"ξ in 500 draws, {model}, m = 5; whiskers reach the extremes", _boxes, few[name])
             for name, model in _MODELS.items()
@@ -95,7 +95,7 @@ def figures(seed: int) -> list[Picture]:
         *((f"The spread of G(ξ/t), independent, df = {df}", _spreads, by_m, df) for df in _DFS),
     ]
     pictures = []
-    for number, (caption, draw, *arguments) in enumerate(wanted, 1):
+    for number, (caption, draw, *arguments) in enumerate(to_draw, 1):
         figure, (axes,) = drawing.panels(1)
         draw(axes, *arguments)
         drawing.legend(figure)

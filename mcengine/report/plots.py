@@ -47,15 +47,15 @@ def _swept(table: pd.DataFrame, names: Sequence[str], keys: Sequence[str]) -> st
 
 def _main_measures(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[str]:
     present = list(table["measure"].unique())
-    wanted = [name for name in present if not name.endswith("failed")][:4]
+    main = [name for name in present if not name.endswith("failed")][:4]
     if not metadata["study_code"]:
-        wanted = (
+        main = (
             ["power_any", "power_all"]
             if "power_any" in present
             else ["rejection", "coverage", "critical", "pvalue"]
         )
-        wanted += ["bias"] * ("dropout" in table.columns)
-    return [name for name in wanted if name in present] or present[:1]
+        main += ["bias"] * ("dropout" in table.columns)
+    return [name for name in main if name in present] or present[:1]
 
 
 def _nominal(rows: pd.DataFrame) -> Any:

@@ -31,14 +31,14 @@ def measure_name(measure: str, metadata: Mapping[str, Any]) -> str:
 def filtered(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
     """The rows with one of the given values in each given column."""
     names = {name.casefold(): name for name in table.columns}
-    for key, wanted in where.items():
+    for key, chosen in where.items():
         if (name := names.get(key.strip().casefold())) is None:
             raise SettingError(
                 "where", f"there is no column '{key}'. {nearest(key, table.columns)}"
             )
         shown = table[name].map(numbers.plain)
         values = [
-            numbers.plain(x).strip().casefold() for x in np.atleast_1d(np.array(wanted, object))
+            numbers.plain(x).strip().casefold() for x in np.atleast_1d(np.array(chosen, object))
         ]
         kept = shown.str.casefold().isin(values)
         if pd.api.types.is_numeric_dtype(table[name]):

@@ -9,17 +9,21 @@ from pydantic import Field
 
 import mckernels
 from mcengine import limits
+from mcengine.distributions import families, one_statistic
+from mcengine.distributions.counts import checked_counts
 from mcengine.errors import SettingError
-from mcengine.stats import adjustments, design, moments, procedures, single
+from mcengine.estimators import moments
+from mcengine.models import adjustments, design, procedures
 from mcengine.studies.base import Arrays, Label, Row, StudyKind
 from mcengine.studies.repeated import INTERVAL_MEASURES, Mean, RepeatedMeasures, RepeatedScenario
 from mcengine.studies.settings import Levels, Settings, word, words
 from mckernels.inputs import COMPLETE, ML, SKK, WITHIN, Draws, Reals, VisitComparisons
+from mckernels.tallies import Tally, intervals_tally
 
 METHODS = {"within": WITHIN, "skk": SKK, "complete": COMPLETE, "ml": ML}
 Methods: Any = words(*METHODS)
 Adjustments: Any = words(*adjustments.ADJUSTMENTS)
-Contrasts: Any = word(*design.CONTRASTS)
+Contrasts: Any = word(*families.OF_VISITS)
 
 
 class Parameters(RepeatedMeasures):
@@ -44,11 +48,11 @@ def _criticals(
     """Of F if ``adjust`` is empty, else of |t|; for each df up to ``most_df``, unless that is 0."""
     p, alpha = len(counts), 1 - level
     covariance, planned_df = procedures.planned(method, np.array(counts))
-    planned_df, weights = max(planned_df, 1), design.differences(p, contrasts)
+    planned_df, weights = max(planned_df, 1), families.differences(p, contrasts)
 
     def critical(df: float) -> float:
         if not adjust:
-            return single.isf(alpha, p - 1, df) / (p - 1)
+            return one_statistic.isf(alpha, p - 1, df) / (p - 1)
         return adjustments.between_visits(adjust, weights, covariance, df).critical(alpha).value
 
     if method == "ml" or not most_df:
@@ -61,9 +65,11 @@ def _criticals(
 
 
 class IntervalsScenario(RepeatedScenario):
+    parameters: Parameters
+
     def __init__(self, parameters: Parameters, options: Options) -> None:
         self.parameters, self.options = parameters, options
-        counts = design.checked_counts([parameters.visit_counts()])
+        counts = checked_counts([parameters.visit_counts()])
         mu = None if parameters.mu is None else [parameters.mu]
         self.population, self.p = parameters.population(counts, mu), counts.shape[1]
         self.check_size()
@@ -101,37 +107,35 @@ class IntervalsScenario(RepeatedScenario):
 
     def prepare(self) -> None:
         self.model, mu = self.population.model(), self.population.mu[0]
-        self.wanted = VisitComparisons(
+        self.comparisons = VisitComparisons(
             methods=np.array([METHODS[method] for method in self.options.method]),
             mu=mu - mu[0],
             helmert=design.helmert(self.p),
-            pairs=design.pairs(self.p, self.options.contrasts),
+            pairs=families.pairs(self.p, self.options.contrasts),
             tests=self._table([(level, "") for level in self.options.level]),
             criticals=self._table(self.slots),
             unit=self.model.gamma / math.sqrt(self.population.counts[0, -1]),
         )
 
     def simulate(self, draws: Draws) -> Arrays:
-        tally = mckernels.intervals.simulate(self.model, self.wanted, draws)
+        tally = mckernels.intervals.simulate(self.model, self.comparisons, draws)
         return {"counts": tally.counts, "sums": tally.sums}
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
-        methods, levels, unit = self.options.method, self.options.level, self.wanted.unit
-        all_counts = tally["counts"].reshape(len(methods), -1).tolist()
-        all_sums, rows = tally["sums"].reshape(len(methods), -1, 2, 2), []
-        for method, (size, *counts), (bias, *widths) in zip(
-            methods, all_counts, all_sums, strict=True
-        ):
-            found: dict[tuple[Any, str, str], tuple[float, float]] = {}
-            for level, rejected in zip(levels, counts, strict=False):
+        counted = intervals_tally(Tally(np.zeros(0, np.int64), **tally), self.comparisons)
+        unit, rows = self.comparisons.unit, []
+        for index, method in enumerate(self.options.method):
+            size = int(counted.analysed[index])
+            found: dict[tuple[float | None, str, str], tuple[float, float]] = {}
+            for level, rejected in zip(self.options.level, counted.rejected[index], strict=True):
                 found[level, "", "rejection"] = moments.proportion(rejected, size)
             for (level, adjust), covered, width in zip(
-                self.slots, counts[len(levels) :], widths, strict=True
+                self.slots, counted.covered[index], counted.half_width[index], strict=True
             ):
                 if (method, adjust) != ("ml", "maxt"):
                     found[level, adjust, "coverage"] = moments.proportion(covered, size)
                     found[level, adjust, "half_width"] = moments.mean(width, size, unit=unit)
-            found[None, "", "bias"] = moments.mean(bias, size, unit=unit)
+            found[None, "", "bias"] = moments.mean(counted.bias[index], size, unit=unit)
             rows += [Row(name[:2], method, name[2], *value, size) for name, value in found.items()]
             rows += self.failures((None, ""), method, size, replications)
         return rows

@@ -8,13 +8,15 @@ from pydantic import Field
 
 import mckernels
 from mcengine import limits
+from mcengine.distributions import bounds, correlation, sampling
+from mcengine.distributions.distribution import Distribution
+from mcengine.distributions.law import checked_df
+from mcengine.distributions.maxt import ALTERNATIVES, MaxTLaw, checked_sizes
 from mcengine.errors import SettingError
-from mcengine.stats import bounds, correlation, sampling
-from mcengine.stats.maximum import checked_df
-from mcengine.stats.maxt import ALTERNATIVES, MaxT, checked_sizes
 from mcengine.studies.base import Arrays, Label, Row, Scenario, StudyKind
 from mcengine.studies.settings import Settings, Whole, as_label, several, word, words
-from mckernels.inputs import BINS, Draws
+from mckernels.inputs import Draws
+from mckernels.tallies import STORED_MAXIMUM_LENGTH
 
 _FROM_HISTOGRAMS = ("naive", "improved")
 _BOUNDS = tuple(sorted(bounds.LOWER + bounds.UPPER))
@@ -58,7 +60,7 @@ class MaxTScenario(Scenario):
             parameters.forbid(("structure", "m", "rho"), "corr gives the design already.")
             self.m = len(correlation.checked_correlation(parameters.corr))
         else:
-            self.m = _checked_structure(parameters)
+            _, self.m, _ = _checked_structure(parameters)
 
     def labels(self) -> dict[str, Label]:
         given = self.parameters
@@ -72,21 +74,24 @@ class MaxTScenario(Scenario):
         runs = 1 + len(self.options.t) * ("union" in self.options.method)
         return runs * (40 + 2 * self.m + (0 if self.parameters.sizes else self.m**2 / 24))
 
-    def prepare(self) -> None:
-        given: Any = self.parameters
+    def _law(self) -> MaxTLaw:
+        given = self.parameters
         if given.sizes:
-            law = MaxT.dunnett(given.sizes, given.df, given.alternative)
-        else:
-            corr = given.corr or correlation.structured(given.structure, given.m, given.rho)
-            law = MaxT(corr, given.df, given.alternative)
+            sizes = np.array(given.sizes)
+            return MaxTLaw.between_groups(sizes, "control", given.df, given.alternative)
+        corr = given.corr or correlation.structured(*_checked_structure(given))
+        return MaxTLaw(corr, given.df, given.alternative)
+
+    def prepare(self) -> None:
+        law = self._law()
         asked, t = self.options.method, self.options.t
-        self.events, self.thresholds = law._events, [law._to_x(one) for one in t]
+        self.events, self.thresholds = law.events, [law.to_x(one) for one in t]
         self.chances = [sampling.one_sf(self.events, x) for x in self.thresholds]
         self.computed = {}
-        if "exact" in asked and law._resolve("auto") != "auto":
-            self.computed["exact"] = law.sf(t).value
+        if "exact" in asked and not law.needs_simulation:
+            self.computed["exact"] = Distribution(law).sf(t).value
         if set(_BOUNDS) & set(asked):
-            found = vars(law.bounds(t))
+            found = vars(Distribution(law).bounds(t))
             self.computed |= {
                 name: found[name] for name in _BOUNDS if np.isfinite(found[name]).all()
             }
@@ -94,21 +99,21 @@ class MaxTScenario(Scenario):
     def simulate(self, draws: Draws) -> Arrays:
         tally = {}
         if set(_FROM_HISTOGRAMS) & set(self.options.method):
-            tally["histograms"] = mckernels.maxima.simulate(self.events, draws).histograms[:4]
+            histograms = mckernels.plain_sampler.simulate(self.events, draws)
+            tally["histograms"] = histograms[:STORED_MAXIMUM_LENGTH]
         if "union" in self.options.method:
             runs = map(
-                functools.partial(mckernels.union.simulate, self.events, draws=draws),
+                functools.partial(mckernels.union_sampler.simulate, self.events, draws=draws),
                 self.thresholds,
                 self.chances,
             )
-            tally["overlaps"] = np.array([run.counts for run in runs])
+            tally["overlaps"] = np.array(list(runs))
         return tally
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
         found = {name: [(value, 0.0) for value in values] for name, values in self.computed.items()}
         for method in set(_FROM_HISTOGRAMS) & set(self.options.method):
-            histograms = tally["histograms"].reshape(-1, BINS)
-            estimator = sampling.from_histograms(histograms, self.events, method)
+            estimator = sampling.from_histograms(tally["histograms"], self.events, method)
             found[method] = [estimator.sf(x) for x in self.thresholds]
         if "union" in self.options.method:
             overlaps = tally["overlaps"].reshape(len(self.chances), -1)
@@ -121,12 +126,12 @@ class MaxTScenario(Scenario):
         ]
 
 
-def _checked_structure(given: Any) -> int:
-    for key in ("structure", "m", "rho"):
-        if getattr(given, key) is None:
-            raise SettingError(
-                key, "this is missing. A design is sizes, or corr, or structure with m and rho."
-            )
+def _checked_structure(given: Parameters) -> tuple[str, int, float]:
+    if given.structure is None or given.m is None or given.rho is None:
+        key = next(key for key in ("structure", "m", "rho") if getattr(given, key) is None)
+        raise SettingError(
+            key, "this is missing. A design is sizes, or corr, or structure with m and rho."
+        )
     lowest = correlation.lowest_rho(given.structure, given.m)
     if not lowest <= given.rho <= 1:
         raise SettingError(
@@ -134,7 +139,7 @@ def _checked_structure(given: Any) -> int:
             f"{given.rho:g} is out of range. With m = {given.m} it must lie between "
             f"{lowest:.4g} and 1.",
         )
-    return given.m
+    return given.structure, given.m, given.rho
 
 
 STUDY = StudyKind(

@@ -15,7 +15,7 @@ import numpy as np
 import pydantic
 
 from mcengine.errors import InputError, SettingError, one_of
-from mcengine.stats import moments
+from mcengine.estimators import moments
 from mcengine.studies.base import Arrays, Label, Row, Scenario, StudyKind
 from mcengine.studies.settings import Settings, Whole, as_label
 from mckernels.inputs import Draws, Integers, Reals

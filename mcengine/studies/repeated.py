@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from mcengine import limits
+from mcengine.distributions import correlation
 from mcengine.errors import SettingError, one_of
-from mcengine.stats import correlation, design
-from mcengine.stats.moments import proportion
-from mcengine.stats.population import ERRORS, Population
+from mcengine.estimators.moments import proportion
+from mcengine.models import design
+from mcengine.models.population import ERRORS, Population
 from mcengine.studies.base import Label, Row, Scenario
 from mcengine.studies.settings import Settings, Whole, as_label, word
 from mckernels.inputs import Integers, Reals
@@ -34,6 +35,7 @@ class RepeatedMeasures(Settings):
     retention: float = Field(
         1.0, gt=0, le=1, description="The share of n left at the last visit, falling evenly."
     )
+    mu: Any = None  # each study says what shape it has
     sigma2: float = Field(1.0, ge=1e-100, le=1e100, description="The variance of one value.")
     rho: float = Field(0.5, description="The correlation; for ar1, that of neighbouring visits.")
     covariance: str | list[list[float]] = Field(
@@ -105,7 +107,7 @@ class RepeatedMeasures(Settings):
 
 
 class RepeatedScenario(Scenario):
-    parameters: Any
+    parameters: RepeatedMeasures
     population: Population
 
     def check_size(self) -> None:
@@ -126,7 +128,9 @@ class RepeatedScenario(Scenario):
             "sigma2": None if matrix else given.sigma2,
             "rho": None if matrix else given.rho,
             "mu": None if given.mu is None else as_label(given.mu),
-            "covariance": as_label(given.covariance) if matrix else given.covariance.casefold(),
+            "covariance": as_label(given.covariance)
+            if matrix
+            else str(given.covariance).casefold(),
             "errors": given.errors,
             "errors_df": given.errors_df,
             "dropout": given.dropout,

@@ -10,16 +10,20 @@ from pydantic import Field
 
 import mckernels
 from mcengine import limits
+from mcengine.distributions import families, integrated_out, one_statistic
+from mcengine.distributions.counts import checked_counts, error_df
+from mcengine.distributions.t2max import T2Max
 from mcengine.errors import SettingError
-from mcengine.stats import adjustments, design, histogram, moments, single
-from mcengine.stats.histogram import Histogram
-from mcengine.stats.t2max import T2Max
+from mcengine.estimators import moments
+from mcengine.estimators.histogram import Histogram
+from mcengine.models import adjustments, design
 from mcengine.studies.base import Arrays, Label, Row, StudyKind
 from mcengine.studies.repeated import INTERVAL_MEASURES, Mean, RepeatedMeasures, RepeatedScenario
 from mcengine.studies.settings import Levels, Settings, Whole, word, words
-from mckernels.inputs import BINS, Draws, GroupComparisons, Integers, Reals
+from mckernels.inputs import Draws, GroupComparisons, Integers, Reals
+from mckernels.tallies import Tally, t2max_tally
 
-Families: Any = words(*design.FAMILIES)
+Families: Any = words(*families.OF_GROUPS)
 Methods: Any = words("naive", "improved", "bonferroni", "exact")
 Sampler: Any = word("full", "reduced")
 
@@ -57,6 +61,7 @@ def _exact_critical(counts: str, family: str, level: float) -> tuple[float, floa
 
 
 class T2MaxScenario(RepeatedScenario):
+    parameters: Parameters
     settled = (("exact", "critical"),)
 
     def __init__(self, parameters: Parameters, options: Options) -> None:
@@ -65,7 +70,7 @@ class T2MaxScenario(RepeatedScenario):
         if parameters.cut_down:
             if parameters.dropout != "fixed":
                 raise SettingError("cut_down", "this needs fixed counts. Remove it, or dropout.")
-            used = design.checked_counts(np.tile(used.min(axis=0), (len(used), 1)), "cut_down")
+            used = checked_counts(np.tile(used.min(axis=0), (len(used), 1)), "cut_down")
         self.population = parameters.population(used, parameters.mu)
         self.methods = self._methods()
         self.thresholds = [method for method in self.methods if method in ("bonferroni", "exact")]
@@ -81,10 +86,10 @@ class T2MaxScenario(RepeatedScenario):
                     f"this lists {len(counts)} group(s), but k is {k or 'at least 2'}. Give one "
                     "list for each group, or one list for all.",
                 )
-            return design.checked_counts(counts)
+            return checked_counts(counts)
         if k is None and len(mu or ()) < 2:
             raise SettingError("k", "this is missing. Give the number of groups, 2 or more.")
-        return design.checked_counts([counts] * (k or len(mu)))
+        return checked_counts([counts] * (k or len(mu or ())))
 
     def _methods(self) -> list[str]:
         departures, asked = self.population.departures, self.options.method
@@ -113,7 +118,7 @@ class T2MaxScenario(RepeatedScenario):
         if method == "exact":
             return _exact_critical(json.dumps(counts.tolist()), family, level)
         alpha = (1 - level) / self.pair_counts[family]
-        return single.isf(alpha, counts.shape[1] - 1, self.df), 0.0
+        return one_statistic.isf(alpha, counts.shape[1] - 1, self.df), 0.0
 
     def _by_df(self, critical: float) -> Reals:
         if self.population.dropout == "fixed":
@@ -122,41 +127,39 @@ class T2MaxScenario(RepeatedScenario):
         return adjustments.for_each_df(at_df, self.population.most_df)
 
     def prepare(self) -> None:
-        (k, p), families = self.counts.shape, self.options.family
-        self.df, self.model = design.error_df(self.population.counts), self.population.model()
+        (k, p), asked = self.counts.shape, self.options.family
+        self.df, self.model = error_df(self.population.counts), self.population.model()
         self.pair_counts = {"pairwise": math.comb(k, 2), "control": k - 1}
         self.slots = [(level, method) for level in self.options.level for method in self.thresholds]
         self.criticals = [
-            [self._critical(family, *slot) for slot in self.slots] for family in families
+            [self._critical(family, *slot) for slot in self.slots] for family in asked
         ]
         tables = [[self._by_df(value) for value, _ in row] for row in self.criticals]
         helmert = design.helmert(p)
-        self.wanted = GroupComparisons(
+        self.comparisons = GroupComparisons(
             reduced=self.options.sampler == "reduced",
             profiles=_profiles(self.population.mu, helmert)
             if self.parameters.mu
             else np.zeros((0, 0)),
             change=helmert[:, -1] - helmert[:, 0],
-            families=np.array([self.pair_counts[family] for family in families]),
-            criticals=np.array(tables) if self.slots else np.zeros((len(families), 0, 1)),
+            families=np.array([self.pair_counts[family] for family in asked]),
+            criticals=np.array(tables) if self.slots else np.zeros((len(asked), 0, 1)),
             unit=self.model.gamma / math.sqrt(self.population.counts[:, -1].min()),
         )
 
     def simulate(self, draws: Draws) -> Arrays:
-        return mckernels.t2max.simulate(self.model, self.wanted, draws)._asdict()
+        return mckernels.t2max.simulate(self.model, self.comparisons, draws)._asdict()
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
-        size, shape = int(tally["counts"][0]), (len(self.options.family), len(self.slots))
-        histograms = tally["histograms"].reshape(-1, 2, BINS)
-        counts, sums = tally["counts"][1:].reshape(*shape, 3), tally["sums"].reshape(*shape, 2, 2)
-        profiles, rows = self.wanted.profiles, []
+        counted = t2max_tally(Tally(**tally), self.comparisons)
+        size, profiles, rows = int(counted.analysed[0]), self.comparisons.profiles, []
         for index, family in enumerate(self.options.family):
             estimators: dict[str, Any] = {}
             if "naive" in self.methods:
-                estimators["naive"] = Histogram(histograms[index, 0])
+                estimators["naive"] = Histogram(counted.studentised[index])
             if "improved" in self.methods:
-                estimators["improved"] = histogram.improved(
-                    Histogram(histograms[index, 1]), self.df
+                estimators["improved"] = integrated_out.improved(
+                    Histogram(counted.known_variance[index]), self.df
                 )
             for level in self.options.level:
                 found: dict[tuple[str, str], tuple[float, float]] = {
@@ -164,15 +167,20 @@ class T2MaxScenario(RepeatedScenario):
                 }
                 for method in self.thresholds:
                     slot = self.slots.index((level, method))
-                    covered, any_found, all_found = counts[index, slot].tolist()
                     found[method, "critical"] = self.criticals[index][slot]
-                    found[method, "coverage"] = moments.proportion(covered, size)
+                    found[method, "coverage"] = moments.proportion(
+                        counted.covered[index, slot], size
+                    )
                     if len(profiles):
-                        found[method, "power_any"] = moments.proportion(any_found, size)
+                        found[method, "power_any"] = moments.proportion(
+                            counted.any_found[index, slot], size
+                        )
                         if (profiles != profiles[0]).any():
-                            found[method, "power_all"] = moments.proportion(all_found, size)
+                            found[method, "power_all"] = moments.proportion(
+                                counted.all_found[index, slot], size
+                            )
                         found[method, "half_width"] = moments.mean(
-                            sums[index, slot], size, unit=self.wanted.unit
+                            counted.half_width[index, slot], size, unit=self.comparisons.unit
                         )
                 rows += [Row((family, level), *name, *value, size) for name, value in found.items()]
         return rows + self.failures((None, None), "", size, replications)

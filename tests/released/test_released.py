@@ -21,6 +21,10 @@ def short(path):
     return f"{path.parent.name}/{path.name}"
 
 
+def finished_file(config):
+    return config.with_suffix(".resumed.h5" if config.stem.endswith("unfinished") else ".h5")
+
+
 def assert_same_results(path, released_path):
     ours, released = (storage.read(Path(one), tallies=True) for one in (path, released_path))
     np.testing.assert_equal(ours.scenarios, released.scenarios)
@@ -51,16 +55,15 @@ def test_a_released_file_opens_whole(path):
 def test_a_released_file_resumes_and_extends_to_the_released_bits(config):
     shutil.copy(config.with_suffix(".h5"), "old.h5")
     run(config, "old.h5")
-    unfinished = config.stem.endswith("unfinished")
-    assert_same_results("old.h5", config.with_suffix(".resumed.h5" if unfinished else ".h5"))
+    assert_same_results("old.h5", finished_file(config))
     run(config, "old.h5", EXTENDED)
     assert_same_results("old.h5", config.with_suffix(".extended.h5"))
 
 
 @pytest.mark.parametrize("config", CONFIGS, ids=short)
 def test_a_released_config_keeps_its_draws(config):
-    run(config, "new.h5", EXTENDED)
-    assert_same_results("new.h5", config.with_suffix(".extended.h5"))
+    run(config, "new.h5")
+    assert_same_results("new.h5", finished_file(config))
 
 
 def test_every_released_name_is_still_there():

@@ -1,0 +1,82 @@
+"""Distances between groups' mean contrasts. Pairs run (0, 1), (0, 2), ..., (1, 2), ...
+
+A distance is T² times gamma²: Σ_l weights[pair, l] (means[g, l] - means[h, l])², over contrasts l.
+"""
+
+import numpy as np
+
+from mckernels.inputs import Reals
+from mckernels.simd.jit import inline, step
+from mckernels.simd.lanes import Floats, LaneArray, floats, fma, maximum, minimum, sqrt
+
+
+@step
+def weigh(inverse: LaneArray, change: Reals, weights: LaneArray, widths: LaneArray) -> None:
+    """From ``inverse[group, visit]``, which is 1 / counts, fill ``weights[pair, contrast]``.
+
+    ``widths[pair]`` becomes the sum, up to that pair, of the change's standard errors over gamma.
+    """
+    pair, width = 0, floats(0.0)
+    for first in range(len(inverse)):
+        for second in range(first + 1, len(inverse)):
+            variance = floats(0.0)
+            for contrast in range(len(change)):
+                both = inverse[first, contrast + 1] + inverse[second, contrast + 1]
+                weights[pair, contrast] = 1.0 / both
+                variance = fma(both, change[contrast] * change[contrast], variance)
+            width += sqrt(variance)
+            widths[pair] = width
+            pair += 1
+
+
+@inline
+def _distance(first: LaneArray, second: LaneArray, weights: LaneArray) -> Floats:
+    total = floats(0.0)
+    for contrast in range(len(weights)):
+        difference = first[contrast] - second[contrast]
+        total = fma(difference * weights[contrast], difference, total)
+    return total
+
+
+@step
+def largest(means: LaneArray, weights: LaneArray, pairs: int) -> tuple[Floats, Floats]:
+    """Among the pairs with the control, and among the first ``pairs`` pairs.
+
+    Each group meets two others at once, which saves loads and hides the additions' latency.
+    """
+    control = most = floats(0.0)
+    groups, pair = len(means), 0
+    for first in range(groups - 1 if pairs >= groups else 1):
+        for second in range(first + 1, groups, 2):
+            more = int(second + 1 < groups)
+            own, one, other = means[first], means[second], means[second + more]
+            one_weights, other_weights = weights[pair], weights[pair + more]
+            to_one = to_other = floats(0.0)
+            for contrast in range(len(own)):
+                gap, other_gap = own[contrast] - one[contrast], own[contrast] - other[contrast]
+                to_one = fma(gap * one_weights[contrast], gap, to_one)
+                to_other = fma(other_gap * other_weights[contrast], other_gap, to_other)
+            most = maximum(maximum(to_one, to_other), most)
+            pair += 1 + more
+        if first == 0:
+            control = most
+    return control, most
+
+
+@step
+def extremes(
+    means: LaneArray, profiles: Reals, weights: LaneArray, pairs: int
+) -> tuple[Floats, Floats]:
+    """The largest distance, and the smallest between groups that truly differ."""
+    most, least = floats(0.0), floats(np.inf)
+    pair = 0
+    for first in range(len(means) if pairs >= len(means) else 1):
+        for second in range(first + 1, len(means)):
+            distance = _distance(means[first], means[second], weights[pair])
+            most = maximum(distance, most)
+            for contrast in range(profiles.shape[1]):
+                if profiles[first, contrast] != profiles[second, contrast]:
+                    least = minimum(distance, least)
+                    break
+            pair += 1
+    return most, least

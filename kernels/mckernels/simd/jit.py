@@ -1,0 +1,123 @@
+"""How kernels are compiled and cached.
+
+No fastmath flag is set. Each fused multiply-add is written out, so the compiler has no freedom
+that could change a bit between two CPUs, or between the serial and the parallel build.
+"""
+
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import compiler, compiler_machinery, event, lowering, typed_passes
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+log = logging.getLogger("mckernels")
+
+
+def _cache_folder() -> str | None:
+    """A writable folder named after all the kernels' source, or None.
+
+    Numba's own check looks at one file at a time and so misses an edit to a callee.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted(Path(__file__).parent.parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    try:
+        base = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(base, "mcengine", digest.hexdigest()[:16])
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        log.warning("No writable cache folder, so every run compiles. Set NUMBA_CACHE_DIR.")
+        return None
+    return str(folder)
+
+
+CACHE_FOLDER = _cache_folder()
+
+
+class _RolledLower(lowering.Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self.function.attributes.add("optsize")
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _RolledLowering(typed_passes.NativeLowering):
+    _name = "mckernels_rolled_lowering"
+    lowering_class = _RolledLower
+
+
+class _Rolled(compiler.Compiler):
+    """Keeps LLVM from unrolling loops. Ours are short and already wide, so it only costs time."""
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [
+            (_RolledLowering if stage is typed_passes.NativeLowering else stage, description)
+            for stage, description in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+def _compile(function: Function, cache: bool, **options: Any) -> Function:
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": not cache, "no_rewrites": True}
+    dispatcher = numba.njit(pipeline_class=_Rolled, **options)(function)
+    if cache and CACHE_FOLDER:
+        # Numba reads its setting once, here; the caller's own functions keep theirs.
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, CACHE_FOLDER
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = previous
+    return cast(Function, dispatcher)
+
+
+def inline(function: Function) -> Function:
+    """A few operations on lanes, merged into the caller."""
+    return _compile(function, cache=False, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel. It cannot allocate, and so never pays for counting references."""
+    # Left unset, forceinline is inherited from the first caller, which bloats the code.
+    return _compile(function, cache=False, no_cpython_wrapper=True, _nrt=False, forceinline=False)
+
+
+def allocator(function: Function) -> Function:
+    """A function that makes a kernel's working arrays."""
+    return _compile(function, cache=False, no_cpython_wrapper=True)
+
+
+def serial(function: Function) -> Function:
+    """A kernel that Python calls. It should allocate, and leave its loop to a ``step``."""
+    return _compile(function, cache=True, nogil=True)
+
+
+def parallel(function: Function) -> Function:
+    """A ``prange`` loop that Python calls."""
+    return _compile(function, cache=True, nogil=True, parallel=True)
+
+
+class _CompileNotice(event.Listener):
+    """Says once why the first run is slow. A cache hit raises no event."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("mckernels"):
+            self.said = True
+            log.info("Compiling kernels for this CPU; later runs will reuse them.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

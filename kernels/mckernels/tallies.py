@@ -1,0 +1,105 @@
+"""What each kernel tallies, by name, and where that lies in the three arrays that are stored.
+
+A kernel and its study both read a tally through the function here, so Numba must be able to compile
+it. This module never imports Numba. The places are part of the results file's format.
+
+A sum has two more indices than its comment shows: (of the values, of their squares), then the limb.
+"""
+
+from typing import NamedTuple
+
+from mckernels.inputs import BINS, Events, GroupComparisons, Integers, VisitComparisons
+
+
+class Tally(NamedTuple):
+    """Flat arrays of whole numbers, so that tallies add up to the same bits in any order."""
+
+    histograms: Integers
+    counts: Integers
+    sums: Integers
+
+
+class Lengths(NamedTuple):
+    """Of a ``Tally``'s arrays."""
+
+    histograms: int = 0
+    counts: int = 0
+    sums: int = 0
+
+
+class T2MaxTally(NamedTuple):
+    studentised: Integers  # [family, bin]: T²max about the true means
+    known_variance: Integers  # [family, bin]: the same with the true gamma²
+    analysed: Integers  # one count
+    covered: Integers  # [family, critical value]
+    any_found: Integers  # [family, critical value]
+    all_found: Integers  # [family, critical value]
+    half_width: Integers  # [family, critical value], a sum
+
+
+def t2max_lengths(comparisons: GroupComparisons) -> Lengths:
+    families, criticals, _ = comparisons.criticals.shape
+    return Lengths(2 * families * BINS, 1 + 3 * families * criticals, 4 * families * criticals)
+
+
+def t2max_tally(tally: Tally, comparisons: GroupComparisons) -> T2MaxTally:
+    families, criticals, _ = comparisons.criticals.shape
+    histograms = tally.histograms.reshape((families, 2, BINS))
+    outcomes = tally.counts[1:].reshape((families, criticals, 3))
+    return T2MaxTally(
+        studentised=histograms[:, 0],
+        known_variance=histograms[:, 1],
+        analysed=tally.counts[:1],
+        covered=outcomes[:, :, 0],
+        any_found=outcomes[:, :, 1],
+        all_found=outcomes[:, :, 2],
+        half_width=tally.sums.reshape((families, criticals, 2, 2)),
+    )
+
+
+class IntervalsTally(NamedTuple):
+    analysed: Integers  # [method]
+    rejected: Integers  # [method, level]
+    covered: Integers  # [method, interval]
+    bias: Integers  # [method], a sum
+    half_width: Integers  # [method, interval], a sum
+
+
+def intervals_lengths(comparisons: VisitComparisons) -> Lengths:
+    (methods, levels, _), intervals = comparisons.tests.shape, comparisons.criticals.shape[1]
+    return Lengths(0, methods * (1 + levels + intervals), 4 * methods * (1 + intervals))
+
+
+def intervals_tally(tally: Tally, comparisons: VisitComparisons) -> IntervalsTally:
+    (methods, levels, _), intervals = comparisons.tests.shape, comparisons.criticals.shape[1]
+    counts = tally.counts.reshape((methods, 1 + levels + intervals))
+    sums = tally.sums.reshape((methods, 1 + intervals, 2, 2))
+    return IntervalsTally(
+        analysed=counts[:, 0],
+        rejected=counts[:, 1 : 1 + levels],
+        covered=counts[:, 1 + levels :],
+        bias=sums[:, 0],
+        half_width=sums[:, 1:],
+    )
+
+
+class MaximumTally(NamedTuple):
+    """Each is [(where the maximum is positive, where negative), bin] of its absolute value."""
+
+    studentised: Integers
+    known_variance: Integers
+    directions: Integers  # at known variance, over the normal vector's squared length
+
+
+MAXIMUM_LENGTHS = Lengths(histograms=6 * BINS)
+STORED_MAXIMUM_LENGTH = 4 * BINS  # the maxt study has no use for the directions
+
+
+def maximum_tally(histograms: Integers) -> MaximumTally:
+    rows = histograms.reshape((len(histograms) // BINS, BINS))
+    return MaximumTally(studentised=rows[:2], known_variance=rows[2:4], directions=rows[4:])
+
+
+def overlaps_lengths(events: Events) -> Lengths:
+    """The union sampler's ``counts[K]`` is the replications in which K events hold."""
+    return Lengths(counts=events.m + 1)

@@ -1,0 +1,82 @@
+"""Adding a block's results to a tally. Only the ``live`` lanes count."""
+
+from mckernels.inputs import BIN_SHIFT, BINS, FIRST_BIN, LANES, LIMB_BITS, Integers
+from mckernels.simd.arrays import word_array
+from mckernels.simd.elementary import ROUNDER
+from mckernels.simd.jit import allocator, inline, step
+from mckernels.simd.lanes import (
+    Floats,
+    LaneArray,
+    Mask,
+    floats,
+    fma,
+    from_bits,
+    in_lane,
+    lane_numbers,
+    look_up,
+    maximum,
+    minimum,
+    sum_lanes,
+    to_bits,
+    where,
+)
+from mckernels.tallies import Tally
+
+_LOWEST = 2.0 ** (FIRST_BIN // 512 - 1023)
+_HIGHEST = _LOWEST * 2.0 ** (BINS // 512) * (1 - 2.0**-53)
+
+
+@inline
+def blocks(start: int, stop: int) -> range:
+    return range(start // LANES, (stop + LANES - 1) // LANES if stop > start else 0)
+
+
+@inline
+def live_lanes(block: int, start: int, stop: int) -> Mask:
+    lane = from_bits(to_bits(ROUNDER) + lane_numbers()) - ROUNDER
+    return (lane >= start - block * LANES) & (lane < stop - block * LANES)
+
+
+@step
+def add_to_histogram(histogram: Integers, value: Floats, live: Mask) -> None:
+    """A value beyond the histogram's range goes into the bin at that end."""
+    bins = (to_bits(minimum(maximum(value, _LOWEST), _HIGHEST)) >> BIN_SHIFT) - FIRST_BIN
+    ones = to_bits(where(live, from_bits(1), 0.0))
+    for lane in range(LANES):
+        histogram[in_lane(bins, lane)] += in_lane(ones, lane)
+
+
+@allocator
+def with_running_sums(histograms: Integers, counts: Integers, sums: Integers) -> Tally:
+    """A tally that keeps its sums for each lane, until ``flush_sums`` folds them into ``sums``."""
+    return Tally(histograms, counts, word_array(sums.shape))
+
+
+@inline
+def _add_to_sum(running: LaneArray, power: int, value: Floats) -> None:
+    units = value + ROUNDER
+    fraction = fma(value - (units - ROUNDER), 2.0**LIMB_BITS, ROUNDER)
+    running[power, 0] += to_bits(fraction) - to_bits(ROUNDER)
+    running[power, 1] += to_bits(units) - to_bits(ROUNDER)
+
+
+@inline
+def add_moments(running: LaneArray, value: Floats, live: Mask) -> None:
+    """Add a value of order 1, and its square, to ``running[power, (2^-24ths, units)]``."""
+    value = where(live, minimum(maximum(value, -(2.0**24)), 2.0**24), 0.0)
+    _add_to_sum(running, 0, value)
+    _add_to_sum(running, 1, value * value)
+
+
+@step
+def flush_sums(running: LaneArray, sums: Integers) -> None:
+    for index in range(len(sums)):
+        sums[index] += sum_lanes(running[index])
+
+
+@inline
+def critical_at(by_df: Floats, df: Floats) -> Floats:
+    """Each lane's entry of a table with one column for each df, or one column for all."""
+    if len(by_df) == 1:
+        return floats(by_df[0])
+    return look_up(by_df, maximum(df, 0.0))

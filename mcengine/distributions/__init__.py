@@ -1,0 +1,1 @@
+"""The max-t and T²max distributions: quadrature, samplers and bounds."""

@@ -1,0 +1,217 @@
+"""Tail probabilities and quantiles of a maximum by simulation, run until they are precise enough.
+
+Thresholds are on the scale of the ``Events``: T², or t|t|.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+import mckernels
+from mcengine import machine
+from mcengine.distributions import bounds, integrated_out, one_statistic
+from mcengine.distributions.events import nanoseconds
+from mcengine.distributions.law import Law
+from mcengine.estimators.histogram import Histogram, Smoothed
+from mcengine.streams import stream_key
+from mckernels.inputs import LANES, Draws, Events, Integers
+from mckernels.tallies import maximum_tally
+
+_PILOT = 2048
+_COMMON = 0.3  # a tail probability beyond which the union sampler has lost its lead
+_GROWTH = 32  # the most that one stage may be larger than the one before
+_CALL_NANOSECONDS = 2e8  # Ctrl-C is heard between calls
+_MOST_NANOSECONDS = 2e10  # for one number
+
+
+class Sampled(NamedTuple):
+    value: float
+    error: float
+    method: str
+
+
+def one_sf(events: Events, x: float) -> float:
+    """The chance of one event."""
+    return (
+        one_statistic.signed_sf(x, events.df)
+        if events.signed
+        else float(one_statistic.sf(x, events.rank, events.df))
+    )
+
+
+def one_isf(events: Events, alpha: float) -> float:
+    return (
+        one_statistic.signed_isf(alpha, events.df)
+        if events.signed
+        else one_statistic.isf(alpha, events.rank, events.df)
+    )
+
+
+def from_histograms(histograms: Integers, events: Events, method: str) -> Histogram | Smoothed:
+    """The estimator ``method``, on the plain sampler's tally."""
+    tally = maximum_tally(histograms)
+    sides = {
+        "naive": tally.studentised,
+        "improved": tally.known_variance,
+        "radius": tally.directions,
+    }
+    positive, negative = sides[method]
+    counted = Histogram(positive, negative if events.signed else None)
+    if method == "radius":
+        return integrated_out.radius(counted, events.dimension, events.df)
+    return counted if method == "naive" else integrated_out.improved(counted, events.df)
+
+
+def from_overlaps(overlaps: Integers, chance: float, s2: float = math.nan) -> tuple[float, float]:
+    """S₁ E[1/K], from how often the union kernel saw each K, and one event's chance.
+
+    Where S₂ is known, so is E[K] = 1 + 2S₂/S₁, and K serves as a control variate.
+    """
+    m, size = len(overlaps) - 1, int(overlaps.sum())
+    seen = np.flatnonzero(overlaps)
+    weights, shares = overlaps[seen] / size, 1 / seen
+    if not math.isnan(s2):
+        centred = seen - weights @ seen
+        slope = weights @ (centred * shares) / (weights @ centred**2) if len(seen) > 1 else -0.5
+        shares = shares - slope * (seen - 1 - 2 * s2 / (m * chance))
+    mean = float(weights @ shares)
+    # One imagined overlap keeps the error above 0 when none was seen.
+    squares = size * float(weights @ (shares - mean) ** 2) + (0.25 if m > 1 else 0)
+    return m * chance * mean, m * chance * math.sqrt(squares) / size
+
+
+class Sampler:
+    """All the draws behind one call. Every threshold sees the same random numbers."""
+
+    def __init__(self, law: Law, seed: int, rtol: float) -> None:
+        self.law, events = law, law.events
+        self.second_order = functools.cache(functools.partial(law.bounds, order=2))
+        self.events, self.rtol, self.key = events, rtol, stream_key(seed, "distribution")
+        self.m = events.m
+        self.cost = nanoseconds(events)
+        self.most = max(int(_MOST_NANOSECONDS / self.cost), _PILOT)
+        self._histograms: dict[int, Integers] = {}
+        self._overlaps: dict[tuple[float, int], Integers] = {}
+
+    def s2(self, x: float) -> float:
+        return self.law.pair_sum(self.second_order(x))
+
+    def _add_up(self, simulate: Callable[[Draws], Integers], size: int) -> Integers:
+        threads = machine.threads_worth_using(size * self.cost, machine.cores())
+        stride = LANES * threads * math.ceil(_CALL_NANOSECONDS / self.cost / LANES)
+        first, *others = (
+            Draws(self.key, start, min(start + stride, size), threads)
+            for start in range(0, size, stride)
+        )
+        return sum(map(simulate, others), start=simulate(first))
+
+    def overlaps(self, x: float, size: int) -> Integers:
+        if (x, size) not in self._overlaps:
+            chance = one_sf(self.events, x)
+            self._overlaps[x, size] = self._add_up(
+                lambda draws: mckernels.union_sampler.simulate(self.events, x, chance, draws), size
+            )
+        return self._overlaps[x, size]
+
+    def _estimator(self, method: str, size: int) -> Histogram | Smoothed:
+        if size not in self._histograms:
+            self._histograms[size] = self._add_up(
+                lambda draws: mckernels.plain_sampler.simulate(self.events, draws), size
+            )
+        return from_histograms(self._histograms[size], self.events, method)
+
+    def _sf(self, x: float, method: str, size: int) -> tuple[float, float]:
+        if method == "union":
+            return from_overlaps(self.overlaps(x, size), one_sf(self.events, x), self.s2(x))
+        return self._estimator(method, size).sf(x)
+
+    def _refine(
+        self, estimate: Callable[[int], tuple[float, float]], rtol: float
+    ) -> tuple[float, float]:
+        size = _PILOT
+        while True:
+            value, error = estimate(size)
+            allowed = rtol * abs(value)
+            if error <= allowed or size >= self.most:
+                return value, error
+            needed = min(1.1 * (error / allowed) ** 2, 1e12) if error < 1e6 * allowed else 1e12
+            if needed > _GROWTH:  # stop short, so that the last stage is the only large one
+                needed = min(max(needed / _GROWTH, 2), _GROWTH)
+            # Sizes come from a ladder, so that nearby thresholds share theirs.
+            size = min(round(2 ** (math.ceil(4 * math.log2(size * needed)) / 4)), self.most)
+
+    def _best_method(self, x: float) -> str:
+        """The one with the least variance for the time, in a pilot run."""
+        value, error = self._sf(x, "union", _PILOT)
+        if value < 0.2 and self.m * one_sf(self.events, x) < 1:
+            return "union"
+        return "union" if 2 * error**2 < self._sf(x, "radius", _PILOT)[1] ** 2 else "radius"
+
+    def sf(self, x: float, method: str) -> Sampled:
+        chosen = self._best_method(x) if method == "auto" else method
+        return Sampled(*self._refine(lambda size: self._sf(x, chosen, size), self.rtol), chosen)
+
+    def room_inside_bounds(self, x: float) -> float:
+        """Roughly how far the answer is from its third-order bounds, which are slow to compute."""
+        overlaps, chance = self.overlaps(x, _PILOT), one_sf(self.events, x)
+        others, shares = np.arange(self.m), overlaps[1:] * self.m * chance / _PILOT
+        sums = shares @ np.column_stack([np.ones(self.m), others / 2, others * (others - 1) / 6])
+        rough, value = bounds.from_sums(self.m, *sums), from_overlaps(overlaps, chance)[0]
+        return float(min(value - rough.kwerel3_lower, rough.kwerel3_upper - value))
+
+    def isf(self, alpha: float, method: str, rtol: float) -> Sampled:
+        if method == "union" or (method == "auto" and alpha <= _COMMON):
+            search = _UnionSearch(self, alpha)
+            if method == "union" or alpha < 0.15 or self._best_method(search.x) == "union":
+                return Sampled(*self._refine(search.step, rtol), "union")
+        chosen = "radius" if method == "auto" else method
+        found = self._refine(lambda size: self._estimator(chosen, size).isf(alpha), rtol)
+        return Sampled(*found, chosen)
+
+
+class _UnionSearch:
+    """Newton's method on log P against the log of one event's chance, which is nearly a line."""
+
+    def __init__(self, sampler: Sampler, alpha: float) -> None:
+        self.sampler, self.alpha = sampler, alpha
+        self.range = math.log(alpha / sampler.m), math.log(alpha)
+        self.place, self.slope = min(self.range[0] + 0.35, self.range[1]), 1.0
+        self._settle(_PILOT)
+
+    def _settle(self, size: int) -> None:
+        """Get near the root, and measure the slope there."""
+        for _ in range(20):
+            width = min(0.2, -self.place / 4)
+            low, high = (self._miss(self.place + side, size)[0] for side in (-width, width))
+            self.slope = min(max((high - low) / (2 * width), 1e-3), 1.5)
+            if self._move((low + high) / 2) < 1.5 * width:
+                break
+
+    def _threshold(self, place: float) -> float:
+        return one_isf(self.sampler.events, math.exp(place))
+
+    @property
+    def x(self) -> float:
+        return self._threshold(self.place)
+
+    def _miss(self, place: float, size: int) -> tuple[float, float]:
+        x = self._threshold(place)
+        s2 = self.sampler.s2(x) if size > 16 * _PILOT else math.nan  # dearer than a short run
+        value, error = from_overlaps(self.sampler.overlaps(x, size), math.exp(place), s2)
+        return math.log(value / self.alpha), error / value
+
+    def _move(self, miss: float) -> float:
+        before, step = self.place, min(max(miss / self.slope, -2), 2)
+        self.place = min(max(before - step, self.range[0]), self.range[1])
+        return abs(self.place - before)
+
+    def step(self, size: int) -> tuple[float, float]:
+        if self.alpha > _COMMON:  # the line bends as P nears 1, and a pilot's slope will not do
+            self._settle(size)
+        miss, error = self._miss(self.place, size)
+        self._move(miss)
+        x = self.x
+        return x, (self._threshold(self.place - 1e-4) - x) / 1e-4 * error / self.slope

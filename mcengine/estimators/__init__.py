@@ -1,0 +1,1 @@
+"""From a tally to an estimate and its Monte-Carlo error."""

@@ -1,0 +1,94 @@
+"""Tail probabilities and quantiles, with standard errors, from a kernel's histogram."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mcengine.estimators.moments import proportion
+from mckernels.inputs import BIN_SHIFT, FIRST_BIN, Integers, Reals
+
+
+def _edge(bins: Integers) -> Reals:
+    return np.where(bins > 0, ((bins + FIRST_BIN) << BIN_SHIFT).view(np.float64), 0.0)
+
+
+class Histogram:
+    """Estimates by counting. Within a bin, the values are taken to be spread evenly."""
+
+    def __init__(self, positive: Integers, negative: Integers | None = None) -> None:
+        bins = np.flatnonzero(positive != 0)
+        self.lower, self.upper, self.counts = _edge(bins), _edge(bins + 1), positive[bins]
+        if negative is not None:
+            bins = np.flatnonzero(negative != 0)[::-1]
+            self.lower = np.concatenate([-_edge(bins + 1), self.lower])
+            self.upper = np.concatenate([-_edge(bins), self.upper])
+            self.counts = np.concatenate([negative[bins], self.counts])
+        self.size = int(self.counts.sum())
+        self._cumulative = np.cumsum(self.counts)
+
+    def sf(self, x: float) -> tuple[float, float]:
+        above = np.clip((self.upper - x) / (self.upper - self.lower), 0, 1)
+        return proportion(float(above @ self.counts), self.size)
+
+    def _value_of_rank(self, rank: float) -> float:
+        index = min(int(np.searchsorted(self._cumulative, rank)), len(self.counts) - 1)
+        above = (self._cumulative[index] - rank) / self.counts[index]
+        return float(self.upper[index] - above * (self.upper[index] - self.lower[index]))
+
+    def isf(self, alpha: float) -> tuple[float, float]:
+        """The error takes the density from the ranks nearby, in a window that grows as n^(2/3)."""
+        if self.size == 0:
+            return math.nan, math.nan
+        rank, beyond = self.size * (1 - alpha), self.size * min(alpha, 1 - alpha)
+        window = max(min(2 * beyond ** (2 / 3), beyond / 2), 2)
+        low, high = max(rank - window, 0), min(rank + window, self.size)
+        spacing = (self._value_of_rank(high) - self._value_of_rank(low)) / (high - low)
+        return self._value_of_rank(rank), spacing * math.sqrt(rank * alpha)
+
+
+class Multiplier(NamedTuple):
+    """A positive random factor. Its ``sf`` is as good as 1 below ``span``, and 0 above."""
+
+    sf: Callable[[Reals], Reals]
+    span: tuple[float, float] = (0.0, math.inf)
+
+
+class Smoothed:
+    """Estimates for a statistic that is the histogram's value times an independent multiplier."""
+
+    def __init__(self, histogram: Histogram, multiplier: Multiplier, points: int = 1) -> None:
+        self.histogram, self.multiplier = histogram, multiplier
+        steps = (np.arange(points) + 0.5) / points
+        widths = histogram.upper - histogram.lower
+        self.values = (histogram.lower[:, None] + np.outer(widths, steps)).ravel()
+        self.weights = np.repeat(histogram.counts / (points * max(histogram.size, 1)), points)
+
+    def sf(self, x: float) -> tuple[float, float]:
+        needed = x / self.values
+        low, high = self.multiplier.span
+        chances = (needed <= low).astype(float)
+        uncertain = (needed > low) & (needed < high)
+        chances[uncertain] = self.multiplier.sf(needed[uncertain])
+        chances = np.where(self.values < 0, 1 - chances, chances)
+        mean = float(chances @ self.weights)
+        variance = float((chances - mean) ** 2 @ self.weights)
+        return mean, math.sqrt(variance / max(self.histogram.size - 1, 1))
+
+    def isf(self, alpha: float) -> tuple[float, float]:
+        """Newton's method on log P against a logarithmic x, kept inside a bracket."""
+        if self.histogram.size == 0:
+            return math.nan, math.nan
+        unit = 1e-6  # x = unit sinh(y) is logarithmic on both sides of 0
+        y, low, high = math.asinh(self.histogram.isf(alpha)[0] / unit), -600.0, 600.0
+        for _ in range(100):
+            x = unit * math.sinh(y)
+            (chance, error), (further, _) = self.sf(x), self.sf(unit * math.sinh(y + 1e-5))
+            slope = (chance - further) / 1e-5
+            step = math.log(chance / alpha) * chance / slope if slope > 0 else math.inf
+            if abs(step) < 1e-4:  # what is left is of the order of its square
+                return unit * math.sinh(y + step), error / slope * math.hypot(x, unit)
+            low, high = (y, high) if chance > alpha else (low, y)
+            y = y + step if low < y + step < high else (low + high) / 2
+        return x, math.nan

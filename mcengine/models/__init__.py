@@ -1,0 +1,1 @@
+"""Designs, populations, the procedures and their adjustments. No files and no printing."""

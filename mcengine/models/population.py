@@ -1,0 +1,113 @@
+"""The population that samples are drawn from, and its translation for the kernels."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+import mckernels
+from mcengine.models import design
+from mcengine.streams import stream_key
+from mckernels.inputs import HEAVY_TAILED, NORMAL, SKEWED, Integers, Key, Model, Reals
+
+ERRORS = {"normal": NORMAL, "t": HEAVY_TAILED, "skewed": SKEWED}
+_EMPTY = np.zeros((0, 0))
+_PILOT_VALUES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Population:
+    counts: Integers  # [group, visit]; the expected ones under random dropout
+    mu: Reals  # [group, visit]
+    covariance: Reals
+    compound_symmetric: bool
+    errors: str
+    errors_df: float
+    dropout: str
+    dropout_slope: float
+
+    @property
+    def departures(self) -> list[str]:
+        """How this differs from the model under which the shortcuts are exact."""
+        checks = {
+            "the covariance is not compound symmetric": not self.compound_symmetric,
+            "the errors are not normal": self.errors != "normal",
+            "the counts are random": self.dropout != "fixed",
+        }
+        return [departure for departure, applies in checks.items() if applies]
+
+    @property
+    def values_drawn(self) -> int:
+        whole = self.counts[:, 0].sum() * self.counts.shape[1]
+        return int(whole if self.departures else self.counts.sum())
+
+    @property
+    def most_df(self) -> int:
+        """The largest error df that a sample can have."""
+        return int(self.counts[:, 0].sum() * (self.counts.shape[1] - 1))
+
+    def nanoseconds(self) -> float:
+        """A rough time to draw one sample."""
+        p = self.counts.shape[1]
+        each = 1 + (p / 12 if self.departures else 0) + (self.errors != "normal") * 6
+        return self.values_drawn * (each + (self.dropout != "fixed") * (1.2 + p / 8))
+
+    def model(self) -> Model:
+        p = self.counts.shape[1]
+        variance, shared = self.covariance[0, 0], self.covariance[0, 1]
+        visits, root = np.arange(1, p + 1), _EMPTY
+        if self.compound_symmetric and self.errors == "normal":
+            gamma = math.sqrt(variance - shared)
+            common = (np.sqrt(variance + (visits - 1) * shared) - gamma) / visits
+        else:
+            gamma = math.sqrt((np.trace(self.covariance) - self.covariance.sum() / p) / (p - 1))
+            # The symmetric root treats all visits alike, which matters for non-normal errors.
+            values, vectors = np.linalg.eigh(self.covariance)
+            common, root = np.zeros(p), (vectors * np.sqrt(values)) @ vectors.T
+        sizes, slopes = design.pattern_sizes(self.counts), np.zeros(p)
+        model = Model(
+            sizes, gamma, common, root, ERRORS[self.errors], self.errors_df, slopes, _EMPTY
+        )
+        if self.dropout == "fixed":
+            return model
+        sizes = np.zeros_like(sizes)
+        sizes[:, -1] = self.counts[:, 0]
+        staying = self.counts[:, 1:] / self.counts[:, :-1]
+        cutoffs = special.ndtri(staying)
+        if self.dropout == "outcome":
+            slopes = self.dropout_slope / np.sqrt(np.diag(self.covariance))
+            cutoffs = _calibrated_cutoffs(model, slopes, staying)
+        return model._replace(sizes=sizes, slopes=slopes, cutoffs=cutoffs)
+
+    def sample(self, key: Key, replication: int) -> tuple[Reals, Integers]:
+        """One replication's values, [subject, visit] with NaN where missed, and their groups."""
+        groups = np.repeat(np.arange(len(self.counts)), self.counts[:, 0])
+        deviations = mckernels.samples.one_sample(self.model(), key, replication)
+        return deviations + self.mu[groups], groups
+
+
+def _calibrated_cutoffs(model: Model, slopes: Reals, staying: Reals) -> Reals:
+    """Cutoffs at which the given shares stay, found on a fixed pilot sample.
+
+    Those who stayed so far are a selected lot, so there is no formula.
+    """
+    from scipy.optimize import brentq
+
+    sizes = np.zeros((1, len(slopes)), np.int64)
+    sizes[0, -1] = _PILOT_VALUES // len(slopes)
+    pilot = mckernels.samples.one_sample(model._replace(sizes=sizes), stream_key(0, "dropout"), 0)
+
+    def excess(cutoff: float, urge: Reals, present: Reals, share: float) -> float:
+        return float(np.average(special.ndtr(cutoff - urge), weights=present)) - share
+
+    distinct, rows = np.unique(staying, axis=0, return_inverse=True)
+    cutoffs = np.full(distinct.shape, np.inf)
+    for shares, own in zip(distinct, cutoffs, strict=True):
+        present = np.ones(len(pilot))
+        for visit in np.flatnonzero(shares < 1):
+            urge = pilot[:, visit] * slopes[visit]
+            ends = urge.min() - 10, urge.max() + 10
+            own[visit] = brentq(excess, *ends, args=(urge, present, shares[visit]), xtol=1e-9)
+            present = present * special.ndtr(own[visit] - urge)
+    return cutoffs[rows.ravel()]

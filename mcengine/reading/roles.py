@@ -1,0 +1,130 @@
+"""Which column holds what: as the user names them, or as a plain layout shows."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mcengine.errors import nearest
+from mcengine.reading import visits as visit_names
+from mcengine.reading.sheet import Sheet
+
+_USUAL_NAMES = {
+    "subject": "subject subjectid subj subjid usubjid id patient patientid participant pid",
+    "group": "group treatment treat trt arm therapy condition",
+    "visit": "visit avisit time timepoint occasion week day month wave date",
+    "value": "value y response outcome score aval measurement",
+}
+
+
+@dataclass(frozen=True)
+class Roles:
+    """In a wide table ``visits`` are columns; in a long one, labels in the ``visit`` column."""
+
+    subject: Any = None
+    group: Any = None
+    visit: Any = None
+    value: Any = None
+    visits: Sequence[Any] | None = None
+
+    @property
+    def long(self) -> bool:
+        return self.visit is not None or self.value is not None
+
+    def columns(self) -> list[Any]:
+        named = [
+            name for name in (self.subject, self.group, self.visit, self.value) if name is not None
+        ]
+        return named if self.long else [*named, *(self.visits or ())]
+
+
+def _by_usual_name(sheet: Sheet, role: str, taken: Sequence[Any]) -> str | None:
+    found = [
+        column
+        for column in sheet.columns
+        if re.sub(r"[\W_]", "", column.casefold()) in _USUAL_NAMES[role].split()
+        and column not in taken
+    ]
+    if len(found) > 1 and role != "subject":
+        raise sheet.refuse(
+            f"'{found[0]}' or '{found[1]}' may be the {role}. Name it with --{role}."
+        )
+    return found[0] if len(found) == 1 else None
+
+
+def _visit_columns(sheet: Sheet, taken: Sequence[Any]) -> list[str] | None:
+    families: dict[str | None, list[str]] = {}
+    for column in sheet.columns:
+        if column not in taken:
+            families.setdefault(visit_names.stem(column), []).append(column)
+    found = [names for stem, names in families.items() if stem is not None and len(names) > 1]
+    if len(found) != 1:
+        return None
+    try:
+        return [sheet.find(found[0][index]) for index in visit_names.order(found[0])]
+    except visit_names.UnclearOrder as reason:
+        raise sheet.refuse(
+            f"the order of the visits is unclear: {reason}. List their columns with --visits."
+        ) from None
+
+
+def _guess_long(sheet: Sheet, roles: Roles) -> Roles:
+    for role in ("visit", "value"):
+        if getattr(roles, role) is None:
+            roles = replace(roles, **{role: _by_usual_name(sheet, role, roles.columns())})
+    others = [column for column in sheet.columns if column and column not in roles.columns()]
+    if roles.value is None and roles.visit is not None and len(others) == 1:
+        roles = replace(roles, value=others[0])
+    if None in (roles.subject, roles.visit, roles.value):
+        raise sheet.refuse(
+            "the layout is not plain. Name the columns: --visits for one row per subject, or "
+            f"--subject, --visit and --value for one row per value. {nearest('', sheet.columns)}"
+        )
+    return roles
+
+
+def assign(sheet: Sheet, asked: Roles) -> Roles:
+    """The roles with the sheet's own spellings. Whatever is guessed goes into its notes."""
+    single = ("subject", "group", "visit", "value")
+    named = {
+        role: sheet.find(name) for role in single if (name := getattr(asked, role)) is not None
+    }
+    roles = replace(asked, **named)
+    if roles.visits is not None and not roles.long:
+        roles = replace(roles, visits=[sheet.find(name) for name in roles.visits])
+    if twice := [name for name in roles.columns() if roles.columns().count(name) > 1]:
+        raise sheet.refuse(f"the column '{twice[0]}' is named twice. Give each role its own.")
+
+    if roles.subject is None:
+        roles = replace(roles, subject=_by_usual_name(sheet, "subject", roles.columns()))
+    # Whoever names the values but no group may well mean all subjects as one.
+    if roles.group is None and not asked.long and asked.visits is None:
+        roles = replace(roles, group=_by_usual_name(sheet, "group", roles.columns()))
+    if not roles.long and roles.visits is None:
+        roles = replace(roles, visits=_visit_columns(sheet, roles.columns()))
+    if roles.long or roles.visits is None:
+        roles = _guess_long(sheet, roles)
+
+    guessed = [
+        f"{role} = {', '.join(value) if role == 'visits' else value}"
+        for role, value in vars(roles).items()
+        if value is not None and getattr(asked, role) is None
+    ]
+    if guessed:
+        sheet.notes.append(f"Assumed from the column names: {'; '.join(guessed)}.")
+    if roles.group is None and (
+        unused := [c for c in sheet.columns if c and c not in roles.columns()]
+    ):
+        sheet.notes.append(
+            "No --group was named, so all subjects form one group. Not used: "
+            f"{', '.join(unused[:12])}."
+        )
+    return roles
+
+
+def with_group_labels(sheet: Sheet, asked: Roles, labels: Any) -> Roles:
+    """Add a column for groups that were given apart from the table."""
+    if len(labels) != len(sheet.cells):
+        raise sheet.refuse(f"group has {len(labels)} labels for {len(sheet.cells)} rows.")
+    sheet.cells = sheet.cells.assign(**{"(group)": list(labels)})
+    return replace(asked, group="(group)")

@@ -1,1 +1,0 @@
-"""Designs, distributions, bounds and procedures. No files and no printing."""

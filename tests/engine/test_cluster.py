@@ -1,0 +1,130 @@
+"""A real scheduler and worker processes, started here on loopback."""
+
+import json
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from support import assert_same_bits, command, config
+
+import mcengine
+from mcengine import InputError, RunError
+from mcengine.engine import cluster, job
+
+pytestmark = pytest.mark.slow
+distributed = pytest.importorskip("distributed")
+
+STUDY = config("t2max", 2_000_003, counts=[40, 40, 30], k=[3, 4, 5])
+OWN = """
+import mcengine
+def simulate(rng, size, n):
+    return {"largest": rng.normal(size=(size, n)).max(axis=1)}
+study = mcengine.Study("largest", simulate, {"n": 5}, {"largest": "mean"})
+"""
+
+
+class Processes:
+    def __init__(self):
+        self.all = []
+        self.scheduler = self.start(
+            "scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0"
+        )
+        self.client = distributed.Client(
+            scheduler_file="scheduler.json", timeout=60, set_as_default=False
+        )
+        self.address = self.client.scheduler.address
+
+    def start(self, role, *arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", "scheduler.json"]
+        self.all.append(
+            subprocess.Popen(
+                [sys.executable, "-m", "dask", role, *local, *arguments], stderr=subprocess.DEVNULL
+            )
+        )
+        return self.all[-1]
+
+    def workers(self, count, *arguments):
+        settings = [
+            "--nthreads",
+            "1",
+            "--no-nanny",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            *arguments,
+        ]
+        started = [self.start("worker", *settings) for _ in range(count)]
+        self.client.wait_for_workers(count, timeout=60)
+        return started
+
+
+@pytest.fixture
+def dask():
+    processes = Processes()
+    yield processes
+    processes.client.close(timeout=1)
+    for process in processes.all:
+        process.kill()
+        process.wait()
+
+
+def kill_halfway(monkeypatch, process):
+    add = job.Job.add
+
+    def add_then_kill(self, *arguments):
+        add(self, *arguments)
+        if self.cell.labels["k"] == 4:
+            process.kill()
+
+    monkeypatch.setattr(job.Job, "add", add_then_kill)
+
+
+def test_a_cluster_gives_the_same_bits_also_when_a_worker_is_killed(dask, monkeypatch):
+    workers, local = dask.workers(2), mcengine.run(STUDY).table
+    assert_same_bits(mcengine.run(STUDY, client=dask.client).table, local)
+    precise = STUDY | {"target_mcse": 0.02}
+    assert_same_bits(mcengine.run(precise, client=dask.client).table, mcengine.run(precise).table)
+
+    Path("own.py").write_text(OWN)
+    Path("own.yaml").write_text(json.dumps(config("largest", 20_500, n=[3, 9])))
+    arguments = ["run", "own.yaml", "--study", "own.py", "--format", "csv"]
+    remote = command(*arguments, "--scheduler", dask.address)
+    assert (remote.returncode, remote.stdout) == (0, command(*arguments).stdout)
+
+    kill_halfway(monkeypatch, workers[0])
+    assert_same_bits(mcengine.run(STUDY, "out.h5", client=dask.address).table, local)
+    assert workers[0].poll() is not None
+
+
+def test_a_lost_scheduler_loses_no_work(dask, monkeypatch):
+    dask.workers(1)
+    with monkeypatch.context() as patch:
+        kill_halfway(patch, dask.scheduler)
+        with pytest.raises(RunError, match="cluster"):
+            mcengine.run(STUDY, "out.h5", client=dask.address)
+    assert len(mcengine.load("out.h5").table) >= 4
+    assert_same_bits(mcengine.run(STUDY, "out.h5").table, mcengine.run(STUDY).table)
+
+
+def test_workers_of_another_version_are_refused_even_if_they_join_late(dask):
+    Path("older.py").write_text("from mcengine import version; version.VERSION = '0.1'")
+    with ThreadPoolExecutor() as pool:
+        waiting = pool.submit(mcengine.run, STUDY, client=dask.client)
+        dask.workers(1, "--preload", "older.py")
+        with pytest.raises(RunError, match=r"A worker has mcengine 0\.1"):
+            waiting.result(60)
+    with pytest.raises(RunError, match=r"Worker tcp://127.* has mcengine 0\.1"):
+        mcengine.run(STUDY, client=dask.client)
+
+
+def test_an_unreachable_scheduler(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # held, and never listening
+        with pytest.raises(RunError, match="No Dask scheduler answered"):
+            mcengine.run(STUDY, "out.h5", client=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+    assert not Path("out.h5").exists()
+    with pytest.raises(InputError, match="not a scheduler's address"):
+        mcengine.run(STUDY, client="tcp://127.0.0.1:port")

@@ -1,0 +1,106 @@
+"""The same seed gives the same bits, however and wherever a study is run."""
+
+import os
+import platform
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from support import ROOT, assert_same_bits, config, python, rows
+
+import mcengine
+
+STUDIES = [
+    config("t2max", 100_003, counts=[20, 20, 11], k=[2, 4], mu=None),
+    config(
+        "intervals", 50_001, options={"adjust": "scheffe"}, counts=[20, 15, 11], dropout="outcome"
+    ),
+    config("maxt", 100_001, options={"t": [1, 3]}, structure="ar1", m=8, rho=0.5, df=9),
+]
+
+
+@pytest.mark.parametrize("study", STUDIES, ids=lambda study: study["study"])
+def test_one_thread_and_two(study):
+    assert_same_bits(mcengine.run(study, threads=1).table, mcengine.run(study, threads=2).table)
+
+
+def test_alone_and_within_a_larger_grid():
+    alone = mcengine.run(config("t2max", counts=[9, 8, 7], k=3)).table
+    among = mcengine.run(config("t2max", sigma2=[4, 1], k=[5, 3], counts=[9, 8, 7], rho=0.5)).table
+    assert_same_bits(rows(among, k=3, sigma2=1), alone)
+    assert not rows(among, k=3, sigma2=4).estimate.isin(alone.estimate[:2]).any()
+
+
+def test_the_options_do_not_change_the_draws():
+    few = mcengine.run(config("t2max", counts=[9, 8], k=3)).table
+    options = {"level": [0.99, 0.95], "family": ["control", "pairwise"]}
+    many = mcengine.run(config("t2max", options=options, counts=[9, 8], k=3)).table
+    assert_same_bits(rows(many, level=0.95, family="pairwise"), few)
+
+
+def test_several_python_threads_at_once():
+    with ThreadPoolExecutor(4) as pool:
+        tables = list(pool.map(lambda _: mcengine.run(STUDIES[0], threads=2).table, range(4)))
+    for table in tables:
+        assert_same_bits(table, mcengine.run(STUDIES[0], threads=1).table)
+
+
+@pytest.mark.parametrize("layer", ["default", "workqueue"])
+@pytest.mark.slow
+def test_threads_and_processes_under_each_threading_layer(layer):
+    Path("work.py").write_text(
+        f"import mcengine\ndef work(_): return mcengine.run({STUDIES[0]}, threads=2).table.to_csv()"
+    )
+    script = """
+import multiprocessing, multiprocessing.pool, work
+expected = [work.work(0)] * 2
+assert multiprocessing.pool.ThreadPool(2).map(work.work, range(2)) == expected
+for method in {"fork", "spawn"} & set(multiprocessing.get_all_start_methods()):
+    with multiprocessing.get_context(method).Pool(2) as pool:
+        assert pool.map_async(work.work, range(2)).get(120) == expected
+"""
+    python(script, env=os.environ | {"NUMBA_THREADING_LAYER": layer})
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
+@pytest.mark.slow
+def test_a_cpu_with_narrow_vectors_and_no_fused_multiply_add():
+    study = config("t2max", 5000, counts=[20, 20, 11], k=4)
+    narrow = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": ""}
+    done = python(
+        f"import mcengine; print(mcengine.run({study}).table.to_csv())", env=os.environ | narrow
+    )
+    assert done.stdout.strip() == mcengine.run(study).table.to_csv().strip()
+
+
+@pytest.mark.slow
+def test_the_cache_is_used_and_never_stale():
+    shutil.copytree(
+        ROOT / "kernels" / "mckernels", "mckernels", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    script = (
+        "import logging, numpy, mckernels; logging.basicConfig(level='INFO');"
+        "print(mckernels.generator.sum_of_normals(numpy.ones(3, 'u8'), 1, 1))"
+    )
+
+    def run(cache):
+        return python(
+            script, env=os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": "1"}
+        )
+
+    first, second = run("cache"), run("cache")
+    assert "Compiling" in first.stderr
+    assert (second.stdout, second.stderr) == (first.stdout, "")
+    assert {path.suffix for path in Path("mckernels").rglob("*.*")} <= {".py", ".typed"}
+
+    Path("a-file").touch()
+    uncached = run("a-file/cache")
+    assert "No writable cache" in uncached.stderr
+    assert uncached.stdout == first.stdout
+
+    callee = Path("mckernels/simd/elementary.py")
+    callee.write_text(
+        callee.read_text(encoding="utf-8").replace("1.5707963267948966", "1.5"), encoding="utf-8"
+    )
+    assert run("cache").stdout != first.stdout

@@ -1,0 +1,111 @@
+import dataclasses
+import json
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from support import assert_errors_match_spread, assert_same_bits, assert_within, config, row
+
+import mcengine
+from mcengine import InputError, Study
+
+
+def simulate(rng, size, n, scale):
+    means = rng.exponential(scale, (size, n)).mean(axis=1)
+    return {
+        ("a/b", "average"): means,
+        ("a/b", "spread"): means + 1e6 * scale,
+        "error": means - scale,
+        "above": np.where(rng.random(size) < 0.1, np.nan, rng.random(size) < 0.3),
+    }
+
+
+MEASURES = {"average": "mean", "spread": "sd", "error": "rms", "above": "proportion"}
+STUDY = Study("mine", simulate, {"n": 4, "scale": 1.0}, MEASURES, block=500)
+
+
+def run(*arguments, study=STUDY, **settings):
+    return mcengine.run(*arguments, study=study, **settings).table
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
+def test_each_kind_of_measure(scale):
+    table = run(config("mine", 50_000, scale=scale))
+    truths = {
+        "average": scale,
+        "spread": scale / 2,
+        "error": scale / 2,
+        "above": 0.3,
+        "above_failed": 0.1,
+    }
+    for measure, truth in truths.items():
+        found = row(table, measure=measure)
+        assert_within(found.estimate, truth, found.mcse)
+    assert row(table, measure="average").method == "a/b"
+
+
+@pytest.mark.slow
+def test_errors_match_the_spread_over_seeds():
+    tables = [run(config("mine", 2000, seed)) for seed in range(200)]
+    assert_errors_match_spread(
+        [table.estimate for table in tables], [table.mcse for table in tables]
+    )
+
+
+def test_grids_threads_and_resuming_give_the_same_bits():
+    run(config("mine", 1234, n=2), "out.h5", threads=1)
+    whole = config("mine", 30_001, n=[2, 7])
+    assert_same_bits(run(whole, "out.h5", threads=2), run(whole, threads=1))
+    assert "spread" in mcengine.load("out.h5").show()
+
+
+def test_a_numba_function():
+    @numba.njit
+    def uniforms(rng, size):
+        return rng.random(size)
+
+    study = Study("jitted", lambda rng, size: {"u": uniforms(rng, size)}, {}, {"u": "mean"})
+    found = row(run(config("jitted", 20_000), study=study), measure="u")
+    assert_within(found.estimate, 0.5, found.mcse)
+
+
+def test_changed_code_is_not_mixed_in():
+    run(config("mine"), "out.h5")
+    with pytest.raises(InputError, match="study code"):
+        run(
+            config("mine"),
+            "out.h5",
+            study=dataclasses.replace(STUDY, simulate=lambda *a, **k: simulate(*a, **k)),
+        )
+
+
+@pytest.mark.parametrize(
+    ("broken", "message"),
+    [
+        (lambda rng, size, **_: {"average": [1, 2]}, "must return 500 numbers"),
+        (lambda rng, size, **_: {"other": np.ones(size)}, "not among the measures"),
+        (lambda rng, size, **_: {"above": rng.random(size)}, "True or False"),
+        (lambda rng, size, **_: None, "must return a dict"),
+        (lambda rng, size, **_: 1 / 0, r"ZeroDivisionError at .*test_own_study\.py:\d+"),
+    ],
+)
+def test_a_broken_study_is_explained(broken, message):
+    with pytest.raises(InputError, match=message):
+        run(config("mine"), study=dataclasses.replace(STUDY, simulate=broken))
+
+
+def test_parameters_are_checked():
+    with pytest.raises(InputError, match="Did you mean 'scale'"):
+        run(config("mine", scal=2))
+    with pytest.raises(InputError, match=r"n: 2\.5 is not valid"):
+        run(config("mine", n=2.5))
+
+
+@pytest.mark.parametrize("name", ["own", "own.py", "own:study"])
+def test_a_config_alone_never_runs_code(cli, name):
+    Path("own.py").write_text("open('ran', 'w').close()")
+    Path("study.yaml").write_text(json.dumps({"study": name}))
+    done = cli("run", "study.yaml")
+    assert (done.code, "--study" in done.err, Path("ran").exists()) == (2, True, False)
+    assert "defines no mcengine.Study" in cli("run", "study.yaml", "--study", "own.py").err
