@@ -13,7 +13,9 @@ from mcengine.engine import config as configs
 from mcengine.engine import plan, runner, storage
 from mcengine.engine.config import Source
 from mcengine.errors import InputError, SettingError
-from mcengine.reading import dataset, roles, sources
+from mcengine.reading import loading
+from mcengine.reading.roles import Roles
+from mcengine.reading.sheet import FileOptions
 from mcengine.results import Analysis, Results
 from mcengine.studies.own import Study, kind_of
 from mcengine.studies.repeated import RepeatedScenario
@@ -116,6 +118,8 @@ def analyze(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    where: Mapping[Any, Any] | None = None,
+    header: bool = True,
 ) -> Analysis:
     """Tests and simultaneous intervals for repeated measures with dropout.
 
@@ -139,6 +143,10 @@ def analyze(
         Further codes for a missing value, such as -99.
     decimal, encoding, sheet
         For a file that leaves them in doubt.
+    where
+        Keep only the rows with these values, such as ``{"PARAMCD": "FEV1", "SITE": [1, 2]}``.
+    header
+        False if the file has none. Its columns are then named by number, from 1.
 
     Examples
     --------
@@ -146,12 +154,8 @@ def analyze(
     [2.33, 4.42]
     """
     request = inference.Request(control, method, adjust, contrasts, level)
-    if decimal not in (None, ".", ","):
-        raise SettingError("decimal", f"give . or , and not '{decimal}'.")
     labels, group = (group, None) if np.ndim(group) else (None, group)
-    asked = roles.Roles(subject, group, visit, value, None if visits is None else _listed(visits))
-    table = sources.read(data, asked.columns(), encoding, sheet)
-    if labels is not None:
-        asked = roles.with_group_labels(table, asked, labels)
-    prepared = dataset.build(table, roles.assign(table, asked), _listed(missing), decimal)
+    roles = Roles(subject, group, visit, value, None if visits is None else _listed(visits))
+    options = FileOptions(encoding, sheet, bool(header))
+    prepared = loading.load(data, roles, options, where, _listed(missing), decimal, labels)
     return Analysis(inference.infer(prepared, request))

@@ -29,7 +29,7 @@ class PrecisionWarning(UserWarning):
 
 def nearest(word: object, choices: Iterable[object]) -> str:
     """A sentence that offers the closest valid word, and lists them all."""
-    names = {str(choice).casefold(): str(choice) for choice in choices}
+    names = {str(choice).casefold(): str(choice) for choice in choices if str(choice)}
     listed = ", ".join(list(names.values())[:30]) + (", ..." if len(names) > 30 else "")
     close = difflib.get_close_matches(str(word).casefold(), names, n=1, cutoff=0.5)
     return (f"Did you mean '{names[close[0]]}'? " if close else "") + f"Choose from: {listed}."

@@ -1,19 +1,9 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading files within a limit, and writing them whole or not at all."""
 
-import codecs
 import os
 from pathlib import Path
 
 from mcengine.errors import InputError, RunError
-
-_MARKS = {  # UTF-32's little-endian mark begins like UTF-16's, so it comes first
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-FALLBACK_ENCODING = "cp1252"
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -26,35 +16,6 @@ def read_bytes(path: Path, limit: int) -> bytes:
     if too_large or len(content) > limit:
         raise InputError(f"{path}: the file is over the limit of {limit / 1e6:g} MB.")
     return content
-
-
-def _detect(content: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    head = content[:400]
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        content.decode()
-    except UnicodeDecodeError:
-        return FALLBACK_ENCODING
-    return "utf-8"
-
-
-def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str, str]:
-    """The text, with plain line ends, and the encoding it was in."""
-    encoding = encoding or _detect(content)
-    try:
-        text = content.decode(encoding)
-    except LookupError:
-        raise InputError(f"'{encoding}' is not an encoding. Try utf-8 or cp1252.") from None
-    except UnicodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError(f"{path}: this is not text in {encoding}. Save it as UTF-8 text.")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
-    return text.rstrip("\x1a"), encoding
 
 
 def check_folder(path: Path) -> None:

@@ -12,6 +12,7 @@ import pytest
 import mcengine
 
 ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "reading" / "cases"  # invented data
 MCENGINE = [sys.executable, "-m", "mcengine"]
 
 

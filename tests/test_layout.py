@@ -24,7 +24,17 @@ LAYERS = [
     {"models"},
     {"distributions"},
     {"estimators"},
-    {"errors", "limits", "files", "machine", "shipped", "streams", "version"},
+    {
+        "code_pages",
+        "errors",
+        "quiet",
+        "limits",
+        "files",
+        "machine",
+        "shipped",
+        "streams",
+        "version",
+    },
 ]
 STATISTICS = {"models", "distributions", "estimators"}
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
@@ -34,7 +44,7 @@ SIGNATURES = {
     "sample": "config replication overrides",
     "sample_size": "config power measure largest overrides threads",
     "analyze": "data subject group visit value visits control method adjust contrasts level "
-    "missing decimal encoding sheet",
+    "missing decimal encoding sheet where header",
     "takahashi_simulation_size": "p_value m df precision",
     "Study": "name simulate parameters measures block",
     "MaxT": "corr df alternative",

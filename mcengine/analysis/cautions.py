@@ -33,7 +33,8 @@ def skk_size(counts: Integers, rho: float, level: float) -> str:
 
 def about_groups(data: Dataset) -> list[str]:
     return [
-        f"The group '{data.groups[index]}' has one subject. Check that its label is spelt right."
+        f"The group '{data.groups.names[index]}' has one subject. "
+        "Check that its label is spelt right."
         for index in np.flatnonzero(np.bincount(data.group_of) == 1)
     ]
 

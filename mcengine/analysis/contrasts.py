@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcengine import files, limits
+from mcengine import code_pages, files, limits
 from mcengine.distributions import families
 from mcengine.errors import InputError, SettingError, nearest
 from mcengine.reading import delimited
-from mcengine.reading.sheet import folded, padded
+from mcengine.reading.header import padded
+from mcengine.reading.sheet import folded
 from mckernels.inputs import Reals
 
 _WEIGHT = re.compile(r"[-+−]?[\d.,/]+")
@@ -41,7 +42,9 @@ def _written(text: str) -> dict[str, list[str]]:
 
 def _from_file(path: Path, visits: Sequence[str]) -> dict[str, list[str]]:
     """A row for each contrast: a name if wanted, then weights. A header may name the visits."""
-    text, _ = files.decode(files.read_bytes(path, limits.CONFIG_BYTES), path)
+    text, _, doubt = code_pages.decode(files.read_bytes(path, limits.CONFIG_BYTES), path)
+    if doubt:
+        raise InputError(f"{path}: {doubt} Save the file as UTF-8.")
     rows: list[tuple[str, list[str]]] = []
     places = None
     for _, cells in delimited.split(text, str(path))[0]:

@@ -19,7 +19,6 @@ from mcengine.estimators.estimate import Estimate
 from mcengine.models import adjustments, intraclass, procedures
 from mcengine.models.adjustments import Adjustment
 from mcengine.models.procedures import Fit
-from mcengine.reading import cells
 from mcengine.reading.dataset import Dataset
 from mcengine.reading.sheet import folded
 from mckernels.inputs import Integers, Reals
@@ -44,31 +43,31 @@ class Request:
             )
 
     def check(self, data: Dataset) -> None:
-        if len(data.groups) > 1 and self.method == "skk":
+        if len(data.groups.names) > 1 and self.method == "skk":
             raise SettingError("method", "skk is for one group. Use within, or cutdown.")
-        if len(data.groups) > 1 and self.adjust == "tukey":
+        if len(data.groups.names) > 1 and self.adjust == "tukey":
             raise SettingError("adjust", "tukey is for one group. maxt is exact for several.")
-        if len(data.groups) == 1 and self.control is not None:
+        if len(data.groups.names) == 1 and self.control is not None:
             raise SettingError(
                 "control", "there is only one group. Name their column with --group."
             )
         if self.adjust == "tukey":
-            limits.check("adjust", len(data.visits), limits.GROUPS, "visits for tukey")
+            limits.check("adjust", len(data.visits.names), limits.GROUPS, "visits for tukey")
 
 
 class _Comparisons:
     """The pairs of groups, and the laws of their statistics."""
 
     def __init__(self, data: Dataset, control: Any, fit: Fit) -> None:
-        k, order = len(data.groups), list(range(len(data.groups)))
+        k, order = len(data.groups.names), list(range(len(data.groups.names)))
         self.family, self.fit = "pairwise" if control is None else "control", fit
         if control is not None:
-            labels = list(map(folded, data.groups))
-            if folded(control) not in labels:
+            if (position := data.groups.position(control)) is None:
                 raise SettingError(
-                    "control", f"there is no group '{control}'. {nearest(control, data.groups)}"
+                    "control",
+                    f"there is no group '{control}'. {nearest(control, data.groups.names)}",
                 )
-            order.insert(0, order.pop(labels.index(folded(control))))
+            order.insert(0, order.pop(position))
         self.pairs: Integers = (
             np.array(order)[families.pairs(k, self.family)] if k > 1 else np.zeros((1, 1), int)
         )
@@ -115,7 +114,7 @@ def _pair_tests(
     t2 = (gaps * solved).sum(axis=1) / fit.variance
     exact, bonferroni = comparisons.t2max(), comparisons.bonferroni_t2()
     adjusted, critical = exact.pvalues(np.sqrt(t2)), exact.critical(alpha)
-    names = [[data.groups[index] for index in pair] for pair in comparisons.pairs]
+    names = [[data.groups.names[index] for index in pair] for pair in comparisons.pairs]
     numbers = np.column_stack(
         [t2, adjusted.value, adjusted.error, bonferroni.pvalues(np.sqrt(t2)).value]
     )
@@ -142,7 +141,7 @@ def _intervals(
     pvalues = np.where(
         t > critical.value, np.minimum(adjusted.value, alpha), np.maximum(adjusted.value, alpha)
     )
-    pairs = [[data.groups[index] for index in pair] for pair in comparisons.pairs]
+    pairs = [[data.groups.names[index] for index in pair] for pair in comparisons.pairs]
     names = [
         (pair if len(pair) > 1 else [], visits) for pair in pairs for visits in contrasts.names
     ]
@@ -165,13 +164,16 @@ def _described(data: Dataset, groups: list[Reals], fit: Fit) -> list[Group]:
             observed_means=np.nanmean(used, axis=0).tolist(),
             fitted_change=(fit.means[index] - fit.means[index, 0]).tolist(),
         )
-        for index, (name, used) in enumerate(zip(data.groups, groups, strict=True))
+        for index, (name, used) in enumerate(zip(data.groups.names, groups, strict=True))
     ]
 
 
 def infer(data: Dataset, request: Request) -> Findings:
     request.check(data)
-    contrasts, method = contrast_families.build(request.contrasts, data.visits), request.method
+    contrasts, method = (
+        contrast_families.build(request.contrasts, data.visits.names),
+        request.method,
+    )
     try:
         groups, left_out, notes = selection.select(data, method)
         fit = procedures.PROCEDURES[method](groups)
@@ -186,7 +188,7 @@ def infer(data: Dataset, request: Request) -> Findings:
         pairs, t2max = (
             _pair_tests(data, comparisons, 1 - request.level) if len(groups) > 1 else ([], None)
         )
-    cautioned = cells.suspect_codes(data.values) + cautions.about_groups(data)
+    cautioned = data.warnings + cautions.about_groups(data)
     cautioned += cautions.about_symmetry(box, method)
     cautioned += [str(one.message) for one in imprecise if one.category is PrecisionWarning]
     if method == "skk":
@@ -196,7 +198,7 @@ def infer(data: Dataset, request: Request) -> Findings:
         method=method,
         adjust=request.adjust,
         level=request.level,
-        visits=data.visits,
+        visits=data.visits.names,
         groups=_described(data, groups, fit),
         left_out=left_out,
         notes=data.notes + notes,

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from mcengine.errors import InputError
+from mcengine.errors import InputError, nearest
 from mcengine.models import procedures
-from mcengine.reading.dataset import Dataset, some
+from mcengine.reading.dataset import Dataset
+from mcengine.reading.sheet import some
 from mckernels.inputs import Reals
 
 
@@ -20,20 +21,29 @@ def _cut_down(groups: list[Reals]) -> list[Reals]:
 
 
 def _check_estimable(data: Dataset, method: str, groups: list[Reals]) -> None:
-    for name, values in zip(data.groups, groups, strict=True):
+    for name, values in zip(data.groups.names, groups, strict=True):
         seen, whose = ~np.isnan(values), f" in group '{name}'" * (len(groups) > 1)
         linked = seen[seen.sum(axis=1) > 1]
         if lonely := [
             visit
-            for visit, any_one in zip(data.visits, linked.any(axis=0), strict=True)
+            for visit, any_one in zip(data.visits.names, linked.any(axis=0), strict=True)
             if not any_one
         ]:
+            if len(values) == 1 and len(groups) > 1:
+                others = nearest(name, set(data.groups.names) - {name}).partition("Choose")[0]
+                raise InputError(
+                    f"the group '{name}' has one subject, who missed '{lonely[0]}'. Check that its "
+                    f"label is spelt right. {others}--where can leave it out."
+                )
             usable = "" if method == "within" else f" whom {method} can use"
             raise InputError(
                 f"nobody{whose}{usable} has both '{lonely[0]}' and another visit, so that change "
                 "cannot be estimated. List the other visits with --visits, or leave the group out."
             )
-        if np.linalg.matrix_rank(procedures.information(linked), rtol=1e-12) < len(data.visits) - 1:
+        if (
+            np.linalg.matrix_rank(procedures.information(linked), rtol=1e-12)
+            < len(data.visits.names) - 1
+        ):
             raise InputError(
                 f"the visits{whose} fall into sets that no subject links, so change between them "
                 "cannot be estimated. List one set with --visits."
@@ -54,7 +64,9 @@ def select(data: Dataset, method: str) -> tuple[list[Reals], list[str], list[str
         )
     if method != "ml" and (alone := int((seen[usable].sum(axis=1) == 1).sum())):
         notes.append(f"{alone:,} subject(s) have one value only, which shows no change.")
-    groups = [data.values[usable & (data.group_of == index)] for index in range(len(data.groups))]
+    groups = [
+        data.values[usable & (data.group_of == index)] for index in range(len(data.groups.names))
+    ]
     _check_estimable(data, method, groups)
     if method == "cutdown":
         groups = _cut_down(groups)

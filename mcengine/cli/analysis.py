@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from mcengine.cli import console
+from mcengine.cli import console, options
 from mcengine.cli.options import Format
 
 
@@ -16,7 +16,10 @@ def _text(metavar: str, meaning: str) -> Any:
 
 def analyze(
     data: Annotated[
-        Path, Argument(metavar="DATA", help="Text, Excel, Stata, SAS or SPSS.", readable=False)
+        Path,
+        Argument(
+            metavar="DATA", help="Text, a workbook, SAS, SPSS, Stata, R or Parquet.", readable=False
+        ),
     ],
     subject: Annotated[str | None, _text("COL", "The subjects' ids.")] = None,
     group: Annotated[str | None, _text("COL", "The groups.")] = None,
@@ -41,7 +44,13 @@ def analyze(
     ] = None,
     decimal: Annotated[str | None, _text(".|,", "The decimal mark, where it is in doubt.")] = None,
     encoding: Annotated[str | None, _text("NAME", "The text's encoding, such as cp1250.")] = None,
-    sheet: Annotated[str | None, _text("NAME", "The sheet of an Excel file.")] = None,
+    sheet: Annotated[str | None, _text("NAME", "The sheet, or one of several data sets.")] = None,
+    where: Annotated[
+        list[str] | None, _text("COLUMN=VALUE", "Use only these rows. May be repeated.")
+    ] = None,
+    no_header: Annotated[
+        bool, Option("--no-header", help="The file has none: name columns by number, from 1.")
+    ] = False,
     format: Format = "table",
     plot: Annotated[Path | None, _text("FILE", "Draw profiles, dropout and intervals.")] = None,
 ) -> None:
@@ -63,6 +72,8 @@ def analyze(
         "decimal": decimal,
         "encoding": encoding,
         "sheet": sheet,
+        "where": options.filters(where, split=False),
+        "header": not no_header,
     }
     found = api.analyze(
         data,

@@ -1,6 +1,7 @@
 """A YAML file as plain values, with the line of each."""
 
 import json
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,8 +12,10 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 
-from mcengine import files, limits
+from mcengine import code_pages, files, limits
 from mcengine.errors import InputError
+
+log = logging.getLogger("mcengine")
 
 Place = tuple[str | int, ...]
 
@@ -135,7 +138,14 @@ def parse(text: str, name: str) -> Document:
 
 
 def read(path: Path) -> Document:
-    text, _ = files.decode(files.read_bytes(path, limits.CONFIG_BYTES), path)
+    text, guessed, doubt = code_pages.decode(files.read_bytes(path, limits.CONFIG_BYTES), path)
+    if doubt:  # comments do no harm, but the bytes of another code page need not be valid YAML
+        lines = [re.sub(r"(^|\s)#.*", "", line) for line in text.split("\n")]
+        if garbled := [number for number, line in enumerate(lines, 1) if not line.isascii()]:
+            raise InputError(f"{path}, line {garbled[0]}: {doubt} Save the file as UTF-8.")
+        text = "\n".join(lines)
+    if guessed:
+        log.warning(f"{path} is not UTF-8, and was read as Windows-1252. Save it as UTF-8.")
     return parse(text, str(path))
 
 

@@ -9,7 +9,9 @@ from mcengine.distributions import families
 from mcengine.errors import InputError
 from mcengine.models import adjustments, intraclass, procedures
 from mcengine.papers.reproduction import printed
-from mcengine.reading import dataset, roles, sources
+from mcengine.reading import loading
+from mcengine.reading.roles import Roles
+from mcengine.reading.sheet import FileOptions
 from mcengine.report.blocks import Block, Paragraph, Table
 from mckernels.inputs import Reals
 
@@ -20,10 +22,9 @@ _CONTRASTS = -families.differences(len(_COUNTS), "pairwise")  # earlier minus la
 
 def subjects(path: Path) -> Reals:
     """The group whose subjects without gaps have the paper's counts."""
-    sheet = sources.read(path, [], None, None)
-    data = dataset.build(sheet, roles.assign(sheet, roles.Roles()), (), None)
+    data = loading.load(path, Roles(), FileOptions())
     seen = ~np.isnan(data.values)
-    for group in range(len(data.groups)):
+    for group in range(len(data.groups.names)):
         kept = (data.group_of == group) & data.without_gaps()
         if np.array_equal(seen[kept].sum(axis=0), _COUNTS):
             return data.values[kept]

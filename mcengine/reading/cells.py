@@ -1,4 +1,4 @@
-"""Reading columns as numbers or as labels."""
+"""Reading columns as numbers."""
 
 import re
 from collections.abc import Sequence
@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine.reading.sheet import Sheet, as_text, folded
-from mckernels.inputs import Integers, Reals
+from mcengine.reading.sheet import MISSING, Sheet, Unreadable, as_text, folded
+from mckernels.inputs import Reals
 
-MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "<na>", "null"})
 _LARGEST = 1e100
 _COMMON_CODES = (-9999, -999, -99, -9, 99, 999, 9999)
 
@@ -32,12 +31,14 @@ def _parse(token: str, mark: str) -> float | None:
 class _Values:
     """The value columns' distinct cells. They must all agree on the decimal mark."""
 
-    def __init__(self, sheet: Sheet, columns: Sequence[str], codes: set[str]) -> None:
-        self.sheet, self.columns = sheet, columns
-        cells = sheet.cells[list(columns)].to_numpy(dtype=object).ravel()
+    def __init__(self, sheet: Sheet, block: pd.DataFrame, codes: set[str]) -> None:
+        self.sheet, self.columns = sheet, list(block.columns)
+        cells = block.to_numpy(dtype=object).ravel()
         self.places, self.distinct = pd.factorize(cells, use_na_sentinel=False)
         self.numbers, self.tokens = np.full(len(self.distinct), np.nan), {}
         for index, cell in enumerate(self.distinct):
+            if isinstance(cell, Unreadable):
+                raise self.refuse(index, cell.problem)
             if not isinstance(cell, str) and isinstance(cell, Real):
                 self.numbers[index] = cell
             elif (token := as_text(cell).casefold().replace("−", "-")) not in codes:
@@ -45,8 +46,9 @@ class _Values:
 
     def refuse(self, index: int, problem: str) -> Exception:
         row, column = divmod(int((self.places == index).argmax()), len(self.columns))
-        shown = as_text(self.distinct[index])[:40]
-        return self.sheet.refuse(f"'{shown}' {problem}", row, self.columns[column])
+        if not isinstance(cell := self.distinct[index], Unreadable):
+            problem = f"'{as_text(cell)[:40]}' {problem}"
+        return self.sheet.refuse(problem, row, self.columns[column])
 
     def _mark(self) -> str:
         only: dict[str, list[int]] = {".": [], ",": []}
@@ -78,16 +80,39 @@ class _Values:
         return self.numbers[self.places].reshape(-1, len(self.columns))
 
 
+def is_number(text: str) -> bool:
+    return any(
+        pattern.fullmatch(text.casefold().replace("−", "-")) for pattern in _PATTERNS.values()
+    )
+
+
+def _measured(sheet: Sheet, column: str, missing: set[str]) -> pd.Series:
+    """A column's codes, unless its labels are the numbers, as Stata's encode leaves them."""
+    labels, codes = sheet.value_labels[column], sheet.cells[column]
+    codes = codes.mask(
+        codes.isin([code for code in labels if folded(labels[code]) in missing - {""}])
+    )
+    if all(is_number(as_text(labels.get(code, ""))) for code in codes.dropna().unique()):
+        sheet.notes.append(
+            f"The labels of '{column}' are numbers, and are used in place of its codes."
+        )
+        return codes.map(labels)
+    return codes
+
+
 def numbers(
     sheet: Sheet, columns: Sequence[str], missing: Sequence[Any], decimal: str | None
 ) -> Reals:
     """[row, column], NaN where missing."""
     block, codes = sheet.cells[list(columns)], {as_text(code).casefold() for code in missing}
+    if labelled := [column for column in columns if column in sheet.value_labels]:
+        block = block.assign(**{name: _measured(sheet, name, codes | MISSING) for name in labelled})
     if all(map(pd.api.types.is_any_real_numeric_dtype, block.dtypes)):
         values = block.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
-        values = _Values(sheet, columns, codes | MISSING).parsed(decimal)
+        values = _Values(sheet, block, codes | MISSING).parsed(decimal)
     coded = [_parse(code.replace(",", "."), ".") for code in codes]
+    values[np.isnan(values)] = np.nan  # R's NA is a signalling NaN, which nanmax does not skip
     values[np.isin(values, [code for code in coded if code is not None])] = np.nan
     if (huge := abs(values) > _LARGEST).any():
         row, column = np.argwhere(huge)[0]
@@ -96,42 +121,24 @@ def numbers(
     return values
 
 
-def suspect_codes(values: Reals) -> list[str]:
-    """Warnings about values such as -99 that lie far from all the others."""
+def suspect_codes(sheet: Sheet, columns: Sequence[str], values: Reals) -> list[str]:
+    """Warnings about values such as -99, or labelled ones, that lie far from all the others."""
+    labelled: dict[Any, str] = {
+        code: f" ('{label}')"
+        for column in columns
+        for code, label in sheet.value_labels.get(column, {}).items()
+        if isinstance(code, Real)
+    }
     seen = values[~np.isnan(values)]
-    coded = np.isin(seen, _COMMON_CODES)
+    coded = np.isin(seen, [*_COMMON_CODES, *labelled])
+    if coded.all():  # a scale with a label for every point
+        coded = np.isin(seen, _COMMON_CODES)
     if coded.all():
         return []
     low, high = seen[~coded].min(), seen[~coded].max()
     return [
-        f"The value {code:g} lies far from the others. If it means missing, give --missing "
-        f"{code:g}."
+        f"The value {code:g}{labelled.get(code, '')} lies far from the others. If it means "
+        f"missing, give --missing {code:g}."
         for code in np.unique(seen[coded])
         if not low - (high - low) / 2 <= code <= high + (high - low) / 2
     ]
-
-
-def labels(sheet: Sheet, column: str, used: Integers, what: str) -> tuple[Integers, list[str]]:
-    """Each used row's place in a list of distinct labels. Letter case does not tell two apart."""
-    places, distinct = pd.factorize(sheet.cells[column].iloc[used], use_na_sentinel=False)
-    texts = [re.sub(r"^(\d+)\.0+$", r"\1", as_text(cell)) for cell in distinct]
-    spellings: dict[str, list[str]] = {}
-    for index, text in enumerate(texts):
-        if text.casefold() in MISSING:
-            row = used[(places == index).argmax()]
-            raise sheet.refuse(f"this row has a value but no {what}. Fill it in.", row, column)
-        spellings.setdefault(folded(text), []).append(text)
-    if mixed := next(
-        (sorted(set(each)) for each in spellings.values() if len(set(each)) > 1), None
-    ):
-        sheet.notes.append(f"In '{column}', letter case is ignored: {' = '.join(mixed)}.")
-    order = sorted(spellings, key=natural)
-    rank = {key: position for position, key in enumerate(order)}
-    codes = np.array([rank[folded(text)] for text in texts], dtype=np.int64)[places]
-    return codes, [spellings[key][0] for key in order]
-
-
-def natural(label: str) -> list[Any]:
-    """Sorts 'dose 5' before 'dose 10'."""
-    parts = re.split(r"(\d{1,18})", label)
-    return [[int(part) if index % 2 else part for index, part in enumerate(parts)], label]

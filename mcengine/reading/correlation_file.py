@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mcengine import files, limits
+from mcengine import code_pages, files, limits
 from mcengine.errors import InputError
 from mcengine.reading import cells, delimited
-from mcengine.reading.sheet import Sheet, padded
+from mcengine.reading.header import padded
+from mcengine.reading.sheet import Sheet
 from mckernels.inputs import Reals
 
 _ONE = re.compile(r"\s*\+?(1([.,]0*)?|1[.,]0{9}\d*|0[.,]9{9}\d*)(e[-+]?0+)?\s*", re.IGNORECASE)
@@ -24,7 +25,7 @@ def _are_names(cells: list[str]) -> bool:
 
 def read_correlation(path: Path) -> Reals:
     """The matrix is found from its diagonal of ones. Its upper triangle may be left empty."""
-    text, _ = files.decode(files.read_bytes(path, limits.DATA_BYTES), path)
+    text = code_pages.decode(files.read_bytes(path, limits.DATA_BYTES), path).text
     limits.check(str(path), text.count("\n"), 3 * limits.COMPARISONS, "lines")
     numbered, separator = delimited.split(text, str(path))
     numbered = [(line, row) for line, row in numbered if not row[0].startswith("#")]

@@ -5,12 +5,14 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-from mcengine import limits
+from mcengine import code_pages, limits
 from mcengine.errors import InputError
-from mcengine.reading.sheet import HEAD, Sheet, below_header, header_position
+from mcengine.reading.cells import is_number
+from mcengine.reading.header import HEAD, first_row, table
+from mcengine.reading.sheet import FileOptions, Sheet
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # on a tie, the earlier wins
 _DECLARED = re.compile(r'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)  # Excel's first line
@@ -41,8 +43,11 @@ def _separator(text: str, name: str) -> str:
         others = tuple(set(_SEPARATORS) - {separator, " "})
         clean = [row for row in rows if not any(cell.endswith(others) for cell in row[:-1])]
         alike = Counter(len(row) for row in clean if len(row) > 1)
-        rare_in_text = separator in "\t;"
-        return max(alike.values(), default=0) + rare_in_text * sum(alike.values()) / 2
+        # These two are rare in text, so it counts for more when they set a number apart.
+        telling = [
+            row for row in clean if len(row) > 1 and any(map(is_number, map(str.strip, row)))
+        ]
+        return max(alike.values(), default=0) + (separator in "\t;") * len(telling) / 2
 
     return max(_SEPARATORS, key=agreement)
 
@@ -68,32 +73,40 @@ def _has_row_names(header: list[str], body: list[list[str]]) -> bool:
     )
 
 
-def read(text: str, name: str, named_columns: Sequence[Any]) -> Sheet:
+def read(content: bytes, name: str, options: FileOptions) -> Sheet:
+    text, guessed, doubt = code_pages.decode(content, name, options.encoding)
     numbered, separator = split(text, name)
     if len(numbered) < 2:
         raise InputError(f"{name}: there is no data. A table needs a header and rows below it.")
     numbers, rows = [number for number, _ in numbered], [row for _, row in numbered]
-    position = header_position(rows, named_columns)
-    header, body = rows[position], rows[position + 1 :]
-    if _has_row_names(header, body):
+    position = first_row(rows, options)
+    header = rows[position]
+    if not options.header:  # the lines' usual length stands in for it
+        lengths = Counter(map(len, rows[position:]))
+        header = ["?"] * max(
+            length for length in lengths if 4 * lengths[length] >= max(lengths.values())
+        )
+    elif _has_row_names(header, rows[position + 1 :]):
         header.insert(0, "")
     short = []
-    for number, row in numbered[position + 1 :]:
+    for number, row in numbered[position + options.header :]:
         if len(row) == len(header) or row[0].startswith("#"):
             continue
         if separator == " " or "".join(row[len(header) :]).strip():
             raise InputError(
-                f"{name}, line {number}: there are {len(row)} fields, but the header has "
-                f"{len(header)}. Write NA for a missing value, and quote text that holds a "
-                "separator."
+                f"{name}, line {number}: there are {len(row)} fields, but "
+                f"{'the header has' if options.header else 'most lines have'} {len(header)}. "
+                "Write NA for a missing value, and quote text that holds a separator."
             )
         if len(row) < len(header) and "".join(header[len(row) :]).strip():
             short.append(number)
     rows = [row[:1] if len(row) != len(header) and row[0].startswith("#") else row for row in rows]
     if any("\n" in row[-1] for row in rows[-1:]) and text.count('"') % 2:
         raise InputError(f"{name}, line {numbers[-1]}: a quote is left open. Close it.")
-    sheet = below_header(name, rows, numbers, position, "line")
+    sheet = table(name, rows, numbers, position, "line", options)
     sheet.semicolons = separator == ";"
+    if guessed:
+        sheet.note_guessed_encoding(doubt)
     if short:
         sheet.notes.append(
             f"{len(short)} line(s) end early, first line {short[0]}; the rest counts as missing."

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
+
 from mcengine.errors import nearest
+from mcengine.reading import cdisc
 from mcengine.reading import visits as visit_names
-from mcengine.reading.sheet import Sheet
+from mcengine.reading.sheet import Sheet, as_text
 
 _USUAL_NAMES = {
     "subject": "subject subjectid subj subjid usubjid id patient patientid participant pid",
@@ -15,6 +18,10 @@ _USUAL_NAMES = {
     "visit": "visit avisit time timepoint occasion week day month wave date",
     "value": "value y response outcome score aval measurement",
 }
+_NAME_THEM = (
+    "Name the columns: --visits for one row per subject, or --subject, --visit and --value for one "
+    "row per value."
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,11 @@ class Roles:
     def long(self) -> bool:
         return self.visit is not None or self.value is not None
 
+    @property
+    def values(self) -> list[Any]:
+        """The columns that hold the measurements."""
+        return [self.value] if self.long else list(self.visits or ())
+
     def columns(self) -> list[Any]:
         named = [
             name for name in (self.subject, self.group, self.visit, self.value) if name is not None
@@ -38,18 +50,34 @@ class Roles:
         return named if self.long else [*named, *(self.visits or ())]
 
 
-def _by_usual_name(sheet: Sheet, role: str, taken: Sequence[Any]) -> str | None:
-    found = [
-        column
-        for column in sheet.columns
-        if re.sub(r"[\W_]", "", column.casefold()) in _USUAL_NAMES[role].split()
-        and column not in taken
+def candidates(sheet: Sheet, role: str, taken: Sequence[Any]) -> list[str]:
+    """The columns whose names suggest the role. CDISC's names settle a tie, or fill a gap."""
+    free = [column for column in sheet.columns if column not in taken]
+    usual = _USUAL_NAMES[role].split()
+    found = [column for column in free if re.sub(r"[\W_]", "", column.casefold()) in usual]
+    standard = [
+        column for name in cdisc.NAMES[role] for column in free if column.casefold() == name
     ]
+    return standard[:1] if standard and len(found) != 1 else found
+
+
+def _by_usual_name(sheet: Sheet, role: str, taken: Sequence[Any]) -> str | None:
+    found = candidates(sheet, role, taken)
     if len(found) > 1 and role != "subject":
         raise sheet.refuse(
             f"'{found[0]}' or '{found[1]}' may be the {role}. Name it with --{role}."
         )
-    return found[0] if len(found) == 1 else None
+    return sheet.find(found[0]) if len(found) == 1 else None
+
+
+def _check_unnamed_columns(sheet: Sheet, columns: Sequence[str]) -> None:
+    """Without a header, only its values can show that a column holds ids or groups."""
+    for column in columns:
+        values = pd.to_numeric(sheet.cells[column].map(as_text), errors="coerce")
+        if len(values) > 3 and values.is_monotonic_increasing and not (values % 1).any():
+            raise sheet.refuse(
+                f"this looks like ids or groups, not values. {_NAME_THEM}", column=column
+            )
 
 
 def _visit_columns(sheet: Sheet, taken: Sequence[Any]) -> list[str] | None:
@@ -76,10 +104,7 @@ def _guess_long(sheet: Sheet, roles: Roles) -> Roles:
     if roles.value is None and roles.visit is not None and len(others) == 1:
         roles = replace(roles, value=others[0])
     if None in (roles.subject, roles.visit, roles.value):
-        raise sheet.refuse(
-            "the layout is not plain. Name the columns: --visits for one row per subject, or "
-            f"--subject, --visit and --value for one row per value. {nearest('', sheet.columns)}"
-        )
+        raise sheet.refuse(f"the layout is not plain. {_NAME_THEM} {nearest('', sheet.columns)}")
     return roles
 
 
@@ -100,8 +125,11 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
     # Whoever names the values but no group may well mean all subjects as one.
     if roles.group is None and not asked.long and asked.visits is None:
         roles = replace(roles, group=_by_usual_name(sheet, "group", roles.columns()))
-    if not roles.long and roles.visits is None:
+    # In ADaM, flags such as ANL01FL and ANL02FL would pass for a series of visits.
+    if not roles.long and roles.visits is None and not (sheet.get("avisit") and sheet.get("aval")):
         roles = replace(roles, visits=_visit_columns(sheet, roles.columns()))
+        if not sheet.has_header:
+            _check_unnamed_columns(sheet, roles.values)
     if roles.long or roles.visits is None:
         roles = _guess_long(sheet, roles)
 

@@ -1,8 +1,6 @@
 """A table as it was read: its cells, and where each row came from."""
 
-import itertools
 import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +10,28 @@ import pandas as pd
 
 from mcengine.errors import InputError, nearest
 
-HEAD = 100  # rows looked at to find the separator and the header
+MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "<na>", "null"})
+_MOST_NAMED = 20
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands in a cell that could not be read. It stops the analysis only if the cell is used."""
+
+    problem: str
+
+    def __str__(self) -> str:
+        return "?"
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """What the user has said about a file."""
+
+    encoding: str | None = None
+    sheet: str | None = None
+    header: bool = True
+    named_columns: Sequence[Any] = ()  # they help to find the header, and the sheet
 
 
 def as_text(value: Any) -> str:
@@ -33,13 +52,23 @@ def folded(name: Any) -> str:
     return unicodedata.normalize("NFKC", as_text(name)).casefold()
 
 
+def some(names: Sequence[str] | np.ndarray) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+
+
 @dataclass
 class Sheet:
     name: str
     cells: pd.DataFrame  # its index holds the numbers that the user knows the rows by
     row_word: str = "row"
     semicolons: bool = False  # a hint that numbers may have decimal commas
+    has_header: bool = True
+    has_factors: bool = False  # its categorical columns are R's factors, whose order counts
+    value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)  # by column and code
+    encoding_doubt: str = ""  # why text beyond ASCII is probably garbled
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.cells = self.cells.set_axis([as_text(name) for name in self.cells.columns], axis=1)
@@ -55,52 +84,56 @@ class Sheet:
         place = [self.name] + ([] if position is None else [self.row(position)])
         return InputError(", ".join(place + [f"column '{column}'"] * bool(column)) + f": {problem}")
 
-    def find(self, name: Any) -> str:
+    def get(self, name: Any) -> str | None:
         """The column of that name; letter case and stray spaces count only to break a tie."""
         found = [column for column in self.columns if column == as_text(name)]
         found = found or [column for column in self.columns if folded(column) == folded(name)]
         if len(found) > 1:
             raise self.refuse(f"{len(found)} columns are called '{name}'. Rename all but one.")
-        if not found:
+        return found[0] if found else None
+
+    def find(self, name: Any) -> str:
+        if (column := self.get(name)) is None:
             raise self.refuse(f"there is no column '{name}'. {nearest(name, self.columns)}")
-        return found[0]
+        return column
 
-
-def _has_number(row: Sequence[Any]) -> bool:
-    return any(as_text(cell).lstrip("+-.,")[:1].isdigit() for cell in row)
-
-
-def header_position(rows: Sequence[Sequence[Any]], named_columns: Sequence[Any]) -> int:
-    """Below any title: the first row with the wanted names, or else the first that is full."""
-    head = [[folded(cell) for cell in row] for row in rows[:HEAD]]
-    names = {folded(name) for name in named_columns}
-    for position, row in enumerate(head):
-        if len(names) > 1 and names <= set(row):
-            return position
-    filled = [sum(map(bool, row)) for row in head]
-    usual = Counter(filled).most_common(1)[0][0]
-    full = [at for at, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2))]
-    full = [at for at in full if not head[at][0].startswith("#")] or [0]
-    # Of the full rows above the numbers, the header has the most names; units repeat.
-    above = [full[0], *itertools.takewhile(lambda at: not _has_number(head[at]), full[1:4])]
-    return max(above, key=lambda at: (len(names & set(head[at])), len(set(head[at]) - {""}), at))
-
-
-def padded(row: list[Any], width: int) -> list[Any]:
-    return row if len(row) == width else (row + [""] * width)[:width]
-
-
-def below_header(
-    name: str, rows: list[list[Any]], numbers: Sequence[int], position: int, row_word: str
-) -> Sheet:
-    header = rows[position]
-    kept = [at for at in range(position + 1, len(rows)) if rows[at] != header]
-    body = [padded(rows[at], len(header)) for at in kept]
-    sheet = Sheet(name, pd.DataFrame(body, [numbers[at] for at in kept], header, object), row_word)
-    if position:
-        sheet.notes.append(
-            f"The header is on {row_word} {numbers[position]}; what is above is not used."
+    def note_guessed_encoding(self, doubt: str) -> None:
+        self.encoding_doubt = doubt
+        self.notes.append(
+            "The file was read as Windows-1252. If labels look wrong, give --encoding."
         )
-    if len(kept) < len(rows) - position - 1:
-        sheet.notes.append("The header is repeated further down; the repeats are skipped.")
-    return sheet
+
+
+def from_columns(name: str, frame: pd.DataFrame, options: FileOptions) -> Sheet:
+    """For a format that names its columns itself. Rows are numbered from 1."""
+    if not options.header:
+        frame = frame.set_axis(range(1, frame.shape[1] + 1), axis=1)
+    return Sheet(name, frame.set_axis(range(1, len(frame) + 1)), has_header=options.header)
+
+
+def named_tables(file: str, names: Sequence[str], options: FileOptions) -> list[str]:
+    """Of a file's sheets or data sets, those that ``--sheet`` leaves."""
+    if options.sheet is None:
+        return list(names)
+    if not (found := [name for name in names if folded(name) == folded(options.sheet)]):
+        raise InputError(
+            f"{file}: there is no sheet '{options.sheet}'. {nearest(options.sheet, names)}"
+        )
+    return found
+
+
+def one_table(file: str, tables: dict[str, Sheet], options: FileOptions) -> Sheet:
+    """The only one that has the columns that were named."""
+    named = set(map(folded, options.named_columns))
+    fitting = [
+        name
+        for name, sheet in tables.items()
+        if len(sheet.columns) > 1 and named <= set(map(folded, sheet.columns))
+    ]
+    if not tables:
+        raise InputError(f"{file}: it holds no table.")
+    if len(fitting) > 1:
+        raise InputError(
+            f"{file}: several sheets hold a table. Name one with --sheet. {nearest('', fitting)}"
+        )
+    return tables[fitting[0] if fitting else max(tables, key=lambda name: tables[name].cells.size)]

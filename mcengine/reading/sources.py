@@ -2,9 +2,6 @@
 
 import io
 import os
-import warnings
-import zipfile
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,99 +9,44 @@ import numpy as np
 import pandas as pd
 
 from mcengine import files, limits
-from mcengine.errors import InputError, nearest
-from mcengine.reading import delimited
-from mcengine.reading.sheet import Sheet, below_header, folded, header_position
-
-_BY_SUFFIX = {".dta": "Stata", ".sas7bdat": "SAS", ".xpt": "SAS transport", ".sav": "SPSS"}
-_BY_START = {
-    b"PK\x03\x04": "Excel",
-    b"\xd0\xcf\x11\xe0": "Excel",
-    b"$FL": "SPSS",
-    b"<stata_": "Stata",
-}
+from mcengine.errors import InputError
+from mcengine.reading import delimited, file_kinds, labelled_files, r_files, workbooks
+from mcengine.reading.sheet import FileOptions, Sheet, Unreadable, from_columns
 
 
-def _excel(
-    content: bytes, path: Path, named_columns: Sequence[Any], sheet_name: str | None
-) -> Sheet:
-    if content.startswith(b"PK"):
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        limits.check(str(path), unpacked, limits.DATA_BYTES, "unpacked bytes")
-    with pd.ExcelFile(io.BytesIO(content)) as book:
-        names = [
-            name
-            for name in book.sheet_names
-            if sheet_name is None or folded(name) == folded(sheet_name)
-        ]
-        if not names:
-            raise InputError(
-                f"{path}: there is no sheet '{sheet_name}'. {nearest(sheet_name, book.sheet_names)}"
-            )
-        grids = book.parse(names, header=None, dtype=object, na_filter=False)
-    sheets = []
-    for name, grid in grids.items():
-        filled = grid != ""
-        grid = grid.loc[filled.any(axis=1), filled.any(axis=0)]
-        if len(grid) > 1:
-            rows = grid.fillna("").to_numpy().tolist()
-            position = header_position(rows, named_columns)
-            sheets.append(
-                below_header(f"{path} [{name}]", rows, list(grid.index + 1), position, "row")
-            )
-            if errors := int(grid.isna().to_numpy().sum()):
-                sheets[-1].notes.append(
-                    f"{errors} cell(s) hold errors such as #N/A, and count as missing."
-                )
-    fitting = [
-        one for one in sheets if set(map(folded, named_columns)) <= set(map(folded, one.columns))
-    ]
-    fitting = [one for one in fitting if len(one.columns) > 1] or sheets[:1]
-    if len(fitting) != 1:
-        problem = (
-            "several sheets hold a table. Name one with --sheet" if sheets else "it holds no table"
-        )
-        raise InputError(f"{path}: {problem}. {nearest('', grids)}")
-    return fitting[0]
+def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(named) if named else frame
 
 
-def _statistical(kind: str, content: bytes, path: Path, encoding: str | None) -> Sheet:
-    if kind == "Stata":
-        frame = pd.read_stata(io.BytesIO(content))
-    elif kind == "SPSS":
-        import pyreadstat
+def _parquet(content: bytes, name: str, options: FileOptions) -> Sheet:
+    from pyarrow import parquet, types
 
-        frame, _ = pyreadstat.read_sav(
-            str(path), apply_value_formats=True, formats_as_ordered_category=True, encoding=encoding
-        )
-    elif kind == "SAS":
-        frame = pd.read_sas(io.BytesIO(content), format="sas7bdat", encoding=encoding or "infer")
-    else:
-        frame = pd.read_sas(io.BytesIO(content), format="xport", encoding=encoding or "latin-1")
-        frame = frame.replace(16.0**-65, 0.0)  # how pandas reads that format's zero
-    return Sheet(str(path), frame.set_axis(range(1, len(frame) + 1)))
+    about = parquet.read_metadata(io.BytesIO(content))
+    unpacked = sum(about.row_group(part).total_byte_size for part in range(about.num_row_groups))
+    limits.check(name, unpacked, limits.DATA_BYTES, "unpacked bytes")
+    limits.check(name, about.num_rows * about.num_columns, limits.DATA_VALUES, "cells")
+    fields = about.schema.to_arrow_schema()
+    nested = [field.name for field in fields if types.is_nested(field.type)]
+    plain = [column for column in fields.names if column not in nested]
+    # As dictionaries, repeated texts take no more room than they do in the file.
+    table = parquet.ParquetFile(io.BytesIO(content), read_dictionary=plain).read(plain)
+    frame = table.to_pandas(ignore_metadata=True)
+    frame[nested] = Unreadable("this column holds lists or records. Use a plain column.")
+    kept = [column for column in fields.names if not column.startswith("__index_level_")]
+    return from_columns(name, frame[kept], options)
 
 
-def _file(
-    path: Path, named_columns: Sequence[Any], encoding: str | None, sheet_name: str | None
-) -> Sheet:
-    content = files.read_bytes(path, limits.DATA_BYTES)
-    kinds = [kind for start, kind in _BY_START.items() if content.startswith(start)]
-    kind = kinds[0] if kinds else _BY_SUFFIX.get(path.suffix.casefold())
-    if kind is None:
-        text, used = files.decode(content, path, encoding)
-        sheet = delimited.read(text, str(path), named_columns)
-        if used == files.FALLBACK_ENCODING and not encoding:
-            sheet.notes.append(
-                "The file was read as Windows-1252. If labels look wrong, give --encoding."
-            )
-        return sheet
+def _file(path: Path, options: FileOptions) -> Sheet:
+    content, name, kind = files.read_bytes(path, limits.DATA_BYTES), str(path), "compressed"
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if kind == "Excel":
-                return _excel(content, path, named_columns, sheet_name)
-            return _statistical(kind, content, path, encoding)
+        kind, content = file_kinds.identify(content, name)
+        if kind in workbooks.READERS:
+            return workbooks.read(kind, content, name, options)
+        if kind in labelled_files.READERS:
+            return labelled_files.read(kind, content, name, options)
+        if kind != file_kinds.TEXT:
+            return (r_files.read if kind == "R" else _parquet)(content, name, options)
     except ImportError:
         raise InputError(
             f"{path}: {kind} files need an extra. In mcengine's folder: pip install '.[formats]'"
@@ -113,18 +55,19 @@ def _file(
         raise
     except Exception as error:  # each reader fails in its own way on a damaged file
         raise InputError(
-            f"{path}: this cannot be read as {kind} data ({error}). Save it again, or as CSV."
+            f"{path}: this cannot be read as {kind} data ({str(error) or type(error).__name__}). "
+            "Save it again, or as CSV."
         ) from None
+    return delimited.read(content, name, options)
 
 
-def read(
-    data: Any, named_columns: Sequence[Any], encoding: str | None, sheet_name: str | None
-) -> Sheet:
+def read(data: Any, options: FileOptions) -> Sheet:
     if isinstance(data, str | os.PathLike):
-        return _file(Path(data), named_columns, encoding, sheet_name)
+        return _file(Path(data), options)
     if isinstance(data, pd.DataFrame):
-        named = [name for name in data.index.names if name is not None and name not in data.columns]
-        return Sheet("data frame", data.reset_index(named) if named else data)
+        if not options.header:
+            return from_columns("data frame", data, options)
+        return Sheet("data frame", _with_named_index(data))
     try:
         array: np.ndarray = np.ma.filled(np.ma.array(data, dtype=float), np.nan)
     except (TypeError, ValueError):

@@ -226,6 +226,11 @@ def test_a_group_of_one_is_analysed():
         (
             [[1, 2, 3], [2, 5, 1], [4, 4, np.nan]],
             {"group": list("aab")},
+            "the group 'b' has one subject, who missed '3'",
+        ),
+        (
+            [[1, 2, 3], [2, 5, 1], [4, 4, np.nan], [3, 1, np.nan]],
+            {"group": list("aabb")},
             "nobody in group 'b' has both '3'",
         ),
         ([[1, 2, 3], [2, 5, 1], [4, 4, 9]], {"method": "ml"}, "too few"),

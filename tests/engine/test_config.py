@@ -166,3 +166,13 @@ def test_shipped_configs_run_and_fit_the_schema(path):
 def test_the_schema_catches_mistakes(old, new):
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(document.parse(GOOD.replace(old, new), "text").values, schema())
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "cp932", "cp936", "cp949"])
+def test_a_config_in_another_code_page(encoding):
+    study = "study: t2max\ngrid: {p: 3, n: 9, k: 2}\n"
+    assert len(planned(f"# Проба\n{study}", encoding).cells) == 1
+    with pytest.raises(
+        InputError, match=f"line 3: .*'Проба' in {encoding}.*Save the file as UTF-8"
+    ):
+        planned(f"{study}title: Проба\n", encoding)

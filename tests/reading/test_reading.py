@@ -217,7 +217,7 @@ def test_listed_visits_order_a_long_table():
         (CLEAN.replace("week 0", "x").replace("week 2", "y"), {}, "the layout is not plain"),
         ("", {}, "there is no data"),
         ("a,b\n" + "1,2\n" * 10_000_001, {}, "cells are over the limit"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0" + bytes(range(256)), {}, "not text"),
+        (b"\x01\x02\0\0\0" + bytes(range(256)), {}, "not text"),
     ],
     ids=lambda value: value[-25:] if isinstance(value, str) else "",
 )

@@ -1,0 +1,124 @@
+"""Finding the header among rows of cells, and making sure that it is one."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcengine.reading.sheet import MISSING, FileOptions, Sheet, as_text, folded
+
+HEAD = 100  # rows looked at to find the separator and the header
+_WAY_OUT = "If the file has no header, give --no-header, and name its columns by number from 1."
+
+
+def _has_number(row: Sequence[Any]) -> bool:
+    return any(as_text(cell).lstrip("+-.,")[:1].isdigit() for cell in row)
+
+
+def _number(cell: Any) -> float:
+    try:
+        return float(as_text(cell).replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return math.nan
+
+
+def first_row(rows: Sequence[Sequence[Any]], options: FileOptions) -> int:
+    """Below any title: the first row with the columns' names, or else the first that is full."""
+    head = [[folded(cell) for cell in row] for row in rows[:HEAD]]
+    names = {folded(name) for name in options.named_columns}
+    filled = [sum(map(bool, row)) for row in head]
+    usual = Counter(filled).most_common(1)[0][0]
+    full = [at for at, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2))]
+    full = [at for at in full if not head[at][0].startswith("#")] or [0]
+    numeric = [at for at, row in enumerate(head) if np.isfinite(list(map(_number, row))).any()]
+    if not options.header:  # a subject who left early fills few cells, but is no title
+        return min(full[:1] + numeric[:1])
+    for position, row in enumerate(head):
+        among_data = all(np.isfinite(_number(name)) for name in names) and position > full[0]
+        if len(names) > 1 and names <= set(row) and not among_data:
+            return position
+    # Of the full rows above the numbers, the header has the most names; units repeat.
+    above = [full[0], *itertools.takewhile(lambda at: not _has_number(head[at]), full[1:4])]
+    return max(above, key=lambda at: (len(names & set(head[at])), len(set(head[at]) - {""}), at))
+
+
+def padded(row: list[Any], width: int) -> list[Any]:
+    return row if len(row) == width else (row + [""] * width)[:width]
+
+
+def _check_that_it_is_a_header(sheet: Sheet, place: str, options: FileOptions) -> None:
+    """Where no column of numbers has a word above it, the header is visit times or a subject."""
+    header, body = sheet.columns, sheet.cells.head(HEAD).to_numpy().T
+    numbers = np.array([list(map(_number, column)) for column in body])
+    numeric = np.isfinite(numbers).sum(axis=1) > [
+        sum(folded(cell) not in MISSING for cell in column) / 2 for column in body
+    ]
+    above = [name for name, is_numeric in zip(header, numeric, strict=True) if is_numeric]
+    times = np.array([_number(name) for name in above if folded(name) not in MISSING])
+    if not len(times) or np.isnan(times).any():
+        return
+    below = numbers[numeric][[folded(name) not in MISSING for name in above]]
+    low, high = np.nanmin(below, axis=1), np.nanmax(below, axis=1)
+    in_range = (abs(times - (low + high) / 2) <= 1.5 * (high - low) + 1).all()
+    like_times = len(times) > 1 and (np.diff(times) > 0).all() and not (4 * times % 1).any()
+    counts_on = (
+        below.shape[1] > 3 and (below == times[:, None] + 1 + np.arange(len(below.T))).all(1).any()
+    )
+    label_recurs = any(
+        name and folded(name) in map(folded, column)
+        for name, column, is_numeric in zip(header, body, numeric, strict=True)
+        if not is_numeric
+    )
+    named = set(map(folded, options.named_columns))
+    confirmed = len(named) > 1 and named <= set(map(folded, header))
+    shown = f"the first row ({', '.join(header[:8])}{', ...' * (len(header) > 8)})"
+    like_data = counts_on or label_recurs or len(set(times)) < len(times)
+    if (like_data or (in_range and not like_times)) and not confirmed:
+        raise sheet.refuse(
+            f"{shown}, on {place}, looks like data, not a header. {_WAY_OUT} If these are the "
+            "visits' names, list them with --visits."
+        )
+    if like_data or in_range:
+        sheet.warnings.append(
+            f"{shown.capitalize()} is taken as the visits' names, but it also looks like data. "
+            + _WAY_OUT
+        )
+    else:
+        sheet.notes.append(f"{shown.capitalize()} is taken as the header. {_WAY_OUT}")
+
+
+def table(
+    name: str,
+    rows: list[list[Any]],
+    numbers: Sequence[int],
+    position: int,
+    row_word: str,
+    options: FileOptions,
+) -> Sheet:
+    """The rows from ``position`` on. The user knows them by their ``numbers``."""
+    if options.header:
+        header = rows[position]
+        # A subject's values may happen to equal a header of visit times.
+        may_repeat = any(as_text(cell) and math.isnan(_number(cell)) for cell in header)
+        kept = [at for at in range(position + 1, len(rows)) if rows[at] != header or not may_repeat]
+    else:
+        header = list(range(1, max(map(len, rows[position:])) + 1))
+        kept = list(range(position, len(rows)))
+    body = [padded(rows[at], len(header)) for at in kept]
+    cells = pd.DataFrame(body, [numbers[at] for at in kept], header, object)
+    sheet, place = (
+        Sheet(name, cells, row_word, has_header=options.header),
+        f"{row_word} {numbers[position]}",
+    )
+    if position:
+        what = "The header is" if options.header else "The data begin"
+        sheet.notes.append(f"{what} on {place}; what is above is not used.")
+    if len(kept) < len(rows) - position - 1:
+        sheet.notes.append("The header is repeated further down; the repeats are skipped.")
+    if options.header and kept:
+        _check_that_it_is_a_header(sheet, place, options)
+    return sheet

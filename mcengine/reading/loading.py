@@ -1,0 +1,46 @@
+"""All the steps from a user's data to a ``Dataset``."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from mcengine.errors import InputError, SettingError
+from mcengine.reading import cdisc, dataset, row_filter, sources
+from mcengine.reading import roles as role_names
+from mcengine.reading.dataset import Dataset
+from mcengine.reading.roles import Roles
+from mcengine.reading.sheet import FileOptions
+
+_NAME_THE_ENCODING = "Name its code page with --encoding, or save the file as UTF-8."
+
+
+def load(
+    data: Any,
+    asked: Roles,
+    options: FileOptions,
+    where: Mapping[Any, Any] | None = None,
+    missing: Sequence[Any] = (),
+    decimal: str | None = None,
+    group_labels: Any = None,
+) -> Dataset:
+    if decimal not in (None, ".", ","):
+        raise SettingError("decimal", f"give . or , and not '{decimal}'.")
+    sheet = sources.read(data, replace(options, named_columns=asked.columns()))
+    try:
+        if group_labels is not None:
+            asked = role_names.with_group_labels(sheet, asked, group_labels)
+        row_filter.apply(sheet, where)
+        roles = role_names.assign(sheet, asked)
+        cdisc.check_one_parameter(sheet, [*roles.columns(), *map(str, where or ())])
+        if roles.long:
+            cdisc.without_unscheduled_rows(sheet, roles.visit)
+        built = dataset.build(sheet, roles, missing, decimal)
+    except InputError as error:
+        if not sheet.encoding_doubt:
+            raise
+        raise InputError(f"{error} {sheet.encoding_doubt} {_NAME_THE_ENCODING}") from None
+    if sheet.encoding_doubt and not "".join([*built.groups.names, *built.visits.names]).isascii():
+        raise sheet.refuse(
+            f"its labels cannot be read. {sheet.encoding_doubt} {_NAME_THE_ENCODING}"
+        )
+    return built

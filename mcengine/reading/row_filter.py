@@ -1,0 +1,106 @@
+"""Selecting rows with --where, and suggesting a selection where rows repeat."""
+
+import contextlib
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcengine.errors import SettingError, nearest
+from mcengine.reading import cdisc, labels
+from mcengine.reading.sheet import MISSING, Sheet, as_text, folded, some
+from mckernels.inputs import Integers
+
+_MOST_VALUES = 60  # of a column that is worth selecting on
+_MOST_CONDITIONS = 3
+
+
+def _key(cell: Any) -> Any:
+    """4, 4.0 and 4.00 are one value, and so are all the ways to write nothing."""
+    text = folded(labels.label_text(cell))
+    return "" if text in MISSING else text
+
+
+def _number(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        return float(text)
+    return np.nan
+
+
+def _rows_with(sheet: Sheet, column: str, chosen: Any) -> np.ndarray:
+    places, distinct = labels.distinct_cells(sheet, column)
+    shown = labels.texts(sheet, column, distinct)
+    names, codes = (np.array(list(map(_key, each)), object) for each in (shown, distinct))
+    numbers = np.array(list(map(_number, codes)))
+
+    def matches(value: Any) -> np.ndarray:
+        key = _key(value)
+        for found in (names == key, codes == key, numbers == _number(key)):
+            if found.any():
+                return found
+        if isinstance(value, str) and "," in value:
+            return np.any([matches(part) for part in value.split(",")], axis=0)
+        raise sheet.refuse(f"no row has '{as_text(value)}'. {nearest(value, shown)}", column=column)
+
+    values = list(chosen) if pd.api.types.is_list_like(chosen) else [chosen]
+    return np.any([np.zeros(len(distinct), bool), *map(matches, values)], axis=0)[places]
+
+
+def apply(sheet: Sheet, where: Mapping[Any, Any] | None) -> None:
+    """Keep the rows that have, in each column named, one of the values given."""
+    if not isinstance(where, Mapping | None):
+        raise SettingError(
+            "where", "give a dict of columns and values, such as {'PARAMCD': 'FEV1'}."
+        )
+    if where:
+        kept = np.all([_rows_with(sheet, sheet.find(name), where[name]) for name in where], axis=0)
+        if not kept.any():
+            raise sheet.refuse("no row meets all the conditions of --where. Drop one.")
+        sheet.notes.append(f"--where keeps {kept.sum():,} of {len(kept):,} rows.")
+        sheet.cells = sheet.cells[kept]
+    if "dtype" not in map(folded, where or ()):
+        cdisc.without_imputed_rows(sheet)
+
+
+def _repeats(keys: Integers) -> int:
+    return len(keys) - len(np.unique(keys))
+
+
+def advice_on_repeats(sheet: Sheet, taken: list[str], used: Integers, keys: Integers) -> str:
+    """The columns that tell rows with one key apart, and a --where that leaves one of each."""
+    choices = {}
+    for column in sheet.columns:
+        if column and column not in taken and sheet.columns.count(column) == 1:
+            places, distinct = pd.factorize(sheet.cells[column].iloc[used], use_na_sentinel=False)
+            few = len(distinct) <= min(_MOST_VALUES, len(used) / 3)
+            if few and _repeats(keys * len(distinct) + places) < _repeats(keys):
+                choices[column] = places, labels.texts(sheet, column, distinct)
+    kept, conditions = np.ones(len(keys), bool), list[str]()
+    while choices and _repeats(keys[kept]) and len(conditions) < _MOST_CONDITIONS:
+        # The best condition leaves the most keys with exactly one row.
+        outcomes = {
+            (column, index): int(
+                (np.unique(keys[kept & (places == index)], return_counts=True)[1] == 1).sum()
+            )
+            + len(np.unique(keys[kept & (places == index)]))
+            for column, (places, shown) in choices.items()
+            for index in range(len(shown))
+            if _repeats(keys[kept & (places == index)]) < _repeats(keys[kept])
+        }
+        if not outcomes:
+            break
+        column, index = max(outcomes, key=outcomes.__getitem__)
+        kept &= choices[column][0] == index
+        conditions.append(f"--where {shlex.quote(f'{column}={choices[column][1][index]}')}")
+    if (
+        not conditions
+        or _repeats(keys[kept])
+        or len(np.unique(keys[kept])) < len(np.unique(keys)) / 2
+    ):
+        return ""
+    return (
+        f"Such rows differ in {some(list(choices))}. Select one of each, as with "
+        f"{' '.join(conditions)}."
+    )

@@ -1,0 +1,115 @@
+"""Who each row belongs to, and the checks that every subject is one person in one group."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mcengine import limits
+from mcengine.reading import cdisc, labels, row_filter
+from mcengine.reading.labels import Levels
+from mcengine.reading.roles import Roles
+from mcengine.reading.sheet import Sheet, folded
+from mckernels.inputs import Integers
+
+_SUMMARY_ROWS = {"total", "totals", "sum", "mean", "average", "median"}
+
+
+class Subjects(NamedTuple):
+    of_row: Integers
+    group_of: Integers
+    names: np.ndarray
+    groups: Levels
+
+
+def refuse_summary_rows(sheet: Sheet, roles: Roles, used: Integers) -> None:
+    if roles.subject is None:
+        return
+    places, distinct = labels.distinct_cells(sheet, roles.subject, used)
+    for index, name in enumerate(distinct):
+        if isinstance(name, str) and name.strip().casefold() in _SUMMARY_ROWS:
+            problem = f"'{name.strip()}' looks like a summary, not a subject. Remove the row."
+            raise sheet.refuse(problem, used[(places == index).argmax()])
+
+
+def _groups(sheet: Sheet, roles: Roles, used: Integers) -> tuple[Integers, Levels]:
+    if roles.group is None:
+        return np.zeros(len(used), np.int64), Levels(["all"])
+    group_of, groups = labels.read(sheet, roles.group, used, "group")
+    limits.check(
+        f"{sheet.name}, column '{roles.group}'", len(groups.names), limits.GROUPS, "groups"
+    )
+    return group_of, cdisc.with_numbers(sheet, roles.group, used, group_of, groups)[0]
+
+
+def _row_that_changes_group(rows: pd.DataFrame, ids_are_unique: bool) -> tuple[int, int] | None:
+    """A row whose group is not its subject's, and one whose group is.
+
+    Ids that restart in each group have some visit twice. A mistyped group splits one set of visits.
+    """
+    shared = rows[rows.groupby("id")["group"].transform("nunique") > 1]
+    distinct = shared.drop_duplicates()
+    restarting = distinct["id"][distinct.duplicated(["id", "visit"])].unique()
+    split = shared if ids_are_unique else shared[~shared["id"].isin(restarting)]
+    if split.empty or (not ids_are_unique and len(restarting) > split["id"].nunique()):
+        return None
+    own = split["group"][split["id"] == split["id"].iloc[0]]
+    usual = own.map(own.value_counts()).idxmax()
+    return (own != own[usual]).idxmax(), usual
+
+
+def identify(sheet: Sheet, roles: Roles, used: Integers, visit_of: Integers) -> Subjects:
+    """Subjects are sorted by group and id, so the order of the sheet's rows does not matter."""
+    group_of, groups = _groups(sheet, roles, used)
+    if roles.subject is None:
+        ids = np.arange(len(used))
+        names = [f"{sheet.row_word} {at}" for at in sheet.cells.index[used]]
+    else:
+        ids, levels = labels.read(sheet, roles.subject, used, "subject")
+        names = levels.names
+    if roles.long and len(names) == len(used):
+        raise sheet.refuse(
+            "no id occurs twice, so nobody has two visits. These may be row numbers: name the "
+            "subjects' own column with --subject.",
+            column=roles.subject,
+        )
+    keys, subject_of = np.unique(group_of * len(names) + ids, return_inverse=True)
+    subjects = np.array(names, dtype=object)[keys % len(names)]
+    if len(keys) > len(names):
+        rows = pd.DataFrame({"id": ids, "group": group_of, "visit": visit_of})
+        if changed := _row_that_changes_group(
+            rows, folded(roles.subject) in cdisc.NAMES["subject"]
+        ):
+            odd, usual = changed
+            raise sheet.refuse(
+                f"subject {names[ids[odd]]} is in the group '{groups.names[group_of[odd]]}' here, "
+                f"but in '{groups.names[group_of[usual]]}' on {sheet.row(used[usual])}. A subject "
+                "has one group: correct it, or give two people two ids.",
+                used[odd],
+                roles.group,
+            )
+        sheet.notes.append("Subject ids repeat between groups; they count as separate subjects.")
+        subjects = subjects + " (" + np.array(groups.names, dtype=object)[keys // len(names)] + ")"
+    return Subjects(subject_of, keys // len(names), subjects, groups)
+
+
+def refuse_repeats(sheet: Sheet, roles: Roles, keys: Integers, used: Integers) -> None:
+    """``keys`` number the subjects, or in a long table their visits."""
+    if not (repeated := pd.Series(keys).duplicated().to_numpy()).any():
+        return
+    second = int(repeated.argmax())
+    first, second = used[(keys == keys[second]).argmax()], used[second]
+    what = [
+        labels.texts(sheet, name, [sheet.cells[name].iloc[second]])[0]
+        for name in (roles.subject, roles.visit)
+        if name
+    ]
+    fix = (
+        row_filter.advice_on_repeats(sheet, roles.columns(), used, keys)
+        or "Keep one, or correct it."
+    )
+    hint = "" if roles.group else " If ids restart in each group, name it with --group."
+    raise sheet.refuse(
+        f"{sheet.row(first)} and {sheet.row(second)} are both for subject "
+        f"{' at visit '.join(what)}. {fix}{hint}"
+    )

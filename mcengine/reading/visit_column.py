@@ -1,0 +1,68 @@
+"""A long table's visits: which are used, and in what order."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mcengine import limits
+from mcengine.errors import nearest
+from mcengine.reading import cdisc, labels
+from mcengine.reading import visits as visit_names
+from mcengine.reading.labels import Levels
+from mcengine.reading.sheet import Sheet, folded, some
+from mckernels.inputs import Integers
+
+
+def _listed_order(sheet: Sheet, column: str, levels: Levels, listed: Sequence[Any]) -> list[int]:
+    order: list[int] = []
+    for name in listed:
+        if (position := levels.position(name)) is None:
+            problem = f"the visit '{name}' is not here. {nearest(name, levels.names)}"
+            raise sheet.refuse(problem, column=column)
+        if position in order:
+            raise sheet.refuse(f"the visit '{name}' is listed twice.", column=column)
+        order.append(position)
+    if unlisted := [name for position, name in enumerate(levels.names) if position not in order]:
+        sheet.notes.append(f"Visits left out, as they were not listed: {some(unlisted)}.")
+    return order
+
+
+def _own_order(sheet: Sheet, column: str, names: list[str]) -> Sequence[int]:
+    declared = labels.declared_order(sheet, column)
+    as_declared = np.argsort([declared.index(folded(name)) for name in names if declared]).tolist()
+    # R sorts a factor's levels by the alphabet unless told otherwise: week 10 before week 2.
+    if sheet.has_factors and declared != sorted(declared):
+        return as_declared
+    try:
+        return visit_names.order(names)
+    except visit_names.UnclearOrder as reason:
+        if not declared:
+            raise sheet.refuse(
+                f"the order of the visits is unclear: {reason}. List them with --visits: "
+                f"{some(names)}.",
+                column=column,
+            ) from None
+    sheet.notes.append(f"The visits are in the order of the codes or levels of '{column}'.")
+    return as_declared
+
+
+def read(
+    sheet: Sheet, column: str, used: Integers, listed: Sequence[Any] | None
+) -> tuple[Integers, Levels]:
+    """Each used row's visit, -1 if that is not listed; and the visits, earliest first."""
+    positions, levels = labels.read(sheet, column, used, "visit")
+    levels, numbers = cdisc.with_numbers(sheet, column, used, positions, levels)
+    count = len(levels.names if listed is None else listed)
+    limits.check(f"{sheet.name}, column '{column}'", count, limits.VISITS, "visits")
+    if listed is not None:
+        order: Sequence[int] = _listed_order(sheet, column, levels, listed)
+    else:
+        order = (
+            _own_order(sheet, column, levels.names)
+            if numbers is None
+            else numbers.argsort().tolist()
+        )
+    place = np.full(len(levels.names), -1)
+    place[list(order)] = range(len(order))
+    return place[positions], levels.subset(order)
