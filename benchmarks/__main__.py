@@ -9,7 +9,7 @@ import sys
 import tempfile
 
 import mcengine
-from benchmarks import analysis, commands, distributions, engine, kernels, tools
+from benchmarks import analysis, commands, distributions, engine, kernels, mixed_model, tools
 from mcengine import machine, shipped
 from mcengine.report import drawing, text
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
@@ -17,7 +17,7 @@ from mcengine.report.blocks import Block, Heading, Paragraph, Table
 ROOT = tools.FOLDER.parent
 PARTS = {
     part.__name__.split(".")[1]: part
-    for part in (kernels, distributions, engine, commands, analysis)
+    for part in (kernels, mixed_model, distributions, engine, commands, analysis)
 }
 
 

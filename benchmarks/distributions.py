@@ -59,7 +59,7 @@ def tail_times(name: str) -> dict[str, float]:
         lambda seed: Distribution(make()).sf(t, rtol=_RTOL, seed=seed), 200
     )
     found = {"error": float(np.std(values, ddof=1)), "mcengine": seconds}
-    if tools.has_r():
+    if tools.has_r("mvtnorm"):
         np.savetxt("corr.txt", law.corr)
         runs = [tools.r("pmvt", "corr.txt", law.df, t, points, _SEEDS) for points in _POINTS]
         found["mvtnorm"] = _seconds_to_reach(found["error"], runs)
@@ -121,7 +121,7 @@ def measure(headline: dict[str, str]) -> list[Block]:
         f"Dunnett's critical value for 6 comparisons takes {seconds * 1e3:.2f} ms, with an error "
         f"of {error:.0e}. "
     )
-    if tools.has_r():
+    if tools.has_r("mvtnorm"):
         peer, *values = tools.r("qmvt")
         spread = np.sqrt(np.mean((np.array(values) - value) ** 2))
         dunnett += (
@@ -133,7 +133,7 @@ def measure(headline: dict[str, str]) -> list[Block]:
         )
         headline["A Dunnett critical value, against mvtnorm"] = f"{peer / seconds:.0f}×"
     else:
-        dunnett += tools.NO_R
+        dunnett += tools.no_r("mvtnorm")
     times = tools.call(table_times, **tools.ONE_CORE)[0]
     t2max = (
         f"T2Max gives Koizumi and Seo's 48 critical values, each with less error than their 10⁶ "

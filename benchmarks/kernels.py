@@ -34,7 +34,7 @@ def measure(headline: dict[str, str]) -> list[Block]:
         caption = "The same with Numba's target set to AVX2 (NUMBA_CPU_NAME=haswell)."
         blocks.append(dataclasses.replace(kernels.comparison(narrow), caption=caption))
         full["AVX2"] = narrow["full"]
-    if tools.has_r():
+    if tools.has_r("base"):
         (seconds,) = tools.r("loop")
         ratios = " and ".join(
             f"{seconds * 1e9 / ours:.0f} times ({name})" for name, ours in full.items()
@@ -46,7 +46,7 @@ def measure(headline: dict[str, str]) -> list[Block]:
             )
         )
     else:
-        blocks.append(Paragraph(tools.NO_R))
+        blocks.append(Paragraph(tools.no_r("base")))
     numpy = native["t2max, by pattern"], native["t2max, one product"]
     for sampler, what in (("full", "Full samples"), ("reduced", "Sufficient statistics")):
         low, high = (peer / native[sampler] for peer in numpy)

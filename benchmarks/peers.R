@@ -1,5 +1,4 @@
 # The R side of the benchmarks. Each job prints its seconds for one call, then any results.
-library(mvtnorm)
 arguments <- commandArgs(trailingOnly = TRUE)
 set.seed(1)
 
@@ -27,14 +26,20 @@ t2max <- function() {
 
 if (arguments[1] == "loop") {
   cat(min(replicate(10, timed(1000, t2max())$seconds)))
+} else if (arguments[1] == "gls") {
+  data <- read.csv(arguments[2])
+  fit <- function() nlme::gls(as.formula(arguments[3]), data, nlme::corSymm(form = ~ visit | subject),
+                              nlme::varIdent(form = ~ 1 | visit), control = nlme::glsControl(apVar = FALSE))
+  neg2loglik <- -2 * logLik(fit())
+  cat(min(replicate(3, system.time(fit())[["elapsed"]])), format(neg2loglik, digits = 12))
 } else if (arguments[1] == "pmvt") {
   corr <- unname(as.matrix(read.table(arguments[2])))
   numbers <- as.numeric(arguments[3:6]); limit <- rep(numbers[2], nrow(corr))
-  budget <- GenzBretz(maxpts = numbers[3], abseps = 0)
-  found <- timed(numbers[4], function() 1 - pmvt(-limit, limit, df = numbers[1], corr = corr, algorithm = budget))
+  budget <- mvtnorm::GenzBretz(maxpts = numbers[3], abseps = 0)
+  found <- timed(numbers[4], function() 1 - mvtnorm::pmvt(-limit, limit, df = numbers[1], corr = corr, algorithm = budget))
   cat(found$seconds, format(found$values, digits = 12))
 } else {
   corr <- 0.5 + diag(0.5, 6)
-  found <- timed(10, function() qmvt(0.95, tail = "both.tails", df = 63, corr = corr)$quantile)
+  found <- timed(10, function() mvtnorm::qmvt(0.95, tail = "both.tails", df = 63, corr = corr)$quantile)
   cat(found$seconds, format(found$values, digits = 12))
 }

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -13,7 +14,6 @@ from typing import Any, NamedTuple
 FOLDER = Path(__file__).parent
 ONE_CORE = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 MCENGINE = [sys.executable, "-m", "mcengine"]
-NO_R = "R with mvtnorm is not installed (Debian: r-cran-mvtnorm), so its comparison is skipped."
 
 
 class Ended(NamedTuple):
@@ -63,8 +63,16 @@ def stopwatch(owner: Any, name: str) -> list[float]:
     return spent
 
 
-def has_r() -> bool:
-    check = ["Rscript", "-e", "library(mvtnorm)"]
+def typical_and_worst(ratios: list[float]) -> str:
+    return f"{statistics.median(ratios):,.0f}×, and {min(ratios):,.0f}× at worst"
+
+
+def no_r(package: str) -> str:
+    return f"R with {package} is not installed (Debian: r-cran-{package}), so it is skipped."
+
+
+def has_r(package: str) -> bool:
+    check = ["Rscript", "-e", f"library({package})"]
     return (
         bool(shutil.which("Rscript")) and not subprocess.run(check, capture_output=True).returncode
     )

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mcengine.distributions.t2max import T2Max
     from mcengine.errors import InputError, PrecisionWarning, RunError
     from mcengine.estimators.estimate import Estimate
+    from mcengine.mixed_fit import MixedFit, mmrm
     from mcengine.planning import sample_size
     from mcengine.results import Analysis, Results
     from mcengine.studies.own import Study
@@ -27,6 +28,7 @@ __all__ = [
     "Estimate",
     "InputError",
     "MaxT",
+    "MixedFit",
     "PrecisionWarning",
     "Results",
     "RunError",
@@ -34,6 +36,7 @@ __all__ = [
     "T2Max",
     "analyze",
     "load",
+    "mmrm",
     "run",
     "sample",
     "sample_size",
@@ -44,6 +47,7 @@ __all__ = [
 _HOMES = {
     "errors": ("InputError", "PrecisionWarning", "RunError"),
     "api": ("analyze", "load", "run", "sample"),
+    "mixed_fit": ("MixedFit", "mmrm"),
     "planning": ("sample_size",),
     "results": ("Analysis", "Results"),
     "distributions.bounds": ("Bounds",),

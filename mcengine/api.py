@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine.analysis import inference
+from mcengine.analysis import inference as inferring
+from mcengine.analysis.request import Request
 from mcengine.engine import config as configs
 from mcengine.engine import plan, runner, storage
 from mcengine.engine.config import Source
@@ -120,6 +121,10 @@ def analyze(
     sheet: str | None = None,
     where: Mapping[Any, Any] | None = None,
     header: bool = True,
+    baseline: Any = None,
+    covariates: Sequence[Any] | None = None,
+    covariance: str | Sequence[str] | None = None,
+    inference: str | None = None,
 ) -> Analysis:
     """Tests and simultaneous intervals for repeated measures with dropout.
 
@@ -134,9 +139,9 @@ def analyze(
     control
         The group to compare the others with. By default all pairs are compared.
     method
-        within, skk, complete, ml or cutdown.
+        within, skk, complete, ml, cutdown or mmrm.
     adjust
-        maxt, scheffe, bonferroni, tukey or scheffe-bonferroni.
+        maxt, scheffe, bonferroni, tukey, scheffe-bonferroni or none.
     contrasts
         baseline, pairwise or successive; or weights, as rows or as a dict of named rows.
     missing
@@ -147,15 +152,29 @@ def analyze(
         Keep only the rows with these values, such as ``{"PARAMCD": "FEV1", "SITE": [1, 2]}``.
     header
         False if the file has none. Its columns are then named by number, from 1.
+    baseline
+        For mmrm: a visit or a column to adjust for. The groups are then compared at each later
+        visit. "none" compares them at each visit with no such adjustment.
+    covariates
+        For mmrm: columns of numeric or categorical main effects.
+    covariance
+        For mmrm: us (the default), cs, csh, ar1, arh1, toep, toeph or ante1; or several to try.
+    inference
+        For mmrm: kenward-roger (the default for several groups), observed (for one) or
+        satterthwaite.
 
     Examples
     --------
     >>> analyze([[1, 3, 4], [2, 3, 7], [0, 4, float("nan")]]).intervals.estimate.round(2).tolist()
     [2.33, 4.42]
     """
-    request = inference.Request(control, method, adjust, contrasts, level)
+    request = Request(
+        control, method, adjust, contrasts, level, baseline, covariates, covariance, inference
+    )
     labels, group = (group, None) if np.ndim(group) else (None, group)
-    roles = Roles(subject, group, visit, value, None if visits is None else _listed(visits))
+    listed = None if visits is None else _listed(visits)
+    further = () if covariates is None else _listed(covariates)
+    roles = Roles(subject, group, visit, value, listed, further, baseline)
     options = FileOptions(encoding, sheet, bool(header))
     prepared = loading.load(data, roles, options, where, _listed(missing), decimal, labels)
-    return Analysis(inference.infer(prepared, request))
+    return Analysis(inferring.infer(prepared, request))

@@ -1,7 +1,10 @@
 """The errors and warnings that users see."""
 
+import contextlib
+import contextvars
 import difflib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -25,6 +28,26 @@ class RunError(RuntimeError):
 
 class PrecisionWarning(UserWarning):
     """A result is less precise than was asked. Its stated error is still right."""
+
+
+_imprecision: contextvars.ContextVar[list[str]] = contextvars.ContextVar("imprecision")
+
+
+def warn_of_imprecision(message: str, stacklevel: int) -> None:
+    if (collected := _imprecision.get(None)) is None:
+        warnings.warn(message, PrecisionWarning, stacklevel=stacklevel + 1)
+    else:
+        collected.append(message)
+
+
+@contextlib.contextmanager
+def collecting_imprecision() -> Iterator[list[str]]:
+    """In this thread alone: ``warnings.catch_warnings`` would change the whole process."""
+    token = _imprecision.set(collected := list[str]())
+    try:
+        yield collected
+    finally:
+        _imprecision.reset(token)
 
 
 def nearest(word: object, choices: Iterable[object]) -> str:

@@ -21,11 +21,14 @@ CONFIG_DEPTH = 12
 
 DATA_BYTES = 200_000_000
 DATA_VALUES = 20_000_000  # cells of a text file, and subjects times visits
+INTERVALS = 100_000
+
+VISITS_FOR_MMRM = 40
+MMRM_COLUMNS = 500  # of fixed effects
+MMRM_VISITS_BY_COLUMNS = 5000
+MMRM_CELLS = 100_000_000  # subjects × visits × columns
 
 
 def check(key: str, amount: float, limit: float, what: str) -> None:
     if amount > limit:
         raise SettingError(key, f"{amount:,.0f} {what} are over the limit of {limit:,.0f}.")
-
-
-INTERVALS = 100_000

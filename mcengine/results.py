@@ -78,7 +78,8 @@ class Analysis:
     test
         A dict: ``statistic``, ``df1``, ``df2`` and ``pvalue`` of the F test.
     intervals
-        A data frame of groups, visits, estimate, se, lower, upper, pvalue and pvalue_error.
+        A data frame of groups, visits, estimate, se, lower, upper, pvalue, pvalue_error, df and
+        raw_pvalue.
     pairs
         A data frame of T² and its adjusted p-value for each pair of groups.
     gamma2

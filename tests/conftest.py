@@ -1,4 +1,5 @@
 import logging
+import os
 import signal
 import sys
 import warnings
@@ -9,6 +10,7 @@ from hypothesis import settings
 
 from mcengine.cli import main
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests' processes fill the cores already
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")

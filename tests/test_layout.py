@@ -14,7 +14,7 @@ import mcengine
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"api", "planning", "papers", "bench"},
+    {"api", "mixed_fit", "planning", "papers", "bench"},
     {"results"},
     {"report"},
     {"analysis"},
@@ -44,7 +44,8 @@ SIGNATURES = {
     "sample": "config replication overrides",
     "sample_size": "config power measure largest overrides threads",
     "analyze": "data subject group visit value visits control method adjust contrasts level "
-    "missing decimal encoding sheet where header",
+    "missing decimal encoding sheet where header baseline covariates covariance inference",
+    "mmrm": "formula data subject visit covariance inference level",
     "takahashi_simulation_size": "p_value m df precision",
     "Study": "name simulate parameters measures block",
     "MaxT": "corr df alternative",
@@ -53,6 +54,7 @@ SIGNATURES = {
 METHODS = {
     "MaxT": "bounds cdf dunnett isf sf tukey",
     "T2Max": "bounds cdf from_counts isf sf",
+    "MixedFit": "compare contrast means test",
     "Results": "plot report show",
     "Analysis": "plot show to_dict",
 }
@@ -80,7 +82,7 @@ def test_each_folder_imports_only_those_below_it():
 
 def test_no_module_reaches_into_anothers_private_names():
     sources = [path for top in ("mcengine", "kernels") for path in (ROOT / top).rglob("*.py")]
-    libraries = {"_replace", "_asdict", "_fields", "_getvalue"}
+    libraries = {"_replace", "_asdict", "_fields", "_getvalue", "_getframe"}
     for path in [*sources, *(ROOT / "benchmarks").glob("*.py")]:
         tree = ast.parse(path.read_text(encoding="utf-8"))
         used = {name[-1] for name in imported(path)}
@@ -112,7 +114,14 @@ def test_the_public_surface_is_as_released():
 
 
 @pytest.mark.parametrize(
-    "module", ["api", "distributions.maxt", "distributions.t2max", "distributions.simulation_size"]
+    "module",
+    [
+        "api",
+        "mixed_fit",
+        "distributions.maxt",
+        "distributions.t2max",
+        "distributions.simulation_size",
+    ],
 )
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(importlib.import_module(f"mcengine.{module}"))

@@ -4,9 +4,10 @@ import numpy as np
 
 from mcengine.distributions import correlation
 from mcengine.engine import config, plan, runner
+from mcengine.models import ml_size
 from mcengine.models.intraclass import BoxTest
 from mcengine.reading.dataset import Dataset
-from mckernels.inputs import Integers
+from mckernels.inputs import Integers, Reals
 
 _SIMULATED_VALUES = 200_000_000
 _MOST_SUBJECTS = 2000  # beyond this the size depends on the shares alone
@@ -39,29 +40,39 @@ def about_groups(data: Dataset) -> list[str]:
     ]
 
 
-def about_symmetry(box: BoxTest | None, method: str) -> list[str]:
-    if method == "ml":
-        return [
-            "ml is asymptotic. Its intervals are too short where few subjects reach the last "
-            "visit, and, though the estimates stay unbiased, where dropout depends strongly on "
-            "earlier values."
-        ]
+def about_ml(counts: Integers, covariance: Reals, level: float) -> str:
+    size, error = ml_size.true_size(counts, covariance, 1 - level)
+    return (
+        f"ml is asymptotic. For these counts and the fitted covariance, its {100 * (1 - level):g}% "
+        f"test has a true size of {size:.1%} (simulated, standard error {error:.2%}). Where "
+        "dropout "
+        "depends on earlier values its intervals are too short, and its estimates are unbiased "
+        "only if the errors are normal. --method mmrm keeps its level, and uses subjects with gaps."
+    )
+
+
+def about_symmetry(box: BoxTest | None) -> list[str]:
     if box is None or box.pvalue >= 0.05:
         return []
     return [
         f"Box's test rejects compound symmetry (p = {box.pvalue:.2g}): the variances or the "
         "correlations differ between visits. Intervals between distant visits may then be too "
-        "short, and p-values too small. The method ml allows any covariance, given enough subjects."
+        "short, and p-values too small. The method mmrm allows any covariance: run the same "
+        "command with --method mmrm."
     ]
 
 
-def assumptions(method: str) -> list[str]:
+def assumptions(method: str, compares_levels: bool = False) -> list[str]:
+    compared = (
+        "The means are compared at each visit, which assumes that the groups were alike at the "
+        "start."
+        if compares_levels
+        else "Profiles are compared, that is change between visits, and never overall levels."
+    )
     dropout = (
         "may depend on earlier observed values, but not on the unseen ones"
-        if method == "ml"
-        else "does not depend on the subject's own values; if it does, use the method ml"
+        if method in ("ml", "mmrm")
+        else "does not depend on the subject's own values; if it does, use the method mmrm"
     )
-    return [
-        "Profiles are compared, that is change between visits, and never overall levels.",
-        f"It is assumed that dropout {dropout}.",
-    ]
+    shared = ["The values are taken to be normal, with the same covariance in all groups."]
+    return [compared, f"It is assumed that dropout {dropout}.", *shared * (method == "mmrm")]

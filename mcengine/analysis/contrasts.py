@@ -62,7 +62,7 @@ def _from_file(path: Path, visits: Sequence[str]) -> dict[str, list[str]]:
     return _named(rows)
 
 
-def _checked(name: str, given: Any, visits: Sequence[str]) -> Reals:
+def _checked(name: str, given: Any, visits: Sequence[str], levels: bool) -> Reals:
     try:
         weights = np.array([float(Fraction(x)) if "/" in str(x) else float(x) for x in given])
     except (TypeError, ValueError, ZeroDivisionError):
@@ -74,24 +74,31 @@ def _checked(name: str, given: Any, visits: Sequence[str]) -> Reals:
             "contrasts",
             f"'{name}' has {len(weights)} weights. Give one for each visit: {', '.join(visits)}.",
         )
-    if not np.isfinite(weights).all() or not abs(weights.sum()) < 1e-9 * abs(weights).sum():
+    if not np.isfinite(weights).all() or not weights.any():
+        raise SettingError("contrasts", f"the weights of '{name}' must be finite, and not all 0.")
+    if not levels and not abs(weights.sum()) < 1e-9 * abs(weights).sum():
         raise SettingError(
             "contrasts",
-            f"the weights of '{name}' must add up to 0, and not all be 0: only change can be "
+            f"the weights of '{name}' must add up to 0: only change can be "
             "compared. Fractions such as 1/3 are allowed.",
         )
     return weights
 
 
-def build(given: Any, visits: Sequence[str]) -> Contrasts:
+def build(given: Any, visits: Sequence[str], levels: bool = False) -> Contrasts:
+    """With ``levels``, the baseline is a covariate, and each visit is a contrast in itself."""
     if isinstance(given, str) and (kind := given.strip().casefold()) in families.OF_VISITS:
+        if levels and kind == "baseline":
+            return Contrasts(np.eye(len(visits)), [[name] for name in visits])
+        if len(visits) < 2:
+            raise SettingError("contrasts", f"{kind} needs two visits after the baseline.")
         names = [
             [visits[later], visits[earlier]] for later, earlier in families.pairs(len(visits), kind)
         ]
         return Contrasts(families.differences(len(visits), kind), names)
     if isinstance(given, Path) or (isinstance(given, str) and os.path.isfile(given)):
         try:
-            return build(_from_file(Path(given), visits), visits)
+            return build(_from_file(Path(given), visits), visits, levels)
         except SettingError as error:
             raise InputError(f"{given}: {error.message}") from None
     if isinstance(given, str) and not re.search(r"\d[\s,]", given):
@@ -107,5 +114,5 @@ def build(given: Any, visits: Sequence[str]) -> Contrasts:
         given = {f"contrast {number}": row for number, row in enumerate(rows, 1)}
     if not given:
         raise SettingError("contrasts", "there are none. Give weights such as -1,0,1.")
-    weights = np.array([_checked(str(name), row, visits) for name, row in given.items()])
+    weights = np.array([_checked(str(name), row, visits, levels) for name, row in given.items()])
     return Contrasts(weights, [[str(name)] for name in given])

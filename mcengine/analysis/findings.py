@@ -3,9 +3,13 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from mcengine.estimators.estimate import Estimate
 from mcengine.models.intraclass import BoxTest
 from mcengine.models.procedures import FTest
+from mcengine.reading.dataset import Dataset
+from mckernels.inputs import Reals
 
 
 @dataclass(frozen=True)
@@ -15,7 +19,8 @@ class Group:
     counts: list[int]  # at each visit
     counts_used: list[int]  # by the method
     observed_means: list[float]
-    fitted_change: list[float]  # from the first visit
+    fitted_change: list[float]  # from the first visit that is modelled
+    fitted_means: list[float]  # at the visits that are modelled
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class Interval:
     upper: float
     pvalue: float  # adjusted
     pvalue_error: float
+    df: float
+    raw_pvalue: float
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,7 @@ class PairTest:
 
     groups: list[str]
     t2: float
-    pvalue: float  # adjusted by the law of T²max
+    pvalue: float  # adjusted by the law of T²max, or for mmrm by Bonferroni
     pvalue_error: float
     bonferroni_pvalue: float
 
@@ -46,6 +53,32 @@ class T2MaxCritical:
     critical: float
     error: float
     bonferroni_critical: float
+
+
+@dataclass(frozen=True)
+class Mean:
+    """A least-squares mean, with its unadjusted interval."""
+
+    group: str
+    visit: str
+    estimate: float
+    se: float
+    df: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class MixedSummary:
+    structure: str
+    inference: str
+    baseline: str | None
+    covariates: list[str]
+    visits: list[str]  # those modelled
+    covariance: list[list[float]]
+    neg2loglik: float
+    aic: float
+    means: list[Mean]
 
 
 @dataclass(frozen=True)
@@ -69,9 +102,35 @@ class Findings:
     t2max: T2MaxCritical | None
     warnings: list[str]
     assumptions: list[str]
+    model: MixedSummary | None = None
+    compares_levels: bool = False  # at each visit, and not changes between visits
 
     def to_dict(self) -> dict[str, Any]:
         values = asdict(self)
-        if self.t2max is None:
-            del values["t2max"]
-        return values
+        return {key: values[key] for key in values if values[key] or key not in ("t2max", "model")}
+
+
+def described_groups(data: Dataset, used: list[Reals], fitted: Reals) -> list[Group]:
+    """``used`` has each group's values that the method used, and ``fitted`` is [group, visit]."""
+    described = []
+    for index, (name, values, means) in enumerate(
+        zip(data.groups.names, used, fitted, strict=True)
+    ):
+        seen, counts = (
+            ~np.isnan(data.values[data.group_of == index]),
+            (~np.isnan(values)).sum(axis=0),
+        )
+        described.append(
+            Group(
+                name=name,
+                subjects=len(seen),
+                counts=seen.sum(axis=0).tolist(),
+                counts_used=counts.tolist(),
+                observed_means=(
+                    np.nansum(values, axis=0) / np.where(counts, counts, np.nan)
+                ).tolist(),
+                fitted_change=(means - means[0]).tolist(),
+                fitted_means=means.tolist(),
+            )
+        )
+    return described

@@ -31,14 +31,27 @@ def analyze(
     control: Annotated[
         str | None, _text("LABEL", "Compare with this group, not all pairs.")
     ] = None,
-    method: Annotated[str, _text("M", "within, skk, complete, ml or cutdown.")] = "within",
+    method: Annotated[str, _text("M", "within, skk, complete, ml, cutdown or mmrm.")] = "within",
     adjust: Annotated[
-        str, _text("A", "maxt, scheffe, bonferroni, tukey or scheffe-bonferroni.")
+        str, _text("A", "maxt, scheffe, bonferroni, tukey, scheffe-bonferroni or none.")
     ] = "maxt",
     contrasts: Annotated[
         str, _text("C", "baseline, pairwise, successive, 'late=-1,0,1/2,1/2; ...', or a file.")
     ] = "baseline",
     level: Annotated[float, Option(help="The simultaneous confidence level.")] = 0.95,
+    baseline: Annotated[
+        str | None, _text("VISIT|COL", "mmrm: adjust for it, and compare groups at each visit.")
+    ] = None,
+    covariates: Annotated[
+        list[str] | None, _text("A,B,...", "mmrm: main effects; factor(A) for coded categories.")
+    ] = None,
+    covariance: Annotated[
+        list[str] | None,
+        _text("C,...", "mmrm: us, cs, csh, ar1, arh1, toep, toeph or ante1, tried in order."),
+    ] = None,
+    inference: Annotated[
+        str | None, _text("I", "mmrm: kenward-roger, observed or satterthwaite.")
+    ] = None,
     missing: Annotated[
         list[str] | None, _text("CODES", "More codes for missing, such as -99.")
     ] = None,
@@ -82,6 +95,10 @@ def analyze(
         adjust=adjust,
         contrasts=contrasts,
         level=level,
+        baseline=baseline,
+        covariates=",".join(covariates) if covariates else None,
+        covariance=",".join(covariance) if covariance else None,
+        inference=inference,
         **columns,
         **reading,
     )

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-import warnings
 from collections.abc import Callable
 from numbers import Integral
 from typing import Any, Self
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike
 from mcengine.distributions.bounds import Bounds
 from mcengine.distributions.law import Law
 from mcengine.distributions.sampling import Sampled, Sampler, one_isf, one_sf
-from mcengine.errors import PrecisionWarning, SettingError, one_of
+from mcengine.errors import SettingError, one_of, warn_of_imprecision
 from mcengine.estimators.estimate import Estimate
 from mckernels.inputs import Reals
 
@@ -125,7 +124,7 @@ class Distribution:
         worst = max((one.error / (abs(one.value) or 1) for one in found), default=0)
         if worst > rtol * 1.01:
             message = f"rtol={rtol:g} could not be met: the relative error is up to {worst:.2g}."
-            warnings.warn(message, PrecisionWarning, stacklevel=3)
+            warn_of_imprecision(message, stacklevel=3)
         return Estimate(
             *(_shaped(each, places, points.shape) for each in (values, errors, methods))
         )

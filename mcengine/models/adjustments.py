@@ -20,6 +20,7 @@ _EXACT_DF = 16
 class Adjustment(NamedTuple):
     critical: Callable[[float], Estimate]  # of alpha
     pvalues: Callable[[Reals], Estimate]  # of |t|
+    df: float | None = None  # that these are for, where each interval has a df of its own
 
 
 def by_formula(rank: int, df: float, tests: int = 1) -> Adjustment:
@@ -28,6 +29,16 @@ def by_formula(rank: int, df: float, tests: int = 1) -> Adjustment:
         lambda alpha: Estimate(math.sqrt(one_statistic.isf(alpha / tests, rank, df)), 0.0, "exact"),
         lambda t: Estimate(np.minimum(tests * one_statistic.sf(t**2, rank, df), 1), 0 * t, "exact"),
     )
+
+
+def scaled(adjustment: Adjustment, factor: float) -> Adjustment:
+    """For a statistic that is ``factor`` times the adjustment's own."""
+
+    def critical(alpha: float) -> Estimate:
+        own = adjustment.critical(alpha)
+        return Estimate(own.value * factor, own.error * factor, own.method)
+
+    return Adjustment(critical, lambda t: adjustment.pvalues(t / factor))
 
 
 def _tolerance(t: Reals) -> float:

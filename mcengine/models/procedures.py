@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,22 +35,28 @@ class Fit:
     variance: float  # the estimate of gamma², or 1 where the covariances hold it all
     df: float
     test: FTest  # of equal means for one group, of group × visit for several
+    covariance: Reals | None = None  # of one subject's values, where it is estimated freely
 
 
 def in_contrasts(means: Reals, covariances: Reals) -> tuple[Reals, Reals]:
-    helmert = design.helmert(means.shape[1])
+    helmert = design.helmert(means.shape[-1])
     return means @ helmert.T, helmert @ covariances @ helmert.T
 
 
-def _tested(means: Reals, covariances: Reals, variance: float, df: float) -> Fit:
+def wald(means: Reals, covariances: Reals) -> Reals:
+    """For equal means in one group, or parallel profiles in several. Leading axes are samples."""
     contrasts, spreads = in_contrasts(means, covariances)
-    precisions = np.linalg.inv(spreads)
-    if len(means) > 1:
-        weighted = np.einsum("gij,gj->i", precisions, contrasts)
-        contrasts = contrasts - np.linalg.solve(precisions.sum(axis=0), weighted)
-    df1 = max(len(means) - 1, 1) * contrasts.shape[1]
-    between = float(np.einsum("gi,gij,gj->", contrasts, precisions, contrasts))
-    return Fit(means, covariances, variance, df, f_test(between / df1 / variance, df1, df))
+    precisions, contrasts = np.linalg.inv(spreads), contrasts[..., None]
+    if means.shape[-2] > 1:
+        weighted = (precisions @ contrasts).sum(axis=-3, keepdims=True)
+        contrasts = contrasts - np.linalg.solve(precisions.sum(axis=-3, keepdims=True), weighted)
+    return (contrasts * (precisions @ contrasts)).sum(axis=(-3, -2, -1))
+
+
+def _tested(means: Reals, covariances: Reals, variance: float, df: float) -> Fit:
+    df1 = max(len(means) - 1, 1) * (means.shape[1] - 1)
+    statistic = float(wald(means, covariances)) / df1 / variance
+    return Fit(means, covariances, variance, df, f_test(statistic, df1, df))
 
 
 def _error_variance(residual: float, df: int, groups: Sequence[Reals]) -> float:
@@ -127,14 +133,15 @@ def ml(groups: Sequence[Reals]) -> Fit:
             raise InputError(
                 f"ml cannot estimate the covariance at visit number {visit + 1}: its "
                 f"{len(centred)} subjects are too few, or their values are collinear. "
-                "Use the method within."
+                "Use the method within, or mmrm with a simpler covariance."
             )
         slopes = np.linalg.lstsq(centred[:, :visit], centred[:, visit])[0]
         means[:, visit] = averages[:, visit] + (means[:, :visit] - averages[:, :visit]) @ slopes
         counts[:, visit] = [len(values) for values in present]
         effects[visit] = slopes @ effects[:visit]
         effects[visit, visit] = np.std(centred[:, visit] - centred[:, :visit] @ slopes)
-    return _tested(means, (effects / counts[:, None]) @ effects.T, 1.0, math.inf)
+    fit = _tested(means, (effects / counts[:, None]) @ effects.T, 1.0, math.inf)
+    return replace(fit, covariance=effects @ effects.T)
 
 
 # ``complete`` and ``cutdown`` are ``within`` on fewer values.

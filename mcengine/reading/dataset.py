@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mcengine import limits
-from mcengine.reading import cells, changes, labels, subjects, visit_column
+from mcengine.reading import cells, covariates, labels, subjects, visit_column
+from mcengine.reading.covariates import Covariate
 from mcengine.reading.labels import Levels
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Sheet, some
@@ -22,6 +23,8 @@ class Dataset:
     subjects: np.ndarray  # their names
     groups: Levels
     visits: Levels
+    covariates: list[Covariate]  # each [subject, visit]
+    baseline: Covariate | None  # [subject], where it has a column of its own
     notes: list[str]
     warnings: list[str]
 
@@ -59,7 +62,19 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Any], decimal: str | Non
     used, subject_of, visit_of = used[listed], who.of_row[listed], visit_of[listed]
     subjects.refuse_repeats(sheet, roles, subject_of * shape[1] + visit_of, used)
     values = np.full(shape, np.nan)
-    values[subject_of[:, None], visit_of[:, None] + np.arange(len(roles.values))] = numbers[used]
+    cell_of = subject_of[:, None], visit_of[:, None] + np.arange(len(roles.values))
+    values[cell_of] = numbers[used]
+    further = [
+        covariates.by_visit(covariates.read(sheet, name, used, missing, decimal), cell_of, shape)
+        for name in roles.covariates
+    ]
+    baseline = None
+    if roles.baseline is not None:
+        starts = cells.numbers(sheet, [roles.baseline], missing, decimal)[used, 0]
+        baseline = covariates.by_subject(
+            sheet, Covariate(roles.baseline, starts), used, subject_of, who.names
+        )
+        sheet.warnings += cells.suspect_codes(sheet, [roles.baseline], baseline.values)
 
     attended, present = ~np.isnan(values).all(axis=0), ~np.isnan(values).all(axis=1)
     if not attended.all():
@@ -69,13 +84,11 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Any], decimal: str | Non
         sheet.notes.append(
             f"Subjects left out, as they have no value: {some(who.names[~present])}."
         )
-    if attended.sum() < 2:
-        raise sheet.refuse("fewer than two visits have values, so there is no change to compare.")
     peopled, group_of = np.unique(who.group_of[present], return_inverse=True)
     values = values[np.ix_(present, attended)]
-    warnings = cells.suspect_codes(sheet, roles.values, values) + changes.warnings(
-        sheet, roles, values
-    )
+    for one in further:
+        if one.levels is None:
+            sheet.warnings += cells.suspect_codes(sheet, [one.name], one.values)
     return Dataset(
         name=sheet.name,
         values=values,
@@ -83,6 +96,8 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Any], decimal: str | Non
         subjects=who.names[present],
         groups=who.groups.subset(peopled),
         visits=visits.subset(np.flatnonzero(attended)),
+        covariates=[one.at(np.ix_(present, attended)) for one in further],
+        baseline=baseline and baseline.at(present),
         notes=sheet.notes,
-        warnings=sheet.warnings + warnings,
+        warnings=sheet.warnings + cells.suspect_codes(sheet, roles.values, values),
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mcengine.errors import InputError, SettingError
-from mcengine.reading import cdisc, dataset, row_filter, sources
+from mcengine.reading import cdisc, changes, dataset, row_filter, sources
 from mcengine.reading import roles as role_names
 from mcengine.reading.dataset import Dataset
 from mcengine.reading.roles import Roles
@@ -35,6 +35,12 @@ def load(
         if roles.long:
             cdisc.without_unscheduled_rows(sheet, roles.visit)
         built = dataset.build(sheet, roles, missing, decimal)
+        if asked.baseline is None:
+            if len(built.visits.names) < 2:
+                raise sheet.refuse(
+                    "fewer than two visits have values, so there is no change to compare."
+                )
+            built.warnings.extend(changes.warnings(sheet, roles, built.values))
     except InputError as error:
         if not sheet.encoding_doubt:
             raise

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from mcengine.errors import nearest
-from mcengine.reading import cdisc
+from mcengine.reading import cdisc, covariates, labels
 from mcengine.reading import visits as visit_names
-from mcengine.reading.sheet import Sheet, as_text
+from mcengine.reading.sheet import Sheet, as_text, folded
 
 _USUAL_NAMES = {
     "subject": "subject subjectid subj subjid usubjid id patient patientid participant pid",
@@ -33,6 +33,8 @@ class Roles:
     visit: Any = None
     value: Any = None
     visits: Sequence[Any] | None = None
+    covariates: Sequence[Any] = ()
+    baseline: Any = None  # a column or a visit; once assigned, only a column stays here
 
     @property
     def long(self) -> bool:
@@ -99,7 +101,8 @@ def _visit_columns(sheet: Sheet, taken: Sequence[Any]) -> list[str] | None:
 def _guess_long(sheet: Sheet, roles: Roles) -> Roles:
     for role in ("visit", "value"):
         if getattr(roles, role) is None:
-            roles = replace(roles, **{role: _by_usual_name(sheet, role, roles.columns())})
+            guess: Any = _by_usual_name(sheet, role, roles.columns())
+            roles = replace(roles, **{role: guess})
     others = [column for column in sheet.columns if column and column not in roles.columns()]
     if roles.value is None and roles.visit is not None and len(others) == 1:
         roles = replace(roles, value=others[0])
@@ -108,10 +111,21 @@ def _guess_long(sheet: Sheet, roles: Roles) -> Roles:
     return roles
 
 
+def _baseline_column(sheet: Sheet, roles: Roles) -> str | None:
+    """None where the baseline is one of the visits."""
+    column = None if roles.baseline is None else sheet.get(roles.baseline)
+    if column is None or column in roles.columns():
+        return None
+    if roles.long:
+        visits = labels.texts(sheet, roles.visit, labels.distinct_cells(sheet, roles.visit)[1])
+        return None if folded(column) in map(folded, visits) else column
+    return column
+
+
 def assign(sheet: Sheet, asked: Roles) -> Roles:
     """The roles with the sheet's own spellings. Whatever is guessed goes into its notes."""
     single = ("subject", "group", "visit", "value")
-    named = {
+    named: dict[str, Any] = {
         role: sheet.find(name) for role in single if (name := getattr(asked, role)) is not None
     }
     roles = replace(asked, **named)
@@ -120,18 +134,25 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
     if twice := [name for name in roles.columns() if roles.columns().count(name) > 1]:
         raise sheet.refuse(f"the column '{twice[0]}' is named twice. Give each role its own.")
 
+    reserved = [covariates.column_of(sheet, name) for name in asked.covariates]
     if roles.subject is None:
         roles = replace(roles, subject=_by_usual_name(sheet, "subject", roles.columns()))
     # Whoever names the values but no group may well mean all subjects as one.
-    if roles.group is None and not asked.long and asked.visits is None:
-        roles = replace(roles, group=_by_usual_name(sheet, "group", roles.columns()))
+    if roles.group is None and (
+        asked.baseline is not None or not (asked.long or asked.visits is not None)
+    ):
+        roles = replace(roles, group=_by_usual_name(sheet, "group", roles.columns() + reserved))
     # In ADaM, flags such as ANL01FL and ANL02FL would pass for a series of visits.
     if not roles.long and roles.visits is None and not (sheet.get("avisit") and sheet.get("aval")):
-        roles = replace(roles, visits=_visit_columns(sheet, roles.columns()))
+        roles = replace(roles, visits=_visit_columns(sheet, roles.columns() + reserved))
         if not sheet.has_header:
             _check_unnamed_columns(sheet, roles.values)
     if roles.long or roles.visits is None:
         roles = _guess_long(sheet, roles)
+    roles = replace(roles, baseline=_baseline_column(sheet, roles))
+    reserved += [roles.baseline] * (roles.baseline is not None)
+    if twice := [name for name in reserved if (roles.columns() + reserved).count(name) > 1]:
+        raise sheet.refuse(f"the column '{twice[0]}' has two roles. Leave it out of --covariates.")
 
     guessed = [
         f"{role} = {', '.join(value) if role == 'visits' else value}"
@@ -141,7 +162,7 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
     if guessed:
         sheet.notes.append(f"Assumed from the column names: {'; '.join(guessed)}.")
     if roles.group is None and (
-        unused := [c for c in sheet.columns if c and c not in roles.columns()]
+        unused := [c for c in sheet.columns if c and c not in roles.columns() + reserved]
     ):
         sheet.notes.append(
             "No --group was named, so all subjects form one group. Not used: "

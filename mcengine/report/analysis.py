@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.analysis.findings import Findings, Interval, PairTest
-from mcengine.report import drawing, numbers
+from mcengine.report import drawing, mixed, numbers
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 _MOST_DRAWN = 60  # intervals
@@ -39,6 +39,10 @@ def _what_was_read(found: Findings) -> list[Block]:
 
 
 def _model(found: Findings) -> list[Block]:
+    warned = [Paragraph(text, warning=True) for text in found.warnings]
+    if found.model:
+        summary = mixed.summary_blocks(found.model, found.level, len(found.groups) > 1)
+        return [Heading("Model"), *summary, *warned]
     box = found.box
     tested = "Box's test of compound symmetry needs more subjects with every visit."
     if box:
@@ -48,7 +52,6 @@ def _model(found: Findings) -> list[Block]:
             f"{numbers.pvalue(box.pvalue)}."
         )
     fitted = f"σ² = {found.sigma2:.6g}, ρ = {found.rho:.3f}, γ² = σ²(1-ρ) = {found.gamma2:.6g}."
-    warned = [Paragraph(text, warning=True) for text in found.warnings]
     return [Heading("Model"), Paragraph(f"Estimates: {fitted}"), Paragraph(tested), *warned]
 
 
@@ -65,53 +68,64 @@ def _pvalue(row: Interval | PairTest) -> str:
     )
 
 
+def _pair_tests(found: Findings) -> Table:
+    rows = [[" - ".join(row.groups), f"{row.t2:.3f}", _pvalue(row)] for row in found.pairs]
+    if found.t2max is None:
+        return Table("Whole profiles, by Bonferroni.", ["groups", "T²", "adjusted p"], rows)
+    caption = (
+        "Whole profiles. The critical value of T²max is "
+        f"{_simulated(found.t2max.critical, found.t2max.error)}; Bonferroni's is "
+        f"{found.t2max.bonferroni_critical:.4f}."
+    )
+    for cells, row in zip(rows, found.pairs, strict=True):
+        cells.append(numbers.pvalue(row.bonferroni_pvalue))
+    return Table(caption, ["groups", "T²", "adjusted p", "Bonferroni p"], rows)
+
+
 def _tests(found: Findings) -> list[Block]:
     test, several = found.test, len(found.groups) > 1
-    blocks: list[Block] = [
+    tested = "group × visit" if several else "equal means"
+    if found.compares_levels:
+        tested = "no difference between groups at any visit" if several else "all means being 0"
+    return [
         Heading(f"Results, by the method {found.method}"),
         Paragraph(
-            f"Test of {'group × visit' if several else 'equal means'}: F = {test.statistic:.4f} "
-            f"on {test.df1} and {test.df2:.0f} df, p = {numbers.pvalue(test.pvalue)}."
+            f"Test of {tested}: F = {test.statistic:.4f} on {test.df1} and {numbers.df(test.df2)} "
+            f"df, p = {numbers.pvalue(test.pvalue)}."
         ),
+        *([_pair_tests(found)] if found.t2max or len(found.pairs) > 1 else []),
     ]
-    if t2max := found.t2max:
-        caption = (
-            "Whole profiles. The critical value of T²max is "
-            f"{_simulated(t2max.critical, t2max.error)}; Bonferroni's is "
-            f"{t2max.bonferroni_critical:.4f}."
-        )
-        rows = [
-            [
-                " - ".join(row.groups),
-                f"{row.t2:.3f}",
-                _pvalue(row),
-                numbers.pvalue(row.bonferroni_pvalue),
-            ]
-            for row in found.pairs
-        ]
-        blocks.append(Table(caption, ["groups", "T²", "adjusted p", "Bonferroni p"], rows))
-    return blocks
+
+
+def _kind_of_intervals(found: Findings) -> str:
+    kind = "unadjusted" if found.adjust == "none" else "simultaneous"
+    return f"{100 * found.level:g}% {kind} intervals"
 
 
 def _intervals(found: Findings) -> Table:
-    labels = ["groups", "visits"] if len(found.groups) > 1 else ["visits"]
-    values, critical = ["estimate", "se", "lower", "upper"], found.critical
-    decimals = max(2 - math.floor(math.log10(min(row.se for row in found.intervals))), 0)
+    several, adjusted = len(found.groups) > 1, found.adjust != "none"
+    labels = ["groups"] * several + ["visits"]
+    decimals = numbers.decimals_of_estimates(row.se for row in found.intervals)
     rows = [
         [
             *(" - ".join(getattr(row, key)) for key in labels),
-            *(f"{getattr(row, key):z.{decimals}f}" for key in values),
-            _pvalue(row),
+            *(f"{value:z.{decimals}f}" for value in (row.estimate, row.se)),
+            numbers.df(row.df),
+            *(f"{value:z.{decimals}f}" for value in (row.lower, row.upper)),
+            numbers.pvalue(row.raw_pvalue),
+            *[_pvalue(row)] * adjusted,
         ]
         for row in found.intervals
     ]
-    caption = (
-        f"{100 * found.level:g}% simultaneous intervals for "
-        f"{'differences in ' * (len(labels) > 1)}change. The {found.adjust} critical value is "
-        f"{_simulated(critical.value, critical.error)}."
-    )
+    compared = f"{'differences in ' * several}{'the mean' if found.compares_levels else 'change'}"
+    caption = f"{_kind_of_intervals(found)} for {compared}."
+    if adjusted:
+        own_df = len({row[len(labels) + 2] for row in rows}) > 1 and "scheffe" not in found.adjust
+        value = _simulated(found.critical.value, found.critical.error)
+        caption += f" The {found.adjust} critical value is {value}{' at the median df' * own_df}."
     caption += " Monte-Carlo standard errors are in brackets." * any("(" in row[-1] for row in rows)
-    return Table(caption, [*labels, *values, "adjusted p"], rows, len(labels))
+    header = [*labels, "estimate", "se", "df", "lower", "upper", "p", *["adjusted p"] * adjusted]
+    return Table(caption, header, rows, len(labels))
 
 
 def blocks(found: Findings) -> list[Block]:
@@ -127,13 +141,20 @@ def figure(found: Findings) -> Any:
     profiles, dropout = map(drawing.tidied, top.subplots(1, 2))
     visits = [drawing.literal(name) for name in found.visits]
     for index, group in enumerate(found.groups):
-        look, observed = drawing.style(index), np.array(group.observed_means)
-        profiles.plot(observed[0] + group.fitted_change, label=drawing.literal(group.name), **look)
-        profiles.plot(
-            observed, **look | {"linestyle": "", "markerfacecolor": "none", "markersize": 7}
-        )
+        look, fitted = drawing.style(index), np.array(group.fitted_means)
+        places, bars = np.arange(len(visits))[-len(fitted) :], None
+        if found.model:
+            bars = [
+                one.upper - one.estimate for one in found.model.means if one.group == group.name
+            ]
+        dodge = 0.06 * (index - (len(found.groups) - 1) / 2) * bool(bars)
+        label = drawing.literal(group.name)
+        profiles.errorbar(places + dodge, fitted, bars, capsize=2, label=label, **look)
+        hollow = look | {"linestyle": "", "markerfacecolor": "none", "markersize": 7}
+        profiles.plot(np.arange(len(visits)) + dodge, group.observed_means, **hollow)
         dropout.plot(group.counts, **look)
-    profiles.set_title("Fitted profiles; hollow: means of those seen", fontsize=10)
+    drawn = "Least-squares means" if found.model else "Fitted profiles"
+    profiles.set_title(f"{drawn}; hollow: means of those seen", fontsize=10)
     dropout.set_title("Subjects seen", fontsize=10)
     dropout.set_ylim(bottom=0)
     dropout.locator_params("y", integer=True)
@@ -153,7 +174,7 @@ def figure(found: Findings) -> Any:
     forest.axvline(0, **drawing.GUIDE)
     partly = f", the first {_MOST_DRAWN}" * (len(found.intervals) > _MOST_DRAWN)
     forest.set_title(
-        f"{100 * found.level:g}% simultaneous intervals ({found.method}, {found.adjust}){partly}",
+        f"{_kind_of_intervals(found)} ({found.method}, {found.adjust}){partly}",
         fontsize=10,
     )
     drawing.legend(whole)

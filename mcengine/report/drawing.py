@@ -1,11 +1,10 @@
 """What all figures share. Series differ in marker and line too, so they survive grey print."""
 
 import io
-import warnings
 from pathlib import Path
 from typing import Any
 
-from mcengine import files
+from mcengine import files, quiet
 from mcengine.errors import InputError
 from mcengine.report.numbers import printable
 
@@ -74,8 +73,7 @@ def legend(figure: Any) -> None:
 def as_bytes(figure: Any, file_type: str) -> bytes:
     image = io.BytesIO()
     undated = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
+    with quiet.ignoring("Glyph"):
         figure.savefig(image, format=file_type, dpi=128, metadata=undated[file_type])
     return image.getvalue()
 

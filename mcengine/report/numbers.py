@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 _EXACT_DIGITS = 6
@@ -35,6 +36,15 @@ def with_error(value: float, error: float) -> str:
         return f"{round(value, decimals):z.{shown}f} ({round(error, decimals):.{shown}f})"
     shown, scale = max(decimals + power, 0), 10.0**power
     return f"{value / scale:z.{shown}f}e{power} ({error / scale:.{shown}f}e{power})"
+
+
+def decimals_of_estimates(errors: Iterable[float]) -> int:
+    """Enough to show the smallest standard error to three digits."""
+    return max(2 - math.floor(math.log10(min(errors))), 0)
+
+
+def df(value: float) -> str:
+    return f"{value:.1f}".removesuffix(".0")
 
 
 def pvalue(value: float) -> str:

@@ -1,0 +1,132 @@
+"""The fixed effects of ``analyze --method mmrm``.
+
+They are a mean for each group and visit, a slope on the baseline for each visit, and the
+covariates. Slopes and covariates are centred, so those means are the least-squares means.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcengine.errors import InputError, SettingError, nearest
+from mcengine.models.mixed import observations
+from mcengine.models.mixed.observations import Rows
+from mcengine.reading.covariates import Covariate
+from mcengine.reading.dataset import Dataset
+from mcengine.reading.sheet import folded, some
+from mckernels.inputs import Reals
+
+
+@dataclass(frozen=True)
+class Baseline:
+    name: str | None = None
+    values: Reals | None = None  # [subject]
+    first_visit: int = 0  # the visits from this one on are modelled
+
+
+@dataclass(frozen=True)
+class Design:
+    rows: Rows  # its first columns are the means, group by group
+    columns: list[str]
+    visits: list[str]  # those modelled
+    baseline: Baseline
+    used: np.ndarray  # [subject, modelled visit]
+    notes: list[str]
+
+
+def _baseline(data: Dataset, asked: Any) -> Baseline:
+    if asked is None:
+        return Baseline()
+    if data.baseline is None and (position := data.visits.position(asked)) is not None:
+        return Baseline(data.visits.names[position], data.values[:, position], position + 1)
+    if data.baseline is None and folded(asked) != "none":
+        problem = (
+            f"there is no visit or column '{asked}'. {nearest(asked, [*data.visits.names, 'none'])}"
+        )
+        raise SettingError("baseline", problem)
+    name, values = (data.baseline.name, data.baseline.values) if data.baseline else (None, None)
+    # The baseline's own visit may be among the rows too: as a copy of it, or as a change of 0.
+    copies = np.nan_to_num(abs(data.values)).max(axis=0) == 0
+    if values is not None:
+        gaps = abs(data.values - values[:, None])
+        copies |= np.fmax.reduce(gaps, axis=0) <= 1e-9 * np.fmax.reduce(abs(values))
+    return Baseline(name, values, int(copies.argmax()) + 1 if copies.any() else 0)
+
+
+def _centred(covariate: Covariate, used: np.ndarray) -> dict[str, Reals]:
+    values = covariate.values[used]
+    if covariate.levels is None:
+        return {covariate.name: values - values.mean() if np.ptp(values) else 0 * values}
+    present = np.unique(values).astype(int)
+    observations.check_size(1, 1, len(present))
+    return {
+        f"{covariate.name} = {covariate.levels[level]}": (values == level) - 1 / len(present)
+        for level in present[1:]
+    }
+
+
+def _usable(
+    data: Dataset, baseline: Baseline, covariates: list[Covariate]
+) -> tuple[np.ndarray, list[str]]:
+    used, notes = ~np.isnan(data.values[:, baseline.first_visit :]), []
+    if baseline.first_visit > 1:
+        earlier = data.visits.names[: baseline.first_visit - 1]
+        notes.append(f"Visits left out, as they come before the baseline: {some(earlier)}.")
+    if len(idle := data.subjects[~used.any(axis=1)]):
+        notes.append(f"{len(idle):,} subject(s) have no value after the baseline: {some(idle)}.")
+    needed = {f"'{one.name}'": one.values for one in covariates}
+    if baseline.values is not None:
+        needed = {"the baseline": baseline.values[:, None]} | needed
+    for name, values in needed.items():
+        lacking = used & np.isnan(values)
+        used = used & ~lacking
+        lost, thinned = (
+            lacking.any(axis=1) & (used.any(axis=1) == some_left) for some_left in (False, True)
+        )
+        for who, what in ((lost, "are left out"), (thinned, "lose some values")):
+            if who.any():
+                notes.append(
+                    f"{who.sum():,} subject(s) {what}, as {name} is missing: "
+                    f"{some(data.subjects[who])}."
+                )
+    return used, notes
+
+
+def build(data: Dataset, asked_baseline: Any) -> Design:
+    baseline, groups = _baseline(data, asked_baseline), data.groups.names
+    visits = data.visits.names[baseline.first_visit :]
+    if not visits:
+        raise SettingError("baseline", "no visit comes after it. Name an earlier one.")
+    if baseline.values is not None and len(groups) == 1:
+        raise SettingError(
+            "baseline",
+            "this compares groups, and there is only one. Name their column with --group. For one "
+            "group's change leave --baseline out, or give --baseline none if the values are "
+            "changes.",
+        )
+    covariates = [one.at(np.s_[:, baseline.first_visit :]) for one in data.covariates]
+    used, notes = _usable(data, baseline, covariates)
+    subject, visit = np.nonzero(used)
+    k, p = len(groups), len(visits)
+    cell = data.group_of[subject] * p + visit
+    if not (counts := np.bincount(cell, minlength=k * p)).all():
+        group, empty = divmod(int(counts.argmin()), p)
+        raise InputError(
+            f"{data.name}: nobody in group '{groups[group]}' can be used at '{visits[empty]}', so "
+            f"that mean cannot be estimated. List the other visits with --visits, or leave the "
+            f"group out with --where. {' '.join(notes)}"
+        )
+    columns = [f"{group} at {name}" for group in groups for name in visits]
+    columns += [f"the baseline at {name}" for name in visits if baseline.values is not None]
+    further = {name: x for one in covariates for name, x in _centred(one, used).items()}
+    observations.check_size(len(used), p, len(columns) + len(further))
+    x, row = np.zeros((len(cell), len(columns) + len(further))), np.arange(len(cell))
+    x[row, cell] = 1
+    if baseline.values is not None:
+        x[row, k * p + visit] = baseline.values[subject] - baseline.values[subject].mean()
+    for index, values in enumerate(further.values(), len(columns)):
+        x[:, index] = values
+    y = data.values[:, baseline.first_visit :][used]
+    rows = Rows(x, y, np.unique(subject, return_inverse=True)[1], visit)
+    return Design(rows, [*columns, *further], visits, baseline, used, notes)

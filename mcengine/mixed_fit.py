@@ -1,0 +1,229 @@
+"""``mmrm``, and the object that it returns."""
+
+import dataclasses
+import sys
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcengine.analysis import intervals, mixed, request
+from mcengine.analysis.formula import FormulaDesign
+from mcengine.errors import SettingError, nearest, one_of
+from mcengine.models.mixed import fitted
+from mcengine.models.mixed.fitted import Contrasts, MixedModel
+from mcengine.reading.labels import Levels, label_text
+from mcengine.report import mixed as report
+from mcengine.report import page, text
+from mcengine.report.blocks import Block
+from mckernels.inputs import Reals
+
+_COLUMNS = ["estimate", "se", "df", "lower", "upper", "pvalue"]
+
+
+class MixedFit:
+    """A mixed model for repeated measures, as ``mmrm`` fitted it.
+
+    Attributes
+    ----------
+    coefficients
+        A data frame of estimate, se, df, lower, upper and pvalue, indexed by term. An aliased
+        column's row is NaN.
+    covariance
+        A data frame of the fitted covariance between visits.
+    structure
+        The covariance structure that was used.
+    neg2loglik, aic
+        -2 times the restricted log likelihood, as SAS gives it; and that plus twice the number of
+        covariance parameters.
+    notes
+        Sentences on rows left out, aliased columns, and structures that could not be fitted.
+    """
+
+    def __init__(
+        self, formula: str, design: FormulaDesign, model: MixedModel, level: float
+    ) -> None:
+        self._formula, self._design, self._model, self._level = formula, design, model, level
+        found = model.assuming_estimable(np.eye(len(design.columns))[model.kept])
+        terms = pd.Index(design.columns, name="term")
+        self.coefficients: pd.DataFrame = self._frame(found, terms[model.kept]).reindex(terms)
+        self.covariance = pd.DataFrame(model.covariance, design.visit_labels, design.visit_labels)
+        self.structure: str = model.structure
+        self.neg2loglik: float = model.neg2loglik
+        self.aic: float = model.aic
+        self.notes: list[str] = design.notes + model.notes
+
+    def _frame(self, found: Contrasts, index: Any, adjust: str | None = None) -> pd.DataFrame:
+        columns = mixed.adjusted(found, adjust or "none", self._level).columns
+        names = _COLUMNS + ["pvalue_error", "raw_pvalue"] * bool(adjust)
+        return pd.DataFrame(
+            np.column_stack([getattr(columns, name) for name in names]), index, names
+        )
+
+    def _weights(self, given: Any) -> Reals:
+        terms = self._design.columns
+        if isinstance(given, pd.DataFrame):
+            given = given.fillna(0).to_dict("records")
+        elif isinstance(given, pd.Series):
+            given = given.to_dict()
+        rows = [given] if isinstance(given, Mapping) else given
+        try:
+            if isinstance(rows, Sequence) and rows and isinstance(rows[0], Mapping):
+                if unknown := [name for row in rows for name in row if name not in terms]:
+                    raise SettingError(
+                        "weights", f"'{unknown[0]}' is no term. {nearest(unknown[0], terms)}"
+                    )
+                rows = [[row.get(name, 0) for name in terms] for row in rows]
+            weights = np.atleast_2d(np.array(rows, dtype=float))
+        except SettingError:
+            raise
+        except (TypeError, ValueError):
+            weights = np.zeros(0)
+        if weights.shape[1:] != (len(terms),) or not len(weights) or not np.isfinite(weights).all():
+            raise SettingError(
+                "weights",
+                f"give a number for each of the {len(terms)} coefficients, or a dict by term.",
+            )
+        if not weights.any(axis=1).all():
+            raise SettingError("weights", "a row is all 0. Leave it out.")
+        return weights
+
+    def contrast(self, weights: Any) -> pd.DataFrame:
+        """Weighted sums of the coefficients, with the same columns and no adjustment.
+
+        ``weights`` has a number for each coefficient, or is a dict by term; or is a list of those.
+        """
+        index = weights.index if isinstance(weights, pd.DataFrame) else None
+        return self._frame(self._model.contrasts(self._weights(weights)), index)
+
+    def test(self, rows: Any) -> dict[str, float]:
+        """The F test that all these contrasts are 0: statistic, df1, df2 and pvalue."""
+        return dataclasses.asdict(self._model.test(self._weights(rows)).test)
+
+    def _factors(self, factor: str, by: str | Sequence[str] | None) -> dict[str, list[Any]]:
+        factors = self._design.factors()
+        names = [factor, *([by] if isinstance(by, str) else by or ())]
+        for position, name in enumerate(names):
+            if name not in factors or name in names[:position]:
+                choices = [one for one in factors if one not in names[:position]]
+                problem = f"'{name}' is no further categorical variable of the model."
+                raise SettingError(
+                    "by" if position else "factor", f"{problem} {nearest(name, choices)}"
+                )
+        return {name: factors[name] for name in names}
+
+    def _by_level(
+        self, weights: Reals, levels: dict[str, list[Any]], adjust: str | None
+    ) -> pd.DataFrame:
+        index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+        names = [f"'{', '.join(map(str, row))}'" for row in index]
+        if not weights.any(axis=1).all():
+            raise SettingError(
+                "factor", f"the model fixes {names[weights.any(axis=1).argmin()]} at 0."
+            )
+        found = self._model.contrasts(weights, names)
+        return self._frame(found, index if len(levels) > 1 else index.get_level_values(0), adjust)
+
+    def means(self, factor: str, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Least-squares means for each level of ``factor``, within each level of ``by``.
+
+        Other factors' levels weigh equally, and covariates are at their mean over the rows used.
+        """
+        levels = self._factors(factor, by)
+        return self._by_level(self._design.mean_weights(list(levels)), levels, None)
+
+    def compare(
+        self,
+        factor: str,
+        by: str | Sequence[str] | None = None,
+        control: Any = None,
+        adjust: str = "maxt",
+    ) -> pd.DataFrame:
+        """Differences between those means: of all pairs, or from the level ``control``.
+
+        ``adjust`` is maxt, bonferroni or none, and covers all the rows at once.
+        """
+        adjust = request.checked_adjustment(adjust, ("maxt", "bonferroni", "none"))
+        levels = self._factors(factor, by)
+        names = list(map(label_text, levels[factor]))
+        position = None if control is None else Levels(names).position(control)
+        if control is not None and position is None:
+            raise SettingError(
+                "control", f"there is no level '{control}'. {nearest(control, names)}"
+            )
+        if len(names) < 2:
+            raise SettingError(
+                "factor", f"'{factor}' has one level, so there is nothing to compare."
+            )
+        compared, means = (
+            intervals.group_pairs(names, position),
+            self._design.mean_weights(list(levels)),
+        )
+        weights = (compared.weights @ means.reshape(len(names), -1)).reshape(-1, means.shape[1])
+        weights[abs(weights) <= 1e-12 * abs(means).max(axis=0)] = 0  # what rounding left
+        return self._by_level(
+            weights, levels | {factor: list(map(" - ".join, compared.names))}, adjust
+        )
+
+    def _blocks(self) -> list[Block]:
+        rows, model = self._design.rows, self._model
+        size = f"{rows.subject.max() + 1:,} subjects, {len(rows.y):,} values"
+        return report.fit_blocks(
+            f"{self._formula}; {size}.",
+            model,
+            self._design.visits,
+            self.coefficients,
+            self._level,
+            self.notes,
+        )
+
+    def __repr__(self) -> str:
+        return text.terminal(self._blocks())
+
+    def _repr_html_(self) -> str:
+        return page.fragment(self._blocks())
+
+
+def mmrm(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    subject: Any,
+    visit: Any,
+    covariance: str | Sequence[str] = "us",
+    inference: str = "kenward-roger",
+    level: float = 0.95,
+) -> MixedFit:
+    """Fit a mixed model for repeated measures by REML, to every observed value.
+
+    Parameters
+    ----------
+    formula
+        The response and the fixed effects, such as ``"FEV1 ~ SEX + ARMCD * AVISIT"``. It is run as
+        Python code, so never take one from someone you do not trust.
+    data
+        One row for each subject and visit. Rows with a missing variable are left out.
+    subject, visit
+        Their columns. The visit is categorical in the formula too, in the order of ``analyze``.
+    covariance
+        us, cs, csh, ar1, arh1, toep, toeph or ante1. Of several, the first that fits is used.
+    inference
+        kenward-roger, observed or satterthwaite.
+    level
+        Of the intervals.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"id": [1, 1, 2, 2, 3, 3], "week": [0, 4] * 3, "y": [1, 3, 2, 3, 0, 6]})
+    >>> mmrm("y ~ week", data, subject="id", visit="week").coefficients.df.round(6).tolist()
+    [2.0, 2.0]
+    """
+    structures, level = fitted.checked_structures(covariance), request.checked_level(level)
+    inference = one_of("inference", inference, fitted.INFERENCES)
+    caller = sys._getframe(1)  # a formula may use the caller's functions, as in R
+    context = ChainMap(dict(caller.f_locals), caller.f_globals, {"np": np})
+    design = FormulaDesign(formula, data, subject, visit, context)
+    model = MixedModel(design.rows, design.columns, design.visits, structures, inference)
+    return MixedFit(formula, design, model, level)

@@ -1,0 +1,130 @@
+"""A linear model's data, made ready for REML: free of units, and condensed by pattern."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from mcengine import limits
+from mcengine.errors import InputError
+from mckernels.inputs import Integers, Reals
+
+_ALIASED = 1e-9  # the share of a column's length that the earlier columns leave unexplained
+_ROWS_AT_ONCE = 20_000
+
+
+class Rows(NamedTuple):
+    """One row for each observed value."""
+
+    x: Reals  # [row, column]
+    y: Reals
+    subject: Integers  # from 0, with none skipped
+    visit: Integers  # likewise
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The columns are made orthonormal, and y becomes its least-squares residual over ``unit``.
+
+    The likelihood depends on a pattern's subjects only through their cross products. So a large
+    pattern is replaced by fewer, artificial subjects that have the same ones.
+    """
+
+    values: Reals  # [subject, visit, (columns..., y)], 0 where missed; sorted by pattern
+    pattern_of: Integers  # [subject]
+    seen: Reals  # [pattern, visit], 1 or 0
+    sizes: Integers  # [pattern]: the true number of subjects
+    unit: float
+    kept: Integers  # the columns that are not aliased
+    triangle: Reals  # x[:, kept] = orthonormal columns @ triangle
+    least_squares: Reals  # the coefficients of the orthonormal columns
+    aliases: Reals  # x = x[:, kept] @ aliases
+
+    @property
+    def residual_df(self) -> int:
+        return int(self.sizes @ self.seen.sum(axis=1)) - len(self.kept)
+
+
+def check_size(subjects: int, visits: int, columns: int) -> None:
+    limits.check("mmrm", visits, limits.VISITS_FOR_MMRM, "visits")
+    limits.check("mmrm", columns, limits.MMRM_COLUMNS, "columns of fixed effects")
+    limits.check("mmrm", visits * columns, limits.MMRM_VISITS_BY_COLUMNS, "visits × columns")
+    limits.check(
+        "mmrm", subjects * visits * columns, limits.MMRM_CELLS, "subjects × visits × columns"
+    )
+
+
+def triangle_of(matrix: Reals) -> Reals:
+    """The R of a QR decomposition. Taken in parts, its time and memory stay linear in the rows."""
+    found: Any = matrix[:0]
+    for start in range(0, len(matrix), _ROWS_AT_ONCE):
+        found = np.linalg.qr(np.vstack([found, matrix[start : start + _ROWS_AT_ONCE]]), mode="r")
+    return found
+
+
+def _independent_columns(triangle: Reals) -> Integers:
+    """Each column that the kept ones before it do not explain, as R chooses them."""
+    lengths = np.linalg.norm(triangle, axis=0)
+    if len(triangle) >= len(lengths) and (abs(np.diag(triangle)) > _ALIASED * lengths).all():
+        return np.arange(len(lengths))
+    basis, kept = np.zeros((len(triangle), 0)), []
+    for index, column in enumerate(triangle.T):
+        for _ in range(2):  # once more, for what rounding left
+            column = column - basis @ (basis.T @ column)
+        if (rest := np.linalg.norm(column)) > _ALIASED * lengths[index]:
+            basis = np.column_stack([basis, column / rest])
+            kept.append(index)
+    return np.array(kept, np.int64)
+
+
+def _condensed(values: Reals, pattern_of: Integers, seen: np.ndarray) -> tuple[Reals, Integers]:
+    parts = np.split(values, np.flatnonzero(np.diff(pattern_of)) + 1)
+    for pattern, (part, attended) in enumerate(zip(parts, seen, strict=True)):
+        if len(part) > 2 * attended.sum() * values.shape[2]:
+            triangle = triangle_of(part[:, attended].reshape(len(part), -1))
+            parts[pattern] = np.zeros((len(triangle), *values.shape[1:]))
+            parts[pattern][:, attended] = triangle.reshape(len(triangle), -1, values.shape[2])
+    return np.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
+
+
+def prepare(rows: Rows) -> Observations:
+    subjects, visits = int(rows.subject.max()) + 1, int(rows.visit.max()) + 1
+    check_size(subjects, visits, rows.x.shape[1])
+    # Squares of the raw values could overflow.
+    scales = np.maximum(abs(rows.x).max(axis=0, initial=0), 1e-300)
+    y_scale = max(float(abs(rows.y).max()), 1e-300)
+    whole = triangle_of(np.column_stack([rows.x / scales, rows.y / y_scale]))
+    kept = _independent_columns(whole[:, :-1])
+    if not 0 < len(kept) < len(rows.y):
+        raise InputError(
+            f"{len(rows.y):,} values cannot fit {len(kept)} fixed effects and a covariance. The "
+            "model needs at least one effect, and more values than effects."
+        )
+    basis, triangle = np.linalg.qr(whole[:, kept])
+    triangle, least_squares = triangle * scales[kept], basis.T @ whole[:, -1] * y_scale
+    inverse = np.zeros((len(scales), len(kept)))
+    inverse[kept] = solve_triangular(triangle, np.eye(len(kept)))
+    residuals = rows.y - rows.x @ (inverse @ least_squares)
+    if (
+        not (unit := float(np.sqrt(np.mean((residuals / y_scale) ** 2))) * y_scale)
+        > 1e-13 * y_scale
+    ):
+        raise InputError(
+            "the model fits the values exactly, so no variance is left. Check the columns."
+        )
+
+    codes = np.bincount(rows.subject, 2.0**rows.visit).astype(np.int64)
+    patterns, pattern_of, sizes = np.unique(codes, return_inverse=True, return_counts=True)
+    seen = (patterns[:, None] >> np.arange(visits) & 1).astype(bool)
+    order = np.argsort(pattern_of, kind="stable")
+    values, place = np.zeros((subjects, visits, len(kept) + 1)), np.argsort(order)[rows.subject]
+    values[place, rows.visit, :-1], values[place, rows.visit, -1] = (
+        rows.x @ inverse,
+        residuals / unit,
+    )
+    aliases = inverse[kept] @ basis.T @ whole[:, :-1] * scales
+    condensed = _condensed(values, pattern_of[order], seen)
+    return Observations(
+        *condensed, seen.astype(float), sizes, unit, kept, triangle, least_squares, aliases
+    )

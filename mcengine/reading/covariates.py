@@ -1,0 +1,97 @@
+"""Covariates, and a baseline that has a column of its own."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from mcengine.reading import cells, labels
+from mcengine.reading.sheet import MISSING, Sheet, as_text, folded
+from mckernels.inputs import Integers, Reals
+
+_FACTOR = re.compile(r"\s*(?:factor|c)\((.*)\)\s*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Covariate:
+    name: str
+    values: Reals  # NaN where missing; for a categorical one, positions among the levels
+    levels: list[str] | None = None
+
+    def at(self, index: Any) -> Self:
+        return replace(self, values=self.values[index])
+
+
+def column_of(sheet: Sheet, name: Any) -> str:
+    """``factor(SITE)`` names the column SITE, and asks for its numbers to count as labels."""
+    factor = _FACTOR.fullmatch(str(name))
+    return sheet.find(factor[1] if factor and sheet.get(name) is None else name)
+
+
+def _is_categorical(sheet: Sheet, column: str, present: Any) -> bool:
+    """Mostly words, or codes that all have labels, or numbers such as 007."""
+    kind, labelled = sheet.cells[column].dtype, sheet.value_labels.get(column, {})
+    if (isinstance(kind, pd.CategoricalDtype) and sheet.has_factors) or pd.api.types.is_bool_dtype(
+        kind
+    ):
+        return True
+    if labelled:
+        return all(cell in labelled for cell in present)
+    if pd.api.types.is_numeric_dtype(kind):
+        return False
+    texts = list(map(as_text, present))
+    if any(re.fullmatch(r"0\d+", text) for text in texts):
+        return True
+    return 2 * sum(map(cells.is_number, texts)) <= len(texts)
+
+
+def read(
+    sheet: Sheet, name: Any, used: Integers, missing: Sequence[Any], decimal: str | None
+) -> Covariate:
+    """With a value for each used row."""
+    column = column_of(sheet, name)
+    places, distinct = labels.distinct_cells(sheet, column, used)
+    codes = MISSING | {folded(labels.label_text(code)) for code in missing}
+    spellings = zip(
+        map(labels.label_text, distinct), labels.texts(sheet, column, distinct), strict=True
+    )
+    present = np.array([codes.isdisjoint(map(folded, both)) for both in spellings])
+    if not present.any():
+        raise sheet.refuse("this covariate has no values. Leave it out.", column=column)
+    if folded(name) == folded(column) and not _is_categorical(sheet, column, distinct[present]):
+        return Covariate(column, cells.numbers(sheet, [column], missing, decimal)[used, 0])
+    values = np.full(len(used), np.nan)
+    values[present[places]], levels = labels.read(sheet, column, used[present[places]], "covariate")
+    return Covariate(column, values, levels.names)
+
+
+def by_visit(
+    covariate: Covariate, cell_of: tuple[Integers, Integers], shape: tuple[int, int]
+) -> Covariate:
+    """As [subject, visit]. If no subject's value changes, it need be written only once."""
+    values = np.full(shape, np.nan)
+    values[cell_of] = covariate.values[:, None]
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    if not (low < high).any():
+        values[:] = low[:, None]
+    return replace(covariate, values=values)
+
+
+def by_subject(
+    sheet: Sheet, baseline: Covariate, used: Integers, subject_of: Integers, names: np.ndarray
+) -> Covariate:
+    """The one value that each subject's rows have."""
+    values = np.full(len(names), np.nan)
+    np.fmax.at(values, subject_of, baseline.values)
+    if (differs := baseline.values < values[subject_of]).any():
+        row = int(differs.argmax())
+        raise sheet.refuse(
+            f"subject {names[subject_of[row]]} has two baselines, {baseline.values[row]:g} and "
+            f"{values[subject_of[row]]:g}. Correct it, or name another column.",
+            used[row],
+            baseline.name,
+        )
+    return replace(baseline, values=values)
