@@ -12,5 +12,5 @@ grid:
   dropout: outcome
   dropout_slope: [0, 0.25, 0.5, 1, 2]
 options:
-  method: [within, skk, complete, ml]
+  method: [within, skk, complete, ml, mmrm]
   adjust: tukey

@@ -82,7 +82,7 @@ def sample(
     planned = plan.make(configs.load(config, overrides))
     name, scenario = planned.config.document.name, planned.scenario(planned.cells[0])
     if not isinstance(scenario, RepeatedScenario):
-        raise InputError(f"{name}: only the t2max and intervals studies have samples.")
+        raise InputError(f"{name}: only the trial, t2max and intervals studies have samples.")
     if len(planned.cells) > 1:
         raise InputError(
             f"{name}: this has {len(planned.cells)} scenarios. Override all but one value."

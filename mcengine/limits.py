@@ -29,6 +29,10 @@ MMRM_VISITS_BY_COLUMNS = 5000
 MMRM_CELLS = 100_000_000  # subjects × visits × columns
 
 
+class OverLimit(SettingError):
+    """The input is right, but too large."""
+
+
 def check(key: str, amount: float, limit: float, what: str) -> None:
     if amount > limit:
-        raise SettingError(key, f"{amount:,.0f} {what} are over the limit of {limit:,.0f}.")
+        raise OverLimit(key, f"{amount:,.0f} {what} are over the limit of {limit:,.0f}.")

@@ -2,71 +2,172 @@
 
 import bisect
 import dataclasses
-import functools
+import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from mcengine import limits
 from mcengine.engine import config as configs
 from mcengine.engine import plan as plans
 from mcengine.engine import runner
 from mcengine.engine.config import Source
 from mcengine.engine.plan import Cell, Plan
 from mcengine.errors import InputError, SettingError, one_of
-from mcengine.report import study
+from mcengine.estimators.moments import proportion
+from mcengine.report import numbers, study
+from mcengine.studies.base import Planning
 
-_MEASURES = {"t2max": ("power_any", "power_all"), "intervals": ("rejection",)}
 _SURE = 1.96  # standard errors
+_FIRST_TRY = 32
+_TOLERATED = 1.1  # times the nominal size
+_CURVE = np.array([0.25, 0.5, 0.75, 1, 1.25, 1.5])  # times the answers
+
+Rates = dict[tuple[Any, ...], tuple[float, float]]  # by a row's keys and method
 
 
-def _smallest(reaches: Callable[[int], bool], guess: int, largest: int) -> int | None:
-    low, high = 0, min(guess, largest)
-    while not reaches(high):
+class Sizes(NamedTuple):
+    table: pd.DataFrame
+    curves: pd.DataFrame  # the power around the answers, if it was asked for
+
+
+def _smallest(reaches: Callable[[int], bool], largest: int) -> int | None:
+    """The path is the same for every config, so its n has no say in the answer.
+
+    A test that is too liberal in small samples has a false power there, which first falls with n.
+    So the search comes down from sizes that reach the power twice in a row.
+    """
+    high = min(_FIRST_TRY, largest)
+    while not (reaches(high) and reaches(min(2 * high, largest))):
         if high == largest:
             return None
-        low, high = high, min(2 * high, largest)
-    return bisect.bisect_left(range(high), True, lo=low + 1, key=reaches)
+        high = min(2 * high, largest)
+    while high > 1 and reaches(high // 2):
+        high //= 2
+    return bisect.bisect_left(range(high), True, lo=high // 2 + 1, key=reaches)
 
 
-def _search(
-    plan: Plan, cell: Cell, measure: str, power: float, largest: int, threads: int | None
-) -> list[dict[str, Any]]:
-    values = cell.parameters.model_dump(exclude_unset=True)
-    keys = [*plan.kind.keys, "method"]
+class _Search:
+    """Over the size of one scenario."""
 
-    @functools.cache
-    def powers(n: int) -> dict[tuple[Any, ...], tuple[float, float]]:
-        try:
-            resized = plans.make_cell(plan.kind, values | {"n": n}, plan.options)
-        except SettingError:
-            if n > values["n"]:
-                raise
-            return {}  # too few subjects for this design
-        table = study.frame(runner.run(dataclasses.replace(plan, cells=[resized]), threads=threads))
-        rows = table[table["measure"] == measure]
-        # A trial that cannot be analysed finds nothing.
-        analysed = rows["replications"] / (1 if rows.empty else plan.header.replications)
-        found = zip(rows["estimate"] * analysed, rows["mcse"], strict=True)
-        return dict(zip(rows[keys].itertuples(index=False), found, strict=True))
+    def __init__(
+        self, plan: Plan, planning: Planning, cell: Cell, measure: str, threads: int | None
+    ) -> None:
+        self.plan, self.planning, self.measure, self.threads = plan, planning, measure, threads
+        self.values = cell.parameters.model_dump(exclude_unset=True, by_alias=True)
+        self.keys = [*plan.kind.keys, "method"]
+        self.fixed = {
+            name: cell.labels[name] for name in plan.columns if name not in ("n", "counts")
+        }
+        self._known: dict[tuple[int, bool], Rates] = {}
 
-    def reaches(row: tuple[Any, ...], margin: float, n: int) -> bool:
-        estimate, error = powers(n).get(row, (0.0, 0.0))
-        return estimate + margin * error >= power
-
-    if not powers(values["n"]):
-        raise SettingError("measure", f"this config gives no {measure}. Check mu and method.")
-    fixed = {name: cell.labels[name] for name in plan.columns if name not in ("n", "counts")}
-    found = []
-    for row in powers(values["n"]):
-        n, low, high = (
-            _smallest(functools.partial(reaches, row, margin), values["n"], largest)
-            for margin in (0, _SURE, -_SURE)
+    def cell(self, n: int, null: bool = False) -> Cell:
+        values = self.planning.resized(self.values, n)
+        return plans.make_cell(
+            self.plan.kind, self.planning.null(values) if null else values, self.plan.options
         )
-        estimate, error = powers(n or largest)[row]
-        sizes = {"n": n, "n_low": low, "n_high": high, "power": estimate, "mcse": error}
-        found.append(fixed | dict(zip(keys, row, strict=True)) | {"measure": measure} | sizes)
-    return found
+
+    def rates(self, n: int, null: bool = False) -> Rates:
+        """Empty where n is too small for the design."""
+        if (n, null) not in self._known:
+            try:
+                plan = dataclasses.replace(self.plan, cells=[self.cell(n, null)])
+            except limits.OverLimit:
+                raise
+            except SettingError:
+                return {}
+            table = study.frame(runner.run(plan, threads=self.threads))
+            rows = table[
+                table["measure"] == (self.planning.measures[self.measure] if null else self.measure)
+            ]
+            # A trial that cannot be analysed finds nothing.
+            total = self.plan.header.replications
+            found = (rows["estimate"] * rows["replications"]).fillna(0).round().astype(int)
+            keys = rows[self.keys].astype(object).where(rows[self.keys].notna(), None)
+            self._known[n, null] = {
+                key: proportion(count, total)
+                for key, count in zip(keys.itertuples(index=False, name=None), found, strict=True)
+            }
+        return self._known[n, null]
+
+    def labels(self, key: tuple[Any, ...]) -> dict[str, Any]:
+        return self.fixed | dict(zip(self.keys, key, strict=True)) | {"measure": self.measure}
+
+    def answer(self, key: tuple[Any, ...], power: float, largest: int) -> dict[str, Any]:
+        def smallest(margin: float) -> int | None:
+            def reaches(n: int) -> bool:
+                estimate, error = self.rates(n).get(key, (0.0, 0.0))
+                return estimate + margin * error >= power
+
+            return _smallest(reaches, largest)
+
+        found = {"n": smallest(0), "n_low": smallest(_SURE), "n_high": smallest(-_SURE)}
+        n = found["n"] or largest
+        rates = [*self.rates(n)[key], *self.rates(n, null=True)[key]]
+        named = dict(zip(("power", "mcse", "size", "size_mcse"), rates, strict=True))
+        return self.labels(key) | found | named | {"counts": self.cell(n).labels.get("counts")}
+
+    def curves(self, answers: list[dict[str, Any]], largest: int) -> list[dict[str, Any]]:
+        found = [answer["n"] or largest for answer in answers]
+        sizes = {*found, *np.minimum(np.ceil(max(found) * _CURVE), largest).astype(int).tolist()}
+        return [
+            self.labels(key) | {"n": n, "estimate": estimate, "mcse": error}
+            for n in sorted(sizes)
+            for key, (estimate, error) in self.rates(n).items()
+        ]
+
+
+def _warn_of_size(answer: dict[str, Any], keys: list[str]) -> None:
+    nominal = 1 - answer["level"]
+    if answer["size"] - 2 * answer["size_mcse"] > _TOLERATED * nominal:
+        named = ", ".join(f"{key} = {numbers.plain(answer[key])}" for key in keys if answer[key])
+        warnings.warn(
+            f"With counts {answer['counts']} ({named}), the test rejects {answer['size']:.1%} of "
+            f"trials that have no effect, not {nominal:.1%}. Its power is inflated too, so do not "
+            "plan by it.",
+            stacklevel=4,
+        )
+
+
+def search(
+    config: Source,
+    power: float,
+    measure: str | None,
+    largest: int,
+    overrides: Mapping[str, Any] | None,
+    threads: int | None,
+    curves: bool = False,
+) -> Sizes:
+    if not 0 < power < 1:
+        raise SettingError("power", f"give a number between 0 and 1, such as 0.8, not {power}.")
+    if largest < 2:
+        raise SettingError("largest", f"give 2 or more, not {largest}.")
+    plan = plans.make(configs.load(config, {**(overrides or {}), "target_mcse": None}))
+    name, planning = plan.config.document.name, plan.kind.planning
+    if planning is None:
+        raise InputError(f"{name}: only the trial, t2max and intervals studies have a power.")
+    measure = one_of("measure", measure or next(iter(planning.measures)), planning.measures)
+    if any(cell.labels["mu"] is None for cell in plan.cells):
+        raise InputError(f"{name}: a search needs mu, the means to be detected.")
+    searches = [_Search(plan, planning, cell, measure, threads) for cell in plan.cells]
+    # Scenarios that differ only in their size are one question.
+    distinct = {repr(sorted(planning.resized(one.values, 10**6).items())): one for one in searches}
+    answers: list[dict[str, Any]] = []
+    points: list[dict[str, Any]] = []
+    for one in distinct.values():
+        tries = (
+            one.rates(min(_FIRST_TRY << step, largest)) for step in range(largest.bit_length())
+        )
+        if not (keys := next(filter(None, tries), None)):
+            raise SettingError("measure", f"this config gives no {measure}. Check mu and method.")
+        own = [one.answer(key, power, largest) for key in keys]
+        for answer in own:
+            _warn_of_size(answer, one.keys)
+        answers, points = answers + own, points + (one.curves(own, largest) if curves else [])
+    table = pd.DataFrame(answers).astype(dict.fromkeys(("n", "n_low", "n_high"), "Int64"))
+    return Sizes(table, pd.DataFrame(points))
 
 
 def sample_size(
@@ -78,31 +179,11 @@ def sample_size(
     overrides: Mapping[str, Any] | None = None,
     threads: int | None = None,
 ) -> pd.DataFrame:
-    """The smallest n in each group that reaches ``power``, for each scenario and method.
+    """The smallest n that reaches ``power``, for each scenario and method.
 
-    The config gives ``p``, ``retention``, ``mu``, and an ``n`` to start from. ``measure`` is
-    power_any or power_all for t2max, and rejection for intervals. Monte-Carlo error leaves n
-    between ``n_low`` and ``n_high``, with about 95% confidence. Above ``largest``, n is missing.
+    n is the first group's size. A design given by ``counts`` is scaled, keeping its allocation and
+    retention. ``measure`` is power_any, power_all or rejection, as the study has them. Monte-Carlo
+    error leaves n between ``n_low`` and ``n_high``, with about 95% confidence. Above ``largest``, n
+    is missing. ``size`` is how often the test rejects at that n when there is no effect.
     """
-    if not 0 < power < 1:
-        raise SettingError("power", f"give a number between 0 and 1, such as 0.8, not {power}.")
-    if largest < 2:
-        raise SettingError("largest", f"give 2 or more, not {largest}.")
-    plan = plans.make(configs.load(config, {**(overrides or {}), "target_mcse": None}))
-    name = plan.config.document.name
-    if plan.kind.name not in _MEASURES:
-        raise InputError(f"{name}: only the t2max and intervals studies have a power.")
-    measures = _MEASURES[plan.kind.name]
-    measure = one_of("measure", measure or measures[0], measures)
-    starts: dict[str, Cell] = {}
-    for cell in plan.cells:
-        values = cell.parameters.model_dump()
-        if values.pop("n") is None or values["mu"] is None:
-            raise InputError(f"{name}: a search needs mu, and a design by p, n and retention.")
-        starts.setdefault(repr(values), cell)
-    rows = [
-        row
-        for cell in starts.values()
-        for row in _search(plan, cell, measure, power, largest, threads)
-    ]
-    return pd.DataFrame(rows).astype(dict.fromkeys(("n", "n_low", "n_high"), "Int64"))
+    return search(config, power, measure, largest, overrides, threads).table

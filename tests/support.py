@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 
 import mcengine
+from mcengine.engine import config as configs
+from mcengine.engine import plan
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "reading" / "cases"  # invented data
@@ -34,6 +36,14 @@ def config(study, replications=2000, seed=1, options=None, **grid):
 
 def simulate(*arguments, **grid):
     return mcengine.run(config(*arguments, **grid)).table
+
+
+def prepared(study):
+    """The first scenario of a config, ready to simulate."""
+    planned = plan.make(configs.load(study))
+    scenario = planned.scenario(planned.cells[0])
+    scenario.prepare()
+    return scenario
 
 
 def rows(table, **wanted):

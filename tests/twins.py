@@ -76,7 +76,7 @@ def samples(population, stream):
         for visits, size in enumerate(sizes, 1):
             for start in range(0, size, RUN):
                 subjects = min(RUN, size - start)
-                drawn = p if len(model.root) else visits
+                drawn = p if len(model.roots) else visits
                 errors = _errors(population, stream, subjects * drawn).reshape(
                     subjects, drawn, LANES
                 )
@@ -84,9 +84,12 @@ def samples(population, stream):
                 values[:, :visits] = (_root(population.covariance[:drawn, :drawn]) @ errors)[
                     :, :visits
                 ]
+                if population.deviations.size:
+                    values *= population.deviations[group][:, None]
                 if population.dropout != "fixed":
                     urge = stream.normals(subjects * (p - 1)).reshape(subjects, p - 1, LANES)
-                    urge += (model.slopes[:, None] * values)[:, :-1]
+                    scaled = model.slopes[group][:, None] * values / population.unit
+                    urge += scaled[:, 1:] if population.dropout == "unseen" else scaled[:, :-1]
                     values[:, 1:][np.cumsum(urge > model.cutoffs[group][:, None], axis=1) > 0] = (
                         np.nan
                     )
@@ -243,3 +246,58 @@ def histogram(values):
     return np.bincount(
         (exponent + 23) * 512 + (fraction * 1024).astype(int) - 512, minlength=64 * 512
     )
+
+
+def _least_squares(x, y):
+    inverse = np.linalg.inv(x.T @ x)
+    coefficients = inverse @ x.T @ y
+    return coefficients, inverse, (y - x @ coefficients).T @ (y - x @ coefficients)
+
+
+def monotone_mmrm(x, y, weights, inference):
+    """The last visit's estimate, standard error and df, from one regression for each visit."""
+    p = y.shape[1]
+    tau, s, v, df = np.zeros((4, p))
+    carried, inverses, shifts = np.eye(p), [], []
+    for j in range(p):
+        seen = ~np.isnan(y[:, j])
+        coefficients, inverse, products = _least_squares(x[seen], y[seen, : j + 1])
+        raw, v[j], df[j] = (
+            weights @ coefficients,
+            weights @ inverse @ weights,
+            seen.sum() - len(weights),
+        )
+        inverses.append(np.linalg.inv(products[:j, :j]))
+        slopes = inverses[j] @ products[:j, j]
+        s[j] = (products[j, j] - slopes @ products[:j, j]) / df[j]
+        shifts.append(tau[:j] - raw[:j])
+        tau[j], carried[j, :j] = raw[j] + slopes @ shifts[j], slopes @ carried[:j, :j]
+    w, h = carried[-1] ** 2 * s, carried @ (carried[-1] * s * v)
+    noise = sum(
+        2 * (w[j] * v[j]) ** 2 / df[j] + 4 * w[j] * h[:j] @ inverses[j] @ h[:j] for j in range(p)
+    )
+    added = {
+        "satterthwaite": lambda j: 0,
+        "observed": lambda j: shifts[j] @ inverses[j] @ shifts[j],
+        "kenward-roger": lambda j: (
+            2 * np.trace(inverses[j] @ (carried * s * (v[j] - v))[:j, :j] @ carried[:j, :j].T)
+        ),
+    }[inference]
+    return tau[-1], np.sqrt(w @ (v + [added(j) for j in range(p)])), 2 * (w @ v) ** 2 / noise
+
+
+def trial(arms, method, inference):
+    """[arm - 1, (estimate, standard error, df)]"""
+    k, values = len(arms), np.vstack(arms)
+    if method == "within":
+        fits = [within(arm) for arm in arms]
+        residual, df = np.sum([fit[2:] for fit in fits], axis=0)
+        return [
+            (means[-1] - fits[0][0][-1], np.sqrt((spread + fits[0][1])[-1, -1] * residual / df), df)
+            for means, spread, _, _ in fits[1:]
+        ]
+    x = np.column_stack([np.repeat(np.eye(k), list(map(len, arms)), axis=0), values[:, 0]])
+    last = values[np.arange(len(values)), (~np.isnan(values)).sum(axis=1) - 1]
+    y = {"mmrm": values[:, 1:], "ancova": values[:, -1:], "locf": last[:, None]}[method]
+    contrasts = np.eye(k + 1)[1:k] - np.eye(k + 1)[0]
+    return [monotone_mmrm(x, y, weights, inference or "satterthwaite") for weights in contrasts]

@@ -8,9 +8,27 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mckernels import generator, intervals, plain_sampler, samples, t2max, union_sampler
+    from mckernels import (
+        generator,
+        intervals,
+        intervals_mmrm,
+        plain_sampler,
+        samples,
+        t2max,
+        trial,
+        union_sampler,
+    )
 
-__all__ = ["generator", "intervals", "plain_sampler", "samples", "t2max", "union_sampler"]
+__all__ = [
+    "generator",
+    "intervals",
+    "intervals_mmrm",
+    "plain_sampler",
+    "samples",
+    "t2max",
+    "trial",
+    "union_sampler",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -21,8 +21,12 @@ FIRST_BIN = (1023 - 24) * 512
 
 LIMB_BITS = 24  # a sum is held as whole numbers, each worth 2^24 of the one before
 
+DF_GRID = 4097  # a table for any real df holds 1 / critical value, at even steps of 1 / (1 + df)
+
 NORMAL, HEAVY_TAILED, SKEWED = range(3)
 WITHIN, SKK, COMPLETE, ML = range(4)
+MMRM, ANCOVA, LOCF, WITHIN_SUBJECTS = range(4)
+SATTERTHWAITE, KENWARD_ROGER, OBSERVED = range(3)
 
 
 class Draws(NamedTuple):
@@ -40,11 +44,12 @@ class Model(NamedTuple):
     sizes: Integers  # [group, j]: subjects drawn with j + 1 visits
     gamma: float  # compound symmetry with normal errors: x = gamma e + shared[q - 1] sum(e)
     shared: Reals
-    root: Reals  # otherwise x = root e; empty in the case above
+    roots: Reals  # otherwise x = roots[group] e; empty in the case above
     errors: int
     errors_df: float
-    slopes: Reals  # a subject leaves after visit j if slopes[j] x_j + a normal > cutoffs[group, j]
-    cutoffs: Reals  # empty for fixed counts
+    slopes: Reals  # [group, t]: a subject leaves after visit j if slope x_t + a normal > cutoff
+    cutoffs: Reals  # [group, j]; empty for fixed counts
+    lookahead: int  # t - j: 1 if dropout depends on the value that is then missed
 
 
 class GroupComparisons(NamedTuple):
@@ -68,6 +73,32 @@ class VisitComparisons(NamedTuple):
     tests: Reals  # [method, level, df]: critical values of F; one column if the df is fixed
     criticals: Reals  # [method, interval, df]: critical values on the t scale
     unit: float  # of the half-widths and the bias
+
+
+class MixedComparisons(NamedTuple):
+    """What the one-group kernel for the mixed model tallies."""
+
+    mu: Reals
+    pairs: Integers  # [pair, (later, earlier)]
+    tests: Reals  # [1, level, DF_GRID]: critical values of the root of Wald's statistic
+    criticals: Reals  # [1, interval, DF_GRID]
+    scheffe: Integers  # [interval]: the test that gives its critical value instead, or -1
+    unit: float  # of the half-widths and the bias
+
+
+class ArmComparisons(NamedTuple):
+    """What the trial kernel tallies. An analysis is a method, with a kind of inference for mmrm."""
+
+    methods: Integers  # [analysis]; those of mmrm come first
+    inferences: Integers  # [analysis of mmrm]
+    mu: Reals  # [arm, visit]
+    effects: Integers  # [arm - 1]: 1 where the null hypothesis is false
+    side: int  # of the alternative: 1, -1, or 0 for both
+    steps: Integers  # [analysis, test, step]: the row of ``criticals``, or -1 after the last step
+    criticals: Reals  # [row, DF_GRID]
+    centres: Reals  # [analysis, arm - 1]: estimates are summed about these,
+    units: Reals  # and in these units
+    record: Reals  # empty, or room for each replication's own results
 
 
 class Events(NamedTuple):

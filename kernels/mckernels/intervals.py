@@ -8,10 +8,9 @@ Koizumi's (3.1) to (3.3).
 import numpy as np
 
 from mckernels import samples, tallies
-from mckernels.generator import seed
 from mckernels.inputs import LANES, ML, Draws, Integers, Key, Model, VisitComparisons
 from mckernels.one_group_fits import Fit, fit_method, new_fit, weigh
-from mckernels.samples import Sample, draw_group, new_sample
+from mckernels.samples import Sample, draw_group, new_sample, start_block
 from mckernels.simd.jit import allocator, serial, step
 from mckernels.simd.lanes import count_lanes, floats, maximum, sqrt
 from mckernels.simd.threads import share_out
@@ -29,14 +28,12 @@ from mckernels.tallying import (
 def simulate(model: Model, comparisons: VisitComparisons, draws: Draws) -> Tally:
     """Tally the replications of ``draws``. ``tallies.intervals_tally`` names the parts."""
     samples.check(model)
-    k, p = model.sizes.shape
-    methods, _, columns = comparisons.tests.shape
-    intervals = comparisons.criticals.shape[1]
+    (k, p), (methods, _, columns) = model.sizes.shape, comparisons.tests.shape
     if (
         k != 1
         or (len(comparisons.methods), len(comparisons.mu)) != (methods, p)
         or comparisons.helmert.shape != (p - 1, p)
-        or comparisons.criticals.shape != (methods, intervals, columns)
+        or comparisons.criticals.shape[::2] != (methods, columns)
         or not np.isin(comparisons.pairs, range(p)).all()
         or 1 < columns <= (model.sizes * np.arange(p)).sum()
     ):
@@ -61,7 +58,7 @@ def _run(
     p, likelihood = len(comparisons.mu), False
     for method in comparisons.methods:
         likelihood |= method == ML
-    sample = new_sample(p, likelihood)
+    sample = new_sample(model, likelihood)
     fit = new_fit(p, len(comparisons.methods), len(comparisons.pairs))
     running = with_running_sums(histograms, counts, sums)
     _run_blocks(model, comparisons, key, start, stop, sample, fit, _named(running, comparisons))
@@ -79,12 +76,12 @@ def _run_blocks(
     fit: Fit,
     tally: IntervalsTally,
 ) -> None:
-    stream, scratch, patterns = sample
+    patterns = sample.patterns
     p, pairs = len(comparisons.mu), comparisons.pairs
     (methods, levels), intervals = tally.rejected.shape, tally.covered.shape[1]
     for block in blocks(start, stop):
-        seed(stream, key, block)
-        draw_group(model, 0, stream, scratch, patterns)
+        start_block(sample, key, block)
+        draw_group(model, 0, sample)
         for index in range(methods):
             if len(model.cutoffs) or block * LANES <= start:
                 weigh(comparisons, index, patterns.sizes, fit)

@@ -39,7 +39,8 @@ class Sample(NamedTuple):
 
 
 @allocator
-def new_sample(p: int, products: bool) -> Sample:
+def new_sample(model: Model, products: bool) -> Sample:
+    p = model.sizes.shape[1]
     scratch = Scratch(float_array((RUN * p + 1,)), float_array((RUN * p + 1,)), float_array((RUN,)))
     patterns = Patterns(
         float_array((p,)),
@@ -48,6 +49,11 @@ def new_sample(p: int, products: bool) -> Sample:
         float_array((p if products else 0, p, p)),
     )
     return Sample(new_stream(), scratch, patterns)
+
+
+@inline
+def start_block(sample: Sample, key: Key, block: int) -> None:
+    seed(sample.stream, key, block)
 
 
 @step
@@ -65,10 +71,10 @@ def _draw_errors(kind: int, df: float, stream: LaneArray, out: LaneArray, count:
 
 @step
 def _draw_values(
-    model: Model, stream: LaneArray, scratch: Scratch, subjects: int, visits: int
+    model: Model, group: int, stream: LaneArray, scratch: Scratch, subjects: int, visits: int
 ) -> None:
-    values, p = scratch.values, len(model.root)
-    if p == 0:
+    values, p = scratch.values, len(model.shared)
+    if len(model.roots) == 0:
         fill_normals(stream, values, subjects * visits)
         for subject in range(subjects):
             own = values[subject * visits :]
@@ -84,21 +90,25 @@ def _draw_values(
         for visit in range(visits):
             value = floats(0.0)
             for error in range(p):
-                value = fma(scratch.noise[subject * p + error], model.root[visit, error], value)
+                value = fma(
+                    scratch.noise[subject * p + error], model.roots[group, visit, error], value
+                )
             values[subject * visits + visit] = value
 
 
 @step
 def _draw_dropout(
-    slopes: Reals, cutoffs: Reals, stream: LaneArray, scratch: Scratch, subjects: int
+    model: Model, group: int, stream: LaneArray, scratch: Scratch, subjects: int
 ) -> None:
+    slopes, cutoffs = model.slopes[group, model.lookahead :], model.cutoffs[group]
+    values = scratch.values[model.lookahead :]
     p = len(cutoffs) + 1
     fill_normals(stream, scratch.noise, subjects * (p - 1))
     for subject in range(subjects):
         last = floats(p - 1)
         for visit in range(p - 2, -1, -1):
             noise = scratch.noise[subject * (p - 1) + visit]
-            leaves = fma(scratch.values[subject * p + visit], slopes[visit], noise) > cutoffs[visit]
+            leaves = fma(values[subject * p + visit], slopes[visit], noise) > cutoffs[visit]
             last = where(leaves, visit, last)
         scratch.last[subject] = last
 
@@ -170,23 +180,22 @@ def _clear(patterns: Patterns) -> None:
 
 
 @step
-def draw_group(
-    model: Model, group: int, stream: LaneArray, scratch: Scratch, patterns: Patterns
-) -> None:
-    """Draw one group's subjects from the ``Model``, and leave their sums in ``patterns``."""
+def draw_group(model: Model, group: int, sample: Sample) -> None:
+    """Draw one group's subjects from the ``Model``, and leave their sums in its ``patterns``."""
+    stream, scratch, patterns = sample
     _clear(patterns)
     for last in range(len(patterns.sizes)):
         size, visits = model.sizes[group, last], last + 1
         for done in range(0, size, RUN):
             subjects = min(RUN, size - done)
             if len(model.cutoffs):
-                _draw_values(model, stream, scratch, subjects, visits)
-                _draw_dropout(model.slopes, model.cutoffs[group], stream, scratch, subjects)
+                _draw_values(model, group, stream, scratch, subjects, visits)
+                _draw_dropout(model, group, stream, scratch, subjects)
                 _add_leavers(patterns, scratch, subjects)
                 continue
             patterns.sizes[last] += subjects
-            if len(model.root) or len(patterns.products):
-                _draw_values(model, stream, scratch, subjects, visits)
+            if len(model.roots) or len(patterns.products):
+                _draw_values(model, group, stream, scratch, subjects, visits)
                 _add_subjects(patterns, last, scratch.values, subjects)
             else:  # the same values, never stored
                 fill_normals(stream, scratch.values, subjects * visits)
@@ -235,16 +244,16 @@ def helmert_means(
 @serial
 def _one_sample(model: Model, key: Key, replication: int, out: Reals) -> None:
     groups, p = model.sizes.shape
-    stream, scratch, _ = new_sample(p, False)
+    stream, scratch, _ = new_sample(model, False)
     seed(stream, key, replication // LANES)
     lane, row = replication % LANES, 0
     for group in range(groups):
         for last in range(p):
             for done in range(0, model.sizes[group, last], RUN):
                 subjects, visits = min(RUN, model.sizes[group, last] - done), last + 1
-                _draw_values(model, stream, scratch, subjects, visits)
+                _draw_values(model, group, stream, scratch, subjects, visits)
                 if len(model.cutoffs):
-                    _draw_dropout(model.slopes, model.cutoffs[group], stream, scratch, subjects)
+                    _draw_dropout(model, group, stream, scratch, subjects)
                 for subject in range(subjects):
                     seen = in_lane(scratch.last[subject], lane) if len(model.cutoffs) else last
                     for visit in range(int(seen) + 1):
@@ -257,8 +266,8 @@ def check(model: Model) -> None:
     if (
         model.sizes.min() < 0
         or len(model.shared) != p
-        or len(model.slopes) != p
-        or model.root.shape not in ((0, 0), (p, p))
+        or model.slopes.shape != (groups, p)
+        or model.roots.shape not in ((0, 0, 0), (groups, p, p))
         or model.cutoffs.shape not in ((0, 0), (groups, p - 1))
         or (len(model.cutoffs) and model.sizes[:, :-1].any())
     ):

@@ -11,9 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mckernels import group_distances, samples, tallies
-from mckernels.generator import chi_square, fill_normals, seed
+from mckernels.generator import chi_square, fill_normals
 from mckernels.inputs import Draws, GroupComparisons, Integers, Key, Model, Reals
-from mckernels.samples import Sample, count_visits, draw_group, helmert_means, new_sample
+from mckernels.samples import (
+    Sample,
+    count_visits,
+    draw_group,
+    helmert_means,
+    new_sample,
+    start_block,
+)
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import (
@@ -87,7 +94,7 @@ def _run(
         float_array((k * (k - 1) // 2,)),
     )
     running = with_running_sums(histograms, counts, sums)
-    sample, tally = new_sample(p, False), _named(running, comparisons)
+    sample, tally = new_sample(model, False), _named(running, comparisons)
     _run_blocks(model, comparisons, key, start, stop, sample, groups, tally)
     flush_sums(running.sums, sums)
 
@@ -136,7 +143,7 @@ def _draw_full(
     """Fill the means, and return the residual sum of squares and its df, 0 if a visit is empty."""
     residual, df, fewest = floats(0.0), floats(0.0), floats(1.0)
     for group in range(len(model.sizes)):
-        draw_group(model, group, sample.stream, sample.scratch, sample.patterns)
+        draw_group(model, group, sample)
         if len(model.cutoffs):
             own_df, completers = _invert_counts(sample.patterns.sizes, groups.inverse[group])
             df, fewest = df + own_df, minimum(completers, fewest)
@@ -163,7 +170,7 @@ def _run_blocks(
     true_precision = 1 / (model.gamma * model.gamma)
     df = fixed_df = _fix_counts(model, comparisons.change, sample.patterns.sizes, groups)
     for block in blocks(start, stop):
-        seed(sample.stream, key, block)
+        start_block(sample, key, block)
         if comparisons.reduced:
             residual = _draw_reduced(model.gamma, in_lane(df, 0), sample.stream, groups)
         else:

@@ -3,12 +3,20 @@
 A kernel and its study both read a tally through the function here, so Numba must be able to compile
 it. This module never imports Numba. The places are part of the results file's format.
 
-A sum has two more indices than its comment shows: (of the values, of their squares), then the limb.
+A sum has two more indices than its comment shows: the power of the values, from 1, and the limb.
 """
 
 from typing import NamedTuple
 
-from mckernels.inputs import BINS, Events, GroupComparisons, Integers, VisitComparisons
+from mckernels.inputs import (
+    BINS,
+    ArmComparisons,
+    Events,
+    GroupComparisons,
+    Integers,
+    MixedComparisons,
+    VisitComparisons,
+)
 
 
 class Tally(NamedTuple):
@@ -65,12 +73,14 @@ class IntervalsTally(NamedTuple):
     half_width: Integers  # [method, interval], a sum
 
 
-def intervals_lengths(comparisons: VisitComparisons) -> Lengths:
+def intervals_lengths(comparisons: VisitComparisons | MixedComparisons) -> Lengths:
     (methods, levels, _), intervals = comparisons.tests.shape, comparisons.criticals.shape[1]
     return Lengths(0, methods * (1 + levels + intervals), 4 * methods * (1 + intervals))
 
 
-def intervals_tally(tally: Tally, comparisons: VisitComparisons) -> IntervalsTally:
+def intervals_tally(
+    tally: Tally, comparisons: VisitComparisons | MixedComparisons
+) -> IntervalsTally:
     (methods, levels, _), intervals = comparisons.tests.shape, comparisons.criticals.shape[1]
     counts = tally.counts.reshape((methods, 1 + levels + intervals))
     sums = tally.sums.reshape((methods, 1 + intervals, 2, 2))
@@ -80,6 +90,40 @@ def intervals_tally(tally: Tally, comparisons: VisitComparisons) -> IntervalsTal
         covered=counts[:, 1 + levels :],
         bias=sums[:, 0],
         half_width=sums[:, 1:],
+    )
+
+
+class TrialTally(NamedTuple):
+    """Arms are counted from the first after the control."""
+
+    analysed: Integers  # [analysis]
+    any_found: Integers  # [analysis, test]
+    all_found: Integers  # [analysis, test]: every arm that truly differs is rejected
+    any_wrong: Integers  # [analysis, test]: an arm that does not is rejected
+    rejected: Integers  # [analysis, test, arm]
+    missed: Integers  # [analysis, test, arm]: the interval does not cover
+    estimates: Integers  # [analysis, arm], a sum of four powers
+    variances: Integers  # [analysis, arm], a sum
+
+
+def trial_lengths(comparisons: ArmComparisons) -> Lengths:
+    analyses, tests, arms = comparisons.steps.shape
+    return Lengths(0, analyses * (1 + tests * (3 + 2 * arms)), analyses * arms * 6 * 3)
+
+
+def trial_tally(tally: Tally, comparisons: ArmComparisons) -> TrialTally:
+    analyses, tests, arms = comparisons.steps.shape
+    counts = tally.counts[analyses:].reshape((analyses, tests, 3 + 2 * arms))
+    sums = tally.sums.reshape((analyses, arms, 6, 3))
+    return TrialTally(
+        analysed=tally.counts[:analyses],
+        any_found=counts[:, :, 0],
+        all_found=counts[:, :, 1],
+        any_wrong=counts[:, :, 2],
+        rejected=counts[:, :, 3 : 3 + arms],
+        missed=counts[:, :, 3 + arms :],
+        estimates=sums[:, :, :4],
+        variances=sums[:, :, 4:],
     )
 
 

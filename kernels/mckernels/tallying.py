@@ -1,6 +1,6 @@
 """Adding a block's results to a tally. Only the ``live`` lanes count."""
 
-from mckernels.inputs import BIN_SHIFT, BINS, FIRST_BIN, LANES, LIMB_BITS, Integers
+from mckernels.inputs import BIN_SHIFT, BINS, DF_GRID, FIRST_BIN, LANES, LIMB_BITS, Integers, Reals
 from mckernels.simd.arrays import word_array
 from mckernels.simd.elementary import ROUNDER
 from mckernels.simd.jit import allocator, inline, step
@@ -69,6 +69,18 @@ def add_moments(running: LaneArray, value: Floats, live: Mask) -> None:
 
 
 @step
+def add_powers(running: LaneArray, value: Floats, live: Mask) -> None:
+    """As ``add_moments``, for any number of powers. A third limb, of 2^24 units, makes room."""
+    largest = 2.0 ** (64 // len(running))
+    value = power = where(live, minimum(maximum(value, -largest), largest), 0.0)
+    for index in range(len(running)):
+        high = fma(power, 2.0**-LIMB_BITS, ROUNDER)
+        running[index, 2] += to_bits(high) - to_bits(ROUNDER)
+        _add_to_sum(running, index, fma(high - ROUNDER, -(2.0**LIMB_BITS), power))
+        power *= value
+
+
+@step
 def flush_sums(running: LaneArray, sums: Integers) -> None:
     for index in range(len(sums)):
         sums[index] += sum_lanes(running[index])
@@ -80,3 +92,12 @@ def critical_at(by_df: Floats, df: Floats) -> Floats:
     if len(by_df) == 1:
         return floats(by_df[0])
     return look_up(by_df, maximum(df, 0.0))
+
+
+@step
+def critical_on_grid(table: Reals, df: Floats) -> Floats:
+    """Each lane's critical value at its own real df, from a table of ``DF_GRID`` entries."""
+    place = minimum((DF_GRID - 1) / (1.0 + maximum(df, 0.0)), DF_GRID - 1.25)
+    below = maximum(((place - 0.5) + ROUNDER) - ROUNDER, 0.0)
+    low, high = look_up(table, below), look_up(table[1:], below)
+    return 1.0 / fma(high - low, place - below, low)

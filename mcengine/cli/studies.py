@@ -17,12 +17,14 @@ _MOST_LISTED = 200  # scenarios in a dry run
 
 
 def init(
-    study: Annotated[str, Argument(metavar="STUDY", help="t2max, maxt, intervals, or an example.")],
+    study: Annotated[
+        str, Argument(metavar="STUDY", help="trial, t2max, intervals, maxt, or an example.")
+    ],
 ) -> None:
     """Print a commented starter config.
 
-    The examples are ar1-cost, outcome-dropout, three-arm-trial, the three papers' studies, and
-    simulated-trial, which is a data file for 'analyze'.
+    The examples are locf-bias, mmrm-saving, ar1-cost, outcome-dropout, three-arm-trial, the three
+    papers' studies, and simulated-trial, which is a data file for 'analyze'.
     """
     from mcengine import shipped
 
@@ -104,16 +106,20 @@ def sample_size(
     changes: Overrides = None,
     threads: Threads = None,
     format: Format = "table",
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the power curves.")] = None,
 ) -> None:
     """Find the smallest n that reaches a power."""
     from mcengine import planning
-    from mcengine.report import formats, study
+    from mcengine.report import drawing, formats, plots, study
 
+    if plot:
+        drawing.file_type(plot)
     given = options.overrides(changes)
-    found = planning.sample_size(
-        config, power, measure=measure, largest=largest, overrides=given, threads=threads
-    )
+    found, curves = planning.search(config, power, measure, largest, given, threads, bool(plot))
     sys.stdout.write(formats.render(format, lambda: [study.sizes(found, power, largest)], found))
+    if plot:
+        drawing.save(plots.power_curves(curves, power), plot)
+        console.say(f"Wrote {plot}.")
 
 
 def schema() -> None:

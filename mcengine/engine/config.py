@@ -22,7 +22,7 @@ Target = Annotated[float, Field(gt=0)]
 
 
 class Header(Settings):
-    study: str = Field(description="t2max, maxt or intervals.")
+    study: str = Field(description="trial, t2max, intervals or maxt.")
     title: str = Field("", coerce_numbers_to_str=True, description="A heading for the results.")
     seed: Whole = Field(0, ge=0, lt=2**63, description="The same seed gives the same results.")
     replications: Whole = Field(

@@ -9,6 +9,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from mcengine.estimators import performance
+from mcengine.estimators.performance import Powers
 from mckernels.inputs import LIMB_BITS, Integers, Reals
 
 KERNEL_POINT = 1  # limbs before the point, in a kernel's sums
@@ -63,22 +65,11 @@ def power_sums(values: Reals, centre: float, highest: int) -> list[Integers]:
     ]
 
 
-def mean(
-    sums: Integers, size: int, point: int = KERNEL_POINT, unit: float = 1.0
-) -> tuple[float, float]:
-    """From the sums of the values and of their squares, in the given unit."""
-    if size == 0:
-        return math.nan, math.nan
-    first, second = total(sums[0], point) / size, total(sums[1], point) / size
-    error = math.sqrt(max(second - first**2, Fraction()) / (size - 1)) if size > 1 else math.nan
-    return float(first) * unit, error * unit
+def mean(sums: Integers, size: int, unit: float) -> tuple[float, float]:
+    """From a kernel's sums of the values and of their squares, in the given unit."""
+    value, error = performance.mean(kernel_powers(sums, size))
+    return value * unit, error * unit
 
 
-def variance(sums: Integers, size: int) -> tuple[float, float]:
-    """From the wide sums of the first four powers. The error does not assume a normal law."""
-    if size < 2:
-        return math.nan, math.nan
-    m1, m2, m3, m4 = (total(limbs, WIDE_POINT) / size for limbs in sums)
-    second = max(m2 - m1**2, Fraction())
-    fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
-    return float(second * size / (size - 1)), math.sqrt(max(fourth - second**2, Fraction()) / size)
+def kernel_powers(sums: Integers, size: int) -> Powers:
+    return Powers.from_sums(size, [total(limbs, KERNEL_POINT) for limbs in sums])

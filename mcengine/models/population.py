@@ -12,7 +12,6 @@ from mcengine.streams import stream_key
 from mckernels.inputs import HEAVY_TAILED, NORMAL, SKEWED, Integers, Key, Model, Reals
 
 ERRORS = {"normal": NORMAL, "t": HEAVY_TAILED, "skewed": SKEWED}
-_EMPTY = np.zeros((0, 0))
 _PILOT_VALUES = 1_000_000
 
 
@@ -20,8 +19,10 @@ _PILOT_VALUES = 1_000_000
 class Population:
     counts: Integers  # [group, visit]; the expected ones under random dropout
     mu: Reals  # [group, visit]
-    covariance: Reals
+    covariance: Reals  # times ``deviations``, on both sides
+    deviations: Reals  # [group, visit]; empty unless they differ
     compound_symmetric: bool
+    standardise: bool  # the kernels then work in a ``unit`` near the largest standard deviation
     errors: str
     errors_df: float
     dropout: str
@@ -53,50 +54,76 @@ class Population:
         each = 1 + (p / 12 if self.departures else 0) + (self.errors != "normal") * 6
         return self.values_drawn * (each + (self.dropout != "fixed") * (1.2 + p / 8))
 
-    def model(self) -> Model:
-        p = self.counts.shape[1]
-        variance, shared = self.covariance[0, 0], self.covariance[0, 1]
-        visits, root = np.arange(1, p + 1), _EMPTY
-        if self.compound_symmetric and self.errors == "normal":
-            gamma = math.sqrt(variance - shared)
-            common = (np.sqrt(variance + (visits - 1) * shared) - gamma) / visits
-        else:
-            gamma = math.sqrt((np.trace(self.covariance) - self.covariance.sum() / p) / (p - 1))
-            # The symmetric root treats all visits alike, which matters for non-normal errors.
-            values, vectors = np.linalg.eigh(self.covariance)
-            common, root = np.zeros(p), (vectors * np.sqrt(values)) @ vectors.T
-        sizes, slopes = design.pattern_sizes(self.counts), np.zeros(p)
-        model = Model(
-            sizes, gamma, common, root, ERRORS[self.errors], self.errors_df, slopes, _EMPTY
+    @property
+    def unit(self) -> float:
+        """A power of 2, so that dividing by it rounds nothing."""
+        largest = math.sqrt(self.covariance.max()) * (
+            self.deviations.max() if self.deviations.size else 1
         )
+        return 2.0 ** round(math.log2(largest)) if self.standardise else 1.0
+
+    def _values(self) -> tuple[float, Reals, Reals]:
+        """The ``Model``'s gamma, shared and roots."""
+        k, p = self.counts.shape
+        covariance = self.covariance / (1 if self.deviations.size else self.unit**2)
+        if self.compound_symmetric and self.errors == "normal":
+            variance, shared, visits = covariance[0, 0], covariance[0, 1], np.arange(1, p + 1)
+            gamma = math.sqrt(variance - shared)
+            return (
+                gamma,
+                (np.sqrt(variance + (visits - 1) * shared) - gamma) / visits,
+                np.zeros((0, 0, 0)),
+            )
+        # The symmetric root treats all visits alike, which matters for non-normal errors.
+        values, vectors = np.linalg.eigh(covariance)
+        roots = np.tile((vectors * np.sqrt(values)) @ vectors.T, (k, 1, 1))
+        if self.deviations.size:
+            roots *= self.deviations[:, :, None] / self.unit
+            covariance = (roots @ roots.transpose(0, 2, 1)).mean(axis=0)
+        return (
+            math.sqrt((np.trace(covariance) - covariance.sum() / p) / (p - 1)),
+            np.zeros(p),
+            roots,
+        )
+
+    def model(self) -> Model:
+        sizes, slopes = design.pattern_sizes(self.counts), np.zeros(self.counts.shape)
+        errors, lookahead = (ERRORS[self.errors], self.errors_df), int(self.dropout == "unseen")
+        model = Model(sizes, *self._values(), *errors, slopes, np.zeros((0, 0)), lookahead)
         if self.dropout == "fixed":
             return model
         sizes = np.zeros_like(sizes)
         sizes[:, -1] = self.counts[:, 0]
         staying = self.counts[:, 1:] / self.counts[:, :-1]
         cutoffs = special.ndtri(staying)
-        if self.dropout == "outcome":
-            slopes = self.dropout_slope / np.sqrt(np.diag(self.covariance))
-            cutoffs = _calibrated_cutoffs(model, slopes, staying)
+        if self.dropout != "random":
+            spreads = np.sqrt(np.diag(self.covariance)) * (
+                self.deviations if self.deviations.size else 1
+            )
+            slopes = slopes + self.dropout_slope / (spreads / self.unit)
+            cutoffs = _calibrated_cutoffs(model._replace(slopes=slopes), staying)
         return model._replace(sizes=sizes, slopes=slopes, cutoffs=cutoffs)
 
     def sample(self, key: Key, replication: int) -> tuple[Reals, Integers]:
         """One replication's values, [subject, visit] with NaN where missed, and their groups."""
         groups = np.repeat(np.arange(len(self.counts)), self.counts[:, 0])
-        deviations = mckernels.samples.one_sample(self.model(), key, replication)
-        return deviations + self.mu[groups], groups
+        errors = mckernels.samples.one_sample(self.model(), key, replication)
+        return errors * self.unit + self.mu[groups], groups
 
 
-def _calibrated_cutoffs(model: Model, slopes: Reals, staying: Reals) -> Reals:
+def _calibrated_cutoffs(model: Model, staying: Reals) -> Reals:
     """Cutoffs at which the given shares stay, found on a fixed pilot sample.
 
-    Those who stayed so far are a selected lot, so there is no formula.
+    Those who stayed so far are a selected lot, so there is no formula. One group serves for all:
+    in units of their own standard deviations, all have the same law.
     """
     from scipy.optimize import brentq
 
+    slopes = model.slopes[0]
     sizes = np.zeros((1, len(slopes)), np.int64)
     sizes[0, -1] = _PILOT_VALUES // len(slopes)
-    pilot = mckernels.samples.one_sample(model._replace(sizes=sizes), stream_key(0, "dropout"), 0)
+    one_group = model._replace(sizes=sizes, roots=model.roots[:1], slopes=model.slopes[:1])
+    pilot = mckernels.samples.one_sample(one_group, stream_key(0, "dropout"), 0)
 
     def excess(cutoff: float, urge: Reals, present: Reals, share: float) -> float:
         return float(np.average(special.ndtr(cutoff - urge), weights=present)) - share
@@ -106,7 +133,7 @@ def _calibrated_cutoffs(model: Model, slopes: Reals, staying: Reals) -> Reals:
     for shares, own in zip(distinct, cutoffs, strict=True):
         present = np.ones(len(pilot))
         for visit in np.flatnonzero(shares < 1):
-            urge = pilot[:, visit] * slopes[visit]
+            urge = pilot[:, visit + model.lookahead] * slopes[visit + model.lookahead]
             ends = urge.min() - 10, urge.max() + 10
             own[visit] = brentq(excess, *ends, args=(urge, present, shares[visit]), xtol=1e-9)
             present = present * special.ndtr(own[visit] - urge)

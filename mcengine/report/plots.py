@@ -48,7 +48,9 @@ def _swept(table: pd.DataFrame, names: Sequence[str], keys: Sequence[str]) -> st
 def _main_measures(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[str]:
     present = list(table["measure"].unique())
     main = [name for name in present if not name.endswith("failed")][:4]
-    if not metadata["study_code"]:
+    if metadata["study"] == "trial" and not metadata["study_code"]:
+        main = ["rejection", "bias", "coverage"]
+    elif not metadata["study_code"]:
         main = (
             ["power_any", "power_all"]
             if "power_any" in present
@@ -151,6 +153,12 @@ def _nested_loop(
         one.set(xlim=(0, len(settings)), xticks=[])
 
 
+def _title(axes: Any, names: Sequence[str], values: Sequence[Any]) -> None:
+    pairs = zip(names, values, strict=True)
+    heading = ", ".join(f"{name} = {numbers.plain(value)}" for name, value in pairs)
+    axes.set_title(textwrap.fill(drawing.literal(heading), 36), fontsize=9.5)
+
+
 def _measure_picture(
     rows: pd.DataFrame, metadata: Mapping[str, Any], x: str | None, figure: Any, methods: list[str]
 ) -> None:
@@ -171,11 +179,7 @@ def _measure_picture(
         grid = figure.subplots(1, len(facets), sharey=True, squeeze=False)[0]
         for axes, (values, own) in zip(grid, facets, strict=True):
             _curves(drawing.tidied(axes), own, x, methods)
-            heading = ", ".join(
-                f"{name} = {numbers.plain(value)}"
-                for name, value in zip(others, values, strict=True)
-            )
-            axes.set_title(textwrap.fill(drawing.literal(heading), 36), fontsize=9.5)
+            _title(axes, others, values)
         first = grid[0]
     first.set_ylabel(textwrap.fill(drawing.literal(label), 30))
 
@@ -184,6 +188,7 @@ def picture(table: pd.DataFrame, metadata: Mapping[str, Any], x: str | None = No
     """A row of panels for each main measure. Filter the table to choose others."""
     if table.empty:
         raise InputError("There is nothing to plot yet: no replications have been saved.")
+    table = study.with_inference_in_method(table)
     if x is not None and x not in study.factors(table):
         raise SettingError("x", f"there is no parameter '{x}'. {nearest(x, study.factors(table))}")
     shown = [table[table["measure"] == name] for name in _main_measures(table, metadata)]
@@ -202,3 +207,25 @@ def picture(table: pd.DataFrame, metadata: Mapping[str, Any], x: str | None = No
     )
     drawing.legend(figure)
     return Picture(figure, f"{heading}. Bands and bars are 95% Monte-Carlo intervals.")
+
+
+def power_curves(curves: pd.DataFrame, power: float) -> Any:
+    """A panel for each question that a search for the sample size answered."""
+    curves = study.with_inference_in_method(curves)
+    names = _independent(curves.drop(columns="n"))
+    facets = list(curves.groupby(names, sort=False, dropna=False)) if names else [((), curves)]
+    columns = min(len(facets), 3)
+    rows = -(-len(facets) // columns)
+    figure, methods = (
+        drawing.blank(max(3.6 * columns, 6.5), 3.3 * rows + 0.8),
+        list(curves["method"].unique()),
+    )
+    for index, (values, own) in enumerate(facets, 1):
+        axes = drawing.tidied(figure.add_subplot(rows, columns, index))
+        _curves(axes, own.assign(measure="power"), "n", methods)
+        axes.axhline(power, **drawing.GUIDE, label="target")
+        axes.set(ylabel=drawing.literal(own["measure"].iloc[0]), ylim=(0, 1))
+        _title(axes, names, values)
+    figure.suptitle("Power, with 95% Monte-Carlo bands", fontsize=10)
+    drawing.legend(figure)
+    return figure

@@ -65,6 +65,15 @@ def constants(table: pd.DataFrame, names: Sequence[str]) -> str:
     return ", ".join(f"{name} = {value}" for name, value in shown.items() if value)
 
 
+def with_inference_in_method(table: pd.DataFrame) -> pd.DataFrame:
+    """Only mmrm has a kind of inference, so it is shown as a part of that method's name."""
+    if "inference" not in table or not (table["method"] == "mmrm").any():
+        return table
+    several = table["inference"][table["inference"] != ""].nunique() > 1
+    suffix = (", " + table["inference"]).where(several & (table["inference"] != ""), "")
+    return table.assign(method=table["method"] + suffix).drop(columns="inference")
+
+
 def _table(title: str, rows: pd.DataFrame) -> Table:
     labels, methods = varying(rows, factors(rows)), list(rows["method"].unique())
     cells: dict[tuple[str, ...], list[dict[str, str]]] = {}
@@ -104,12 +113,13 @@ def tables(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
     notice: list[Block] = (
         [] if metadata["finished"] else [Paragraph(unfinished(metadata), warning=True)]
     )
-    by_measure = table.groupby("measure", sort=False)
+    by_measure = with_inference_in_method(table).groupby("measure", sort=False)
     return notice + [_table(measure_name(str(name), metadata), rows) for name, rows in by_measure]
 
 
 def sizes(found: pd.DataFrame, power: float, largest: int) -> Table:
     """What ``sample_size`` found."""
+    found = with_inference_in_method(found)
     names = list(found.columns[: found.columns.get_loc("n")])
     labels = varying(found, names)
     rows = [
@@ -120,14 +130,19 @@ def sizes(found: pd.DataFrame, power: float, largest: int) -> Table:
                 for name in ("n", "n_low", "n_high")
             ),
             numbers.with_error(row["power"], row["mcse"]),
+            numbers.with_error(row["size"], row["size_mcse"]),
+            row["counts"],
         ]
         for row in found.to_dict("records")
     ]
     caption = (
-        f"The smallest n in each group for a power of {power:g}. {constants(found, names)}. "
-        "Monte-Carlo error leaves it between low and high."
+        f"The smallest n in the first group for a power of {power:g}. {constants(found, names)}. "
+        "Monte-Carlo error leaves it between low and high. size is how often the test rejects "
+        "when there is no effect."
     )
-    return Table(caption, [*labels, "n", "low", "high", "power"], rows, len(labels))
+    return Table(
+        caption, [*labels, "n", "low", "high", "power", "size", "counts"], rows, len(labels)
+    )
 
 
 def title(metadata: Mapping[str, Any]) -> str:

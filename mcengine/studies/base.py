@@ -45,6 +45,14 @@ class Scenario(ABC):
     def summarise(self, tally: Arrays, replications: int) -> list[Row]: ...
 
 
+class Planning(NamedTuple):
+    """What a search for the sample size needs. The functions change a scenario's values."""
+
+    measures: Mapping[str, str]  # each power, and the measure that is its test's size
+    resized: Callable[[dict[str, Any], int], dict[str, Any]]
+    null: Callable[[dict[str, Any]], dict[str, Any]]
+
+
 @dataclass(frozen=True)
 class StudyKind:
     name: str
@@ -55,4 +63,5 @@ class StudyKind:
     measures: Mapping[str, str] = field(default_factory=dict)  # with their titles
     columns: tuple[str, ...] = ()  # the labels shown even where the config does not set them
     depths: Mapping[str, int] = field(default_factory=dict)  # lists in one value of a parameter
+    planning: Planning | None = None
     fingerprint: str = ""  # of code that the kernels' version does not cover

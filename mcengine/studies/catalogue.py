@@ -4,7 +4,7 @@ import importlib
 
 from mcengine.studies.base import StudyKind
 
-NAMES = ("t2max", "maxt", "intervals")
+NAMES = ("t2max", "maxt", "intervals", "trial")
 
 
 def built_in(name: str) -> StudyKind:

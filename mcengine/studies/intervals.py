@@ -11,17 +11,34 @@ import mckernels
 from mcengine import limits
 from mcengine.distributions import families, one_statistic
 from mcengine.distributions.counts import checked_counts
+from mcengine.distributions.maxt import MaxT
 from mcengine.errors import SettingError
 from mcengine.estimators import moments
-from mcengine.models import adjustments, design, procedures
+from mcengine.models import adjustments, design, df_grid, procedures
 from mcengine.studies.base import Arrays, Label, Row, StudyKind
-from mcengine.studies.repeated import INTERVAL_MEASURES, Mean, RepeatedMeasures, RepeatedScenario
+from mcengine.studies.repeated import (
+    INTERVAL_MEASURES,
+    Mean,
+    RepeatedMeasures,
+    RepeatedScenario,
+    planning_for,
+)
 from mcengine.studies.settings import Levels, Settings, word, words
-from mckernels.inputs import COMPLETE, ML, SKK, WITHIN, Draws, Reals, VisitComparisons
-from mckernels.tallies import Tally, intervals_tally
+from mckernels.inputs import (
+    COMPLETE,
+    ML,
+    SKK,
+    WITHIN,
+    Draws,
+    MixedComparisons,
+    Reals,
+    VisitComparisons,
+)
+from mckernels.tallies import IntervalsTally, Tally, intervals_tally
 
 METHODS = {"within": WITHIN, "skk": SKK, "complete": COMPLETE, "ml": ML}
-Methods: Any = words(*METHODS)
+_ANY_COVARIANCE = ("ml", "mmrm")  # their max-t value would differ in every sample
+Methods: Any = words(*METHODS, "mmrm")
 Adjustments: Any = words(*adjustments.ADJUSTMENTS)
 Contrasts: Any = word(*families.OF_VISITS)
 
@@ -32,7 +49,9 @@ class Parameters(RepeatedMeasures):
 
 class Options(Settings):
     level: Levels = Field([0.95], description="The simultaneous confidence levels.")
-    method: Methods = Field(list(METHODS), description="within, skk, complete, ml.")
+    method: Methods = Field(
+        list(METHODS), description="within, skk, complete, ml; and mmrm on request."
+    )
     adjust: Adjustments = Field(
         list(adjustments.ADJUSTMENTS), description="maxt, scheffe, bonferroni, tukey."
     )
@@ -64,6 +83,11 @@ def _criticals(
     return adjustments.for_each_df(critical, most_df)
 
 
+@functools.lru_cache(maxsize=64)
+def _tukey_on_grid(p: int, alpha: float) -> Reals:
+    return df_grid.of_maximum(lambda df: MaxT.tukey(np.ones(p), df).isf(alpha).value)
+
+
 class IntervalsScenario(RepeatedScenario):
     parameters: Parameters
 
@@ -73,14 +97,18 @@ class IntervalsScenario(RepeatedScenario):
         mu = None if parameters.mu is None else [parameters.mu]
         self.population, self.p = parameters.population(counts, mu), counts.shape[1]
         self.check_size()
-        if "ml" in options.method and self.p > limits.VISITS_FOR_ML:
+        free = [method for method in options.method if method in _ANY_COVARIANCE]
+        if free and self.p > limits.VISITS_FOR_ML:
             raise SettingError(
-                "method", f"ml is limited to {limits.VISITS_FOR_ML} visits. List the other methods."
+                "method",
+                f"{free[0]} is limited to {limits.VISITS_FOR_ML} visits. List the other methods.",
             )
-        if (options.method, options.adjust) == (["ml"], ["maxt"]):
+        if (options.method, options.adjust) == (free, ["maxt"]):
             raise SettingError(
-                "adjust", "with ml, the maxt value differs in every sample. Use another adjustment."
+                "adjust",
+                f"with {free[0]}, the maxt value differs in every sample. Use another adjustment.",
             )
+        self.methods = [method for method in options.method if method != "mmrm"]
         if {"maxt", "tukey"} & set(options.adjust) and self.p > limits.GROUPS:
             raise SettingError(
                 "adjust", f"maxt and tukey are limited to {limits.GROUPS} visits. List the others."
@@ -92,7 +120,7 @@ class IntervalsScenario(RepeatedScenario):
 
     def nanoseconds(self) -> float:
         drawing, methods = self.population.nanoseconds(), self.options.method
-        likelihood = (drawing * self.p / 8 + self.p**4 / 20) * ("ml" in methods)
+        likelihood = (drawing * self.p / 8 + self.p**4 / 20) * len({*_ANY_COVARIANCE} & {*methods})
         return drawing + likelihood + len(methods) * (self.p**2 / 4 + 2 * len(self.slots))
 
     def _table(self, slots: list[tuple[float, str]]) -> Reals:
@@ -101,30 +129,62 @@ class IntervalsScenario(RepeatedScenario):
         return np.array(
             [
                 [_criticals(counts, method, contrasts, *slot, most_df) for slot in slots]
-                for method in self.options.method
+                for method in self.methods
             ]
         )
 
     def prepare(self) -> None:
         self.model, mu = self.population.model(), self.population.mu[0]
         self.comparisons = VisitComparisons(
-            methods=np.array([METHODS[method] for method in self.options.method]),
-            mu=mu - mu[0],
+            methods=np.array([METHODS[method] for method in self.methods]),
+            mu=(mu - mu[0]) / self.population.unit,
             helmert=design.helmert(self.p),
             pairs=families.pairs(self.p, self.options.contrasts),
             tests=self._table([(level, "") for level in self.options.level]),
             criticals=self._table(self.slots),
             unit=self.model.gamma / math.sqrt(self.population.counts[0, -1]),
         )
+        if "mmrm" in self.options.method:
+            self.mixed = self._for_mmrm()
+
+    def _for_mmrm(self) -> MixedComparisons:
+        levels, pairs = self.options.level, self.comparisons.pairs
+        criticals = [
+            _tukey_on_grid(self.p, 1 - level)
+            if adjust == "tukey"
+            else df_grid.of_t((1 - level) / (2 * len(pairs)))
+            for level, adjust in self.slots
+        ]
+        tests = [levels.index(level) if adjust == "scheffe" else -1 for level, adjust in self.slots]
+        return MixedComparisons(
+            mu=self.comparisons.mu,
+            pairs=pairs,
+            tests=np.array([[df_grid.of_wald(1 - level, self.p - 1) for level in levels]]),
+            criticals=np.array([criticals]),
+            scheffe=np.array(tests),
+            unit=self.comparisons.unit,
+        )
 
     def simulate(self, draws: Draws) -> Arrays:
-        tally = mckernels.intervals.simulate(self.model, self.comparisons, draws)
-        return {"counts": tally.counts, "sums": tally.sums}
+        arrays: Arrays = {}
+        if self.methods:
+            tally = mckernels.intervals.simulate(self.model, self.comparisons, draws)
+            arrays |= {"counts": tally.counts, "sums": tally.sums}
+        if "mmrm" in self.options.method:  # it draws the same samples again
+            tally = mckernels.intervals_mmrm.simulate(self.model, self.mixed, draws)
+            arrays |= {"mmrm_counts": tally.counts, "mmrm_sums": tally.sums}
+        return arrays
+
+    def _counted(self, tally: Arrays, method: str) -> tuple[IntervalsTally, int]:
+        """The tally that holds a method, and its index there."""
+        prefix, comparisons = ("mmrm_", self.mixed) if method == "mmrm" else ("", self.comparisons)
+        arrays = Tally(np.zeros(0, np.int64), tally[f"{prefix}counts"], tally[f"{prefix}sums"])
+        return intervals_tally(arrays, comparisons), 0 if prefix else self.methods.index(method)
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
-        counted = intervals_tally(Tally(np.zeros(0, np.int64), **tally), self.comparisons)
-        unit, rows = self.comparisons.unit, []
-        for index, method in enumerate(self.options.method):
+        unit, rows = self.comparisons.unit * self.population.unit, []
+        for method in self.options.method:
+            counted, index = self._counted(tally, method)
             size = int(counted.analysed[index])
             found: dict[tuple[float | None, str, str], tuple[float, float]] = {}
             for level, rejected in zip(self.options.level, counted.rejected[index], strict=True):
@@ -132,7 +192,7 @@ class IntervalsScenario(RepeatedScenario):
             for (level, adjust), covered, width in zip(
                 self.slots, counted.covered[index], counted.half_width[index], strict=True
             ):
-                if (method, adjust) != ("ml", "maxt"):
+                if adjust != "maxt" or method not in _ANY_COVARIANCE:
                     found[level, adjust, "coverage"] = moments.proportion(covered, size)
                     found[level, adjust, "half_width"] = moments.mean(width, size, unit=unit)
             found[None, "", "bias"] = moments.mean(counted.bias[index], size, unit=unit)
@@ -153,5 +213,6 @@ STUDY = StudyKind(
         **INTERVAL_MEASURES,
     },
     columns=("counts", "p", "n", "sigma2", "rho"),
-    depths={"counts": 1, "mu": 1, "covariance": 2},
+    depths={"counts": 1, "mu": 1, "covariance": 2, "sd": 1},
+    planning=planning_for("rejection"),
 )

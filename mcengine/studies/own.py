@@ -4,7 +4,6 @@ import ast
 import functools
 import hashlib
 import inspect
-import math
 import traceback
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +14,8 @@ import numpy as np
 import pydantic
 
 from mcengine.errors import InputError, SettingError, one_of
-from mcengine.estimators import moments
+from mcengine.estimators import moments, performance
+from mcengine.estimators.performance import Powers
 from mcengine.studies.base import Arrays, Label, Row, Scenario, StudyKind
 from mcengine.studies.settings import Settings, Whole, as_label
 from mckernels.inputs import Draws, Integers, Reals
@@ -140,13 +140,12 @@ def described(error: Exception) -> str:
 def _summary(kind: str, sums: Integers, size: int) -> tuple[float, float]:
     if kind == "proportion":
         return moments.proportion(int(moments.total(sums[1], moments.WIDE_POINT)), size)
-    if kind == "mean":
-        return moments.mean(sums[1:], size, moments.WIDE_POINT)
-    if kind == "sd":
-        square, error = moments.variance(sums[1:], size)
-    else:
-        square, error = moments.mean(sums[2::2], size, moments.WIDE_POINT)
-    return math.sqrt(square), error / (2 * math.sqrt(square)) if square else 0.0
+    powers = Powers.from_sums(
+        size, [moments.total(limbs, moments.WIDE_POINT) for limbs in sums[1:]]
+    )
+    if kind == "rms":
+        return performance.root_mean(powers.squared())
+    return (performance.mean if kind == "mean" else performance.standard_deviation)(powers)
 
 
 def _field(name: str, default: Any) -> tuple[Any, Any]:

@@ -1,4 +1,4 @@
-"""The parameters that the t2max and intervals studies share: a design and its population."""
+"""The parameters that the repeated-measures studies share: a design and its population."""
 
 from typing import Annotated, Any
 
@@ -7,11 +7,12 @@ from pydantic import Field
 
 from mcengine import limits
 from mcengine.distributions import correlation
+from mcengine.distributions.counts import checked_counts
 from mcengine.errors import SettingError, one_of
 from mcengine.estimators.moments import proportion
 from mcengine.models import design
 from mcengine.models.population import ERRORS, Population
-from mcengine.studies.base import Label, Row, Scenario
+from mcengine.studies.base import Label, Planning, Row, Scenario
 from mcengine.studies.settings import Settings, Whole, as_label, word
 from mckernels.inputs import Integers, Reals
 
@@ -22,7 +23,8 @@ INTERVAL_MEASURES = {
 }
 
 Errors: Any = word(*ERRORS)
-Dropout: Any = word("fixed", "random", "outcome")
+Dropout: Any = word("fixed", "random", "outcome", "unseen")
+Deviation = Annotated[float, Field(ge=1e-50, le=1e50)]
 Mean = Annotated[float, Field(ge=-1e100, le=1e100)]
 
 
@@ -37,6 +39,9 @@ class RepeatedMeasures(Settings):
     )
     mu: Any = None  # each study says what shape it has
     sigma2: float = Field(1.0, ge=1e-100, le=1e100, description="The variance of one value.")
+    sd: Deviation | list[Deviation] | list[list[Deviation]] | None = Field(
+        None, description="In place of sigma2: the SD at each visit, or such a list for each group."
+    )
     rho: float = Field(0.5, description="The correlation; for ar1, that of neighbouring visits.")
     covariance: str | list[list[float]] = Field(
         "cs", description="cs (compound symmetry), ar1, or a p × p covariance matrix."
@@ -44,10 +49,11 @@ class RepeatedMeasures(Settings):
     errors: Errors = Field("normal", description="normal, t (heavy-tailed) or skewed (chi-square).")
     errors_df: float = Field(5.0, ge=0.1, le=1e6, description="The df of t or skewed errors.")
     dropout: Dropout = Field(
-        "fixed", description="fixed counts, random, or by the last observed value (outcome)."
+        "fixed",
+        description="fixed counts, random, or by the last value (outcome) or the next (unseen).",
     )
     dropout_slope: float = Field(
-        1.0, ge=-100, le=100, description="For outcome: the probit of leaving, per SD of the value."
+        1.0, ge=-100, le=100, description="The rise in the probit of leaving, per SD of that value."
     )
 
     def visit_counts(self) -> Any:
@@ -79,7 +85,7 @@ class RepeatedMeasures(Settings):
                     f"between {lowest:.4g} and 1.",
                 )
             return self.sigma2 * correlation.structured(structure, p, self.rho), structure == "cs"
-        self.forbid(("sigma2", "rho"), "the covariance matrix gives this already.")
+        self.forbid(("sigma2", "sd", "rho"), "the covariance matrix gives this already.")
         matrix = correlation.checked_symmetric(self.covariance, "covariance")
         if len(matrix) != p:
             raise SettingError("covariance", f"the matrix has {len(matrix)} rows for {p} visits.")
@@ -92,7 +98,21 @@ class RepeatedMeasures(Settings):
             )
         return matrix, False
 
-    def population(self, counts: Integers, mu: Any) -> Population:
+    def _deviations(self, k: int, p: int) -> Reals:
+        self.forbid(("sigma2",), "sd gives the variances already.")
+        rows: Any = self.sd if isinstance(self.sd, list) else [self.sd] * p
+        rows = rows if rows and isinstance(rows[0], list) else [rows]
+        if len(rows) not in (1, k) or {np.size(row) for row in rows} != {p}:
+            groups = f", or such a list for each of the {k} groups" if k > 1 else ""
+            raise SettingError(
+                "sd", f"give a standard deviation for each of the {p} visits{groups}."
+            )
+        deviations = np.array(rows, dtype=float) * np.ones((k, p))
+        spread = (deviations.max() / deviations.min()) ** 2
+        limits.check("sd", spread, limits.CONDITION_NUMBER, "times between the variances")
+        return deviations
+
+    def population(self, counts: Integers, mu: Any, standardise: bool = False) -> Population:
         k, p = counts.shape
         if self.p not in (None, p):
             raise SettingError("p", f"counts has {p} visits, not {self.p}. Remove p.")
@@ -102,8 +122,59 @@ class RepeatedMeasures(Settings):
         if self.errors == "t" and self.errors_df <= 2:
             raise SettingError("errors_df", "t errors need more than 2 df to have a variance.")
         means = np.zeros((k, p)) if mu is None else np.array(mu, dtype=float)
+        (covariance, symmetric), deviations = self._covariance(p), np.zeros((0, 0))
+        if self.sd is not None and np.ptp(deviations := self._deviations(k, p)) == 0:
+            covariance, deviations = covariance * deviations[0, 0] ** 2, np.zeros((0, 0))
+        symmetric &= not deviations.size
         extras = self.errors, self.errors_df, self.dropout, self.dropout_slope
-        return Population(counts, means, *self._covariance(p), *extras)
+        return Population(counts, means, covariance, deviations, symmetric, standardise, *extras)
+
+
+class SeveralGroups(RepeatedMeasures):
+    counts: list[Whole] | list[list[Whole]] | None = Field(  # type: ignore[assignment]
+        None, description="The subjects seen at each visit; or such a list for each group."
+    )
+    k: Whole | None = Field(
+        None, ge=2, le=limits.GROUPS, description="The number of groups. The first is the control."
+    )
+    mu: list[list[Mean]] | None = Field(None, description="Each group's mean at each visit.")
+
+    def group_counts(self, default_groups: int | None = None) -> Integers:
+        counts = self.visit_counts()
+        if counts and isinstance(counts[0], list):
+            if len(counts) < 2 or self.k not in (None, len(counts)):
+                raise SettingError(
+                    "counts",
+                    f"this lists {len(counts)} group(s), but k is {self.k or 'at least 2'}. Give "
+                    "one list for each group, or one list for all.",
+                )
+            return checked_counts(counts)
+        listed = [
+            len(one)
+            for one in (self.mu, self.sd)
+            if isinstance(one, list) and np.ndim(one[:1]) == 2
+        ]
+        if not (k := self.k or next((size for size in listed if size > 1), default_groups)):
+            raise SettingError("k", "this is missing. Give the number of groups, 2 or more.")
+        return checked_counts([counts] * k)
+
+
+def _resized(values: dict[str, Any], n: int) -> dict[str, Any]:
+    if values.get("counts") is None:
+        return values | {"n": n}
+    counts = np.array(values["counts"])
+    first = int(counts.flat[0])
+    return values | {"counts": ((2 * n * counts + first) // (2 * first)).tolist()}
+
+
+def _without_effect(values: dict[str, Any]) -> dict[str, Any]:
+    """Every group gets the control's means, or one group its first mean at every visit."""
+    return values | {"mu": values["mu"][:1] * len(values["mu"])}
+
+
+def planning_for(*measures: str) -> Planning:
+    sizes = {name: "power_any" if name == "power_all" else name for name in measures}
+    return Planning(sizes, _resized, _without_effect)
 
 
 class RepeatedScenario(Scenario):
@@ -125,7 +196,8 @@ class RepeatedScenario(Scenario):
             "k": len(counts),
             "n": int(counts[0, 0]) if (counts[:, 0] == counts[0, 0]).all() else None,
             "retention": given.retention if given.counts is None else None,
-            "sigma2": None if matrix else given.sigma2,
+            "sigma2": None if matrix or given.sd else given.sigma2,
+            "sd": as_label(given.sd) if given.sd else None,
             "rho": None if matrix else given.rho,
             "mu": None if given.mu is None else as_label(given.mu),
             "covariance": as_label(given.covariance)

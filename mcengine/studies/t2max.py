@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field
 
 import mckernels
-from mcengine import limits
 from mcengine.distributions import families, integrated_out, one_statistic
 from mcengine.distributions.counts import checked_counts, error_df
 from mcengine.distributions.t2max import T2Max
@@ -18,9 +17,14 @@ from mcengine.estimators import moments
 from mcengine.estimators.histogram import Histogram
 from mcengine.models import adjustments, design
 from mcengine.studies.base import Arrays, Label, Row, StudyKind
-from mcengine.studies.repeated import INTERVAL_MEASURES, Mean, RepeatedMeasures, RepeatedScenario
-from mcengine.studies.settings import Levels, Settings, Whole, word, words
-from mckernels.inputs import Draws, GroupComparisons, Integers, Reals
+from mcengine.studies.repeated import (
+    INTERVAL_MEASURES,
+    RepeatedScenario,
+    SeveralGroups,
+    planning_for,
+)
+from mcengine.studies.settings import Levels, Settings, word, words
+from mckernels.inputs import Draws, GroupComparisons, Reals
 from mckernels.tallies import Tally, t2max_tally
 
 Families: Any = words(*families.OF_GROUPS)
@@ -28,16 +32,7 @@ Methods: Any = words("naive", "improved", "bonferroni", "exact")
 Sampler: Any = word("full", "reduced")
 
 
-class Parameters(RepeatedMeasures):
-    counts: list[Whole] | list[list[Whole]] | None = Field(  # type: ignore[assignment]
-        None, description="The subjects seen at each visit; or such a list for each group."
-    )
-    k: Whole | None = Field(
-        None, ge=2, le=limits.GROUPS, description="The number of groups. The first is the control."
-    )
-    mu: list[list[Mean]] | None = Field(
-        None, description="Each group's mean at each visit. It adds rows for power and width."
-    )
+class Parameters(SeveralGroups):
     cut_down: bool = Field(
         False, description="Cut every group down to the smallest counts, as Koizumi and Seo do."
     )
@@ -66,7 +61,7 @@ class T2MaxScenario(RepeatedScenario):
 
     def __init__(self, parameters: Parameters, options: Options) -> None:
         self.parameters, self.options = parameters, options
-        self.counts = used = self._group_counts()
+        self.counts = used = parameters.group_counts()
         if parameters.cut_down:
             if parameters.dropout != "fixed":
                 raise SettingError("cut_down", "this needs fixed counts. Remove it, or dropout.")
@@ -76,20 +71,6 @@ class T2MaxScenario(RepeatedScenario):
         self.thresholds = [method for method in self.methods if method in ("bonferroni", "exact")]
         if options.sampler == "full":
             self.check_size()
-
-    def _group_counts(self) -> Integers:
-        counts, k, mu = self.parameters.visit_counts(), self.parameters.k, self.parameters.mu
-        if counts and isinstance(counts[0], list):
-            if len(counts) < 2 or k not in (None, len(counts)):
-                raise SettingError(
-                    "counts",
-                    f"this lists {len(counts)} group(s), but k is {k or 'at least 2'}. Give one "
-                    "list for each group, or one list for all.",
-                )
-            return checked_counts(counts)
-        if k is None and len(mu or ()) < 2:
-            raise SettingError("k", "this is missing. Give the number of groups, 2 or more.")
-        return checked_counts([counts] * (k or len(mu or ())))
 
     def _methods(self) -> list[str]:
         departures, asked = self.population.departures, self.options.method
@@ -206,5 +187,6 @@ STUDY = StudyKind(
         **INTERVAL_MEASURES,
     },
     columns=("counts", "p", "k", "n", "sigma2", "rho"),
-    depths={"counts": 1, "mu": 2, "covariance": 2},
+    depths={"counts": 1, "mu": 2, "covariance": 2, "sd": 2},
+    planning=planning_for("power_any", "power_all"),
 )

@@ -84,6 +84,8 @@ def kill_halfway(monkeypatch, process):
 def test_a_cluster_gives_the_same_bits_also_when_a_worker_is_killed(dask, monkeypatch):
     workers, local = dask.workers(2), mcengine.run(STUDY).table
     assert_same_bits(mcengine.run(STUDY, client=dask.client).table, local)
+    trial = config("trial", 50_000, counts=[30, 25, 20], dropout="random")
+    assert_same_bits(mcengine.run(trial, client=dask.client).table, mcengine.run(trial).table)
     precise = STUDY | {"target_mcse": 0.02}
     assert_same_bits(mcengine.run(precise, client=dask.client).table, mcengine.run(precise).table)
 

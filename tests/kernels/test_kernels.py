@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+import support
 import twins
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,8 +15,6 @@ import mckernels
 from mcengine.distributions import families, sampling
 from mcengine.distributions.maxt import MaxTLaw
 from mcengine.distributions.t2max import T2MaxLaw
-from mcengine.engine import config as configs
-from mcengine.engine import plan
 from mcengine.estimators import moments
 from mcengine.streams import stream_key
 from mckernels.inputs import BINS, LANES, Draws
@@ -29,14 +28,12 @@ POPULATIONS = [
     {"covariance": "ar1", "errors": "t"},
     {"errors": "skewed", "dropout": "random"},
     {"dropout": "outcome", "dropout_slope": -1},
+    {"dropout": "unseen", "sd": [1, 2, 3, 2]},
 ]
 
 
 def prepared(study, options, **grid):
-    planned = plan.make(configs.load(config(study, options=options, **grid)))
-    scenario = planned.scenario(planned.cells[0])
-    scenario.prepare()
-    return scenario
+    return support.prepared(config(study, options=options, **grid))
 
 
 def streams():
@@ -163,7 +160,7 @@ def test_union(law, chance):
 @given(
     st.lists(st.integers(0, 700), max_size=5),
     st.integers(1, 3),
-    st.sampled_from(["t2max", "intervals", "maxt"]),
+    st.sampled_from(["t2max", "intervals", "maxt", "trial"]),
 )
 def test_tallies_add_up_however_the_replications_are_shared(cuts, threads, study):
     scenario = {
@@ -175,6 +172,7 @@ def test_tallies_add_up_however_the_replications_are_shared(cuts, threads, study
             dropout="random",
         ),
         "intervals": lambda: prepared("intervals", {"adjust": "scheffe"}, counts=[9, 8, 6]),
+        "trial": lambda: prepared("trial", {}, counts=[9, 8, 6], k=3, dropout="random"),
         "maxt": lambda: prepared(
             "maxt", {"t": [0.5, 3], "method": ["naive", "union"]}, sizes=[1, 2, 3], df=5
         ),

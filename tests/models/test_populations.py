@@ -83,3 +83,14 @@ def test_retention_falls_evenly():
 def test_a_sample_needs_one_scenario():
     with pytest.raises(mcengine.InputError, match="2 scenarios"):
         mcengine.sample(config("intervals", counts=[5, 5], rho=[0, 0.5]))
+
+
+def test_standard_deviations_by_visit_and_group_and_dropout_by_the_unseen_value():
+    sd = np.array([[1, 2, 3], [4, 1, 0.5]])
+    frame = mcengine.sample(config("trial", counts=[N, N, N // 2], sd=sd, rho=0, dropout="unseen"))
+    values = frame.value.to_numpy().reshape(2, N, 3) / sd[:, None]
+    for own in values:
+        assert_mean(own[:, :2] ** 2, 1)
+        stayed = own[~np.isnan(own[:, 2])]
+        assert_mean(~np.isnan(own[:, 2]), 0.5)
+        assert_mean(stayed, [0, 0, -2 * stats.norm.pdf(0) / np.sqrt(2)])

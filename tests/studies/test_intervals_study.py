@@ -154,3 +154,68 @@ def test_a_power_out_of_reach_gives_no_sample_size():
     assert mcengine.sample_size(study, largest=50).n.isna().all()
     with pytest.raises(mcengine.InputError, match="needs mu"):
         mcengine.sample_size(config("t2max", counts=[9, 9], k=2))
+
+
+def test_the_sample_size_does_not_depend_on_the_start_and_warns_of_a_liberal_test():
+    mu, options = [0, 0, 0.1, 0.1, 0.2, 0.2, 0.3, 0.4], {"method": "ml", "adjust": "scheffe"}
+    with pytest.warns(UserWarning, match=r"rejects 1\d\.\d% of trials that have no effect"):
+        found = [
+            mcengine.sample_size(config("intervals", 5000, options=options, p=8, n=n, mu=mu))
+            for n in (10, 12)
+        ]
+    assert 42 <= found[0].n[0] == found[1].n[0] <= 46
+    n = found[0].n[0]  # without dropout, ml's statistic is a multiple of Hotelling's
+    size = stats.f.sf(stats.chi2.isf(0.05, 7) * (n - 7) / (7 * n), 7, n - 7)
+    assert_within(found[0]["size"], size, found[0].size_mcse)
+
+
+@pytest.mark.parametrize("counts", [[19, 16, 12, 11], [9, 8, 6, 6], [9, 5]], ids=str)
+def test_mmrm_in_the_study_and_in_analyze_agree(counts):
+    mu, size = np.arange(len(counts)) / 4, 12
+    options = {"method": "mmrm", "level": 0.6, "adjust": ["scheffe", "bonferroni", "tukey"]}
+    study = config(
+        "intervals", size, options=options, counts=counts, mu=mu, covariance="ar1", sd=mu + 1
+    )
+    table, samples = (
+        mcengine.run(study).table,
+        [mcengine.sample(study, index) for index in range(size)],
+    )
+    for adjust in options["adjust"]:
+        found = [
+            mcengine.analyze(one, method="mmrm", adjust=adjust, contrasts="pairwise", level=0.6)
+            for one in samples
+        ]
+        truth = mu[
+            np.array([one["visits"] for one in found[0].to_dict()["intervals"]], int) - 1
+        ] @ [1, -1]
+        misses = np.array([one.intervals.estimate - truth for one in found])
+        widths = np.array([one.intervals.upper - one.intervals.estimate for one in found])
+        width = row(table, adjust=adjust, measure="half_width").estimate
+        assert width == pytest.approx(widths.mean(), rel=0.01 if adjust == "tukey" else 1e-6)
+        assert (
+            row(table, adjust=adjust, measure="coverage").estimate
+            == (abs(misses) <= widths).all(axis=1).mean()
+        )
+    assert row(table, measure="bias").estimate == pytest.approx(
+        misses[:, len(mu) - 2].mean(), abs=1e-7
+    )
+    assert row(table, measure="rejection").estimate == np.mean(
+        [one.test["pvalue"] < 0.4 for one in found]
+    )
+
+
+def test_mmrm_keeps_its_coverage_when_dropout_follows_the_outcome():
+    options = {"method": ["ml", "mmrm"], "adjust": "tukey"}
+    table = simulate(
+        "intervals",
+        5e4,
+        options=options,
+        p=4,
+        n=100,
+        retention=0.6,
+        dropout="outcome",
+        dropout_slope=2,
+    )
+    ml, mmrm = rows(table, measure="coverage").itertuples()
+    assert ml.estimate < 0.9
+    assert_within(mmrm.estimate, 0.953, np.hypot(mmrm.mcse, 0.0015))

@@ -1,0 +1,192 @@
+"""One group's test and intervals by the mixed model, with the observed information."""
+
+import numpy as np
+
+from mckernels import monotone_mmrm as mmrm
+from mckernels import samples, tallies
+from mckernels.inputs import DF_GRID, OBSERVED, Draws, Integers, Key, MixedComparisons, Model, Reals
+from mckernels.monotone_mmrm import Attendance, Profile, Regressions
+from mckernels.samples import Sample, draw_group, new_sample, start_block
+from mckernels.simd.arrays import float_array
+from mckernels.simd.jit import allocator, inline, serial, step
+from mckernels.simd.lanes import (
+    Floats,
+    LaneArray,
+    absolute,
+    count_lanes,
+    floats,
+    fma,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
+from mckernels.simd.threads import share_out
+from mckernels.tallies import IntervalsTally, Tally
+from mckernels.tallying import (
+    add_moments,
+    blocks,
+    critical_on_grid,
+    flush_sums,
+    live_lanes,
+    with_running_sums,
+)
+
+
+def simulate(model: Model, comparisons: MixedComparisons, draws: Draws) -> Tally:
+    """Tally the replications of ``draws``. ``tallies.intervals_tally`` names the parts."""
+    samples.check(model)
+    if (
+        model.sizes.shape != (1, len(comparisons.mu))
+        or not np.isin(comparisons.pairs, range(len(comparisons.mu))).all()
+        or comparisons.tests.shape[::2] != (1, DF_GRID)
+        or comparisons.criticals.shape != (1, len(comparisons.scheffe), DF_GRID)
+        or comparisons.scheffe.max() >= comparisons.tests.shape[1]
+    ):
+        raise ValueError("the comparisons do not fit the model")
+    return share_out(_run, model, comparisons, draws, tallies.intervals_lengths(comparisons))
+
+
+_named = allocator(tallies.intervals_tally)
+
+
+@serial
+def _run(
+    model: Model,
+    comparisons: MixedComparisons,
+    key: Key,
+    start: int,
+    stop: int,
+    histograms: Integers,
+    counts: Integers,
+    sums: Integers,
+) -> None:
+    p, running = len(comparisons.mu), with_running_sums(histograms, counts, sums)
+    fitted = mmrm.new_attendance(1, p), mmrm.new_regressions(p), mmrm.new_profile(p)
+    pairs, tally = float_array((len(comparisons.pairs), 3)), _named(running, comparisons)
+    _run_blocks(model, comparisons, key, start, stop, new_sample(model, True), fitted, pairs, tally)
+    flush_sums(running.sums, sums)
+
+
+@inline
+def _scaled_f(rank: int, a1: Floats, a2: Floats) -> tuple[Floats, Floats]:
+    """Kenward and Roger's scale and df, as ``joint_df.kenward_roger`` in mcengine has them."""
+    if rank == 1:
+        return floats(1.0), 2.0 / a2
+    b, inverse_mean = (a1 + 6.0 * a2) / (2 * rank), 1.0 - a2 / rank
+    g = ((rank + 1) * a1 - (rank + 4) * a2) / ((rank + 2) * a2)
+    b /= 3 * rank + 2.0 * (1.0 - g)
+    ratio, last = (1.0 - (rank - g) * b) / inverse_mean, 1.0 - (rank + 2 - g) * b
+    share = ratio * ratio * last / (1.0 + g * b)
+    df = 4.0 + (rank + 2) * share / (1.0 - share)
+    matched = (inverse_mean > 1e-3) & (last > -1e-9) & (share >= 0.0) & (share < 1.0)
+    lost = minimum(maximum((rank - a1 / a2) / (rank - 2 / (rank + 1)), 0.0), 1.0) * (rank - 1)
+    error_df = rank * (2.0 + lost) / a2
+    scale = where(matched, df * inverse_mean / (df - 2.0), 1.0 - lost / error_df)
+    return scale, where(matched, df, error_df - lost)
+
+
+@step
+def _test(fit: Regressions, profile: Profile) -> tuple[Floats, Floats, Floats]:
+    """Of equal means: Wald's statistic, and Kenward and Roger's scale and df.
+
+    The innovations e_j = τ_j - b_j'τ are independent, with variances s_j V_j, and equal means make
+    them proportional to u_j = 1 - b_j'1.
+    """
+    p, ones, directions = len(profile.factors), fit.work[0], fit.work[1]
+    squares = cross = adjusted_length = length = floats(0.0)
+    for visit in range(p):
+        innovation, direction = profile.estimates[visit], floats(1.0)
+        for earlier in range(visit):
+            innovation -= fit.slopes[visit, earlier] * profile.estimates[earlier]
+            direction -= fit.slopes[visit, earlier]
+        weight = 1.0 / (
+            fit.variances[visit] * (profile.factors[visit] + profile.extras[OBSERVED, visit])
+        )
+        squares += innovation * innovation * weight
+        cross += innovation * direction * weight
+        adjusted_length += direction * direction * weight
+        ones[visit] = floats(1.0)
+        directions[visit] = direction * direction / (fit.variances[visit] * profile.factors[visit])
+        length += directions[visit]
+    a1 = a2 = floats(0.0)
+    for visit in range(p):
+        along, trace = directions[visit] / length, floats(0.0)
+        across, level = 1.0 - along, mmrm.squared_length(fit, 0, visit, ones) / length
+        for earlier in range(visit):
+            trace = fma(
+                fit.variances[earlier] * profile.factors[earlier], fit.reach[visit, earlier], trace
+            )
+        of_variance = 2.0 * across * across / fit.residual_df[visit]
+        a1 += of_variance + 4.0 * along * level / profile.factors[visit]
+        a2 += (
+            of_variance + 2.0 * (along * level + across * (trace - level)) / profile.factors[visit]
+        )
+    scale, df = _scaled_f(p - 1, a1, a2)
+    return squares - cross * cross / adjusted_length, scale, df
+
+
+@step
+def _compare(
+    fit: Regressions, profile: Profile, mu: Reals, pairs: Integers, out: LaneArray
+) -> None:
+    """``out[pair]`` becomes the error of the difference, its standard error, and its df."""
+    loads = fit.work[2]
+    for pair in range(len(pairs)):
+        later, earlier = pairs[pair, 0], pairs[pair, 1]
+        for visit in range(len(mu)):
+            loads[visit] = fit.carried[later, visit] - fit.carried[earlier, visit]
+        out[pair, 0] = (
+            profile.estimates[later] - profile.estimates[earlier] - (mu[later] - mu[earlier])
+        )
+        out[pair, 1] = sqrt(mmrm.variance(fit, 0, profile, OBSERVED, loads))
+        out[pair, 2] = mmrm.satterthwaite_df(fit, 0, profile, loads)
+
+
+@step
+def _run_blocks(
+    model: Model,
+    comparisons: MixedComparisons,
+    key: Key,
+    start: int,
+    stop: int,
+    sample: Sample,
+    fitted: tuple[Attendance, Regressions, Profile],
+    pairs: LaneArray,
+    tally: IntervalsTally,
+) -> None:
+    (attendance, fit, profile), mu, p = fitted, comparisons.mu, len(comparisons.mu)
+    tests, criticals = comparisons.tests[0], comparisons.criticals[0]
+    for block in blocks(start, stop):
+        start_block(sample, key, block)
+        draw_group(model, 0, sample)
+        mmrm.add_group(sample.patterns, 0, mu, attendance)
+        residual_df = mmrm.regress(attendance, 0, fit)
+        for visit in range(p):
+            profile.factors[visit] = 1.0 / attendance.counts[0, visit]
+            for earlier in range(visit + 1):
+                profile.raw[visit, earlier] = attendance.averages[0, visit, earlier]
+        mmrm.estimate(fit, 0, profile)
+        wald, scale, df = _test(fit, profile)
+        _compare(fit, profile, mu, comparisons.pairs, pairs)
+
+        live = live_lanes(block, start, stop) & (residual_df > 0.0) & (df > 0.5)
+        error = profile.estimates[p - 1] - profile.estimates[0] - (mu[p - 1] - mu[0])
+        tally.analysed[0] += count_lanes(live)
+        add_moments(tally.bias[0], error * (1 / comparisons.unit), live)
+        for level in range(len(tests)):
+            critical = critical_on_grid(tests[level], df)
+            tally.rejected[0, level] += count_lanes(live & (wald * scale > critical * critical))
+        for interval in range(len(criticals)):
+            test, covered, widths = comparisons.scheffe[interval], live, floats(0.0)
+            for pair in range(len(pairs)):
+                if test < 0:
+                    critical = critical_on_grid(criticals[interval], pairs[pair, 2])
+                else:
+                    critical = critical_on_grid(tests[test], df) / sqrt(scale)
+                covered &= absolute(pairs[pair, 0]) <= critical * pairs[pair, 1]
+                widths += critical * pairs[pair, 1]
+            tally.covered[0, interval] += count_lanes(covered)
+            add_moments(
+                tally.half_width[0, interval], widths * (1 / (len(pairs) * comparisons.unit)), live
+            )

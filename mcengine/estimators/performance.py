@@ -1,0 +1,79 @@
+"""The performance measures of a simulation study, each with its Monte-Carlo standard error.
+
+They are those of Morris, White and Crowther (2019), from the exact means of powers of a quantity.
+"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple, Self
+
+Measured = tuple[float, float]  # a value and its standard error
+_UNKNOWN = math.nan, math.nan
+
+
+def _root(value: Fraction) -> float:
+    """Also where the value itself is too large or too small for a float."""
+    if value <= 0:
+        return 0.0
+    half = (value.numerator.bit_length() - value.denominator.bit_length()) // 2
+    return math.ldexp(math.sqrt(value / Fraction(4) ** half), half)
+
+
+class Powers(NamedTuple):
+    """Of one quantity over the replications that were analysed."""
+
+    size: int
+    means: Sequence[Fraction]  # of its first, second and any higher powers
+
+    @classmethod
+    def from_sums(cls, size: int, sums: Sequence[Fraction]) -> Self:
+        return cls(size, [total / max(size, 1) for total in sums])
+
+    def transformed(self, factor: float | Fraction, shift: float | Fraction = 0) -> Self:
+        """Those of the quantity times ``factor``, plus ``shift``."""
+        means, factor, shift = [Fraction(1), *self.means], Fraction(factor), Fraction(shift)
+        return self._replace(
+            means=[
+                sum(
+                    (
+                        math.comb(k, j) * factor**j * shift ** (k - j) * means[j]
+                        for j in range(k + 1)
+                    ),
+                    Fraction(),
+                )
+                for k in range(1, len(means))
+            ]
+        )
+
+    def squared(self) -> Self:
+        return self._replace(means=self.means[1::2])
+
+
+def mean(values: Powers) -> Measured:
+    """Of errors it is the bias, and of their squares the mean squared error."""
+    if values.size == 0:
+        return _UNKNOWN
+    first, second = values.means[:2]
+    error = _root((second - first**2) / (values.size - 1)) if values.size > 1 else math.nan
+    return float(first), error
+
+
+def root_mean(squares: Powers) -> Measured:
+    """Of estimated variances it is the model standard error. Its error is by the delta method."""
+    if squares.size == 0:
+        return _UNKNOWN
+    first, second = squares.means[:2]
+    if squares.size == 1 or first <= 0:
+        return _root(first), math.nan if squares.size == 1 else 0.0
+    return _root(first), _root((second - first**2) / (squares.size - 1)) / (2 * _root(first))
+
+
+def standard_deviation(values: Powers) -> Measured:
+    """Of estimates it is the empirical standard error. Its error does not assume a normal law."""
+    if values.size < 2:
+        return _UNKNOWN
+    _, second, _, fourth = values.transformed(1, -values.means[0]).means
+    if (variance := second * values.size / (values.size - 1)) <= 0:
+        return 0.0, 0.0
+    return _root(variance), _root((fourth - second**2) / values.size) / (2 * _root(variance))
