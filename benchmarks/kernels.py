@@ -1,19 +1,37 @@
 """The kernels against NumPy and R."""
 
 import dataclasses
-import platform
 from typing import Any
 
-from benchmarks import tools
-from mcengine.bench import kernels
+from benchmarks import mixed_model, tools
+from mcengine import machine
+from mcengine.bench import kernels, scaling
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
-_SECONDS = 40
+_SECONDS = 30
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 
 
-def scaling() -> dict[str, Any]:
-    return dataclasses.asdict(kernels.scaling(_SECONDS / 2))
+def threads() -> dict[str, Any]:
+    return dataclasses.asdict(scaling.measure(_SECONDS / 2))
+
+
+def _against_r(times: dict[str, dict[str, float]], headline: dict[str, str]) -> Paragraph:
+    if not tools.has_r("nlme"):
+        return Paragraph(tools.no_r("nlme"))
+    (loop,) = tools.r("loop")
+    gls = tools.call(mixed_model.gls_on_a_simulated_trial)[0]
+    full, trial = (
+        {one: f"{seconds * 1e9 / times[name][one]:,.0f}" for one in ("double", "single")}
+        for name, seconds in (("t2max, full", loop), ("trial", gls))
+    )
+    headline["A simulated trial with its MMRM fit, against nlme::gls"] = f"{trial['single']}×"
+    return Paragraph(
+        f"A plain R loop takes {loop * 1e6:.0f} µs for one full sample: {full['double']} times as "
+        f"long as double precision, and {full['single']} times single. nlme::gls takes "
+        f"{gls * 1e3:.0f} ms to fit one of the trials, the median of five: {trial['double']} and "
+        f"{trial['single']} times as long as drawing and fitting it."
+    )
 
 
 def measure(headline: dict[str, str]) -> list[Block]:
@@ -21,41 +39,21 @@ def measure(headline: dict[str, str]) -> list[Block]:
     blocks: list[Block] = [
         Heading("Kernels"),
         Paragraph(
-            "The rivals take turns and each keeps its best time. NumPy gets the best of three "
-            "batch sizes, in two versions: one matrix product for each batch, and a faster one "
-            "with a small product for each dropout pattern. 'mcengine bench' prints the first "
-            "table and the threads for your machine."
+            "The rivals take turns, and each keeps its best time. 'mcengine bench' prints the "
+            "comparison with NumPy, and the threads, for your machine."
         ),
         kernels.comparison(native),
     ]
-    full = {"this CPU": native["full"]}
-    if platform.machine() == "x86_64":
+    if "AVX-512" in machine.cpu():
         narrow = tools.call(kernels.nanoseconds, _SECONDS, **tools.ONE_CORE, **_AVX2)[0]
         caption = "The same with Numba's target set to AVX2 (NUMBA_CPU_NAME=haswell)."
         blocks.append(dataclasses.replace(kernels.comparison(narrow), caption=caption))
-        full["AVX2"] = narrow["full"]
-    if tools.has_r("base"):
-        (seconds,) = tools.r("loop")
-        ratios = " and ".join(
-            f"{seconds * 1e9 / ours:.0f} times ({name})" for name, ours in full.items()
-        )
-        blocks.append(
-            Paragraph(
-                f"A plain R loop takes {seconds * 1e6:.0f} µs for one full sample: {ratios} as "
-                "long."
-            )
-        )
-    else:
-        blocks.append(Paragraph(tools.no_r("base")))
-    numpy = native["t2max, by pattern"], native["t2max, one product"]
-    for sampler, what in (("full", "Full samples"), ("reduced", "Sufficient statistics")):
-        low, high = (peer / native[sampler] for peer in numpy)
-        headline[f"{what}, against two versions in batched NumPy"] = f"{low:.0f}× and {high:.0f}×"
-    floor = kernels.NORMALS * native["normals"]
-    limit = Paragraph(
-        f"The normals set the limit: the {kernels.NORMALS:,} of one full sample take {floor:,.0f} "
-        "ns, so no sampler that draws them all with this generator can pass "
-        f"{numpy[1] / floor:.0f} times the first NumPy version, or {numpy[0] / floor:.0f} times "
-        "the second."
+    ratios = {name: own["NumPy"] / own["single"] for name, own in native.items()}
+    whole = [ratios[name] for name in kernels.CASES if name != "t2max, reduced"]
+    headline["Whole samples in single precision, against batched NumPy"] = tools.typical_and_worst(
+        whole
     )
-    return [*blocks, limit, Table(**tools.call(scaling)[0])]
+    headline["T²max from sufficient statistics, against the same"] = (
+        f"{ratios['t2max, reduced']:.0f}×"
+    )
+    return [*blocks, _against_r(native, headline), Table(**tools.call(threads)[0])]

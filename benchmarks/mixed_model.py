@@ -10,6 +10,7 @@ import pandas as pd
 
 import mcengine
 from benchmarks import tools
+from mcengine.bench import kernels
 from mcengine.bench.timing import best_seconds
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
@@ -37,6 +38,18 @@ def against_gls(subjects: int, visits: int) -> list[float]:
     peer, neg2loglik = tools.r("gls", "trial.csv", "value ~ factor(group) * factor(visit)")
     assert abs(neg2loglik - _fit(data)) < 1e-3
     return [ours, peer]
+
+
+def gls_on_a_simulated_trial() -> float:
+    case, times = kernels.CASES["trial"], []
+    for replication in range(5):
+        data = mcengine.sample({"study": "trial", "grid": case.grid}, replication)
+        data["baseline"] = data.groupby("subject")["value"].transform("first")
+        data.query("visit > 1").eval("visit = visit - 1").dropna().to_csv("trial.csv", index=False)
+        times.append(
+            tools.r("gls", "trial.csv", "value ~ (baseline + factor(group)) * factor(visit)")[0]
+        )
+    return float(np.median(times))
 
 
 def large(subjects: int) -> float:

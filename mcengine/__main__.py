@@ -1,3 +1,4 @@
 from mcengine.cli.main import main
 
-main()
+if __name__ == "__main__":  # a process that the benchmark spawns imports this too
+    main()

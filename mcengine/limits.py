@@ -10,6 +10,7 @@ VALUES = 2_000_000  # in one fully simulated replication
 VALUES_UNDER_RANDOM_DROPOUT = 200_000
 COMPARISONS = 2016  # all pairs of 64 groups
 CONDITION_NUMBER = 1e8  # of a covariance matrix; beyond it, sums of squares lose their digits
+CONDITION_NUMBER_IN_SINGLE = 500
 SMALLEST_DF = 0.1
 
 REPLICATIONS = 10**12

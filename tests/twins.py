@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy import special
 from scipy.linalg import helmert
 
 LANES, RUN = 16, 20
@@ -19,6 +20,8 @@ def splitmix(state, index):
 class Stream:
     """One block of replications, each with NumPy's own SFC64. The lane is the last axis."""
 
+    warm_up = 12
+
     def __init__(self, key, block):
         self.generators = [np.random.SFC64() for _ in range(LANES)]
         for lane, generator in enumerate(self.generators):
@@ -26,7 +29,7 @@ class Stream:
             generator.state = generator.state | {
                 "state": {"state": np.array([*words, 1], np.uint64)}
             }
-            generator.random_raw(12)
+            generator.random_raw(self.warm_up)
 
     def words(self, count):
         return np.column_stack([generator.random_raw(count) for generator in self.generators])
@@ -52,14 +55,72 @@ class Stream:
             gamma = np.where(accepted & np.isnan(gamma), d * v, gamma)
         return 2 * gamma * (self.uniforms(1)[0] ** (2 / df) if df < 2 else 1)
 
+    def chi_squares(self, df, count):
+        return np.array([self.chi_square(df) for _ in range(count)])
+
+    def leaving(self, urges, cutoffs):
+        """[subject, visit after the first, lane]: has the subject left?"""
+        noise = self.normals(urges[..., 0].size).reshape(urges.shape)
+        return np.cumsum(urges + noise > cutoffs, axis=1) > 0
+
+
+class SingleStream(Stream):
+    """The draws of single precision, from the same uniforms but in double arithmetic."""
+
+    warm_up = 0
+
+    def halves(self, count):
+        return self.words((count + 1) // 2).view(np.uint32).reshape(-1, LANES)
+
+    def fine_uniforms(self, halves):
+        return ((halves >> 1) + 0.5) / 2**31
+
+    def normals(self, count):
+        first, second = self.halves(count).reshape(-1, 2, LANES).transpose(1, 0, 2)
+        radius, angle = (
+            np.sqrt(-2 * np.log(self.fine_uniforms(first))),
+            np.pi / 2 * (second % 2**23) / 2**23,
+        )
+        x = radius * np.sin(angle) * np.where(second >> 31, -1, 1)
+        y = radius * np.cos(angle) * np.where(second >> 30 & 1, -1, 1)
+        return np.stack([x, y], axis=1).reshape(-1, LANES)[:count]
+
+    def _tries(self, d, count):
+        z, u = self.normals(count), self.fine_uniforms(self.halves(count)[:count])
+        v = (1 + z / np.sqrt(9 * d)) ** 3
+        return np.where(
+            (v > 0) & (np.log(u) < z * z / 2 + d - d * v + d * np.log(abs(v))), d * v, np.nan
+        )
+
+    def chi_squares(self, df, count):
+        d, spare = df / 2 + (df < 2) - 1 / 3, np.full(LANES, np.nan)
+        gammas = self._tries(d, count)
+        for gamma in gammas:
+            rejected = np.isnan(gamma)
+            while np.isnan(spare[rejected]).any():
+                spare = np.where(np.isnan(spare), self._tries(d, 1)[0], spare)
+            gamma[rejected], spare[rejected] = spare[rejected], np.nan
+        return (
+            2
+            * gammas
+            * (self.fine_uniforms(self.halves(count)[:count]) ** (2 / df) if df < 2 else 1)
+        )
+
+    def leaving(self, urges, cutoffs):
+        uniforms = (self.halves(len(urges))[: len(urges)] % 2**23 + 0.5) / 2**23
+        return uniforms[:, None] > np.cumprod(special.ndtr(cutoffs - urges), axis=1)
+
+
+STREAMS = {"double": Stream, "single": SingleStream}
+
 
 def _errors(population, stream, count):
     df = population.errors_df
     if population.errors == "skewed":
-        return (np.array([stream.chi_square(df) for _ in range(count)]) - df) / np.sqrt(2 * df)
+        return (stream.chi_squares(df, count) - df) / np.sqrt(2 * df)
     z = stream.normals(count)
     if population.errors == "t":
-        z *= np.sqrt((df - 2) / np.array([stream.chi_square(df) for _ in range(count)]))
+        z *= np.sqrt((df - 2) / stream.chi_squares(df, count))
     return z
 
 
@@ -87,12 +148,9 @@ def samples(population, stream):
                 if population.deviations.size:
                     values *= population.deviations[group][:, None]
                 if population.dropout != "fixed":
-                    urge = stream.normals(subjects * (p - 1)).reshape(subjects, p - 1, LANES)
                     scaled = model.slopes[group][:, None] * values / population.unit
-                    urge += scaled[:, 1:] if population.dropout == "unseen" else scaled[:, :-1]
-                    values[:, 1:][np.cumsum(urge > model.cutoffs[group][:, None], axis=1) > 0] = (
-                        np.nan
-                    )
+                    urges = scaled[:, 1:] if population.dropout == "unseen" else scaled[:, :-1]
+                    values[:, 1:][stream.leaving(urges, model.cutoffs[group][:, None])] = np.nan
                 runs.append(values)
         groups.append(np.concatenate(runs))
     return [[values[..., lane] for values in groups] for lane in range(LANES)]
@@ -137,7 +195,7 @@ def reduced_t2max(counts, stream):
         )
         for i, j in itertools.combinations(range(k), 2)
     ]
-    return np.max(distances, axis=0) / (stream.chi_square(df) / df)
+    return np.max(distances, axis=0) / (stream.chi_squares(df, 1)[0] / df)
 
 
 def ml(values):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mckernels import (
-        generator,
+        errors,
         intervals,
         intervals_mmrm,
         plain_sampler,
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
-    "generator",
+    "errors",
     "intervals",
     "intervals_mmrm",
     "plain_sampler",

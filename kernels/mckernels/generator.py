@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from mckernels.inputs import LANES, Key
-from mckernels.simd.arrays import float_array, word_array
+from mckernels.simd.arrays import word_array
 from mckernels.simd.elementary import MANTISSA, ONE_BITS, exp_and_expm1, log, minus_log2, on_circle
-from mckernels.simd.jit import allocator, inline, serial, step
+from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import (
     Floats,
     LaneArray,
@@ -39,7 +39,7 @@ def new_stream() -> LaneArray:
 
 
 @inline
-def _advance(a: Words, b: Words, c: Words, counter: Words) -> tuple[Words, Words, Words, Words]:
+def advance(a: Words, b: Words, c: Words, counter: Words) -> tuple[Words, Words, Words, Words]:
     """The output, and the next a, b and c."""
     word = a + b + counter
     return word, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
@@ -47,14 +47,14 @@ def _advance(a: Words, b: Words, c: Words, counter: Words) -> tuple[Words, Words
 
 @inline
 def next_word(stream: LaneArray) -> Words:
-    word, stream[0], stream[1], stream[2] = _advance(stream[0], stream[1], stream[2], stream[3])
+    word, stream[0], stream[1], stream[2] = advance(stream[0], stream[1], stream[2], stream[3])
     stream[3] += 1
     return word
 
 
-@step
-def seed(stream: LaneArray, key: Key, block: int) -> None:
-    """Start a block. Replication r takes output r + 1 of SplitMix64 from each word of the key."""
+@inline
+def scatter(stream: LaneArray, key: Key, block: int) -> None:
+    """Replication r takes output r + 1 of SplitMix64 from each word of the key."""
     position = (lane_numbers() + (block * LANES + 1)) * _GOLDEN
     for word in range(3):
         mixed = position + key[word]
@@ -62,6 +62,12 @@ def seed(stream: LaneArray, key: Key, block: int) -> None:
         mixed = (mixed ^ (mixed >> 27)) * _MIX_SECOND
         stream[word] = mixed ^ (mixed >> 31)
     stream[3] = words(1)
+
+
+@step
+def seed(stream: LaneArray, key: Key, block: int) -> None:
+    """Start a block."""
+    scatter(stream, key, block)
     for _ in range(_WARM_UP):
         next_word(stream)
 
@@ -91,10 +97,10 @@ def fill_normals(stream: LaneArray, out: LaneArray, count: int) -> None:
     a, b, c, counter = stream[0], stream[1], stream[2], np.int64(in_lane(stream[3], 0))
     pairs = (count + 1) // 2
     for pair in range(pairs):
-        word, a, b, c = _advance(a, b, c, counter + pair)
+        word, a, b, c = advance(a, b, c, counter + pair)
         out[2 * pair] = minus_log2(2.0 - _one_to_two(word))
     for pair in range(pairs):
-        word, a, b, c = _advance(a, b, c, counter + pairs + pair)
+        word, a, b, c = advance(a, b, c, counter + pairs + pair)
         out[2 * pair], out[2 * pair + 1] = _box_muller(out[2 * pair], word)
     stream[0], stream[1], stream[2], stream[3] = a, b, c, words(counter + 2 * pairs)
 
@@ -120,18 +126,10 @@ def chi_square(stream: LaneArray, df: float) -> Floats:
     return 2.0 * gamma
 
 
-_BATCH = 64
-
-
-@serial
-def sum_of_normals(key: Key, blocks: int, batches: int) -> float:
-    """Draw ``blocks * batches * 64 * LANES`` normals, for timing."""
-    stream = new_stream()
-    batch = float_array((_BATCH,))
-    total = floats(0.0)
-    for block in range(blocks):
-        seed(stream, key, block)
-        for _ in range(batches):
-            fill_normals(stream, batch, _BATCH)
-            total += batch[0]
-    return in_lane(total, 0)
+@step
+def fill_chi_squares(
+    stream: LaneArray, df: float, shift: float, out: LaneArray, work: LaneArray, count: int
+) -> None:
+    """Chi-squares less ``shift``. Only the single-precision form of this needs ``work``."""
+    for index in range(count):
+        out[index] = chi_square(stream, df) - shift

@@ -6,8 +6,10 @@ A distance is T² times gamma²: Σ_l weights[pair, l] (means[g, l] - means[h, l
 import numpy as np
 
 from mckernels.inputs import Reals
+from mckernels.simd.arrays import four_rows, onwards
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, maximum, minimum, sqrt
+from mckernels.simd.precision import zero_like
 
 
 @step
@@ -31,7 +33,7 @@ def weigh(inverse: LaneArray, change: Reals, weights: LaneArray, widths: LaneArr
 
 @inline
 def _distance(first: LaneArray, second: LaneArray, weights: LaneArray) -> Floats:
-    total = floats(0.0)
+    total = zero_like(first)
     for contrast in range(len(weights)):
         difference = first[contrast] - second[contrast]
         total = fma(difference * weights[contrast], difference, total)
@@ -44,14 +46,14 @@ def largest(means: LaneArray, weights: LaneArray, pairs: int) -> tuple[Floats, F
 
     Each group meets two others at once, which saves loads and hides the additions' latency.
     """
-    control = most = floats(0.0)
+    control = most = zero = zero_like(means)
     groups, pair = len(means), 0
     for first in range(groups - 1 if pairs >= groups else 1):
         for second in range(first + 1, groups, 2):
             more = int(second + 1 < groups)
             own, one, other = means[first], means[second], means[second + more]
             one_weights, other_weights = weights[pair], weights[pair + more]
-            to_one = to_other = floats(0.0)
+            to_one = to_other = zero
             for contrast in range(len(own)):
                 gap, other_gap = own[contrast] - one[contrast], own[contrast] - other[contrast]
                 to_one = fma(gap * one_weights[contrast], gap, to_one)
@@ -60,7 +62,35 @@ def largest(means: LaneArray, weights: LaneArray, pairs: int) -> tuple[Floats, F
             pair += 1 + more
         if first == 0:
             control = most
-    return control, most
+    return floats(control), floats(most)
+
+
+@step
+def largest_of_alike(
+    means: LaneArray, weights: LaneArray, pairs: int, scaled: LaneArray
+) -> tuple[Floats, Floats]:
+    """As ``largest``, where all pairs have the same weights: the means are scaled just once."""
+    (groups, rank), zero = means.shape, zero_like(means)
+    for contrast in range(rank):
+        root = sqrt(weights[0, contrast])
+        for group in range(groups):
+            scaled[np.uint64(group * rank + contrast)] = means[group, contrast] * root
+    for index in range(groups * rank, (groups + 3) * rank):  # the last group again changes nothing
+        scaled[index] = scaled[index - rank]
+    control = most = zero
+    for group in range(groups - 1 if pairs >= groups else 1):
+        own = onwards(scaled, group * rank)
+        for other in range(group + 1, groups, 4):
+            first, second, third, fourth = four_rows(scaled, other, rank)
+            a = b = c = d = zero
+            for contrast in range(rank):
+                w, x = own[contrast] - first[contrast], own[contrast] - second[contrast]
+                y, z = own[contrast] - third[contrast], own[contrast] - fourth[contrast]
+                a, b, c, d = fma(w, w, a), fma(x, x, b), fma(y, y, c), fma(z, z, d)
+            most = maximum(maximum(maximum(a, b), maximum(c, d)), most)
+        if group == 0:
+            control = most
+    return floats(control), floats(most)
 
 
 @step

@@ -50,12 +50,14 @@ class Model(NamedTuple):
     slopes: Reals  # [group, t]: a subject leaves after visit j if slope x_t + a normal > cutoff
     cutoffs: Reals  # [group, j]; empty for fixed counts
     lookahead: int  # t - j: 1 if dropout depends on the value that is then missed
+    precision: NDArray[np.floating]  # empty; the values are drawn in its dtype
 
 
 class GroupComparisons(NamedTuple):
     """What the T²max kernel tallies. The first k - 1 pairs are those with the control."""
 
     reduced: bool
+    alike: bool  # all groups have the same fixed counts, and a shortcut may round differently
     profiles: Reals  # [group, contrast]: the true Helmert contrasts; empty unless power is wanted
     change: Reals  # the change from first to last visit, as weights on the Helmert contrasts
     families: Integers  # the number of pairs in each family

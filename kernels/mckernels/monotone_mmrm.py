@@ -9,7 +9,7 @@ not itself modelled; ``first`` is the first visit that is. docs/methods.md deriv
 from typing import NamedTuple
 
 from mckernels.inputs import KENWARD_ROGER, OBSERVED, Reals
-from mckernels.samples import Patterns
+from mckernels.patterns import Patterns
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, maximum, sqrt

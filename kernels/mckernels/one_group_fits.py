@@ -6,7 +6,7 @@
 from typing import NamedTuple
 
 from mckernels.inputs import COMPLETE, ML, SKK, Integers, Reals, VisitComparisons
-from mckernels.samples import Patterns, count_visits, helmert_means
+from mckernels.patterns import Patterns, count_visits, helmert_means
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, maximum, sqrt, where

@@ -10,18 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mckernels import group_distances, samples, tallies
-from mckernels.generator import chi_square, fill_normals
+from mckernels import errors, group_distances, samples, tallies
 from mckernels.inputs import Draws, GroupComparisons, Integers, Key, Model, Reals
-from mckernels.samples import (
-    Sample,
-    count_visits,
-    draw_group,
-    helmert_means,
-    new_sample,
-    start_block,
-)
-from mckernels.simd.arrays import float_array
+from mckernels.patterns import count_visits, helmert_means
+from mckernels.samples import Sample, draw_group, new_sample, start_block
+from mckernels.simd.arrays import float_array, real_array
 from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import (
     Floats,
@@ -84,13 +77,13 @@ def _run(
     counts: Integers,
     sums: Integers,
 ) -> None:
-    k, p = model.sizes.shape
+    (k, p), like = model.sizes.shape, model.precision
     groups = _Groups(
         float_array((k, p)),
-        float_array((k, p - 1)),
-        float_array((k, p - 1)),
-        float_array((k * p,)),
-        float_array((k * (k - 1) // 2, p - 1)),
+        real_array(like, (k, p - 1)),
+        real_array(like, (k, p - 1)),
+        real_array(like, ((k + 3) * p,)),
+        real_array(like, (k * (k - 1) // 2, p - 1)),
         float_array((k * (k - 1) // 2,)),
     )
     running = with_running_sums(histograms, counts, sums)
@@ -126,14 +119,15 @@ def _fix_counts(model: Model, change: Reals, sizes: LaneArray, groups: _Groups) 
 
 
 @inline
-def _draw_reduced(gamma: float, df: float, stream: LaneArray, groups: _Groups) -> Floats:
+def _draw_reduced(gamma: float, df: float, sample: Sample, groups: _Groups) -> Floats:
     """Draw each mean contrast as N(0, gamma²/n), and return the residual sum as gamma² χ²(df)."""
-    fill_normals(stream, groups.normals, groups.means.size)
+    errors.fill_normals(sample.stream, groups.normals, groups.means.size)
     for group in range(len(groups.means)):
         means, normals = groups.means[group], groups.normals[group * groups.means.shape[1] :]
         for contrast in range(len(means)):
             means[contrast] = normals[contrast] * groups.deviations[group, contrast]
-    return chi_square(stream, df) * (gamma * gamma)
+    errors.fill_chi_squares(sample.stream, df, 0.0, sample.values, sample.work[0], 1)
+    return floats(sample.values[0]) * (gamma * gamma)
 
 
 @inline
@@ -172,12 +166,17 @@ def _run_blocks(
     for block in blocks(start, stop):
         start_block(sample, key, block)
         if comparisons.reduced:
-            residual = _draw_reduced(model.gamma, in_lane(df, 0), sample.stream, groups)
+            residual = _draw_reduced(model.gamma, in_lane(df, 0), sample, groups)
         else:
             residual, df = _draw_full(model, comparisons.change, fixed_df, sample, groups)
         live, precision = live_lanes(block, start, stop) & (df > 0.0), df / residual
         tally.analysed[0] += count_lanes(live)
-        control, largest = group_distances.largest(groups.means, groups.weights, most_pairs)
+        if comparisons.alike:
+            control, largest = group_distances.largest_of_alike(
+                groups.means, groups.weights, most_pairs, groups.normals
+            )
+        else:
+            control, largest = group_distances.largest(groups.means, groups.weights, most_pairs)
         for group in range(len(comparisons.profiles)):
             for contrast in range(comparisons.profiles.shape[1]):
                 groups.means[group, contrast] += comparisons.profiles[group, contrast]

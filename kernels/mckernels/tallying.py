@@ -8,10 +8,10 @@ from mckernels.simd.lanes import (
     Floats,
     LaneArray,
     Mask,
+    add_at,
     floats,
     fma,
     from_bits,
-    in_lane,
     lane_numbers,
     look_up,
     maximum,
@@ -41,9 +41,7 @@ def live_lanes(block: int, start: int, stop: int) -> Mask:
 def add_to_histogram(histogram: Integers, value: Floats, live: Mask) -> None:
     """A value beyond the histogram's range goes into the bin at that end."""
     bins = (to_bits(minimum(maximum(value, _LOWEST), _HIGHEST)) >> BIN_SHIFT) - FIRST_BIN
-    ones = to_bits(where(live, from_bits(1), 0.0))
-    for lane in range(LANES):
-        histogram[in_lane(bins, lane)] += in_lane(ones, lane)
+    add_at(histogram, bins, to_bits(where(live, from_bits(1), 0.0)))
 
 
 @allocator

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mckernels import monotone_mmrm as mmrm
 from mckernels.inputs import ANCOVA, LOCF, MMRM, WITHIN_SUBJECTS, Integers, Reals
 from mckernels.monotone_mmrm import Attendance, Profile, Regressions
-from mckernels.samples import Patterns, count_visits, helmert_means
+from mckernels.patterns import Patterns, count_visits, helmert_means
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, where

@@ -1,102 +1,138 @@
-"""What ``mcengine bench`` measures."""
+"""What ``mcengine bench`` measures: each kernel in both precisions, against NumPy on one core."""
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import mckernels
 from mcengine import machine
-from mcengine.bench.numpy_peers import IntervalsPeer, T2MaxPeer
-from mcengine.bench.timing import best_seconds, in_turns
+from mcengine.bench import numpy_peers
+from mcengine.bench.timing import best_seconds
 from mcengine.engine import config, plan
-from mcengine.report.blocks import Block, Table
+from mcengine.models.population import PRECISIONS
+from mcengine.report.blocks import Table
 from mcengine.streams import stream_key
 from mckernels.inputs import LANES, Draws
 
-COUNTS, GROUPS, RHO = np.array([40, 40, 40, 30, 30, 20]), 9, 0.5
-NORMALS = GROUPS * int(COUNTS.sum())  # in one replication
-_ONE_GROUP = np.array([20, 20, 10, 10])
-_WAYS = {"one product": True, "by pattern": False}
-_TASK = 65536  # replications for each thread, about as in a real run
-_KEY = stream_key(0, "bench")
+KEY = stream_key(0, "bench")
+_RHO, _GROUPS = 0.5, 9
+_COUNTS, _ONE_GROUP = np.array([40, 40, 40, 30, 30, 20]), np.array([20, 20, 10, 10])
+_TWO_ARMS = {"p": 5, "n": 100, "k": 2, "retention": 0.7, "covariance": "ar1", "dropout": "outcome"}
+Run = Callable[[int], object]  # so many replications
 
 
-def _simulator(study: str, grid: dict[str, Any], **options: Any) -> Callable[..., object]:
+class Case(NamedTuple):
+    study: str
+    grid: dict[str, Any]
+    options: dict[str, Any]
+    size: int  # of a task that takes some milliseconds
+    peer: Callable[[Any, Any], Run]  # from the kernel's model and a dtype
+    batches: tuple[int, ...]  # the peer gets the best of these
+
+
+def _t2max_peer(model: Any, dtype: Any) -> Run:
+    return functools.partial(numpy_peers.T2MaxPeer(_COUNTS, _RHO, dtype), _GROUPS)
+
+
+_NINE_GROUPS = {"counts": _COUNTS, "k": _GROUPS}
+CASES = {
+    "t2max, full": Case("t2max", _NINE_GROUPS, {}, 8192, _t2max_peer, (32, 96, 256)),
+    "t2max, reduced": Case(
+        "t2max", _NINE_GROUPS, {"sampler": "reduced"}, 131072, _t2max_peer, (32, 96, 256)
+    ),
+    "intervals": Case(
+        "intervals",
+        {"counts": _ONE_GROUP},
+        {"method": ["within", "skk"], "adjust": ["scheffe", "tukey"]},
+        65536,
+        lambda model, dtype: numpy_peers.IntervalsPeer(_ONE_GROUP, _RHO, dtype),
+        (512, 2048, 8192),
+    ),
+    "skewed": Case(
+        "t2max",
+        _TWO_ARMS | {"errors": "skewed"},
+        {"method": "naive"},
+        1024,
+        numpy_peers.SkewedPeer,
+        (32, 96, 256),
+    ),
+    "trial": Case(
+        "trial", _TWO_ARMS, {"method": "mmrm"}, 2048, numpy_peers.TrialPeer, (96, 256, 768)
+    ),
+}
+
+
+def scenario(name: str, precision: str) -> Any:
+    case = CASES[name]
+    options = case.options | {"precision": precision}
     planned = plan.make(
-        config.load({"study": study, "grid": grid | {"rho": RHO}, "options": options})
+        config.load({"study": case.study, "grid": case.grid | {"rho": _RHO}, "options": options})
     )
-    scenario = planned.scenario(planned.cells[0])
-    scenario.prepare()
-    return lambda size, threads=1: scenario.simulate(Draws(_KEY, 0, size, threads))
+    made = planned.scenario(planned.cells[0])
+    made.prepare()
+    return made
 
 
-def t2max_simulator(sampler: str) -> Callable[..., object]:
-    return _simulator("t2max", {"counts": COUNTS, "k": GROUPS}, sampler=sampler)
+def _simulate(made: Any, size: int) -> object:
+    return made.simulate(Draws(KEY, 0, size))
 
 
-def nanoseconds(seconds: float) -> dict[str, float]:
-    """For each normal or replication, on one core. NumPy gets the best of three batch sizes."""
-    rng, buffer = np.random.default_rng(0), np.empty(65536)
-    methods = {"method": ["within", "skk"], "adjust": ["scheffe", "tukey"]}
-    rivals: dict[str, tuple[Callable[[int], object], tuple[int, ...]]] = {
-        "normals": (
-            lambda n: mckernels.generator.sum_of_normals(_KEY, n // (1024 * LANES), 16),
-            (2**22,),
-        ),
-        "numpy normals": (lambda n: rng.standard_normal(out=buffer[:n]), (4096, 65536)),
-        "full": (t2max_simulator("full"), (8192,)),
-        "reduced": (t2max_simulator("reduced"), (131072,)),
-        "intervals": (_simulator("intervals", {"counts": _ONE_GROUP}, **methods), (65536,)),
-    }
-    for way, one_product in _WAYS.items():
-        t2max = functools.partial(T2MaxPeer(COUNTS, RHO, one_product), GROUPS)
-        rivals[f"t2max, {way}"] = t2max, (32, 96, 256)
-        rivals[f"intervals, {way}"] = IntervalsPeer(_ONE_GROUP, RHO, one_product), (512, 2048, 8192)
-    tasks = {
-        f"{name} {n}": functools.partial(run, n)
-        for name, (run, sizes) in rivals.items()
-        for n in sizes
-    }
-    best = best_seconds(tasks, seconds)
-    return {
-        name: min(1e9 * best[f"{name} {n}"] / n for n in sizes)
-        for name, (_, sizes) in rivals.items()
-    }
+def _our_normals(dtype: Any, size: int) -> object:
+    return mckernels.errors.sum_of_normals(np.zeros(0, dtype), KEY, size // (1024 * LANES), 16)
 
 
-def scaling(seconds: float) -> Table:
-    full, cores = t2max_simulator("full"), machine.cores()
-    counts = sorted({2**power for power in range(cores.bit_length())} | {cores})
-    times = in_turns({str(n): functools.partial(full, _TASK * n, n) for n in counts}, seconds)
-    # A best time would favour one thread: all cores are seldom undisturbed at once.
-    rates = {n: _TASK * n / np.median(times[str(n)]) for n in counts}
-    rows = [[str(n), f"{rate:,.0f}", f"{rate / rates[1]:.2f}"] for n, rate in rates.items()]
-    header = ["threads", "replications a second", "speed-up"]
-    return Table("Threads, with the full sampler; medians.", header, rows)
+def _numpy_normals(rng: np.random.Generator, buffer: Any, size: int) -> object:
+    return rng.standard_normal(dtype=buffer.dtype, out=buffer[:size])
 
 
-def comparison(times: dict[str, float]) -> Table:
-    compared = {
-        "one normal": ("normals", ["numpy normals"] * len(_WAYS)),
-        "t2max, full": ("full", [f"t2max, {way}" for way in _WAYS]),
-        "t2max, reduced": ("reduced", [f"t2max, {way}" for way in _WAYS]),
-        "intervals": ("intervals", [f"intervals, {way}" for way in _WAYS]),
-    }
-    rows = []
-    for label, (ours, peers) in compared.items():
-        rows.append([label, f"{times[ours]:,.2f}"])
-        for peer in peers:
-            rows[-1] += [f"{times[peer]:,.1f}", f"{times[peer] / times[ours]:.1f}"]
+def nanoseconds(seconds: float) -> dict[str, dict[str, float]]:
+    """By case, the time for one normal or replication: in each precision, and in NumPy."""
+    rivals: list[tuple[str, str, Run, tuple[int, ...]]] = []
+    for precision, dtype in PRECISIONS.items():
+        peer = functools.partial(_numpy_normals, numpy_peers.generator(), np.empty(65536, dtype))
+        rivals.append(("one normal", precision, functools.partial(_our_normals, dtype), (2**22,)))
+        rivals.append(("one normal", "NumPy", peer, (4096, 65536)))
+        for name, case in CASES.items():
+            made = scenario(name, precision)
+            rivals.append((name, precision, functools.partial(_simulate, made), (case.size,)))
+            rivals.append((name, "NumPy", case.peer(made.model, dtype), case.batches))
+    runs = [(name, who, run, size) for name, who, run, sizes in rivals for size in sizes]
+    best = best_seconds(
+        {str(at): functools.partial(run, size) for at, (*_, run, size) in enumerate(runs)}, seconds
+    )
+    times: dict[str, dict[str, float]] = {}
+    for (name, who, _, size), taken in zip(runs, best.values(), strict=True):
+        own = times.setdefault(name, {})
+        own[who] = min(own.get(who, np.inf), 1e9 * taken / size)
+    times["t2max, full"]["NumPy"] = times["t2max, reduced"]["NumPy"] = min(
+        times[f"t2max, {sampler}"]["NumPy"] for sampler in ("full", "reduced")
+    )
+    return times
+
+
+def comparison(times: dict[str, dict[str, float]]) -> Table:
+    rows = [
+        [
+            name,
+            f"{own['NumPy']:,.1f}",
+            *(
+                text
+                for one in PRECISIONS
+                for text in (f"{own[one]:,.2f}", f"{own['NumPy'] / own[one]:.1f}")
+            ),
+        ]
+        for name, own in times.items()
+    ]
     caption = (
-        f"Nanoseconds for one normal or replication, on one core of {machine.cpu()}. t2max has "
-        "p = 6 and k = 9; intervals has within and skk, with p = 4. The full sampler costs "
-        f"{times['full'] / (NORMALS * times['normals']):.2f} times its normals alone."
+        f"Nanoseconds for one normal or replication, on one core of {machine.cpu()}. NumPy gets "
+        "its "
+        "best precision and batch size. t2max has six visits and nine groups of 40. intervals has "
+        "within and skk, with four visits and 20 subjects. The last two have two arms of 100, five "
+        "visits, AR(1) and outcome-dependent dropout: skewed is T² with chi-square errors, and "
+        "trial is MMRM with Kenward and Roger's correction."
     )
-    header = ["", "mcengine", *(text for way in _WAYS for text in (f"NumPy, {way}", "ratio"))]
-    return Table(caption, header, rows)
-
-
-def measure(seconds: float) -> list[Block]:
-    return [comparison(nanoseconds(seconds * 0.6)), scaling(seconds * 0.4)]
+    return Table(
+        caption, ["", "NumPy", *(text for one in PRECISIONS for text in (one, "ratio"))], rows
+    )

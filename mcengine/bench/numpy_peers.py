@@ -1,37 +1,36 @@
-"""The same studies in batched NumPy. The replication is the last index, so sums run over long rows.
+"""The same studies in batched NumPy, as fast as we could write them, in either precision.
 
-There are two ways to draw. One takes a single matrix product for the whole batch. The other, the
-fastest we could write, takes a small product for each dropout pattern.
+With fixed counts, the replication is the last index, so that sums run over long rows.
 """
 
+from typing import Any
+
 import numpy as np
+from scipy import special
 from scipy.linalg import block_diag
 
 from mcengine.distributions import correlation, families
 from mcengine.distributions.counts import error_df
 from mcengine.models import design, procedures
-from mckernels.inputs import Integers, Reals
+from mckernels.inputs import Integers, Model, Reals
 
 
-class _Peer:
+def generator() -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(0))  # the fastest of NumPy's
+
+
+class _FixedCounts:
     """Draws one group: the squares of its subjects' contrasts, and linear summaries."""
 
-    summaries: Reals  # a matrix on the patterns' sums of normals, end to end
-
-    def __init__(self, counts: Integers, rho: float, one_product: bool) -> None:
-        self.counts, self.one_product, self.rng = counts, one_product, np.random.default_rng(0)
+    def __init__(self, counts: Integers, rho: float, dtype: Any) -> None:
+        self.counts, self.dtype, self.rng = counts, dtype, generator()
         sizes = design.pattern_sizes(counts)
-        self.sizes, visits = sizes[sizes > 0], (np.flatnonzero(sizes) + 1).tolist()
+        self.sizes, visits = sizes[sizes > 0].tolist(), (np.flatnonzero(sizes) + 1).tolist()
         self.roots: list[np.ndarray] = [
             np.linalg.cholesky(correlation.structured("cs", q, rho)) for q in visits
         ]
-        self.contrasts = [design.helmert(len(root)) @ root for root in self.roots]
-        self.summaries = self._summaries()
-        each = [
-            one for one, size in zip(self.contrasts, self.sizes, strict=True) for _ in range(size)
-        ]
-        summing = block_diag(*map(np.tile, map(np.eye, visits), self.sizes))
-        self.product = np.vstack([self.summaries @ summing, block_diag(*each)])
+        self.contrasts = [(design.helmert(len(root)) @ root).astype(dtype) for root in self.roots]
+        self.summaries = self._summaries().astype(dtype)  # on the patterns' sums, end to end
 
     def _added_up(self, parts: list[Reals], rows: int) -> Reals:
         return np.hstack([np.eye(rows, len(part)) @ part for part in parts])
@@ -41,20 +40,16 @@ class _Peer:
         return self._added_up(self.contrasts, len(self.counts) - 1) / np.sqrt(self.counts[1:, None])
 
     def draw(self, size: int) -> tuple[Reals, Reals]:
-        if self.one_product:
-            drawn = self.product @ self.rng.standard_normal((self.product.shape[1], size))
-            summaries, y = np.split(drawn, [len(self.summaries)])
-            return np.einsum("vr,vr->r", y, y), summaries
-        squares, sums = np.zeros(size), []
+        squares, sums = np.zeros(size, self.dtype), []
         for subjects, contrasts in zip(self.sizes, self.contrasts, strict=True):
-            z = self.rng.standard_normal((contrasts.shape[1], subjects * size))
+            z = self.rng.standard_normal((contrasts.shape[1], subjects * size), self.dtype)
             y = (contrasts @ z).reshape(-1, size)
             squares += np.einsum("vr,vr->r", y, y)
             sums.append(z.reshape(-1, subjects, size).sum(axis=1))
         return squares, self.summaries @ np.vstack(sums)
 
 
-class T2MaxPeer(_Peer):
+class T2MaxPeer(_FixedCounts):
     def __call__(self, k: int, size: int) -> Reals:
         """T²max over all pairs, in each of ``size`` replications."""
         squares, means = self.draw(k * size)
@@ -65,9 +60,9 @@ class T2MaxPeer(_Peer):
         return largest / residual * (k * error_df(self.counts) / 2)
 
 
-class IntervalsPeer(_Peer):
-    def __init__(self, counts: Integers, rho: float, one_product: bool) -> None:
-        super().__init__(counts, rho, one_product)
+class IntervalsPeer(_FixedCounts):
+    def __init__(self, counts: Integers, rho: float, dtype: Any) -> None:
+        super().__init__(counts, rho, dtype)
         pairs, self.methods = families.differences(len(counts), "pairwise"), {}
         estimators = {
             "within": design.helmert(len(counts)).T / np.sqrt(counts[1:]),
@@ -76,7 +71,7 @@ class IntervalsPeer(_Peer):
         for method, estimator in estimators.items():
             covariance, df = procedures.planned(method, counts)
             errors = np.sqrt(np.diag(pairs @ covariance @ pairs.T))
-            self.methods[method] = pairs @ estimator / errors[:, None], df
+            self.methods[method] = (pairs @ estimator / errors[:, None]).astype(dtype), df
 
     def _summaries(self) -> Reals:
         """Then the visits' means, and each pattern's own mean contrasts."""
@@ -95,7 +90,7 @@ class IntervalsPeer(_Peer):
             "within": (contrasts, between, between),
             "skk": (
                 means,
-                self.counts @ (means - means.mean(axis=0)) ** 2,
+                self.counts.astype(self.dtype) @ (means - means.mean(axis=0)) ** 2,
                 np.einsum("cr,cr->r", own, own),
             ),
         }
@@ -109,3 +104,80 @@ class IntervalsPeer(_Peer):
                 gamma,
             )
         return found
+
+
+class _TwoArmsWithDropout:
+    """Equal arms with no effect, whose subjects leave as the ``Model`` says."""
+
+    def __init__(self, model: Model, dtype: Any) -> None:
+        self.dtype, self.rng, (self.p, self.n) = (
+            dtype,
+            generator(),
+            (len(model.shared), int(model.sizes[0, -1])),
+        )
+        self.root, self.slopes, self.cutoffs = (
+            part[0].astype(dtype) for part in (model.roots, model.slopes, model.cutoffs)
+        )
+
+    def values_and_presence(self, errors: Reals) -> tuple[Reals, Reals]:
+        """Both are [visit, replication, arm, subject]."""
+        values = self.root @ errors
+        urges = self.rng.standard_normal(values[1:].shape, self.dtype)
+        present = np.ones_like(values)
+        for visit, urge in enumerate(urges):
+            urge += self.slopes[visit] * values[visit]
+            np.multiply(present[visit], urge < self.cutoffs[visit], out=present[visit + 1])
+        return values.reshape(self.p, -1, 2, self.n), present.reshape(self.p, -1, 2, self.n)
+
+
+class SkewedPeer(_TwoArmsWithDropout):
+    def __call__(self, size: int) -> Reals:
+        """T², with chi-square errors on 5 df."""
+        errors = self.rng.standard_gamma(2.5, (self.p, size * 2 * self.n), self.dtype)
+        errors -= 2.5
+        errors *= 2.5**-0.5
+        values, present = self.values_and_presence(errors)
+        y = np.tensordot(design.helmert(self.p).astype(self.dtype), values, 1) * present[1:]
+        counts, sums = np.einsum("crgs->crg", present[1:]), np.einsum("crgs->crg", y)
+        means = sums / counts
+        residual = np.einsum("crgs,crgs->r", y, y) - np.einsum("crg,crg->r", sums, means)
+        between = (means[..., 1] - means[..., 0]) ** 2 / (1 / counts).sum(axis=2)
+        return between.sum(axis=0) * (counts - 1).sum(axis=(0, 2)) / residual
+
+
+class TrialPeer(_TwoArmsWithDropout):
+    def __call__(self, size: int) -> Reals:
+        """The p-value of MMRM with Kenward and Roger's correction, by the kernel's closed form."""
+        errors = self.rng.standard_normal((self.p, size * 2 * self.n), self.dtype)
+        values, present = self.values_and_presence(errors)
+        q, by_sample = self.p - 1, values.reshape(self.p, size, -1).transpose(1, 2, 0)
+        tau, s, v, df = np.zeros((4, size, q))
+        carried, inverses = np.tile(np.eye(q), (size, 1, 1)), []
+        for j in range(q):
+            seen = values[: j + 2] * present[j + 1]
+            counts, sums = np.einsum("rgs->rg", present[j + 1]), np.einsum("vrgs->rvg", seen)
+            products = seen.reshape(j + 2, size, -1).transpose(1, 0, 2) @ by_sample[..., : j + 2]
+            means = sums.astype(float) / counts[:, None]
+            products = products - means @ sums.transpose(0, 2, 1)
+            gaps, on_baseline = (
+                means[..., 1] - means[..., 0],
+                products[:, 1:, 0] / products[:, :1, 0],
+            )
+            raw = gaps[:, 1:] - on_baseline * gaps[:, :1]
+            v[:, j] = (1 / counts).sum(axis=1) + gaps[:, 0] ** 2 / products[:, 0, 0]
+            rest = products[:, 1:, 1:] - on_baseline[..., None] * products[:, :1, 1:]
+            inverses.append(np.linalg.inv(rest[:, :j, :j]))
+            slopes, df[:, j] = (
+                np.einsum("rab,rb->ra", inverses[j], rest[:, :j, j]),
+                counts.sum(axis=1) - 3,
+            )
+            s[:, j] = (rest[:, j, j] - (slopes * rest[:, :j, j]).sum(axis=1)) / df[:, j]
+            tau[:, j] = raw[:, j] + (slopes * (tau[:, :j] - raw[:, :j])).sum(axis=1)
+            carried[:, j, :j] = np.einsum("ra,rab->rb", slopes, carried[:, :j, :j])
+        w, h = carried[:, -1] ** 2 * s, np.einsum("rab,rb->ra", carried, carried[:, -1] * s * v)
+        variance, noise, added = (w * v).sum(axis=1), ((w * v) ** 2 / df).sum(axis=1), 0
+        for j in range(1, q):
+            noise += 2 * w[:, j] * np.einsum("ra,rab,rb->r", h[:, :j], inverses[j], h[:, :j])
+            reach = (inverses[j] @ carried[:, :j, :j] * carried[:, :j, :j]).sum(axis=1)
+            added += 2 * w[:, j] * (reach * s[:, :j] * (v[:, j, None] - v[:, :j])).sum(axis=1)
+        return 2 * special.stdtr(variance**2 / noise, -abs(tau[:, -1]) / np.sqrt(variance + added))

@@ -68,7 +68,11 @@ def bench(
 ) -> None:
     """Time the kernels against NumPy, and across threads."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the peer gets one core too
-    from mcengine.bench import kernels
+    from mcengine.bench import kernels, scaling
     from mcengine.report import text
 
-    print(text.terminal(kernels.measure(seconds)), end="")
+    blocks = [
+        kernels.comparison(kernels.nanoseconds(0.7 * seconds)),
+        scaling.measure(0.3 * seconds),
+    ]
+    print(text.terminal(blocks), end="")

@@ -12,6 +12,7 @@ from mcengine.streams import stream_key
 from mckernels.inputs import HEAVY_TAILED, NORMAL, SKEWED, Integers, Key, Model, Reals
 
 ERRORS = {"normal": NORMAL, "t": HEAVY_TAILED, "skewed": SKEWED}
+PRECISIONS = {"double": np.float64, "single": np.float32}
 _PILOT_VALUES = 1_000_000
 
 
@@ -22,6 +23,7 @@ class Population:
     covariance: Reals  # times ``deviations``, on both sides
     deviations: Reals  # [group, visit]; empty unless they differ
     compound_symmetric: bool
+    precision: str
     standardise: bool  # the kernels then work in a ``unit`` near the largest standard deviation
     errors: str
     errors_df: float
@@ -52,7 +54,8 @@ class Population:
         """A rough time to draw one sample."""
         p = self.counts.shape[1]
         each = 1 + (p / 12 if self.departures else 0) + (self.errors != "normal") * 6
-        return self.values_drawn * (each + (self.dropout != "fixed") * (1.2 + p / 8))
+        each += (self.dropout != "fixed") * (1.2 + p / 8)
+        return self.values_drawn * each * (0.4 if self.precision == "single" else 1)
 
     @property
     def unit(self) -> float:
@@ -89,7 +92,15 @@ class Population:
     def model(self) -> Model:
         sizes, slopes = design.pattern_sizes(self.counts), np.zeros(self.counts.shape)
         errors, lookahead = (ERRORS[self.errors], self.errors_df), int(self.dropout == "unseen")
-        model = Model(sizes, *self._values(), *errors, slopes, np.zeros((0, 0)), lookahead)
+        model = Model(
+            sizes,
+            *self._values(),
+            *errors,
+            slopes,
+            np.zeros((0, 0)),
+            lookahead,
+            np.zeros(0, PRECISIONS[self.precision]),
+        )
         if self.dropout == "fixed":
             return model
         sizes = np.zeros_like(sizes)

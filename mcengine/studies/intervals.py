@@ -18,12 +18,13 @@ from mcengine.models import adjustments, design, df_grid, procedures
 from mcengine.studies.base import Arrays, Label, Row, StudyKind
 from mcengine.studies.repeated import (
     INTERVAL_MEASURES,
+    Drawing,
     Mean,
     RepeatedMeasures,
     RepeatedScenario,
     planning_for,
 )
-from mcengine.studies.settings import Levels, Settings, word, words
+from mcengine.studies.settings import Levels, word, words
 from mckernels.inputs import (
     COMPLETE,
     ML,
@@ -47,7 +48,7 @@ class Parameters(RepeatedMeasures):
     mu: list[Mean] | None = Field(None, description="The mean at each visit; 0 by default.")
 
 
-class Options(Settings):
+class Options(Drawing):
     level: Levels = Field([0.95], description="The simultaneous confidence levels.")
     method: Methods = Field(
         list(METHODS), description="within, skk, complete, ml; and mmrm on request."
@@ -95,7 +96,10 @@ class IntervalsScenario(RepeatedScenario):
         self.parameters, self.options = parameters, options
         counts = checked_counts([parameters.visit_counts()])
         mu = None if parameters.mu is None else [parameters.mu]
-        self.population, self.p = parameters.population(counts, mu), counts.shape[1]
+        self.population, self.p = (
+            parameters.population(counts, mu, options.precision),
+            counts.shape[1],
+        )
         self.check_size()
         free = [method for method in options.method if method in _ANY_COVARIANCE]
         if free and self.p > limits.VISITS_FOR_ML:

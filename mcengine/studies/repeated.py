@@ -11,7 +11,7 @@ from mcengine.distributions.counts import checked_counts
 from mcengine.errors import SettingError, one_of
 from mcengine.estimators.moments import proportion
 from mcengine.models import design
-from mcengine.models.population import ERRORS, Population
+from mcengine.models.population import ERRORS, PRECISIONS, Population
 from mcengine.studies.base import Label, Planning, Row, Scenario
 from mcengine.studies.settings import Settings, Whole, as_label, word
 from mckernels.inputs import Integers, Reals
@@ -23,9 +23,28 @@ INTERVAL_MEASURES = {
 }
 
 Errors: Any = word(*ERRORS)
+Precision: Any = word(*PRECISIONS)
 Dropout: Any = word("fixed", "random", "outcome", "unseen")
 Deviation = Annotated[float, Field(ge=1e-50, le=1e50)]
 Mean = Annotated[float, Field(ge=-1e100, le=1e100)]
+
+
+class Drawing(Settings):
+    """The options of every study that draws samples."""
+
+    precision: Precision = Field("double", description="double, or single, which is faster.")
+
+
+def _check_single(covariance: Reals) -> None:
+    """Sums of squares lose digits in proportion to the condition number."""
+    eigenvalues = np.linalg.eigvalsh(covariance)
+    if (condition := eigenvalues[-1] / eigenvalues[0]) > limits.CONDITION_NUMBER_IN_SINGLE:
+        raise SettingError(
+            "precision",
+            f"the covariance's condition number is {condition:,.0f}. Beyond "
+            f"{limits.CONDITION_NUMBER_IN_SINGLE:,.0f}, single precision leaves its smallest "
+            "variance too few digits. Set precision: double.",
+        )
 
 
 class RepeatedMeasures(Settings):
@@ -112,7 +131,9 @@ class RepeatedMeasures(Settings):
         limits.check("sd", spread, limits.CONDITION_NUMBER, "times between the variances")
         return deviations
 
-    def population(self, counts: Integers, mu: Any, standardise: bool = False) -> Population:
+    def population(
+        self, counts: Integers, mu: Any, precision: str, standardise: bool = False
+    ) -> Population:
         k, p = counts.shape
         if self.p not in (None, p):
             raise SettingError("p", f"counts has {p} visits, not {self.p}. Remove p.")
@@ -127,7 +148,12 @@ class RepeatedMeasures(Settings):
             covariance, deviations = covariance * deviations[0, 0] ** 2, np.zeros((0, 0))
         symmetric &= not deviations.size
         extras = self.errors, self.errors_df, self.dropout, self.dropout_slope
-        return Population(counts, means, covariance, deviations, symmetric, standardise, *extras)
+        if precision == "single":
+            _check_single(covariance)
+        scaled = standardise or precision == "single"
+        return Population(
+            counts, means, covariance, deviations, symmetric, precision, scaled, *extras
+        )
 
 
 class SeveralGroups(RepeatedMeasures):

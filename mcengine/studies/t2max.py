@@ -19,11 +19,12 @@ from mcengine.models import adjustments, design
 from mcengine.studies.base import Arrays, Label, Row, StudyKind
 from mcengine.studies.repeated import (
     INTERVAL_MEASURES,
+    Drawing,
     RepeatedScenario,
     SeveralGroups,
     planning_for,
 )
-from mcengine.studies.settings import Levels, Settings, word, words
+from mcengine.studies.settings import Levels, word, words
 from mckernels.inputs import Draws, GroupComparisons, Reals
 from mckernels.tallies import Tally, t2max_tally
 
@@ -38,7 +39,7 @@ class Parameters(SeveralGroups):
     )
 
 
-class Options(Settings):
+class Options(Drawing):
     level: Levels = Field([0.95], description="The simultaneous confidence levels.")
     family: Families = Field(["pairwise"], description="pairwise, or each against the control.")
     sampler: Sampler = Field(
@@ -66,7 +67,7 @@ class T2MaxScenario(RepeatedScenario):
             if parameters.dropout != "fixed":
                 raise SettingError("cut_down", "this needs fixed counts. Remove it, or dropout.")
             used = checked_counts(np.tile(used.min(axis=0), (len(used), 1)), "cut_down")
-        self.population = parameters.population(used, parameters.mu)
+        self.population = parameters.population(used, parameters.mu, options.precision)
         self.methods = self._methods()
         self.thresholds = [method for method in self.methods if method in ("bonferroni", "exact")]
         if options.sampler == "full":
@@ -119,7 +120,10 @@ class T2MaxScenario(RepeatedScenario):
         helmert = design.helmert(p)
         self.comparisons = GroupComparisons(
             reduced=self.options.sampler == "reduced",
-            profiles=_profiles(self.population.mu, helmert)
+            alike=self.options.precision == "single"
+            and self.population.dropout == "fixed"
+            and not np.ptp(self.population.counts, axis=0).any(),
+            profiles=_profiles(self.population.mu / self.population.unit, helmert)
             if self.parameters.mu
             else np.zeros((0, 0)),
             change=helmert[:, -1] - helmert[:, 0],
@@ -161,7 +165,9 @@ class T2MaxScenario(RepeatedScenario):
                                 counted.all_found[index, slot], size
                             )
                         found[method, "half_width"] = moments.mean(
-                            counted.half_width[index, slot], size, unit=self.comparisons.unit
+                            counted.half_width[index, slot],
+                            size,
+                            unit=self.comparisons.unit * self.population.unit,
                         )
                 rows += [Row((family, level), *name, *value, size) for name, value in found.items()]
         return rows + self.failures((None, None), "", size, replications)

@@ -14,8 +14,8 @@ from mcengine.estimators.performance import Measured
 from mcengine.models import df_grid
 from mcengine.streams import stream_key
 from mcengine.studies.base import Arrays, Label, Row, StudyKind
-from mcengine.studies.repeated import RepeatedScenario, SeveralGroups, planning_for
-from mcengine.studies.settings import Levels, Settings, word, words
+from mcengine.studies.repeated import Drawing, RepeatedScenario, SeveralGroups, planning_for
+from mcengine.studies.settings import Levels, word, words
 from mckernels import inputs
 from mckernels.inputs import DF_GRID, ArmComparisons, Draws, Integers, Reals
 from mckernels.tallies import Tally, TrialTally, trial_tally
@@ -40,7 +40,7 @@ Adjustments: Any = words("none", "dunnett", "bonferroni", "holm")
 Alternative: Any = word(*ALTERNATIVES)
 
 
-class Options(Settings):
+class Options(Drawing):
     level: Levels = Field([0.95], description="The confidence levels; a test's size is 1 - level.")
     method: Methods = Field(list(METHODS), description="mmrm, ancova, locf, within.")
     inference: Inferences = Field(
@@ -71,7 +71,9 @@ class TrialScenario(RepeatedScenario):
             limits.VISITS_FOR_ML,
             "visits",
         )
-        self.population = parameters.population(counts, parameters.mu, standardise=True)
+        self.population = parameters.population(
+            counts, parameters.mu, options.precision, standardise=True
+        )
         self.check_size()
         self.analyses = [
             (method, inference)

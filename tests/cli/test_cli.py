@@ -10,6 +10,7 @@ from scipy import stats
 from support import MCENGINE, assert_within, config, python
 
 import mcengine
+from mcengine.bench import kernels
 from mcengine.bench.numpy_peers import IntervalsPeer, T2MaxPeer
 
 
@@ -126,17 +127,34 @@ def test_bench_reports_ratios_and_scaling(cli, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     done = cli("bench", "--seconds", "0")
     assert done.code == 0
-    assert all(text in done.out for text in ("t2max, full", "t2max, reduced", "speed-up"))
+    assert all(text in done.out for text in ("t2max, full", "t2max, reduced", "trial", "processes"))
 
 
-@pytest.mark.parametrize("one_product", [True, False])
-def test_the_benchmarks_peers_do_the_same_work(one_product):
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_benchmarks_peers_do_the_same_work(dtype):
     size, error = 20_000, np.sqrt(0.25 / 20_000)
-    t2max = T2MaxPeer(np.array([40, 40, 30, 20]), 0.5, one_product)(3, size)
-    found = IntervalsPeer(np.array([20, 20, 10, 10]), 0.9, one_product)(size)
+    t2max = T2MaxPeer(np.array([40, 40, 30, 20]), 0.5, dtype)(3, size)
+    found = IntervalsPeer(np.array([20, 20, 10, 10]), 0.9, dtype)(size)
     assert_within((t2max <= 10.1587).mean(), 0.95, error / 2)
     assert_within((found["within"][0] > stats.f.isf(0.05, 3, 37)).mean(), 0.05, error / 2)
     assert_within((found["skk"][0] > stats.f.isf(0.05, 3, 36)).mean(), 0.385, error)
     assert_within(
         (found["skk"][1] < stats.studentized_range.isf(0.05, 4, 36) / 2**0.5).mean(), 0.664, error
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["skewed", "trial"])
+def test_the_peers_with_dropout_do_the_same_work(name):
+    case, size = kernels.CASES[name], 20_000
+    model = kernels.scenario(name, "single").model
+    found = case.peer(model, np.float32)(size)
+    ours = mcengine.run(
+        config(case.study, 1e5, options=case.options | {"precision": "single"}, **case.grid)
+    ).table.loc[0]
+    share, expected = (
+        ((found > ours.estimate).mean(), 0.05)
+        if name == "skewed"
+        else ((found < 0.05).mean(), ours.estimate)
+    )
+    assert_within(share, expected, np.sqrt(0.05 * 0.95 * 1.2 / size))

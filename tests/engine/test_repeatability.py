@@ -16,6 +16,9 @@ STUDIES = [
     config(
         "intervals", 50_001, options={"adjust": "scheffe"}, counts=[20, 15, 11], dropout="outcome"
     ),
+    config(
+        "trial", 50_001, options={"precision": "single"}, counts=[20, 15, 11], dropout="outcome"
+    ),
     config("maxt", 100_001, options={"t": [1, 3]}, structure="ar1", m=8, rho=0.5, df=9),
 ]
 
@@ -65,8 +68,17 @@ for method in {"fork", "spawn"} & set(multiprocessing.get_all_start_methods()):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
 @pytest.mark.slow
-def test_a_cpu_with_narrow_vectors_and_no_fused_multiply_add():
-    study = config("t2max", 5000, counts=[20, 20, 11], k=4)
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_a_cpu_with_narrow_vectors_and_no_fused_multiply_add(precision):
+    study = config(
+        "t2max",
+        5000,
+        options={"precision": precision, "method": "naive"},
+        counts=[20, 20, 11],
+        k=4,
+        errors=["normal", "skewed"],
+        dropout=["fixed", "outcome"],
+    )
     narrow = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": ""}
     done = python(
         f"import mcengine; print(mcengine.run({study}).table.to_csv())", env=os.environ | narrow
@@ -81,7 +93,7 @@ def test_the_cache_is_used_and_never_stale():
     )
     script = (
         "import logging, numpy, mckernels; logging.basicConfig(level='INFO');"
-        "print(mckernels.generator.sum_of_normals(numpy.ones(3, 'u8'), 1, 1))"
+        "print(mckernels.errors.sum_of_normals(numpy.zeros(0), numpy.ones(3, 'u8'), 1, 1))"
     )
 
     def run(cache):

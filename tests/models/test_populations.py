@@ -87,8 +87,10 @@ def test_a_sample_needs_one_scenario():
 
 def test_standard_deviations_by_visit_and_group_and_dropout_by_the_unseen_value():
     sd = np.array([[1, 2, 3], [4, 1, 0.5]])
-    frame = mcengine.sample(config("trial", counts=[N, N, N // 2], sd=sd, rho=0, dropout="unseen"))
-    values = frame.value.to_numpy().reshape(2, N, 3) / sd[:, None]
+    frame = mcengine.sample(
+        config("trial", counts=[N // 2, N // 2, N // 4], sd=sd, rho=0, dropout="unseen")
+    )
+    values = frame.value.to_numpy().reshape(2, -1, 3) / sd[:, None]
     for own in values:
         assert_mean(own[:, :2] ** 2, 1)
         stayed = own[~np.isnan(own[:, 2])]

@@ -39,7 +39,7 @@ def by_arm(text):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("precision", ["double"])
+@pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize("design", EXPECTED.design.unique())
 def test_the_reference_trials(design, precision):
     expected = rows(EXPECTED, design=design)
@@ -49,7 +49,7 @@ def test_the_reference_trials(design, precision):
         for name in ("covariance", "rho", "sd", "dropout", "dropout_slope")
         if pd.notna(first[name])
     }
-    options = {"inference": INFERENCES}
+    options = {"inference": INFERENCES, "precision": precision}
     table = simulate(
         "trial", 2e5, options=options, counts=[by_arm(first.counts)], mu=by_arm(first.mu), **grid
     )

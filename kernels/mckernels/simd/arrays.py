@@ -9,9 +9,8 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from mckernels.inputs import LANES
-from mckernels.simd.lanes import FLOATS, WORDS, LanesType
-
-_LANE_BYTES = 8 * LANES
+from mckernels.simd.jit import inline
+from mckernels.simd.lanes import FLOATS, WORDS, LaneArray, LanesType, real_lanes
 
 
 def _array(
@@ -26,28 +25,36 @@ def _array(
     return array._getvalue()
 
 
-def _zeros_of(element: LanesType) -> Any:
-    @intrinsic
-    def zeros(typing_context: Any, shape: Any) -> Any:
-        kind = types.Array(element, len(shape), "C")
+def _zeros(element: LanesType, shape: Any, *leading: Any) -> Any:
+    kind, item_bytes = types.Array(element, len(shape), "C"), element.scalar.bitwidth // 8 * LANES
 
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
-            extents = cgutils.unpack_tuple(builder, values[0])
-            size = cgutils.intp_t(_LANE_BYTES)
-            for extent in extents:
-                size = builder.mul(size, extent)
-            owner = context.nrt.meminfo_alloc_aligned(builder, size, _LANE_BYTES)
-            data = context.nrt.meminfo_data(builder, owner)
-            cgutils.memset(builder, data, size, 0)
-            return _array(context, builder, kind, (data, owner), extents, _LANE_BYTES)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+        extents = cgutils.unpack_tuple(builder, values[-1])
+        size = cgutils.intp_t(item_bytes)
+        for extent in extents:
+            size = builder.mul(size, extent)
+        owner = context.nrt.meminfo_alloc_aligned(builder, size, item_bytes)
+        data = context.nrt.meminfo_data(builder, owner)
+        cgutils.memset(builder, data, size, 0)
+        return _array(context, builder, kind, (data, owner), extents, item_bytes)
 
-        return kind(types.UniTuple(types.intp, len(shape))), lower
-
-    return zeros
+    return kind(*leading, types.UniTuple(types.intp, len(shape))), lower
 
 
-float_array = _zeros_of(FLOATS)
-word_array = _zeros_of(WORDS)
+@intrinsic
+def float_array(typing_context: Any, shape: Any) -> Any:
+    return _zeros(FLOATS, shape)
+
+
+@intrinsic
+def word_array(typing_context: Any, shape: Any) -> Any:
+    return _zeros(WORDS, shape)
+
+
+@intrinsic
+def real_array(typing_context: Any, like: Any, shape: Any) -> Any:
+    """In the precision of the array ``like``."""
+    return _zeros(real_lanes(like.dtype), shape, like)
 
 
 @intrinsic
@@ -64,3 +71,30 @@ def unpacked(typing_context: Any, array: Any) -> Any:
         return _array(context, builder, kind, (source.data, None), shape, 8)
 
     return kind(array), lower
+
+
+@intrinsic
+def onwards(typing_context: Any, array: Any, start: Any) -> Any:
+    """``array[start:]`` for a start in range, without a slice's checks. Only in a ``step``."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+        source = context.make_array(array)(context, builder, values[0])
+        length, data = builder.sub(source.nitems, values[1]), builder.gep(source.data, [values[1]])
+        return _array(
+            context,
+            builder,
+            array,
+            (data, None),
+            [length],
+            array.dtype.scalar.bitwidth // 8 * LANES,
+        )
+
+    return array(array, types.intp), lower
+
+
+@inline
+def four_rows(values: LaneArray, row: int, length: int) -> tuple[LaneArray, ...]:
+    """Of a flat array that holds rows of this length. Each runs on to the array's end."""
+    at = row * length
+    first, second = onwards(values, at), onwards(values, at + length)
+    return first, second, onwards(values, at + 2 * length), onwards(values, at + 3 * length)

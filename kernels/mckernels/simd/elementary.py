@@ -8,7 +8,20 @@ import math
 import numpy as np
 
 from mckernels.simd.jit import inline
-from mckernels.simd.lanes import Floats, fma, from_bits, maximum, polynomial, to_bits
+from mckernels.simd.lanes import (
+    Floats,
+    LaneArray,
+    Singles,
+    absolute,
+    fma,
+    from_bits,
+    maximum,
+    minimum,
+    polynomial,
+    to_bits,
+    to_singles,
+    where,
+)
 
 # fmt: off
 _ATANH = (
@@ -28,6 +41,13 @@ _EXPM1 = (
     2.4801587325769872e-05, 0.0001984126987481881, 0.0013888888888883666, 0.008333333333326136,
     0.04166666666666667, 0.1666666666666667, 0.5, 1.0,
 )
+_LOG2_SINGLE = (
+    0.142759734, -0.232652579, 0.249271822, -0.287288882, 0.360225182, -0.480916708, 0.721352931,
+    -1.44269499,
+)
+_SINE_SINGLE = (-0.00460214921, 0.0796802176, -0.645963478, 1.57079632)
+_COSINE_SINGLE = (-0.0204081584, 0.253598571, -1.23369701, 0.999999972)
+_HASTINGS = (5.383e-6, 4.88906e-5, 3.80036e-5, 0.0032776263, 0.0211410061, 0.049867347, 1.0)
 # fmt: on
 
 _LN2 = math.log(2)
@@ -35,6 +55,10 @@ _LN2_REST = 2.3190468138462996e-17
 _ATANH_IN_BITS = tuple(coefficient / _LN2 for coefficient in _ATANH)
 _SCALED_SINE = tuple(coefficient * math.sqrt(_LN2) for coefficient in _SINE)
 _SCALED_COSINE = tuple(coefficient * math.sqrt(_LN2) for coefficient in _COSINE)
+_SCALED_SINE_SINGLE = tuple(coefficient * math.sqrt(_LN2) for coefficient in _SINE_SINGLE)
+_SCALED_COSINE_SINGLE = tuple(coefficient * math.sqrt(_LN2) for coefficient in _COSINE_SINGLE)
+_EXP2_SINGLE = tuple(_LN2**power / math.factorial(power) for power in range(6, -1, -1))
+_ROOT_HALF_BITS_SINGLE = int(np.float32(math.sqrt(0.5)).view(np.int32))
 ONE_BITS = 0x3FF << 52
 MANTISSA = (1 << 52) - 1
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -71,12 +95,56 @@ def exp_and_expm1(x: Floats) -> tuple[Floats, Floats]:
 
 
 @inline
+def _on_circle(
+    radius: Floats, turn: Floats, cosines: tuple[float, ...], sines: tuple[float, ...]
+) -> tuple[Floats, Floats]:
+    square = turn * turn
+    along, across = radius * polynomial(square, cosines), radius * turn
+    sine = polynomial(square, sines)
+    return fma(across, sine, along), fma(across * -1.0, sine, along)
+
+
+@inline
 def on_circle(radius: Floats, turn: Floats) -> tuple[Floats, Floats]:
     """The point √(2 log 2) ``radius`` away, ``turn`` right angles from the diagonal; |turn| ≤ ½.
 
     The factor is Box and Muller's. Carried by the coefficients, it costs nothing.
     """
-    square = turn * turn
-    along, across = radius * polynomial(square, _SCALED_COSINE), radius * turn
-    sine = polynomial(square, _SCALED_SINE)
-    return fma(across, sine, along), fma(across * -1.0, sine, along)
+    return _on_circle(radius, turn, _SCALED_COSINE, _SCALED_SINE)
+
+
+@inline
+def on_circle_single(radius: Singles, turn: Singles) -> tuple[Singles, Singles]:
+    return _on_circle(radius, turn, _SCALED_COSINE_SINGLE, _SCALED_SINE_SINGLE)
+
+
+@inline
+def minus_log2_single(x: Singles, power: int) -> Singles:
+    """-log2(x / 2^power), for positive, normal x. It needs no division."""
+    bits = to_bits(x) + ((0x7F << 23) - _ROOT_HALF_BITS_SINGLE)
+    excess = from_bits((bits & ((1 << 23) - 1)) + _ROOT_HALF_BITS_SINGLE) - 1.0
+    return fma(excess, polynomial(excess, _LOG2_SINGLE), to_singles((127 + power) - (bits >> 23)))
+
+
+@inline
+def exp2_single(x: Singles) -> Singles:
+    """For x up to 0; anything under -100 counts as -100."""
+    x = maximum(x, -100.0)
+    rounded = x + 1.5 * 2.0**23
+    power = from_bits((to_bits(rounded) << 23) + (0x7F << 23))
+    return power * polynomial(x - (rounded - 1.5 * 2.0**23), _EXP2_SINGLE)
+
+
+@inline
+def normal_cdf_single(values: LaneArray) -> None:
+    """In place, to 1e-6, by Hastings's formula (Abramowitz and Stegun, 26.2.19)."""
+    for index in range(len(values)):
+        x = values[index]
+        root = polynomial(minimum(absolute(x), 7.0), _HASTINGS)
+        values[index] = from_bits(to_bits(root) | (to_bits(x) & (1 << 31)))  # with the sign of x
+    for index in range(len(values)):
+        power = values[index] * values[index]
+        power *= power
+        power *= power
+        tail = 0.5 / (power * power)
+        values[index] = where(values[index] < 0.0, tail, 1.0 - tail)

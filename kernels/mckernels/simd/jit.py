@@ -46,6 +46,7 @@ class _RolledLower(lowering.Lower):
     def pre_lower(self) -> None:
         super().pre_lower()
         self.function.attributes.add("optsize")
+        self.function.attributes.alignstack = 64  # or spilled vectors straddle cache lines
 
 
 @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)

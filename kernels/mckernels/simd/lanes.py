@@ -1,12 +1,13 @@
 """A Numba type that holds one number for each replication of a block.
 
-``Floats``, ``Words`` and ``Mask`` are LLVM vectors. They take Python's operators, with plain
-numbers on either side, so a kernel reads as the recipe for one replication and runs a block of
-them. LLVM splits each vector over the registers the CPU has, be they AVX-512, AVX2 or NEON.
-Leaving this to the loop vectoriser costs a trip through memory between any two loops, and it
-gives up silently.
+``Floats``, ``Words``, ``Mask`` and their kin are LLVM vectors. They take Python's operators, with
+plain numbers on either side, so a kernel reads as the recipe for one replication and runs a block
+of them. LLVM splits each vector over the registers the CPU has, be they AVX-512, AVX2 or NEON.
+Leaving this to the loop vectoriser costs a trip through memory between any two loops, and it gives
+up silently.
 """
 
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -14,6 +15,8 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.imputils import lower_cast
+from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
@@ -21,6 +24,8 @@ from mckernels.inputs import LANES
 
 Floats: TypeAlias = Any  # float64 lanes
 Words: TypeAlias = Any  # uint64 lanes
+Singles: TypeAlias = Any  # float32 lanes
+Halves: TypeAlias = Any  # uint32 lanes
 Mask: TypeAlias = Any  # boolean lanes
 LaneArray: TypeAlias = Any  # an array whose elements are lanes
 Emit: TypeAlias = Callable[..., ir.Value]
@@ -32,6 +37,10 @@ class LanesType(types.Type):
         self.vector = ir.VectorType(element, LANES)
         super().__init__(f"Lanes({scalar})")
 
+    def can_convert_to(self, typing_context: Any, other: Any) -> Any:
+        conversions = {(SINGLES, FLOATS): Conversion.promote, (FLOATS, SINGLES): Conversion.unsafe}
+        return conversions.get((self, other))
+
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
@@ -42,51 +51,78 @@ class _LanesModel(models.PrimitiveModel):
 FLOATS = LanesType(types.float64, ir.DoubleType())
 WORDS = LanesType(types.uint64, ir.IntType(64))
 MASK = LanesType(types.boolean, ir.IntType(1))
+SINGLES = LanesType(types.float32, ir.FloatType())
+HALVES = LanesType(types.uint32, ir.IntType(32))
 _INDEX = ir.IntType(32)
+
+# An operand is one of a few types. All operands of one kind take the first of them that any has.
+Kind: TypeAlias = tuple[LanesType, ...]
+_REAL, _BITS, _MASK = (FLOATS, SINGLES), (WORDS, HALVES), (MASK,)
+
+
+def real_lanes(element: Any) -> LanesType:
+    """For an array of this element, be it a plain float or lanes."""
+    return SINGLES if element in (types.float32, SINGLES) else FLOATS
+
+
+@lower_cast(LanesType, LanesType)
+def _convert(context: Any, builder: Any, given: Any, target: Any, value: Any) -> ir.Value:
+    return (builder.fpext if target == FLOATS else builder.fptrunc)(value, target.vector)
 
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, target: LanesType) -> ir.Value:
-    if given == target:
-        return value
+    if isinstance(given, LanesType):
+        return context.cast(builder, value, given, target)
     scalar = context.cast(builder, value, given, target.scalar)
     first = builder.insert_element(target.vector(ir.Undefined), scalar, _INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
 
 
-def _lowering(operands: list[LanesType], emit: Emit) -> Emit:
+def _settled(kind: Kind, given: Any) -> LanesType:
+    return next((one for one in kind if one in given), kind[0])
+
+
+def _lowering(operands: list[Kind], emit: Emit) -> Emit:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
-        triples = zip(values, signature.args, operands, strict=True)
+        targets = [_settled(kind, signature.args) for kind in operands]
+        triples = zip(values, signature.args, targets, strict=True)
         return emit(builder, *(_spread(context, builder, *triple) for triple in triples))
 
     return lower
 
 
-def _declare(function: Any, result: Any, operands: list[LanesType], needs_lanes: bool) -> None:
-    def fits(given: Any, target: LanesType) -> bool:
-        return given == target or isinstance(given, types.Number | types.Boolean)
+def _declare(function: Any, result: Any, operands: list[Kind], needs_lanes: bool) -> None:
+    """``result`` is a type, a kind, or a dict from the first operand's type to the result's."""
+
+    def fits(given: Any, kind: Kind) -> bool:
+        return given in kind or isinstance(given, types.Number | types.Boolean)
 
     class Template(AbstractTemplate):
         key = function
 
         def generic(self, given: tuple[Any, ...], keywords: Any) -> Any:
-            if needs_lanes and operands[0] not in given:
+            if len(given) != len(operands) or not all(map(fits, given, operands)):
                 return None
-            matches = len(given) == len(operands) and all(map(fits, given, operands))
-            return result(*given) if matches else None
+            if (needs_lanes and not {*given} & {*operands[0]}) or {*given} == {*_BITS}:
+                return None
+            if isinstance(result, dict):
+                return result[_settled(operands[0], given)](*given)
+            return (_settled(result, given) if isinstance(result, tuple) else result)(*given)
 
     infer_global(function, types.Function(Template))
 
 
-def _binary(name: str, operand: LanesType, result: LanesType, emit: Emit) -> None:
+def _binary(name: str, kind: Kind, result: Kind, emit: Emit) -> None:
     """Give lanes the operator ``name`` and its in-place form."""
     for spelling in (f"__{name}__", f"__i{name}__"):
         if function := getattr(operator, spelling, None):
-            _declare(function, result, [operand, operand], needs_lanes=True)
-            for pair in ((operand, operand), (operand, types.Number), (types.Number, operand)):
-                lower_builtin(function, *pair)(_lowering([operand, operand], emit))
+            _declare(function, result, [kind, kind], needs_lanes=True)
+            for pair in itertools.product([*kind, types.Number], repeat=2):
+                if pair != (types.Number, types.Number):
+                    lower_builtin(function, *pair)(_lowering([kind, kind], emit))
 
 
-def _function(result: Any, operands: list[LanesType], emit: Emit) -> Any:
+def _function(result: Any, operands: list[Kind], emit: Emit) -> Any:
     """A function for kernels to call; a plain number may stand for any operand."""
 
     def function(*arguments: Any) -> Any:
@@ -115,39 +151,64 @@ def _pick(symbol: str) -> Emit:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
 
 
+def _reinterpret(kinds: Kind) -> Emit:
+    """The same bits, as the one of these types that has their width."""
+
+    def emit(builder: Any, value: Any) -> ir.Value:
+        return builder.bitcast(value, kinds[value.type in (SINGLES.vector, HALVES.vector)].vector)
+
+    return emit
+
+
+def _split(builder: Any, words: Any) -> ir.Value:
+    """Each word's low half, then its high one, fill two sets of lanes. That needs no shuffling."""
+    halves = builder.bitcast(words, ir.VectorType(HALVES.vector.element, 2 * LANES))
+    places = (ir.VectorType(_INDEX, LANES)(list(range(at, at + LANES))) for at in (0, LANES))
+    return cgutils.pack_array(
+        builder, [builder.shuffle_vector(halves, halves, own) for own in places]
+    )
+
+
 _B = ir.IRBuilder
 for _name, _emit in {"add": _B.fadd, "sub": _B.fsub, "mul": _B.fmul, "truediv": _B.fdiv}.items():
-    _binary(_name, FLOATS, FLOATS, _emit)
+    _binary(_name, _REAL, _REAL, _emit)
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _binary(_name, FLOATS, MASK, _comparison(_symbol))
+    _binary(_name, _REAL, _MASK, _comparison(_symbol))
 for _name, _emit in {"add": _B.add, "sub": _B.sub, "mul": _B.mul, "xor": _B.xor}.items():
-    _binary(_name, WORDS, WORDS, _emit)
+    _binary(_name, _BITS, _BITS, _emit)
 for _name, _emit in {"lshift": _B.shl, "rshift": _B.lshr}.items():
-    _binary(_name, WORDS, WORDS, _emit)
+    _binary(_name, _BITS, _BITS, _emit)
 for _name, _emit in {"and": _B.and_, "or": _B.or_}.items():
-    _binary(_name, WORDS, WORDS, _emit)
-    _binary(_name, MASK, MASK, _emit)
+    _binary(_name, _BITS, _BITS, _emit)
+    _binary(_name, _MASK, _MASK, _emit)
 
-floats = _function(FLOATS, [FLOATS], lambda builder, value: value)
-words = _function(WORDS, [WORDS], lambda builder, value: value)
-mask = _function(MASK, [MASK], lambda builder, value: value)
+floats = _function(
+    FLOATS,
+    [_REAL],
+    lambda builder, x: x if x.type == FLOATS.vector else builder.fpext(x, FLOATS.vector),
+)
+singles = _function(SINGLES, [(SINGLES,)], lambda builder, value: value)
+words = _function(WORDS, [(WORDS,)], lambda builder, value: value)
+mask = _function(MASK, [_MASK], lambda builder, value: value)
 lane_numbers = _function(WORDS, [], lambda builder: WORDS.vector(list(range(LANES))))
-to_bits = _function(WORDS, [FLOATS], lambda builder, x: builder.bitcast(x, WORDS.vector))
-from_bits = _function(FLOATS, [WORDS], lambda builder, x: builder.bitcast(x, FLOATS.vector))
+to_bits = _function({FLOATS: WORDS, SINGLES: HALVES}, [_REAL], _reinterpret(_BITS))
+from_bits = _function({WORDS: FLOATS, HALVES: SINGLES}, [_BITS], _reinterpret(_REAL))
+halves_of = _function(types.UniTuple(HALVES, 2), [(WORDS,)], _split)
+to_singles = _function(SINGLES, [(HALVES,)], lambda builder, x: builder.sitofp(x, SINGLES.vector))
 
-fma = _function(FLOATS, [FLOATS] * 3, _llvm("fma"))
-sqrt = _function(FLOATS, [FLOATS], _llvm("sqrt"))
-absolute = _function(FLOATS, [FLOATS], _llvm("fabs"))
-maximum = _function(FLOATS, [FLOATS] * 2, _pick(">"))  # the second operand, if either is NaN
-minimum = _function(FLOATS, [FLOATS] * 2, _pick("<"))
-where = _function(FLOATS, [MASK, FLOATS, FLOATS], _B.select)
-invert = _function(MASK, [MASK], lambda builder, x: builder.xor(x, MASK.vector([1] * LANES)))
+fma = _function(_REAL, [_REAL] * 3, _llvm("fma"))
+sqrt = _function(_REAL, [_REAL], _llvm("sqrt"))
+absolute = _function(_REAL, [_REAL], _llvm("fabs"))
+maximum = _function(_REAL, [_REAL] * 2, _pick(">"))  # the second operand, if either is NaN
+minimum = _function(_REAL, [_REAL] * 2, _pick("<"))
+where = _function(_REAL, [_MASK, _REAL, _REAL], _B.select)
+invert = _function(MASK, [_MASK], lambda builder, x: builder.xor(x, MASK.vector([1] * LANES)))
 
-any_lane = _function(types.boolean, [MASK], _llvm("vector.reduce.or", scalar_result=True))
-sum_lanes = _function(types.int64, [WORDS], _llvm("vector.reduce.add", scalar_result=True))
+any_lane = _function(types.boolean, [_MASK], _llvm("vector.reduce.or", scalar_result=True))
+sum_lanes = _function(types.int64, [(WORDS,)], _llvm("vector.reduce.add", scalar_result=True))
 count_lanes = _function(
     types.int64,
-    [MASK],
+    [_MASK],
     lambda builder, x: builder.zext(
         builder.ctpop(builder.bitcast(x, ir.IntType(LANES))), ir.IntType(64)
     ),
@@ -160,14 +221,14 @@ def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
         total, *rest = (
-            _spread(context, builder, coefficient, types.float64, FLOATS)
+            _spread(context, builder, coefficient, types.float64, x)
             for coefficient in cgutils.unpack_tuple(builder, values[1])
         )
         for coefficient in rest:
             total = _llvm("fma")(builder, total, values[0], coefficient)
         return total
 
-    return FLOATS(FLOATS, coefficients), lower
+    return x(x, coefficients), lower
 
 
 @intrinsic
@@ -194,3 +255,18 @@ def look_up(typing_context: Any, row: Any, index: Any) -> Any:
         return found
 
     return FLOATS(row, FLOATS), lower
+
+
+@intrinsic
+def add_at(typing_context: Any, row: Any, places: Any, amounts: Any) -> Any:
+    """``row[place] += amount`` for each lane in turn, for an integer row and places in range."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+        array = context.make_array(row)(context, builder, values[0])
+        for lane in map(_INDEX, range(LANES)):
+            place, amount = (builder.extract_element(value, lane) for value in values[1:])
+            address = cgutils.get_item_pointer(context, builder, row, array, [place])
+            builder.store(builder.add(builder.load(address), amount), address)
+        return context.get_dummy_value()
+
+    return types.void(row, WORDS, WORDS), lower

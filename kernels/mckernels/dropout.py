@@ -1,0 +1,73 @@
+"""When each subject leaves: after visit j if slope × value + a normal passes that visit's cutoff.
+
+Both functions take ``values[subject * p + visit]``, and fill ``last[subject]`` with the last visit
+attended. ``work`` has room for three numbers for each subject, and for one for each value.
+"""
+
+import numpy as np
+
+from mckernels import generator, single_generator
+from mckernels.inputs import Model, Reals
+from mckernels.simd.elementary import normal_cdf_single
+from mckernels.simd.jit import inline, step
+from mckernels.simd.lanes import LaneArray, floats, fma, singles, to_bits, where
+from mckernels.simd.precision import by_precision
+
+
+@step
+def _by_normals(
+    slopes: Reals,
+    cutoffs: Reals,
+    stream: LaneArray,
+    values: LaneArray,
+    work: LaneArray,
+    last: LaneArray,
+) -> None:
+    p = len(cutoffs) + 1
+    generator.fill_normals(stream, work, len(last) * (p - 1))
+    for subject in range(len(last)):
+        own = floats(p - 1)
+        for visit in range(p - 2, -1, -1):
+            urge = fma(values[subject * p + visit], slopes[visit], work[subject * (p - 1) + visit])
+            own = where(urge > cutoffs[visit], visit, own)
+        last[subject] = own
+
+
+@step
+def _by_one_uniform(
+    slopes: Reals,
+    cutoffs: Reals,
+    stream: LaneArray,
+    values: LaneArray,
+    work: LaneArray,
+    last: LaneArray,
+) -> None:
+    """The same law: a subject stays while a uniform is below the chance of having stayed so far."""
+    p, subjects = len(cutoffs) + 1, len(last)
+    single_generator.fill_halves(stream, work, subjects)
+    staying, chances = work[subjects:], work[2 * subjects :]
+    for subject in range(subjects):
+        work[subject] = single_generator.uniform(to_bits(work[subject]))
+        staying[subject], last[subject] = singles(1.0), singles(0.0)
+    for visit in range(p - 1):
+        slope, cutoff, own = singles(-slopes[visit]), singles(cutoffs[visit]), values[visit:]
+        if slopes[visit]:
+            for subject in range(subjects):
+                chances[subject] = fma(own[np.uint64(subject * p)], slope, cutoff)
+            normal_cdf_single(chances[:subjects])
+        else:
+            chances[0] = cutoff
+            normal_cdf_single(chances[:1])
+        for subject in range(subjects):
+            staying[subject] *= chances[subject if slopes[visit] else 0]
+            last[subject] += where(work[subject] < staying[subject], singles(1.0), 0.0)
+
+
+@inline
+def draw(
+    model: Model, group: int, stream: LaneArray, values: LaneArray, work: LaneArray, last: LaneArray
+) -> None:
+    slopes, values = model.slopes[group, model.lookahead :], values[model.lookahead :]
+    by_precision(last, _by_normals, _by_one_uniform)(
+        slopes, model.cutoffs[group], stream, values, work, last
+    )

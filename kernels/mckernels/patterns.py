@@ -1,0 +1,219 @@
+"""A group's values, summed up by dropout pattern. Pattern j has those whose last visit is j.
+
+Values come in runs, as ``values[subject * visits + visit]``, with room for three subjects more.
+"""
+
+import math
+from typing import NamedTuple
+
+from mckernels.inputs import Reals
+from mckernels.simd.arrays import four_rows, onwards, real_array
+from mckernels.simd.jit import allocator, inline, step
+from mckernels.simd.lanes import Floats, LaneArray, floats, fma, where
+from mckernels.simd.precision import by_precision, zero_like
+
+
+class Patterns(NamedTuple):
+    """One group's sufficient statistics."""
+
+    sizes: LaneArray  # [pattern]
+    sums: LaneArray  # [pattern, visit]
+    squares: LaneArray  # [pattern]: of the values about each subject's own mean
+    products: LaneArray  # [pattern, visit, earlier visit]; empty unless asked for
+
+
+@allocator
+def new_patterns(precision: Reals, p: int, products: bool) -> Patterns:
+    return Patterns(
+        real_array(precision, (p,)),
+        real_array(precision, (p, p)),
+        real_array(precision, (p,)),
+        real_array(precision, (p if products else 0, p, p)),
+    )
+
+
+@inline
+def clear(patterns: Patterns) -> None:
+    zero = zero_like(patterns.sizes)
+    for last in range(len(patterns.sizes)):
+        patterns.sizes[last] = patterns.squares[last] = zero
+        for visit in range(last + 1):
+            patterns.sums[last, visit] = zero
+    for last in range(len(patterns.products)):
+        for visit in range(last + 1):
+            for earlier in range(visit + 1):
+                patterns.products[last, visit, earlier] = zero
+
+
+@step
+def move_into(totals: Patterns, recent: Patterns, first: int, stop: int) -> None:
+    """Add some patterns of ``recent`` to the totals, and clear them."""
+    zero = zero_like(recent.sizes)
+    for last in range(first, stop):
+        totals.sizes[last] += recent.sizes[last]
+        totals.squares[last] += recent.squares[last]
+        recent.sizes[last] = recent.squares[last] = zero
+        for visit in range(last + 1):
+            totals.sums[last, visit] += recent.sums[last, visit]
+            recent.sums[last, visit] = zero
+            for earlier in range(visit + 1 if len(recent.products) else 0):
+                totals.products[last, visit, earlier] += recent.products[last, visit, earlier]
+                recent.products[last, visit, earlier] = zero
+
+
+@inline
+def _pad(values: LaneArray, subjects: int, visits: int) -> None:
+    """Four subjects go at once: one alone would wait on each addition."""
+    for index in range(subjects * visits, (subjects + 3) // 4 * 4 * visits):
+        values[index] = zero_like(values)  # a subject of zeros adds nothing
+
+
+@inline
+def _four_totals(values: LaneArray, subject: int, visits: int, seen: int) -> tuple[Floats, ...]:
+    """Of four subjects' first ``seen`` values."""
+    first, second, third, fourth = four_rows(values, subject, visits)
+    a = b = c = d = zero_like(values)
+    for visit in range(seen):
+        a, b, c, d = a + first[visit], b + second[visit], c + third[visit], d + fourth[visit]
+    return a, b, c, d
+
+
+@step
+def _add_mapped(
+    sums: LaneArray, normals: LaneArray, subjects: int, gamma: float, shared: float
+) -> Floats:
+    visits, squares, totals = len(sums), floats(0.0), floats(0.0)
+    for subject in range(0, subjects, 4):
+        first, second, third, fourth = four_rows(normals, subject, visits)
+        a, b, c, d = _four_totals(normals, subject, visits, visits)
+        common_a, common_b, common_c, common_d = a * shared, b * shared, c * shared, d * shared
+        a = b = c = d = floats(0.0)
+        for visit in range(visits):
+            w, x = fma(first[visit], gamma, common_a), fma(second[visit], gamma, common_b)
+            y, z = fma(third[visit], gamma, common_c), fma(fourth[visit], gamma, common_d)
+            sums[visit] += (w + x) + (y + z)
+            squares += fma(w, w, fma(x, x, fma(y, y, z * z)))
+            a, b, c, d = a + w, b + x, c + y, d + z
+        totals += fma(a, a, fma(b, b, fma(c, c, d * d)))
+    return fma(totals, -1 / visits, squares)
+
+
+@step
+def _map_added(
+    sums: LaneArray, normals: LaneArray, subjects: int, gamma: float, shared: float
+) -> Floats:
+    """The map is linear, so it can follow the sums. The squares then lose no digits."""
+    visits, zero = len(sums), zero_like(normals)
+    squares = totals = common = zero
+    for subject in range(0, subjects, 4):
+        a, b, c, d = _four_totals(normals, subject, visits, visits)
+        totals += fma(a, a, b * b) + fma(c, c, d * d)
+        common += (a + b) + (c + d)
+    for visit in range(visits):
+        total = these = those = zero
+        for subject in range(0, subjects, 4):
+            first, second, third, fourth = four_rows(normals, subject, visits)
+            w, x, y, z = first[visit], second[visit], third[visit], fourth[visit]
+            total += (w + x) + (y + z)
+            these, those = fma(x, x, fma(w, w, these)), fma(z, z, fma(y, y, those))
+        sums[visit] += fma(total, gamma, common * shared)
+        squares += these + those
+    return fma(totals, -1 / visits, squares) * (gamma * gamma)
+
+
+@inline
+def add_symmetric(
+    patterns: Patterns, last: int, normals: LaneArray, subjects: int, gamma: float, shared: float
+) -> None:
+    """Add subjects whose values are gamma e + shared sum(e), for their normals e."""
+    _pad(normals, subjects, last + 1)
+    add = by_precision(normals, _add_mapped, _map_added)
+    patterns.squares[last] += add(patterns.sums[last, : last + 1], normals, subjects, gamma, shared)
+    patterns.sizes[last] += subjects
+
+
+@inline
+def _belonging(last_visits: LaneArray, last: int) -> tuple[Floats, Floats, Floats, Floats]:
+    one = zero_like(last_visits) + 1.0
+    return (
+        where(last_visits[0] == last, one, 0.0),
+        where(last_visits[1] == last, one, 0.0),
+        where(last_visits[2] == last, one, 0.0),
+        where(last_visits[3] == last, one, 0.0),
+    )
+
+
+@step
+def add_subjects(
+    patterns: Patterns,
+    values: LaneArray,
+    visits: int,
+    last_visits: LaneArray,
+    subjects: int,
+    fewest: int,
+) -> None:
+    """Add each subject to the pattern of its last visit, which is ``fewest`` or later.
+
+    That pattern differs between lanes, so a subject is added to each one, times 1 or 0.
+    """
+    zero = zero_like(values)
+    _pad(values, subjects, visits)
+    for subject in range(subjects, (subjects + 3) // 4 * 4):
+        last_visits[subject] = zero - 1.0
+    for last in range(fewest, visits):
+        size = squares = totals = zero
+        sums = patterns.sums[last]
+        for subject in range(0, subjects, 4):
+            first, second, third, fourth = four_rows(values, subject, visits)
+            in_a, in_b, in_c, in_d = _belonging(onwards(last_visits, subject), last)
+            size += (in_a + in_b) + (in_c + in_d)
+            a, b, c, d = _four_totals(values, subject, visits, last + 1)
+            totals += fma(in_a * a, a, fma(in_b * b, b, fma(in_c * c, c, in_d * d * d)))
+            for visit in range(last + 1):
+                w, x = in_a * first[visit], in_b * second[visit]
+                y, z = in_c * third[visit], in_d * fourth[visit]
+                sums[visit] += (w + x) + (y + z)
+                squares += fma(w, w, fma(x, x, fma(y, y, z * z)))
+                if len(patterns.products):
+                    row = patterns.products[last, visit]
+                    for earlier in range(visit + 1):
+                        half = fma(x, second[earlier], fma(w, first[earlier], row[earlier]))
+                        row[earlier] = fma(z, fourth[earlier], fma(y, third[earlier], half))
+        patterns.sizes[last] += size
+        patterns.squares[last] += fma(totals, -1 / (last + 1), squares)
+
+
+@inline
+def count_visits(sizes: LaneArray, first_pattern: int, counts: LaneArray) -> None:
+    """The subjects seen at each visit, among the patterns from ``first_pattern`` on."""
+    seen = floats(0.0)
+    for visit in range(len(sizes) - 1, -1, -1):
+        if visit >= first_pattern:
+            seen += sizes[visit]
+        counts[visit] = seen
+
+
+@step
+def helmert_means(
+    patterns: Patterns, first_pattern: int, inverse_counts: LaneArray, out: LaneArray
+) -> Floats:
+    """Fit an effect for each subject and visit to the patterns from ``first_pattern`` on.
+
+    ``out[j - 1]`` becomes the mean contrast of visit j with the earlier ones. Returns the residual
+    sum of squares.
+    """
+    p = len(patterns.sizes)
+    residual = floats(0.0)
+    for visit in range(1, p):
+        out[visit - 1] = floats(0.0)
+    for last in range(max(first_pattern, 1), p):
+        residual += patterns.squares[last]
+        earlier = patterns.sums[last, 0]
+        for visit in range(1, last + 1):
+            out[visit - 1] += fma(patterns.sums[last, visit], -visit, earlier)
+            earlier += patterns.sums[last, visit]
+    for visit in range(1, p):
+        total = out[visit - 1] * (1 / math.sqrt(visit * (visit + 1)))
+        out[visit - 1] = total * inverse_counts[visit]
+        residual -= total * out[visit - 1]
+    return residual

@@ -1,0 +1,30 @@
+"""How one kernel source serves both precisions: Numba compiles it for each type of array.
+
+Arithmetic keeps to ``Singles`` until it meets ``Floats``, and an array rounds what is stored in it.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from mckernels.simd.lanes import real_lanes
+
+
+@intrinsic
+def zero_like(typing_context: Any, array: Any) -> Any:
+    """Lanes of zeros, in the array's precision."""
+    kind = real_lanes(array.dtype)
+    return kind(array), lambda context, builder, signature, values: kind.vector(None)
+
+
+@intrinsic
+def by_precision(typing_context: Any, array: Any, double: Any, single: Any) -> Any:
+    """One of two compiled functions, for this array. The other is not even compiled."""
+    chosen = double if real_lanes(array.dtype).scalar == types.float64 else single
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+        return values[1 if chosen is double else 2]
+
+    return chosen(array, double, single), lower
