@@ -13,3 +13,4 @@ grid:
 options:
   method: [within, complete, ml]
   adjust: tukey
+  precision: single

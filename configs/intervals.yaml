@@ -14,3 +14,4 @@ options:                      # all worked out from the same samples
   level: 0.95
   method: [within, skk, complete]   # and ml
   adjust: maxt                # maxt, scheffe, bonferroni, tukey
+  precision: single           # double is slower, and allows any covariance

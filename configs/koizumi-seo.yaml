@@ -12,3 +12,4 @@ options:
   level: [0.90, 0.95, 0.99]
   family: [pairwise, control]
   sampler: full
+  precision: single

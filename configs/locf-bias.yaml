@@ -16,3 +16,4 @@ grid:
   dropout: random
 options:
   method: [mmrm, ancova, locf]
+  precision: single

@@ -14,3 +14,4 @@ grid:
   dropout: random
 options:
   method: [mmrm, ancova]
+  precision: single

@@ -14,3 +14,4 @@ grid:
 options:
   method: [within, skk, complete, ml, mmrm]
   adjust: tukey
+  precision: single

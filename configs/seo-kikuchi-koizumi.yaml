@@ -53,3 +53,4 @@ grid:
 options:
   method: [skk, within]
   adjust: [scheffe, tukey]
+  precision: single

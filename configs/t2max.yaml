@@ -15,3 +15,4 @@ options:                      # all worked out from the same draws
   level: 0.95
   family: [pairwise, control]
   sampler: full               # reduced is far faster, but holds only under the model
+  precision: single           # double is slower, and allows any covariance

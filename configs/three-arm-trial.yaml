@@ -14,3 +14,4 @@ grid:
 options:
   family: control
   method: [bonferroni, exact]
+  precision: single

@@ -15,3 +15,4 @@ options:                      # all worked out from the same samples
   inference: kenward-roger    # and observed, satterthwaite
   adjust: none                # across arms: dunnett, bonferroni, holm
   alternative: two-sided
+  precision: single           # double is slower, and allows any covariance

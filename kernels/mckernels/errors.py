@@ -3,7 +3,7 @@
 import math
 
 from mckernels import generator, single_generator
-from mckernels.inputs import HEAVY_TAILED, SKEWED, Key
+from mckernels.inputs import HEAVY_TAILED, SKEWED, Key, Precision
 from mckernels.simd.arrays import real_array
 from mckernels.simd.jit import inline, serial, step
 from mckernels.simd.lanes import LaneArray, in_lane, sqrt
@@ -48,7 +48,7 @@ def fill(
 
 
 @serial
-def sum_of_normals(precision: LaneArray, key: Key, blocks: int, batches: int) -> float:
+def sum_of_normals(precision: Precision, key: Key, blocks: int, batches: int) -> float:
     """Draw ``blocks * batches * 64 * LANES`` normals, for timing."""
     stream, batch = generator.new_stream(), real_array(precision, (_BATCH,))
     total = zero_like(batch)

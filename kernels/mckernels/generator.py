@@ -96,13 +96,16 @@ def fill_normals(stream: LaneArray, out: LaneArray, count: int) -> None:
     # The state stays in registers, and the counter, the same in all lanes, is a plain number.
     a, b, c, counter = stream[0], stream[1], stream[2], np.int64(in_lane(stream[3], 0))
     pairs = (count + 1) // 2
-    for pair in range(pairs):
-        word, a, b, c = advance(a, b, c, counter + pair)
-        out[2 * pair] = minus_log2(2.0 - _one_to_two(word))
-    for pair in range(pairs):
-        word, a, b, c = advance(a, b, c, counter + pairs + pair)
-        out[2 * pair], out[2 * pair + 1] = _box_muller(out[2 * pair], word)
+    for side in range(2):  # the radii's words come first, then the angles'
+        for pair in range(pairs):
+            word, a, b, c = advance(a, b, c, counter + side * pairs + pair)
+            out[2 * pair + side] = from_bits(word)
     stream[0], stream[1], stream[2], stream[3] = a, b, c, words(counter + 2 * pairs)
+    # Three short loops overlap their iterations, where one long one would wait on itself.
+    for pair in range(pairs):
+        out[2 * pair] = minus_log2(2.0 - _one_to_two(to_bits(out[2 * pair])))
+    for pair in range(pairs):
+        out[2 * pair], out[2 * pair + 1] = _box_muller(out[2 * pair], to_bits(out[2 * pair + 1]))
 
 
 @step

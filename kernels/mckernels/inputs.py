@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Reals: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
+Precision: TypeAlias = NDArray[np.floating]  # empty: only its dtype counts
 Key: TypeAlias = NDArray[np.uint64]  # three words that name a family of streams
 
 # Raise it with any change to the bits that a seed gives: files of two versions must not be mixed.
@@ -50,7 +51,7 @@ class Model(NamedTuple):
     slopes: Reals  # [group, t]: a subject leaves after visit j if slope x_t + a normal > cutoff
     cutoffs: Reals  # [group, j]; empty for fixed counts
     lookahead: int  # t - j: 1 if dropout depends on the value that is then missed
-    precision: NDArray[np.floating]  # empty; the values are drawn in its dtype
+    precision: Precision  # of the values
 
 
 class GroupComparisons(NamedTuple):

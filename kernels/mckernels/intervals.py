@@ -12,7 +12,8 @@ from mckernels.inputs import LANES, ML, Draws, Integers, Key, Model, VisitCompar
 from mckernels.one_group_fits import Fit, fit_method, new_fit, weigh
 from mckernels.samples import Sample, draw_group, new_sample, start_block
 from mckernels.simd.jit import allocator, serial, step
-from mckernels.simd.lanes import count_lanes, floats, maximum, sqrt
+from mckernels.simd.lanes import count_lanes, maximum, sqrt
+from mckernels.simd.precision import zero_like
 from mckernels.simd.threads import share_out
 from mckernels.tallies import IntervalsTally, Tally
 from mckernels.tallying import (
@@ -20,6 +21,7 @@ from mckernels.tallying import (
     blocks,
     critical_at,
     flush_sums,
+    is_among,
     live_lanes,
     with_running_sums,
 )
@@ -55,11 +57,9 @@ def _run(
     counts: Integers,
     sums: Integers,
 ) -> None:
-    p, likelihood = len(comparisons.mu), False
-    for method in comparisons.methods:
-        likelihood |= method == ML
-    sample = new_sample(model, likelihood)
-    fit = new_fit(p, len(comparisons.methods), len(comparisons.pairs))
+    p, likelihood = len(comparisons.mu), is_among(ML, comparisons.methods)
+    sample = new_sample(model, squares=True, products=likelihood)
+    fit = new_fit(model.precision, p, len(comparisons.methods), len(comparisons.pairs))
     running = with_running_sums(histograms, counts, sums)
     _run_blocks(model, comparisons, key, start, stop, sample, fit, _named(running, comparisons))
     flush_sums(running.sums, sums)
@@ -89,7 +89,7 @@ def _run_blocks(
             df, means = fit.df[index], fit.means
             live = live_lanes(block, start, stop) & (df > 0.0)
 
-            largest = floats(0.0)
+            largest = zero_like(means)
             for pair in range(len(pairs)):
                 error = means[pairs[pair, 0]] - means[pairs[pair, 1]]
                 largest = maximum(error * error * fit.weights[index, pair], largest)
@@ -99,9 +99,9 @@ def _run_blocks(
             tally.analysed[index] += count_lanes(live)
             add_moments(tally.bias[index], (means[p - 1] - means[0]) * (1 / comparisons.unit), live)
             for level in range(levels):
-                critical = critical_at(comparisons.tests[index, level], df)
+                critical = critical_at(comparisons.tests[index, level], df, means)
                 tally.rejected[index, level] += count_lanes(live & (statistic > critical))
             for interval in range(intervals):
-                critical = critical_at(comparisons.criticals[index, interval], df)
+                critical = critical_at(comparisons.criticals[index, interval], df, means)
                 tally.covered[index, interval] += count_lanes(live & (largest <= critical))
                 add_moments(tally.half_width[index, interval], critical * width, live)

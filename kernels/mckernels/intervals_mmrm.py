@@ -64,7 +64,17 @@ def _run(
     p, running = len(comparisons.mu), with_running_sums(histograms, counts, sums)
     fitted = mmrm.new_attendance(1, p), mmrm.new_regressions(p), mmrm.new_profile(p)
     pairs, tally = float_array((len(comparisons.pairs), 3)), _named(running, comparisons)
-    _run_blocks(model, comparisons, key, start, stop, new_sample(model, True), fitted, pairs, tally)
+    _run_blocks(
+        model,
+        comparisons,
+        key,
+        start,
+        stop,
+        new_sample(model, squares=False, products=True),
+        fitted,
+        pairs,
+        tally,
+    )
     flush_sums(running.sums, sums)
 
 

@@ -5,11 +5,12 @@
 
 from typing import NamedTuple
 
-from mckernels.inputs import COMPLETE, ML, SKK, Integers, Reals, VisitComparisons
+from mckernels.inputs import COMPLETE, ML, SKK, Integers, Precision, Reals, VisitComparisons
 from mckernels.patterns import Patterns, count_visits, helmert_means
-from mckernels.simd.arrays import float_array
+from mckernels.simd.arrays import float_array, real_array
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, maximum, sqrt, where
+from mckernels.simd.precision import rounded_like
 
 
 class Fit(NamedTuple):
@@ -26,15 +27,15 @@ class Fit(NamedTuple):
 
 
 @allocator
-def new_fit(p: int, methods: int, pairs: int) -> Fit:
+def new_fit(precision: Precision, p: int, methods: int, pairs: int) -> Fit:
     return Fit(
         float_array((methods, p)),
         float_array((methods, p)),
         float_array((p,)),
-        float_array((methods,)),
-        float_array((methods, pairs)),
-        float_array((methods,)),
-        float_array((p,)),
+        real_array(precision, (methods,)),
+        real_array(precision, (methods, pairs)),
+        real_array(precision, (methods,)),
+        real_array(precision, (p,)),
         float_array((p,)),
         float_array((p, p)),
         float_array((p, p)),
@@ -83,17 +84,16 @@ def fit_method(
     """Fill ``fit.means``; return the F statistic and the estimate of gamma²."""
     method, p = comparisons.methods[index], len(comparisons.mu)
     if method == ML:
-        return _likelihood(comparisons.mu, comparisons.pairs, index, patterns, fit) / (
-            p - 1
-        ), floats(1.0)
+        wald = _likelihood(comparisons.mu, comparisons.pairs, index, patterns, fit)
+        return rounded_like(fit.means, wald / (p - 1)), rounded_like(fit.means, floats(1.0))
     if method == SKK:
         between, residual = _available_cases(comparisons.mu, index, patterns, fit)
     else:
         first_pattern = p - 1 if method == COMPLETE else 0
         residual = helmert_means(patterns, first_pattern, fit.inverse[index], fit.averages)
         between = _from_contrasts(comparisons.mu, comparisons.helmert, fit.counts[index], fit)
-    variance = residual / fit.df[index]
-    return between / (variance * (p - 1)), variance
+    variance = rounded_like(fit.means, residual) / fit.df[index]
+    return rounded_like(fit.means, between) / (variance * (p - 1)), variance
 
 
 @inline

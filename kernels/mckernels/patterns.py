@@ -6,7 +6,7 @@ Values come in runs, as ``values[subject * visits + visit]``, with room for thre
 import math
 from typing import NamedTuple
 
-from mckernels.inputs import Reals
+from mckernels.inputs import Precision
 from mckernels.simd.arrays import four_rows, onwards, real_array
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, where
@@ -18,41 +18,44 @@ class Patterns(NamedTuple):
 
     sizes: LaneArray  # [pattern]
     sums: LaneArray  # [pattern, visit]
-    squares: LaneArray  # [pattern]: of the values about each subject's own mean
+    squares: LaneArray  # [pattern]: of the values about each subject's own mean; may be empty
     products: LaneArray  # [pattern, visit, earlier visit]; empty unless asked for
 
 
 @allocator
-def new_patterns(precision: Reals, p: int, products: bool) -> Patterns:
+def new_patterns(precision: Precision, p: int, squares: bool, products: bool) -> Patterns:
     return Patterns(
         real_array(precision, (p,)),
         real_array(precision, (p, p)),
-        real_array(precision, (p,)),
+        real_array(precision, (p if squares else 0,)),
         real_array(precision, (p if products else 0, p, p)),
     )
 
 
 @inline
 def clear(patterns: Patterns) -> None:
-    zero = zero_like(patterns.sizes)
+    # Given a literal 0, the compiler would call memset for each short row.
+    zero = patterns.sizes[0] * 0.0
     for last in range(len(patterns.sizes)):
-        patterns.sizes[last] = patterns.squares[last] = zero
+        patterns.sizes[last] = zero
+        if len(patterns.squares):
+            patterns.squares[last] = zero
         for visit in range(last + 1):
             patterns.sums[last, visit] = zero
-    for last in range(len(patterns.products)):
-        for visit in range(last + 1):
-            for earlier in range(visit + 1):
+            for earlier in range(visit + 1 if len(patterns.products) else 0):
                 patterns.products[last, visit, earlier] = zero
 
 
 @step
 def move_into(totals: Patterns, recent: Patterns, first: int, stop: int) -> None:
     """Add some patterns of ``recent`` to the totals, and clear them."""
-    zero = zero_like(recent.sizes)
+    zero = recent.sizes[0] * 0.0
     for last in range(first, stop):
         totals.sizes[last] += recent.sizes[last]
-        totals.squares[last] += recent.squares[last]
-        recent.sizes[last] = recent.squares[last] = zero
+        recent.sizes[last] = zero
+        if len(recent.squares):
+            totals.squares[last] += recent.squares[last]
+            recent.squares[last] = zero
         for visit in range(last + 1):
             totals.sums[last, visit] += recent.sums[last, visit]
             recent.sums[last, visit] = zero
@@ -167,20 +170,23 @@ def add_subjects(
             first, second, third, fourth = four_rows(values, subject, visits)
             in_a, in_b, in_c, in_d = _belonging(onwards(last_visits, subject), last)
             size += (in_a + in_b) + (in_c + in_d)
-            a, b, c, d = _four_totals(values, subject, visits, last + 1)
-            totals += fma(in_a * a, a, fma(in_b * b, b, fma(in_c * c, c, in_d * d * d)))
+            if len(patterns.squares):
+                a, b, c, d = _four_totals(values, subject, visits, last + 1)
+                totals += fma(in_a * a, a, fma(in_b * b, b, fma(in_c * c, c, in_d * d * d)))
             for visit in range(last + 1):
                 w, x = in_a * first[visit], in_b * second[visit]
                 y, z = in_c * third[visit], in_d * fourth[visit]
                 sums[visit] += (w + x) + (y + z)
-                squares += fma(w, w, fma(x, x, fma(y, y, z * z)))
+                if len(patterns.squares):
+                    squares += fma(w, w, fma(x, x, fma(y, y, z * z)))
                 if len(patterns.products):
                     row = patterns.products[last, visit]
                     for earlier in range(visit + 1):
                         half = fma(x, second[earlier], fma(w, first[earlier], row[earlier]))
                         row[earlier] = fma(z, fourth[earlier], fma(y, third[earlier], half))
         patterns.sizes[last] += size
-        patterns.squares[last] += fma(totals, -1 / (last + 1), squares)
+        if len(patterns.squares):
+            patterns.squares[last] += fma(totals, -1 / (last + 1), squares)
 
 
 @inline

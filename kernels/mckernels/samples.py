@@ -6,7 +6,7 @@ import numpy as np
 
 from mckernels import dropout, errors
 from mckernels.generator import new_stream
-from mckernels.inputs import LANES, Key, Model, Reals
+from mckernels.inputs import LANES, Key, Model, Precision, Reals
 from mckernels.patterns import (
     Patterns,
     add_subjects,
@@ -34,19 +34,21 @@ class Sample(NamedTuple):
 
 
 @allocator
-def _the_same(precision: Reals, patterns: Patterns) -> Patterns:
+def _the_same(precision: Precision, patterns: Patterns) -> Patterns:
     return patterns
 
 
 @allocator
-def _narrower(precision: Reals, patterns: Patterns) -> Patterns:
-    return new_patterns(precision, len(patterns.sizes), len(patterns.products) > 0)
+def _narrower(precision: Precision, patterns: Patterns) -> Patterns:
+    return new_patterns(
+        precision, len(patterns.sizes), len(patterns.squares) > 0, len(patterns.products) > 0
+    )
 
 
 @allocator
-def new_sample(model: Model, products: bool) -> Sample:
+def new_sample(model: Model, squares: bool, products: bool) -> Sample:
     p, like = len(model.shared), model.precision
-    patterns = new_patterns(model.shared, p, products)
+    patterns = new_patterns(model.shared, p, squares, products)
     recent = by_precision(like, _the_same, _narrower)(like, patterns)
     values, work = real_array(like, (RUN * p + 1,)), real_array(like, (3, RUN * max(p, 3) + 1))
     return Sample(new_stream(), values, real_array(like, (RUN,)), work, patterns, recent)
@@ -104,7 +106,7 @@ def _draw_subjects(model: Model, group: int, sample: Sample, subjects: int, visi
         sample.last[subject] = zero_like(sample.last) + (visits - 1)
 
 
-@step
+@inline
 def draw_group(model: Model, group: int, sample: Sample) -> None:
     """Draw one group's subjects from the ``Model``, and leave their sums in its ``patterns``."""
     values, recent, random = sample.values, sample.recent, len(model.cutoffs) > 0
@@ -126,7 +128,7 @@ def draw_group(model: Model, group: int, sample: Sample) -> None:
 
 @serial
 def _one_sample(model: Model, key: Key, replication: int, out: Reals) -> None:
-    (groups, p), sample = model.sizes.shape, new_sample(model, False)
+    (groups, p), sample = model.sizes.shape, new_sample(model, squares=False, products=False)
     start_block(sample, key, replication // LANES)
     lane, row, values = replication % LANES, 0, sample.values
     for group in range(groups):

@@ -70,7 +70,6 @@ def fill_halves(stream: LaneArray, out: LaneArray, count: int) -> None:
 @step
 def fill_normals(stream: LaneArray, out: LaneArray, count: int) -> None:
     """As ``generator.fill_normals``. They reach 6.6 standard deviations."""
-    # Three short loops overlap their iterations, where one long one would wait on itself.
     fill_halves(stream, out, count)
     for at in range(0, count, 2):
         out[at] = _exponential(to_bits(out[at]))

@@ -87,7 +87,7 @@ def _run(
         float_array((k * (k - 1) // 2,)),
     )
     running = with_running_sums(histograms, counts, sums)
-    sample, tally = new_sample(model, False), _named(running, comparisons)
+    sample, tally = new_sample(model, squares=True, products=False), _named(running, comparisons)
     _run_blocks(model, comparisons, key, start, stop, sample, groups, tally)
     flush_sums(running.sums, sums)
 
@@ -191,7 +191,7 @@ def _run_blocks(
                     groups.means, comparisons.profiles, groups.weights, size
                 )
             for index in range(criticals):
-                critical = critical_at(comparisons.criticals[family, index], df)
+                critical = critical_at(comparisons.criticals[family, index], df, groups.means)
                 tally.covered[family, index] += count_lanes(
                     live & (centred * precision <= critical)
                 )

@@ -20,10 +20,19 @@ from mckernels.simd.lanes import (
     to_bits,
     where,
 )
+from mckernels.simd.precision import rounded_like, zero_like
 from mckernels.tallies import Tally
 
 _LOWEST = 2.0 ** (FIRST_BIN // 512 - 1023)
 _HIGHEST = _LOWEST * 2.0 ** (BINS // 512) * (1 - 2.0**-53)
+
+
+@inline
+def is_among(method: int, methods: Integers) -> bool:
+    found = False
+    for one in methods:
+        found |= one == method
+    return found
 
 
 @inline
@@ -61,7 +70,7 @@ def _add_to_sum(running: LaneArray, power: int, value: Floats) -> None:
 @inline
 def add_moments(running: LaneArray, value: Floats, live: Mask) -> None:
     """Add a value of order 1, and its square, to ``running[power, (2^-24ths, units)]``."""
-    value = where(live, minimum(maximum(value, -(2.0**24)), 2.0**24), 0.0)
+    value = floats(where(live, minimum(maximum(value, -(2.0**24)), 2.0**24), 0.0))
     _add_to_sum(running, 0, value)
     _add_to_sum(running, 1, value * value)
 
@@ -85,11 +94,11 @@ def flush_sums(running: LaneArray, sums: Integers) -> None:
 
 
 @inline
-def critical_at(by_df: Floats, df: Floats) -> Floats:
+def critical_at(by_df: Reals, df: Floats, like: LaneArray) -> Floats:
     """Each lane's entry of a table with one column for each df, or one column for all."""
     if len(by_df) == 1:
-        return floats(by_df[0])
-    return look_up(by_df, maximum(df, 0.0))
+        return zero_like(like) + by_df[0]
+    return rounded_like(like, look_up(by_df, floats(maximum(df, 0.0))))
 
 
 @step

@@ -3,7 +3,17 @@
 import numpy as np
 
 from mckernels import samples, tallies, trial_fits
-from mckernels.inputs import DF_GRID, LANES, ArmComparisons, Draws, Integers, Key, Model, Reals
+from mckernels.inputs import (
+    DF_GRID,
+    LANES,
+    WITHIN_SUBJECTS,
+    ArmComparisons,
+    Draws,
+    Integers,
+    Key,
+    Model,
+    Reals,
+)
 from mckernels.samples import Sample, draw_group, new_sample, start_block
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import allocator, inline, serial, step
@@ -26,6 +36,7 @@ from mckernels.tallying import (
     blocks,
     critical_on_grid,
     flush_sums,
+    is_among,
     live_lanes,
     with_running_sums,
 )
@@ -70,7 +81,8 @@ def _run(
     sums: Integers,
 ) -> None:
     (k, p), running = model.sizes.shape, with_running_sums(histograms, counts, sums)
-    sample, summaries = new_sample(model, True), trial_fits.new_summaries(k, p)
+    sample = new_sample(model, is_among(WITHIN_SUBJECTS, comparisons.methods), products=True)
+    summaries = trial_fits.new_summaries(k, p)
     found, rejected = float_array((len(comparisons.methods), k - 1, 3)), float_array((k - 1,))
     tally = _named(running, comparisons)
     _run_blocks(model, comparisons, key, start, stop, sample, summaries, found, rejected, tally)

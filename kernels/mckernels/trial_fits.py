@@ -14,6 +14,7 @@ from mckernels.patterns import Patterns, count_visits, helmert_means
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, where
+from mckernels.tallying import is_among
 
 ESTIMATE, VARIANCE, DF = range(3)
 
@@ -80,21 +81,13 @@ def _add_change(patterns: Patterns, arm: int, mu: Reals, work: LaneArray, out: C
     out.estimates[arm], out.factors[arm] = change, factor
 
 
-@inline
-def _has(methods: Integers, method: int) -> bool:
-    found = False
-    for one in methods:
-        found |= one == method
-    return found
-
-
 @step
 def add_arm(patterns: Patterns, arm: int, mu: Reals, methods: Integers, out: Summaries) -> None:
-    if _has(methods, LOCF):
+    if is_among(LOCF, methods):
         _carry_forward(patterns, arm, mu, out.carried_forward)
-    if _has(methods, WITHIN_SUBJECTS):
+    if is_among(WITHIN_SUBJECTS, methods):
         _add_change(patterns, arm, mu, out.regressions.work, out.changes)
-    if _has(methods, MMRM) or _has(methods, ANCOVA):
+    if is_among(MMRM, methods) or is_among(ANCOVA, methods):
         mmrm.add_group(patterns, arm, mu, out.attendance)
 
 

@@ -61,7 +61,11 @@ def _designs(table: pd.DataFrame) -> pd.DataFrame:
 
 def _complete_sample(first: Any, seed: int) -> Reals:
     grid = {name: getattr(first, name) for name in _SCENARIO}
-    planned = plan.make(config.load({"study": "intervals", "seed": seed, "grid": grid}))
+    planned = plan.make(
+        config.load(
+            {"study": "intervals", "seed": seed, "grid": grid, "options": {"precision": "single"}}
+        )
+    )
     scenario: Any = planned.scenario(planned.cells[0])
     return scenario.population.sample(planned.key(planned.cells[0]), 0)[0]
 

@@ -28,3 +28,14 @@ def by_precision(typing_context: Any, array: Any, double: Any, single: Any) -> A
         return values[1 if chosen is double else 2]
 
     return chosen(array, double, single), lower
+
+
+@intrinsic
+def rounded_like(typing_context: Any, array: Any, value: Any) -> Any:
+    """Lanes in the array's precision."""
+    kind = real_lanes(array.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+        return context.cast(builder, values[1], value, kind)
+
+    return kind(array, value), lower
