@@ -1,78 +1,35 @@
 """MaxT and T2Max against mvtnorm, SciPy and the full simulation. All on one core."""
 
-import functools
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import mcengine
-from benchmarks import tools
+from benchmarks import tail_grid, tools
 from mcengine import MaxT, T2Max, shipped
 from mcengine.bench.timing import best_seconds
-from mcengine.distributions.correlation import structured
-from mcengine.distributions.distribution import Distribution
-from mcengine.distributions.maxt import MaxTLaw
-from mcengine.report.blocks import Block, Heading, Paragraph, Table
-
-_RTOL, _SEEDS = 1e-3, 20
-_POINTS = (25_000, 100_000, 400_000)
-_CASES: dict[str, tuple[Callable[[], MaxTLaw], float]] = {
-    "AR(1) 0.7, m = 20, df 20, t = 3.3": (lambda: MaxTLaw(structured("ar1", 20, 0.7), 20), 3.3),
-    "Tukey, 8 unequal groups, df 110, t = 3.1": (
-        lambda: MaxTLaw.between_groups(
-            np.array([10, 12, 15, 20, 8, 30, 9, 14]), "pairwise", 110, "two-sided"
-        ),
-        3.1,
-    ),
-}
-
-
-def _repeated(job: Callable[[int], Any], seeds: int) -> list[float]:
-    began = time.perf_counter()
-    values = [float(job(seed)) for seed in range(seeds)]
-    return [(time.perf_counter() - began) / seeds, *values]
-
-
-def _seconds_to_reach(error: float, runs: list[list[float]]) -> float:
-    """From runs of growing size, by a power law fitted to their observed spreads."""
-    seconds, spreads = np.log([[run[0], np.std(run[1:], ddof=1)] for run in runs]).T
-    slope = min(np.polyfit(seconds, spreads, 1)[0], -0.5)  # no worse than plain Monte Carlo
-    return float(np.exp(seconds.mean() + (np.log(error) - spreads.mean()) / slope))
-
-
-def _scipy(law: MaxTLaw, t: float, points: int, seed: int) -> float:
-    box = np.full(len(law.corr), t)
-    return 1 - stats.multivariate_t.cdf(
-        box, shape=law.corr, df=law.df, lower_limit=-box, maxpts=points, random_state=seed
-    )
-
-
-def tail_times(name: str) -> dict[str, float]:
-    make, t = _CASES[name]
-    law = make()
-    Distribution(law).sf(t)
-    seconds, *values = _repeated(
-        lambda seed: Distribution(make()).sf(t, rtol=_RTOL, seed=seed), 200
-    )
-    found = {"error": float(np.std(values, ddof=1)), "mcengine": seconds}
-    if tools.has_r("mvtnorm"):
-        np.savetxt("corr.txt", law.corr)
-        runs = [tools.r("pmvt", "corr.txt", law.df, t, points, _SEEDS) for points in _POINTS]
-        found["mvtnorm"] = _seconds_to_reach(found["error"], runs)
-    if name.startswith("AR"):  # SciPy's rule needs a matrix of full rank
-        runs = [_repeated(functools.partial(_scipy, law, t, points), _SEEDS) for points in _POINTS]
-        found["SciPy"] = _seconds_to_reach(found["error"], runs)
-    return found
+from mcengine.report.blocks import Block, Heading, Paragraph
 
 
 def dunnett_time() -> list[float]:
     found = MaxT.dunnett([10] * 7, 63).isf(0.05)
-    seconds = _repeated(lambda _: MaxT.dunnett([10] * 7, 63).isf(0.05), 200)[0]
+    seconds = best_seconds({"isf": lambda: MaxT.dunnett([10] * 7, 63).isf(0.05)}, 50)["isf"]
     return [seconds, found.value, found.error]
+
+
+def tukey_times() -> list[float]:
+    """All 190 p-values of 20 unequal groups at once, and the slowest of them alone."""
+    rng = np.random.default_rng(1)
+    sizes = rng.integers(8, 31, 20)
+    means, (first, second) = rng.normal(0, 0.4, 20), np.triu_indices(20, 1)
+    t = abs(means[first] - means[second]) / np.sqrt(1 / sizes[first] + 1 / sizes[second])
+
+    def seconds(thresholds: Any) -> float:
+        return best_seconds({"sf": lambda: MaxT.tukey(sizes, 300).sf(thresholds)}, 1)["sf"]
+
+    return [min(seconds(t), seconds(t)), max(map(seconds, np.sort(t)[::10]))]
 
 
 def table_times() -> dict[str, float]:
@@ -98,24 +55,6 @@ def table_times() -> dict[str, float]:
 
 
 def measure(headline: dict[str, str]) -> list[Block]:
-    rows, ratios = [], []
-    for name in _CASES:
-        found = tools.call(tail_times, name, **tools.ONE_CORE)[0]
-        rows.append([name, f"{found['error']:.1e}", f"{found['mcengine'] * 1e3:.0f}"])
-        for peer in ("mvtnorm", "SciPy"):
-            measured = (
-                [f"{found[peer] * 1e3:,.0f}", f"{found[peer] / found['mcengine']:.0f}"]
-                if peer in found
-                else []
-            )
-            rows[-1] += measured or ["", ""]
-        ratios.append(rows[-1][4])
-    caption = (
-        "Milliseconds to a tail probability with the same standard error, taken from the spread "
-        "over seeds. The peers' times are read off a power law through three sizes, 20 seeds "
-        "each."
-    )
-    header = ["", "error", "mcengine", "pmvt", "ratio", "SciPy", "ratio"]
     seconds, value, error = tools.call(dunnett_time, **tools.ONE_CORE)[0]
     dunnett = (
         f"Dunnett's critical value for 6 comparisons takes {seconds * 1e3:.2f} ms, with an error "
@@ -128,9 +67,6 @@ def measure(headline: dict[str, str]) -> list[Block]:
             f"qmvt takes {peer * 1e3:.0f} ms, {peer / seconds:.0f} times as long, with an error "
             f"of {spread:.0e}."
         )
-        headline["A max-t p-value to the same error, against mvtnorm, in two cases"] = (
-            f"{ratios[0]}× and {ratios[1]}×"
-        )
         headline["A Dunnett critical value, against mvtnorm"] = f"{peer / seconds:.0f}×"
     else:
         dunnett += tools.no_r("mvtnorm")
@@ -141,9 +77,15 @@ def measure(headline: dict[str, str]) -> list[Block]:
         f"{times['full']:.1f} s here, {times['full'] / times['T2Max']:.0f} times as long, or "
         f"{times['full'] / 3 / times['T2Max']:.0f} times for one of its three σ²."
     )
+    together, slowest = tools.call(tukey_times, **tools.ONE_CORE)[0]
+    many = (
+        f"Tukey's 190 p-values for 20 unequal groups take {together:.2f} s together. That is "
+        f"{together / slowest:.1f} times as long as the slowest alone, of every tenth in order."
+    )
     return [
         Heading("Distributions"),
-        Table(caption, header, rows),
+        *tail_grid.measure(headline),
+        Paragraph(many),
         Paragraph(dunnett),
         Paragraph(t2max),
     ]

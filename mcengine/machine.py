@@ -14,6 +14,12 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def threads() -> int:
+    """For work that has no setting of its own. Numba's variable can narrow it."""
+    asked = os.environ.get("NUMBA_NUM_THREADS", "")
+    return min(cores(), int(asked)) if asked.isdigit() and int(asked) else cores()
+
+
 def threads_worth_using(nanoseconds: float, available: int) -> int:
     """Waking threads costs about a millisecond, so short work is done without them."""
     return available if nanoseconds > 1e7 else 1

@@ -27,6 +27,7 @@ LAYERS = [
     {
         "code_pages",
         "errors",
+        "progress",
         "quiet",
         "limits",
         "files",

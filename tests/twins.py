@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 from scipy.linalg import helmert
 
 LANES, RUN = 16, 20
@@ -359,3 +359,36 @@ def trial(arms, method, inference):
     y = {"mmrm": values[:, 1:], "ancova": values[:, -1:], "locf": last[:, None]}[method]
     contrasts = np.eye(k + 1)[1:k] - np.eye(k + 1)[0]
     return [monotone_mmrm(x, y, weights, inference or "satterthwaite") for weights in contrasts]
+
+
+def lattice_sums(box, vector, points, key):
+    """Genz's integrand inside and outside the box, added up over the points for each shift."""
+    columns, index = len(vector), np.arange(points)[:, None]
+    shifts = Stream(key, points).uniforms(columns + 1)
+
+    def coordinate(multiplier, shift):
+        return (index * multiplier / points + shift + 0.5) % 1 - 0.5
+
+    inside, outside, limit = np.ones((points, LANES)), 0, box.threshold
+    if np.isfinite(box.df):
+        u = coordinate(1, shifts[columns]) + 0.5
+        s = np.exp(box.log_centre + box.log_spread * special.logit(u))
+        inside = stats.chi.pdf(s, box.df, scale=box.df**-0.5) * s * box.log_spread / (u * (1 - u))
+        limit = limit * s
+    z = np.zeros((points, LANES, columns))
+    for column, tilt in enumerate(box.tilts):
+        low, high = -np.inf, np.inf
+        for row in box.factor[box.starts[column] : box.starts[column + 1]]:
+            ends = [
+                (end - z @ row) / row[column] - tilt
+                for end in (-np.inf if box.signed else -limit, limit)
+            ]
+            low, high = np.maximum(low, np.minimum(*ends)), np.minimum(high, np.maximum(*ends))
+        chance = np.maximum(special.ndtr(high) - special.ndtr(low), 0)
+        inside, outside = inside * chance, outside + inside * (1 - chance)
+        if column < columns - 1:
+            u = abs(coordinate(vector[column + int(np.isfinite(box.df))], shifts[column]))
+            u *= 2 if column or box.signed else 1
+            z[..., column] = tilt + np.clip(special.ndtri(special.ndtr(low) + u * chance), -38, 38)
+            inside = inside * np.exp(tilt * tilt / 2 - tilt * z[..., column])
+    return [inside.sum(axis=0), outside.sum(axis=0)]

@@ -104,6 +104,23 @@ class ArmComparisons(NamedTuple):
     record: Reals  # empty, or room for each replication's own results
 
 
+class Box(NamedTuple):
+    """That every (factor z)_i is below threshold × s, or if not ``signed`` within ± that.
+
+    z is standard normal, and s² a chi-square over its df.
+    """
+
+    factor: Reals  # [statistic, column], sorted by the last column that is not 0
+    starts: Integers  # [column + 1]: the first statistic that ends in each column
+    tilts: Reals  # [column]: z is drawn about these means; they serve only the chance inside
+    signed: bool
+    threshold: float
+    df: float
+    log_centre: float  # of the logistic law that log s is drawn from
+    log_spread: float
+    log_constant: float  # the log of the true density of log s, at 0
+
+
 class Events(NamedTuple):
     """Statistics |Az|² / (v/df), for z standard normal and v chi-square.
 

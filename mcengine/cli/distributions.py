@@ -36,7 +36,7 @@ Family = Annotated[str | None, Option(help="t2max: pairwise (the default) or con
 File = Annotated[Path | None, Option(help="corr: a correlation matrix, as text.", readable=False)]
 Df = Annotated[float | None, Option(help="The error df, or inf. By default, from sizes or counts.")]
 Alternative = Annotated[str | None, Option(help="two-sided (the default), greater or less.")]
-Method = Annotated[str, Option(help="auto, quadrature, union, radius, improved or naive.")]
+Method = Annotated[str, Option(help="auto, quadrature, lattice, union, radius, improved or naive.")]
 Rtol = Annotated[float, Option(help="The relative error to reach.")]
 Seed = Annotated[int, Option(help="For a simulated value.")]
 
@@ -152,6 +152,8 @@ def pvalue(
 ) -> None:
     """Adjust a statistic's p-value for the whole family."""
     law = _Design(design, sizes, counts, p, k, family, file, df, alternative).law()
+    if design.strip().casefold() == "t2max" and min(statistic) < 0:
+        raise SettingError("STATISTIC", "T² cannot be negative. Give the square, not T.")
     side = (alternative or "").strip().casefold()
     t = [
         value if side == "greater" else -value if side == "less" else abs(value)

@@ -86,6 +86,7 @@ def _send_messages_to_stderr() -> None:
     for name in ("mcengine", "mckernels"):
         logging.getLogger(name).handlers = [Stderr()]
         logging.getLogger(name).setLevel(logging.INFO)
+    logging.getLogger("mcengine.progress").setLevel(logging.DEBUG)  # for a batch job's log
     warnings.showwarning = lambda message, *rest, **more: say(f"Warning: {message}")
 
 

@@ -49,8 +49,7 @@ def reproduce(
     files.check_folder(output / "report.html")
 
     def run(plan: Any) -> Any:
-        with console.progress(plan.header.title or plan.kind.name) as progress:
-            return runner.run(plan, threads=threads, progress=progress)
+        return runner.run(plan, threads=threads)
 
     done = []
     for name in names:

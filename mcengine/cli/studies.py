@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from mcengine import progress
 from mcengine.cli import console, options
 from mcengine.cli.options import ConfigFile, Format, Overrides, Threads
 
@@ -43,7 +44,7 @@ def _dry_run(plan: "Plan", threads: int | None) -> None:
     caption = f"{len(plan.cells):,} scenario(s) of {plan.header.replications:,} replications"
     caption += f"; the first {_MOST_LISTED}:" if len(plan.cells) > _MOST_LISTED else ":"
     print(text.terminal([Table(caption, plan.columns, rows, len(plan.columns))]), flush=True)
-    time = console.duration(run_time.seconds(plan, threads))
+    time = progress.duration(run_time.seconds(plan, threads))
     print(
         f"Estimated time on this machine: {'at most ' if plan.header.target_mcse else ''}about "
         f"{time}."
@@ -78,8 +79,8 @@ def run(
     from mcengine.engine import runner
     from mcengine.results import Results
 
-    with console.progress(plan.kind.name) as progress:
-        record = runner.run(plan, output, threads, overwrite, scheduler, progress)
+    with progress.display(delay=0):
+        record = runner.run(plan, output, threads, overwrite, scheduler)
     sys.stdout.write(Results(record).show(format))
     console.say(f"Saved to {output}." if output else "Not saved: -o FILE.h5 keeps the results.")
 

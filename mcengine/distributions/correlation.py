@@ -1,11 +1,12 @@
 """Correlation and covariance matrices: making them, checking them, and finding their structure."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from mcengine import limits
-from mcengine.errors import SettingError
+from mcengine.errors import SettingError, warn_of_imprecision
 from mckernels.inputs import Reals
 
 _NOISE = 1e-9  # what rounding may leave in a matrix that is right
@@ -21,7 +22,7 @@ def lowest_rho(structure: str, size: int) -> float:
     return -1 / (size - 1) if structure == "cs" and size > 1 else -1.0
 
 
-def checked_symmetric(given: Any, key: str) -> Reals:
+def _checked_square(given: Any, key: str) -> Reals:
     try:
         limits.check(key, len(given), limits.COMPARISONS, "rows")
         matrix = np.array(given, dtype=float)
@@ -34,35 +35,74 @@ def checked_symmetric(given: Any, key: str) -> Reals:
     if not np.isfinite(matrix).all():
         row, column = np.argwhere(~np.isfinite(matrix))[0] + 1
         raise SettingError(key, f"row {row}, column {column} is not a finite number.")
-    if (uneven := abs(matrix - matrix.T) > _NOISE * abs(matrix).max()).any():
+    return matrix
+
+
+def checked_symmetric(given: Any, key: str, noise: float = _NOISE) -> Reals:
+    matrix = _checked_square(given, key)
+    if (uneven := abs(matrix - matrix.T) > noise * abs(matrix).max()).any():
         row, column = np.argwhere(uneven)[0]
         raise SettingError(
             key,
             f"the matrix is not symmetric: row {row + 1}, column {column + 1} is "
-            f"{matrix[row, column]:g}, and its mirror image is {matrix[column, row]:g}.",
+            f"{matrix[row, column]:.12g}, and its mirror image is {matrix[column, row]:.12g}.",
         )
     return (matrix + matrix.T) / 2
 
 
-def checked_correlation(given: Any, key: str = "corr") -> Reals:
-    matrix = checked_symmetric(given, key)
-    if (wrong := abs(np.diag(matrix) - 1) > _NOISE).any():
-        row = int(wrong.argmax())
-        raise SettingError(
-            key,
-            f"the diagonal holds {matrix[row, row]:g} in row {row + 1}, not 1. "
-            "Scale a covariance matrix to correlations first.",
-        )
+def _last_place(matrix: Reals) -> float:
+    """A unit of the last decimal that the entries have, or of single precision; else the noise."""
+    for decimals in range(2, 9):
+        if abs(matrix - matrix.round(decimals)).max() < 1e-14:
+            return 10.0**-decimals
+    # float32 arithmetic leaves a few units, and such a matrix may have been rounded as well.
+    if abs(matrix).max() < 2 and (matrix == matrix.astype(np.float32)).all():
+        rounded = [10.0**-at for at in range(2, 6) if abs(matrix - matrix.round(at)).max() < 1e-7]
+        return max([5e-7, *rounded])
+    return _NOISE
+
+
+def _is_semidefinite(matrix: Reals) -> bool:
     try:
         np.linalg.cholesky(matrix + _NOISE * np.eye(len(matrix)))
     except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _semidefinite_near(matrix: Reals) -> Reals:
+    values, vectors = np.linalg.eigh(matrix)
+    rows = vectors * np.sqrt(np.maximum(values, 0))
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows @ rows.T
+
+
+def checked_correlation(given: Any, key: str = "corr") -> Reals:
+    """What rounding explains is repaired, with a warning."""
+    written = _checked_square(given, key)
+    place = _last_place(written) * (1 + 1e-6)
+    noise = min(place, 1e-6)  # a coarsely rounded matrix is still symmetric, with ones
+    matrix = checked_symmetric(written, key, noise)
+    if (wrong := abs(np.diag(matrix) - 1) > noise).any():
+        row = int(wrong.argmax())
+        raise SettingError(
+            key,
+            f"the diagonal holds {matrix[row, row]:.12g} in row {row + 1}, not 1. "
+            "Scale a covariance matrix to correlations first.",
+        )
+    np.fill_diagonal(matrix, 1.0)
+    repaired = matrix if _is_semidefinite(matrix) else _semidefinite_near(matrix)
+    if (change := abs(repaired - written).max()) > 3 * place + math.sqrt(len(matrix)) * place / 4:
         raise SettingError(
             key,
             "the matrix is not positive semidefinite: its smallest eigenvalue is "
             f"{np.linalg.eigvalsh(matrix)[0]:.3g}. Check the entries, or give more digits.",
-        ) from None
-    np.fill_diagonal(matrix, 1.0)
-    return np.clip(matrix, -1, 1)
+        )
+    if change > _NOISE:
+        message = f"{key}: the rounded matrix was repaired. The largest change is {change:.2g}."
+        warn_of_imprecision(message, stacklevel=4)
+    np.fill_diagonal(repaired, 1.0)
+    return np.clip(repaired, -1, 1)
 
 
 def without_repeats(corr: Reals, signed: bool) -> Reals:

@@ -8,6 +8,7 @@ from typing import Any
 
 from mcengine import limits
 from mcengine.distributions.bounds import Bounds
+from mcengine.distributions.lattice import Lattice
 from mcengine.errors import SettingError
 from mckernels.inputs import Events
 
@@ -46,6 +47,10 @@ class Law(ABC):
     def integral(self) -> TailIntegral | None:
         """The quadrature, if the structure has one."""
         return self._find_integral()
+
+    @property
+    def lattice(self) -> Lattice | None:
+        return None
 
     @property
     def needs_simulation(self) -> bool:

@@ -11,6 +11,7 @@ from mcengine import limits
 from mcengine.distributions import correlation, events, families, joint_tails, quadrature
 from mcengine.distributions.bounds import Bounds, from_sums
 from mcengine.distributions.distribution import Distribution
+from mcengine.distributions.lattice import Lattice
 from mcengine.distributions.law import Law, TailIntegral, checked_df
 from mcengine.distributions.sampling import one_sf
 from mcengine.errors import SettingError, one_of
@@ -77,6 +78,10 @@ class MaxTLaw(Law):
         if rows is None or self._distinct is not self.corr:
             rows = correlation.factor(self._distinct)
         return events.from_rows(rows, self._signed, self.df)
+
+    @functools.cached_property
+    def lattice(self) -> Lattice:
+        return Lattice(self._distinct, self.df, self._signed)
 
     @functools.cached_property
     def _joint(self) -> joint_tails.Joint:

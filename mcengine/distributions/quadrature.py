@@ -148,7 +148,7 @@ class OverVariance:
         above = math.log1p(spread + self.rank / shape)
         nodes = np.arange(math.floor((centre - spread) / step), math.ceil((centre + above) / step))
         logs = nodes * step - math.log(abs(x))
-        weights = step * np.exp(shape * (logs - np.expm1(logs)) + _log_constant(shape))
+        weights = step * np.exp(shape * (logs - np.expm1(logs)) + log_constant(shape))
         thresholds = np.exp(np.minimum(nodes * step, math.log(_UNDERFLOW)))
         bound = weights * (one_statistic.sf(thresholds, self.rank, math.inf) if x > 0 else 1)
         kept = bound > bound.max() * 1e-13 / self.events
@@ -162,7 +162,7 @@ class OverVariance:
         return with_error(float(terms[:, 0].sum()), float(2 * terms[::2, 1].sum()))
 
 
-def _log_constant(shape: float) -> float:
+def log_constant(shape: float) -> float:
     """log(a^a e^-a / Γ(a)), by Stirling's series where the terms would cancel."""
     if shape < 100:
         return shape * math.log(shape) - shape - math.lgamma(shape)

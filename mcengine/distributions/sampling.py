@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import mckernels
-from mcengine import machine
+from mcengine import machine, progress
 from mcengine.distributions import bounds, integrated_out, one_statistic
 from mcengine.distributions.events import nanoseconds
 from mcengine.distributions.law import Law
@@ -24,7 +24,7 @@ _PILOT = 2048
 _COMMON = 0.3  # a tail probability beyond which the union sampler has lost its lead
 _GROWTH = 32  # the most that one stage may be larger than the one before
 _CALL_NANOSECONDS = 2e8  # Ctrl-C is heard between calls
-_MOST_NANOSECONDS = 2e10  # for one number
+MOST_NANOSECONDS = 2e10  # for one number
 
 
 class Sampled(NamedTuple):
@@ -61,8 +61,12 @@ def from_histograms(histograms: Integers, events: Events, method: str) -> Histog
     positive, negative = sides[method]
     counted = Histogram(positive, negative if events.signed else None)
     if method == "radius":
-        return integrated_out.radius(counted, events.dimension, events.df)
-    return counted if method == "naive" else integrated_out.improved(counted, events.df)
+        return integrated_out.radius(counted, events)
+    return (
+        counted
+        if method == "naive"
+        else integrated_out.improved(counted, events.df, events.m, events.rank)
+    )
 
 
 def from_overlaps(overlaps: Integers, chance: float, s2: float = math.nan) -> tuple[float, float]:
@@ -86,13 +90,13 @@ def from_overlaps(overlaps: Integers, chance: float, s2: float = math.nan) -> tu
 class Sampler:
     """All the draws behind one call. Every threshold sees the same random numbers."""
 
-    def __init__(self, law: Law, seed: int, rtol: float) -> None:
+    def __init__(self, law: Law, seed: object, rtol: float) -> None:
         self.law, events = law, law.events
         self.second_order = functools.cache(functools.partial(law.bounds, order=2))
         self.events, self.rtol, self.key = events, rtol, stream_key(seed, "distribution")
         self.m = events.m
         self.cost = nanoseconds(events)
-        self.most = max(int(_MOST_NANOSECONDS / self.cost), _PILOT)
+        self.most = max(int(MOST_NANOSECONDS / self.cost), _PILOT)
         self._histograms: dict[int, Integers] = {}
         self._overlaps: dict[tuple[float, int], Integers] = {}
 
@@ -100,13 +104,13 @@ class Sampler:
         return self.law.pair_sum(self.second_order(x))
 
     def _add_up(self, simulate: Callable[[Draws], Integers], size: int) -> Integers:
-        threads = machine.threads_worth_using(size * self.cost, machine.cores())
+        threads = machine.threads_worth_using(size * self.cost, machine.threads())
         stride = LANES * threads * math.ceil(_CALL_NANOSECONDS / self.cost / LANES)
-        first, *others = (
+        parts = [
             Draws(self.key, start, min(start + stride, size), threads)
             for start in range(0, size, stride)
-        )
-        return sum(map(simulate, others), start=simulate(first))
+        ]
+        return functools.reduce(np.add, map(simulate, progress.each("Sampling", parts, len(parts))))
 
     def overlaps(self, x: float, size: int) -> Integers:
         if (x, size) not in self._overlaps:
@@ -129,14 +133,16 @@ class Sampler:
         return self._estimator(method, size).sf(x)
 
     def _refine(
-        self, estimate: Callable[[int], tuple[float, float]], rtol: float
+        self, estimate: Callable[[int], tuple[float, float]], rtol: float, smallest: float = 0.0
     ) -> tuple[float, float]:
-        size = _PILOT
+        size, earlier = _PILOT, math.inf
         while True:
             value, error = estimate(size)
-            allowed = rtol * abs(value)
-            if error <= allowed or size >= self.most:
+            allowed = rtol * max(abs(value), math.sqrt(smallest * abs(value)))
+            stuck = size > 1e5 and 0.98 < error / earlier < 1.02  # at the width of the bins
+            if error <= allowed or size >= self.most or stuck:
                 return value, error
+            earlier = error
             needed = min(1.1 * (error / allowed) ** 2, 1e12) if error < 1e6 * allowed else 1e12
             if needed > _GROWTH:  # stop short, so that the last stage is the only large one
                 needed = min(max(needed / _GROWTH, 2), _GROWTH)
@@ -145,7 +151,7 @@ class Sampler:
 
     def _best_method(self, x: float) -> str:
         """The one with the least variance for the time, in a pilot run."""
-        value, error = self._sf(x, "union", _PILOT)
+        value, error = self.pilot(x)
         if value < 0.2 and self.m * one_sf(self.events, x) < 1:
             return "union"
         return "union" if 2 * error**2 < self._sf(x, "radius", _PILOT)[1] ** 2 else "radius"
@@ -153,6 +159,23 @@ class Sampler:
     def sf(self, x: float, method: str) -> Sampled:
         chosen = self._best_method(x) if method == "auto" else method
         return Sampled(*self._refine(lambda size: self._sf(x, chosen, size), self.rtol), chosen)
+
+    def cdf(self, x: float, method: str) -> Sampled:
+        chosen = "radius" if method == "auto" else method
+
+        def complement(size: int) -> tuple[float, float]:
+            value, error = self._sf(x, chosen, size)
+            return max(1 - value, 0.0), error
+
+        return Sampled(*self._refine(complement, self.rtol), chosen)
+
+    def pilot(self, x: float) -> tuple[float, float]:
+        """A short run of the union sampler."""
+        return self._sf(x, "union", _PILOT)
+
+    def nanoseconds_for(self, gain: float) -> float:
+        """That the union sampler needs to cut its pilot's error by this factor."""
+        return _PILOT * min(gain, 1e100) ** 2 * self.cost * (gain > 1)
 
     def room_inside_bounds(self, x: float) -> float:
         """Roughly how far the answer is from its third-order bounds, which are slow to compute."""
@@ -163,12 +186,13 @@ class Sampler:
         return float(min(value - rough.kwerel3_lower, rough.kwerel3_upper - value))
 
     def isf(self, alpha: float, method: str, rtol: float) -> Sampled:
+        smallest = float(self.events.signed)  # near 0, the error of t is to be absolute
         if method == "union" or (method == "auto" and alpha <= _COMMON):
             search = _UnionSearch(self, alpha)
             if method == "union" or alpha < 0.15 or self._best_method(search.x) == "union":
-                return Sampled(*self._refine(search.step, rtol), "union")
+                return Sampled(*self._refine(search.step, rtol, smallest), "union")
         chosen = "radius" if method == "auto" else method
-        found = self._refine(lambda size: self._estimator(chosen, size).isf(alpha), rtol)
+        found = self._refine(lambda size: self._estimator(chosen, size).isf(alpha), rtol, smallest)
         return Sampled(*found, chosen)
 
 

@@ -5,11 +5,10 @@ import datetime
 import logging
 import time
 from collections import deque
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mcengine import machine
+from mcengine import machine, progress
 from mcengine.engine import cluster, resume, storage
 from mcengine.engine.job import Job
 from mcengine.engine.plan import Plan
@@ -22,8 +21,6 @@ log = logging.getLogger("mcengine")
 
 CHECKPOINT_SECONDS = 3.0
 _WORK_PER_CHECKPOINT = 50  # a large file is saved less often, to keep its cost near 2%
-
-Progress = Callable[[float, float], None]  # the work done, and the work in all
 
 
 class Run:
@@ -72,7 +69,7 @@ class Run:
         left = 0 if job.finished else self.plan.header.replications - job.saved.replications
         return left * job.cell.weight
 
-    def work(self, workers: Workers, progress: Progress) -> None:
+    def work(self, workers: Workers, report: progress.Report) -> None:
         """Tallies are folded in the order issued, so a scenario's is always its first n."""
         ready = deque(job for job in self.jobs if not job.finished)
         flying: deque[tuple[Job, int, Pending]] = deque()
@@ -91,7 +88,7 @@ class Run:
                 done += self._work_left(job)
                 self._fold(job, size, outcome, ready)
                 done -= self._work_left(job)
-                progress(done, total)
+                report(done, total)
             if self.output and time.monotonic() > self.next_checkpoint:
                 self.save()
 
@@ -112,7 +109,6 @@ def run(
     threads: int | None = None,
     overwrite: bool = False,
     client: Any = None,
-    progress: Progress = lambda done, total: None,
 ) -> Record:
     with contextlib.ExitStack() as stack:
         workers: Workers = Local(checked_threads(threads))
@@ -125,7 +121,8 @@ def run(
         if output:
             current.save()
         try:
-            current.work(workers, progress)
+            with progress.tracking(plan.header.title or plan.kind.name) as report:
+                current.work(workers, report)
         except BaseException:
             if output:
                 with contextlib.suppress(RunError):  # the first failure is the one to report

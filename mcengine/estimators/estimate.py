@@ -16,7 +16,7 @@ class Estimate:
     error
         The standard error of a simulated value, or the error estimate of a quadrature.
     method
-        How it was computed: exact, quadrature, union, radius, improved or naive.
+        How it was computed: exact, quadrature, lattice, union, radius, improved or naive.
     """
 
     value: Any

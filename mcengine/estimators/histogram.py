@@ -9,6 +9,8 @@ import numpy as np
 from mcengine.estimators.moments import proportion
 from mckernels.inputs import BIN_SHIFT, FIRST_BIN, Integers, Reals
 
+_LARGEST = 2.0**40
+
 
 def _edge(bins: Integers) -> Reals:
     return np.where(bins > 0, ((bins + FIRST_BIN) << BIN_SHIFT).view(np.float64), 0.0)
@@ -30,7 +32,11 @@ class Histogram:
 
     def sf(self, x: float) -> tuple[float, float]:
         above = np.clip((self.upper - x) / (self.upper - self.lower), 0, 1)
-        return proportion(float(above @ self.counts), self.size)
+        value, error = proportion(float(above @ self.counts), self.size)
+        # The end bins take in whatever lies beyond them.
+        near, far = (pick(abs(self.lower), abs(self.upper)) for pick in (np.minimum, np.maximum))
+        vague = (near == 0) & (abs(x) < far) | (far >= _LARGEST) & (abs(x) > near)
+        return value, max(error, float(vague @ self.counts) / max(self.size, 1))
 
     def _value_of_rank(self, rank: float) -> float:
         index = min(int(np.searchsorted(self._cumulative, rank)), len(self.counts) - 1)
@@ -52,6 +58,9 @@ class Multiplier(NamedTuple):
     """A positive random factor. Its ``sf`` is as good as 1 below ``span``, and 0 above."""
 
     sf: Callable[[Reals], Reals]
+    beyond: Callable[
+        [float, int], float
+    ]  # the most that values too rare for so many draws can add at x
     span: tuple[float, float] = (0.0, math.inf)
 
 
@@ -64,17 +73,29 @@ class Smoothed:
         widths = histogram.upper - histogram.lower
         self.values = (histogram.lower[:, None] + np.outer(widths, steps)).ravel()
         self.weights = np.repeat(histogram.counts / (points * max(histogram.size, 1)), points)
+        # Merging the bins in pairs would move each this far, and shows what binning has cost.
+        parity = np.round(histogram.lower / widths) % 2
+        self.merging = np.repeat(widths * (0.5 - parity), points)
 
-    def sf(self, x: float) -> tuple[float, float]:
-        needed = x / self.values
+    def _chances(self, x: float, values: Reals) -> Reals:
+        needed = x / np.where(values == 0, 1e-100, values)
         low, high = self.multiplier.span
         chances = (needed <= low).astype(float)
         uncertain = (needed > low) & (needed < high)
         chances[uncertain] = self.multiplier.sf(needed[uncertain])
-        chances = np.where(self.values < 0, 1 - chances, chances)
+        return np.where(self.values < 0, 1 - chances, chances)
+
+    def _mean(self, x: float) -> float:
+        return float(self._chances(x, self.values) @ self.weights)
+
+    def sf(self, x: float) -> tuple[float, float]:
+        """The error is the largest of three: sampling, binning, and values not yet seen."""
+        chances, size = self._chances(x, self.values), max(self.histogram.size, 1)
         mean = float(chances @ self.weights)
-        variance = float((chances - mean) ** 2 @ self.weights)
-        return mean, math.sqrt(variance / max(self.histogram.size - 1, 1))
+        sampling = math.sqrt(float((chances - mean) ** 2 @ self.weights) / max(size - 1, 1))
+        binning = abs(float(self._chances(x, self.values + self.merging) @ self.weights) - mean)
+        unseen = max(self.multiplier.beyond(x, size), mean / size) / 2
+        return mean, max(sampling, binning, unseen)
 
     def isf(self, alpha: float) -> tuple[float, float]:
         """Newton's method on log P against a logarithmic x, kept inside a bracket."""
@@ -84,11 +105,11 @@ class Smoothed:
         y, low, high = math.asinh(self.histogram.isf(alpha)[0] / unit), -600.0, 600.0
         for _ in range(100):
             x = unit * math.sinh(y)
-            (chance, error), (further, _) = self.sf(x), self.sf(unit * math.sinh(y + 1e-5))
+            chance, further = self._mean(x), self._mean(unit * math.sinh(y + 1e-5))
             slope = (chance - further) / 1e-5
             step = math.log(chance / alpha) * chance / slope if slope > 0 else math.inf
             if abs(step) < 1e-4:  # what is left is of the order of its square
-                return unit * math.sinh(y + step), error / slope * math.hypot(x, unit)
+                return unit * math.sinh(y + step), self.sf(x)[1] / slope * math.hypot(x, unit)
             low, high = (y, high) if chance > alpha else (low, y)
             y = y + step if low < y + step < high else (low + high) / 2
         return x, math.nan

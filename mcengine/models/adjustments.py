@@ -41,13 +41,8 @@ def scaled(adjustment: Adjustment, factor: float) -> Adjustment:
     return Adjustment(critical, lambda t: adjustment.pvalues(t / factor))
 
 
-def _tolerance(t: Reals) -> float:
-    """Many p-values get fewer digits each, so that together they take about the same time."""
-    return 1e-3 * math.sqrt(max(len(t) / 20, 1))
-
-
 def by_max_t(law: Distribution) -> Adjustment:
-    return Adjustment(law.isf, lambda t: law.sf(t, rtol=_tolerance(t)))
+    return Adjustment(law.isf, law.sf)
 
 
 def by_t2max(law: Distribution) -> Adjustment:
@@ -56,23 +51,27 @@ def by_t2max(law: Distribution) -> Adjustment:
         root = math.sqrt(square.value)
         return Estimate(root, square.error / (2 * root), square.method)
 
-    return Adjustment(critical, lambda t: law.sf(t**2, rtol=_tolerance(t)))
+    return Adjustment(critical, lambda t: law.sf(t**2))
 
 
-def exact_max_t(between: Reals, contrasts: Reals, covariances: Reals, df: float) -> Adjustment:
+def exact_max_t(
+    between: Reals, contrasts: Reals, covariances: Reals, df: float, auto: str = "auto"
+) -> Adjustment:
     """For every row of weights on the groups, crossed with every contrast between visits."""
     helmert = design.helmert(contrasts.shape[1])
     roots = contrasts @ helmert.T @ np.linalg.cholesky(helmert @ covariances @ helmert.T)
     rows = np.einsum("ag,gcz->acgz", between, roots).reshape(len(between) * len(contrasts), -1)
     # Third-order bounds would cost seconds for each small p-value.
-    return by_max_t(Distribution(MaxTLaw.from_rows(rows, df, highest_order=2)))
+    return by_max_t(Distribution(MaxTLaw.from_rows(rows, df, highest_order=2), auto))
 
 
-def between_visits(adjust: str, contrasts: Reals, covariance: Reals, df: float) -> Adjustment:
+def between_visits(
+    adjust: str, contrasts: Reals, covariance: Reals, df: float, auto: str = "auto"
+) -> Adjustment:
     """For one group, whose means have this covariance."""
     m, p = contrasts.shape
     if adjust == "maxt":
-        return exact_max_t(np.ones((1, 1)), contrasts, covariance[None], df)
+        return exact_max_t(np.ones((1, 1)), contrasts, covariance[None], df, auto)
     if adjust == "tukey":
         return by_max_t(MaxT.tukey(np.ones(p), df))
     return by_formula(p - 1, df) if adjust == "scheffe" else by_formula(1, df, tests=m)

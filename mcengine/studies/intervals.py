@@ -73,7 +73,9 @@ def _criticals(
     def critical(df: float) -> float:
         if not adjust:
             return one_statistic.isf(alpha, p - 1, df) / (p - 1)
-        return adjustments.between_visits(adjust, weights, covariance, df).critical(alpha).value
+        # Saved tallies count against this very value, so it keeps its first method.
+        adjustment = adjustments.between_visits(adjust, weights, covariance, df, auto="samplers")
+        return adjustment.critical(alpha).value
 
     if method == "ml" or not most_df:
         undefined = (method, adjust) == ("ml", "maxt")

@@ -144,7 +144,10 @@ class T2MaxScenario(RepeatedScenario):
                 estimators["naive"] = Histogram(counted.studentised[index])
             if "improved" in self.methods:
                 estimators["improved"] = integrated_out.improved(
-                    Histogram(counted.known_variance[index]), self.df
+                    Histogram(counted.known_variance[index]),
+                    self.df,
+                    self.pair_counts[family],
+                    self.counts.shape[1] - 1,
                 )
             for level in self.options.level:
                 found: dict[tuple[str, str], tuple[float, float]] = {

@@ -148,9 +148,8 @@ def test_shifting_shuffling_and_renaming_change_nothing(method, adjust):
 @pytest.mark.parametrize("control", [None, "b"])
 @pytest.mark.slow
 def test_simultaneous_coverage_with_unequal_groups_and_gaps(control, monkeypatch):
-    for method in ("isf", "sf"):  # fewer digits, so that a thousand analyses are quick
-        monkeypatch.setattr(getattr(Distribution, method), "__defaults__", ("auto", 0.01, 0))
-    monkeypatch.setattr("mcengine.models.adjustments._tolerance", lambda t: 0.5)
+    for method, rtol in (("isf", 0.01), ("sf", 0.5)):  # so that a thousand analyses are quick
+        monkeypatch.setattr(getattr(Distribution, method), "__defaults__", ("auto", rtol, 0))
     size, covered, profiles = 1000, 0, 0
     for seed in range(size):
         found = analyze(trial(seed, sizes=(7, 12, 20), p=3), control=control)

@@ -1,6 +1,6 @@
-"""Branch-free log, exp, sine and cosine on lanes, good to a few units in the last place.
+"""Branch-free functions on lanes. Log, exp, sine and cosine are good to a few last-place units.
 
-The coefficients are Chebyshev fits on the reduced ranges, highest power first.
+The coefficients are polynomial or rational fits on the reduced ranges, highest power first.
 """
 
 import math
@@ -18,6 +18,7 @@ from mckernels.simd.lanes import (
     maximum,
     minimum,
     polynomial,
+    sqrt,
     to_bits,
     to_singles,
     where,
@@ -47,6 +48,22 @@ _LOG2_SINGLE = (
 )
 _SINE_SINGLE = (-0.00460214921, 0.0796802176, -0.645963478, 1.57079632)
 _COSINE_SINGLE = (-0.0204081584, 0.253598571, -1.23369701, 0.999999972)
+_MILLS_ABOVE = (
+    0.00017443182222711304, 0.002908149495933074, 0.022978370756734545, 0.10832813049930523,
+    0.3207315461526504, 0.5713790851614755, 0.5000000000003992,
+)
+_MILLS_BELOW = (
+    0.0004372356957276406, 0.0072896536434141216, 0.058035312453033935, 0.27883173755599094,
+    0.8606191819062117, 1.6898719634821562, 1.9406427312282883, 1.0,
+)
+_QUANTILE_ABOVE = (
+    0.0024541844196371027, 0.08441988211279565, 0.7719594665550755, 2.6401261209955713,
+    3.6578170991413206, 1.7374623119356565, 9.767500027391198e-11,
+)
+_QUANTILE_BELOW = (
+    0.0020842945555929636, 0.06963605347005647, 0.5943046201916675, 1.8331780084612683,
+    2.2984112313418557, 1.0,
+)
 _HASTINGS = (5.383e-6, 4.88906e-5, 3.80036e-5, 0.0032776263, 0.0211410061, 0.049867347, 1.0)
 # fmt: on
 
@@ -92,6 +109,19 @@ def exp_and_expm1(x: Floats) -> tuple[Floats, Floats]:
     power = from_bits((to_bits(rounded) << 52) + ONE_BITS)
     growth = rest * polynomial(rest, _EXPM1)
     return fma(power, growth, power), fma(power, growth, power - 1.0)
+
+
+@inline
+def mills_factor(x: Floats) -> Floats:
+    """The normal tail beyond x over exp(-x²/2), for x from 0 to 38. To 1e-11 below 8."""
+    return polynomial(x, _MILLS_ABOVE) / polynomial(x, _MILLS_BELOW)
+
+
+@inline
+def normal_quantile(bits: Floats) -> Floats:
+    """The z whose upper tail is 2^-bits, for 1 bit or more. To 1e-9 up to 30 bits."""
+    root = sqrt(bits) - 1.0
+    return polynomial(root, _QUANTILE_ABOVE) / polynomial(root, _QUANTILE_BELOW)
 
 
 @inline

@@ -1,0 +1,197 @@
+"""The chance that a multivariate t lies in a box, by Genz's (1992) separation of variables.
+
+With T = Lz/s and L triangular, each z_j in turn has an interval given the earlier ones. The
+integrand is the product of those intervals' chances, and z_j is put at a quantile of its own
+interval. The quantiles come from a lattice, and each lane adds its own random shift to it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mckernels.generator import new_stream, seed, uniform
+from mckernels.inputs import LANES, Box, Integers, Key, Reals
+from mckernels.simd.arrays import float_array, onwards
+from mckernels.simd.elementary import (
+    ROUNDER,
+    exp_and_expm1,
+    log,
+    mills_factor,
+    minus_log2,
+    normal_quantile,
+)
+from mckernels.simd.jit import inline, serial, step
+from mckernels.simd.lanes import (
+    Floats,
+    LaneArray,
+    absolute,
+    floats,
+    fma,
+    in_lane,
+    maximum,
+    minimum,
+    where,
+)
+
+# Points at once. Each step is a short loop over them, so that their long chains overlap.
+_BATCH = 8
+
+
+class _Batch(NamedTuple):
+    z: LaneArray  # [column, point]
+    ends: LaneArray  # [upper ends..., lower ends...] of the present column's intervals
+    tails: LaneArray  # the normal tail beyond each end's absolute value
+    limits: LaneArray  # t times s
+    inside: LaneArray  # the integrand so far
+    outside: LaneArray  # its complement, with digits of its own
+
+
+def integrate(box: Box, vector: Integers, points: int, key: Key, start: int, stop: int) -> Reals:
+    """The sums over some of the ``points``: [(inside the box, outside it), shift]."""
+    rows, columns = box.factor.shape
+    if (
+        (len(box.starts), len(box.tilts), len(vector)) != (columns + 1, columns, columns)
+        or box.starts[-1] != rows
+        or not 0 <= start <= stop <= points
+    ):
+        raise ValueError("the box's arrays do not fit together")
+    sums = np.zeros((2, LANES))
+    _run(box, vector, points, key, start, stop, sums)
+    return sums
+
+
+@inline
+def _coordinate(multiplier: int, points: int, point: int, shift: Floats) -> Floats:
+    """Between -½ and ½."""
+    place = point * multiplier / points
+    shifted = shift + (place - math.floor(place))
+    return shifted - ((shifted + ROUNDER) - ROUNDER)
+
+
+@inline
+def _draw_scales(
+    box: Box, points: int, first: int, stop: int, shift: Floats, batch: _Batch
+) -> None:
+    """log s has a logistic law here, and a weight corrects that.
+
+    The weight vanishes at both ends, so the integrand is smooth and periodic in this coordinate.
+    """
+    for point in range(_BATCH):
+        limit, weight = floats(box.threshold), floats(1.0)
+        if not math.isinf(box.df):
+            u = minimum(
+                maximum(_coordinate(1, points, first + point, shift) + 0.5, 1e-16), 1 - 1e-16
+            )
+            y = minimum(fma(log(u / (1.0 - u)), box.log_spread, box.log_centre), 100.0)
+            scale, less_one = exp_and_expm1(y)
+            density = exp_and_expm1(
+                fma(fma(less_one, fma(less_one, -0.5, -1.0), y), box.df, box.log_constant)
+            )[0]
+            limit, weight = limit * scale, density * box.log_spread / (u * (1.0 - u))
+        batch.limits[point], batch.outside[point] = limit, floats(0.0)
+        batch.inside[point] = weight * (1.0 if first + point < stop else 0.0)
+
+
+@inline
+def _find_ends(box: Box, column: int, batch: _Batch) -> None:
+    """Where the matrix is singular, several statistics constrain one z."""
+    for point in range(_BATCH):
+        batch.ends[point], batch.ends[_BATCH + point] = floats(38.0), floats(-38.0)
+    for row in range(box.starts[column], box.starts[column + 1]):
+        weights, own = box.factor[row], box.factor[row, column]
+        for point in range(0, _BATCH, 2):
+            one = other = floats(own * box.tilts[column])
+            for earlier in range(column):
+                pair = onwards(batch.z[earlier], point)
+                one, other = (
+                    fma(pair[0], weights[earlier], one),
+                    fma(pair[1], weights[earlier], other),
+                )
+            for at, known in ((point, one), (point + 1, other)):
+                middle, reach = known * (-1 / own), batch.limits[at] * (1 / abs(own))
+                if own > 0 or not box.signed:
+                    batch.ends[at] = minimum(middle + reach, batch.ends[at])
+                if own < 0 or not box.signed:
+                    batch.ends[_BATCH + at] = maximum(middle - reach, batch.ends[_BATCH + at])
+
+
+@inline
+def _find_tails(count: int, batch: _Batch) -> None:
+    for at in range(count):
+        batch.tails[at] = exp_and_expm1(batch.ends[at] * batch.ends[at] * -0.5)[0]
+    for at in range(count):
+        batch.tails[at] *= mills_factor(minimum(absolute(batch.ends[at]), 38.0))
+    for at in range(count, 2 * _BATCH):
+        batch.tails[at] = floats(0.0)
+
+
+@step
+def _add_column(
+    box: Box, column: int, multiplier: int, points: int, first: int, shift: Floats, batch: _Batch
+) -> None:
+    rows = box.starts[column + 1] - box.starts[column]
+    _find_ends(box, column, batch)
+    _find_tails(_BATCH if box.signed and rows == 1 else 2 * _BATCH, batch)
+    z, tilt = batch.z[column], box.tilts[column]
+    for point in range(_BATCH):
+        high, low = batch.ends[point], batch.ends[_BATCH + point]
+        high_tail, low_tail = batch.tails[point], batch.tails[_BATCH + point]
+        above, below = (
+            where(high > 0.0, high_tail, 1.0 - high_tail),
+            where(low < 0.0, low_tail, 1.0 - low_tail),
+        )
+        past_low = where(low < 0.0, 1.0 - low_tail, low_tail)
+        chance = maximum(where(high > 0.0, past_low - high_tail, high_tail - below), 0.0)
+        batch.outside[point] = fma(
+            batch.inside[point], minimum(above + below, 1.0), batch.outside[point]
+        )
+        batch.inside[point] *= chance
+        # Folding makes the integrand periodic. A symmetric box needs only half of the first z.
+        u = absolute(_coordinate(multiplier, points, first + point, shift))
+        u *= 2.0 if column or box.signed else 1.0
+        lower, upper = fma(u, chance, below), fma(1.0 - u, chance, above)
+        batch.tails[point], batch.ends[point] = (
+            maximum(minimum(lower, upper), 1e-300),
+            lower - upper,
+        )
+    if column + 1 == len(batch.z):
+        return
+    for point in range(_BATCH):
+        z[point] = minus_log2(batch.tails[point])
+    for point in range(_BATCH):
+        z[point] = fma(normal_quantile(z[point]), where(batch.ends[point] < 0.0, -1.0, 1.0), tilt)
+    for point in range(_BATCH if tilt else 0):
+        log_weight = minimum(fma(z[point], -tilt, tilt * tilt / 2), 700.0)
+        batch.inside[point] *= exp_and_expm1(log_weight)[0]
+
+
+@serial
+def _run(
+    box: Box, vector: Integers, points: int, key: Key, start: int, stop: int, sums: Reals
+) -> None:
+    columns, stream = box.factor.shape[1], new_stream()
+    shifts, work = float_array((columns + 1,)), float_array((5, 2 * _BATCH))
+    batch = _Batch(float_array((columns, _BATCH)), work[0], work[1], work[2], work[3], work[4])
+    seed(stream, key, points)
+    for index in range(columns + 1):
+        shifts[index] = uniform(stream)
+    inside, outside = _run_points(box, vector, points, start, stop, shifts, batch)
+    for lane in range(LANES):
+        sums[0, lane], sums[1, lane] = in_lane(inside, lane), in_lane(outside, lane)
+
+
+@step
+def _run_points(
+    box: Box, vector: Integers, points: int, start: int, stop: int, shifts: LaneArray, batch: _Batch
+) -> tuple[Floats, Floats]:
+    inside = outside = floats(0.0)
+    columns, skipped = len(vector), int(math.isinf(box.df))  # s takes the first coordinate
+    for first in range(start, stop, _BATCH):
+        _draw_scales(box, points, first, stop, shifts[columns], batch)
+        for column in range(columns):
+            multiplier = vector[min(column + 1 - skipped, columns - 1)]
+            _add_column(box, column, multiplier, points, first, shifts[column], batch)
+        for point in range(_BATCH):
+            inside, outside = inside + batch.inside[point], outside + batch.outside[point]
+    return inside, outside

@@ -1,0 +1,161 @@
+"""Max-t probabilities by a randomly shifted lattice rule. Its error falls nearly as 1 / points."""
+
+import functools
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.linalg import lapack
+
+import mckernels
+from mcengine import machine, progress
+from mcengine.distributions import lattice_points, one_statistic, quadrature
+from mcengine.estimators.performance import Measured
+from mckernels.inputs import LANES, Box, Integers, Key, Reals
+
+PILOT = 61  # points, for each of the shifts
+_NEGLIGIBLE_VARIANCE, _NEGLIGIBLE_WEIGHT = 1e-13, 1e-9
+_SPREAD = 0.9  # of the logistic law for log s, over that of the integrand
+_LEAN = 0.7  # towards large s, where the chance outside is the noisiest
+_ALLOWANCE = 1.12  # the spread of 16 shifts is itself uncertain
+_ROUNDING = 1e-10  # of the normal quantiles in the kernel
+_TIMES_SEEN = 400  # that the points must fall where an event is about to hold
+_CHUNK_NANOSECONDS = 1e8
+_GRID = np.sinh(np.linspace(-6, 3, 180))
+
+
+class Side(NamedTuple):
+    """The integrand for one threshold, set up for the chance inside the box or outside it."""
+
+    box: Box
+    inside: bool
+    fewest_points: float  # with fewer, the shifts' spread would miss a rare region
+    shares: Reals  # of the answer, by the size of s
+    rates: Reals  # how often a point comes close to an event with s at least that large
+
+    def unseen(self, points: int) -> float:
+        """The share of the answer that lies where no point is likely to have fallen."""
+        return float(self.shares @ np.exp(-points * self.rates))
+
+
+def _separated(corr: Reals) -> tuple[Reals, Integers]:
+    """A triangular factor, and the rows whose last weight is in each column.
+
+    The variable with the most variance left goes first, since it is the likeliest to leave the box.
+    """
+    pivoted, _, rank, _ = lapack.dpstrf(corr, lower=1, tol=_NEGLIGIBLE_VARIANCE)
+    factor = np.tril(pivoted)[:, :rank]
+    last = rank - 1 - (abs(factor[:, ::-1]) > _NEGLIGIBLE_WEIGHT).argmax(axis=1)
+    order = np.argsort(last, kind="stable")
+    return np.ascontiguousarray(factor[order]), np.searchsorted(last[order], np.arange(rank + 1))
+
+
+def _minimax_tilts(factor: Reals, limit: float) -> Reals:
+    """Botev's (2017) means for z, which keep the digits of a small one-sided probability."""
+    from scipy.optimize import root
+
+    size, own = len(factor), np.diag(factor)
+    earlier = np.tril(factor, -1) / own[:, None]
+    coupling = (np.eye(size) + earlier) @ (np.eye(size) + earlier).T - np.eye(size)
+
+    def equations(pulls: Reals) -> tuple[Reals, Reals]:
+        """Each pull is the mean of a z less its tilt, and the tilts are the pulls carried back."""
+        ends = limit / own - coupling @ pulls
+        hazards = np.exp(-ends * ends / 2 - special.log_ndtr(ends)) / math.sqrt(2 * math.pi)
+        return pulls + hazards, np.eye(size) + (hazards * (ends + hazards))[:, None] * coupling
+
+    found = root(equations, np.zeros(size), jac=True)
+    return earlier.T @ found.x if found.success else np.zeros(size)
+
+
+class Lattice:
+    def __init__(self, corr: Reals, df: float, signed: bool) -> None:
+        self.factor, self.starts = _separated(corr)
+        self.df, self.signed = math.inf if df > one_statistic.LARGE_DF else df, signed
+        rows, columns = self.factor.shape
+        # For a point. It is a formula, so that no result depends on a clock.
+        self.nanoseconds = LANES * (6 * columns + rows * (1 + columns / 25))
+        # So many independent statistics would behave much like these.
+        own_variances = self.factor[self.starts[:-1]].diagonal() ** 2
+        self.independent = float(own_variances.sum())
+        # An event that earlier variables explain in part needs them only this far towards t.
+        self.explained = 1.0 if rows > columns else math.sqrt(max(1 - own_variances.min(), 0))
+
+    def _log_within(self, limits: Reals | float) -> Reals:
+        """For one normal."""
+        if self.signed:
+            return special.log_ndtr(limits)
+        outside = np.minimum(special.erfc(limits / math.sqrt(2)), 1 - 1e-16)
+        return np.log1p(-outside) + np.log(np.clip(limits * 1e16, 1e-300, 1))
+
+    def is_likely_outside(self, t: float) -> bool:
+        """Roughly, whether the upper tail is the larger."""
+        chance = one_statistic.signed_sf(t * abs(t), self.df) * (1 if self.signed else 2)
+        return chance > 1 - 0.5 ** (1 / self.independent)
+
+    def _scales(self, t: float, inside: bool) -> tuple[Reals, Reals]:
+        """A grid for log s, and its shares of the answer if the statistics were independent."""
+        if math.isinf(self.df):
+            return np.zeros(1), np.ones(1)
+        squared = self.independent if inside else t * t * (t > 0)
+        start = math.log1p(squared / self.df) / (2 if inside else -2)
+        y = np.clip(start + _GRID * (1 / math.sqrt(2 * self.df) + 0.3 / self.df), -650, 50)
+        within = self.independent * self._log_within(t * np.exp(y))
+        logs = self.df * (y - np.expm1(2 * y) / 2)
+        logs += within if inside else np.log(np.maximum(-np.expm1(within), 1e-300))
+        weights = np.exp(logs - logs.max()) * np.gradient(y)
+        return y, weights / weights.sum()
+
+    def side(self, t: float, inside: bool) -> Side:
+        (y, shares), (rows, columns) = self._scales(t, inside), self.factor.shape
+        centre, spread, constant, drawn = float(shares @ y), 0.0, 0.0, shares
+        if not math.isinf(self.df):
+            narrowest = 1.3 / (self.df + (inside and not self.signed))
+            spread = max(_SPREAD * math.sqrt(shares @ (y - centre) ** 2), narrowest)
+            centre += 0 if inside else _LEAN * spread
+            constant = math.log(2) + quadrature.log_constant(self.df / 2)
+            drawn = np.gradient(special.expit((y - centre) / spread))
+        tilted = inside and self.signed and rows == columns
+        tilts = _minimax_tilts(self.factor, t * math.exp(centre)) if tilted else np.zeros(columns)
+        box = Box(
+            self.factor,
+            self.starts,
+            tilts,
+            self.signed,
+            float(t),
+            self.df,
+            centre,
+            spread,
+            constant,
+        )
+        if inside:
+            return Side(box, inside, 0, np.zeros(1), np.zeros(1))
+        events = drawn * -np.expm1(self._log_within(self.explained * t * np.exp(y)))
+        rates = LANES * np.cumsum(events[::-1])[::-1]
+        return Side(box, inside, _TIMES_SEEN / max(rates[0], 1e-300), shares, rates)
+
+    def chance(self, side: Side, points: int, key: Key) -> Measured:
+        vector = lattice_points.generating_vector(points, self.factor.shape[1])
+        chunk = 8 * math.ceil(_CHUNK_NANOSECONDS / self.nanoseconds / 8)
+        starts = range(0, points, chunk)
+        stops = [min(start + chunk, points) for start in starts]
+        integrate = functools.partial(
+            mckernels.lattice_rule.integrate, side.box, vector, points, key
+        )
+        if len(starts) == 1:
+            sums = integrate(0, points)
+        else:
+            pool = ThreadPoolExecutor(machine.threads())
+            try:
+                parts = pool.map(integrate, starts, stops)
+                sums = functools.reduce(np.add, progress.each("Integrating", parts, len(starts)))
+            finally:
+                pool.shutdown(cancel_futures=True)
+        by_shift = sums[int(not side.inside)] / points
+        value = float(by_shift.mean())
+        if value < 1e-280:  # no point fell inside, or the kernel's floors have taken over
+            return 0.0, max(1e-280, 0.5 / (LANES * points) * (value == 0))
+        relative = _ALLOWANCE * float((by_shift / value).std(ddof=1)) / math.sqrt(LANES)
+        return value, value * max(math.hypot(relative, side.unseen(points)), _ROUNDING)

@@ -1,0 +1,214 @@
+"""One tail probability or quantile of a ``Law``: choosing a method, and meeting the tolerance."""
+
+import functools
+import math
+from collections.abc import Callable
+
+from mcengine.distributions.lattice import PILOT, Lattice, Side
+from mcengine.distributions.lattice_stages import outruns, refined
+from mcengine.distributions.law import Law
+from mcengine.distributions.sampling import Sampled, Sampler, one_isf, one_sf
+from mcengine.errors import SettingError
+from mcengine.estimators.performance import Measured
+
+_LARGEST_X = 1e290
+_MOST_FOR_RARE_REGIONS = 60_000  # points; past them, the union sampler takes over from the lattice
+_MOST_FOR_THIRD_ORDER = 8  # statistics; with more, those bounds cost far more than the simulation
+
+
+class Solver:
+    """``method`` may also be "samplers": the union or the radius sampler, but never the lattice."""
+
+    def __init__(self, law: Law, method: str, rtol: float, seed: object) -> None:
+        self.law, self.rtol, self.asked = law, rtol, method
+        self.sampler = Sampler(law, seed, rtol)
+        if method == "quadrature" and law.needs_simulation:
+            raise SettingError("method", "this design has no quadrature. Use 'auto'.")
+        if method == "lattice" and law.lattice is None:
+            raise SettingError("method", "the lattice rule is for t statistics. Use 'auto'.")
+        self.integrated = method in ("auto", "samplers", "quadrature") and not law.needs_simulation
+        self.sampled_by = (
+            "auto" if method in ("auto", "samplers") else "union" if method == "lattice" else method
+        )
+
+    @property
+    def _lattice(self) -> Lattice | None:
+        return self.law.lattice if self.asked in ("auto", "lattice") else None
+
+    def _chosen_side(
+        self, t: float, lattice: Lattice, rtol: float
+    ) -> tuple[Side, Callable[[int], Measured]] | None:
+        """The lattice's integrand for the upper tail, unless the union sampler will be quicker."""
+        x, events = self.law.to_x(t), self.law.events
+        side = lattice.side(t, inside=lattice.is_likely_outside(t))
+        if side.fewest_points > _MOST_FOR_RARE_REGIONS:
+            return None
+        chance = functools.cache(lambda points: lattice.chance(side, points, self.sampler.key))
+        if self.asked == "auto" and not side.inside:
+            value, error = self.sampler.pilot(x)
+            allowed = rtol * max(value, one_sf(events, x))
+            affordable = self.sampler.nanoseconds_for(error / allowed) / lattice.nanoseconds
+            if not outruns(chance, side.fewest_points, allowed, affordable):
+                return None
+        return side, chance
+
+    def _simulated_tail(self, t: float) -> Sampled:
+        if (lattice := self._lattice) is None:
+            return self.sampler.sf(self.law.to_x(t), self.sampled_by)
+        if (chosen := self._chosen_side(t, lattice, self.rtol)) is None:
+            return self.sampler.sf(self.law.to_x(t), "union")
+        side, chance = chosen
+        found = refined(
+            lattice,
+            chance,
+            side.fewest_points,
+            lambda value: self.rtol * (1 - value if side.inside else value),
+        )
+        return _complement(found) if side.inside else found
+
+    def _checked_x(self, t: float) -> float:
+        x = self.law.to_x(t)
+        if math.isfinite(t) and abs(x) > _LARGEST_X and one_sf(self.law.events, _LARGEST_X):
+            raise SettingError(
+                "t",
+                f"{t:g} is too large to compute with. The limit is {self.law.to_t(_LARGEST_X):g}.",
+            )
+        return x
+
+    def sf(self, t: float) -> Sampled:
+        x, events = self._checked_x(t), self.law.events
+        chance = 0.0 if x == math.inf else one_sf(events, x)
+        if chance in (0.0, 1.0) or (self.integrated and events.m == 1):
+            return Sampled(chance, 0.0, "exact")
+        if self.integrated and self.law.integral:
+            value, error = self.law.integral(x)
+            return Sampled(
+                min(max(value, chance), events.m * chance), max(error, 1e-16 * chance), "quadrature"
+            )
+        value, error, method = self._simulated_tail(t)
+        if events.m * chance > 4 and 1 - value > 8 * error < value - chance:  # no bound is near
+            return Sampled(value, error, method)
+        roomy = (
+            self.law.highest_order == 2
+            or events.m > _MOST_FOR_THIRD_ORDER
+            or self.sampler.room_inside_bounds(x) > 8 * error
+        )
+        bounds = self.sampler.second_order(x) if roomy else self.law.bounds(x, 3)
+        width = max(bounds.upper - bounds.lower, 1e-9 * bounds.upper)
+        return Sampled(min(max(value, bounds.lower), bounds.upper), min(error, width), method)
+
+    def cdf(self, t: float) -> Sampled:
+        """1 - ``sf`` where that has the digits. A small one is computed for itself."""
+        x, found = self.law.to_x(t), _complement(self.sf(t))
+        impossible = x == -math.inf or (x == 0 and not self.law.events.signed)
+        if impossible or (found.value > 1e-6 and found.error <= self.rtol * found.value):
+            return found
+        lattice = self.law.lattice if self.asked in ("auto", "lattice", "quadrature") else None
+        if lattice is None:
+            return found if self.integrated else self.sampler.cdf(x, self.sampled_by)
+        side = lattice.side(t, inside=True)
+        chance = functools.partial(lattice.chance, side, key=self.sampler.key)
+        return refined(lattice, chance, 0, lambda value: self.rtol * value)
+
+    def scale_of(self, t: float) -> float:
+        """What a quantile's error is relative to. A one-sided one may lie at or near 0."""
+        return max(abs(t), 1.0) if self.law.events.signed else t
+
+    def isf(self, alpha: float) -> Sampled:
+        law, events = self.law, self.law.events
+        if alpha in (0.0, 1.0):
+            lowest = -math.inf if events.signed else 0.0
+            return Sampled(lowest if alpha else math.inf, 0.0, "exact")
+        ends = [one_isf(events, alpha / m) for m in (1, events.m)]
+        if max(map(abs, ends)) > _LARGEST_X:
+            raise SettingError(
+                "alpha",
+                f"with so few df, the value for {alpha:g} is beyond {law.to_t(_LARGEST_X):g}, "
+                "which is too large to compute with.",
+            )
+        low, high = map(law.to_t, ends)
+        if self.integrated and events.m == 1:
+            return Sampled(low, 0.0, "exact")
+        if self.integrated and (integral := law.integral):
+            return Sampled(*_solve(lambda t: integral(law.to_x(t)), alpha, low, high), "quadrature")
+        t, error, method = self._simulated_quantile(alpha, low, high)
+        return Sampled(min(max(t, low), high), max(min(error, high - low), 1e-11 * abs(t)), method)
+
+    def _simulated_quantile(self, alpha: float, low: float, high: float) -> Sampled:
+        law, method = self.law, self.sampled_by
+        if lattice := self._lattice:
+            guess = law.to_t(
+                one_isf(law.events, -math.expm1(math.log1p(-alpha) / lattice.independent))
+            )
+            # In the tail, a relative error in t is about t² times as large in the probability.
+            rtol = self.rtol * min(guess * guess, law.events.df)
+            if alpha > 0.15 or self._chosen_side(guess, lattice, rtol):
+                search = _LatticeSearch(lattice, self.sampler, alpha, low, high)
+                return refined(
+                    lattice,
+                    search.step,
+                    search.fewest_points,
+                    lambda t: self.rtol * self.scale_of(t),
+                )
+            method = "union"
+        x, error, method = self.sampler.isf(alpha, method, self.rtol * law.power)
+        return Sampled(law.to_t(x), (law.to_t(x + error) - law.to_t(x - error)) / 2, method)
+
+
+def _complement(found: Sampled) -> Sampled:
+    return found._replace(value=1 - found.value)
+
+
+def _solve(tail: Callable[[float], Measured], alpha: float, low: float, high: float) -> Measured:
+    from scipy.optimize import brentq
+
+    @functools.cache
+    def miss(t: float) -> Measured:
+        value, error = tail(t)
+        return math.log(max(value, 1e-320) / alpha), error / alpha
+
+    if miss(high)[0] >= 0 or miss(low)[0] <= 0:  # a bound is the answer, to all digits
+        t = high if miss(high)[0] >= 0 else low
+    else:
+        t = brentq(lambda t: miss(t)[0], low, high, xtol=1e-14, rtol=1e-11)
+    step = 1e-4 * max(abs(t), 1e-3)
+    slope = max((miss(t)[0] - miss(t + step)[0]) / step, 1e-300)
+    return t, min(miss(t)[1] / slope, high - low) + 1e-11 * abs(t)
+
+
+class _LatticeSearch:
+    """The root on a pilot's points, then Newton's steps on more, for the smaller tail's log."""
+
+    def __init__(
+        self, lattice: Lattice, sampler: Sampler, alpha: float, low: float, high: float
+    ) -> None:
+        from scipy.optimize import brentq
+
+        self.lattice, self.key, self.inside = lattice, sampler.key, alpha > 0.5
+        self.target = 1 - alpha if self.inside else alpha
+        self.unit = 1.0 if lattice.signed else low  # t = unit sinh(y) is logarithmic far from 0
+        ends = math.asinh(low / self.unit), math.asinh(high / self.unit)
+        pilot = functools.cache(lambda y: self._miss(y, PILOT)[0])
+        if pilot(ends[0]) * pilot(ends[1]) < 0:
+            self.y = brentq(pilot, *ends, xtol=2e-3)
+        else:
+            self.y = min(ends, key=lambda y: abs(pilot(y)))
+        self.fewest_points = min(self._side(self.y).fewest_points, _MOST_FOR_RARE_REGIONS)
+        self.slope = self.slope_error = 0.0
+
+    def _side(self, y: float) -> Side:
+        return self.lattice.side(self.unit * math.sinh(y), self.inside)
+
+    def _miss(self, y: float, points: int) -> Measured:
+        value, error = self.lattice.chance(self._side(y), points, self.key)
+        return math.log(max(value, 1e-320) / self.target), error / max(value, 1e-320)
+
+    def step(self, points: int) -> Measured:
+        miss, error = self._miss(self.y, points)
+        if points < 1000 or not self.slope:  # later steps are too small for it to matter
+            self.slope = (self._miss(self.y + 1e-3, points)[0] - miss) / 1e-3 or 1e-300
+            self.slope_error = 0.01 + 2 * error
+        move = min(max(miss / self.slope, -0.5), 0.5)
+        self.y -= move
+        noise = math.hypot(error / self.slope, move * (self.slope_error + 3 * abs(move)))
+        return self.unit * math.sinh(self.y), noise * self.unit * math.cosh(self.y)

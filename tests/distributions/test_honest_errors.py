@@ -1,0 +1,171 @@
+"""Simulated probabilities lie within their reported errors of exact ones, at the edges too."""
+
+import functools
+import itertools
+
+import exact_tails
+import numpy as np
+import pytest
+import twins
+from scipy import optimize
+from support import assert_within, rows, simulate
+
+import mckernels
+from mcengine import InputError, MaxT, PrecisionWarning
+from mcengine.distributions import lattice_points, sampling, solver
+from mcengine.distributions.correlation import structured
+from mcengine.streams import stream_key
+
+CHANCES = (1e-10, 1e-6, 1e-3, 0.05, 0.4, 0.9, 0.999, 1 - 1e-6)
+EVEN, CROWDED = np.pi * np.arange(100) / 100, np.arctan(np.linspace(-10, 10, 200))
+
+
+def exact_case(kind, m, df, alternative):
+    """A distribution that has to simulate, and its exact tail."""
+    rng, signed = np.random.default_rng(m), alternative != "two-sided"
+    if kind == "one factor":
+        loadings = rng.uniform(-0.3, 0.9, m)
+        corr = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
+        integrated = MaxT(corr, df, alternative)
+        tail = lambda t: integrated.sf(t, "quadrature").value  # noqa: E731
+    elif kind == "ar1":
+        corr, tail = (
+            structured("ar1", m, 0.6),
+            functools.partial(exact_tails.ar1, m, 0.6, df, signed),
+        )
+    else:
+        angles = rng.uniform(0, 2, m)
+        corr = exact_tails.on_a_circle(angles)
+        tail = functools.partial(exact_tails.rank_two, angles, df, signed)
+    law = MaxT(corr, df, alternative)
+    law._law.integral = None
+    return law, tail
+
+
+@pytest.mark.slow
+def test_a_sweep_against_exact_values():
+    misses = {}
+    cases = itertools.product(
+        ("one factor", "ar1", "rank 2"), (3, 8, 30, 200), ("two-sided", "greater")
+    )
+    for seed, (kind, m, alternative) in enumerate(cases):
+        df = (12, np.inf)[(seed + seed // 2) % 2]
+        law, tail = exact_case(kind, m, df, alternative)
+        for chance in CHANCES:
+            low = 1e-9 if alternative == "two-sided" else -12
+            t = optimize.brentq(lambda t, p=chance, f=tail: f(t) - p, low, 60, rtol=1e-2, xtol=1e-5)
+            right = tail(t)
+            for again in range(2):
+                found = law.sf(t, rtol=3e-3, seed=2 * seed + again)
+                assert found.error > 0
+                # The exact values are themselves good to about nine digits.
+                misses[kind, m, alternative, df, chance, again] = abs(
+                    found.value - right
+                ) / np.hypot(found.error, 1e-9 * right)
+    far = {case: miss for case, miss in misses.items() if miss > 3}
+    print(len(misses), "results;", far)
+    assert len(far) <= 0.01 * len(misses), far
+    assert max(misses.values()) < 6, far
+
+
+@pytest.mark.parametrize("df", [0.7, 9, np.inf])
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+@pytest.mark.parametrize("rank", [3, 6])
+def test_the_lattice_kernel_matches_its_twin(df, alternative, rank):
+    corr = np.corrcoef(np.random.default_rng(1).normal(size=(6, rank + 1)))
+    box = MaxT(corr, df, alternative)._law.lattice.side(1.3, inside=True).box
+    vector, key = lattice_points.generating_vector(61, rank), stream_key(5)
+    found = mckernels.lattice_rule.integrate(box, vector, 61, key, 0, 61)
+    np.testing.assert_allclose(found, twins.lattice_sums(box, vector, 61, key), rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("rho", "m", "t", "right"), [(0.2, 14, 0, 3.211226e-4), (0.5, 20, -0.5, 4.718729e-6)]
+)
+def test_a_small_cdf_has_its_own_digits(rho, m, t, right):
+    found = MaxT(structured("ar1", m, rho), np.inf, "greater").cdf(t)
+    assert 0 < found.error <= 1e-3 * found.value
+    assert_within(found.value, right, np.hypot(found.error, 2e-7 * right))
+
+
+@pytest.mark.filterwarnings("ignore::mcengine.PrecisionWarning")  # radius stops at its bins
+@pytest.mark.parametrize("method", ["auto", "lattice", "radius"])
+@pytest.mark.parametrize(
+    ("angles", "t", "tail", "critical"),
+    [(EVEN, 2.7, 0.04468576, 1.86871390), (CROWDED, 2.5, 0.06583613, 1.86830001)],
+)
+def test_many_statistics_in_a_plane(angles, t, tail, critical, method):
+    law = MaxT(exact_tails.on_a_circle(angles), 20)
+    for seed in range(3):
+        for found, right in (
+            (law.sf(t, method, seed=seed), tail),
+            (law.isf(0.2, method, 1e-3, seed), critical),
+        ):
+            assert found.error > 0
+            assert_within(found.value, right, np.hypot(found.error, 1e-8))
+
+
+def test_a_studys_error_covers_what_its_draws_did_not_reach():
+    options = {"t": [5.5, 7], "method": ["improved", "naive", "exact"]}
+    table = simulate("maxt", 1e5, options=options, structure="cs", rho=0.5, m=8, df=200)
+    right = rows(table, method="exact").estimate
+    np.testing.assert_allclose(right, [9.1e-7, 3.0e-10], rtol=0.02)
+    for method in ("improved", "naive"):
+        assert_within(rows(table, method=method).estimate, right, rows(table, method=method).mcse)
+
+
+def test_a_critical_value_that_overflows_is_refused():
+    with pytest.raises(InputError, match="too large"):
+        MaxT(structured("cs", 6, 0.5), 0.1).isf(1e-20)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_critical_value_near_zero_needs_few_points(monkeypatch):
+    monkeypatch.setattr(sampling, "MOST_NANOSECONDS", 2e8)
+    found = MaxT(structured("ar1", 6, 0.5), 20, "greater").isf(0.9)
+    right = optimize.brentq(lambda t: exact_tails.ar1(6, 0.5, 20, True, t) - 0.9, -1, 1)
+    assert_within(found.value, right, found.error)
+
+
+@pytest.mark.parametrize("decimals", [2, 4, 7, None])
+def test_a_rounded_singular_matrix_is_repaired(decimals):
+    tukey = MaxT.tukey([10, 12, 15, 20, 8], 60)
+    corr = tukey._law.corr.round(decimals) if decimals else tukey._law.corr.astype(np.float32)
+    with pytest.warns(PrecisionWarning, match="The largest change is"):
+        law = MaxT(corr, 60)
+    assert law.sf(2.5).value == pytest.approx(tukey.sf(2.5).value, rel=0.02)
+
+
+def test_correlations_computed_in_single_precision():
+    data = np.random.default_rng(0).normal(size=(8, 30))
+    with pytest.warns(PrecisionWarning, match="repaired"):
+        law = MaxT(np.corrcoef(data, dtype=np.float32), 20)
+    assert law.sf(2.5).value == pytest.approx(MaxT(np.corrcoef(data), 20).sf(2.5).value, rel=5e-3)
+
+
+def test_nan_stays_in_its_place():
+    law = MaxT(structured("ar1", 6, 0.5), 20)
+    for compute in (law.sf, law.cdf, law.isf):
+        found = compute([0.7, np.nan, 0.5])
+        assert np.isnan(found.value[1])
+        assert found.value[[0, 2]].tolist() == compute([0.7, 0.5]).value.tolist()
+
+
+def test_a_negative_t2_is_refused(cli):
+    done = cli("pvalue", "t2max", "-1", "--p", 3, "--k", 3, "--df", "inf")
+    assert done.code == 2
+    assert "negative" in done.err
+
+
+def test_many_thresholds_share_their_work(monkeypatch):
+    law, tail = exact_case("one factor", 12, 15, "two-sided")
+    simulated, original = [], solver.Solver.sf
+    t = np.random.default_rng(1).uniform(0.1, 7, 190)
+    right = tail(t)
+    monkeypatch.setattr(
+        solver.Solver, "sf", lambda self, t: simulated.append(t) or original(self, t)
+    )
+    found = law.sf(t)
+    assert len(simulated) < 40
+    assert (found.error <= 1.01e-3 * found.value).all()
+    assert_within(found.value, right, np.hypot(found.error, 1e-10))
