@@ -20,12 +20,14 @@ if TYPE_CHECKING:
     from mcengine.planning import sample_size
     from mcengine.results import Analysis, Results
     from mcengine.studies.own import Study
+    from mcengine.studies.own_estimates import Estimates
 
 __version__ = VERSION
 __all__ = [
     "Analysis",
     "Bounds",
     "Estimate",
+    "Estimates",
     "InputError",
     "MaxT",
     "MixedFit",
@@ -56,6 +58,7 @@ _HOMES = {
     "distributions.simulation_size": ("takahashi_simulation_size",),
     "distributions.t2max": ("T2Max",),
     "studies.own": ("Study",),
+    "studies.own_estimates": ("Estimates",),
 }
 
 

@@ -14,6 +14,7 @@ from mcengine.engine import config as configs
 from mcengine.engine import plan, runner, storage
 from mcengine.engine.config import Source
 from mcengine.errors import InputError, SettingError
+from mcengine.progress import display
 from mcengine.reading import loading
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import FileOptions
@@ -31,6 +32,7 @@ def run(
     overwrite: bool = False,
     client: Any = None,
     study: Study | None = None,
+    progress: bool = True,
 ) -> Results:
     """Run a study.
 
@@ -50,6 +52,8 @@ def run(
         A Dask ``Client``, or a scheduler's address, to run on.
     study
         Your own ``Study``.
+    progress
+        False hides the bar that long work shows in a terminal or a notebook.
 
     Examples
     --------
@@ -59,7 +63,8 @@ def run(
     """
     planned = plan.make(configs.load(config, overrides, kind_of(study) if study else None))
     path = None if output is None else Path(output)
-    return Results(runner.run(planned, path, threads, overwrite, client))
+    with display(progress):
+        return Results(runner.run(planned, path, threads, overwrite, client))
 
 
 def load(path: str | os.PathLike[str]) -> Results:
@@ -125,6 +130,7 @@ def analyze(
     covariates: Sequence[Any] | None = None,
     covariance: str | Sequence[str] | None = None,
     inference: str | None = None,
+    progress: bool = True,
 ) -> Analysis:
     """Tests and simultaneous intervals for repeated measures with dropout.
 
@@ -162,6 +168,8 @@ def analyze(
     inference
         For mmrm: kenward-roger (the default for several groups), observed (for one) or
         satterthwaite.
+    progress
+        False hides the bar that long work shows in a terminal or a notebook.
 
     Examples
     --------
@@ -177,4 +185,5 @@ def analyze(
     roles = Roles(subject, group, visit, value, listed, further, baseline)
     options = FileOptions(encoding, sheet, bool(header))
     prepared = loading.load(data, roles, options, where, _listed(missing), decimal, labels)
-    return Analysis(inferring.infer(prepared, request))
+    with display(progress):
+        return Analysis(inferring.infer(prepared, request))

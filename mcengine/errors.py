@@ -60,7 +60,7 @@ def nearest(word: object, choices: Iterable[object]) -> str:
 
 def one_of(key: str, word: object, choices: Iterable[str]) -> str:
     """The valid word that ``word`` spells, in any letter case."""
-    choices, folded = list(choices), str(word).strip().casefold()
-    if folded not in choices:
-        raise SettingError(key, f"'{word}' is not known. {nearest(word, choices)}")
-    return folded
+    spelt = {choice.casefold(): choice for choice in choices}
+    if (folded := str(word).strip().casefold()) not in spelt:
+        raise SettingError(key, f"'{word}' is not known. {nearest(word, spelt.values())}")
+    return spelt[folded]

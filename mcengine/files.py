@@ -1,9 +1,14 @@
 """Reading files within a limit, and writing them whole or not at all."""
 
+import contextlib
 import os
+import stat
+import time
 from pathlib import Path
 
 from mcengine.errors import InputError, RunError
+
+_PATIENCE_SECONDS = 5.0
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -26,6 +31,32 @@ def check_folder(path: Path) -> None:
         raise InputError(f"{path}: the folder {path.parent} does not exist. Create it first.")
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"{path}: the folder {path.parent} is not writable. Choose another.")
+    if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
+        raise InputError(f"{path}: the file is read-only. Make it writable, or name another.")
+
+
+def _copy_permissions(original: Path, draft: Path) -> None:
+    status = original.stat()
+    if hasattr(os, "chown"):
+        for owner in (-1, status.st_uid):  # only the superuser may give a file away
+            with contextlib.suppress(OSError):
+                os.chown(draft, owner, status.st_gid)
+    with contextlib.suppress(OSError):  # some disks have no modes
+        draft.chmod(stat.S_IMODE(status.st_mode))
+    with contextlib.suppress(OSError, AttributeError):  # access lists are among these
+        for name in os.listxattr(original):
+            os.setxattr(draft, name, os.getxattr(original, name))
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses for as long as another program has the file open."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        with contextlib.suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(0.05)
+    draft.replace(path)
 
 
 def write_whole(path: Path, content: bytes | memoryview) -> None:
@@ -36,11 +67,14 @@ def write_whole(path: Path, content: bytes | memoryview) -> None:
         raise InputError(f"{path}: this is not an ordinary file. Name another.")
     draft = path.with_name(f".{path.name}.part")
     try:
+        draft.unlink(missing_ok=True)  # a killed run's, with whatever mode it had
         with draft.open("wb") as file:
+            if path.exists():
+                _copy_permissions(path, draft)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _replace(draft, path)
     except OSError as error:
         raise RunError(
             f"{path}: could not be written: {error.strerror}. What it held before is unchanged."

@@ -1,6 +1,7 @@
 """Facts about the computer and the installed software."""
 
 import functools
+import math
 import os
 import platform
 from importlib import metadata
@@ -8,10 +9,34 @@ from pathlib import Path
 
 from mcengine.version import VERSION
 
+_CONTROL_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
+
+
+@functools.cache
+def _quota() -> float:
+    """The cores' worth of time that a container allows. Each enclosing group may set a limit."""
+    groups = {Path(line.split(":", 2)[-1].lstrip("/")) for line in _words(_OWN_GROUPS)}
+    quotas = [math.inf]
+    for group in {Path(), *groups, *(parent for one in groups for parent in one.parents)}:
+        older = _CONTROL_GROUPS / "cpu" / group
+        words = _words(_CONTROL_GROUPS / group / "cpu.max")
+        words = words or _words(older / "cpu.cfs_quota_us") + _words(older / "cpu.cfs_period_us")
+        if len(words) == 2 and all(word.isdigit() and int(word) for word in words):
+            quotas.append(int(words[0]) / int(words[1]))
+    return min(quotas)
+
 
 def cores() -> int:
-    """Those this process may use, which a batch system or ``taskset`` may have narrowed."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those this process may use, which a container, a batch system or ``taskset`` may narrow."""
+    seen = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(seen or 1, _quota()))
 
 
 def threads() -> int:

@@ -17,8 +17,11 @@ from mcengine.engine.config import Source
 from mcengine.engine.plan import Cell, Plan
 from mcengine.errors import InputError, SettingError, one_of
 from mcengine.estimators.moments import proportion
-from mcengine.report import numbers, study
+from mcengine.progress import display
+from mcengine.report import numbers
+from mcengine.report.study import frame
 from mcengine.studies.base import Planning
+from mcengine.studies.own import Study, kind_of
 
 _SURE = 1.96  # standard errors
 _FIRST_TRY = 32
@@ -65,20 +68,21 @@ class _Search:
 
     def cell(self, n: int, null: bool = False) -> Cell:
         values = self.planning.resized(self.values, n)
-        return plans.make_cell(
-            self.plan.kind, self.planning.null(values) if null else values, self.plan.options
-        )
+        if null and self.planning.null:
+            values = self.planning.null(values)
+        return plans.make_cell(self.plan.kind, values, self.plan.options)
 
     def rates(self, n: int, null: bool = False) -> Rates:
         """Empty where n is too small for the design."""
         if (n, null) not in self._known:
+            header = self.plan.header.model_copy(update={"title": f"Trying n = {n:,}"})
             try:
-                plan = dataclasses.replace(self.plan, cells=[self.cell(n, null)])
+                plan = dataclasses.replace(self.plan, header=header, cells=[self.cell(n, null)])
             except limits.OverLimit:
                 raise
             except SettingError:
                 return {}
-            table = study.frame(runner.run(plan, threads=self.threads))
+            table = frame(runner.run(plan, threads=self.threads))
             rows = table[
                 table["measure"] == (self.planning.measures[self.measure] if null else self.measure)
             ]
@@ -105,9 +109,12 @@ class _Search:
 
         found = {"n": smallest(0), "n_low": smallest(_SURE), "n_high": smallest(-_SURE)}
         n = found["n"] or largest
-        rates = [*self.rates(n)[key], *self.rates(n, null=True)[key]]
-        named = dict(zip(("power", "mcse", "size", "size_mcse"), rates, strict=True))
-        return self.labels(key) | found | named | {"counts": self.cell(n).labels.get("counts")}
+        answer = self.labels(key) | found
+        answer["power"], answer["mcse"] = self.rates(n)[key]
+        if self.planning.null:
+            answer["size"], answer["size_mcse"] = self.rates(n, null=True)[key]
+            answer["counts"] = self.cell(n).labels["counts"]
+        return answer
 
     def curves(self, answers: list[dict[str, Any]], largest: int) -> list[dict[str, Any]]:
         found = [answer["n"] or largest for answer in answers]
@@ -138,19 +145,24 @@ def search(
     largest: int,
     overrides: Mapping[str, Any] | None,
     threads: int | None,
+    own: Study | None = None,
     curves: bool = False,
 ) -> Sizes:
     if not 0 < power < 1:
         raise SettingError("power", f"give a number between 0 and 1, such as 0.8, not {power}.")
     if largest < 2:
         raise SettingError("largest", f"give 2 or more, not {largest}.")
-    plan = plans.make(configs.load(config, {**(overrides or {}), "target_mcse": None}))
+    overrides = {**(overrides or {}), "target_mcse": None}
+    plan = plans.make(configs.load(config, overrides, kind_of(own) if own else None))
     name, planning = plan.config.document.name, plan.kind.planning
     if planning is None:
-        raise InputError(f"{name}: only the trial, t2max and intervals studies have a power.")
+        raise InputError(
+            f"{name}: only the trial, t2max and intervals studies have a power, and a study of "
+            "your own with a parameter n and a measure that is a proportion or estimates."
+        )
     measure = one_of("measure", measure or next(iter(planning.measures)), planning.measures)
-    if any(cell.labels["mu"] is None for cell in plan.cells):
-        raise InputError(f"{name}: a search needs mu, the means to be detected.")
+    if planning.effect and any(cell.labels[planning.effect] is None for cell in plan.cells):
+        raise InputError(f"{name}: a search needs {planning.effect}, the means to be detected.")
     searches = [_Search(plan, planning, cell, measure, threads) for cell in plan.cells]
     # Scenarios that differ only in their size are one question.
     distinct = {repr(sorted(planning.resized(one.values, 10**6).items())): one for one in searches}
@@ -162,10 +174,10 @@ def search(
         )
         if not (keys := next(filter(None, tries), None)):
             raise SettingError("measure", f"this config gives no {measure}. Check mu and method.")
-        own = [one.answer(key, power, largest) for key in keys]
-        for answer in own:
+        found = [one.answer(key, power, largest) for key in keys]
+        for answer in found if planning.null else ():
             _warn_of_size(answer, one.keys)
-        answers, points = answers + own, points + (one.curves(own, largest) if curves else [])
+        answers, points = answers + found, points + (one.curves(found, largest) if curves else [])
     table = pd.DataFrame(answers).astype(dict.fromkeys(("n", "n_low", "n_high"), "Int64"))
     return Sizes(table, pd.DataFrame(points))
 
@@ -178,6 +190,8 @@ def sample_size(
     largest: int = 5000,
     overrides: Mapping[str, Any] | None = None,
     threads: int | None = None,
+    study: Study | None = None,
+    progress: bool = True,
 ) -> pd.DataFrame:
     """The smallest n that reaches ``power``, for each scenario and method.
 
@@ -185,5 +199,9 @@ def sample_size(
     retention. ``measure`` is power_any, power_all or rejection, as the study has them. Monte-Carlo
     error leaves n between ``n_low`` and ``n_high``, with about 95% confidence. Above ``largest``, n
     is missing. ``size`` is how often the test rejects at that n when there is no effect.
+
+    For your own ``study``, n is its parameter of that name, and ``measure`` any of its proportions.
+    The table then has no ``size`` and no ``counts``. The other arguments are as for ``run``.
     """
-    return search(config, power, measure, largest, overrides, threads).table
+    with display(progress):
+        return search(config, power, measure, largest, overrides, threads, study).table

@@ -1,7 +1,7 @@
 """Showing how far long work has come: a bar in a terminal or a notebook, and elsewhere nothing.
 
 The outermost work in a thread owns the display, and work within it adds a line. The time left is
-judged from the first report on, so it never counts compiling.
+judged from the first report on, by a clock that stands still while kernels compile.
 """
 
 import contextlib
@@ -11,6 +11,8 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
+
+from mckernels.compiling import CLOCK
 
 Item = TypeVar("Item")
 Report = Callable[[float, float], None]  # the work done, and the work in all
@@ -106,10 +108,10 @@ def tracking(name: str) -> Iterator[Report]:
     first: list[tuple[float, float]] = []  # the first report's time, and the work done by then
 
     def report(done: float, total: float) -> None:
-        first[:] = first or [(time.monotonic(), done)]
+        first[:] = first or [(CLOCK.seconds(), done)]
         began, before = first[0]
         left = (
-            (time.monotonic() - began) * (total - done) / (done - before) if done > before else None
+            (CLOCK.seconds() - began) * (total - done) / (done - before) if done > before else None
         )
         shown.show(report, name, done / total if total else 1.0, left)
 

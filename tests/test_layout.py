@@ -40,15 +40,16 @@ LAYERS = [
 STATISTICS = {"models", "distributions", "estimators"}
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 SIGNATURES = {
-    "run": "config output threads overrides overwrite client study",
+    "run": "config output threads overrides overwrite client study progress",
     "load": "path",
     "sample": "config replication overrides",
-    "sample_size": "config power measure largest overrides threads",
+    "sample_size": "config power measure largest overrides threads study progress",
     "analyze": "data subject group visit value visits control method adjust contrasts level "
-    "missing decimal encoding sheet where header baseline covariates covariance inference",
+    "missing decimal encoding sheet where header baseline covariates covariance inference progress",
     "mmrm": "formula data subject visit covariance inference level",
     "takahashi_simulation_size": "p_value m df precision",
     "Study": "name simulate parameters measures block",
+    "Estimates": "estimate se truth df level null",
     "MaxT": "corr df alternative",
     "T2Max": "p k df family",
 }
@@ -83,7 +84,16 @@ def test_each_folder_imports_only_those_below_it():
 
 def test_no_module_reaches_into_anothers_private_names():
     sources = [path for top in ("mcengine", "kernels") for path in (ROOT / top).rglob("*.py")]
-    libraries = {"_replace", "_asdict", "_fields", "_getvalue", "_getframe"}
+    libraries = {
+        "_replace",
+        "_asdict",
+        "_fields",
+        "_getvalue",
+        "_getframe",
+        "_cache",
+        "_reduce",
+        "_rebuild",
+    }
     for path in [*sources, *(ROOT / "benchmarks").glob("*.py")]:
         tree = ast.parse(path.read_text(encoding="utf-8"))
         used = {name[-1] for name in imported(path)}

@@ -16,6 +16,7 @@ from mcengine.cli import analysis, distributions, papers, studies, views
 from mcengine.cli.console import Stderr, say
 from mcengine.errors import InputError, RunError
 from mcengine.version import VERSION
+from mckernels.compiling import CannotCompile
 
 app = typer.Typer(
     add_completion=False,
@@ -107,7 +108,7 @@ def main() -> None:
             raise
         if received:
             say("Stopped. If the run has a results file, the same command carries on from it.")
-        elif isinstance(error, InputError | RunError):
+        elif isinstance(error, InputError | RunError | CannotCompile):
             say(f"Error: {error}")
         else:
             say(f"Error: {type(error).__name__}: {error}. MCENGINE_TRACEBACK=1 shows where.")

@@ -15,6 +15,7 @@ Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Replace a config value, such as 'rho=[0.1, 0.9]'."),
 ]
+OwnStudy = Annotated[str | None, Option(metavar="FILE.py", help="The file of your own study.")]
 Filters = Annotated[
     list[str] | None,
     Option(metavar="COLUMN=VALUES", help="Keep only these rows, such as k=3,5. May be repeated."),

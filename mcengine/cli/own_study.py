@@ -6,7 +6,8 @@ import sys
 from pathlib import Path
 
 from mcengine.errors import InputError, nearest
-from mcengine.studies.own import Study, described
+from mcengine.studies.own import Study
+from mcengine.studies.own_scenario import described
 
 _MODULE = "mcengine_own_study"
 
@@ -24,7 +25,8 @@ def load(given: str) -> Study:
     sys.path.append(str(path.resolve().parent))
     sys.modules[_MODULE] = module
     try:
-        loader.exec_module(module)
+        # Not from Python's cached bytecode, which misses an edit made within the same second.
+        exec(loader.source_to_code(loader.get_data(loader.path), loader.path), vars(module))
     except Exception as error:
         raise InputError(f"{path}: running it raised {described(error)}") from error
     del sys.modules[_MODULE]  # so that Dask sends the functions themselves to its workers

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from mcengine import progress
 from mcengine.cli import console, options
-from mcengine.cli.options import ConfigFile, Format, Overrides, Threads
+from mcengine.cli.options import ConfigFile, Format, Overrides, OwnStudy, Threads
 
 if TYPE_CHECKING:
     from mcengine.engine.plan import Plan
@@ -62,7 +62,7 @@ def run(
     dry_run: Annotated[bool, Option("--dry-run", help="List the scenarios and the time.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace what the file holds.")] = False,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
-    study: Annotated[str | None, Option(metavar="FILE.py", help="Run your own study.")] = None,
+    study: OwnStudy = None,
     format: Format = "table",
 ) -> None:
     """Run a study, and print its results."""
@@ -102,22 +102,30 @@ def sample(
 def sample_size(
     config: ConfigFile,
     power: Annotated[float, Option(help="The power to reach.")] = 0.8,
-    measure: Annotated[str | None, Option(help="power_any, power_all or rejection.")] = None,
+    measure: Annotated[
+        str | None, Option(help="power_any, power_all, rejection, or one of your own.")
+    ] = None,
     largest: Annotated[int, Option(metavar="N", help="The largest n to try.")] = 5000,
     changes: Overrides = None,
     threads: Threads = None,
     format: Format = "table",
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the power curves.")] = None,
+    study: OwnStudy = None,
 ) -> None:
     """Find the smallest n that reaches a power."""
     from mcengine import planning
-    from mcengine.report import drawing, formats, plots, study
+    from mcengine.cli import own_study
+    from mcengine.report import drawing, formats, plots
+    from mcengine.report.study import sizes
 
     if plot:
         drawing.file_type(plot)
-    given = options.overrides(changes)
-    found, curves = planning.search(config, power, measure, largest, given, threads, bool(plot))
-    sys.stdout.write(formats.render(format, lambda: [study.sizes(found, power, largest)], found))
+    given, own = options.overrides(changes), own_study.load(study) if study else None
+    with progress.display():
+        found, curves = planning.search(
+            config, power, measure, largest, given, threads, own, bool(plot)
+        )
+    sys.stdout.write(formats.render(format, lambda: [sizes(found, power, largest)], found))
     if plot:
         drawing.save(plots.power_curves(curves, power), plot)
         console.say(f"Wrote {plot}.")

@@ -1,89 +1,109 @@
 """Running tasks on Dask. Workers only simulate; the driver merges and writes."""
 
-import concurrent.futures
 import contextlib
 import logging
+import math
+import pickle
 import time
+import weakref
 from collections.abc import Iterator
 from typing import Any
 
-from mcengine import version
-from mcengine.engine.workers import Outcome, Pending, perform
+from mcengine.engine import parcel
+from mcengine.engine.workers import Outcome, Pending
 from mcengine.errors import InputError, RunError
 from mcengine.studies.base import Scenario
-from mckernels import inputs
+from mckernels.inputs import Draws
 
 log = logging.getLogger("mcengine")
 
 _CONNECT_SECONDS = 10
-_TASKS_PER_THREAD = 4
+_SILENT_SECONDS = 60  # after which a scheduler counts as lost
+_TASKS_PER_THREAD = 64  # an adaptive cluster grows only while each has over 5 s of work queued
 
 
-def _version() -> str:
-    return f"mcengine {version.VERSION} (kernels {inputs.VERSION})"
-
-
-def _refusal(worker: str, found: str, expected: str) -> RunError:
-    return RunError(f"{worker} has {found}, but this is {expected}. Install the same everywhere.")
-
-
-def _perform_checked(expected: str, scenario: Scenario, draws: inputs.Draws) -> Outcome:
-    """Workers may join at any time, so each task checks again."""
-    if _version() != expected:
-        raise _refusal("A worker", _version(), expected)
-    return perform(scenario, draws)
+def _software(versions: Any) -> str:
+    packages = versions["packages"]
+    python = ".".join(str(packages["python"]).split(".")[:2])
+    return f"Python {python} and Dask {packages['distributed']}"
 
 
 class Cluster:
     def __init__(self, client: Any) -> None:
-        self.client = client
-        self._threads, self._counted = -1, -float("inf")
-        try:
-            versions = client.run(_version)
-        except ImportError:
-            versions = {"one": "no mcengine"}
-        for address, found in versions.items():
-            if found != _version():
-                raise _refusal(f"Worker {address}", found, _version())
+        self.client, self.task = client, parcel.task()
+        self.futures: weakref.WeakSet[Any] = weakref.WeakSet()
+        self._parcels: weakref.WeakKeyDictionary[Scenario, bytes] = weakref.WeakKeyDictionary()
+        self._threads, self._counted = -1, -math.inf
+
+    def _mismatch(self) -> str:
+        """Dask may bear a mismatch, so one is named only once something has failed."""
+        with contextlib.suppress(Exception):
+            found = self.client.sync(self.client.get_versions, callback_timeout=3)
+            ours = _software(found["client"])
+            others = {f"Worker {address}": one for address, one in found["workers"].items()}
+            for name, one in ({"The scheduler": found["scheduler"]} | others).items():
+                if _software(one) != ours:
+                    return f"{name} has {_software(one)}, but this is {ours}. Install the same. "
+        return ""
 
     def _lost(self, error: object) -> RunError:
-        return RunError(f"The cluster was lost ({error}). The same command carries on from here.")
+        mismatch = self._mismatch() if self.client.status == "running" else ""
+        return RunError(
+            f"The cluster was lost ({str(error) or 'its scheduler is silent'}). {mismatch}"
+            "The same command carries on from here."
+        )
 
-    def window(self) -> int:
+    def _count_threads(self) -> None:
+        """Asking is also how a dead scheduler is noticed."""
+        if self.client.status != "running":
+            raise self._lost("the connection to its scheduler has closed")
         if time.monotonic() > self._counted + 1:
             try:
-                threads = sum(self.client.nthreads().values())
+                threads = sum(self.client.nthreads(callback_timeout=_SILENT_SECONDS).values())
             except Exception as error:  # Dask has no one class for a closed connection
                 raise self._lost(error) from None
             if threads == 0 != self._threads:
                 log.info("Waiting for workers to join the scheduler.")
             self._threads, self._counted = threads, time.monotonic()
+
+    def window(self) -> int:
+        self._count_threads()
         return _TASKS_PER_THREAD * max(self._threads, 1)
 
-    def submit(self, scenario: Scenario, draws: inputs.Draws) -> Pending:
-        from distributed import KilledWorker
-
+    def submit(self, scenario: Scenario, draws: Draws) -> Pending:
+        if scenario not in self._parcels:
+            self._parcels[scenario] = parcel.packed(scenario)
+        arguments = parcel.release(), self._parcels[scenario], pickle.dumps(draws)
         try:
-            future = self.client.submit(_perform_checked, _version(), scenario, draws, pure=False)
+            future = self.client.submit(self.task, *arguments, pure=False)
         except Exception as error:
-            raise RunError(f"A task could not be sent to the cluster: {error}") from None
+            raise self._lost(error) from None
+        self.futures.add(future)
 
-        def wait() -> Outcome | None:
+        def outcome() -> Outcome | None:
+            self._count_threads()
             try:
-                return future.result(timeout=0.3)
+                answer = future.result(timeout=0.3)
             except TimeoutError:
                 return None
-            except (concurrent.futures.CancelledError, KilledWorker, OSError) as error:
+            except Exception as error:
                 raise self._lost(error) from None
+            return parcel.opened(answer)
 
-        return wait
+        return outcome
+
+    def close(self) -> None:
+        """Whatever is still queued is dropped."""
+        for future in list(self.futures):
+            future.release()
 
 
 @contextlib.contextmanager
 def connected(client: Any) -> Iterator[Cluster]:
     """``client`` is a Dask ``Client``, which stays open, or a scheduler's address."""
     if not isinstance(client, str):
-        yield Cluster(client)
+        with contextlib.closing(Cluster(client)) as cluster:
+            yield cluster
         return
     try:
         from distributed import Client

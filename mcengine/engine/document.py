@@ -42,11 +42,16 @@ class Document:
         return f"{self.name}, line {self.lines[place]}" if place else self.name
 
 
+def _whole_characters(text: str) -> str:
+    """JSON escapes an emoji as two halves, which no file can hold until they are joined."""
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
 def _scalar(node: Any) -> Any:
     """As YAML 1.2 reads it, whatever version the file claims: 1:2:3 is never a number."""
     text = node.value.casefold()
     if node.style or len(text) > 400:
-        return node.value
+        return _whole_characters(node.value)
     if _WHOLE.fullmatch(text):
         return int(text.replace("_", ""))
     if _REAL.fullmatch(text):
@@ -93,7 +98,7 @@ class _Converter:
         for key, value in node.value:
             if not isinstance(key.value, str):
                 raise self.refuse(key, "a key must be a plain word.")
-            name = key.value.strip()
+            name = _whole_characters(key.value).strip()
             if (folded := name.casefold()) in lines:
                 raise self.refuse(
                     key, f"'{name}' is written twice, here and on line {lines[folded]}. Keep one."
@@ -115,7 +120,8 @@ def parse(text: str, name: str) -> Document:
     document = Document(name, text)
     converter = _Converter(document)
     # Text pasted from a page or a word processor brings these in place of spaces and minus signs.
-    plain = re.sub(r"[ \t]+$", "", text.replace("\xa0", " ").replace("−", "-"), flags=re.MULTILINE)
+    lines = text.replace("\xa0", " ").replace("−", "-").split("\n")
+    plain = "\n".join(line.rstrip(" \t") for line in lines)
     try:
         if (root := YAML(typ="safe", pure=True).compose(plain)) is not None:
             converter.measure(root)
@@ -159,7 +165,9 @@ def _plain(value: Any, depth: int = 0) -> Any:
         return [_plain(item, depth + 1) for item in value]
     if hasattr(value, "tolist"):
         return value.tolist()
-    if value is None or isinstance(value, str | int | float):
+    if isinstance(value, str):
+        return _whole_characters(value)
+    if value is None or isinstance(value, int | float):
         return value
     raise InputError(f"config: {value!r} is not a number, text, list or dict.")
 

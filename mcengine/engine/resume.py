@@ -13,6 +13,7 @@ from mcengine.engine import storage
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import Record, Saved
 from mcengine.errors import InputError, RunError
+from mcengine.studies.base import OwnCode
 from mckernels.inputs import VERSION
 
 _WAY_OUT = "Name another file, or replace this one with --overwrite."
@@ -23,7 +24,9 @@ def locked(path: Path) -> Iterator[None]:
     """The system holds the lock, so it goes with the process, however that ends."""
     files.check_folder(path)
     real = path.resolve()
-    lock = filelock.FileLock(real.with_name(f".{real.name}.lock"), timeout=0)
+    # Without the system's locks, filelock would use a marker file, which outlives a killed run.
+    marker = real.with_name(f".{real.name}.lock")
+    lock = filelock.FileLock(marker, timeout=0, fallback_to_soft=False)
     try:
         lock.acquire()
     except filelock.Timeout:
@@ -31,7 +34,7 @@ def locked(path: Path) -> Iterator[None]:
             f"{path}: another run is writing this file. Wait for it, or name another file."
         ) from None
     except (OSError, NotImplementedError) as error:
-        raise RunError(f"{path}: could not be locked: {error}") from None
+        raise RunError(f"{path}: could not be locked: {error}. Save on another disk.") from None
     try:
         yield
     finally:
@@ -46,9 +49,28 @@ def fixed_settings(plan: Plan) -> dict[str, Any]:
         "study": plan.kind.name,
         "seed": plan.header.seed,
         "kernel_version": VERSION,
-        "study_code": plan.kind.fingerprint,
+        "study_code": plan.kind.own_code.fingerprint if plan.kind.own_code else "",
         "options": plan.options.model_dump(exclude_defaults=True, warnings=False),
     }
+
+
+def _doubt_about_code(code: OwnCode, record: Record) -> str | None:
+    if "study_digests" not in record.metadata:
+        if code.plain:
+            return None
+        return "release 1.0 wrote it, and could identify study code only in a plain function"
+    now, compared = code.digests(), False
+    for before in record.metadata["study_digests"]:
+        if way := next((way for way in now if way in before), None):
+            if before[way] == now[way]:
+                return None
+            compared = True
+    if compared:
+        return "its study code has changed, or a function or a value that simulate uses"
+    return (
+        "its study code cannot be shown to be the same, since simulate uses something that cannot "
+        "be looked into, such as an open file"
+    )
 
 
 def _objection(plan: Plan, record: Record) -> str | None:
@@ -61,6 +83,9 @@ def _objection(plan: Plan, record: Record) -> str | None:
                     return f"its option {key} is {old}, and this run's is {new}"
         elif before != now:
             return f"its {name.replace('_', ' ')} is {before}, and this run's is {now}"
+    started = any(saved.replications for saved in record.scenarios.values())
+    if started and (code := plan.kind.own_code) and (doubt := _doubt_about_code(code, record)):
+        return doubt
     planned = {cell.identity for cell in plan.cells}
     for identity, saved in record.scenarios.items():
         if identity not in planned and saved.replications:

@@ -14,7 +14,7 @@ from mcengine.engine.job import Job
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import VALUE_COLUMNS, Record, Saved, structured
 from mcengine.engine.workers import Local, Pending, Workers, checked_threads
-from mcengine.errors import RunError
+from mcengine.errors import InputError, RunError
 from mckernels.inputs import Draws
 
 log = logging.getLogger("mcengine")
@@ -28,10 +28,17 @@ class Run:
         self.plan, self.output = plan, output
         self.jobs = [Job(plan, cell, earlier.get(cell.identity)) for cell in plan.cells]
         self.next_checkpoint = 0.0
+        self.digests: list[dict[str, str]] = []
+        self.note_code()
         for job in self.jobs:
             job.set_goal()
         if kept := sum(job.saved.replications for job in self.jobs):
             log.info(f"Carrying on from the {kept:,} replications in {output}.")
+
+    def note_code(self) -> None:
+        """A user's code may change its own values as it runs, so both ends of a run are noted."""
+        if self.output and (code := self.plan.kind.own_code):
+            self.digests.append(code.digests())
 
     def record(self) -> Record:
         plan, rows = self.plan, []
@@ -53,14 +60,16 @@ class Run:
             "cpu": machine.cpu(),
             "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         }
+        if self.digests:
+            metadata["study_digests"] = self.digests
         table = structured([*plan.columns, *plan.kind.keys, *VALUE_COLUMNS], rows)
         scenarios = {job.cell.identity: job.saved for job in self.jobs} if self.output else {}
         return Record(metadata, plan.config.document.text, table, scenarios)
 
-    def save(self) -> Record:
+    def save(self, afresh: bool = False) -> Record:
         began, record = time.monotonic(), self.record()
         if self.output:
-            storage.write(self.output, record)
+            storage.write(self.output, record, afresh)
         cost = time.monotonic() - began
         self.next_checkpoint = began + max(CHECKPOINT_SECONDS, _WORK_PER_CHECKPOINT * cost)
         return record
@@ -119,15 +128,17 @@ def run(
             workers = stack.enter_context(cluster.connected(client))
         current = Run(plan, output, earlier)
         if output:
-            current.save()
+            current.save(afresh=overwrite)
         try:
             with progress.tracking(plan.header.title or plan.kind.name) as report:
                 current.work(workers, report)
         except BaseException:
             if output:
-                with contextlib.suppress(RunError):  # the first failure is the one to report
+                with contextlib.suppress(RunError, InputError):  # report the first failure
+                    current.note_code()
                     current.save()
             raise
         if short := sum(job.short for job in current.jobs):
             log.warning(f"{short} scenario(s) reached 'replications' before target_mcse.")
+        current.note_code()
         return current.save()

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from mcengine import files
+from mcengine.engine import additions
 from mcengine.engine.record import Record, Saved, structured
 from mcengine.engine.tally import Sparse
 from mcengine.errors import InputError
@@ -44,7 +45,7 @@ def _put_scenarios(file: h5py.File, scenarios: dict[str, Saved]) -> None:
         _put(file, f"tallies/{field}", np.concatenate(pieces, dtype=dtype))
 
 
-def write(path: Path, record: Record) -> None:
+def write(path: Path, record: Record, afresh: bool = False) -> None:
     """The file is built in memory, so no kill can leave it half written."""
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v108", "v110")) as file:
@@ -56,6 +57,8 @@ def write(path: Path, record: Record) -> None:
         _put(file, "config", _text(record.config))
         _put(file, "table", record.table)
         _put_scenarios(file, record.scenarios)
+        if not afresh:
+            additions.carry_over(path, file)
     files.write_whole(path, image.getbuffer())
 
 

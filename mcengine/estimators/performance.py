@@ -51,12 +51,17 @@ class Powers(NamedTuple):
 
 
 def mean(values: Powers) -> Measured:
-    """Of errors it is the bias, and of their squares the mean squared error."""
+    """Of errors it is the bias."""
     if values.size == 0:
         return _UNKNOWN
     first, second = values.means[:2]
     error = _root((second - first**2) / (values.size - 1)) if values.size > 1 else math.nan
     return float(first), error
+
+
+def mean_square(values: Powers) -> Measured:
+    """Of errors it is the mean squared error."""
+    return mean(values.squared())
 
 
 def root_mean(squares: Powers) -> Measured:

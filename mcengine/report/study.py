@@ -121,7 +121,16 @@ def sizes(found: pd.DataFrame, power: float, largest: int) -> Table:
     """What ``sample_size`` found."""
     found = with_inference_in_method(found)
     names = list(found.columns[: found.columns.get_loc("n")])
-    labels = varying(found, names)
+    labels, header = varying(found, names), ["n", "low", "high", "power"]
+    caption = (
+        f"The smallest n for a power of {power:g}. {constants(found, names)}. "
+        "Monte-Carlo error leaves it between low and high."
+    )
+    if "size" in found:
+        header += ["size", "counts"]
+        caption += (
+            " n is the first group's. size is how often the test rejects when there is no effect."
+        )
     rows = [
         [
             *(numbers.plain(row[name]) for name in labels),
@@ -130,19 +139,15 @@ def sizes(found: pd.DataFrame, power: float, largest: int) -> Table:
                 for name in ("n", "n_low", "n_high")
             ),
             numbers.with_error(row["power"], row["mcse"]),
-            numbers.with_error(row["size"], row["size_mcse"]),
-            row["counts"],
+            *(
+                [numbers.with_error(row["size"], row["size_mcse"]), row["counts"]]
+                if "size" in row
+                else []
+            ),
         ]
         for row in found.to_dict("records")
     ]
-    caption = (
-        f"The smallest n in the first group for a power of {power:g}. {constants(found, names)}. "
-        "Monte-Carlo error leaves it between low and high. size is how often the test rejects "
-        "when there is no effect."
-    )
-    return Table(
-        caption, [*labels, "n", "low", "high", "power", "size", "counts"], rows, len(labels)
-    )
+    return Table(caption, [*labels, *header], rows, len(labels))
 
 
 def title(metadata: Mapping[str, Any]) -> str:

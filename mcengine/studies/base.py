@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from mcengine.studies.settings import Settings
@@ -35,6 +36,10 @@ class Scenario(ABC):
         """A rough time for one replication, if one is known."""
         return None
 
+    def modules_to_send(self) -> list[ModuleType]:
+        """The user's own, which a cluster's workers may lack."""
+        return []
+
     def prepare(self) -> None:  # noqa: B027
         """Slower work, such as critical values, done once before the two methods below."""
 
@@ -50,7 +55,16 @@ class Planning(NamedTuple):
 
     measures: Mapping[str, str]  # each power, and the measure that is its test's size
     resized: Callable[[dict[str, Any], int], dict[str, Any]]
-    null: Callable[[dict[str, Any]], dict[str, Any]]
+    null: Callable[[dict[str, Any]], dict[str, Any]] | None  # takes the effect away
+    effect: str | None = None  # the parameter that must be given
+
+
+class OwnCode(NamedTuple):
+    """How a user's study is recognised in a results file."""
+
+    fingerprint: str  # of its source and its declaration
+    digests: Callable[[], dict[str, str]]  # of all that it can reach, as that is now
+    plain: bool  # the fingerprint alone will do, for a file that has no digests
 
 
 @dataclass(frozen=True)
@@ -64,4 +78,4 @@ class StudyKind:
     columns: tuple[str, ...] = ()  # the labels shown even where the config does not set them
     depths: Mapping[str, int] = field(default_factory=dict)  # lists in one value of a parameter
     planning: Planning | None = None
-    fingerprint: str = ""  # of code that the kernels' version does not cover
+    own_code: OwnCode | None = None  # which the kernels' version does not cover

@@ -98,10 +98,11 @@ class RepeatedMeasures(Settings):
             structure = one_of("covariance", self.covariance, ("cs", "ar1"))
             lowest, margin = correlation.lowest_rho(structure, p), 1 / limits.CONDITION_NUMBER
             if not lowest + margin < self.rho < 1 - margin:
+                close = f", and over {margin:g} from both, or rounding would spoil the results"
                 raise SettingError(
                     "rho",
-                    f"{self.rho:.10g} is out of range. With {p} visits it must lie strictly "
-                    f"between {lowest:.4g} and 1.",
+                    f"{self.rho:.15g} is out of range. With {p} visits it must lie strictly "
+                    f"between {lowest:.4g} and 1{close if lowest < self.rho < 1 else ''}.",
                 )
             return self.sigma2 * correlation.structured(structure, p, self.rho), structure == "cs"
         self.forbid(("sigma2", "sd", "rho"), "the covariance matrix gives this already.")
@@ -110,10 +111,15 @@ class RepeatedMeasures(Settings):
             raise SettingError("covariance", f"the matrix has {len(matrix)} rows for {p} visits.")
         eigenvalues = np.linalg.eigvalsh(matrix)
         if eigenvalues[0] <= eigenvalues[-1] / limits.CONDITION_NUMBER:
+            rule = (
+                f"its condition number must be below the limit of {limits.CONDITION_NUMBER:g}"
+                if eigenvalues[0] > 0
+                else "the matrix must be positive definite"
+            )
             raise SettingError(
                 "covariance",
-                f"the matrix must be positive definite, but its smallest eigenvalue is "
-                f"{eigenvalues[0]:.3g} and its largest {eigenvalues[-1]:.3g}.",
+                f"{rule}, but its smallest eigenvalue is {eigenvalues[0]:.3g} and its largest "
+                f"{eigenvalues[-1]:.3g}.",
             )
         return matrix, False
 
@@ -200,7 +206,7 @@ def _without_effect(values: dict[str, Any]) -> dict[str, Any]:
 
 def planning_for(*measures: str) -> Planning:
     sizes = {name: "power_any" if name == "power_all" else name for name in measures}
-    return Planning(sizes, _resized, _without_effect)
+    return Planning(sizes, _resized, _without_effect, "mu")
 
 
 class RepeatedScenario(Scenario):

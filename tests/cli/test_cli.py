@@ -158,3 +158,9 @@ def test_the_peers_with_dropout_do_the_same_work(name):
         else ((found < 0.05).mean(), ours.estimate)
     )
     assert_within(share, expected, np.sqrt(0.05 * 0.95 * 1.2 / size))
+
+
+@pytest.mark.parametrize("name", ["run", "show", "analyze", "sample-size"])
+def test_a_missing_argument_is_named(cli, name):
+    done = cli(name)
+    assert (done.code, "Missing argument" in done.err) == (2, True)

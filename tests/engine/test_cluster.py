@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -19,18 +20,22 @@ distributed = pytest.importorskip("distributed")
 
 STUDY = config("t2max", 2_000_003, counts=[40, 40, 30], k=[3, 4, 5])
 OWN = """
-import mcengine
+import beside, mcengine
 def simulate(rng, size, n):
-    return {"largest": rng.normal(size=(size, n)).max(axis=1)}
+    return {"largest": beside.largest(rng.normal(size=(size, n)))}
 study = mcengine.Study("largest", simulate, {"n": 5}, {"largest": "mean"})
 """
+WITHOUT_MCENGINE = "import sys; sys.modules.update(mcengine=None, mckernels=None)"
 
 
 class Processes:
+    """The scheduler never has mcengine."""
+
     def __init__(self):
         self.all = []
+        Path("bare.py").write_text(WITHOUT_MCENGINE)
         self.scheduler = self.start(
-            "scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0"
+            "scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0", "--preload", "bare.py"
         )
         self.client = distributed.Client(
             scheduler_file="scheduler.json", timeout=60, set_as_default=False
@@ -89,9 +94,11 @@ def test_a_cluster_gives_the_same_bits_also_when_a_worker_is_killed(dask, monkey
     precise = STUDY | {"target_mcse": 0.02}
     assert_same_bits(mcengine.run(precise, client=dask.client).table, mcengine.run(precise).table)
 
-    Path("own.py").write_text(OWN)
+    Path("mine").mkdir()  # where no worker looks
+    Path("mine/own.py").write_text(OWN)
+    Path("mine/beside.py").write_text("def largest(x): return x.max(axis=1)")
     Path("own.yaml").write_text(json.dumps(config("largest", 20_500, n=[3, 9])))
-    arguments = ["run", "own.yaml", "--study", "own.py", "--format", "csv"]
+    arguments = ["run", "own.yaml", "--study", "mine/own.py", "--format", "csv"]
     remote = command(*arguments, "--scheduler", dask.address)
     assert (remote.returncode, remote.stdout) == (0, command(*arguments).stdout)
 
@@ -100,25 +107,48 @@ def test_a_cluster_gives_the_same_bits_also_when_a_worker_is_killed(dask, monkey
     assert workers[0].poll() is not None
 
 
-def test_a_lost_scheduler_loses_no_work(dask, monkeypatch):
+@pytest.mark.parametrize("given", ["address", "client"])
+def test_a_lost_scheduler_loses_no_work(dask, monkeypatch, given):
     dask.workers(1)
     with monkeypatch.context() as patch:
         kill_halfway(patch, dask.scheduler)
-        with pytest.raises(RunError, match="cluster"):
-            mcengine.run(STUDY, "out.h5", client=dask.address)
+        with pytest.raises(RunError, match="cluster was lost"):
+            mcengine.run(STUDY, "out.h5", client=getattr(dask, given))
     assert len(mcengine.load("out.h5").table) >= 4
     assert_same_bits(mcengine.run(STUDY, "out.h5").table, mcengine.run(STUDY).table)
 
 
-def test_workers_of_another_version_are_refused_even_if_they_join_late(dask):
-    Path("older.py").write_text("from mcengine import version; version.VERSION = '0.1'")
+@pytest.mark.parametrize(
+    ("preload", "message"),
+    [
+        ("from mcengine import version; version.VERSION = '0.1'", r"mcengine 0\.1"),
+        (WITHOUT_MCENGINE, "no mcengine"),
+    ],
+    ids=["older", "none"],
+)
+def test_a_mismatched_worker_is_named_even_if_it_joins_late(dask, preload, message):
+    Path("other.py").write_text(preload)
     with ThreadPoolExecutor() as pool:
         waiting = pool.submit(mcengine.run, STUDY, client=dask.client)
-        dask.workers(1, "--preload", "older.py")
-        with pytest.raises(RunError, match=r"A worker has mcengine 0\.1"):
+        dask.workers(1, "--preload", "other.py")
+        with pytest.raises(RunError, match=f"Worker tcp://127.* has {message}"):
             waiting.result(60)
-    with pytest.raises(RunError, match=r"Worker tcp://127.* has mcengine 0\.1"):
-        mcengine.run(STUDY, client=dask.client)
+
+
+def test_an_adaptive_cluster_grows():
+    def slowly(rng, size):
+        time.sleep(0.1)
+        return {"x": rng.random(size)}
+
+    study = mcengine.Study("slow", slowly, {}, {"x": "mean"}, block=1)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=0, **local) as adaptive,
+        distributed.Client(adaptive, set_as_default=False) as client,
+    ):
+        adaptive.adapt(minimum=0, maximum=2, interval="100ms", wait_count=100)
+        mcengine.run(config("slow", 150), study=study, client=client)
+        assert len(client.nthreads()) == 2
 
 
 def test_an_unreachable_scheduler(monkeypatch):

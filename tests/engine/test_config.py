@@ -176,3 +176,19 @@ def test_a_config_in_another_code_page(encoding):
         InputError, match=f"line 3: .*'Проба' in {encoding}.*Save the file as UTF-8"
     ):
         planned(f"{study}title: Проба\n", encoding)
+
+
+@pytest.mark.parametrize(
+    ("grid", "limit"),
+    [({"rho": 0.999999991}, "1e-08 from both"), ({"covariance": [[1, 0], [0, 1.1e8]]}, r"1e\+08")],
+)
+def test_a_nearly_singular_covariance_is_told_the_real_limit(grid, limit):
+    with pytest.raises(InputError, match=limit):
+        mcengine.run({"study": "t2max", "grid": {"p": 2, "n": 9, "k": 2, **grid}})
+
+
+def test_a_long_run_of_spaces_and_an_escaped_emoji():
+    gap = " " * 200_000
+    lines = ["study: t2max", r'title: "\ud83d\ude00"', f"grid: {{p: 2,{gap}n: 9, k: 2}}"]
+    Path("study.yaml").write_text("\n".join(lines))
+    assert "😀".encode() in mcengine.run("study.yaml", "out.h5").report().encode()

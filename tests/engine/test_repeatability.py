@@ -2,12 +2,11 @@
 
 import os
 import platform
-import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from support import ROOT, assert_same_bits, config, python, rows
+from support import assert_same_bits, config, python, rows
 
 import mcengine
 
@@ -49,9 +48,8 @@ def test_several_python_threads_at_once():
         assert_same_bits(table, mcengine.run(STUDIES[0], threads=1).table)
 
 
-@pytest.mark.parametrize("layer", ["default", "workqueue"])
 @pytest.mark.slow
-def test_threads_and_processes_under_each_threading_layer(layer):
+def test_pools_of_threads_and_of_processes():
     Path("work.py").write_text(
         f"import mcengine\ndef work(_): return mcengine.run({STUDIES[0]}, threads=2).table.to_csv()"
     )
@@ -63,7 +61,7 @@ for method in {"fork", "spawn"} & set(multiprocessing.get_all_start_methods()):
     with multiprocessing.get_context(method).Pool(2) as pool:
         assert pool.map_async(work.work, range(2)).get(120) == expected
 """
-    python(script, env=os.environ | {"NUMBA_THREADING_LAYER": layer})
+    python(script)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
@@ -84,35 +82,3 @@ def test_a_cpu_with_narrow_vectors_and_no_fused_multiply_add(precision):
         f"import mcengine; print(mcengine.run({study}).table.to_csv())", env=os.environ | narrow
     )
     assert done.stdout.strip() == mcengine.run(study).table.to_csv().strip()
-
-
-@pytest.mark.slow
-def test_the_cache_is_used_and_never_stale():
-    shutil.copytree(
-        ROOT / "kernels" / "mckernels", "mckernels", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    script = (
-        "import logging, numpy, mckernels; logging.basicConfig(level='INFO');"
-        "print(mckernels.errors.sum_of_normals(numpy.zeros(0), numpy.ones(3, 'u8'), 1, 1))"
-    )
-
-    def run(cache):
-        return python(
-            script, env=os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": "1"}
-        )
-
-    first, second = run("cache"), run("cache")
-    assert "Compiling" in first.stderr
-    assert (second.stdout, second.stderr) == (first.stdout, "")
-    assert {path.suffix for path in Path("mckernels").rglob("*.*")} <= {".py", ".typed"}
-
-    Path("a-file").touch()
-    uncached = run("a-file/cache")
-    assert "No writable cache" in uncached.stderr
-    assert uncached.stdout == first.stdout
-
-    callee = Path("mckernels/simd/elementary.py")
-    callee.write_text(
-        callee.read_text(encoding="utf-8").replace("1.5707963267948966", "1.5"), encoding="utf-8"
-    )
-    assert run("cache").stdout != first.stdout

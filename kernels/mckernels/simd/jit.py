@@ -1,45 +1,27 @@
-"""How kernels are compiled and cached.
+"""How kernels are compiled.
 
 No fastmath flag is set. Each fused multiply-add is written out, so the compiler has no freedom
-that could change a bit between two CPUs, or between the serial and the parallel build.
+that could change a bit between two CPUs.
 """
 
-import hashlib
 import logging
-import os
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import compiler, compiler_machinery, event, lowering, typed_passes
 
+from mckernels.compiling import CLOCK, CannotCompile
+from mckernels.simd.cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger("mckernels")
 
-
-def _cache_folder() -> str | None:
-    """A writable folder named after all the kernels' source, or None.
-
-    Numba's own check looks at one file at a time and so misses an edit to a callee.
-    """
-    digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        digest.update(source.read_bytes())
-    try:
-        base = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(base, "mcengine", digest.hexdigest()[:16])
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        log.warning("No writable cache folder, so every run compiles. Set NUMBA_CACHE_DIR.")
-        return None
-    return str(folder)
-
-
-CACHE_FOLDER = _cache_folder()
+if numba.config.DISABLE_JIT:
+    raise CannotCompile(
+        "NUMBA_DISABLE_JIT is set, but the kernels exist only as compiled code. Unset it."
+    )
 
 
 class _RolledLower(lowering.Lower):
@@ -71,13 +53,8 @@ class _Rolled(compiler.Compiler):
 def _compile(function: Function, cache: bool, **options: Any) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": not cache, "no_rewrites": True}
     dispatcher = numba.njit(pipeline_class=_Rolled, **options)(function)
-    if cache and CACHE_FOLDER:
-        # Numba reads its setting once, here; the caller's own functions keep theirs.
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, CACHE_FOLDER
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = previous
+    if cache:
+        dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
@@ -102,23 +79,19 @@ def serial(function: Function) -> Function:
     return _compile(function, cache=True, nogil=True)
 
 
-def parallel(function: Function) -> Function:
-    """A ``prange`` loop that Python calls."""
-    return _compile(function, cache=True, nogil=True, parallel=True)
-
-
 class _CompileNotice(event.Listener):
-    """Says once why the first run is slow. A cache hit raises no event."""
+    """Says once why the first run is slow, and stops the clock. A cache hit raises no event."""
 
     said = False
 
     def on_start(self, started: Any) -> None:
+        CLOCK.pause()
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("mckernels"):
             self.said = True
             log.info("Compiling kernels for this CPU; later runs will reuse them.")
 
     def on_end(self, ended: Any) -> None:
-        pass
+        CLOCK.resume()
 
 
 event.register("numba:compile", _CompileNotice())

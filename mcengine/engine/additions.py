@@ -1,0 +1,53 @@
+"""Carrying what a user has added to a results file over into its next version."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from mcengine.errors import InputError
+
+
+def _holds_references(item: Any) -> bool:
+    """They are addresses in the old file, and would point nowhere in the new one."""
+    members = [item]
+    if isinstance(item, h5py.Group):
+        item.visititems(lambda name, member: members.append(member))
+    kinds = [one.attrs.get_id(name).get_type() for one in members for name in one.attrs]
+    kinds += [one.id.get_type() for one in members if isinstance(one, h5py.Dataset)]
+    return any(kind.detect_class(h5py.h5t.REFERENCE) for kind in kinds)
+
+
+def _pairs(old: Any, new: Any) -> Iterator[tuple[Any, Any]]:
+    """Our own groups and datasets, in both files."""
+    yield old, new
+    for name in list(new) if isinstance(new, h5py.Group) else ():
+        if name in old:
+            yield from _pairs(old[name], new[name])
+
+
+def _copy(old: h5py.File, new: h5py.File) -> None:
+    if _holds_references(old):
+        raise ValueError("it holds references or dimension scales")
+    for before, after in list(_pairs(old, new)):
+        for name in set(before.attrs) - set(after.attrs):
+            after.attrs.create(name, before.attrs[name], dtype=before.attrs.get_id(name).dtype)
+        for name in set(before) - set(after) if isinstance(after, h5py.Group) else ():
+            if isinstance(link := before.get(name, getlink=True), h5py.HardLink):
+                before.copy(name, after)
+            else:
+                after[name] = link
+
+
+def carry_over(path: Path, new: h5py.File) -> None:
+    if not path.is_file() or not path.stat().st_size:
+        return
+    try:
+        with path.open("rb") as handle, h5py.File(handle, "r") as old:
+            _copy(old, new)
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{path}: what has been added to this file cannot be kept ({error}), so it is left as "
+            "it is. Move your additions to a file of their own."
+        ) from None

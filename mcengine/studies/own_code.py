@@ -1,0 +1,207 @@
+"""Telling whether a user's code is the same as in an earlier run.
+
+A digest covers all that a callable can reach: its code, the functions and values that it names,
+and the state of any object. An installed library's part counts by its name alone.
+"""
+
+import contextlib
+import copyreg
+import dis
+import functools
+import hashlib
+import importlib.util
+import inspect
+import site
+import sys
+import sysconfig
+import threading
+import types
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...))
+_WITHOUT_STATE = (type(threading.Lock()), type(threading.RLock()), threading.local)
+_BOOKKEEPING = {"__module__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__"}
+_BOOKKEEPING |= {"__static_attributes__", "__dataclass_fields__", "__annotations__", "_abc_impl"}
+
+
+@functools.cache
+def _is_installed(file: str) -> bool:
+    folders = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
+    return any(Path(file).resolve().is_relative_to(Path(one).resolve()) for one in folders)
+
+
+def _is_library(name: str) -> bool:
+    top = name.partition(".")[0]
+    if top in ("mcengine", "mckernels", *sys.builtin_module_names):
+        return True
+    file = getattr(sys.modules.get(name) or sys.modules.get(top), "__file__", None)
+    return top != "__main__" and bool(file) and _is_installed(str(file))
+
+
+def _innermost(function: Any) -> Any:
+    """What the user wrote, within any partial or decorator."""
+    while isinstance(function := inspect.unwrap(function), functools.partial):
+        function = function.func
+    return function
+
+
+def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _nested(constant)
+
+
+def _global_name(value: Any, module: str) -> str | None:
+    names = vars(sys.modules[module]) if module in sys.modules else {}
+    return next((name for name, own in list(names.items()) if own is value), None)
+
+
+class _Digest:
+    def __init__(self, root: Any, text_of: Callable[[Any], Any]) -> None:
+        self.text_of = text_of
+        self.package = str(getattr(_innermost(root), "__module__", "")).partition(".")[0]
+        self.entered: list[int] = []
+        self.known: dict[int, tuple[Any, bytes]] = {}
+
+    def is_own(self, module: Any) -> bool:
+        """The study's own package is, also where it has been installed."""
+        return str(module).partition(".")[0] == self.package or not _is_library(str(module))
+
+    def of(self, value: Any) -> bytes:
+        if type(value) in _PLAIN:
+            return hashlib.sha256(repr(value).encode()).digest()
+        if id(value) in self.entered:
+            return b"again %d" % self.entered[::-1].index(id(value))
+        if id(value) in self.known:
+            return self.known[id(value)][1]
+        self.entered.append(id(value))
+        parts = [type(value).__qualname__, *self._parts(value)]
+        digest = hashlib.sha256(b"".join(map(self.of, parts))).digest()
+        self.entered.pop()
+        if isinstance(value, types.FunctionType | type):
+            self.known[id(value)] = value, digest
+        return digest
+
+    def _parts(self, value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return value
+        if type(value) in (dict, types.MappingProxyType):
+            return list(value.items())
+        if type(value) in (set, frozenset):
+            return sorted(map(self.of, value))
+        if type(value) is np.ndarray and not value.dtype.hasobject:
+            return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()
+        match value:
+            case types.CodeType():
+                names = value.co_names, value.co_varnames, value.co_freevars
+                return value.co_code, value.co_consts, names, value.co_exceptiontable
+            case types.FunctionType():
+                return self._of_function(value)
+            case types.MethodType():
+                return value.__func__, value.__self__
+            case types.ModuleType():
+                return self._of_module(value)
+            case type() if self.is_own(value.__module__):
+                own = {key: item for key, item in vars(value).items() if key not in _BOOKKEEPING}
+                return value.__bases__, own
+            case type():
+                return value.__module__, value.__qualname__
+            case property():
+                return value.fget, value.fset
+        return self._of_object(value)
+
+    def _of_module(self, module: types.ModuleType) -> Any:
+        if not self.is_own(module.__name__):
+            return [module.__name__]
+        return [{name: own for name, own in vars(module).items() if not name.startswith("__")}]
+
+    def _of_function(self, function: types.FunctionType) -> Any:
+        cells = []
+        for cell in function.__closure__ or ():
+            with contextlib.suppress(ValueError):  # it is not filled yet
+                cells.append(cell.cell_contents)
+        home = function.__globals__.get("__name__")
+        if not self.is_own(home):  # a decorator's wrapper holds the user's function
+            inner = getattr(function, "__wrapped__", function)
+            made_for_user = self.is_own(inner.__module__) or "<locals>" in function.__qualname__
+            return home, function.__qualname__, cells if made_for_user else ()
+        steps = [step for code in _nested(function.__code__) for step in dis.get_instructions(code)]
+        named = sorted(
+            {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+        )
+        imported = sorted({step.argval for step in steps if step.opname == "IMPORT_NAME"})
+        return (
+            self.text_of(function.__code__),
+            (function.__defaults__, function.__kwdefaults__, vars(function), cells),
+            [function.__globals__.get(name) for name in named],
+            list(map(self._imported, imported)),
+        )
+
+    def _imported(self, name: str) -> Any:
+        """A module that a function imports only when it runs."""
+        spec = importlib.util.find_spec(name.partition(".")[0])
+        if not spec or not spec.has_location or not self.is_own(name):
+            return name
+        if _is_installed(str(spec.origin)) and spec.name != self.package:
+            return name
+        return importlib.import_module(name)
+
+    def _of_object(self, value: Any) -> Any:
+        kind = type(value)
+        if isinstance(value, _WITHOUT_STATE):
+            return ()
+        if not self.is_own(kind.__module__):
+            if hasattr(value, "__wrapped__"):  # compiled by Numba, cached, or a static method
+                return [value.__wrapped__, getattr(value, "targetoptions", {}).get("fastmath")]
+            if name := _global_name(value, kind.__module__):  # such as scipy.stats.norm
+                return kind.__module__, name
+        reduce = copyreg.dispatch_table.get(kind)
+        reduced = reduce(value) if reduce else value.__reduce_ex__(4)
+        if isinstance(reduced, str):
+            return [reduced]
+        return kind, [list(part) if isinstance(part, Iterator) else part for part in reduced]
+
+
+def digests(function: Any) -> dict[str, str]:
+    """By this Python's bytecode, and for another Python by the source. Either may be missing."""
+    found = {}
+    ways = {sys.implementation.cache_tag: lambda code: code, "source": inspect.getsource}
+    for name, text_of in ways.items():
+        with contextlib.suppress(Exception):  # it holds something that cannot be looked into
+            found[name] = _Digest(function, text_of).of(function).hex()[:16]
+    return found
+
+
+def source(function: Any) -> str:
+    try:
+        return inspect.getsource(getattr(function, "py_func", function))
+    except (OSError, TypeError):
+        return ""
+
+
+def is_plain(function: Any) -> bool:
+    """Whether it is a function that holds no values of its own, and has a source."""
+    function = getattr(function, "py_func", function)
+    return inspect.isfunction(function) and not function.__closure__ and bool(source(function))
+
+
+def modules_beside(function: Any) -> list[types.ModuleType]:
+    """The user's modules in or under the study's folder, which a cluster's workers may lack."""
+    inner = _innermost(function)
+    code = getattr(inner, "__code__", None) or getattr(inner.__call__, "__code__", None)
+    file = Path(code.co_filename if code else "")
+    folder = file.resolve().parent if file.is_file() else Path.cwd()
+    return [
+        module
+        for name, module in list(sys.modules.items())
+        if isinstance(module, types.ModuleType)
+        and str(path := vars(module).get("__file__")).endswith(".py")
+        and name == module.__name__ != "__main__"
+        and not _is_library(name)
+        and Path(str(path)).resolve().is_relative_to(folder)
+    ]

@@ -1,0 +1,150 @@
+"""Running a user's function block by block, checking what it returns, and summing that up."""
+
+import ast
+import functools
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcengine.errors import InputError
+from mcengine.estimators import moments, performance
+from mcengine.estimators.performance import Measured, Powers
+from mcengine.studies import own_code, own_estimates
+from mcengine.studies.base import Arrays, Label, Row, Scenario
+from mcengine.studies.own_estimates import Estimates
+from mcengine.studies.settings import Settings, as_label
+from mckernels.inputs import Draws, Integers, Reals
+
+_POWERS = {"proportion": 1, "mean": 2, "mean square": 4, "rms": 4, "sd": 4}  # the sums needed
+_SUMMARIES: dict[str, Callable[[Powers], Measured]] = {
+    "mean": performance.mean,
+    "mean square": performance.mean_square,
+    "rms": lambda values: performance.root_mean(values.squared()),
+    "sd": performance.standard_deviation,
+}
+_LARGEST = 1e70  # its fourth power is still a float
+_SMALLEST_POWER = 1e-300  # below it, the powers that were summed had lost their digits
+
+
+class Definition(NamedTuple):
+    name: str
+    simulate: Callable[..., Mapping[Any, Any]]
+    block: int
+    kinds: dict[str, str]  # of each measure in the table
+    estimands: frozenset[str]  # the measures that are returned as ``Estimates``
+
+
+def described(error: Exception) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__} at {frame.filename}:{frame.lineno}: {error}"
+
+
+class OwnScenario(Scenario):
+    def __init__(self, study: Definition, parameters: Settings, options: Settings) -> None:
+        self.study, self.block = study, study.block
+        self.values = parameters.model_dump(by_alias=True)
+
+    def labels(self) -> dict[str, Label]:
+        return {
+            name: as_label(value) if isinstance(value, list) else value
+            for name, value in self.values.items()
+        }
+
+    def _refuse(self, problem: str) -> InputError:
+        return InputError(f"study '{self.study.name}' with {self.values}: simulate {problem}")
+
+    def modules_to_send(self) -> list[ModuleType]:
+        return own_code.modules_beside(self.study.simulate)
+
+    def _quantities(self, measure: Any, given: Any) -> dict[str, Reals]:
+        if measure in self.study.estimands:
+            try:
+                if not isinstance(given, Estimates):
+                    raise ValueError("a mcengine.Estimates")
+                found = own_estimates.quantities(given, self.block)
+            except ValueError as needed:
+                raise self._refuse(f"must return {needed} for '{measure}'.") from None
+            return {f"{measure}_{name}": values for name, values in found.items()}
+        if measure not in self.study.kinds:
+            raise self._refuse(f"returned '{measure}', which is not among the measures.")
+        try:
+            return {measure: own_estimates.numbers(given, self.block)}
+        except (TypeError, ValueError):
+            raise self._refuse(f"must return {self.block} numbers for '{measure}'.") from None
+
+    def _checked(self, returned: Any) -> Iterator[tuple[str, str, Reals]]:
+        if not isinstance(returned, Mapping) or not returned:
+            raise self._refuse("must return a dict with an array for each measure.")
+        for key, given in returned.items():
+            method, name = key if isinstance(key, tuple) and len(key) == 2 else ("", key)
+            for measure, values in self._quantities(name, given).items():
+                kept = values[~np.isnan(values)]
+                if self.study.kinds[measure] == "proportion" and not np.isin(kept, (0, 1)).all():
+                    raise self._refuse(f"must return True or False for the proportion '{measure}'.")
+                if np.isinf(kept).any():
+                    raise self._refuse(f"returned an infinite '{measure}'. NaN marks a failure.")
+                if (abs(kept) > _LARGEST).any():
+                    raise self._refuse(f"returned a '{measure}' beyond {_LARGEST:g}. Rescale it.")
+                yield str(method), measure, values
+
+    def _simulate_block(self, draws: Draws, block: int) -> Arrays:
+        """Each measure's sums of powers 0, 1, 2 and so on, over the replications that succeeded."""
+        rng = np.random.Generator(np.random.SFC64([*draws.key.tolist(), block]))
+        try:
+            returned = self.study.simulate(rng, self.block, **self.values)
+        except Exception as error:
+            raise self._refuse(f"raised {described(error)}") from error
+        first, tally = block * self.block, {}
+        for method, measure, values in self._checked(returned):
+            kept = values[~np.isnan(values)]  # of the whole block, however much of it is wanted
+            centre = float(np.median(kept)) if len(kept) else 0.0
+            values = values[max(draws.start - first, 0) : draws.stop - first]
+            highest = _POWERS[self.study.kinds[measure]]
+            sums = moments.power_sums(values[~np.isnan(values)], centre, highest)
+            tally[repr((method, measure))] = np.array(sums)
+        return tally
+
+    def simulate(self, draws: Draws) -> Arrays:
+        blocks = range(draws.start // self.block, -(-draws.stop // self.block))
+        total: Arrays = {}
+        with ThreadPoolExecutor(draws.threads) as pool:
+            each = pool.map if draws.threads > 1 and len(blocks) > 1 else map
+            for tally in each(functools.partial(self._simulate_block, draws), blocks):
+                total |= {name: total.get(name, 0) + sums for name, sums in tally.items()}
+        return total
+
+    def _summary(self, measure: str, sums: Integers, size: int) -> Measured:
+        kind = self.study.kinds[measure]
+        totals = [moments.total(limbs, moments.WIDE_POINT) for limbs in sums[1:]]
+        if kind == "proportion":
+            return moments.proportion(int(totals[0]), size)
+        powers = Powers.from_sums(size, totals)
+        square = powers.means[1]
+        spread = square - powers.means[0] ** 2 or square
+        if any(totals) and abs(spread) ** (len(totals) // 2) < _SMALLEST_POWER:
+            raise self._refuse(f"returned values of '{measure}' too small to sum. Rescale them.")
+        return _SUMMARIES[kind](powers)
+
+    def summarise(self, tally: Arrays, replications: int) -> list[Row]:
+        rows: list[Row] = []
+        reported: set[tuple[str, str]] = set()
+        estimand_of = {
+            f"{name}_{suffix}": name
+            for name in self.study.estimands
+            for suffix in own_estimates.MEASURES
+        }
+        for name, sums in tally.items():
+            method, measure = ast.literal_eval(name)
+            sums = sums.reshape(-1, moments.WIDE_LIMBS)
+            size = int(moments.total(sums[0], moments.WIDE_POINT))
+            rows.append(Row((), method, measure, *self._summary(measure, sums, size), size))
+            failed = f"{estimand_of.get(measure, measure)}_failed"
+            if size < replications and (method, failed) not in reported:
+                reported.add((method, failed))
+                share = moments.proportion(replications - size, replications)
+                rows.append(Row((), method, failed, *share, replications))
+        return rows

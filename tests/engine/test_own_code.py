@@ -1,0 +1,118 @@
+"""A file is resumed only by the code that began it."""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from support import assert_same_bits, command, config
+
+import mcengine
+from mcengine import InputError
+from mcengine.cli import own_study
+from mcengine.engine import storage
+
+PRELUDE = """
+import dataclasses, functools, logging, threading
+import numba, numpy as np, pandas as pd, mcengine
+from scipy import stats
+def shifted(rng, size, by): return {"x": rng.random(size) + by}
+"""
+CALLABLES = {
+    "partial": "simulate = functools.partial(shifted, by=EDIT)",
+    "closure": "make = lambda by: lambda rng, size: shifted(rng, size, by)\nsimulate = make(EDIT)",
+    "global": "BY = {'a', EDIT}\ndef simulate(rng, size): return shifted(rng, size, len(BY))",
+    "default": "BY = EDIT\ndef simulate(rng, size, by=BY): return shifted(rng, size, by)",
+    "helper": "def by(): return EDIT\ndef simulate(rng, size): return shifted(rng, size, by())",
+    "cached helper": "@functools.cache\ndef by(): return EDIT\n"
+    "def simulate(rng, size): return shifted(rng, size, by())",
+    "compiled helper": "@numba.njit\ndef by(): return EDIT\n"
+    "def simulate(rng, size): return shifted(rng, size, by())",
+    "object": "@dataclasses.dataclass\nclass Model:\n  by: float\n"
+    "  def __call__(self, rng, size): return shifted(rng, size, self.by)\nsimulate = Model(EDIT)",
+    "method": "class Model:\n  lock = threading.Lock()\n  @property\n  def by(self): return EDIT\n"
+    "  def draw(self, rng, size): return shifted(rng, size, self.by)\nsimulate = Model().draw",
+    "data": "DATA, log = pd.DataFrame({'a': np.r_[:5000, EDIT, :5000]}), logging.getLogger('a')\n"
+    "def simulate(rng, size): log.debug(''); return shifted(rng, size, DATA.a.sum())",
+    "frozen law": "LAW = stats.norm(EDIT)\n"
+    "def simulate(rng, size): return {'x': LAW.rvs(size, random_state=rng) + stats.t.cdf(0, 3)}",
+    "no source": "exec('def simulate(rng, size): return shifted(rng, size, EDIT)')",
+}
+
+
+def write(code, edit=0):
+    last = "\nstudy = mcengine.Study('mine', simulate, {}, {'x': 'mean'})"
+    Path("own.py").write_text(PRELUDE + code.replace("EDIT", str(edit)) + last)
+
+
+def run(replications, *output):
+    study = own_study.load("own.py")
+    return mcengine.run(config("mine", replications), *output, study=study).table
+
+
+@pytest.fixture(autouse=True)
+def _own_import_path(monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.mark.parametrize("code", CALLABLES.values(), ids=CALLABLES)
+def test_the_same_code_resumes_and_an_edit_is_refused(code):
+    write(code)
+    run(1000, "out.h5")
+    assert_same_bits(run(2000, "out.h5"), run(2000))
+    write(code, edit=1000)
+    with pytest.raises(InputError, match="study code"):
+        run(3000, "out.h5")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("place", ["import beside\n", ""])
+def test_a_module_beside_the_study_is_checked_across_processes(place):
+    inner = "" if place else "import beside; "
+    body = "return shifted(rng, size, beside.LAW.mean() + len(beside.NAMES))"
+    write(f"{place}def simulate(rng, size): {inner}{body}")
+    Path("own.yaml").write_text(json.dumps(config("mine")))
+    arguments, codes = ("run", "own.yaml", "--study", "own.py", "-o", "out.h5", "--set"), []
+    for replications, mean in ((1000, 0), (2000, 0), (3000, 100)):
+        module = f"from scipy import stats\nLAW, NAMES = stats.norm({mean}), set('abcdef')"
+        Path("beside.py").write_text(module)
+        codes.append(command(*arguments, f"replications={replications}").returncode)
+    assert codes == [0, 0, 2]
+
+
+def test_code_that_cannot_be_identified_runs_but_never_resumes():
+    write("BY = (1 for _ in 'a')\ndef simulate(rng, size): return shifted(rng, size, bool(BY))")
+    run(1000, "out.h5")
+    with pytest.raises(InputError, match="cannot be shown to be the same"):
+        run(2000, "out.h5")
+
+
+def test_code_that_changes_its_own_values_resumes():
+    calls = []
+    simulate = lambda rng, size: calls.append(size) or {"x": rng.random(size)}  # noqa: E731
+    study = mcengine.Study("mine", simulate, {}, {"x": "mean"})
+    for replications in (1000, 3000):
+        mcengine.run(config("mine", replications), "out.h5", study=study)
+    assert sum(calls) == 3000
+
+
+def test_another_python_goes_by_the_source(monkeypatch):
+    write(CALLABLES["helper"])
+    run(1000, "out.h5")
+    shutil.copy("out.h5", "copy.h5")
+    monkeypatch.setattr(sys.implementation, "cache_tag", "another")
+    run(2000, "out.h5")
+    write(CALLABLES["helper"], edit=1000)
+    with pytest.raises(InputError, match="has changed"):
+        run(2000, "copy.h5")
+
+
+def test_a_file_without_digests_resumes_only_for_a_plain_function():
+    write(CALLABLES["partial"])
+    run(1000, "out.h5")
+    record = storage.read(Path("out.h5"), tallies=True)
+    del record.metadata["study_digests"]
+    storage.write(Path("out.h5"), record)
+    with pytest.raises(InputError, match="only in a plain function"):
+        run(2000, "out.h5")
