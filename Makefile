@@ -1,9 +1,9 @@
 PYTHON ?= python3
 
-.PHONY: reproduce test test-quick lint bench
+.PHONY: reproduce test test-quick lint bench docs
 
 reproduce: .venv/installed
-	.venv/bin/mcengine reproduce $(if $(DATA),--data "$(DATA)")
+	.venv/bin/mcengine reproduce --summary $(if $(DATA),--data "$(DATA)")
 
 test: .venv-dev/installed
 	.venv-dev/bin/pytest -q -n 2
@@ -18,6 +18,12 @@ lint: .venv-dev/installed
 
 bench: .venv-dev/installed
 	.venv-dev/bin/python -m benchmarks
+
+docs: .venv-dev/installed
+	.venv-dev/bin/python tests/reference_page.py
+	.venv-dev/bin/python tests/validation_page.py
+	.venv-dev/bin/mcengine analyze configs/simulated-trial.csv --method mmrm --baseline "week 0" \
+		--control placebo --plot docs/analysis.png > /dev/null
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,4 @@
-"""Measure everything, and rewrite docs/benchmarks.md and the README's ratios and picture.
+"""Measure everything, and rewrite docs/benchmarks.md and the README's ratios.
 
 With names of parts as arguments, it measures those and only prints them.
 """
@@ -8,10 +8,9 @@ import re
 import sys
 import tempfile
 
-import mcengine
 from benchmarks import analysis, commands, distributions, engine, kernels, mixed_model, tools
-from mcengine import machine, shipped
-from mcengine.report import drawing, text
+from mcengine import machine
+from mcengine.report import text
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 ROOT = tools.FOLDER.parent
@@ -28,10 +27,6 @@ def update_readme(headline: dict[str, str]) -> None:
     marked = r"(?<=<!-- ratios -->\n).*?(?=<!-- end -->)"
     content = re.sub(marked, lambda _: table, readme.read_text(encoding="utf-8"), flags=re.DOTALL)
     readme.write_text(content, encoding="utf-8")
-    picture = mcengine.run(shipped.config("intervals")).plot(
-        where={"measure": "coverage", "method": ["within", "skk"]}
-    )
-    drawing.save(picture, ROOT / "docs" / "coverage.png")
 
 
 def main() -> None:

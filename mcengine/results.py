@@ -8,7 +8,7 @@ import pandas as pd
 
 from mcengine.analysis.findings import Findings
 from mcengine.engine.record import Record
-from mcengine.report import analysis, formats, page, plots, study
+from mcengine.report import analysis, formats, overview, page, plots, study
 from mcengine.report.blocks import Block, Heading, Paragraph
 
 _MOST_SHOWN = 2000  # numbers in a notebook
@@ -37,7 +37,7 @@ class Results:
 
     def _blocks(self, table: pd.DataFrame) -> list[Block]:
         heading: list[Block] = [Heading(self.metadata["title"])] if self.metadata["title"] else []
-        return heading + study.tables(table, self.metadata)
+        return heading + study.notice(self.metadata) + study.tables(table, self.metadata)
 
     def show(self, format: str = "table", *, where: Mapping[str, Any] | None = None) -> str:
         """As table, csv, json, markdown or latex. ``where`` maps columns to the values to keep."""
@@ -50,10 +50,10 @@ class Results:
 
     def report(self) -> str:
         """A self-contained HTML page."""
-        blocks = study.design(self.table, self.metadata)
+        blocks = study.notice(self.metadata) + overview.blocks(self.table, self.metadata)
         if len(self.table):
-            blocks += [Heading("Figure"), plots.picture(self.table, self.metadata)]
-        blocks += [Heading("Tables"), *study.tables(self.table, self.metadata)]
+            blocks += [Heading("Figures"), *plots.one_for_each_measure(self.table, self.metadata)]
+        blocks += [Heading("Tables"), *study.tables(self.table, self.metadata, with_settings=False)]
         blocks += study.how_to_run_again(self.config, self.metadata)
         return page.page(study.title(self.metadata), blocks)
 

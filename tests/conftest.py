@@ -6,6 +6,7 @@ import warnings
 from types import SimpleNamespace
 
 import pytest
+from agreement import Agreement
 from hypothesis import settings
 
 from mcengine.cli import main
@@ -19,6 +20,12 @@ pytest.register_assert_rewrite("support")
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def against(record_property):
+    """``against("Name: where it is from")`` compares with a reference, for docs/validation.md."""
+    return lambda source: Agreement(source, record_property)
 
 
 @pytest.fixture

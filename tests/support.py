@@ -15,6 +15,7 @@ from mcengine.engine import plan
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "reading" / "cases"  # invented data
+T2MAX_SOURCE = "T²max: Another quadrature for a control, and 10⁸ NumPy draws for all pairs."
 MCENGINE = [sys.executable, "-m", "mcengine"]
 
 

@@ -14,6 +14,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import reference_page
 from support import ROOT, python
 
 from mcengine.engine.config import Header
@@ -91,3 +92,7 @@ def test_every_key_and_measure_is_documented():
     for kind in map(catalogue.built_in, catalogue.NAMES):
         names |= {*kind.parameters.model_fields, *kind.options.model_fields, *kind.measures}
     assert not [name for name in names if f"`{name}`" not in text]
+
+
+def test_the_reference_is_in_step_with_the_code():
+    assert reference_page.PAGE.read_text("utf-8") == reference_page.page(), "Run 'make docs'."

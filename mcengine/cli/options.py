@@ -10,7 +10,9 @@ from mcengine.report import FORMATS
 
 ConfigFile = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.", readable=False)]
 ResultsFile = Annotated[Path, Argument(metavar="FILE.h5", help="A results file.", readable=False)]
-Threads = Annotated[int | None, Option(min=1, metavar="N", help="All cores by default.")]
+Threads = Annotated[
+    int | None, Option(min=1, metavar="N", help="How many to use; all cores by default.")
+]
 Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Replace a config value, such as 'rho=[0.1, 0.9]'."),

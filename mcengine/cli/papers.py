@@ -20,16 +20,19 @@ def reproduce(
         list[str] | None,
         Argument(metavar="[PAPER]...", help=f"{', '.join(PAPERS)}; all by default."),
     ] = None,
-    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="For the files.")] = Path(
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="Write here.")] = Path(
         "results"
     ),
     data: Annotated[
         Path | None, Option(metavar="FILE", help="The third paper's raw data.", readable=False)
     ] = None,
     replications: Annotated[
-        float | None, Option(min=100, metavar="N", help="In place of 1e6.")
+        float | None, Option(min=100, metavar="N", help="Use so many, in place of the papers' 1e6.")
     ] = None,
     threads: Threads = None,
+    summary: Annotated[
+        bool, Option("--summary", help="Print only what agrees and what differs.")
+    ] = False,
 ) -> None:
     """Reproduce the papers' tables and figures."""
     names = list(dict.fromkeys(one_of("PAPER", name, PAPERS) for name in papers or PAPERS))
@@ -55,11 +58,19 @@ def reproduce(
     for name in names:
         paper = importlib.import_module(f"mcengine.papers.{name.replace('-', '_')}")
         done.append(paper.reproduce(reproduction.Setup(run, replications, data)))
-        print(text.terminal(done[-1].document()), flush=True)
+        if summary:
+            console.say(f"Finished {name} ({len(done)} of {len(names)}).")
+        else:
+            print(text.terminal(done[-1].document()), flush=True)
     command = ["mcengine", "reproduce", *names, *(["--data", data.name] if data else [])]
     command += ["--replications", f"{replications:.0f}"] if replications else []
     reproduction.write(done, output, shlex.join(command))
-    console.say(f"Wrote the tables, the figures and report.html to {output}.")
+    if not summary:
+        console.say(f"Wrote the tables, the figures and report.html to {output}.")
+        return
+    print(f"\n{text.terminal(reproduction.summary(done))}")
+    print(f"Each paper's tables are in {output / 'PAPER'}.md and .csv, beside its figures.")
+    print(f"{output / 'report.html'} has everything on one page.")
 
 
 def bench(

@@ -125,7 +125,7 @@ def sample_size(
         found, curves = planning.search(
             config, power, measure, largest, given, threads, own, bool(plot)
         )
-    sys.stdout.write(formats.render(format, lambda: [sizes(found, power, largest)], found))
+    sys.stdout.write(formats.render(format, lambda: sizes(found, power, largest), found))
     if plot:
         drawing.save(plots.power_curves(curves, power), plot)
         console.say(f"Wrote {plot}.")

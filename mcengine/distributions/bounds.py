@@ -15,7 +15,9 @@ class Bounds:
     """Bounds on a tail probability; arrays if the argument was one.
 
     ``lower`` and ``upper`` are the best of them, within [0, 1]. The named ones are not clipped, and
-    are NaN where they are not available.
+    are NaN where they are not available. They are ``bonferroni1``, ``bonferroni2``,
+    ``bonferroni3``, ``hunter``, ``kwerel2_lower``, ``kwerel2_upper``, ``kwerel3_lower`` and
+    ``kwerel3_upper``.
     """
 
     lower: Any

@@ -28,8 +28,9 @@ def independent_quartiles(m: int) -> Any:
 
 
 def takahashi_simulation_size(p_value: float, m: int, df: float, precision: float = 0.01) -> int:
-    """The paper's size (d / precision)², d being the interquartile range of G(ξ/t).
+    """Takahashi, Tsubaki and Sibuya's rule for the number of replications: (d / precision)².
 
+    d is the interquartile range of their estimator G(ξ/t), which docs/methods.md defines.
     ``p_value`` is the median of G(ξ/t) for m independent statistics, not P(t). To size a real run,
     give ``rtol`` or ``target_mcse``, which use the estimated variance.
 

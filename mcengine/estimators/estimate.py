@@ -13,6 +13,8 @@ class Estimate:
     Attributes
     ----------
     value
+    value
+        The probability or the critical value.
     error
         The standard error of a simulated value, or the error estimate of a quadrature.
     method

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.distributions.t2max import T2Max
-from mcengine.papers.reproduction import Reproduction, Setup, limit_for, printed
+from mcengine.papers.reproduction import Reproduction, Setup, Verdict, limit_for, printed
 from mcengine.report import drawing
 from mcengine.report.blocks import Block, Paragraph, Picture, Table
 from mcengine.report.numbers import with_error
@@ -139,6 +139,24 @@ def _findings(cells: pd.DataFrame) -> list[Block]:
     return blocks
 
 
+def _verdict(cells: pd.DataFrame) -> Verdict:
+    off = cells[cells["verdict"] != "agrees"]
+    listed = []
+    for (number, k), own in off.groupby(["table", "k"]):
+        cells_off = [
+            f"{one.printed:.2f} for {one.right:.2f}"
+            if "t²" in one.verdict
+            else f"another Bonferroni value or coverage at {one.level:.2f}"
+            for one in own.itertuples()
+        ]
+        listed.append(f"Table {number}, k = {k}, prints {', '.join(cells_off)}.")
+    return Verdict(
+        f"{len(cells) - len(off)} of the {len(cells)} rows of Tables 1-4, within chance.",
+        " ".join(listed) or "nothing.",
+        "nothing.",
+    )
+
+
 def _picture(cells: pd.DataFrame) -> Picture:
     figure, (axes,) = drawing.panels(1)
     cells = cells.assign(place=cells.groupby(["table", "k"]).ngroup())
@@ -171,4 +189,6 @@ def reproduce(setup: Setup) -> Reproduction:
     )
     tables = [_table(number, own) for number, own in cells.groupby("table")]
     blocks = [introduction, *tables, *_findings(cells), _picture(cells)]
-    return Reproduction(NAME, "Koizumi and Seo: T²max among k groups", record, blocks, {"": cells})
+    return Reproduction(
+        NAME, "Koizumi and Seo: T²max among k groups", record, _verdict(cells), blocks, {"": cells}
+    )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from scipy import special
@@ -14,7 +14,7 @@ from mcengine.engine import config, plan
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import Record
 from mcengine.report import page, study, text
-from mcengine.report.blocks import Block, Code, Heading, Paragraph, Picture
+from mcengine.report.blocks import Block, Code, Heading, Items, Paragraph, Picture
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,20 @@ class Setup:
         return study.frame(record), record
 
 
+class Verdict(NamedTuple):
+    """A sentence or two for each."""
+
+    agrees: str
+    differs: str
+    not_reproduced: str
+
+
 @dataclass
 class Reproduction:
     name: str
     title: str
     record: Record
+    verdict: Verdict
     blocks: list[Block]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by the end of their file's name
 
@@ -56,8 +65,20 @@ def limit_for(cells: int) -> float:
     return float(-special.ndtri(0.025 / cells))
 
 
+def summary(reproductions: list[Reproduction]) -> list[Block]:
+    labels = "Agrees", "Differs", "Not reproduced"
+    return [
+        block
+        for one in reproductions
+        for block in (
+            Heading(one.title, 3),
+            Items([f"{label}: {said}" for label, said in zip(labels, one.verdict, strict=True)]),
+        )
+    ]
+
+
 def write(reproductions: list[Reproduction], folder: Path, command: str) -> None:
-    blocks: list[Block] = []
+    blocks: list[Block] = [Heading("Summary"), *summary(reproductions)]
     for one in reproductions:
         files.write_whole(folder / f"{one.name}.md", text.markdown(one.document()).encode())
         for ending, table in one.tables.items():

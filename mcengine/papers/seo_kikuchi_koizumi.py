@@ -11,7 +11,7 @@ from mcengine.distributions import families
 from mcengine.engine import config, plan
 from mcengine.models import adjustments, procedures
 from mcengine.papers import cholesterol
-from mcengine.papers.reproduction import Reproduction, Setup
+from mcengine.papers.reproduction import Reproduction, Setup, Verdict
 from mcengine.report import drawing
 from mcengine.report.blocks import Block, Heading, Paragraph, Picture, Table
 from mcengine.report.numbers import with_error
@@ -163,6 +163,31 @@ def _exactness(table: pd.DataFrame) -> list[Block]:
     ]
 
 
+def _verdict(example: pd.DataFrame, exactness: pd.DataFrame, with_data: bool) -> Verdict:
+    def gap(*columns: str) -> float:
+        return max(abs(example[name] - example[f"our_{name}"]).max() for name in columns)
+
+    own = exactness[(exactness["method"] == "skk") & (exactness["measure"] == "coverage")]
+    worst = own.loc[own["estimate"].idxmin()]
+    agrees = f"Table 1's half-widths, to {gap('skk_scheffe', 'skk_tukey'):.4f}"
+    differs = (
+        "The procedure is said to be exact under dropout, but its 95% intervals cover "
+        f"{with_error(worst['estimate'], worst['mcse'])} of the time at ρ = {worst['rho']:g}."
+    )
+    missing = "Tables 4-39, whose samples were not published"
+    if with_data:
+        return Verdict(
+            f"{agrees}, and Table 2's SS procedure, to {gap('ss_estimate', 'ss_scheffe'):.4f}.",
+            f"{differs} The example's γ², F and first estimates do not quite follow from the data.",
+            f"{missing}; Table 2's asymptotic column; and Box's statistic.",
+        )
+    return Verdict(
+        f"{agrees}, given the printed γ².",
+        differs,
+        f"{missing}. The estimates and Table 2 need the raw data, which --data names.",
+    )
+
+
 def reproduce(setup: Setup) -> Reproduction:
     example, example_blocks = cholesterol.example(setup.data)
     table, record = setup.simulate(NAME, replications=setup.replications)
@@ -196,4 +221,8 @@ def reproduce(setup: Setup) -> Reproduction:
         "-example": example,
         "-samples": intervals,
     }
-    return Reproduction(NAME, "Seo, Kikuchi and Koizumi: one group", record, blocks, tables)
+    title, verdict = (
+        "Seo, Kikuchi and Koizumi: one group",
+        _verdict(example, exactness, bool(setup.data)),
+    )
+    return Reproduction(NAME, title, record, verdict, blocks, tables)

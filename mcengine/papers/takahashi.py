@@ -6,7 +6,7 @@ from scipy import special
 
 from mcengine.distributions.simulation_size import takahashi_simulation_size
 from mcengine.papers import takahashi_figures
-from mcengine.papers.reproduction import Reproduction, Setup, limit_for, printed
+from mcengine.papers.reproduction import Reproduction, Setup, Verdict, limit_for, printed
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 NAME = "takahashi"
@@ -59,7 +59,8 @@ def _block(caption: str, cells: pd.DataFrame, source: list[str] | None = None) -
     return Table(caption, ["t", *names.values()], rows)
 
 
-def _table_2_1(cells: pd.DataFrame, setup: Setup) -> list[Block]:
+def _table_2_1(cells: pd.DataFrame, setup: Setup) -> tuple[str, list[Block]]:
+    """How well it agrees, in short, and the table."""
     paper = printed("takahashi_table_2_1")
     ours = cells[(cells[list(_TABLE_2_1)] == pd.Series(_TABLE_2_1)).all(axis=1)].reset_index(
         drop=True
@@ -73,7 +74,12 @@ def _table_2_1(cells: pd.DataFrame, setup: Setup) -> list[Block]:
     printed_sd, tail = paper[[f"{name}_sd" for name in _SIMULATED]].to_numpy(), 0.025 / z.size
     low, high = np.sqrt(special.chdtri(_RUNS - 1, [1 - tail, tail]) / (_RUNS - 1))
     plausible = (printed_sd + _ROUNDING >= low * spread) & (printed_sd - _ROUNDING <= high * spread)
-    return [
+    fitting = (z <= limit_for(z.size)).sum() + plausible.sum()
+    short = (
+        f"Table 2.1's exact values and bounds, to {worst:.4f}, and {fitting} of its "
+        f"{2 * z.size} random figures"
+    )
+    return short, [
         _block("Table 2.1: seven equal groups, df = 10.", both, ["printed", "ours"] * len(paper)),
         Paragraph(
             f"The exact values and the bounds differ from the printed ones by {worst:.4f} at most. "
@@ -85,18 +91,15 @@ def _table_2_1(cells: pd.DataFrame, setup: Setup) -> list[Block]:
     ]
 
 
-def _exact_column(cells: pd.DataFrame) -> Paragraph:
+def _exact_column(cells: pd.DataFrame) -> tuple[int, int, str]:
+    """The printed values that agree, all that are legible, and the others in words."""
     joined = printed("takahashi_exact").merge(cells, on=_CELL, suffixes=("_printed", ""))
     off = joined[abs(joined["exact_printed"] - joined["exact"]) > 2 * _ROUNDING]
     listed = "; ".join(
         f"{one.sizes}, df {one.df:g}, t {one.t:g} reads {one.exact_printed:.3f} for {one.exact:.3f}"
         for one in off.itertuples()
     )
-    return Paragraph(
-        f"Of the {len(joined)} exact values that are legible in the scan, {len(joined) - len(off)} "
-        f"agree to 0.001{'. The rest: ' + listed if listed else ''}. The appendix's other printed "
-        "columns were not transcribed, so they are computed here but not compared."
-    )
+    return len(joined) - len(off), len(joined), listed
 
 
 def _sizes() -> tuple[pd.DataFrame, list[Block]]:
@@ -136,14 +139,29 @@ def reproduce(setup: Setup) -> Reproduction:
         _block(f"Sizes {pattern}, df = {df:g}.", own)
         for (pattern, df), own in cells.groupby(["sizes", "df"], sort=False)
     ]
+    (first_table, first_blocks), (agreeing, legible, off) = (
+        _table_2_1(cells, setup),
+        _exact_column(cells),
+    )
+    ratios = sizes["ours"] / sizes["printed"]
+    verdict = Verdict(
+        f"{first_table}. {agreeing} of the {legible} legible exact values of Appendix 3.",
+        f"{f'In Appendix 3, sizes {off}. ' * bool(off)}Our simulation sizes are {ratios.min():.2f} "
+        f"to {ratios.max():.2f} times those of Tables 3.1 and 3.2, which were read off plots.",
+        "Appendix 3's other columns are computed, but not compared.",
+    )
     blocks = [
         introduction,
-        *_table_2_1(cells, setup),
+        *first_blocks,
         *size_blocks,
         *takahashi_figures.figures(record.metadata["seed"]),
         Heading("Appendix 3", 3),
-        _exact_column(cells),
+        Paragraph(
+            f"Of the {legible} exact values that are legible in the scan, {agreeing} agree to "
+            f"0.001{'. The rest: ' + off if off else ''}. The appendix's other printed columns "
+            "were not transcribed, so they are computed here but not compared."
+        ),
         *appendix,
     ]
     title = "Takahashi, Tsubaki and Sibuya: the maximum of a multivariate t"
-    return Reproduction(NAME, title, record, blocks, {"": cells, "-sizes": sizes})
+    return Reproduction(NAME, title, record, verdict, blocks, {"": cells, "-sizes": sizes})

@@ -55,17 +55,12 @@ def _model(found: Findings) -> list[Block]:
     return [Heading("Model"), Paragraph(f"Estimates: {fitted}"), Paragraph(tested), *warned]
 
 
-def _simulated(value: float, error: float) -> str:
-    return numbers.with_error(value, error) if error > 1e-7 * abs(value) else f"{value:.4f}"
+def _critical(value: float, error: float) -> str:
+    return numbers.where_it_matters(value, error, 2 if value > 5 else 3)
 
 
 def _pvalue(row: Interval | PairTest) -> str:
-    simulated = row.pvalue_error > 1e-7 * row.pvalue
-    return (
-        numbers.with_error(row.pvalue, row.pvalue_error)
-        if simulated
-        else numbers.pvalue(row.pvalue)
-    )
+    return numbers.pvalue(row.pvalue, row.pvalue_error)
 
 
 def _pair_tests(found: Findings) -> Table:
@@ -74,8 +69,8 @@ def _pair_tests(found: Findings) -> Table:
         return Table("Whole profiles, by Bonferroni.", ["groups", "T²", "adjusted p"], rows)
     caption = (
         "Whole profiles. The critical value of T²max is "
-        f"{_simulated(found.t2max.critical, found.t2max.error)}; Bonferroni's is "
-        f"{found.t2max.bonferroni_critical:.4f}."
+        f"{_critical(found.t2max.critical, found.t2max.error)}; Bonferroni's is "
+        f"{_critical(found.t2max.bonferroni_critical, 0)}."
     )
     for cells, row in zip(rows, found.pairs, strict=True):
         cells.append(numbers.pvalue(row.bonferroni_pvalue))
@@ -121,7 +116,7 @@ def _intervals(found: Findings) -> Table:
     caption = f"{_kind_of_intervals(found)} for {compared}."
     if adjusted:
         own_df = len({row[len(labels) + 2] for row in rows}) > 1 and "scheffe" not in found.adjust
-        value = _simulated(found.critical.value, found.critical.error)
+        value = _critical(found.critical.value, found.critical.error)
         caption += f" The {found.adjust} critical value is {value}{' at the median df' * own_df}."
     caption += " Monte-Carlo standard errors are in brackets." * any("(" in row[-1] for row in rows)
     header = [*labels, "estimate", "se", "df", "lower", "upper", "p", *["adjusted p"] * adjusted]

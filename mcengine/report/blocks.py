@@ -20,6 +20,11 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
+class Items:
+    texts: list[str]
+
+
+@dataclass(frozen=True)
 class Table:
     caption: str
     header: list[str]
@@ -43,4 +48,4 @@ class Picture:
         return drawing.as_bytes(self.figure, "png")
 
 
-Block = Heading | Paragraph | Table | Code | Picture
+Block = Heading | Paragraph | Items | Table | Code | Picture

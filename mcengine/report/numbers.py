@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 _EXACT_DIGITS = 6
+_USUAL_LEVELS = (0.1, 0.05, 0.025, 0.01, 0.001)
 
 
 def printable(text: str) -> str:
@@ -47,5 +48,20 @@ def df(value: float) -> str:
     return f"{value:.1f}".removesuffix(".0")
 
 
-def pvalue(value: float) -> str:
-    return f"{value:.4f}" if value >= 1e-3 else f"{value:.1e}" if value else "<1e-300"
+def where_it_matters(value: float, error: float, decimals: int) -> str:
+    """To so many decimals, and with its error only if that reaches them."""
+    return with_error(value, error) if error >= 0.5 * 10.0**-decimals else f"{value:.{decimals}f}"
+
+
+def pvalue(value: float, error: float = 0.0) -> str:
+    """To two digits, and more where those would hide which side of a usual level it is on."""
+    if not value > 0:
+        return "<1e-300" if value == 0 else "NA"
+    if value - 2 * error > 0.99:
+        return ">0.99"
+    decimals = 1 - math.floor(math.log10(float(f"{value:.1e}")))
+    while decimals < 6 and round(value, decimals) in _USUAL_LEVELS:
+        decimals += 1
+    if value < 1e-4 and error < 0.5 * 10.0**-decimals:
+        return f"{value:.1e}"
+    return where_it_matters(value, error, decimals)

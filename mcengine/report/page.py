@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from html import escape
 from importlib import resources
 
-from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
+from mcengine.report.blocks import Block, Code, Heading, Items, Paragraph, Table
 
 
 def _row(cells: list[str], labels: int, tag: str) -> str:
@@ -24,6 +24,8 @@ def _block(block: Block, position: int) -> str:
             return (
                 f"<p{' class=warning' * warning}>{'<b>Warning:</b> ' * warning}{escape(text)}</p>"
             )
+        case Items(texts):
+            return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>"
         case Table(caption, header, rows, labels):
             body = "\n".join(_row(row, labels, "td") for row in rows)
             return (

@@ -13,6 +13,7 @@ from mcengine.report.blocks import Picture
 
 _MOST_PANELS = 4  # for each measure; a larger grid gets a nested-loop plot
 _BAND = 1.96
+_BANDS = "Bands and bars are 95% Monte-Carlo intervals."
 
 
 def _independent(table: pd.DataFrame) -> list[str]:
@@ -155,8 +156,8 @@ def _nested_loop(
 
 def _title(axes: Any, names: Sequence[str], values: Sequence[Any]) -> None:
     pairs = zip(names, values, strict=True)
-    heading = ", ".join(f"{name} = {numbers.plain(value)}" for name, value in pairs)
-    axes.set_title(textwrap.fill(drawing.literal(heading), 36), fontsize=9.5)
+    lines = [drawing.literal(f"{name} = {numbers.plain(value)}") for name, value in pairs]
+    axes.set_title("\n".join(textwrap.fill(line, 30) for line in lines), fontsize=9.5)
 
 
 def _measure_picture(
@@ -184,14 +185,20 @@ def _measure_picture(
     first.set_ylabel(textwrap.fill(drawing.literal(label), 30))
 
 
-def picture(table: pd.DataFrame, metadata: Mapping[str, Any], x: str | None = None) -> Picture:
+def picture(
+    table: pd.DataFrame,
+    metadata: Mapping[str, Any],
+    x: str | None = None,
+    measure: str | None = None,
+) -> Picture:
     """A row of panels for each main measure. Filter the table to choose others."""
     if table.empty:
         raise InputError("There is nothing to plot yet: no replications have been saved.")
     table = study.with_inference_in_method(table)
     if x is not None and x not in study.factors(table):
         raise SettingError("x", f"there is no parameter '{x}'. {nearest(x, study.factors(table))}")
-    shown = [table[table["measure"] == name] for name in _main_measures(table, metadata)]
+    measures = [measure] if measure else _main_measures(table, metadata)
+    shown = [table[table["measure"] == name] for name in measures]
     if metadata["study"] == "maxt" and not metadata["study_code"]:
         shown = [_as_errors(table)]
     methods = list(table["method"].unique())
@@ -206,7 +213,17 @@ def picture(table: pd.DataFrame, metadata: Mapping[str, Any], x: str | None = No
         drawing.literal(heading) + "\n" + textwrap.fill(drawing.literal(fullest), 80), fontsize=10
     )
     drawing.legend(figure)
-    return Picture(figure, f"{heading}. Bands and bars are 95% Monte-Carlo intervals.")
+    return Picture(figure, f"{heading}. {_BANDS}")
+
+
+def one_for_each_measure(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Picture]:
+    """For a page, which lays them out to fit and gives the settings itself."""
+    pictures = []
+    for measure in _main_measures(table, metadata):
+        figure = picture(table, metadata, measure=measure).figure
+        figure.suptitle("")
+        pictures.append(Picture(figure, f"{study.measure_name(measure, metadata)}. {_BANDS}"))
+    return pictures
 
 
 def power_curves(curves: pd.DataFrame, power: float) -> Any:
@@ -224,7 +241,7 @@ def power_curves(curves: pd.DataFrame, power: float) -> Any:
         axes = drawing.tidied(figure.add_subplot(rows, columns, index))
         _curves(axes, own.assign(measure="power"), "n", methods)
         axes.axhline(power, **drawing.GUIDE, label="target")
-        axes.set(ylabel=drawing.literal(own["measure"].iloc[0]), ylim=(0, 1))
+        axes.set(ylabel=drawing.literal(f"Power ({own['measure'].iloc[0]})"), ylim=(0, 1))
         _title(axes, names, values)
     figure.suptitle("Power, with 95% Monte-Carlo bands", fontsize=10)
     drawing.legend(figure)

@@ -1,5 +1,6 @@
-"""A study's results laid out as a paper would: constants in the caption, methods side by side."""
+"""A study's results laid out as a paper would: the fixed settings once, methods side by side."""
 
+import dataclasses
 import json
 import shlex
 from collections.abc import Mapping, Sequence
@@ -59,10 +60,29 @@ def varying(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
     return [name for name in names if table[name].nunique(dropna=False) > 1]
 
 
+def assignments(settings: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in settings.items() if value)
+
+
 def constants(table: pd.DataFrame, names: Sequence[str]) -> str:
     fixed = [name for name in names if name not in varying(table, names)]
-    shown = {name: numbers.plain(table[name].iloc[0]) for name in fixed}
-    return ", ".join(f"{name} = {value}" for name, value in shown.items() if value)
+    return assignments({name: numbers.plain(table[name].iloc[0]) for name in fixed})
+
+
+def fixed_settings(table: pd.DataFrame, metadata: Mapping[str, Any]) -> dict[str, str]:
+    """Those with one value. A key such as the level is empty where it does not apply."""
+    fixed = {}
+    for name in factors(table):
+        values = {numbers.plain(value) for value in table[name].unique()}
+        values -= {""} if name in metadata["keys"] else set()
+        if len(values) == 1 and (value := values.pop()):
+            fixed[name] = value
+    return fixed
+
+
+def without_empty_failures(table: pd.DataFrame, metadata: Mapping[str, Any]) -> pd.DataFrame:
+    failed = (table["measure"] == "failed") & (not metadata["study_code"])
+    return table if table["estimate"][failed].any() else table[~failed]
 
 
 def with_inference_in_method(table: pd.DataFrame) -> pd.DataFrame:
@@ -74,7 +94,12 @@ def with_inference_in_method(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(method=table["method"] + suffix).drop(columns="inference")
 
 
-def _table(title: str, rows: pd.DataFrame) -> Table:
+def _replications(rows: pd.DataFrame) -> str:
+    low, high = rows["replications"].min(), rows["replications"].max()
+    return f"{low:,} replications" if low == high else f"{low:,} to {high:,} replications"
+
+
+def _table(title: str, rows: pd.DataFrame, replications: str) -> Table:
     labels, methods = varying(rows, factors(rows)), list(rows["method"].unique())
     cells: dict[tuple[str, ...], list[dict[str, str]]] = {}
     for *label, method, estimate, mcse in rows[[*labels, "method", "estimate", "mcse"]].itertuples(
@@ -84,12 +109,9 @@ def _table(title: str, rows: pd.DataFrame) -> Table:
         if method in lines[-1]:  # two scenarios that the labels do not tell apart
             lines.append({})
         lines[-1][method] = numbers.with_error(estimate, mcse)
-    low, high = rows["replications"].min(), rows["replications"].max()
-    size = f"{low:,}" if low == high else f"{low:,} to {high:,}"
-    caption = ". ".join(
-        filter(None, [title, constants(rows, factors(rows)), f"{size} replications"])
-    )
-    caption += "; Monte-Carlo standard errors in brackets." if (rows["mcse"] > 0).any() else "."
+    own = _replications(rows)
+    parts = title, constants(rows, factors(rows)), own * (own != replications)
+    caption = ". ".join(filter(None, parts)) + "."
     body = [
         [*label, *(line.get(method, "") for method in methods)]
         for label, lines in cells.items()
@@ -109,27 +131,41 @@ def unfinished(metadata: Mapping[str, Any]) -> str:
     )
 
 
-def tables(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
-    notice: list[Block] = (
-        [] if metadata["finished"] else [Paragraph(unfinished(metadata), warning=True)]
-    )
-    by_measure = with_inference_in_method(table).groupby("measure", sort=False)
-    return notice + [_table(measure_name(str(name), metadata), rows) for name, rows in by_measure]
+def notice(metadata: Mapping[str, Any]) -> list[Block]:
+    return [] if metadata["finished"] else [Paragraph(unfinished(metadata), warning=True)]
 
 
-def sizes(found: pd.DataFrame, power: float, largest: int) -> Table:
+def tables(
+    table: pd.DataFrame, metadata: Mapping[str, Any], with_settings: bool = True
+) -> list[Block]:
+    if table.empty:
+        return []
+    table = with_inference_in_method(table)
+    fixed, replications = fixed_settings(table, metadata), _replications(table)
+    shown = without_empty_failures(table, metadata)
+    opening = f"Fixed settings: {assignments(fixed)}. " if fixed and with_settings else ""
+    opening += f"There are {replications}"
+    opening += ", and Monte-Carlo standard errors are in brackets" * bool((table["mcse"] > 0).any())
+    opening += ". Every replication could be analysed" * (len(shown) < len(table))
+    distinct: dict[str, Table] = {}  # with two groups, several kinds of power are the same
+    for name, rows in shown.drop(columns=list(fixed)).groupby("measure", sort=False):
+        own = _table(measure_name(str(name), metadata), rows, replications)
+        if first := distinct.get(content := repr((own.header, own.rows))):
+            own = dataclasses.replace(own, caption=f"{first.caption} Also: {own.caption}")
+        distinct[content] = own
+    return [Paragraph(f"{opening}."), *distinct.values()]
+
+
+def sizes(found: pd.DataFrame, power: float, largest: int) -> list[Block]:
     """What ``sample_size`` found."""
     found = with_inference_in_method(found)
     names = list(found.columns[: found.columns.get_loc("n")])
     labels, header = varying(found, names), ["n", "low", "high", "power"]
-    caption = (
-        f"The smallest n for a power of {power:g}. {constants(found, names)}. "
-        "Monte-Carlo error leaves it between low and high."
-    )
+    caption = f"The smallest n for a power of {power:g}. Monte-Carlo error leaves it between low and high."
     if "size" in found:
         header += ["size", "counts"]
         caption += (
-            " n is the first group's. size is how often the test rejects when there is no effect."
+            " n is the first group's, and size is the rejection rate when there is no effect."
         )
     rows = [
         [
@@ -147,27 +183,12 @@ def sizes(found: pd.DataFrame, power: float, largest: int) -> Table:
         ]
         for row in found.to_dict("records")
     ]
-    return Table(caption, [*labels, *header], rows, len(labels))
+    settings = Paragraph(f"Fixed settings: {constants(found, names)}.")
+    return [settings, Table(caption, [*labels, *header], rows, len(labels))]
 
 
 def title(metadata: Mapping[str, Any]) -> str:
     return metadata["title"] or f"The {metadata['study']} study"
-
-
-def design(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
-    rows = [["study", metadata["study"]], ["scenarios", f"{metadata['scenarios']:,}"]]
-    for name in factors(table):
-        values = [text for value in table[name].unique() if (text := numbers.plain(value))]
-        rows.append([name, ", ".join(values[:20]) + ", ..." * (len(values) > 20)])
-    rows += [
-        [name, numbers.plain(value)]
-        for name, value in metadata["options"].items()
-        if name not in table.columns
-    ]
-    return [
-        Heading("Design"),
-        Table("The values that were simulated.", ["setting", "values"], rows, 2),
-    ]
 
 
 def provenance(metadata: Mapping[str, Any]) -> str:

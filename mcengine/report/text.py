@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 from rich.cells import cell_len
 
-from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
+from mcengine.report.blocks import Block, Code, Heading, Items, Paragraph, Table
 from mcengine.report.numbers import printable
 
 _WIDTH = 100
@@ -25,8 +25,14 @@ def _aligned(table: Table, escape: Callable[[str], str] = printable) -> list[lis
     ]
 
 
-def _wrapped(text: str) -> str:
-    return textwrap.fill(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        printable(text),
+        _WIDTH,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 def _terminal(block: Block) -> str:
@@ -37,6 +43,8 @@ def _terminal(block: Block) -> str:
             )
         case Paragraph(text, warning):
             return _wrapped("Warning: " * warning + text)
+        case Items(texts):
+            return "\n".join(_wrapped(f"- {text}", indent="  ") for text in texts)
         case Table(caption):
             header, *rows = _aligned(block)
             rule = ["-" * cell_len(cell) for cell in header]
@@ -63,6 +71,8 @@ def _markdown(block: Block) -> str:
             return f"{'#' * level} {_escaped(text)}"
         case Paragraph(text, warning):
             return "**Warning:** " * warning + _escaped(text)
+        case Items(texts):
+            return "\n".join(f"- {_escaped(text)}" for text in texts)
         case Table(caption, _, _, labels):
             header, *rows = _aligned(block, _escaped)
             rule = [

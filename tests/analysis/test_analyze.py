@@ -50,20 +50,22 @@ def monotone(**grid):
 @pytest.mark.parametrize(
     "expected", list(reference("two_group_data").itertuples()), ids=lambda row: row.file
 )
-def test_the_public_files(cli, expected):
+def test_the_public_files(cli, expected, against):
+    check = against(
+        "R's lm: The method within on four public data files, as lm with subject effects."
+    )
     done = cli("analyze", public_data(expected.file), *COLUMNS[expected.file], "--format", "json")
     found = json.loads(done.out)
-    assert list(found["test"].values()) == pytest.approx(
-        [expected.F, expected.df1, expected.df2, expected.pvalue], rel=1e-7
-    )
+    right = [expected.F, expected.df1, expected.df2, expected.pvalue]
+    check.relative("F, its df and its p-value", list(found["test"].values()), right, 1e-7)
     last = found["intervals"][-1]
     assert (" - ".join(last["groups"]), " - ".join(last["visits"])) == (
         expected.groups,
         expected.visits,
     )
-    assert [found["gamma2"], last["estimate"], last["se"]] == pytest.approx(
-        [expected.gamma2, expected.estimate, expected.se], rel=1e-7
-    )
+    ours = [found["gamma2"], last["estimate"], last["se"]]
+    right = [expected.gamma2, expected.estimate, expected.se]
+    check.relative("γ², an estimate and its standard error", ours, right, 1e-7)
     assert sum(group["subjects"] for group in found["groups"]) == expected.subjects_in_file
 
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import assert_errors_match_spread, assert_within, reference
+from support import T2MAX_SOURCE, assert_errors_match_spread, assert_within, reference
 
 from mcengine import InputError, MaxT, PrecisionWarning, T2Max
 from mcengine.distributions import sampling
@@ -15,27 +15,27 @@ SAMPLERS = ["union", "radius", "improved", "naive"]
 AR1 = MaxT(structured("ar1", 20, 0.7), 20)
 
 
-def test_dunnett_and_its_bounds_match_the_reference():
-    expected = reference("dunnett")
-    for (sizes, df), own in expected.groupby(["sizes", "df"]):
+def test_dunnett_and_its_bounds_match_the_reference(against):
+    check = against(
+        "Dunnett's test: The 360 cells of Takahashi's Appendix 3, by another quadrature."
+    )
+    for (sizes, df), own in reference("dunnett").groupby(["sizes", "df"]):
         law = MaxT.dunnett(sizes.split(":"), df)
-        np.testing.assert_allclose(law.sf(own.t).value, own.exact, rtol=0, atol=1e-8)
+        check.absolute("p-value", law.sf(own.t).value, own.exact, 1e-8)
         for name in own.columns[4:][own.iloc[0, 4:].notna()]:
-            np.testing.assert_allclose(
-                getattr(law.bounds(own.t), name), own[name], rtol=0, atol=1e-8
-            )
+            check.absolute("bounds", getattr(law.bounds(own.t), name), own[name], 1e-8)
 
 
-def test_t2max_matches_the_reference():
+def test_t2max_matches_the_reference(against):
+    check = against(T2MAX_SOURCE)
     for cell in reference("t2max").itertuples():
         found = T2Max(cell.p, cell.k, cell.df, cell.family).isf(1 - cell.level)
         if cell.family == "control":
-            assert (found.method, found.value) == (
-                "quadrature",
-                pytest.approx(cell.critical, abs=1e-5),
-            )
+            assert found.method == "quadrature"
+            check.absolute("T2Max.isf, against a control", found.value, cell.critical, 1e-5)
         else:
-            assert_within(found.value, cell.critical, np.hypot(found.error, cell.critical_error))
+            error = np.hypot(found.error, cell.critical_error)
+            check.in_errors("T2Max.isf, all pairs", found.value, cell.critical, error)
 
 
 def test_pairwise_t2max_at_two_visits_is_the_studentized_range():

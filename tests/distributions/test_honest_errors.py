@@ -43,7 +43,7 @@ def exact_case(kind, m, df, alternative):
 
 
 @pytest.mark.slow
-def test_a_sweep_against_exact_values():
+def test_a_sweep_against_exact_values(against):
     misses = {}
     cases = itertools.product(
         ("one factor", "ar1", "rank 2"), (3, 8, 30, 200), ("two-sided", "greater")
@@ -63,9 +63,11 @@ def test_a_sweep_against_exact_values():
                     found.value - right
                 ) / np.hypot(found.error, 1e-9 * right)
     far = {case: miss for case, miss in misses.items() if miss > 3}
-    print(len(misses), "results;", far)
     assert len(far) <= 0.01 * len(misses), far
-    assert max(misses.values()) < 6, far
+    against(
+        "Simulated max-t p-values: Exact values for one-factor, AR(1) and rank-2 matrices, with 3 "
+        "to 200 statistics and p from 1e-10 to 1 - 1e-6. At least 99% must be within three errors."
+    ).in_errors("MaxT.sf", list(misses.values()), 0, 1, allowed=6)
 
 
 @pytest.mark.parametrize("df", [0.7, 9, np.inf])

@@ -54,7 +54,11 @@ def sas_row(fit, kind, name, factors):
 @pytest.mark.parametrize(
     "setting", SAS.iloc[:, :4].drop_duplicates().to_numpy().tolist(), ids=" ".join
 )
-def test_against_sas(setting):
+def test_against_sas(setting, against):
+    check = against(
+        "SAS PROC MIXED: Its listed output for two public data files, with several covariance "
+        "structures. SAS stops just short of the optimum, and often prints df as whole numbers."
+    )
     fit, own = sas_fit(*setting), SAS[(SAS.iloc[:, :4] == setting).all(axis=1)]
     factors = [
         name
@@ -65,13 +69,17 @@ def test_against_sas(setting):
     for quantity, value in zip(own.quantity, own.value, strict=True):
         kind, name, column = re.fullmatch(r"(\w+)(?:\[(.*)\])?\.?(\w*)", quantity).groups()
         if kind == "neg2loglik":
-            assert fit.neg2loglik == pytest.approx(value, abs=1e-4)
+            check.absolute("-2 log likelihood", fit.neg2loglik, value, 1e-4)
         elif kind == "covparm":
-            assert covariance.loc[*name[3:-1].split(",")] == pytest.approx(value, rel=3e-3), name
+            check.relative("covariance", covariance.loc[*name[3:-1].split(",")], value, 3e-3)
         else:
             found = sas_row(fit, kind, name, factors)["pvalue" if column == "p" else column]
-            allowed = {"estimate": 2e-3, "se": 5e-4 * value + 5e-5, "df": 0.6, "p": 0.01 * value}
-            assert found == pytest.approx(value, abs=allowed[column]), quantity
+            if column == "se":
+                check.relative("standard error, beyond rounding", found, value, 5e-4, rounding=5e-5)
+            elif column == "p":
+                check.relative("p-value", found, value, 0.01)
+            else:
+                check.absolute(column, found, value, {"estimate": 2e-3, "df": 0.6}[column])
 
 
 def test_the_antidepressant_and_bcva_figures():
@@ -93,13 +101,13 @@ def test_the_antidepressant_and_bcva_figures():
 
 
 @pytest.mark.parametrize("covariance", reference("gls").covariance.unique())
-def test_against_gls(covariance):
+def test_against_gls(covariance, against):
+    check = against("R's nlme::gls: An invented trial with gaps, for each structure that gls has.")
     expected = reference("gls").query("covariance == @covariance")
     fit = fitted(covariance=covariance, inference="satterthwaite")
-    assert fit.neg2loglik == pytest.approx(expected.neg2loglik.iloc[0], abs=1e-6)
-    np.testing.assert_allclose(
-        fit.coefficients[["estimate", "se"]], expected[["estimate", "se"]], atol=2e-5
-    )
+    check.absolute("-2 log likelihood", fit.neg2loglik, expected.neg2loglik.iloc[0], 1e-6)
+    check.absolute("estimate", fit.coefficients.estimate, expected.estimate, 2e-5)
+    check.absolute("standard error", fit.coefficients.se, expected.se, 2e-5)
 
 
 def test_the_corrections_against_the_formulas_on_the_whole_matrix():

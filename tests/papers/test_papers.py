@@ -55,3 +55,13 @@ def test_table_2s_scheffe_column_from_the_raw_data():
         cells[["ss_estimate", "ss_scheffe"]],
         atol=5e-4,
     )
+
+
+@pytest.mark.slow
+def test_the_summary_is_one_screen(cli):
+    out = cli("reproduce", "--summary", "--replications", "2e4").out
+    assert len(out.splitlines()) < 36
+    assert [out.count(f"- {word}:") for word in ("Agrees", "Differs", "Not reproduced")] == [3] * 3
+    assert "297 of the 298" in " ".join(out.split())
+    assert "report.html" in out.splitlines()[-1]
+    assert "297 of the 298" in Path("results/report.html").read_text("utf-8").partition("<table")[0]

@@ -15,7 +15,7 @@ from support import ROOT, assert_same_bits, config
 
 import mcengine
 from mcengine.report import drawing
-from mcengine.report.numbers import with_error
+from mcengine.report.numbers import pvalue, with_error
 
 LABELS = ["<b>&_%", "=1+1", "[$x^{", "@a|b\\#~", "_ρ²"]
 
@@ -70,11 +70,47 @@ def test_digits_follow_the_error(value, error, shown):
     assert with_error(value, error) == shown
 
 
-def test_constants_go_in_the_caption_and_methods_side_by_side(results):
-    caption, _, header, _, *rows = results.show(
+@pytest.mark.parametrize(
+    ("value", "error", "shown"),
+    [
+        (0.5465, 0.0005, "0.55"),
+        (0.015265, 0.000014, "0.015"),
+        (0.0496, 0, "0.0496"),
+        (0.0998, 0, "0.0998"),
+        (0.000967, 0, "0.00097"),
+        (6.02e-7, 6e-10, "6.0e-07"),
+        (0.0312, 0.002, "0.0312 (0.0020)"),
+        (0.997, 0, ">0.99"),
+    ],
+)
+def test_a_pvalue_shows_its_error_only_where_that_reaches_its_digits(value, error, shown):
+    assert pvalue(value, error) == shown
+
+
+def test_a_trial_says_each_thing_once_and_its_page_opens_with_the_findings():
+    mu = [[0, 0, 0], [0, 0.5, 1]]
+    trial = mcengine.run(
+        config("trial", counts=[40, 30, 20], mu=mu, rho=[0, 0.5], dropout="random")
+    )
+    shown = " ".join(trial.show().split())
+    assert shown.count("counts = 40 30 20") == shown.count("replications") == 1
+    assert ("could not be analysed" in shown, "failed" in trial.show("csv")) == (False, True)
+    assert "Rejection rate. Also: Power to find any arm." in shown
+    opening = trial.report().partition("<img")[0]
+    assert "rho takes the values 0 and 0.5" in opening
+    assert "The estimates of locf are biased" in opening
+    failing = mcengine.run(config("trial", counts=[9, 5, 3], dropout="random"))
+    assert "could not be analysed" in failing.show()
+
+
+def test_fixed_settings_come_first_and_methods_side_by_side(results):
+    settings, _, caption, _, header, _, *rows = results.show(
         "markdown", where={"measure": "critical", "K": 3}
     ).splitlines()
-    assert "counts = 9 8 7, p = 3, k = 3" in caption
+    assert ("counts = 9 8 7, p = 3, k = 3" in settings, caption) == (
+        True,
+        "Critical value of T²max.",
+    )
     assert header.replace("|", " ").split() == ["level", "naive", "improved", "bonferroni"]
     assert len(rows) == 2
     with pytest.raises(mcengine.InputError, match="no row has k = 7"):

@@ -17,7 +17,8 @@ from mcengine.distributions.maxt import MaxTLaw
 
 
 @pytest.mark.slow
-def test_the_reference_table_and_the_exactness_of_within():
+def test_the_reference_table_and_the_exactness_of_within(against):
+    check = against("The intervals study: Twenty designs, from 10⁶ NumPy replications each.")
     expected = reference("intervals")
     options = {"method": ["skk", "within"], "adjust": ["maxt", "scheffe", "tukey"]}
     table = simulate(
@@ -32,7 +33,7 @@ def test_the_reference_table_and_the_exactness_of_within():
         method, *adjust, measure = column.split("_")
         own = rows(table, method=method, adjust="".join(adjust), measure=measure)
         assert len(own) == 20
-        assert_within(own.estimate, own[column], np.sqrt(2) * own.mcse)
+        check.in_errors(measure, own.estimate, own[column], np.sqrt(2) * own.mcse)
     exact = rows(table, method="within", adjust="maxt", measure="coverage")
     assert_within(exact.estimate, 0.95, exact.mcse)
 

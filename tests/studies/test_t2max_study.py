@@ -1,7 +1,15 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_errors_match_spread, assert_within, reference, row, rows, simulate
+from support import (
+    T2MAX_SOURCE,
+    assert_errors_match_spread,
+    assert_within,
+    reference,
+    row,
+    rows,
+    simulate,
+)
 
 from mcengine import InputError, T2Max
 
@@ -11,14 +19,17 @@ BOTH = ["pairwise", "control"]
 
 @pytest.mark.parametrize("sampler", ["full", "reduced"])
 @pytest.mark.slow
-def test_all_48_critical_values(sampler):
+def test_all_48_critical_values(sampler, against):
     options = {"level": [0.9, 0.95, 0.99], "family": BOTH, "sampler": sampler}
     table = simulate("t2max", 1e6, options=options, counts=PAPER_COUNTS, k=[3, 5, 7, 9], sigma2=4)
     table = table.merge(reference("t2max"), on=["family", "p", "k", "level"])
     for method in ("naive", "improved"):
         own = rows(table, method=method)
         assert len(own) == 48
-        assert_within(own.estimate, own.critical, np.hypot(own.mcse, own.critical_error))
+        error = np.hypot(own.mcse, own.critical_error)
+        against(T2MAX_SOURCE).in_errors(
+            f"the study, {sampler} sampler", own.estimate, own.critical, error
+        )
     naive = rows(table, method="naive")
     np.testing.assert_allclose(naive.mcse, naive.naive_mcse_at_1e6, rtol=0.15)
     own = rows(table, method="bonferroni", measure="critical")

@@ -41,7 +41,7 @@ def by_arm(text):
 @pytest.mark.slow
 @pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize("design", EXPECTED.design.unique())
-def test_the_reference_trials(design, precision):
+def test_the_reference_trials(design, precision, against):
     expected = rows(EXPECTED, design=design)
     first = expected.iloc[0]
     grid = {
@@ -57,7 +57,12 @@ def test_the_reference_trials(design, precision):
     assert len(both) == len(expected)
     allowance = 0.002 * (first.dropout in ("outcome", "unseen")) + 5e-6
     gaps = np.maximum(abs(both.estimate_x - both.estimate_y) - allowance, 0)
-    assert_within(gaps, 0, np.hypot(both.mcse_x, both.mcse_y))
+    against(
+        "The trial study: Five trials, from 400,000 NumPy replications each. Where dropout depends "
+        "on the values, the reference's own uncertainty of 0.002 is taken off first."
+    ).in_errors(
+        f"every measure, {precision} precision", gaps, 0, np.hypot(both.mcse_x, both.mcse_y)
+    )
 
 
 @pytest.mark.parametrize("dropout", ["fixed", "outcome", "unseen"])

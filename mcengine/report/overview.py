@@ -1,0 +1,98 @@
+"""How a study's page opens: what was asked, and what was found."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from mcengine.report import numbers, study
+from mcengine.report.blocks import Block, Heading, Paragraph, Table
+
+_MOST_LISTED = 12  # values of a parameter
+_SURE = 4  # standard errors
+
+
+def _listed(words: Sequence[str]) -> str:
+    if len(words) > _MOST_LISTED:
+        return f"{words[0]}, {words[1]} and {len(words) - 2} more"
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _asked(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
+    count, each = metadata["scenarios"], metadata["replications"]
+    text = (
+        f"The {metadata['study']} study simulates {count:,} scenario{'s' * (count > 1)}, with "
+        f"{'up to ' * bool(metadata['target_mcse'])}{each:,} replications{' each' * (count > 1)}."
+    )
+    fixed = study.fixed_settings(table, metadata)
+    for name in study.factors(table):
+        values = [shown for value in table[name].unique() if (shown := numbers.plain(value))]
+        if len(values) > 1:
+            text += f" The setting {name} takes the values {_listed(values)}."
+    if len(methods := [method for method in table["method"].unique() if method]) > 1:
+        text += f" It compares the methods {_listed(methods)}."
+    for name, value in metadata["options"].items():
+        if name not in table.columns:
+            fixed[name] = numbers.plain(value)
+    settings = [Paragraph(f"Fixed throughout: {study.assignments(fixed)}.")] if fixed else []
+    return [Heading("What was asked"), Paragraph(text), *settings]
+
+
+def _spans(rows: pd.DataFrame, methods: Sequence[str]) -> list[str]:
+    """Each method's range to three digits, and the largest error among them."""
+    known = rows.dropna(subset="estimate")
+    largest, error = abs(known["estimate"]).max(), known["mcse"].max()
+    decimals = max(2 - math.floor(math.log10(largest)), 0) if largest > 0 else 0
+    if error > 0:
+        decimals = min(decimals, max(numbers.decimals_for(error), 0))
+    cells = []
+    for method in methods:
+        own = known["estimate"][known["method"] == method]
+        ends = [f"{end:z.{decimals}f}" for end in (own.min(), own.max()) if len(own)]
+        cells.append(" to ".join(dict.fromkeys(ends)))
+    return [*cells, f"{error:.1g}" if error >= 0 else ""]
+
+
+def _verdicts(table: pd.DataFrame) -> list[Block]:
+    """On the two measures whose right value is known."""
+    sentences = []
+    for measure, fault in (("coverage", "cover too seldom"), ("bias", "are biased")):
+        rows = table[table["measure"] == measure]
+        if rows.empty:
+            continue
+        miss = rows["level"] - rows["estimate"] if measure == "coverage" else abs(rows["estimate"])
+        off = list(rows["method"][miss > _SURE * rows["mcse"]].unique())
+        sound = [method for method in rows["method"].unique() if method not in off]
+        subject = "intervals" if measure == "coverage" else "estimates"
+        if not off:
+            sentences.append(f"There is no sign that any method's {subject} {fault}.")
+            continue
+        sentences.append(f"The {subject} of {_listed(off)} {fault} in at least one scenario.")
+        sentences += [f"There is no sign of that for {_listed(sound)}."] if sound else []
+    rule = f"A miss counts here if it is over {_SURE} Monte-Carlo standard errors."
+    return [Paragraph(" ".join([*sentences, rule]))] if sentences else []
+
+
+def _found(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
+    methods = list(table["method"].unique())
+    rows = [
+        [
+            study.measure_name(str(measure), metadata),
+            *_spans(own, methods),
+        ]
+        for measure, own in study.without_empty_failures(table, metadata).groupby(
+            "measure", sort=False
+        )
+    ]
+    caption = "The lowest and the highest value, and the largest Monte-Carlo standard error."
+    header = ["measure", *(method or "estimate" for method in methods), "error"]
+    spans = Table(caption, header, rows)
+    return [Heading("What was found"), *([] if metadata["study_code"] else _verdicts(table)), spans]
+
+
+def blocks(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
+    if table.empty:
+        return []
+    table = study.with_inference_in_method(table)
+    return [*_asked(table, metadata), *_found(table, metadata)]

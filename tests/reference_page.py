@@ -1,0 +1,85 @@
+"""Write docs/reference.md from the commands' help and the public names' docstrings."""
+
+import inspect
+import re
+
+import typer
+from support import ROOT
+
+import mcengine
+from mcengine.cli.main import app
+
+PAGE = ROOT / "docs" / "reference.md"
+INTRODUCTION = """# Reference
+
+This page lists every command and every public Python name. `make docs` writes it from the code, and
+a test fails if the two differ. The keys of a config are in [Configs](config.md).
+
+Results go to standard output, and messages to standard error. The exit status is 0 on success, 2 on
+bad input, and 1 on any other failure. `mcengine --version` prints the version."""
+
+
+def cell(text):
+    return " ".join(text.split()).replace("|", r"\|")
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(cell, line))} |" for line in lines)
+
+
+def parameter(one):
+    if one.param_type_name == "argument":
+        return [f"`{one.metavar or one.name.upper()}`", one.help or ""]
+    flags = ", ".join(one.opts) + ("" if one.is_flag else f" {one.metavar or one.name.upper()}")
+    default = "" if one.is_flag or one.default is None else f" The default is `{one.default}`."
+    return [f"`{flags}`", (one.help or "") + default + " It is required." * one.required]
+
+
+def commands():
+    for name, command in typer.main.get_command(app).commands.items():
+        yield f"### mcengine {name}"
+        yield inspect.cleandoc(command.help)
+        if command.params:
+            yield table(["argument", "meaning"], map(parameter, command.params))
+
+
+def docstring(item):
+    """NumPy's sections become tables. The examples are left to ``help``."""
+    text, *sections = re.split(r"\n\n(\w+)\n-+\n", inspect.getdoc(item).replace("``", "`"))
+    yield text
+    for title, body in zip(sections[::2], sections[1::2], strict=True):
+        if title != "Examples":
+            entries = re.findall(r"^(\S.*)\n((?: +.*\n?)+)", body, re.MULTILINE)
+            rows = [[f"`{name}`", meaning] for name, meaning in entries]
+            yield table([title.lower().removesuffix("s"), "meaning"], rows)
+
+
+def call(name, item):
+    signature = inspect.signature(item)
+    bare = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
+    return f"`{name}{inspect.Signature([one for one in bare if one.name != 'self'])}`"
+
+
+def names():
+    returned = ("Analysis", "Bounds", "Estimate", "MixedFit", "Results")
+    for name in sorted(mcengine.__all__, key=str.casefold):
+        item = getattr(mcengine, name)
+        is_error = inspect.isclass(item) and issubclass(item, Exception)
+        yield f"### {name}"
+        if not is_error and name not in returned:
+            yield call(f"mcengine.{name}", item)
+        yield from docstring(item)
+        for method in dir(item) if inspect.isclass(item) and not is_error else ():
+            if not method.startswith("_") and inspect.isroutine(own := getattr(item, method)):
+                yield f"#### {name}.{method}"
+                yield call(method, own)
+                yield from docstring(own)
+
+
+def page():
+    return "\n\n".join([INTRODUCTION, "## Commands", *commands(), "## Python", *names()]) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

@@ -1,0 +1,61 @@
+"""Run the tests that compare with outside references, and write docs/validation.md from them."""
+
+import sys
+
+import pandas as pd
+import pytest
+from agreement import Line
+from support import ROOT
+
+from mcengine import machine
+from mcengine.report import text
+from mcengine.report.blocks import Heading, Paragraph, Table
+
+INTRODUCTION = (
+    "This page lists each outside reference that the tests compare mcengine with, and the largest "
+    "difference that they find. A simulated figure is measured in its Monte-Carlo standard errors, "
+    "joined with the reference's own. Among a few hundred such figures, the largest is expected "
+    "to be about three.",
+    "'make docs' runs those tests and rewrites this page. The reference values are in "
+    "tests/reference, where a README gives their origin. The comparison with the three papers' "
+    "printed tables is in results, which 'make reproduce' writes.",
+)
+
+
+class Collector:
+    def __init__(self):
+        self.lines, self.skipped = [], False
+
+    def pytest_collection_modifyitems(self, items):
+        items[:] = [item for item in items if "against" in item.fixturenames]
+
+    def pytest_runtest_logreport(self, report):
+        self.skipped |= report.skipped
+        if report.when == "call":
+            self.lines += [line for name, line in report.user_properties if name == "agreement"]
+
+
+def tables(lines):
+    for source, own in pd.DataFrame(lines, columns=Line._fields).groupby("source", sort=False):
+        found = own.groupby(["quantity", "unit", "allowed"], sort=False, as_index=False).agg(
+            figures=("count", "sum"), largest=("largest", "max")
+        )
+        rows = [
+            [one.quantity, f"{one.figures:,}", f"{one.largest:.2g} {one.unit}", f"{one.allowed:g}"]
+            for one in found.itertuples()
+        ]
+        title, _, caption = source.partition(": ")
+        yield Heading(title)
+        yield Table(caption, ["quantity", "figures", "largest difference", "allowed"], rows)
+
+
+if __name__ == "__main__":
+    collector = Collector()
+    if pytest.main(["-q", str(ROOT / "tests")], [collector]) or collector.skipped:
+        sys.exit(
+            "The page is unchanged. Every test must pass, and MCENGINE_TEST_DATA have its data."
+        )
+    versions = ", ".join(f"{name} {number}" for name, number in machine.versions().items())
+    blocks = [Heading("Validation", 1), *map(Paragraph, INTRODUCTION), *tables(collector.lines)]
+    blocks.append(Paragraph(f"These figures are from {machine.cpu()}, with {versions}."))
+    (ROOT / "docs" / "validation.md").write_text(text.markdown(blocks), encoding="utf-8")
