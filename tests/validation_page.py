@@ -41,7 +41,12 @@ def tables(lines):
             figures=("count", "sum"), largest=("largest", "max")
         )
         rows = [
-            [one.quantity, f"{one.figures:,}", f"{one.largest:.2g} {one.unit}", f"{one.allowed:g}"]
+            [
+                one.quantity,
+                f"{one.figures:,}",
+                f"{one.largest:.2g} {one.unit}".strip(),
+                f"{one.allowed:g}",
+            ]
             for one in found.itertuples()
         ]
         title, _, caption = source.partition(": ")

@@ -161,7 +161,8 @@ def sizes(found: pd.DataFrame, power: float, largest: int) -> list[Block]:
     found = with_inference_in_method(found)
     names = list(found.columns[: found.columns.get_loc("n")])
     labels, header = varying(found, names), ["n", "low", "high", "power"]
-    caption = f"The smallest n for a power of {power:g}. Monte-Carlo error leaves it between low and high."
+    caption = f"The smallest n for a power of {power:g}."
+    caption += " Monte-Carlo error leaves it between low and high."
     if "size" in found:
         header += ["size", "counts"]
         caption += (
