@@ -103,7 +103,7 @@ def kills() -> None:
         else:
             moments["while starting or compiling" if _saved() == before else "later"] += 1
     _check(_start(command, study, "soak"), study, "soak")
-    print(f"{_KILLS} kills {dict(moments)}: all {ends + 1} runs ended with the right bits.")
+    print(f"{_KILLS} kills {dict(moments)}: each of {ends + 1} finished run(s) was right.")
 
 
 if __name__ == "__main__":
