@@ -53,9 +53,9 @@ def stopwatch(owner: Any, name: str) -> list[float]:
     """From now on, each call of that function adds its seconds to the returned list."""
     function, spent = getattr(owner, name), []
 
-    def timed(*arguments: Any) -> Any:
+    def timed(*arguments: Any, **settings: Any) -> Any:
         began = time.perf_counter()
-        result = function(*arguments)
+        result = function(*arguments, **settings)
         spent.append(time.perf_counter() - began)
         return result
 

@@ -43,23 +43,22 @@ def interpolated(simulate: Callable[[int], Sampled], chances: Reals, rtol: float
     chosen = np.unique(np.searchsorted(scores, np.linspace(scores[0], scores[-1], 7)))
     if len(chosen) < 6:
         chosen = np.union1d(chosen, np.linspace(0, len(scores) - 1, 6).astype(int))
-    with progress.tracking("Adjusting p-values") as report:
-        while len(chosen):
-            found |= {index: simulate(index) for index in chosen.tolist()}
-            nodes = np.array(sorted(found))
-            values, errors = np.array([found[index][:2] for index in nodes]).T
-            logs, noise = np.log(values / chances[nodes]), errors / values
-            cubic = _weights(scores[nodes], scores, 4)
-            relative = np.sqrt(cubic**2 @ noise**2 + _roughness(scores[nodes], logs, scores) ** 2)
-            relative[nodes] = noise
-            # No simulation can mend an error that the simulations around it have too.
-            gap = np.searchsorted(nodes, np.arange(len(scores)))
-            allowed = np.maximum(rtol, 1.1 * np.maximum(noise[gap], noise[np.maximum(gap - 1, 0)]))
-            report(int((relative <= allowed).sum()), len(scores))
-            rough = np.unique(gap[relative > allowed])
-            before, after = nodes[rough - 1], nodes[rough]
-            middles = np.searchsorted(scores, (scores[before] + scores[after]) / 2)
-            chosen = np.clip(middles, before + 1, after - 1)
+    while len(chosen):
+        wanted = progress.each("Adjusting p-values", chosen.tolist(), len(chosen))
+        found |= {index: simulate(index) for index in wanted}
+        nodes = np.array(sorted(found))
+        values, errors = np.array([found[index][:2] for index in nodes]).T
+        logs, noise = np.log(values / chances[nodes]), errors / values
+        cubic = _weights(scores[nodes], scores, 4)
+        relative = np.sqrt(cubic**2 @ noise**2 + _roughness(scores[nodes], logs, scores) ** 2)
+        relative[nodes] = noise
+        # No simulation can mend an error that the simulations around it have too.
+        gap = np.searchsorted(nodes, np.arange(len(scores)))
+        allowed = np.maximum(rtol, 1.1 * np.maximum(noise[gap], noise[np.maximum(gap - 1, 0)]))
+        rough = np.unique(gap[relative > allowed])
+        before, after = nodes[rough - 1], nodes[rough]
+        middles = np.searchsorted(scores, (scores[before] + scores[after]) / 2)
+        chosen = np.clip(middles, before + 1, after - 1)
     tails = np.minimum(chances * np.exp(np.maximum(cubic @ logs, 0)), 1)
     return [
         found.get(index) or Sampled(float(tail), float(tail * error), found[nodes[at]].method)
