@@ -1,7 +1,8 @@
 """Telling whether a user's code is the same as in an earlier run.
 
 A digest covers all that a callable can reach: its code, the functions and values that it names,
-and the state of any object. An installed library's part counts by its name alone.
+and the state of any object. An installed library's part counts by its name alone. Results files
+hold these digests, so a change to the recipe would keep them from resuming.
 """
 
 import contextlib

@@ -80,7 +80,7 @@ def _config_keys():
 
 
 def _outputs():
-    for study in (_GROUPS, _ONE_GROUP, _MAXT):
+    for study in (_GROUPS, _GROUPS | {"study": "trial"}, _ONE_GROUP, _MAXT):
         name, results = study["study"], mcengine.run(study)
         yield from (f"table {name} {column}" for column in results.table)
         pairs = results.table[["method", "measure"]].to_numpy()
@@ -95,6 +95,8 @@ def _outputs():
         analysis = mcengine.analyze(sample)
         yield from _keys(json.loads(analysis.show("json")), f"analysis {name} json")
         yield from (f"attribute Analysis.{key}" for key in vars(analysis) if key[0] != "_")
+        mixed = mcengine.analyze(sample, method="mmrm")
+        yield from _keys(json.loads(mixed.show("json")), f"analysis {name} mmrm json")
         for table in ("intervals", "pairs"):
             columns = enumerate(getattr(analysis, table))
             yield from (f"analysis {name} {table} {column} at {at}" for at, column in columns)
