@@ -16,13 +16,17 @@ def threads() -> dict[str, Any]:
     return dataclasses.asdict(scaling.measure(_SECONDS / 2))
 
 
+def _three_digits(ratio: float) -> str:
+    return f"{float(f'{ratio:.3g}'):,.0f}"
+
+
 def _against_r(times: dict[str, dict[str, float]], headline: dict[str, str]) -> Paragraph:
     if not tools.has_r("nlme"):
         return Paragraph(tools.no_r("nlme"))
     (loop,) = tools.r("loop")
     gls = tools.call(mixed_model.gls_on_a_simulated_trial)[0]
     full, trial = (
-        {one: f"{seconds * 1e9 / times[name][one]:,.0f}" for one in ("double", "single")}
+        {one: _three_digits(seconds * 1e9 / times[name][one]) for one in ("double", "single")}
         for name, seconds in (("t2max, full", loop), ("trial", gls))
     )
     headline["A simulated trial with its MMRM fit, against nlme::gls"] = f"{trial['single']}×"

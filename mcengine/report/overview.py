@@ -43,8 +43,8 @@ def _spans(rows: pd.DataFrame, methods: Sequence[str]) -> list[str]:
     """Each method's range to three digits, and the largest error among them."""
     known = rows.dropna(subset="estimate")
     largest, error = abs(known["estimate"]).max(), known["mcse"].max()
-    decimals = max(2 - math.floor(math.log10(largest)), 0) if largest > 0 else 0
-    if error > 0:
+    decimals = max(2 - math.floor(math.log10(largest)), 0) if 0 < largest < math.inf else 0
+    if 0 < error < math.inf:
         decimals = min(decimals, max(numbers.decimals_for(error), 0))
     cells = []
     for method in methods:
