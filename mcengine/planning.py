@@ -161,8 +161,8 @@ def search(
             "your own with a parameter n and a measure that is a proportion or estimates."
         )
     measure = one_of("measure", measure or next(iter(planning.measures)), planning.measures)
-    if planning.effect and any(cell.labels[planning.effect] is None for cell in plan.cells):
-        raise InputError(f"{name}: a search needs {planning.effect}, the means to be detected.")
+    if planning.null and any(cell.labels["mu"] is None for cell in plan.cells):
+        raise InputError(f"{name}: a search needs mu, the means to be detected.")
     searches = [_Search(plan, planning, cell, measure, threads) for cell in plan.cells]
     # Scenarios that differ only in their size are one question.
     distinct = {repr(sorted(planning.resized(one.values, 10**6).items())): one for one in searches}

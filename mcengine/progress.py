@@ -68,10 +68,8 @@ class _Display:
             self.live.update(Text(text), refresh=True)
 
     def show(self, work: object, name: str, share: float, left: float | None) -> None:
-        now, rest = (
-            time.monotonic(),
-            f", about {duration(left)} left" if left and share < 0.9999 else "",
-        )
+        now = time.monotonic()
+        rest = f", about {duration(left)} left" if left and share < 0.9999 else ""
         bar = ("#" * round(24 * share)).ljust(24, ".")
         self.lines[work] = f"{''.join(filter(str.isprintable, name))} {bar} {share:.0%}{rest}"
         if not self.wanted or (now < self.due and not (self.live and share > 0.9999)):

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from mcengine.cli import analysis, distributions, papers, studies, views
-from mcengine.cli.console import Stderr, say
+from mcengine.cli.console import say
 from mcengine.errors import InputError, RunError
 from mcengine.version import VERSION
 from mckernels.compiling import CannotCompile
@@ -85,7 +85,7 @@ def _send_messages_to_stderr() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     for name in ("mcengine", "mckernels"):
-        logging.getLogger(name).handlers = [Stderr()]
+        logging.getLogger(name).handlers = [logging.StreamHandler()]
         logging.getLogger(name).setLevel(logging.INFO)
     logging.getLogger("mcengine.progress").setLevel(logging.DEBUG)  # for a batch job's log
     warnings.showwarning = lambda message, *rest, **more: say(f"Warning: {message}")

@@ -4,7 +4,7 @@ import importlib
 import os
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -37,7 +37,6 @@ def reproduce(
     """Reproduce the papers' tables and figures."""
     names = list(dict.fromkeys(one_of("PAPER", name, PAPERS) for name in papers or PAPERS))
     from mcengine import files
-    from mcengine.engine import runner
     from mcengine.papers import cholesterol, reproduction
     from mcengine.report import text
 
@@ -51,13 +50,10 @@ def reproduce(
         ) from None
     files.check_folder(output / "report.html")
 
-    def run(plan: Any) -> Any:
-        return runner.run(plan, threads=threads)
-
     done = []
     for name in names:
         paper = importlib.import_module(f"mcengine.papers.{name.replace('-', '_')}")
-        done.append(paper.reproduce(reproduction.Setup(run, replications, data)))
+        done.append(paper.reproduce(reproduction.Setup(threads, replications, data)))
         if summary:
             console.say(f"Finished {name} ({len(done)} of {len(names)}).")
         else:

@@ -77,8 +77,8 @@ class Lattice:
         rows, columns = self.factor.shape
         # For a point. It is a formula, so that no result depends on a clock.
         self.nanoseconds = LANES * (6 * columns + rows * (1 + columns / 25))
-        # So many independent statistics would behave much like these.
         own_variances = self.factor[self.starts[:-1]].diagonal() ** 2
+        # So many independent statistics would behave much like these.
         self.independent = float(own_variances.sum())
         # An event that earlier variables explain in part needs them only this far towards t.
         self.explained = 1.0 if rows > columns else math.sqrt(max(1 - own_variances.min(), 0))

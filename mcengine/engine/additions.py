@@ -9,11 +9,10 @@ import h5py
 from mcengine.errors import InputError
 
 
-def _holds_references(item: Any) -> bool:
+def _holds_references(file: h5py.File) -> bool:
     """They are addresses in the old file, and would point nowhere in the new one."""
-    members = [item]
-    if isinstance(item, h5py.Group):
-        item.visititems(lambda name, member: members.append(member))
+    members = [file]
+    file.visititems(lambda name, member: members.append(member))
     kinds = [one.attrs.get_id(name).get_type() for one in members for name in one.attrs]
     kinds += [one.id.get_type() for one in members if isinstance(one, h5py.Dataset)]
     return any(kind.detect_class(h5py.h5t.REFERENCE) for kind in kinds)

@@ -13,7 +13,6 @@ class Estimate:
     Attributes
     ----------
     value
-    value
         The probability or the critical value.
     error
         The standard error of a simulated value, or the error estimate of a quadrature.

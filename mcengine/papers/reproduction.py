@@ -1,6 +1,5 @@
 """What the three reproductions share, and writing them to a folder."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
@@ -10,8 +9,7 @@ import pandas as pd
 from scipy import special
 
 from mcengine import files, shipped
-from mcengine.engine import config, plan
-from mcengine.engine.plan import Plan
+from mcengine.engine import config, plan, runner
 from mcengine.engine.record import Record
 from mcengine.report import page, study, text
 from mcengine.report.blocks import Block, Code, Heading, Items, Paragraph, Picture
@@ -19,13 +17,15 @@ from mcengine.report.blocks import Block, Code, Heading, Items, Paragraph, Pictu
 
 @dataclass(frozen=True)
 class Setup:
-    run: Callable[[Plan], Record]
+    threads: int | None = None
     replications: float | None = None  # in place of the papers' 10⁶
     data: Path | None = None
 
     def simulate(self, name: str, **overrides: Any) -> tuple[pd.DataFrame, Record]:
         given = {key: value for key, value in overrides.items() if value is not None}
-        record = self.run(plan.make(config.load(shipped.config(name), given)))
+        record = runner.run(
+            plan.make(config.load(shipped.config(name), given)), threads=self.threads
+        )
         return study.frame(record), record
 
 

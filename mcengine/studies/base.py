@@ -55,8 +55,7 @@ class Planning(NamedTuple):
 
     measures: Mapping[str, str]  # each power, and the measure that is its test's size
     resized: Callable[[dict[str, Any], int], dict[str, Any]]
-    null: Callable[[dict[str, Any]], dict[str, Any]] | None  # takes the effect away
-    effect: str | None = None  # the parameter that must be given
+    null: Callable[[dict[str, Any]], dict[str, Any]] | None  # takes the effect, mu, away
 
 
 class OwnCode(NamedTuple):

@@ -206,7 +206,7 @@ def _without_effect(values: dict[str, Any]) -> dict[str, Any]:
 
 def planning_for(*measures: str) -> Planning:
     sizes = {name: "power_any" if name == "power_all" else name for name in measures}
-    return Planning(sizes, _resized, _without_effect, "mu")
+    return Planning(sizes, _resized, _without_effect)
 
 
 class RepeatedScenario(Scenario):
