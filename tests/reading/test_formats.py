@@ -58,7 +58,7 @@ def test_one_table_in_every_format_and_layout(names, labels, seed, ids_as_text):
     )
     wide = wide[rng.permutation(wide.columns)]
     long = wide.melt([subject, group, unused], var_name=visit, value_name=value)
-    long = long.sample(frac=1, random_state=seed).reset_index(drop=True)
+    long = long.sample(frac=1, random_state=seed % 2**32).reset_index(drop=True)
     common = {"subject": subject, "group": group, "visits": visits, "adjust": "bonferroni"}
     expected = analyze(wide, **common).intervals
     named = {"visit": visit, "value": value}
