@@ -1,6 +1,9 @@
 """Running tasks on Dask. Workers only simulate; the driver merges and writes."""
 
+import asyncio
+import concurrent.futures
 import contextlib
+import functools
 import logging
 import math
 import pickle
@@ -70,6 +73,11 @@ class Cluster:
         self._count_threads()
         return _TASKS_PER_THREAD * max(self._threads, 1)
 
+    def _start_fetching(self, future: Any) -> concurrent.futures.Future[bytes | str]:
+        """Dask's own timeout cancels a transfer under way, so a slow one would never arrive."""
+        gathering = self.client.gather(future, asynchronous=True)
+        return asyncio.run_coroutine_threadsafe(gathering, self.client.loop.asyncio_loop)
+
     def submit(self, scenario: Scenario, draws: Draws) -> Pending:
         if scenario not in self._parcels:
             self._parcels[scenario] = parcel.packed(scenario)
@@ -80,12 +88,14 @@ class Cluster:
             raise self._lost(error) from None
         self.futures.add(future)
 
+        fetch = functools.cache(lambda: self._start_fetching(future))
+
         def outcome() -> Outcome | None:
             self._count_threads()
             try:
-                answer = future.result(timeout=0.3)
-            except TimeoutError:
-                return None
+                if not concurrent.futures.wait([fetch()], timeout=0.3).done:
+                    return None
+                answer = fetch().result()
             except Exception as error:
                 raise self._lost(error) from None
             return parcel.opened(answer)

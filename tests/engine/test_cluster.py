@@ -26,6 +26,15 @@ def simulate(rng, size, n):
 study = mcengine.Study("largest", simulate, {"n": 5}, {"largest": "mean"})
 """
 WITHOUT_MCENGINE = "import sys; sys.modules.update(mcengine=None, mckernels=None)"
+SLOW_LINK = """
+import asyncio
+def dask_setup(worker):
+    send = worker.handlers["get_data"]
+    async def send_late(comm, **request):
+        await asyncio.sleep(1)
+        return await send(comm, **request)
+    worker.handlers["get_data"] = send_late
+"""
 
 
 class Processes:
@@ -105,6 +114,16 @@ def test_a_cluster_gives_the_same_bits_also_when_a_worker_is_killed(dask, monkey
     kill_halfway(monkeypatch, workers[0])
     assert_same_bits(mcengine.run(STUDY, "out.h5", client=dask.address).table, local)
     assert workers[0].poll() is not None
+
+
+def test_a_result_that_travels_slowly_is_waited_for(dask):
+    Path("slow_link.py").write_text(SLOW_LINK)
+    dask.workers(1, "--preload", "slow_link.py")
+    study = config("t2max", 2_000, counts=[40, 40, 30], k=3)
+    Path("study.yaml").write_text(json.dumps(study))
+    arguments = ["run", "study.yaml", "--format", "csv"]
+    remote = command(*arguments, "--scheduler", dask.address, timeout=120)
+    assert (remote.returncode, remote.stdout) == (0, command(*arguments).stdout)
 
 
 @pytest.mark.parametrize("given", ["address", "client"])
