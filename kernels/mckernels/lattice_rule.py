@@ -17,9 +17,9 @@ from mckernels.simd.elementary import (
     ROUNDER,
     exp_and_expm1,
     log,
-    mills_factor,
     minus_log2,
     normal_quantile,
+    normal_tail,
 )
 from mckernels.simd.jit import inline, serial, step
 from mckernels.simd.lanes import (
@@ -62,10 +62,9 @@ def integrate(box: Box, vector: Integers, points: int, key: Key, start: int, sto
 
 
 @inline
-def _coordinate(multiplier: int, points: int, point: int, shift: Floats) -> Floats:
+def _coordinate(stride: float, point: int, shift: Floats) -> Floats:
     """Between -½ and ½."""
-    place = point * multiplier / points
-    shifted = shift + (place - math.floor(place))
+    shifted = shift + point * stride
     return shifted - ((shifted + ROUNDER) - ROUNDER)
 
 
@@ -81,7 +80,7 @@ def _draw_scales(
         limit, weight = floats(box.threshold), floats(1.0)
         if not math.isinf(box.df):
             u = minimum(
-                maximum(_coordinate(1, points, first + point, shift) + 0.5, 1e-16), 1 - 1e-16
+                maximum(_coordinate(1 / points, first + point, shift) + 0.5, 1e-16), 1 - 1e-16
             )
             y = minimum(fma(log(u / (1.0 - u)), box.log_spread, box.log_centre), 100.0)
             scale, less_one = exp_and_expm1(y)
@@ -119,16 +118,14 @@ def _find_ends(box: Box, column: int, batch: _Batch) -> None:
 @inline
 def _find_tails(count: int, batch: _Batch) -> None:
     for at in range(count):
-        batch.tails[at] = exp_and_expm1(batch.ends[at] * batch.ends[at] * -0.5)[0]
-    for at in range(count):
-        batch.tails[at] *= mills_factor(minimum(absolute(batch.ends[at]), 38.0))
+        batch.tails[at] = normal_tail(batch.ends[at])
     for at in range(count, 2 * _BATCH):
         batch.tails[at] = floats(0.0)
 
 
 @step
 def _add_column(
-    box: Box, column: int, multiplier: int, points: int, first: int, shift: Floats, batch: _Batch
+    box: Box, column: int, stride: float, first: int, shift: Floats, batch: _Batch
 ) -> None:
     rows = box.starts[column + 1] - box.starts[column]
     _find_ends(box, column, batch)
@@ -148,7 +145,7 @@ def _add_column(
         )
         batch.inside[point] *= chance
         # Folding makes the integrand periodic. A symmetric box needs only half of the first z.
-        u = absolute(_coordinate(multiplier, points, first + point, shift))
+        u = absolute(_coordinate(stride, first + point, shift))
         u *= 2.0 if column or box.signed else 1.0
         lower, upper = fma(u, chance, below), fma(1.0 - u, chance, above)
         batch.tails[point], batch.ends[point] = (
@@ -190,8 +187,8 @@ def _run_points(
     for first in range(start, stop, _BATCH):
         _draw_scales(box, points, first, stop, shifts[columns], batch)
         for column in range(columns):
-            multiplier = vector[min(column + 1 - skipped, columns - 1)]
-            _add_column(box, column, multiplier, points, first, shifts[column], batch)
+            stride = vector[min(column + 1 - skipped, columns - 1)] / points
+            _add_column(box, column, stride, first, shifts[column], batch)
         for point in range(_BATCH):
             inside, outside = inside + batch.inside[point], outside + batch.outside[point]
     return inside, outside

@@ -42,6 +42,11 @@ _EXPM1 = (
     2.4801587325769872e-05, 0.0001984126987481881, 0.0013888888888883666, 0.008333333333326136,
     0.04166666666666667, 0.1666666666666667, 0.5, 1.0,
 )
+_EXP2 = (
+    1.3171512683180267e-06, 1.5309699377587167e-05, 0.00015403873339902898, 0.001333345222779062,
+    0.00961812850948526, 0.055504109391362536, 0.24022650699043788, 0.6931471805465768,
+    0.9999999999997499,
+)
 _LOG2_SINGLE = (
     0.142759734, -0.232652579, 0.249271822, -0.287288882, 0.360225182, -0.480916708, 0.721352931,
     -1.44269499,
@@ -81,6 +86,7 @@ MANTISSA = (1 << 52) - 1
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _TWO_TO_52_BITS = 0x433 << 52
 ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which the low bits then hold
+_EXPONENT_ROUNDER = ROUNDER + 1023  # here they hold it as a float's exponent
 
 
 @inline
@@ -112,9 +118,14 @@ def exp_and_expm1(x: Floats) -> tuple[Floats, Floats]:
 
 
 @inline
-def mills_factor(x: Floats) -> Floats:
-    """The normal tail beyond x over exp(-x²/2), for x from 0 to 38. To 1e-11 below 8."""
-    return polynomial(x, _MILLS_ABOVE) / polynomial(x, _MILLS_BELOW)
+def normal_tail(x: Floats) -> Floats:
+    """The chance beyond |x|, to 1e-11 below 8. Anything past 37 counts as 37."""
+    x = minimum(absolute(x), 37.0)
+    bits = x * x * (-0.5 / _LN2)
+    rounded = bits + _EXPONENT_ROUNDER
+    fraction = bits - (rounded - _EXPONENT_ROUNDER)
+    bell = from_bits(to_bits(rounded) << 52) * polynomial(fraction, _EXP2)  # exp(-x²/2)
+    return bell * (polynomial(x, _MILLS_ABOVE) / polynomial(x, _MILLS_BELOW))
 
 
 @inline
