@@ -15,6 +15,7 @@ from mcengine import machine, progress
 from mcengine.distributions import bounds, integrated_out, one_statistic
 from mcengine.distributions.events import nanoseconds
 from mcengine.distributions.law import Law
+from mcengine.distributions.overlaps import from_overlaps, unseen_overlap
 from mcengine.estimators.histogram import Histogram, Smoothed
 from mcengine.streams import stream_key
 from mckernels.inputs import LANES, Draws, Events, Integers
@@ -69,24 +70,6 @@ def from_histograms(histograms: Integers, events: Events, method: str) -> Histog
     )
 
 
-def from_overlaps(overlaps: Integers, chance: float, s2: float = math.nan) -> tuple[float, float]:
-    """S₁ E[1/K], from how often the union kernel saw each K, and one event's chance.
-
-    Where S₂ is known, so is E[K] = 1 + 2S₂/S₁, and K serves as a control variate.
-    """
-    m, size = len(overlaps) - 1, int(overlaps.sum())
-    seen = np.flatnonzero(overlaps)
-    weights, shares = overlaps[seen] / size, 1 / seen
-    if not math.isnan(s2):
-        centred = seen - weights @ seen
-        slope = weights @ (centred * shares) / (weights @ centred**2) if len(seen) > 1 else -0.5
-        shares = shares - slope * (seen - 1 - 2 * s2 / (m * chance))
-    mean = float(weights @ shares)
-    # One imagined overlap keeps the error above 0 when none was seen.
-    squares = size * float(weights @ (shares - mean) ** 2) + (0.25 if m > 1 else 0)
-    return m * chance * mean, m * chance * math.sqrt(squares) / size
-
-
 class Sampler:
     """All the draws behind one call. Every threshold sees the same random numbers."""
 
@@ -129,7 +112,10 @@ class Sampler:
 
     def _sf(self, x: float, method: str, size: int) -> tuple[float, float]:
         if method == "union":
-            return from_overlaps(self.overlaps(x, size), one_sf(self.events, x), self.s2(x))
+            overlaps, chance = self.overlaps(x, size), one_sf(self.events, x)
+            value, error = from_overlaps(overlaps, chance, self.s2(x))
+            unseen = 0.0 if math.isnan(self.s2(x)) else unseen_overlap(overlaps, chance)
+            return value, math.hypot(error, unseen)
         return self._estimator(method, size).sf(x)
 
     def _refine(
@@ -171,7 +157,7 @@ class Sampler:
 
     def pilot(self, x: float) -> tuple[float, float]:
         """A short run of the union sampler."""
-        return self._sf(x, "union", _PILOT)
+        return from_overlaps(self.overlaps(x, _PILOT), one_sf(self.events, x), self.s2(x))
 
     def nanoseconds_for(self, gain: float) -> float:
         """That the union sampler needs to cut its pilot's error by this factor."""

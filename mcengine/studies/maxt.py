@@ -12,6 +12,7 @@ from mcengine.distributions import bounds, correlation, sampling
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.law import checked_df
 from mcengine.distributions.maxt import ALTERNATIVES, MaxTLaw, checked_sizes
+from mcengine.distributions.overlaps import from_overlaps
 from mcengine.errors import SettingError
 from mcengine.studies.base import Arrays, Label, Row, Scenario, StudyKind
 from mcengine.studies.settings import Settings, Whole, as_label, several, word, words
@@ -117,7 +118,7 @@ class MaxTScenario(Scenario):
             found[method] = [estimator.sf(x) for x in self.thresholds]
         if "union" in self.options.method:
             overlaps = tally["overlaps"].reshape(len(self.chances), -1)
-            found["union"] = list(map(sampling.from_overlaps, overlaps, self.chances))
+            found["union"] = list(map(from_overlaps, overlaps, self.chances))
         return [
             Row((t,), method, "pvalue", *found[method][index], replications)
             for index, t in enumerate(self.options.t)
