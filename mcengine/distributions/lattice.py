@@ -7,16 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.linalg import lapack
 
 import mckernels
 from mcengine import machine, progress
-from mcengine.distributions import lattice_points, one_statistic, quadrature
+from mcengine.distributions import lattice_order, lattice_points, one_statistic, quadrature
 from mcengine.estimators.performance import Measured
-from mckernels.inputs import LANES, Box, Integers, Key, Reals
+from mckernels.inputs import LANES, Box, Key, Reals
 
 PILOT = 61  # points, for each of the shifts
-_NEGLIGIBLE_VARIANCE, _NEGLIGIBLE_WEIGHT = 1e-13, 1e-9
 _SPREAD = 0.9  # of the logistic law for log s, over that of the integrand
 _LEAN = 0.7  # towards large s, where the chance outside is the noisiest
 _ALLOWANCE = 1.12  # the spread of 16 shifts is itself uncertain
@@ -40,18 +38,6 @@ class Side(NamedTuple):
         return float(self.shares @ np.exp(-points * self.rates))
 
 
-def _separated(corr: Reals) -> tuple[Reals, Integers]:
-    """A triangular factor, and the rows whose last weight is in each column.
-
-    The variable with the most variance left goes first, since it is the likeliest to leave the box.
-    """
-    pivoted, _, rank, _ = lapack.dpstrf(corr, lower=1, tol=_NEGLIGIBLE_VARIANCE)
-    factor = np.tril(pivoted)[:, :rank]
-    last = rank - 1 - (abs(factor[:, ::-1]) > _NEGLIGIBLE_WEIGHT).argmax(axis=1)
-    order = np.argsort(last, kind="stable")
-    return np.ascontiguousarray(factor[order]), np.searchsorted(last[order], np.arange(rank + 1))
-
-
 def _minimax_tilts(factor: Reals, limit: float) -> Reals:
     """Botev's (2017) means for z, which keep the digits of a small one-sided probability."""
     from scipy.optimize import root
@@ -72,7 +58,7 @@ def _minimax_tilts(factor: Reals, limit: float) -> Reals:
 
 class Lattice:
     def __init__(self, corr: Reals, df: float, signed: bool) -> None:
-        self.factor, self.starts = _separated(corr)
+        self.factor, self.starts = lattice_order.separated(corr)
         self.df, self.signed = math.inf if df > one_statistic.LARGE_DF else df, signed
         rows, columns = self.factor.shape
         # For a point. It is a formula, so that no result depends on a clock.

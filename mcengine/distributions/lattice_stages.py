@@ -1,11 +1,13 @@
 """How many points the lattice rule takes at each stage, on its way to a tolerance.
 
 A larger lattice cannot reuse a smaller one's points. So each early stage is small beside the last,
-and serves to predict its size. A stage that just misses is averaged with another of its size.
+and serves to predict its size. Stages are pooled, so a near miss costs only a small one more.
+Once the tolerance is met, the largest is repeated with new shifts where that is cheap or needed.
 """
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from mcengine.distributions import sampling
 from mcengine.distributions.lattice import PILOT, Lattice
@@ -13,19 +15,49 @@ from mcengine.distributions.lattice_points import size_near
 from mcengine.estimators.performance import Measured
 
 _RATE = 0.9  # the error falls about as this power of the points
+_POWER = 2 * _RATE  # and so a stage's precision, 1 / error², grows as this one
 _MARGIN = 1.05  # on the error
-_NEAR_MISS = 1.35
-_LAST_GROWTH, _MOST_GROWTH = 12, 20
+_MOST_CONFIRMATIONS, _CHEAP_NANOSECONDS, _FEW_VARIABLES = 3, 1.5e6, 5
+_LEAST_GROWTH, _LAST_GROWTH, _MOST_GROWTH = 0.4, 12, 20
 
 
-def _needed(points: int, error: float, allowed: float) -> float:
+def _needed(points: float, error: float, allowed: float) -> float:
     return points * (_MARGIN * min(error / (allowed or 1e-300), 1e6)) ** (1 / _RATE)
 
 
-def _next_stage(points: int, needed: float) -> int:
+def _next_stage(points: float, needed: float) -> int:
     if needed > _LAST_GROWTH * points:
         return size_near(min(needed / (_LAST_GROWTH / 1.5), _MOST_GROWTH * points))
-    return size_near(max(needed, 1.5 * points))
+    return size_near(max(needed, _LEAST_GROWTH * points))
+
+
+class _Pool(NamedTuple):
+    value: float
+    error: float
+    points: float  # of one stage that would be as precise
+
+    def points_lacking(self, allowed: float) -> float:
+        needed = _needed(self.points, self.error, allowed)
+        return (needed**_POWER - self.points**_POWER) ** (1 / _POWER)
+
+    def with_stage(self, value: float, error: float, points: int) -> "_Pool":
+        """Shifts may agree by luck. So no stage is believed to be far better than its size."""
+        growth = points / self.points
+        best_gain = max(growth**2, growth**_RATE)
+        error = max(error, self.error / best_gain / 2)
+        gain = min(max(self.error / error, growth**_RATE), best_gain)
+        kept = 1 / (1 + gain**2)
+        return _Pool(
+            kept * self.value + (1 - kept) * value,
+            math.hypot(kept * self.error, (1 - kept) * error),
+            (self.points**_POWER + points**_POWER) ** (1 / _POWER),
+        )
+
+
+def _confirmations_due(lattice: Lattice, points: int) -> int:
+    """With few variables the shifts' results are skewed, and one stage may miss their long tail."""
+    cheap = int(_CHEAP_NANOSECONDS / (points * lattice.nanoseconds))
+    return max(min(cheap, _MOST_CONFIRMATIONS), lattice.factor.shape[1] <= _FEW_VARIABLES)
 
 
 def refined(
@@ -36,20 +68,21 @@ def refined(
 ) -> sampling.Sampled:
     """``estimate`` with more and more points, until its error is allowed for its value."""
     most = size_near(max(sampling.MOST_NANOSECONDS / lattice.nanoseconds, PILOT))
-    points = size_near(max(fewest_points, PILOT))
-    value, error = estimate(points)
-    while error > (allowed := allowed_error(value)) and points < most:
-        if error < _NEAR_MISS * allowed:
+    sizes = [size_near(max(fewest_points, PILOT))]
+    pool = _Pool(*estimate(sizes[0]), sizes[0])
+    confirmations = 0
+    while sum(sizes) < most:
+        if pool.error > (allowed := allowed_error(pool.value)):
+            points = min(_next_stage(pool.points, pool.points_lacking(allowed)), most)
+        elif confirmations < _confirmations_due(lattice, max(sizes)):
+            points, confirmations = max(sizes), confirmations + 1
+        else:
+            break
+        while points in sizes:  # stages of one size would share their shifts
             points = size_near(points + 1)
-            second = estimate(points)
-            value, error = (value + second[0]) / 2, math.hypot(error, second[1]) / 2
-            continue
-        more = min(_next_stage(points, _needed(points, error, allowed)), most)
-        # Shifts may agree by luck, and stopping on that would understate the error.
-        least = error * (points / more) ** 2 / 2
-        points, (value, error) = more, estimate(more)
-        error = max(error, least)
-    return sampling.Sampled(value, error, "lattice")
+        sizes.append(points)
+        pool = pool.with_stage(*estimate(points), points)
+    return sampling.Sampled(pool.value, pool.error, "lattice")
 
 
 def outruns(

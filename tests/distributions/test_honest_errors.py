@@ -7,12 +7,12 @@ import exact_tails
 import numpy as np
 import pytest
 import twins
-from scipy import optimize
+from scipy import optimize, stats
 from support import assert_within, rows, simulate
 
 import mckernels
 from mcengine import InputError, MaxT, PrecisionWarning
-from mcengine.distributions import lattice_points, sampling, solver
+from mcengine.distributions import lattice_order, lattice_points, sampling, solver
 from mcengine.distributions.correlation import structured
 from mcengine.streams import stream_key
 
@@ -44,19 +44,19 @@ def exact_case(kind, m, df, alternative):
 
 @pytest.mark.slow
 def test_a_sweep_against_exact_values(against):
-    misses = {}
+    misses = {}  # each from a seed of its own, since results that share one miss together
     cases = itertools.product(
         ("one factor", "ar1", "rank 2"), (3, 8, 30, 200), ("two-sided", "greater")
     )
-    for seed, (kind, m, alternative) in enumerate(cases):
-        df = (12, np.inf)[(seed + seed // 2) % 2]
+    for place, (kind, m, alternative) in enumerate(cases):
+        df = (12, np.inf)[(place + place // 2) % 2]
         law, tail = exact_case(kind, m, df, alternative)
         for chance in CHANCES:
             low = 1e-9 if alternative == "two-sided" else -12
             t = optimize.brentq(lambda t, p=chance, f=tail: f(t) - p, low, 60, rtol=1e-2, xtol=1e-5)
             right = tail(t)
-            for again in range(2):
-                found = law.sf(t, rtol=3e-3, seed=2 * seed + again)
+            for again in range(4):
+                found = law.sf(t, rtol=3e-3, seed=len(misses))
                 assert found.error > 0
                 # The exact values are themselves good to about nine digits.
                 misses[kind, m, alternative, df, chance, again] = abs(
@@ -68,6 +68,52 @@ def test_a_sweep_against_exact_values(against):
         "Simulated max-t p-values: Exact values for one-factor, AR(1) and rank-2 matrices, with 3 "
         "to 200 statistics and p from 1e-10 to 1 - 1e-6. At least 99% must be within three errors."
     ).in_errors("MaxT.sf", list(misses.values()), 0, 1, allowed=6)
+
+
+def misses_over_seeds(law, t, right, seeds, **options):
+    found = [law.sf(t, seed=seed, **options) for seed in range(seeds)]
+    return np.array([abs(one.value - right) / one.error for one in found])
+
+
+def assert_calibrated(misses):
+    """No more beyond three errors than a rate of 1% explains, and errors not twice too large."""
+    assert (misses > 3).sum() <= stats.binom.isf(1e-3, len(misses), 0.01)
+    assert misses.max() < 6
+    assert 0.5 < np.sqrt(np.mean(misses**2)) < 1 + 4 / np.sqrt(2 * len(misses))
+
+
+@pytest.mark.slow
+def test_the_error_allows_for_many_events_that_rarely_hold_together():
+    law, tail = exact_case("one factor", 200, np.inf, "two-sided")
+    assert_calibrated(misses_over_seeds(law, 6.5, tail(6.5), 300, method="union", rtol=3e-3))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("m", "t", "rtol"), [(4, 2.5, 1e-4), (5, 1, 1e-5), (15, 2, 3e-4)])
+def test_the_error_of_pooled_lattice_stages_matches_their_spread(m, t, rtol):
+    law, tail = exact_case("ar1", m, 12, "two-sided")
+    assert_calibrated(misses_over_seeds(law, t, tail(t), 300, method="lattice", rtol=rtol))
+
+
+@pytest.mark.parametrize("noise", [1, 1e-3, 1e-6])
+@pytest.mark.parametrize("m", [2, 7, 40])
+def test_reordering_keeps_the_matrix_however_close_to_singular(m, noise):
+    rng = np.random.default_rng(m)
+    corr = np.corrcoef(
+        rng.normal(size=(m, 2)) @ rng.normal(size=(2, 90)) + noise * rng.normal(size=(m, 90))
+    )
+    factor, starts = lattice_order.separated(corr)
+    for column, rows_here in enumerate(np.split(factor, starts[1:-1])):
+        np.testing.assert_allclose(rows_here[:, column + 1 :], 0, atol=1e-9)
+    rebuilt = factor @ factor.T
+    in_any_order = lambda matrix: np.sort(np.sort(matrix, axis=1), axis=0)  # noqa: E731
+    np.testing.assert_allclose(in_any_order(rebuilt), in_any_order(corr), atol=1e-11)
+
+
+def test_the_variable_that_tells_most_about_the_others_goes_first():
+    loadings = np.array([0.2, 0.5, 0.95, 0.4])
+    factor, _ = lattice_order.separated(np.outer(loadings, loadings) + np.diag(1 - loadings**2))
+    np.testing.assert_allclose(np.sort(factor[1:, 0]), 0.95 * np.array([0.2, 0.4, 0.5]))
 
 
 @pytest.mark.parametrize("df", [0.7, 9, np.inf])
