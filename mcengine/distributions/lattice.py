@@ -20,6 +20,8 @@ _LEAN = 0.7  # towards large s, where the chance outside is the noisiest
 _ALLOWANCE = 1.12  # the spread of 16 shifts is itself uncertain
 _ROUNDING = 1e-10  # of the normal quantiles in the kernel
 _TIMES_SEEN = 400  # that the points must fall where an event is about to hold
+_TIMES_SEEN_AT_AN_EDGE = 4
+_ROUGH = 0.02  # a relative error beyond which rare large weights are likely to be missing
 _CHUNK_NANOSECONDS = 1e8
 _GRID = np.sinh(np.linspace(-6, 3, 180))
 
@@ -116,10 +118,12 @@ class Lattice:
             spread,
             constant,
         )
-        if inside:
-            return Side(box, inside, 0, np.zeros(1), np.zeros(1))
-        events = drawn * -np.expm1(self._log_within(self.explained * t * np.exp(y)))
+        limits = t * np.exp(y)
+        events = drawn * -np.expm1(self._log_within(self.explained * limits))
         rates = LANES * np.cumsum(events[::-1])[::-1]
+        if inside:  # only the edge is at stake, where statistics that move together leave the box
+            edge = shares * -np.expm1(self._log_within(limits))
+            return Side(box, inside, 0, edge, rates / _TIMES_SEEN_AT_AN_EDGE)
         return Side(box, inside, _TIMES_SEEN / max(rates[0], 1e-300), shares, rates)
 
     def chance(self, side: Side, points: int, key: Key) -> Measured:
@@ -144,4 +148,6 @@ class Lattice:
         if value < 1e-280:  # no point fell inside, or the kernel's floors have taken over
             return 0.0, max(1e-280, 0.5 / (LANES * points) * (value == 0))
         relative = _ALLOWANCE * float((by_shift / value).std(ddof=1)) / math.sqrt(LANES)
+        if side.inside:
+            relative *= max(relative / _ROUGH, 1)
         return value, value * max(math.hypot(relative, side.unseen(points)), _ROUNDING)
