@@ -110,7 +110,7 @@ class Box(NamedTuple):
     z is standard normal, and s² a chi-square over its df.
     """
 
-    factor: Reals  # [statistic, column], sorted by the last column that is not 0
+    factor: Reals  # [statistic, column], sorted by the last column that is not 0; may be float32
     starts: Integers  # [column + 1]: the first statistic that ends in each column
     tilts: Reals  # [column]: z is drawn about these means; they serve only the chance inside
     signed: bool

@@ -3,6 +3,8 @@
 With T = Lz/s and L triangular, each z_j in turn has an interval given the earlier ones. The
 integrand is the product of those intervals' chances, and z_j is put at a quantile of its own
 interval. The quantiles come from a lattice, and each lane adds its own random shift to it.
+
+The integrand has the precision of the box's factor, but s and the sums are always double.
 """
 
 import math
@@ -12,14 +14,17 @@ import numpy as np
 
 from mckernels.generator import new_stream, seed, uniform
 from mckernels.inputs import LANES, Box, Integers, Key, Reals
-from mckernels.simd.arrays import float_array, onwards
+from mckernels.simd.arrays import float_array, onwards, real_array
 from mckernels.simd.elementary import (
     ROUNDER,
     exp_and_expm1,
     log,
     minus_log2,
+    minus_log2_single,
     normal_quantile,
+    normal_quantile_single,
     normal_tail,
+    normal_tail_single,
 )
 from mckernels.simd.jit import inline, serial, step
 from mckernels.simd.lanes import (
@@ -33,6 +38,7 @@ from mckernels.simd.lanes import (
     minimum,
     where,
 )
+from mckernels.simd.precision import by_precision, rounded_like
 
 # Points at once. Each step is a short loop over them, so that their long chains overlap.
 _BATCH = 8
@@ -62,10 +68,9 @@ def integrate(box: Box, vector: Integers, points: int, key: Key, start: int, sto
 
 
 @inline
-def _coordinate(stride: float, point: int, shift: Floats) -> Floats:
-    """Between -½ and ½."""
-    shifted = shift + point * stride
-    return shifted - ((shifted + ROUNDER) - ROUNDER)
+def _folded_coordinate(place: float, shift: Floats) -> Floats:
+    """How far the shifted place is from a whole number. Folding makes the integrand periodic."""
+    return 0.5 - absolute(absolute(shift + (place - np.ceil(place))) - 0.5)
 
 
 @inline
@@ -79,9 +84,8 @@ def _draw_scales(
     for point in range(_BATCH):
         limit, weight = floats(box.threshold), floats(1.0)
         if not math.isinf(box.df):
-            u = minimum(
-                maximum(_coordinate(1 / points, first + point, shift) + 0.5, 1e-16), 1 - 1e-16
-            )
+            place = shift + (first + point) / points
+            u = minimum(maximum(place - ((place + ROUNDER) - ROUNDER) + 0.5, 1e-16), 1 - 1e-16)
             y = minimum(fma(log(u / (1.0 - u)), box.log_spread, box.log_centre), 100.0)
             scale, less_one = exp_and_expm1(y)
             density = exp_and_expm1(
@@ -93,37 +97,46 @@ def _draw_scales(
 
 
 @inline
+def _find_known_parts(weights: Reals, column: int, start: float, batch: _Batch) -> None:
+    """One statistic's sum over the earlier z, which borrows the place of the tails."""
+    for point in range(0, _BATCH, 4):
+        a = b = c = d = rounded_like(weights, floats(start))
+        for earlier in range(column):
+            z, weight = onwards(batch.z[earlier], point), weights[earlier]
+            a, b = fma(z[0], weight, a), fma(z[1], weight, b)
+            c, d = fma(z[2], weight, c), fma(z[3], weight, d)
+        known = onwards(batch.tails, point)
+        known[0], known[1], known[2], known[3] = a, b, c, d
+
+
+@inline
 def _find_ends(box: Box, column: int, batch: _Batch) -> None:
     """Where the matrix is singular, several statistics constrain one z."""
     for point in range(_BATCH):
         batch.ends[point], batch.ends[_BATCH + point] = floats(38.0), floats(-38.0)
     for row in range(box.starts[column], box.starts[column + 1]):
-        weights, own = box.factor[row], box.factor[row, column]
-        for point in range(0, _BATCH, 2):
-            one = other = floats(own * box.tilts[column])
-            for earlier in range(column):
-                pair = onwards(batch.z[earlier], point)
-                one, other = (
-                    fma(pair[0], weights[earlier], one),
-                    fma(pair[1], weights[earlier], other),
-                )
-            for at, known in ((point, one), (point + 1, other)):
-                middle, reach = known * (-1 / own), batch.limits[at] * (1 / abs(own))
-                if own > 0 or not box.signed:
-                    batch.ends[at] = minimum(middle + reach, batch.ends[at])
-                if own < 0 or not box.signed:
-                    batch.ends[_BATCH + at] = maximum(middle - reach, batch.ends[_BATCH + at])
+        own = box.factor[row, column]
+        _find_known_parts(box.factor[row], column, own * box.tilts[column], batch)
+        scale, width = -1 / own, 1 / abs(own)
+        if own > 0 or not box.signed:
+            for point in range(_BATCH):
+                high = fma(batch.tails[point], scale, batch.limits[point] * width)
+                batch.ends[point] = minimum(high, batch.ends[point])
+        if own < 0 or not box.signed:
+            for point in range(_BATCH):
+                low = fma(batch.tails[point], scale, batch.limits[point] * -width)
+                batch.ends[_BATCH + point] = maximum(low, batch.ends[_BATCH + point])
 
 
 @inline
 def _find_tails(count: int, batch: _Batch) -> None:
     for at in range(count):
-        batch.tails[at] = normal_tail(batch.ends[at])
+        batch.tails[at] = by_precision(batch.z, normal_tail, normal_tail_single)(batch.ends[at])
     for at in range(count, 2 * _BATCH):
         batch.tails[at] = floats(0.0)
 
 
-@step
+@inline
 def _add_column(
     box: Box, column: int, stride: float, first: int, shift: Floats, batch: _Batch
 ) -> None:
@@ -144,9 +157,8 @@ def _add_column(
             batch.inside[point], minimum(above + below, 1.0), batch.outside[point]
         )
         batch.inside[point] *= chance
-        # Folding makes the integrand periodic. A symmetric box needs only half of the first z.
-        u = absolute(_coordinate(stride, first + point, shift))
-        u *= 2.0 if column or box.signed else 1.0
+        u = _folded_coordinate((first + point) * stride, shift)
+        u *= 2.0 if column or box.signed else 1.0  # a symmetric box needs half of the first z
         lower, upper = fma(u, chance, below), fma(1.0 - u, chance, above)
         batch.tails[point], batch.ends[point] = (
             maximum(minimum(lower, upper), 1e-300),
@@ -155,11 +167,12 @@ def _add_column(
     if column + 1 == len(batch.z):
         return
     for point in range(_BATCH):
-        z[point] = minus_log2(batch.tails[point])
+        z[point] = by_precision(z, minus_log2, minus_log2_single)(batch.tails[point])
     for point in range(_BATCH):
-        z[point] = fma(normal_quantile(z[point]), where(batch.ends[point] < 0.0, -1.0, 1.0), tilt)
+        distance = by_precision(z, normal_quantile, normal_quantile_single)(z[point])
+        z[point] = where(batch.ends[point] < 0.0, tilt - distance, tilt + distance)
     for point in range(_BATCH if tilt else 0):
-        log_weight = minimum(fma(z[point], -tilt, tilt * tilt / 2), 700.0)
+        log_weight = minimum(fma(floats(z[point]), -tilt, tilt * tilt / 2), 700.0)
         batch.inside[point] *= exp_and_expm1(log_weight)[0]
 
 
@@ -168,8 +181,9 @@ def _run(
     box: Box, vector: Integers, points: int, key: Key, start: int, stop: int, sums: Reals
 ) -> None:
     columns, stream = box.factor.shape[1], new_stream()
-    shifts, work = float_array((columns + 1,)), float_array((5, 2 * _BATCH))
-    batch = _Batch(float_array((columns, _BATCH)), work[0], work[1], work[2], work[3], work[4])
+    shifts, work = float_array((columns + 1,)), real_array(box.factor, (5, 2 * _BATCH))
+    z = real_array(box.factor, (columns, _BATCH))
+    batch = _Batch(z, work[0], work[1], work[2], work[3], work[4])
     seed(stream, key, points)
     for index in range(columns + 1):
         shifts[index] = uniform(stream)
@@ -188,7 +202,7 @@ def _run_points(
         _draw_scales(box, points, first, stop, shifts[columns], batch)
         for column in range(columns):
             stride = vector[min(column + 1 - skipped, columns - 1)] / points
-            _add_column(box, column, stride, first, shifts[column], batch)
+            _add_column(box, column, stride, first, rounded_like(batch.z, shifts[column]), batch)
         for point in range(_BATCH):
             inside, outside = inside + batch.inside[point], outside + batch.outside[point]
     return inside, outside

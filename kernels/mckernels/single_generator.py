@@ -86,7 +86,7 @@ def _accepted(step_size: Singles, exponential: Singles, centre: float) -> Mask:
     root = 1.0 + step_size
     y = root - 1.0
     rest = fma(
-        y, fma(y, fma(y, 1 / (3 * _LN2), -1 / (2 * _LN2)), 1 / _LN2), minus_log2_single(root, 0)
+        y, fma(y, fma(y, 1 / (3 * _LN2), -1 / (2 * _LN2)), 1 / _LN2), minus_log2_single(root)
     )
     return (exponential > rest * (3 * centre)) & (root > 0.0)
 

@@ -18,7 +18,10 @@ PILOT = 61  # points, for each of the shifts
 _SPREAD = 0.9  # of the logistic law for log s, over that of the integrand
 _LEAN = 0.7  # towards large s, where the chance outside is the noisiest
 _ALLOWANCE = 1.12  # the spread of 16 shifts is itself uncertain
-_ROUNDING = 1e-10  # of the normal quantiles in the kernel
+_ROUNDING = 1e-10  # of the normal quantiles in the kernel, in double precision
+_SINGLE_ROUNDING = 4e-8  # of each variable's chance
+_SINGLE_FULL_DIGITS = 3e-3  # a smaller chance has fewer
+_SINGLE_LEAST = 1e-12  # a smaller chance's terms may underflow
 _TIMES_SEEN = 400  # that the points must fall where an event is about to hold
 _TIMES_SEEN_AT_AN_EDGE = 4
 _ROUGH = 0.02  # a relative error beyond which rare large weights are likely to be missing
@@ -38,6 +41,12 @@ class Side(NamedTuple):
     def unseen(self, points: int) -> float:
         """The share of the answer that lies where no point is likely to have fallen."""
         return float(self.shares @ np.exp(-points * self.rates))
+
+    def in_single_precision(self) -> "Side":
+        """It is nearly twice as fast. Tilts need the range of double precision, and keep it."""
+        if self.box.tilts.any():
+            return self
+        return self._replace(box=self.box._replace(factor=self.box.factor.astype(np.float32)))
 
 
 def _minimax_tilts(factor: Reals, limit: float) -> Reals:
@@ -64,12 +73,19 @@ class Lattice:
         self.df, self.signed = math.inf if df > one_statistic.LARGE_DF else df, signed
         rows, columns = self.factor.shape
         # For a point. It is a formula, so that no result depends on a clock.
-        self.nanoseconds = LANES * (6 * columns + rows * (1 + columns / 25))
+        self.nanoseconds = LANES * (3 * columns + rows * (0.5 + columns / 50))
         own_variances = self.factor[self.starts[:-1]].diagonal() ** 2
         # So many independent statistics would behave much like these.
         self.independent = float(own_variances.sum())
         # An event that earlier variables explain in part needs them only this far towards t.
         self.explained = 1.0 if rows > columns else math.sqrt(max(1 - own_variances.min(), 0))
+
+    def single_rounding(self, chance: float) -> float:
+        """How far single precision may move a chance, the same way for every shift."""
+        return _SINGLE_ROUNDING * (self.factor.shape[1] + 20) * max(chance, _SINGLE_FULL_DIGITS)
+
+    def single_suffices(self, chance: float, allowed_error: float) -> bool:
+        return chance > _SINGLE_LEAST and 2 * self.single_rounding(chance) < allowed_error
 
     def _log_within(self, limits: Reals | float) -> Reals:
         """For one normal."""
@@ -150,4 +166,6 @@ class Lattice:
         relative = _ALLOWANCE * float((by_shift / value).std(ddof=1)) / math.sqrt(LANES)
         if side.inside:
             relative *= max(relative / _ROUGH, 1)
-        return value, value * max(math.hypot(relative, side.unseen(points)), _ROUNDING)
+        single = side.box.factor.dtype == np.float32
+        rounding = self.single_rounding(value) if single else _ROUNDING * value
+        return value, max(value * math.hypot(relative, side.unseen(points)), rounding)

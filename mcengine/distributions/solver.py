@@ -35,6 +35,18 @@ class Solver:
     def _lattice(self) -> Lattice | None:
         return self.law.lattice if self.asked in ("auto", "lattice") else None
 
+    def _in_enough_precision(
+        self, lattice: Lattice, side: Side, rtol: float
+    ) -> Callable[[int], Measured]:
+        """The side's chance from a number of points, with digits enough for the upper tail."""
+        single, double = (
+            functools.cache(functools.partial(lattice.chance, one, key=self.sampler.key))
+            for one in (side.in_single_precision(), side)
+        )
+        rough = single(PILOT)[0]
+        upper_tail = 1 - rough if side.inside else rough
+        return single if lattice.single_suffices(rough, rtol * upper_tail) else double
+
     def _chosen_side(
         self, t: float, lattice: Lattice, rtol: float
     ) -> tuple[Side, Callable[[int], Measured]] | None:
@@ -43,7 +55,7 @@ class Solver:
         side = lattice.side(t, inside=lattice.is_likely_outside(t))
         if side.fewest_points > _MOST_FOR_RARE_REGIONS:
             return None
-        chance = functools.cache(lambda points: lattice.chance(side, points, self.sampler.key))
+        chance = self._in_enough_precision(lattice, side, rtol)
         if self.asked == "auto" and not side.inside:
             value, error = self.sampler.pilot(x)
             allowed = rtol * max(value, one_sf(events, x))
@@ -186,6 +198,9 @@ class _LatticeSearch:
 
         self.lattice, self.key, self.inside = lattice, sampler.key, alpha > 0.5
         self.target = 1 - alpha if self.inside else alpha
+        # With few df, a relative error in the chance is 1 / df times as large in t.
+        allowed = sampler.rtol * min(lattice.df, 1) * self.target
+        self.single = lattice.single_suffices(self.target, allowed / 3)
         self.unit = 1.0 if lattice.signed else low  # t = unit sinh(y) is logarithmic far from 0
         ends = math.asinh(low / self.unit), math.asinh(high / self.unit)
         pilot = functools.cache(lambda y: self._miss(y, PILOT)[0])
@@ -197,7 +212,8 @@ class _LatticeSearch:
         self.slope = self.slope_error = 0.0
 
     def _side(self, y: float) -> Side:
-        return self.lattice.side(self.unit * math.sinh(y), self.inside)
+        side = self.lattice.side(self.unit * math.sinh(y), self.inside)
+        return side.in_single_precision() if self.single else side
 
     def _miss(self, y: float, points: int) -> Measured:
         value, error = self.lattice.chance(self._side(y), points, self.key)

@@ -20,15 +20,28 @@ CHANCES = (1e-10, 1e-6, 1e-3, 0.05, 0.4, 0.9, 0.999, 1 - 1e-6)
 EVEN, CROWDED = np.pi * np.arange(100) / 100, np.arctan(np.linspace(-10, 10, 200))
 
 
+def without_quadrature(corr, df, alternative):
+    law = MaxT(corr, df, alternative)
+    law._law.integral = None
+    return law
+
+
+def one_factor(loadings):
+    return np.outer(loadings, loadings) + np.diag(1 - loadings**2)
+
+
+def one_factor_case(loadings, df, alternative):
+    integrated = MaxT(one_factor(loadings), df, alternative)
+    law = without_quadrature(one_factor(loadings), df, alternative)
+    return law, lambda t: integrated.sf(t, "quadrature").value
+
+
 def exact_case(kind, m, df, alternative):
     """A distribution that has to simulate, and its exact tail."""
     rng, signed = np.random.default_rng(m), alternative != "two-sided"
     if kind == "one factor":
-        loadings = rng.uniform(-0.3, 0.9, m)
-        corr = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
-        integrated = MaxT(corr, df, alternative)
-        tail = lambda t: integrated.sf(t, "quadrature").value  # noqa: E731
-    elif kind == "ar1":
+        return one_factor_case(rng.uniform(-0.3, 0.9, m), df, alternative)
+    if kind == "ar1":
         corr, tail = (
             structured("ar1", m, 0.6),
             functools.partial(exact_tails.ar1, m, 0.6, df, signed),
@@ -37,9 +50,7 @@ def exact_case(kind, m, df, alternative):
         angles = rng.uniform(0, 2, m)
         corr = exact_tails.on_a_circle(angles)
         tail = functools.partial(exact_tails.rank_two, angles, df, signed)
-    law = MaxT(corr, df, alternative)
-    law._law.integral = None
-    return law, tail
+    return without_quadrature(corr, df, alternative), tail
 
 
 @pytest.mark.slow
@@ -75,10 +86,14 @@ def misses_over_seeds(law, t, right, seeds, **options):
     return np.array([abs(one.value - right) / one.error for one in found])
 
 
-def assert_calibrated(misses):
-    """No more beyond three errors than a rate of 1% explains, and errors not twice too large."""
+def assert_never_understated(misses):
+    """No more beyond three errors than a rate of 1% explains, and none beyond six."""
     assert (misses > 3).sum() <= stats.binom.isf(1e-3, len(misses), 0.01)
     assert misses.max() < 6
+
+
+def assert_calibrated(misses):
+    assert_never_understated(misses)
     assert 0.5 < np.sqrt(np.mean(misses**2)) < 1 + 4 / np.sqrt(2 * len(misses))
 
 
@@ -93,6 +108,36 @@ def test_the_error_allows_for_many_events_that_rarely_hold_together():
 def test_the_error_of_pooled_lattice_stages_matches_their_spread(m, t, rtol):
     law, tail = exact_case("ar1", m, 12, "two-sided")
     assert_calibrated(misses_over_seeds(law, t, tail(t), 300, method="lattice", rtol=rtol))
+
+
+@pytest.mark.slow
+def test_the_error_allows_for_the_thin_edge_of_a_tight_cluster():
+    law, tail = one_factor_case(np.where(np.arange(200) < 20, 0.995, 0.1), 5, "two-sided")
+    assert_never_understated(misses_over_seeds(law, 3.44, tail(3.44), 100, rtol=3e-3))
+
+
+@pytest.mark.slow
+def test_the_error_allows_for_a_rough_estimate_of_a_tiny_complement():
+    law, tail = one_factor_case(np.full(200, 0.5**0.5), 5, "greater")
+    assert_never_understated(misses_over_seeds(law, -3.55, tail(-3.55), 60))
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+@pytest.mark.parametrize(("rho", "m"), [(0, 4), (0.01, 200), (0.7, 12), (0.9999, 4)])
+def test_single_precision_moves_the_lattice_by_less_than_its_error(rho, m, alternative):
+    lattice = MaxT(structured("ar1", m, rho), np.inf, alternative)._law.lattice
+    for t in (0.15, 1, 2, 3, 3.7):
+        side = lattice.side(t, lattice.is_likely_outside(t))
+        value, error = lattice.chance(side.in_single_precision(), 1009, stream_key(1))
+        assert abs(value - lattice.chance(side, 1009, stream_key(1))[0]) < error
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_tolerance_beyond_single_precision_is_met_in_double():
+    law, tail = exact_case("ar1", 4, np.inf, "two-sided")
+    found = law.sf(1.5, rtol=1e-7)
+    assert found.error <= 1e-7 * found.value
+    assert_within(found.value, tail(1.5), found.error)
 
 
 @pytest.mark.parametrize("noise", [1, 1e-3, 1e-6])
@@ -112,19 +157,21 @@ def test_reordering_keeps_the_matrix_however_close_to_singular(m, noise):
 
 def test_the_variable_that_tells_most_about_the_others_goes_first():
     loadings = np.array([0.2, 0.5, 0.95, 0.4])
-    factor, _ = lattice_order.separated(np.outer(loadings, loadings) + np.diag(1 - loadings**2))
+    factor, _ = lattice_order.separated(one_factor(loadings))
     np.testing.assert_allclose(np.sort(factor[1:, 0]), 0.95 * np.array([0.2, 0.4, 0.5]))
 
 
 @pytest.mark.parametrize("df", [0.7, 9, np.inf])
 @pytest.mark.parametrize("alternative", ["two-sided", "greater"])
 @pytest.mark.parametrize("rank", [3, 6])
-def test_the_lattice_kernel_matches_its_twin(df, alternative, rank):
+@pytest.mark.parametrize(("precision", "rtol"), [(np.float64, 1e-7), (np.float32, 1e-5)])
+def test_the_lattice_kernel_matches_its_twin(df, alternative, rank, precision, rtol):
     corr = np.corrcoef(np.random.default_rng(1).normal(size=(6, rank + 1)))
     box = MaxT(corr, df, alternative)._law.lattice.side(1.3, inside=True).box
     vector, key = lattice_points.generating_vector(61, rank), stream_key(5)
-    found = mckernels.lattice_rule.integrate(box, vector, 61, key, 0, 61)
-    np.testing.assert_allclose(found, twins.lattice_sums(box, vector, 61, key), rtol=1e-7)
+    rounded = box._replace(factor=box.factor.astype(precision))
+    found = mckernels.lattice_rule.integrate(rounded, vector, 61, key, 0, 61)
+    np.testing.assert_allclose(found, twins.lattice_sums(box, vector, 61, key), rtol=rtol)
 
 
 @pytest.mark.parametrize(

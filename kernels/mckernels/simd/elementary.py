@@ -69,6 +69,10 @@ _QUANTILE_BELOW = (
     0.0020842945555929636, 0.06963605347005647, 0.5943046201916675, 1.8331780084612683,
     2.2984112313418557, 1.0,
 )
+_MILLS_ABOVE_SINGLE = (0.0123235908, 0.0983485028, 0.322693815, 0.5)
+_MILLS_BELOW_SINGLE = (0.0309238975, 0.245739824, 0.8482737, 1.44327118, 1.0)
+_QUANTILE_ABOVE_SINGLE = (0.0809828328, 0.82454949, 2.27417619, 1.73746179, 0.0)
+_QUANTILE_BELOW_SINGLE = (0.0687179375, 0.634438263, 1.50204843, 1.0)
 _HASTINGS = (5.383e-6, 4.88906e-5, 3.80036e-5, 0.0032776263, 0.0211410061, 0.049867347, 1.0)
 # fmt: on
 
@@ -160,7 +164,7 @@ def on_circle_single(radius: Singles, turn: Singles) -> tuple[Singles, Singles]:
 
 
 @inline
-def minus_log2_single(x: Singles, power: int) -> Singles:
+def minus_log2_single(x: Singles, power: int = 0) -> Singles:
     """-log2(x / 2^power), for positive, normal x. It needs no division."""
     bits = to_bits(x) + ((0x7F << 23) - _ROOT_HALF_BITS_SINGLE)
     excess = from_bits((bits & ((1 << 23) - 1)) + _ROOT_HALF_BITS_SINGLE) - 1.0
@@ -174,6 +178,21 @@ def exp2_single(x: Singles) -> Singles:
     rounded = x + 1.5 * 2.0**23
     power = from_bits((to_bits(rounded) << 23) + (0x7F << 23))
     return power * polynomial(x - (rounded - 1.5 * 2.0**23), _EXP2_SINGLE)
+
+
+@inline
+def normal_tail_single(x: Singles) -> Singles:
+    """As ``normal_tail``, to about seven digits where it is above 1e-4. Past 11, x counts as 11."""
+    x = minimum(absolute(x), 11.0)
+    mills = polynomial(x, _MILLS_ABOVE_SINGLE) / polynomial(x, _MILLS_BELOW_SINGLE)
+    return exp2_single(x * x * (-0.5 / _LN2)) * mills
+
+
+@inline
+def normal_quantile_single(bits: Singles) -> Singles:
+    """As ``normal_quantile``, to about seven digits up to 13 bits."""
+    root = sqrt(bits) - 1.0
+    return polynomial(root, _QUANTILE_ABOVE_SINGLE) / polynomial(root, _QUANTILE_BELOW_SINGLE)
 
 
 @inline
