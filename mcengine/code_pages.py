@@ -97,6 +97,16 @@ def _evident_encoding(content: bytes) -> str | None:
     return "utf-8" if is_utf8(content) else None
 
 
+def _zero_byte(name: str | Path, before: str) -> InputError:
+    *lines, _ = before.split("\n")
+    if not lines or re.search(r"[\x01-\x08]", before):
+        return InputError(f"{name}: this is not text, nor any other kind of file that can be read.")
+    return InputError(
+        f"{name}, line {len(lines) + 1}: there is a zero byte, which text never holds. The file "
+        "may be damaged, so export it again, or check that line and delete the byte."
+    )
+
+
 def decode(content: bytes, name: str | Path, asked: str | None = None) -> Decoded:
     """The text has plain line ends."""
     encoding = checked(asked) if asked else _evident_encoding(content)
@@ -105,9 +115,9 @@ def decode(content: bytes, name: str | Path, asked: str | None = None) -> Decode
     except UnicodeError:
         fix = "Give another --encoding, or save" if asked else "Save"
         raise InputError(f"{name}: this is not text in {encoding}. {fix} it as UTF-8.") from None
-    if "\0" in text:
-        raise InputError(f"{name}: this is not text, nor any other kind of file that can be read.")
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise _zero_byte(name, text[: text.index("\0")])
     if encoding:
         return Decoded(text)
     # Windows-1252 leaves five bytes undefined. They stay distinct, as their Latin-1 characters.

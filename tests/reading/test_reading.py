@@ -218,6 +218,7 @@ def test_listed_visits_order_a_long_table():
         ("", {}, "there is no data"),
         ("a,b\n" + "1,2\n" * 10_000_001, {}, "cells are over the limit"),
         (b"\x01\x02\0\0\0" + bytes(range(256)), {}, "not text"),
+        (b"id,a,b\r\n1,2,3\r\n2,4\0,5\r\n", {}, "line 3: there is a zero byte"),
     ],
     ids=lambda value: value[-25:] if isinstance(value, str) else "",
 )
