@@ -15,6 +15,7 @@ from mcengine.estimators.performance import Measured
 from mckernels.inputs import LANES, Box, Key, Reals
 
 PILOT = 61  # points, for each of the shifts
+MOST_FOR_RARE_REGIONS = 60_000  # points; past them, the union sampler takes over
 _SPREAD = 0.9  # of the logistic law for log s, over that of the integrand
 _LEAN = 0.7  # towards large s, where the chance outside is the noisiest
 _ALLOWANCE = 1.12  # the spread of 16 shifts is itself uncertain
@@ -63,7 +64,8 @@ def _minimax_tilts(factor: Reals, limit: float) -> Reals:
         hazards = np.exp(-ends * ends / 2 - special.log_ndtr(ends)) / math.sqrt(2 * math.pi)
         return pulls + hazards, np.eye(size) + (hazards * (ends + hazards))[:, None] * coupling
 
-    found = root(equations, np.zeros(size), jac=True)
+    with np.errstate(all="ignore"):  # past 1e8 or so the hazards overflow, and the search fails
+        found = root(equations, np.zeros(size), jac=True)
     return earlier.T @ found.x if found.success else np.zeros(size)
 
 

@@ -156,7 +156,7 @@ class Sampler:
         return Sampled(*self._refine(complement, self.rtol), chosen)
 
     def pilot(self, x: float) -> tuple[float, float]:
-        """A short run of the union sampler."""
+        """A short run of the union sampler. Released critical values depend on its exact error."""
         return from_overlaps(self.overlaps(x, _PILOT), one_sf(self.events, x), self.s2(x))
 
     def nanoseconds_for(self, gain: float) -> float:

@@ -4,7 +4,8 @@ import functools
 import math
 from collections.abc import Callable
 
-from mcengine.distributions.lattice import PILOT, Lattice, Side
+from mcengine.distributions import lattice_quantile
+from mcengine.distributions.lattice import MOST_FOR_RARE_REGIONS, PILOT, Lattice, Side
 from mcengine.distributions.lattice_stages import outruns, refined
 from mcengine.distributions.law import Law
 from mcengine.distributions.sampling import Sampled, Sampler, one_isf, one_sf
@@ -12,7 +13,6 @@ from mcengine.errors import SettingError
 from mcengine.estimators.performance import Measured
 
 _LARGEST_X = 1e290
-_MOST_FOR_RARE_REGIONS = 60_000  # points; past them, the union sampler takes over from the lattice
 _MOST_FOR_THIRD_ORDER = 8  # statistics; with more, those bounds cost far more than the simulation
 
 
@@ -53,7 +53,7 @@ class Solver:
         """The lattice's integrand for the upper tail, unless the union sampler will be quicker."""
         x, events = self.law.to_x(t), self.law.events
         side = lattice.side(t, inside=lattice.is_likely_outside(t))
-        if side.fewest_points > _MOST_FOR_RARE_REGIONS:
+        if side.fewest_points > MOST_FOR_RARE_REGIONS:
             return None
         chance = self._in_enough_precision(lattice, side, rtol)
         if self.asked == "auto" and not side.inside:
@@ -155,11 +155,11 @@ class Solver:
             # In the tail, a relative error in t is about t² times as large in the probability.
             rtol = self.rtol * min(guess * guess, law.events.df)
             if alpha > 0.15 or self._chosen_side(guess, lattice, rtol):
-                search = _LatticeSearch(lattice, self.sampler, alpha, low, high)
-                return refined(
+                return lattice_quantile.quantile(
                     lattice,
-                    search.step,
-                    search.fewest_points,
+                    self.sampler,
+                    alpha,
+                    (low, high),
                     lambda t: self.rtol * self.scale_of(t),
                 )
             method = "union"
@@ -186,45 +186,3 @@ def _solve(tail: Callable[[float], Measured], alpha: float, low: float, high: fl
     step = 1e-4 * max(abs(t), 1e-3)
     slope = max((miss(t)[0] - miss(t + step)[0]) / step, 1e-300)
     return t, min(miss(t)[1] / slope, high - low) + 1e-11 * abs(t)
-
-
-class _LatticeSearch:
-    """The root on a pilot's points, then Newton's steps on more, for the smaller tail's log."""
-
-    def __init__(
-        self, lattice: Lattice, sampler: Sampler, alpha: float, low: float, high: float
-    ) -> None:
-        from scipy.optimize import brentq
-
-        self.lattice, self.key, self.inside = lattice, sampler.key, alpha > 0.5
-        self.target = 1 - alpha if self.inside else alpha
-        # With few df, a relative error in the chance is 1 / df times as large in t.
-        allowed = sampler.rtol * min(lattice.df, 1) * self.target
-        self.single = lattice.single_suffices(self.target, allowed / 3)
-        self.unit = 1.0 if lattice.signed else low  # t = unit sinh(y) is logarithmic far from 0
-        ends = math.asinh(low / self.unit), math.asinh(high / self.unit)
-        pilot = functools.cache(lambda y: self._miss(y, PILOT)[0])
-        if pilot(ends[0]) * pilot(ends[1]) < 0:
-            self.y = brentq(pilot, *ends, xtol=2e-3)
-        else:
-            self.y = min(ends, key=lambda y: abs(pilot(y)))
-        self.fewest_points = min(self._side(self.y).fewest_points, _MOST_FOR_RARE_REGIONS)
-        self.slope = self.slope_error = 0.0
-
-    def _side(self, y: float) -> Side:
-        side = self.lattice.side(self.unit * math.sinh(y), self.inside)
-        return side.in_single_precision() if self.single else side
-
-    def _miss(self, y: float, points: int) -> Measured:
-        value, error = self.lattice.chance(self._side(y), points, self.key)
-        return math.log(max(value, 1e-320) / self.target), error / max(value, 1e-320)
-
-    def step(self, points: int) -> Measured:
-        miss, error = self._miss(self.y, points)
-        if points < 1000 or not self.slope:  # later steps are too small for it to matter
-            self.slope = (self._miss(self.y + 1e-3, points)[0] - miss) / 1e-3 or 1e-300
-            self.slope_error = 0.01 + 2 * error
-        move = min(max(miss / self.slope, -0.5), 0.5)
-        self.y -= move
-        noise = math.hypot(error / self.slope, move * (self.slope_error + 3 * abs(move)))
-        return self.unit * math.sinh(self.y), noise * self.unit * math.cosh(self.y)

@@ -222,6 +222,25 @@ def test_a_critical_value_near_zero_needs_few_points(monkeypatch):
     assert_within(found.value, right, found.error)
 
 
+@pytest.mark.parametrize("inside", [1e-3, 1e-5, 1e-7])
+def test_a_quantile_where_a_singular_box_has_nearly_vanished(inside):
+    angles = np.array([0, 1.1, 2.5, 3.9, 5])  # all around, so the largest is never negative
+    law = MaxT(exact_tails.on_a_circle(angles), np.inf, "greater")
+    right = optimize.brentq(
+        lambda t: 1 - exact_tails.rank_two(angles, np.inf, True, t) - inside, 1e-9, 1
+    )
+    for seed in range(5):
+        found = law.isf(1 - inside, seed=seed)
+        assert found.error <= 1e-4
+        assert_within(found.value, right, found.error)
+
+
+@pytest.mark.filterwarnings("ignore::mcengine.PrecisionWarning")
+def test_a_hugely_negative_threshold_overflows_nothing(monkeypatch):
+    monkeypatch.setattr(sampling, "MOST_NANOSECONDS", 1e7)
+    assert MaxT(structured("ar1", 5, 0.5), np.inf, "greater").cdf(-1e30).value == 0
+
+
 @pytest.mark.parametrize("decimals", [2, 4, 7, None])
 def test_a_rounded_singular_matrix_is_repaired(decimals):
     tukey = MaxT.tukey([10, 12, 15, 20, 8], 60)

@@ -1,0 +1,102 @@
+"""The threshold whose upper tail is alpha, by the lattice rule, given ends that it lies between."""
+
+import functools
+import math
+from collections.abc import Callable
+
+from mcengine.distributions import sampling
+from mcengine.distributions.lattice import MOST_FOR_RARE_REGIONS, PILOT, Lattice, Side
+from mcengine.distributions.lattice_points import size_near
+from mcengine.distributions.lattice_stages import refined
+from mcengine.distributions.sampling import Sampled, Sampler
+from mcengine.estimators.performance import Measured
+from mckernels.inputs import Key
+
+_BRACKETING_CALLS = 50  # about so many integrals go into two roots
+
+
+def quantile(
+    lattice: Lattice,
+    sampler: Sampler,
+    alpha: float,
+    ends: tuple[float, float],
+    allowed_error: Callable[[float], float],
+) -> Sampled:
+    rows, columns = lattice.factor.shape
+    if not (lattice.signed and rows > columns and alpha > 0.99):
+        search = _NewtonSearch(lattice, sampler, alpha, *ends)
+        return refined(lattice, search.step, search.fewest_points, allowed_error)
+    # A singular one-sided box shrinks to nothing at some t, and Newton's steps would pass that.
+    root = functools.partial(_bracketed, lattice, sampler.key, 1 - alpha, ends)
+    points, (t, error) = PILOT, root(PILOT)
+    while True:
+        points, earlier, earlier_error = size_near(4 * points), t, error
+        t, error = root(points)
+        error = max(error, earlier_error / 8, abs(t - earlier) / 2)  # shifts may agree by luck
+        cost = _BRACKETING_CALLS * 4 * points * lattice.nanoseconds
+        if error <= allowed_error(t) or cost > sampling.MOST_NANOSECONDS:
+            return Sampled(t, error, "lattice")
+
+
+def _bracketed(
+    lattice: Lattice, key: Key, inside: float, ends: tuple[float, float], points: int
+) -> Measured:
+    """Where the chance inside has this value, and half the way to where it surely exceeds it."""
+    from scipy.optimize import brentq
+
+    chance = functools.cache(lambda t: lattice.chance(lattice.side(t, True), points, key))
+
+    def root(errors: float, low: float, high: float) -> float:
+        def excess(y: float) -> float:
+            value, error = chance(math.sinh(y))
+            return value - errors * error - inside
+
+        low, high = math.asinh(low), math.asinh(high)
+        if excess(low) >= 0 or excess(high) <= 0:
+            return math.sinh(low if excess(low) >= 0 else high)
+        return math.sinh(brentq(excess, low, high, xtol=1e-9))
+
+    t = root(0, *ends)
+    return t, (root(2, t, ends[1]) - t) / 2 + 1e-9 * math.hypot(t, 1)
+
+
+class _NewtonSearch:
+    """The root on a pilot's points, then Newton's steps on more, for the smaller tail's log."""
+
+    def __init__(
+        self, lattice: Lattice, sampler: Sampler, alpha: float, low: float, high: float
+    ) -> None:
+        from scipy.optimize import brentq
+
+        self.lattice, self.key, self.inside = lattice, sampler.key, alpha > 0.5
+        self.target = 1 - alpha if self.inside else alpha
+        # With few df, a relative error in the chance is 1 / df times as large in t.
+        allowed = sampler.rtol * min(lattice.df, 1) * self.target
+        self.single = lattice.single_suffices(self.target, allowed / 3)
+        self.unit = 1.0 if lattice.signed else low  # t = unit sinh(y) is logarithmic far from 0
+        ends = math.asinh(low / self.unit), math.asinh(high / self.unit)
+        pilot = functools.cache(lambda y: self._miss(y, PILOT)[0])
+        if pilot(ends[0]) * pilot(ends[1]) < 0:
+            self.y = brentq(pilot, *ends, xtol=2e-3)
+        else:
+            self.y = min(ends, key=lambda y: abs(pilot(y)))
+        self.fewest_points = min(self._side(self.y).fewest_points, MOST_FOR_RARE_REGIONS)
+        self.slope = self.slope_error = 0.0
+
+    def _side(self, y: float) -> Side:
+        side = self.lattice.side(self.unit * math.sinh(y), self.inside)
+        return side.in_single_precision() if self.single else side
+
+    def _miss(self, y: float, points: int) -> Measured:
+        value, error = self.lattice.chance(self._side(y), points, self.key)
+        return math.log(max(value, 1e-320) / self.target), error / max(value, 1e-320)
+
+    def step(self, points: int) -> Measured:
+        miss, error = self._miss(self.y, points)
+        if points < 1000 or not self.slope:  # later steps are too small for it to matter
+            self.slope = (self._miss(self.y + 1e-3, points)[0] - miss) / 1e-3 or 1e-300
+            self.slope_error = 0.01 + 2 * error
+        move = min(max(miss / self.slope, -0.5), 0.5)
+        self.y -= move
+        noise = math.hypot(error / self.slope, move * (self.slope_error + 3 * abs(move)))
+        return self.unit * math.sinh(self.y), noise * self.unit * math.cosh(self.y)
