@@ -25,8 +25,13 @@ import numpy as np
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...))
 _WITHOUT_STATE = (type(threading.Lock()), type(threading.RLock()), threading.local)
-_BOOKKEEPING = {"__module__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__"}
-_BOOKKEEPING |= {"__static_attributes__", "__dataclass_fields__", "__annotations__", "_abc_impl"}
+# What Python and pydantic note down on a class. It varies between runs, and changes no result.
+_BOOKKEEPING = {
+    *("__module__", "__doc__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__"),
+    *("__static_attributes__", "__classdictcell__", "__dataclass_fields__", "_abc_impl"),
+    *("__annotations__", "__annotations_cache__", "__annotate__", "__annotate_func__"),
+    *("__pydantic_core_schema__", "__pydantic_validator__", "__pydantic_serializer__"),
+}
 
 
 @functools.cache

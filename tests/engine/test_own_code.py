@@ -14,8 +14,8 @@ from mcengine.cli import own_study
 from mcengine.engine import storage
 
 PRELUDE = """
-import dataclasses, functools, logging, threading
-import numba, numpy as np, pandas as pd, mcengine
+import dataclasses, functools, logging, threading, typing
+import numba, numpy as np, pandas as pd, pydantic, mcengine
 from scipy import stats
 def shifted(rng, size, by): return {"x": rng.random(size) + by}
 """
@@ -31,6 +31,10 @@ CALLABLES = {
     "def simulate(rng, size): return shifted(rng, size, by())",
     "object": "@dataclasses.dataclass\nclass Model:\n  by: float\n"
     "  def __call__(self, rng, size): return shifted(rng, size, self.by)\nsimulate = Model(EDIT)",
+    "named tuple": "class Model(typing.NamedTuple):\n  by: float = EDIT\n"
+    "def simulate(rng, size): return shifted(rng, size, Model().by)",
+    "pydantic model": "class Model(pydantic.BaseModel):\n  by: float = EDIT\n"
+    "def simulate(rng, size): return shifted(rng, size, Model().by)",
     "method": "class Model:\n  lock = threading.Lock()\n  @property\n  def by(self): return EDIT\n"
     "  def draw(self, rng, size): return shifted(rng, size, self.by)\nsimulate = Model().draw",
     "data": "DATA, log = pd.DataFrame({'a': np.r_[:5000, EDIT, :5000]}), logging.getLogger('a')\n"
