@@ -35,9 +35,24 @@ _BOOKKEEPING = {
 
 
 @functools.cache
+def _installed_into(folder: Path) -> set[str]:
+    """The files that an installer has recorded there. An editable install lists no sources."""
+    found: set[str] = set()
+    with contextlib.suppress(OSError):
+        for record in folder.glob("*.dist-info/RECORD"):
+            lines = record.read_text("utf-8", "replace").splitlines()
+            found.update(line.rsplit(",", 2)[0] for line in lines)
+    return found
+
+
+@functools.cache
 def _is_installed(file: str) -> bool:
+    path = Path(file).resolve()
     folders = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
-    return any(Path(file).resolve().is_relative_to(Path(one).resolve()) for one in folders)
+    if any(path.is_relative_to(Path(one).resolve()) for one in folders):
+        return True
+    # A cluster's `module load` puts libraries on PYTHONPATH, outside those folders.
+    return any(path.relative_to(one).as_posix() in _installed_into(one) for one in path.parents)
 
 
 def _is_library(name: str) -> bool:

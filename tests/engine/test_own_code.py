@@ -120,3 +120,19 @@ def test_a_file_without_digests_resumes_only_for_a_plain_function():
     storage.write(Path("out.h5"), record)
     with pytest.raises(InputError, match="only in a plain function"):
         run(2000, "out.h5")
+
+
+@pytest.mark.slow
+def test_a_library_outside_site_packages_is_not_taken_for_the_users_code():
+    """As `pip install --target` or a cluster's `module load` leaves it, beside the user's own."""
+    Path("lent-1.0.dist-info").mkdir()
+    Path("lent-1.0.dist-info/RECORD").write_text("lent.py,,\n")
+    Path("lent.py").write_text("BY, opaque = 0, (1 for _ in 'a')")
+    body = "return shifted(rng, size, lent.BY + beside.BY)"
+    write(f"import beside, lent\ndef simulate(rng, size): {body}")
+    Path("own.yaml").write_text(json.dumps(config("mine")))
+    arguments, codes = ("run", "own.yaml", "--study", "own.py", "-o", "out.h5", "--set"), []
+    for replications, by in ((1000, 0), (2000, 0), (3000, 100)):
+        Path("beside.py").write_text(f"BY = {by}")
+        codes.append(command(*arguments, f"replications={replications}").returncode)
+    assert codes == [0, 0, 2]
