@@ -32,8 +32,9 @@ class Run:
         self.note_code()
         for job in self.jobs:
             job.set_goal()
-        if kept := sum(job.saved.replications for job in self.jobs):
-            log.info(f"Carrying on from the {kept:,} replications in {output}.")
+        self.kept = sum(job.saved.replications for job in self.jobs)
+        if self.kept:
+            log.info(f"Carrying on from the {self.kept:,} replications in {output}.")
 
     def note_code(self) -> None:
         """A user's code may change its own values as it runs, so both ends of a run are noted."""
@@ -60,7 +61,8 @@ class Run:
             "cpu": machine.cpu(),
             "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         }
-        if self.digests:
+        # Only release 1.0's files resume with code that has no digest. An empty one would end that.
+        if self.digests and (self.digests[0] or not self.kept):
             metadata["study_digests"] = self.digests
         table = structured([*plan.columns, *plan.kind.keys, *VALUE_COLUMNS], rows)
         scenarios = {job.cell.identity: job.saved for job in self.jobs} if self.output else {}

@@ -43,6 +43,7 @@ CALLABLES = {
     "def simulate(rng, size): return {'x': LAW.rvs(size, random_state=rng) + stats.t.cdf(0, 3)}",
     "no source": "exec('def simulate(rng, size): return shifted(rng, size, EDIT)')",
 }
+OPAQUE = "BY = (1 for _ in 'a')\ndef simulate(rng, size): return shifted(rng, size, bool(BY))"
 
 
 def write(code, edit=0):
@@ -86,7 +87,7 @@ def test_a_module_beside_the_study_is_checked_across_processes(place):
 
 
 def test_code_that_cannot_be_identified_runs_but_never_resumes():
-    write("BY = (1 for _ in 'a')\ndef simulate(rng, size): return shifted(rng, size, bool(BY))")
+    write(OPAQUE)
     run(1000, "out.h5")
     with pytest.raises(InputError, match="cannot be shown to be the same"):
         run(2000, "out.h5")
@@ -112,14 +113,25 @@ def test_another_python_goes_by_the_source(monkeypatch):
         run(2000, "copy.h5")
 
 
-def test_a_file_without_digests_resumes_only_for_a_plain_function():
-    write(CALLABLES["partial"])
+def begin_without_digests(code):
+    """As release 1.0 began a file."""
+    write(code)
     run(1000, "out.h5")
     record = storage.read(Path("out.h5"), tallies=True)
     del record.metadata["study_digests"]
     storage.write(Path("out.h5"), record)
+
+
+def test_a_file_without_digests_resumes_only_for_a_plain_function():
+    begin_without_digests(CALLABLES["partial"])
     with pytest.raises(InputError, match="only in a plain function"):
         run(2000, "out.h5")
+
+
+def test_a_file_without_digests_resumes_again_and_again_whatever_its_function_uses():
+    begin_without_digests(OPAQUE)
+    for replications in (2000, 3000):
+        assert_same_bits(run(replications, "out.h5"), run(replications))
 
 
 @pytest.mark.slow
