@@ -56,6 +56,16 @@ def run(replications, *output):
     return mcengine.run(config("mine", replications), *output, study=study).table
 
 
+def exit_codes_of_start_resume_and_edit(beside):
+    """Three processes run own.py, and the module beside it is edited before the last."""
+    Path("own.yaml").write_text(json.dumps(config("mine")))
+    arguments, codes = ("run", "own.yaml", "--study", "own.py", "-o", "out.h5", "--set"), []
+    for replications, edit in ((1000, 0), (2000, 0), (3000, 100)):
+        Path("beside.py").write_text(beside.replace("EDIT", str(edit)))
+        codes.append(command(*arguments, f"replications={replications}").returncode)
+    return codes
+
+
 @pytest.fixture(autouse=True)
 def _own_import_path(monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
@@ -77,13 +87,8 @@ def test_a_module_beside_the_study_is_checked_across_processes(place):
     inner = "" if place else "import beside; "
     body = "return shifted(rng, size, beside.LAW.mean() + len(beside.NAMES))"
     write(f"{place}def simulate(rng, size): {inner}{body}")
-    Path("own.yaml").write_text(json.dumps(config("mine")))
-    arguments, codes = ("run", "own.yaml", "--study", "own.py", "-o", "out.h5", "--set"), []
-    for replications, mean in ((1000, 0), (2000, 0), (3000, 100)):
-        module = f"from scipy import stats\nLAW, NAMES = stats.norm({mean}), set('abcdef')"
-        Path("beside.py").write_text(module)
-        codes.append(command(*arguments, f"replications={replications}").returncode)
-    assert codes == [0, 0, 2]
+    beside = "from scipy import stats\nLAW, NAMES = stats.norm(EDIT), set('abcdef')"
+    assert exit_codes_of_start_resume_and_edit(beside) == [0, 0, 2]
 
 
 def test_code_that_cannot_be_identified_runs_but_never_resumes():
@@ -142,9 +147,4 @@ def test_a_library_outside_site_packages_is_not_taken_for_the_users_code():
     Path("lent.py").write_text("BY, opaque = 0, (1 for _ in 'a')")
     body = "return shifted(rng, size, lent.BY + beside.BY)"
     write(f"import beside, lent\ndef simulate(rng, size): {body}")
-    Path("own.yaml").write_text(json.dumps(config("mine")))
-    arguments, codes = ("run", "own.yaml", "--study", "own.py", "-o", "out.h5", "--set"), []
-    for replications, by in ((1000, 0), (2000, 0), (3000, 100)):
-        Path("beside.py").write_text(f"BY = {by}")
-        codes.append(command(*arguments, f"replications={replications}").returncode)
-    assert codes == [0, 0, 2]
+    assert exit_codes_of_start_resume_and_edit("BY = EDIT") == [0, 0, 2]
