@@ -36,7 +36,10 @@ _BOOKKEEPING = {
 
 @functools.cache
 def _installed_into(folder: Path) -> set[str]:
-    """The files that an installer has recorded there. An editable install lists no sources."""
+    """The files that an installer has recorded there.
+
+    importlib.metadata would add those in an egg-info, which are the user's own, editable sources.
+    """
     found: set[str] = set()
     with contextlib.suppress(OSError):
         for record in folder.glob("*.dist-info/RECORD"):
