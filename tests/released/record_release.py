@@ -2,6 +2,7 @@
 
 Each NAME.yaml in the current folder gives NAME.h5, and NAME.extended.h5 with more replications.
 A study whose name ends in 'unfinished' is interrupted, and also kept as NAME.resumed.h5.
+One whose name starts with 'own' is the study in NAME.py, or else in own_study.py.
 """
 
 import contextlib
@@ -9,17 +10,20 @@ import shutil
 from pathlib import Path
 from unittest import mock
 
-from own_study import study as own_study
 from surface import surface
 
 import mcengine
+from mcengine.cli import own_study
 from mcengine.engine import job
 
 EXTENDED = {"replications": 333}
 
 
 def run(config, output, overrides=None):
-    study = own_study if Path(config).name.startswith("own") else None
+    study = None
+    if config.name.startswith("own"):
+        files = config.with_suffix(".py"), Path(__file__).with_name("own_study.py")
+        study = own_study.load(str(next(filter(Path.exists, files))))
     return mcengine.run(config, output, overrides=overrides, study=study)
 
 

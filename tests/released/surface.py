@@ -102,5 +102,21 @@ def _outputs():
             yield from (f"analysis {name} {table} {column} at {at}" for at, column in columns)
 
 
+def _mixed_fit():
+    sample = mcengine.sample(_GROUPS).astype({"group": str})
+    fit = mcengine.mmrm("value ~ group * visit", sample, subject="subject", visit="visit")
+    yield from (f"attribute MixedFit.{key}" for key in vars(fit) if key[0] != "_")
+    weights = {fit.coefficients.index[1]: 1}
+    tables = {
+        "coefficients": fit.coefficients,
+        "contrast": fit.contrast(weights),
+        "means": fit.means("group", by="visit"),
+        "compare": fit.compare("group", by="visit"),
+        "test": fit.test(weights),
+    }
+    for name, table in tables.items():
+        yield from (f"mmrm {name} {column} at {at}" for at, column in enumerate(table))
+
+
 def surface():
-    return {*_python(), *_flags(), *_config_keys(), *_outputs()}
+    return {*_python(), *_flags(), *_config_keys(), *_outputs(), *_mixed_fit()}
