@@ -4,8 +4,10 @@ The names below are the whole public interface. Every module, and ``mckernels``,
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
+from mcengine.base import former_names
 from mcengine.version import VERSION
 
 if TYPE_CHECKING:
@@ -62,7 +64,12 @@ _HOMES = {
 }
 
 
+sys.meta_path.append(former_names.Importer())
+
+
 def __getattr__(name: str) -> Any:
+    if f"mcengine.{name}" in former_names.MODULES.values():
+        return importlib.import_module(f"mcengine.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'mcengine' has no attribute '{name}'")
     home = next(module for module, names in _HOMES.items() if name in names)

@@ -25,6 +25,7 @@ LAYERS = [
     {"distributions"},
     {"estimators"},
     {
+        "base",
         "code_pages",
         "errors",
         "progress",

@@ -23,6 +23,8 @@ from typing import Any
 
 import numpy as np
 
+from mcengine.base import former_names
+
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...))
 _WITHOUT_STATE = (type(threading.Lock()), type(threading.RLock()), threading.local)
 # What Python and pydantic note down on a class. It varies between runs, and changes no result.
@@ -134,14 +136,14 @@ class _Digest:
                 own = {key: item for key, item in vars(value).items() if key not in _BOOKKEEPING}
                 return value.__bases__, own
             case type():
-                return value.__module__, value.__qualname__
+                return former_names.of_module(value.__module__), value.__qualname__
             case property():
                 return value.fget, value.fset
         return self._of_object(value)
 
     def _of_module(self, module: types.ModuleType) -> Any:
         if not self.is_own(module.__name__):
-            return [module.__name__]
+            return [former_names.of_module(module.__name__)]
         return [{name: own for name, own in vars(module).items() if not name.startswith("__")}]
 
     def _of_function(self, function: types.FunctionType) -> Any:
@@ -149,11 +151,15 @@ class _Digest:
         for cell in function.__closure__ or ():
             with contextlib.suppress(ValueError):  # it is not filled yet
                 cells.append(cell.cell_contents)
-        home = function.__globals__.get("__name__")
+        home = function.__globals__.get("__name__", "")
         if not self.is_own(home):  # a decorator's wrapper holds the user's function
             inner = getattr(function, "__wrapped__", function)
             made_for_user = self.is_own(inner.__module__) or "<locals>" in function.__qualname__
-            return home, function.__qualname__, cells if made_for_user else ()
+            return (
+                former_names.of_module(home),
+                function.__qualname__,
+                cells if made_for_user else (),
+            )
         steps = [step for code in _nested(function.__code__) for step in dis.get_instructions(code)]
         named = sorted(
             {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
@@ -183,7 +189,7 @@ class _Digest:
             if hasattr(value, "__wrapped__"):  # compiled by Numba, cached, or a static method
                 return [value.__wrapped__, getattr(value, "targetoptions", {}).get("fastmath")]
             if name := _global_name(value, kind.__module__):  # such as scipy.stats.norm
-                return kind.__module__, name
+                return former_names.of_module(kind.__module__), name
         reduce = copyreg.dispatch_table.get(kind)
         reduced = reduce(value) if reduce else value.__reduce_ex__(4)
         if isinstance(reduced, str):

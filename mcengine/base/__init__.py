@@ -1,0 +1,1 @@
+"""What every other folder uses: errors, limits, files, progress and the machine."""

@@ -1,0 +1,42 @@
+"""What modules were called in release 1.1, where that has changed.
+
+A user's study may import by those names, and its results files hold digests that were made from
+them. So whoever moves a module adds a line here.
+"""
+
+import functools
+import importlib
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+# From the present name to the former. A module that was split has a line for each part.
+MODULES: dict[str, str] = {}
+
+
+def of_module(present: str) -> str:
+    return MODULES.get(present, present)
+
+
+def look_up(former: str, name: str) -> object:
+    """What a former module held under this name."""
+    for present in (present for present, before in MODULES.items() if before == former):
+        module = importlib.import_module(present)
+        if not name.startswith("__") and hasattr(module, name):
+            return getattr(module, name)
+    raise AttributeError(f"module '{former}' has no attribute '{name}'")
+
+
+class Importer:
+    """For the end of ``sys.meta_path``. It makes a stand-in for a module that has moved."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MODULES.values() else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__getattr__"] = functools.partial(look_up, module.__name__)
