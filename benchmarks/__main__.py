@@ -9,7 +9,7 @@ import sys
 import tempfile
 
 from benchmarks import analysis, commands, distributions, engine, kernels, mixed_model, tools
-from mcengine import machine
+from mcengine.base import machine
 from mcengine.report import text
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 

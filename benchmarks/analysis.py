@@ -4,7 +4,7 @@ import time
 
 import mcengine
 from benchmarks import tools
-from mcengine import shipped
+from mcengine.base import shipped
 from mcengine.report.blocks import Block, Heading, Table
 
 

@@ -5,7 +5,7 @@ import sys
 import tempfile
 
 from benchmarks import tools
-from mcengine import shipped
+from mcengine.base import shipped
 from mcengine.report.blocks import Block, Heading, Table
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 import mcengine
 from benchmarks import tail_grid, tools
-from mcengine import MaxT, T2Max, shipped
+from mcengine import MaxT, T2Max
+from mcengine.base import shipped
 from mcengine.bench.timing import best_seconds
 from mcengine.report.blocks import Block, Heading, Paragraph
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import mcengine
 from benchmarks import tools
-from mcengine import shipped
+from mcengine.base import shipped
 from mcengine.bench.timing import best_seconds
 from mcengine.engine import runner
 from mcengine.report.blocks import Block, Heading, Paragraph, Table

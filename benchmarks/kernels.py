@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from benchmarks import mixed_model, tools
-from mcengine import machine
+from mcengine.base import machine
 from mcengine.bench import kernels, scaling
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 

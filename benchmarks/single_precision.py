@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 import mcengine
-from mcengine.streams import stream_key
 from mckernels import errors, generator
 from mckernels.inputs import LANES
+from mckernels.keys import stream_key
 from mckernels.simd.arrays import real_array
 from mckernels.simd.lanes import count_lanes
 

@@ -8,15 +8,15 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from mcengine.base import former_names
-from mcengine.version import VERSION
+from mcengine.base.version import VERSION
 
 if TYPE_CHECKING:
     from mcengine.api import analyze, load, run, sample
+    from mcengine.base.errors import InputError, PrecisionWarning, RunError
     from mcengine.distributions.bounds import Bounds
     from mcengine.distributions.maxt import MaxT
     from mcengine.distributions.simulation_size import takahashi_simulation_size
     from mcengine.distributions.t2max import T2Max
-    from mcengine.errors import InputError, PrecisionWarning, RunError
     from mcengine.estimators.estimate import Estimate
     from mcengine.mixed_fit import MixedFit, mmrm
     from mcengine.planning import sample_size
@@ -49,7 +49,7 @@ __all__ = [
 
 # Each is imported when first used, so that the command line starts at once.
 _HOMES = {
-    "errors": ("InputError", "PrecisionWarning", "RunError"),
+    "base.errors": ("InputError", "PrecisionWarning", "RunError"),
     "api": ("analyze", "load", "run", "sample"),
     "mixed_fit": ("MixedFit", "mmrm"),
     "planning": ("sample_size",),

@@ -10,11 +10,11 @@ import pandas as pd
 
 from mcengine.analysis import inference as inferring
 from mcengine.analysis.request import Request
+from mcengine.base.errors import InputError, SettingError
+from mcengine.base.progress import display
 from mcengine.engine import config as configs
 from mcengine.engine import plan, runner, storage
 from mcengine.engine.config import Source
-from mcengine.errors import InputError, SettingError
-from mcengine.progress import display
 from mcengine.reading import loading
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import FileOptions

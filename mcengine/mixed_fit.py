@@ -11,7 +11,7 @@ import pandas as pd
 
 from mcengine.analysis import intervals, mixed, request
 from mcengine.analysis.formula import FormulaDesign
-from mcengine.errors import SettingError, nearest, one_of
+from mcengine.base.errors import SettingError, nearest, one_of
 from mcengine.models.mixed import fitted
 from mcengine.models.mixed.fitted import Contrasts, MixedModel
 from mcengine.reading.labels import Levels, label_text

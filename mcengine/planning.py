@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcengine import limits
+from mcengine.base import limits
+from mcengine.base.errors import InputError, SettingError, one_of
+from mcengine.base.progress import display
 from mcengine.engine import config as configs
 from mcengine.engine import plan as plans
 from mcengine.engine import runner
 from mcengine.engine.config import Source
 from mcengine.engine.plan import Cell, Plan
-from mcengine.errors import InputError, SettingError, one_of
 from mcengine.estimators.moments import proportion
-from mcengine.progress import display
 from mcengine.report import numbers
 from mcengine.report.study import frame
 from mcengine.studies.base import Planning

@@ -24,19 +24,7 @@ LAYERS = [
     {"models"},
     {"distributions"},
     {"estimators"},
-    {
-        "base",
-        "code_pages",
-        "errors",
-        "progress",
-        "quiet",
-        "limits",
-        "files",
-        "machine",
-        "shipped",
-        "streams",
-        "version",
-    },
+    {"base"},
 ]
 STATISTICS = {"models", "distributions", "estimators"}
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
@@ -79,7 +67,7 @@ def test_each_folder_imports_only_those_below_it():
             if package == "mcengine":
                 assert rest, f"{path} imports the top package"
                 assert DEPTH[rest[0]] >= DEPTH[own], (path, rest)
-                assert not (own in STATISTICS and rest[0] == "files"), path
+                assert not (own in STATISTICS and rest[:2] == ["base", "files"]), path
                 assert not (own in ("engine", "reading") and rest[0] in STATISTICS), path
 
 

@@ -7,7 +7,7 @@ import pytest
 from agreement import Line
 from support import ROOT
 
-from mcengine import machine
+from mcengine.base import machine
 from mcengine.report import text
 from mcengine.report.blocks import Heading, Paragraph, Table
 

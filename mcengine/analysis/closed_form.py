@@ -7,10 +7,10 @@ from mcengine.analysis import contrasts as contrast_families
 from mcengine.analysis.findings import Findings, PairTest, T2MaxCritical, described_groups
 from mcengine.analysis.intervals import Family, GroupPairs
 from mcengine.analysis.request import Request
+from mcengine.base.errors import InputError
 from mcengine.distributions import families
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.t2max import T2MaxLaw
-from mcengine.errors import InputError
 from mcengine.models import adjustments, intraclass, procedures
 from mcengine.models.adjustments import Adjustment
 from mcengine.models.procedures import Fit

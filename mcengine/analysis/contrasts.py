@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcengine import code_pages, files, limits
+from mcengine.base import code_pages, files, limits
+from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.distributions import families
-from mcengine.errors import InputError, SettingError, nearest
 from mcengine.reading import delimited
 from mcengine.reading.header import padded
 from mcengine.reading.sheet import folded

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
 
-from mcengine import limits
-from mcengine.errors import SettingError, nearest
+from mcengine.base import limits
+from mcengine.base.errors import SettingError, nearest
 from mcengine.models.mixed import observations, structures
 from mcengine.models.mixed.observations import Rows
 from mcengine.reading import labels, sources, subjects, visit_column

@@ -5,7 +5,7 @@ from dataclasses import replace
 from mcengine.analysis import closed_form, mixed
 from mcengine.analysis.findings import Findings
 from mcengine.analysis.request import Request
-from mcengine.errors import collecting_imprecision
+from mcengine.base.errors import collecting_imprecision
 from mcengine.reading.dataset import Dataset
 
 

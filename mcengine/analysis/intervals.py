@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mcengine import limits
 from mcengine.analysis.contrasts import Contrasts
 from mcengine.analysis.findings import Interval
+from mcengine.base import limits
+from mcengine.base.errors import SettingError
 from mcengine.distributions import families
-from mcengine.errors import SettingError
 from mcengine.estimators.estimate import Estimate
 from mcengine.models.adjustments import Adjustment
 from mckernels.inputs import Integers, Reals

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mcengine.errors import InputError, SettingError, nearest
+from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.models.mixed import observations
 from mcengine.models.mixed.observations import Rows
 from mcengine.reading.covariates import Covariate

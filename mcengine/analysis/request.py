@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mcengine import limits
-from mcengine.errors import SettingError, nearest, one_of
+from mcengine.base import limits
+from mcengine.base.errors import SettingError, nearest, one_of
 from mcengine.models import adjustments, procedures
 from mcengine.models.mixed import fitted
 from mcengine.reading.dataset import Dataset

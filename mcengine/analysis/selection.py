@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcengine.errors import InputError, nearest
+from mcengine.base.errors import InputError, nearest
 from mcengine.models import procedures
 from mcengine.reading.dataset import Dataset
 from mcengine.reading.sheet import some

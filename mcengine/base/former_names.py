@@ -11,7 +11,18 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 # From the present name to the former. A module that was split has a line for each part.
-MODULES: dict[str, str] = {}
+MODULES: dict[str, str] = {
+    "mcengine.base.code_pages": "mcengine.code_pages",
+    "mcengine.base.errors": "mcengine.errors",
+    "mcengine.base.files": "mcengine.files",
+    "mcengine.base.limits": "mcengine.limits",
+    "mcengine.base.machine": "mcengine.machine",
+    "mcengine.base.progress": "mcengine.progress",
+    "mcengine.base.quiet": "mcengine.quiet",
+    "mcengine.base.shipped": "mcengine.shipped",
+    "mcengine.base.version": "mcengine.version",
+    "mckernels.keys": "mcengine.streams",
+}
 
 
 def of_module(present: str) -> str:

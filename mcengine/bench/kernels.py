@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import mckernels
-from mcengine import machine
+from mcengine.base import machine
 from mcengine.bench import numpy_peers
 from mcengine.bench.timing import best_seconds
 from mcengine.engine import config, plan
 from mcengine.models.population import PRECISIONS
 from mcengine.report.blocks import Table
-from mcengine.streams import stream_key
 from mckernels.inputs import LANES, Draws
+from mckernels.keys import stream_key
 
 KEY = stream_key(0, "bench")
 _RHO, _GROUPS = 0.5, 9

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mcengine import machine
+from mcengine.base import machine
 from mcengine.bench import kernels
 from mcengine.bench.timing import in_turns
 from mcengine.report.blocks import Table

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from mcengine.base.errors import SettingError, one_of
 from mcengine.cli.options import Format
-from mcengine.errors import SettingError, one_of
 
 if TYPE_CHECKING:
     from mcengine.distributions.distribution import Distribution

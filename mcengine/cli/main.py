@@ -12,10 +12,10 @@ from typing import Annotated, Any
 
 import typer
 
+from mcengine.base.errors import InputError, RunError
+from mcengine.base.version import VERSION
 from mcengine.cli import analysis, distributions, papers, studies, views
 from mcengine.cli.console import say
-from mcengine.errors import InputError, RunError
-from mcengine.version import VERSION
 from mckernels.compiling import CannotCompile
 
 app = typer.Typer(

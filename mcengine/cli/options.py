@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from mcengine.errors import InputError, one_of
+from mcengine.base.errors import InputError, one_of
 from mcengine.report import FORMATS
 
 ConfigFile = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.", readable=False)]

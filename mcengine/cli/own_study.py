@@ -5,7 +5,7 @@ import importlib.util
 import sys
 from pathlib import Path
 
-from mcengine.errors import InputError, nearest
+from mcengine.base.errors import InputError, nearest
 from mcengine.studies.own import Study
 from mcengine.studies.own_scenario import described
 

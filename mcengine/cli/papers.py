@@ -8,9 +8,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from mcengine.base.errors import InputError, one_of
 from mcengine.cli import console
 from mcengine.cli.options import Threads
-from mcengine.errors import InputError, one_of
 
 PAPERS = ("koizumi-seo", "takahashi", "seo-kikuchi-koizumi")
 
@@ -36,7 +36,7 @@ def reproduce(
 ) -> None:
     """Reproduce the papers' tables and figures."""
     names = list(dict.fromkeys(one_of("PAPER", name, PAPERS) for name in papers or PAPERS))
-    from mcengine import files
+    from mcengine.base import files
     from mcengine.papers import cholesterol, reproduction
     from mcengine.report import text
 

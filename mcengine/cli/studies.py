@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from mcengine import progress
+from mcengine.base import progress
 from mcengine.cli import console, options
 from mcengine.cli.options import ConfigFile, Format, Overrides, OwnStudy, Threads
 
@@ -27,7 +27,7 @@ def init(
     The examples are locf-bias, mmrm-saving, ar1-cost, outcome-dropout, three-arm-trial, the three
     papers' studies, and simulated-trial, which is a data file for 'analyze'.
     """
-    from mcengine import shipped
+    from mcengine.base import shipped
 
     sys.stdout.write(shipped.config(study).read_text(encoding="utf-8"))
 

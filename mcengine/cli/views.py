@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from mcengine.base.errors import InputError
 from mcengine.cli import console, options
 from mcengine.cli.options import Filters, Format, ResultsFile
-from mcengine.errors import InputError
 
 if TYPE_CHECKING:
     from mcengine.results import Results
@@ -52,7 +52,7 @@ def report(
     output: Annotated[Path, Option("--output", "-o", metavar="PAGE.html", help="The page.")],
 ) -> None:
     """Write a study as one self-contained HTML page."""
-    from mcengine import files
+    from mcengine.base import files
 
     if output.suffix.casefold() not in (".html", ".htm"):
         raise InputError(f"{output}: a page's name must end in .html.")

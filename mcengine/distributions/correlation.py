@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mcengine import limits
-from mcengine.errors import SettingError, warn_of_imprecision
+from mcengine.base import limits
+from mcengine.base.errors import SettingError, warn_of_imprecision
 from mckernels.inputs import Reals
 
 _NOISE = 1e-9  # what rounding may leave in a matrix that is right

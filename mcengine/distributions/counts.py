@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mcengine import limits
-from mcengine.errors import SettingError
+from mcengine.base import limits
+from mcengine.base.errors import SettingError
 from mckernels.inputs import Integers
 
 

@@ -9,13 +9,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcengine import progress
+from mcengine.base import progress
+from mcengine.base.errors import SettingError, one_of, warn_of_imprecision
 from mcengine.distributions import many_thresholds
 from mcengine.distributions.bounds import Bounds
 from mcengine.distributions.law import Law
 from mcengine.distributions.sampling import Sampled, one_sf
 from mcengine.distributions.solver import Solver
-from mcengine.errors import SettingError, one_of, warn_of_imprecision
 from mcengine.estimators.estimate import Estimate
 from mckernels.inputs import Reals
 

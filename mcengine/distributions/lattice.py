@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 import mckernels
-from mcengine import machine, progress
+from mcengine.base import machine, progress
 from mcengine.distributions import lattice_order, lattice_points, one_statistic, quadrature
 from mcengine.estimators.performance import Measured
 from mckernels.inputs import LANES, Box, Key, Reals

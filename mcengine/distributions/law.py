@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-from mcengine import limits
+from mcengine.base import limits
+from mcengine.base.errors import SettingError
 from mcengine.distributions.bounds import Bounds
 from mcengine.distributions.lattice import Lattice
-from mcengine.errors import SettingError
 from mckernels.inputs import Events
 
 TailIntegral = Callable[[float], tuple[float, float]]  # from x to the tail and its error

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from mcengine import progress
+from mcengine.base import progress
 from mcengine.distributions.sampling import Sampled
 from mckernels.inputs import Reals
 

@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcengine import limits
+from mcengine.base import limits
+from mcengine.base.errors import SettingError, one_of
 from mcengine.distributions import correlation, events, families, joint_tails, quadrature
 from mcengine.distributions.bounds import Bounds, from_sums
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.lattice import Lattice
 from mcengine.distributions.law import Law, TailIntegral, checked_df
 from mcengine.distributions.sampling import one_sf
-from mcengine.errors import SettingError, one_of
 from mckernels.inputs import Events, Reals
 
 ALTERNATIVES = ("two-sided", "greater", "less")

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 import mckernels
-from mcengine import machine, progress
+from mcengine.base import machine, progress
 from mcengine.distributions import bounds, integrated_out, one_statistic
 from mcengine.distributions.events import nanoseconds
 from mcengine.distributions.law import Law
 from mcengine.distributions.overlaps import from_overlaps, unseen_overlap
 from mcengine.estimators.histogram import Histogram, Smoothed
-from mcengine.streams import stream_key
 from mckernels.inputs import LANES, Draws, Events, Integers
+from mckernels.keys import stream_key
 from mckernels.tallies import maximum_tally
 
 _PILOT = 2048

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from mcengine.base.errors import SettingError
 from mcengine.distributions.law import checked_df
-from mcengine.errors import SettingError
 
 
 def variance_cdf(ratio: Any, df: float) -> Any:

@@ -4,12 +4,12 @@ import functools
 import math
 from collections.abc import Callable
 
+from mcengine.base.errors import SettingError
 from mcengine.distributions import lattice_quantile
 from mcengine.distributions.lattice import MOST_FOR_RARE_REGIONS, PILOT, Lattice, Side
 from mcengine.distributions.lattice_stages import outruns, refined
 from mcengine.distributions.law import Law
 from mcengine.distributions.sampling import Sampled, Sampler, one_isf, one_sf
-from mcengine.errors import SettingError
 from mcengine.estimators.performance import Measured
 
 _LARGEST_X = 1e290

@@ -8,14 +8,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcengine import limits
+from mcengine.base import limits
+from mcengine.base.errors import SettingError, one_of
 from mcengine.distributions import events, families, quadrature
 from mcengine.distributions.bounds import Bounds, from_sums
 from mcengine.distributions.counts import checked_counts, error_df
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.law import Law, TailIntegral, checked_df
 from mcengine.distributions.sampling import one_sf
-from mcengine.errors import SettingError, one_of
 from mckernels.inputs import Events, Reals
 
 

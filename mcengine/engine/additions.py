@@ -6,7 +6,7 @@ from typing import Any
 
 import h5py
 
-from mcengine.errors import InputError
+from mcengine.base.errors import InputError
 
 
 def _holds_references(file: h5py.File) -> bool:

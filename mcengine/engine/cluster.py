@@ -12,9 +12,9 @@ import weakref
 from collections.abc import Iterator
 from typing import Any
 
+from mcengine.base.errors import InputError, RunError
 from mcengine.engine import parcel
 from mcengine.engine.workers import Outcome, Pending
-from mcengine.errors import InputError, RunError
 from mcengine.studies.base import Scenario
 from mckernels.inputs import Draws
 

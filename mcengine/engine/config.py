@@ -8,10 +8,10 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, ValidationError
 
-from mcengine import limits
+from mcengine.base import limits
+from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.engine import document as documents
 from mcengine.engine.document import Document, Place
-from mcengine.errors import InputError, SettingError, nearest
 from mcengine.studies import catalogue
 from mcengine.studies.base import StudyKind
 from mcengine.studies.settings import Settings, Whole

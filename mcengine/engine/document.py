@@ -12,8 +12,8 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 
-from mcengine import code_pages, files, limits
-from mcengine.errors import InputError
+from mcengine.base import code_pages, files, limits
+from mcengine.base.errors import InputError
 
 log = logging.getLogger("mcengine")
 

@@ -6,9 +6,9 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from mcengine import version
+from mcengine.base import version
+from mcengine.base.errors import InputError, RunError
 from mcengine.engine.workers import Outcome, perform
-from mcengine.errors import InputError, RunError
 from mcengine.studies.base import Scenario
 from mckernels import inputs
 

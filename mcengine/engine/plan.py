@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from mcengine import limits
+from mcengine.base import limits
+from mcengine.base.errors import SettingError, nearest
 from mcengine.engine.config import Config, Header, keys_of, validated
 from mcengine.engine.document import Place
-from mcengine.errors import SettingError, nearest
-from mcengine.streams import stream_key
 from mcengine.studies.base import Label, Scenario, StudyKind
 from mcengine.studies.settings import Settings
 from mckernels.inputs import Key
+from mckernels.keys import stream_key
 
 _RUN_OF_NUMBERS = re.compile(r"\s*-?[\d.]+((\s*:\s*|\s+)-?[\d.]+)+\s*")
 UNKNOWN_NANOSECONDS = 1000.0

@@ -8,11 +8,11 @@ from typing import Any
 
 import filelock
 
-from mcengine import files
+from mcengine.base import files
+from mcengine.base.errors import InputError, RunError
 from mcengine.engine import storage
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import Record, Saved
-from mcengine.errors import InputError, RunError
 from mcengine.studies.base import OwnCode
 from mckernels.inputs import VERSION
 

@@ -8,13 +8,13 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from mcengine import machine, progress
+from mcengine.base import machine, progress
+from mcengine.base.errors import InputError, RunError
 from mcengine.engine import cluster, resume, storage
 from mcengine.engine.job import Job
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import VALUE_COLUMNS, Record, Saved, structured
 from mcengine.engine.workers import Local, Pending, Workers, checked_threads
-from mcengine.errors import InputError, RunError
 from mckernels.inputs import Draws
 
 log = logging.getLogger("mcengine")

@@ -9,11 +9,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from mcengine import files
+from mcengine.base import files
+from mcengine.base.errors import InputError
 from mcengine.engine import additions
 from mcengine.engine.record import Record, Saved, structured
 from mcengine.engine.tally import Sparse
-from mcengine.errors import InputError
 
 FORMAT = b"mcengine results"
 FORMAT_VERSION = 1

@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from mcengine import machine
+from mcengine.base import machine
+from mcengine.base.errors import SettingError
 from mcengine.engine import tally as tallies
 from mcengine.engine.tally import Tally
-from mcengine.errors import SettingError
 from mcengine.studies.base import Scenario
 from mckernels.inputs import Draws
 

@@ -8,8 +8,8 @@ from scipy import special
 
 import mckernels
 from mcengine.models import design
-from mcengine.streams import stream_key
 from mckernels.inputs import HEAVY_TAILED, NORMAL, SKEWED, Integers, Key, Model, Reals
+from mckernels.keys import stream_key
 
 ERRORS = {"normal": NORMAL, "t": HEAVY_TAILED, "skewed": SKEWED}
 PRECISIONS = {"double": np.float64, "single": np.float32}

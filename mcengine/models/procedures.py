@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from mcengine.base.errors import InputError
 from mcengine.distributions import one_statistic
 from mcengine.distributions.counts import error_df
-from mcengine.errors import InputError
 from mcengine.models import design
 from mckernels.inputs import Integers, Reals
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mcengine.base.errors import InputError
 from mcengine.distributions import families
-from mcengine.errors import InputError
 from mcengine.models import adjustments, intraclass, procedures
 from mcengine.papers.reproduction import printed
 from mcengine.reading import loading

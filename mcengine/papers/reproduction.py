@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from scipy import special
 
-from mcengine import files, shipped
+from mcengine.base import files, shipped
 from mcengine.engine import config, plan, runner
 from mcengine.engine.record import Record
 from mcengine.report import page, study, text

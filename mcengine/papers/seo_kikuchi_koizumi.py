@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine import shipped
+from mcengine.base import shipped
 from mcengine.distributions import families
 from mcengine.engine import config, plan
 from mcengine.models import adjustments, procedures

@@ -10,8 +10,8 @@ from mcengine.distributions import correlation, events, sampling
 from mcengine.distributions.simulation_size import independent_quartiles, spread_at
 from mcengine.report import drawing
 from mcengine.report.blocks import Picture
-from mcengine.streams import stream_key
 from mckernels.inputs import Draws, Reals
+from mckernels.keys import stream_key
 
 _M, _DRAWS, _MANY_DRAWS = 5, 500, 1_000_000
 _RHOS = np.arange(10) / 10

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mcengine.errors import InputError
+from mcengine.base.errors import InputError
 from mcengine.reading import cells, labels
 from mcengine.reading.labels import Levels
 from mcengine.reading.sheet import MISSING, Sheet, as_text, folded, some

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mcengine import code_pages, files, limits
-from mcengine.errors import InputError
+from mcengine.base import code_pages, files, limits
+from mcengine.base.errors import InputError
 from mcengine.reading import cells, delimited
 from mcengine.reading.header import padded
 from mcengine.reading.sheet import Sheet

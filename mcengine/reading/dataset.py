@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcengine import limits
+from mcengine.base import limits
 from mcengine.reading import cells, covariates, labels, subjects, visit_column
 from mcengine.reading.covariates import Covariate
 from mcengine.reading.labels import Levels

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from mcengine import code_pages, limits
-from mcengine.errors import InputError
+from mcengine.base import code_pages, limits
+from mcengine.base.errors import InputError
 from mcengine.reading.cells import is_number
 from mcengine.reading.header import HEAD, first_row, table
 from mcengine.reading.sheet import FileOptions, Sheet

@@ -9,8 +9,8 @@ import zipfile
 from pathlib import PurePath
 from typing import Any
 
-from mcengine import limits
-from mcengine.errors import InputError
+from mcengine.base import limits
+from mcengine.base.errors import InputError
 
 TEXT, ZIP, OLD_OFFICE = "text", "zip", "old Office"
 _PACKED: dict[bytes, Any] = {

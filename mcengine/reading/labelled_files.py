@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from mcengine import code_pages, limits
-from mcengine.errors import InputError
+from mcengine.base import code_pages, limits
+from mcengine.base.errors import InputError
 from mcengine.reading.sheet import (
     FileOptions,
     Sheet,

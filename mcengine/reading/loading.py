@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from mcengine.errors import InputError, SettingError
+from mcengine.base.errors import InputError, SettingError
 from mcengine.reading import cdisc, changes, dataset, row_filter, sources
 from mcengine.reading import roles as role_names
 from mcengine.reading.dataset import Dataset

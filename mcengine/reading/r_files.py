@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcengine import code_pages, limits, quiet
-from mcengine.errors import InputError
+from mcengine.base import code_pages, limits, quiet
+from mcengine.base.errors import InputError
 from mcengine.reading.sheet import (
     FileOptions,
     Sheet,

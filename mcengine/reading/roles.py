@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from mcengine.errors import nearest
+from mcengine.base.errors import nearest
 from mcengine.reading import cdisc, covariates, labels
 from mcengine.reading import visits as visit_names
 from mcengine.reading.sheet import Sheet, as_text, folded

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine.errors import SettingError, nearest
+from mcengine.base.errors import SettingError, nearest
 from mcengine.reading import cdisc, labels
 from mcengine.reading.sheet import MISSING, Sheet, as_text, folded, some
 from mckernels.inputs import Integers

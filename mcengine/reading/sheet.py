@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine.errors import InputError, nearest
+from mcengine.base.errors import InputError, nearest
 
 MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "<na>", "null"})
 _MOST_NAMED = 20

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine import files, limits
-from mcengine.errors import InputError
+from mcengine.base import files, limits
+from mcengine.base.errors import InputError
 from mcengine.reading import delimited, file_kinds, labelled_files, r_files, workbooks
 from mcengine.reading.sheet import FileOptions, Sheet, Unreadable, from_columns
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcengine import limits
+from mcengine.base import limits
 from mcengine.reading import cdisc, labels, row_filter
 from mcengine.reading.labels import Levels
 from mcengine.reading.roles import Roles

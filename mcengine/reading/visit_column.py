@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mcengine import limits
-from mcengine.errors import nearest
+from mcengine.base import limits
+from mcengine.base.errors import nearest
 from mcengine.reading import cdisc, labels
 from mcengine.reading import visits as visit_names
 from mcengine.reading.labels import Levels

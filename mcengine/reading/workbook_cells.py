@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from xml.etree import ElementTree
 
-from mcengine import limits, quiet
+from mcengine.base import limits, quiet
 from mcengine.reading.sheet import FileOptions, Unreadable, named_tables
 
 _OFFICE, _TABLE, _TEXT = (

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from mcengine import limits
-from mcengine.errors import InputError
+from mcengine.base import limits
+from mcengine.base.errors import InputError
 from mcengine.reading import header, workbook_cells
 from mcengine.reading.sheet import FileOptions, Sheet, one_table, some
 from mcengine.reading.workbook_cells import Grid, cell_name

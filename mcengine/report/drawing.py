@@ -4,8 +4,8 @@ import io
 from pathlib import Path
 from typing import Any
 
-from mcengine import files, quiet
-from mcengine.errors import InputError
+from mcengine.base import files, quiet
+from mcengine.base.errors import InputError
 from mcengine.report.numbers import printable
 
 # Okabe and Ito's colours, without the yellow that vanishes on white.

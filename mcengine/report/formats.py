@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from mcengine.errors import one_of
+from mcengine.base.errors import one_of
 from mcengine.report import FORMATS, latex, text
 from mcengine.report.blocks import Block
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine.errors import InputError, SettingError, nearest
+from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.report import drawing, numbers, study
 from mcengine.report.blocks import Picture
 

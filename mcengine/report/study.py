@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcengine.base.errors import SettingError, nearest
 from mcengine.engine.record import VALUE_COLUMNS, Record
-from mcengine.errors import SettingError, nearest
 from mcengine.report import numbers
 from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
 

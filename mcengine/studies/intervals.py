@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field
 
 import mckernels
-from mcengine import limits
+from mcengine.base import limits
+from mcengine.base.errors import SettingError
 from mcengine.distributions import families, one_statistic
 from mcengine.distributions.counts import checked_counts
 from mcengine.distributions.maxt import MaxT
-from mcengine.errors import SettingError
 from mcengine.estimators import moments
 from mcengine.models import adjustments, design, df_grid, procedures
 from mcengine.studies.base import Arrays, Label, Row, StudyKind

@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field
 
 import mckernels
-from mcengine import limits
+from mcengine.base import limits
+from mcengine.base.errors import SettingError
 from mcengine.distributions import bounds, correlation, sampling
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.law import checked_df
 from mcengine.distributions.maxt import ALTERNATIVES, MaxTLaw, checked_sizes
 from mcengine.distributions.overlaps import from_overlaps
-from mcengine.errors import SettingError
 from mcengine.studies.base import Arrays, Label, Row, Scenario, StudyKind
 from mcengine.studies.settings import Settings, Whole, as_label, several, word, words
 from mckernels.inputs import Draws

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 import pydantic
 
-from mcengine.errors import SettingError, one_of
+from mcengine.base.errors import SettingError, one_of
 from mcengine.studies import own_code, own_estimates
 from mcengine.studies.base import OwnCode, Planning, StudyKind
 from mcengine.studies.own_scenario import Definition, OwnScenario

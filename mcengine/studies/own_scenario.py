@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcengine.errors import InputError
+from mcengine.base.errors import InputError
 from mcengine.estimators import moments, performance
 from mcengine.estimators.performance import Measured, Powers
 from mcengine.studies import own_code, own_estimates

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from mcengine import limits
+from mcengine.base import limits
+from mcengine.base.errors import SettingError, one_of
 from mcengine.distributions import correlation
 from mcengine.distributions.counts import checked_counts
-from mcengine.errors import SettingError, one_of
 from mcengine.estimators.moments import proportion
 from mcengine.models import design
 from mcengine.models.population import ERRORS, PRECISIONS, Population

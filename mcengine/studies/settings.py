@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from mcengine import limits
-from mcengine.errors import SettingError, nearest
+from mcengine.base import limits
+from mcengine.base.errors import SettingError, nearest
 
 _LONGEST_LABEL = 200
 

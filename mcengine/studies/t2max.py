@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 import mckernels
+from mcengine.base.errors import SettingError
 from mcengine.distributions import families, integrated_out, one_statistic
 from mcengine.distributions.counts import checked_counts, error_df
 from mcengine.distributions.t2max import T2Max
-from mcengine.errors import SettingError
 from mcengine.estimators import moments
 from mcengine.estimators.histogram import Histogram
 from mcengine.models import adjustments, design

@@ -7,17 +7,17 @@ import numpy as np
 from pydantic import Field
 
 import mckernels
-from mcengine import limits
+from mcengine.base import limits
 from mcengine.distributions.maxt import ALTERNATIVES, MaxT
 from mcengine.estimators import moments, performance
 from mcengine.estimators.performance import Measured
 from mcengine.models import df_grid
-from mcengine.streams import stream_key
 from mcengine.studies.base import Arrays, Label, Row, StudyKind
 from mcengine.studies.repeated import Drawing, RepeatedScenario, SeveralGroups, planning_for
 from mcengine.studies.settings import Levels, word, words
 from mckernels import inputs
 from mckernels.inputs import DF_GRID, ArmComparisons, Draws, Integers, Reals
+from mckernels.keys import stream_key
 from mckernels.tallies import Tally, TrialTally, trial_tally
 
 METHODS = {

@@ -14,7 +14,7 @@ import mckernels
 from mcengine import InputError, MaxT, PrecisionWarning
 from mcengine.distributions import lattice_order, lattice_points, sampling, solver
 from mcengine.distributions.correlation import structured
-from mcengine.streams import stream_key
+from mckernels.keys import stream_key
 
 CHANCES = (1e-10, 1e-6, 1e-3, 0.05, 0.4, 0.9, 0.999, 1 - 1e-6)
 EVEN, CROWDED = np.pi * np.arange(100) / 100, np.arctan(np.linspace(-10, 10, 200))

@@ -16,7 +16,8 @@ import pytest
 from support import CASES, config, python
 
 import mcengine
-from mcengine import InputError, RunError, machine
+from mcengine import InputError, RunError
+from mcengine.base import machine
 
 SMALL = config("t2max", 2000, counts=[9, 8, 7], k=3)
 LARGER = SMALL | {"replications": 4000}

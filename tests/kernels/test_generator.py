@@ -8,9 +8,9 @@ from scipy import stats
 from support import assert_within
 
 from mcengine.models.population import PRECISIONS
-from mcengine.streams import stream_key
 from mckernels import errors, generator
 from mckernels.inputs import LANES
+from mckernels.keys import stream_key
 from mckernels.simd import elementary
 from mckernels.simd.arrays import real_array
 from mckernels.simd.lanes import floats, in_lane

@@ -16,8 +16,8 @@ from mcengine.distributions import families, sampling
 from mcengine.distributions.maxt import MaxTLaw
 from mcengine.distributions.t2max import T2MaxLaw
 from mcengine.estimators import moments
-from mcengine.streams import stream_key
 from mckernels.inputs import BINS, LANES, Draws
+from mckernels.keys import stream_key
 from mckernels.tallies import Tally, t2max_tally
 
 KEY, BLOCKS = stream_key(3, "twins"), 3

@@ -8,8 +8,8 @@ from support import assert_within, config, prepared, rows, simulate
 
 import mckernels
 from mcengine import InputError, T2Max
-from mcengine.streams import stream_key
 from mckernels.inputs import LANES, Draws
+from mckernels.keys import stream_key
 from mckernels.tallies import Tally, intervals_tally, t2max_tally
 
 KEY, SINGLE = stream_key(5, "single"), {"precision": "single"}

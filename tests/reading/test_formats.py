@@ -18,7 +18,8 @@ from hypothesis import strategies as st
 from support import CASES
 from writers import WRITERS, for_r
 
-from mcengine import InputError, analyze, limits
+from mcengine import InputError, analyze
+from mcengine.base import limits
 
 PAIN = pd.read_csv(CASES / "pain.csv")
 LONG = PAIN.melt(["ID", "ARM"], var_name="VISIT", value_name="VALUE")

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from mcengine.errors import InputError, SettingError, one_of
+from mcengine.base.errors import InputError, SettingError, one_of
 from mcengine.models.mixed import joint_df, observations, reml, structures
 from mcengine.models.mixed.likelihood import Likelihood
 from mcengine.models.mixed.observations import Rows

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from mcengine import limits
-from mcengine.errors import InputError
+from mcengine.base import limits
+from mcengine.base.errors import InputError
 from mckernels.inputs import Integers, Reals
 
 _ALIASED = 1e-9  # the share of a column's length that the earlier columns leave unexplained

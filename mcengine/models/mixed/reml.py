@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from mcengine.errors import InputError
+from mcengine.base.errors import InputError
 from mcengine.models.mixed import structures
 from mcengine.models.mixed.likelihood import Likelihood
 from mcengine.models.mixed.observations import Observations

@@ -3,7 +3,7 @@
 from importlib import resources
 from pathlib import Path
 
-from mcengine.errors import one_of
+from mcengine.base.errors import one_of
 
 _SUFFIXES = (".yaml", ".csv")
 

@@ -6,7 +6,7 @@ import pytest
 from support import CASES, config
 
 import mcengine
-from mcengine import progress
+from mcengine.base import progress
 from mckernels.compiling import CLOCK
 
 STUDY = config("t2max", p=3, n=20, mu=[[0, 0, 0], [0, 0.4, 0.8]])

@@ -1,6 +1,6 @@
 """The largest input that is accepted. docs/limits.md lists these for users."""
 
-from mcengine.errors import SettingError
+from mcengine.base.errors import SettingError
 
 GROUPS = 64
 VISITS = 100

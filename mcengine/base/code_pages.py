@@ -10,7 +10,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from mcengine.errors import InputError
+from mcengine.base.errors import InputError
 
 FALLBACK = "cp1252"
 _MARKS = {  # UTF-32's little-endian mark begins like UTF-16's, so it comes first

@@ -6,7 +6,7 @@ import stat
 import time
 from pathlib import Path
 
-from mcengine.errors import InputError, RunError
+from mcengine.base.errors import InputError, RunError
 
 _PATIENCE_SECONDS = 5.0
 
