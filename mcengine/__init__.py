@@ -11,16 +11,16 @@ from mcengine.base import former_names
 from mcengine.base.version import VERSION
 
 if TYPE_CHECKING:
-    from mcengine.api import analyze, load, run, sample
+    from mcengine.api.mixed_fit import MixedFit, mmrm
+    from mcengine.api.planning import sample_size
+    from mcengine.api.results import Analysis, Results
+    from mcengine.api.simulation import analyze, load, run, sample
     from mcengine.base.errors import InputError, PrecisionWarning, RunError
     from mcengine.distributions.bounds import Bounds
     from mcengine.distributions.maxt import MaxT
     from mcengine.distributions.simulation_size import takahashi_simulation_size
     from mcengine.distributions.t2max import T2Max
     from mcengine.estimators.estimate import Estimate
-    from mcengine.mixed_fit import MixedFit, mmrm
-    from mcengine.planning import sample_size
-    from mcengine.results import Analysis, Results
     from mcengine.studies.own import Study
     from mcengine.studies.own_estimates import Estimates
 
@@ -50,10 +50,10 @@ __all__ = [
 # Each is imported when first used, so that the command line starts at once.
 _HOMES = {
     "base.errors": ("InputError", "PrecisionWarning", "RunError"),
-    "api": ("analyze", "load", "run", "sample"),
-    "mixed_fit": ("MixedFit", "mmrm"),
-    "planning": ("sample_size",),
-    "results": ("Analysis", "Results"),
+    "api.simulation": ("analyze", "load", "run", "sample"),
+    "api.mixed_fit": ("MixedFit", "mmrm"),
+    "api.planning": ("sample_size",),
+    "api.results": ("Analysis", "Results"),
     "distributions.bounds": ("Bounds",),
     "estimators.estimate": ("Estimate",),
     "distributions.maxt": ("MaxT",),

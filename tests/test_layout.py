@@ -14,8 +14,7 @@ import mcengine
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"api", "mixed_fit", "planning", "papers", "bench"},
-    {"results"},
+    {"api", "papers", "bench"},
     {"report"},
     {"analysis"},
     {"reading"},
@@ -116,8 +115,8 @@ def test_the_public_surface_is_as_released():
 @pytest.mark.parametrize(
     "module",
     [
-        "api",
-        "mixed_fit",
+        "api.simulation",
+        "api.mixed_fit",
         "distributions.maxt",
         "distributions.t2max",
         "distributions.simulation_size",

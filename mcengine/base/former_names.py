@@ -12,6 +12,10 @@ from types import ModuleType
 
 # From the present name to the former. A module that was split has a line for each part.
 MODULES: dict[str, str] = {
+    "mcengine.api.mixed_fit": "mcengine.mixed_fit",
+    "mcengine.api.planning": "mcengine.planning",
+    "mcengine.api.results": "mcengine.results",
+    "mcengine.api.simulation": "mcengine.api",
     "mcengine.base.code_pages": "mcengine.code_pages",
     "mcengine.base.errors": "mcengine.errors",
     "mcengine.base.files": "mcengine.files",

@@ -76,8 +76,8 @@ def run(
     if dry_run:
         _dry_run(plan, threads)
         return
+    from mcengine.api.results import Results
     from mcengine.engine import runner
-    from mcengine.results import Results
 
     with progress.display(delay=0):
         record = runner.run(plan, output, threads, overwrite, scheduler)
@@ -91,11 +91,11 @@ def sample(
     changes: Overrides = None,
 ) -> None:
     """Print one generated sample as CSV."""
-    from mcengine import api
+    from mcengine.api import simulation
     from mcengine.report import formats
 
     sys.stdout.write(
-        formats.as_csv(api.sample(config, replication, overrides=options.overrides(changes)))
+        formats.as_csv(simulation.sample(config, replication, overrides=options.overrides(changes)))
     )
 
 
@@ -113,7 +113,7 @@ def sample_size(
     study: OwnStudy = None,
 ) -> None:
     """Find the smallest n that reaches a power."""
-    from mcengine import planning
+    from mcengine.api import planning
     from mcengine.cli import own_study
     from mcengine.report import drawing, formats, plots
     from mcengine.report.study import sizes

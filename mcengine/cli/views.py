@@ -11,12 +11,12 @@ from mcengine.cli import console, options
 from mcengine.cli.options import Filters, Format, ResultsFile
 
 if TYPE_CHECKING:
-    from mcengine.results import Results
+    from mcengine.api.results import Results
 
 
 def _load(file: Path) -> "Results":
+    from mcengine.api.results import Results
     from mcengine.engine import storage
-    from mcengine.results import Results
 
     return Results(storage.read(file))
 

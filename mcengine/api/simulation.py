@@ -10,6 +10,7 @@ import pandas as pd
 
 from mcengine.analysis import inference as inferring
 from mcengine.analysis.request import Request
+from mcengine.api.results import Analysis, Results
 from mcengine.base.errors import InputError, SettingError
 from mcengine.base.progress import display
 from mcengine.engine import config as configs
@@ -18,7 +19,6 @@ from mcengine.engine.config import Source
 from mcengine.reading import loading
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import FileOptions
-from mcengine.results import Analysis, Results
 from mcengine.studies.own import Study, kind_of
 from mcengine.studies.repeated import RepeatedScenario
 
