@@ -11,10 +11,11 @@ from mcengine.base import former_names
 from mcengine.base.version import VERSION
 
 if TYPE_CHECKING:
+    from mcengine.api.analysis import analyze
     from mcengine.api.mixed_fit import MixedFit, mmrm
     from mcengine.api.planning import sample_size
     from mcengine.api.results import Analysis, Results
-    from mcengine.api.simulation import analyze, load, run, sample
+    from mcengine.api.simulation import load, run, sample
     from mcengine.base.errors import InputError, PrecisionWarning, RunError
     from mcengine.distributions.bounds import Bounds
     from mcengine.distributions.maxt import MaxT
@@ -50,7 +51,8 @@ __all__ = [
 # Each is imported when first used, so that the command line starts at once.
 _HOMES = {
     "base.errors": ("InputError", "PrecisionWarning", "RunError"),
-    "api.simulation": ("analyze", "load", "run", "sample"),
+    "api.analysis": ("analyze",),
+    "api.simulation": ("load", "run", "sample"),
     "api.mixed_fit": ("MixedFit", "mmrm"),
     "api.planning": ("sample_size",),
     "api.results": ("Analysis", "Results"),

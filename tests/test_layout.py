@@ -115,6 +115,7 @@ def test_the_public_surface_is_as_released():
 @pytest.mark.parametrize(
     "module",
     [
+        "api.analysis",
         "api.simulation",
         "api.mixed_fit",
         "distributions.maxt",

@@ -1,24 +1,19 @@
-"""The public functions."""
+"""Running a study, opening its results, and looking at one of its samples."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mcengine.analysis import inference as inferring
-from mcengine.analysis.request import Request
-from mcengine.api.results import Analysis, Results
+from mcengine.api.results import Results
 from mcengine.base.errors import InputError, SettingError
 from mcengine.base.progress import display
 from mcengine.engine import config as configs
 from mcengine.engine import plan, runner, storage
 from mcengine.engine.config import Source
-from mcengine.reading import loading
-from mcengine.reading.roles import Roles
-from mcengine.reading.sheet import FileOptions
 from mcengine.studies.own import Study, kind_of
 from mcengine.studies.repeated import RepeatedScenario
 
@@ -99,91 +94,3 @@ def sample(
     subject, visit = np.indices(values.shape).reshape(2, -1)
     columns = {"subject": subject + 1, "group": groups[subject] + 1, "visit": visit + 1}
     return pd.DataFrame(columns | {"value": values.ravel()})
-
-
-def _listed(names: Any) -> list[Any]:
-    if isinstance(names, str):
-        return [name for name in names.split(",") if name.strip()]
-    return np.atleast_1d(np.array(names, dtype=object)).tolist()
-
-
-def analyze(
-    data: Any,
-    *,
-    subject: Any = None,
-    group: Any = None,
-    visit: Any = None,
-    value: Any = None,
-    visits: Sequence[Any] | None = None,
-    control: Any = None,
-    method: str = "within",
-    adjust: str = "maxt",
-    contrasts: Any = "baseline",
-    level: float = 0.95,
-    missing: Any = (),
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    where: Mapping[Any, Any] | None = None,
-    header: bool = True,
-    baseline: Any = None,
-    covariates: Sequence[Any] | None = None,
-    covariance: str | Sequence[str] | None = None,
-    inference: str | None = None,
-    progress: bool = True,
-) -> Analysis:
-    """Tests and simultaneous intervals for repeated measures with dropout.
-
-    Parameters
-    ----------
-    data
-        A path, a data frame, or an array of subjects × visits with NaN where missed.
-    subject, group, visit, value
-        Column names. For an array or a data frame, ``group`` may be each row's label instead.
-    visits
-        In order: a wide table's columns, or the labels in a long table's ``visit`` column.
-    control
-        The group to compare the others with. By default all pairs are compared.
-    method
-        within, skk, complete, ml, cutdown or mmrm.
-    adjust
-        maxt, scheffe, bonferroni, tukey, scheffe-bonferroni or none.
-    contrasts
-        baseline, pairwise or successive; or weights, as rows or as a dict of named rows.
-    missing
-        Further codes for a missing value, such as -99.
-    decimal, encoding, sheet
-        For a file that leaves them in doubt.
-    where
-        Keep only the rows with these values, such as ``{"PARAMCD": "FEV1", "SITE": [1, 2]}``.
-    header
-        False if the file has none. Its columns are then named by number, from 1.
-    baseline
-        For mmrm: a visit or a column to adjust for. The groups are then compared at each later
-        visit. "none" compares them at each visit with no such adjustment.
-    covariates
-        For mmrm: columns of numeric or categorical main effects.
-    covariance
-        For mmrm: us (the default), cs, csh, ar1, arh1, toep, toeph or ante1; or several to try.
-    inference
-        For mmrm: kenward-roger (the default for several groups), observed (for one) or
-        satterthwaite.
-    progress
-        False hides the bar that long work shows in a terminal or a notebook.
-
-    Examples
-    --------
-    >>> analyze([[1, 3, 4], [2, 3, 7], [0, 4, float("nan")]]).intervals.estimate.round(2).tolist()
-    [2.33, 4.42]
-    """
-    request = Request(
-        control, method, adjust, contrasts, level, baseline, covariates, covariance, inference
-    )
-    labels, group = (group, None) if np.ndim(group) else (None, group)
-    listed = None if visits is None else _listed(visits)
-    further = () if covariates is None else _listed(covariates)
-    roles = Roles(subject, group, visit, value, listed, further, baseline)
-    options = FileOptions(encoding, sheet, bool(header))
-    prepared = loading.load(data, roles, options, where, _listed(missing), decimal, labels)
-    with display(progress):
-        return Analysis(inferring.infer(prepared, request))

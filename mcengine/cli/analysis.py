@@ -68,7 +68,7 @@ def analyze(
     plot: Annotated[Path | None, _text("FILE", "Draw profiles, dropout and intervals.")] = None,
 ) -> None:
     """Test and compare change between visits in your own data."""
-    from mcengine.api import simulation
+    from mcengine.api import analysis
     from mcengine.report import drawing
 
     if plot:
@@ -88,7 +88,7 @@ def analyze(
         "where": options.filters(where, split=False),
         "header": not no_header,
     }
-    found = simulation.analyze(
+    found = analysis.analyze(
         data,
         control=control,
         method=method,
