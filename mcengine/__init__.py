@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from mcengine.distributions.simulation_size import takahashi_simulation_size
     from mcengine.distributions.t2max import T2Max
     from mcengine.estimators.estimate import Estimate
-    from mcengine.studies.own import Study
-    from mcengine.studies.own_estimates import Estimates
+    from mcengine.studies.own.declaration import Study
+    from mcengine.studies.own.estimates import Estimates
 
 __version__ = VERSION
 __all__ = [
@@ -61,8 +61,8 @@ _HOMES = {
     "distributions.maxt": ("MaxT",),
     "distributions.simulation_size": ("takahashi_simulation_size",),
     "distributions.t2max": ("T2Max",),
-    "studies.own": ("Study",),
-    "studies.own_estimates": ("Estimates",),
+    "studies.own.declaration": ("Study",),
+    "studies.own.estimates": ("Estimates",),
 }
 
 

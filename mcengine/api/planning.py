@@ -20,7 +20,7 @@ from mcengine.engine.plan import Cell, Plan
 from mcengine.estimators.moments import proportion
 from mcengine.report import numbers
 from mcengine.report.study import frame
-from mcengine.studies.base import Planning
+from mcengine.studies.common.contract import Planning
 from mcengine.studies.own import Study, kind_of
 
 _SURE = 1.96  # standard errors

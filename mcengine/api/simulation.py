@@ -14,8 +14,8 @@ from mcengine.base.progress import display
 from mcengine.engine import config as configs
 from mcengine.engine import plan, runner, storage
 from mcengine.engine.config import Source
+from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.own import Study, kind_of
-from mcengine.studies.repeated import RepeatedScenario
 
 
 def run(

@@ -26,6 +26,13 @@ MODULES: dict[str, str] = {
     "mcengine.base.quiet": "mcengine.quiet",
     "mcengine.base.shipped": "mcengine.shipped",
     "mcengine.base.version": "mcengine.version",
+    "mcengine.studies.common.contract": "mcengine.studies.base",
+    "mcengine.studies.common.repeated": "mcengine.studies.repeated",
+    "mcengine.studies.common.settings": "mcengine.studies.settings",
+    "mcengine.studies.own.declaration": "mcengine.studies.own",
+    "mcengine.studies.own.digests": "mcengine.studies.own_code",
+    "mcengine.studies.own.estimates": "mcengine.studies.own_estimates",
+    "mcengine.studies.own.scenario": "mcengine.studies.own_scenario",
     "mckernels.keys": "mcengine.streams",
 }
 

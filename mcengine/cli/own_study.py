@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mcengine.base.errors import InputError, nearest
 from mcengine.studies.own import Study
-from mcengine.studies.own_scenario import described
+from mcengine.studies.own.scenario import described
 
 _MODULE = "mcengine_own_study"
 

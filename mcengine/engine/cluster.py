@@ -15,7 +15,7 @@ from typing import Any
 from mcengine.base.errors import InputError, RunError
 from mcengine.engine import parcel
 from mcengine.engine.workers import Outcome, Pending
-from mcengine.studies.base import Scenario
+from mcengine.studies.common.contract import Scenario
 from mckernels.inputs import Draws
 
 log = logging.getLogger("mcengine")

@@ -13,8 +13,8 @@ from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.engine import document as documents
 from mcengine.engine.document import Document, Place
 from mcengine.studies import catalogue
-from mcengine.studies.base import StudyKind
-from mcengine.studies.settings import Settings, Whole
+from mcengine.studies.common.contract import StudyKind
+from mcengine.studies.common.settings import Settings, Whole
 
 Source = str | Path | Mapping[str, Any]
 Checked = TypeVar("Checked", bound=Settings)

@@ -7,7 +7,7 @@ from mcengine.engine import tally as tallies
 from mcengine.engine.plan import Cell, Plan
 from mcengine.engine.record import Saved
 from mcengine.engine.tally import Tally
-from mcengine.studies.base import Row, Scenario
+from mcengine.studies.common.contract import Row, Scenario
 
 _TASK_SECONDS = 0.2  # short enough for Ctrl-C, long enough to hide the cost of a task
 _FIRST_RUNG = 1000

@@ -9,7 +9,7 @@ from typing import Any
 from mcengine.base import version
 from mcengine.base.errors import InputError, RunError
 from mcengine.engine.workers import Outcome, perform
-from mcengine.studies.base import Scenario
+from mcengine.studies.common.contract import Scenario
 from mckernels import inputs
 
 _REGISTRY = threading.Lock()  # cloudpickle has one for the whole process

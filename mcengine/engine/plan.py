@@ -12,8 +12,8 @@ from mcengine.base import limits
 from mcengine.base.errors import SettingError, nearest
 from mcengine.engine.config import Config, Header, keys_of, validated
 from mcengine.engine.document import Place
-from mcengine.studies.base import Label, Scenario, StudyKind
-from mcengine.studies.settings import Settings
+from mcengine.studies.common.contract import Label, Scenario, StudyKind
+from mcengine.studies.common.settings import Settings
 from mckernels.inputs import Key
 from mckernels.keys import stream_key
 

@@ -13,7 +13,7 @@ from mcengine.base.errors import InputError, RunError
 from mcengine.engine import storage
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import Record, Saved
-from mcengine.studies.base import OwnCode
+from mcengine.studies.common.contract import OwnCode
 from mckernels.inputs import VERSION
 
 _WAY_OUT = "Name another file, or replace this one with --overwrite."

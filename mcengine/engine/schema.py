@@ -4,7 +4,7 @@ from typing import Any
 
 from mcengine.engine.config import Header
 from mcengine.studies import catalogue
-from mcengine.studies.base import StudyKind
+from mcengine.studies.common.contract import StudyKind
 
 _RUN_OF_NUMBERS = {"type": "string", "pattern": r"^[-\d.: ]+$"}
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcengine.studies.base import Arrays
+from mcengine.studies.common.contract import Arrays
 from mckernels.inputs import Integers
 
 

@@ -9,7 +9,7 @@ from mcengine.base import machine
 from mcengine.base.errors import SettingError
 from mcengine.engine import tally as tallies
 from mcengine.engine.tally import Tally
-from mcengine.studies.base import Scenario
+from mcengine.studies.common.contract import Scenario
 from mckernels.inputs import Draws
 
 Outcome = tuple[Tally, float]  # and the seconds it took

@@ -15,7 +15,7 @@ from mcengine.papers.reproduction import Reproduction, Setup, Verdict
 from mcengine.report import drawing
 from mcengine.report.blocks import Block, Heading, Paragraph, Picture, Table
 from mcengine.report.numbers import with_error
-from mcengine.studies.settings import as_label
+from mcengine.studies.common.settings import as_label
 from mckernels.inputs import Reals
 
 NAME = "seo-kikuchi-koizumi"

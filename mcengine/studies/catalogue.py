@@ -2,7 +2,7 @@
 
 import importlib
 
-from mcengine.studies.base import StudyKind
+from mcengine.studies.common.contract import StudyKind
 
 NAMES = ("t2max", "maxt", "intervals", "trial")
 

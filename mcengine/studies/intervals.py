@@ -15,8 +15,8 @@ from mcengine.distributions.counts import checked_counts
 from mcengine.distributions.maxt import MaxT
 from mcengine.estimators import moments
 from mcengine.models import adjustments, design, df_grid, procedures
-from mcengine.studies.base import Arrays, Label, Row, StudyKind
-from mcengine.studies.repeated import (
+from mcengine.studies.common.contract import Arrays, Label, Row, StudyKind
+from mcengine.studies.common.repeated import (
     INTERVAL_MEASURES,
     Drawing,
     Mean,
@@ -24,7 +24,7 @@ from mcengine.studies.repeated import (
     RepeatedScenario,
     planning_for,
 )
-from mcengine.studies.settings import Levels, word, words
+from mcengine.studies.common.settings import Levels, word, words
 from mckernels.inputs import (
     COMPLETE,
     ML,

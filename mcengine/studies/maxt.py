@@ -14,8 +14,8 @@ from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.law import checked_df
 from mcengine.distributions.maxt import ALTERNATIVES, MaxTLaw, checked_sizes
 from mcengine.distributions.overlaps import from_overlaps
-from mcengine.studies.base import Arrays, Label, Row, Scenario, StudyKind
-from mcengine.studies.settings import Settings, Whole, as_label, several, word, words
+from mcengine.studies.common.contract import Arrays, Label, Row, Scenario, StudyKind
+from mcengine.studies.common.settings import Settings, Whole, as_label, several, word, words
 from mckernels.inputs import Draws
 from mckernels.tallies import STORED_MAXIMUM_LENGTH
 

@@ -16,15 +16,15 @@ from mcengine.distributions.t2max import T2Max
 from mcengine.estimators import moments
 from mcengine.estimators.histogram import Histogram
 from mcengine.models import adjustments, design
-from mcengine.studies.base import Arrays, Label, Row, StudyKind
-from mcengine.studies.repeated import (
+from mcengine.studies.common.contract import Arrays, Label, Row, StudyKind
+from mcengine.studies.common.repeated import (
     INTERVAL_MEASURES,
     Drawing,
     RepeatedScenario,
     SeveralGroups,
     planning_for,
 )
-from mcengine.studies.settings import Levels, word, words
+from mcengine.studies.common.settings import Levels, word, words
 from mckernels.inputs import Draws, GroupComparisons, Reals
 from mckernels.tallies import Tally, t2max_tally
 

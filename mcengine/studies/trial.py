@@ -12,9 +12,9 @@ from mcengine.distributions.maxt import ALTERNATIVES, MaxT
 from mcengine.estimators import moments, performance
 from mcengine.estimators.performance import Measured
 from mcengine.models import df_grid
-from mcengine.studies.base import Arrays, Label, Row, StudyKind
-from mcengine.studies.repeated import Drawing, RepeatedScenario, SeveralGroups, planning_for
-from mcengine.studies.settings import Levels, word, words
+from mcengine.studies.common.contract import Arrays, Label, Row, StudyKind
+from mcengine.studies.common.repeated import Drawing, RepeatedScenario, SeveralGroups, planning_for
+from mcengine.studies.common.settings import Levels, word, words
 from mckernels import inputs
 from mckernels.inputs import DF_GRID, ArmComparisons, Draws, Integers, Reals
 from mckernels.keys import stream_key

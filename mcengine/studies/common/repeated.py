@@ -12,8 +12,8 @@ from mcengine.distributions.counts import checked_counts
 from mcengine.estimators.moments import proportion
 from mcengine.models import design
 from mcengine.models.population import ERRORS, PRECISIONS, Population
-from mcengine.studies.base import Label, Planning, Row, Scenario
-from mcengine.studies.settings import Settings, Whole, as_label, word
+from mcengine.studies.common.contract import Label, Planning, Row, Scenario
+from mcengine.studies.common.settings import Settings, Whole, as_label, word
 from mckernels.inputs import Integers, Reals
 
 INTERVAL_MEASURES = {

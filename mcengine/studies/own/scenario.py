@@ -13,10 +13,10 @@ import numpy as np
 from mcengine.base.errors import InputError
 from mcengine.estimators import moments, performance
 from mcengine.estimators.performance import Measured, Powers
-from mcengine.studies import own_code, own_estimates
-from mcengine.studies.base import Arrays, Label, Row, Scenario
-from mcengine.studies.own_estimates import Estimates
-from mcengine.studies.settings import Settings, as_label
+from mcengine.studies.common.contract import Arrays, Label, Row, Scenario
+from mcengine.studies.common.settings import Settings, as_label
+from mcengine.studies.own import digests, estimates
+from mcengine.studies.own.estimates import Estimates
 from mckernels.inputs import Draws, Integers, Reals
 
 _POWERS = {"proportion": 1, "mean": 2, "mean square": 4, "rms": 4, "sd": 4}  # the sums needed
@@ -58,21 +58,21 @@ class OwnScenario(Scenario):
         return InputError(f"study '{self.study.name}' with {self.values}: simulate {problem}")
 
     def modules_to_send(self) -> list[ModuleType]:
-        return own_code.modules_beside(self.study.simulate)
+        return digests.modules_beside(self.study.simulate)
 
     def _quantities(self, measure: Any, given: Any) -> dict[str, Reals]:
         if measure in self.study.estimands:
             try:
                 if not isinstance(given, Estimates):
                     raise ValueError("a mcengine.Estimates")
-                found = own_estimates.quantities(given, self.block)
+                found = estimates.quantities(given, self.block)
             except ValueError as needed:
                 raise self._refuse(f"must return {needed} for '{measure}'.") from None
             return {f"{measure}_{name}": values for name, values in found.items()}
         if measure not in self.study.kinds:
             raise self._refuse(f"returned '{measure}', which is not among the measures.")
         try:
-            return {measure: own_estimates.numbers(given, self.block)}
+            return {measure: estimates.numbers(given, self.block)}
         except (TypeError, ValueError):
             raise self._refuse(f"must return {self.block} numbers for '{measure}'.") from None
 
@@ -135,7 +135,7 @@ class OwnScenario(Scenario):
         estimand_of = {
             f"{name}_{suffix}": name
             for name in self.study.estimands
-            for suffix in own_estimates.MEASURES
+            for suffix in estimates.MEASURES
         }
         for name, sums in tally.items():
             method, measure = ast.literal_eval(name)

@@ -10,10 +10,10 @@ import numpy as np
 import pydantic
 
 from mcengine.base.errors import SettingError, one_of
-from mcengine.studies import own_code, own_estimates
-from mcengine.studies.base import OwnCode, Planning, StudyKind
-from mcengine.studies.own_scenario import Definition, OwnScenario
-from mcengine.studies.settings import Settings, Whole
+from mcengine.studies.common.contract import OwnCode, Planning, StudyKind
+from mcengine.studies.common.settings import Settings, Whole
+from mcengine.studies.own import digests, estimates
+from mcengine.studies.own.scenario import Definition, OwnScenario
 
 _KINDS = ("mean", "proportion", "rms", "sd", "estimates")
 _RESERVED = ("method", "measure", "estimate", "mcse", "replications")
@@ -80,7 +80,7 @@ def _measures(study: Study) -> dict[str, tuple[str, str]]:
         if kind == "estimates":
             own = {
                 f"{name}_{suffix}": (f"{title} of {name}", summary)
-                for suffix, (title, summary) in own_estimates.MEASURES.items()
+                for suffix, (title, summary) in estimates.MEASURES.items()
             }
         if twice := sorted(own.keys() & measures.keys()):
             raise SettingError("measures", f"two of them would be called {twice[0]}. Rename one.")
@@ -99,11 +99,11 @@ def _planning(study: Study, kinds: dict[str, str]) -> Planning | None:
 
 def _own_code(study: Study) -> OwnCode:
     declared = sorted(study.measures.items()), study.block, dict(study.parameters)
-    described = repr((own_code.source(study.simulate), *declared))
+    described = repr((digests.source(study.simulate), *declared))
     return OwnCode(
         hashlib.sha256(described.encode()).hexdigest()[:16],
-        functools.partial(own_code.digests, study.simulate),
-        own_code.is_plain(study.simulate),
+        functools.partial(digests.digests, study.simulate),
+        digests.is_plain(study.simulate),
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from mcengine.studies.settings import Settings
+from mcengine.studies.common.settings import Settings
 from mckernels.inputs import LANES, Draws, Integers
 
 Arrays = dict[str, Integers]  # a tally: two of them merge by addition
