@@ -12,8 +12,8 @@ import numpy as np
 from mcengine.base import code_pages, files, limits
 from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.distributions import families
-from mcengine.reading import delimited
-from mcengine.reading.header import padded
+from mcengine.reading.formats import delimited
+from mcengine.reading.formats.header import padded
 from mcengine.reading.sheet import folded
 from mckernels.inputs import Reals
 

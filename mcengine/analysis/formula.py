@@ -15,7 +15,8 @@ from mcengine.base import limits
 from mcengine.base.errors import SettingError, nearest
 from mcengine.models.mixed import observations, structures
 from mcengine.models.mixed.observations import Rows
-from mcengine.reading import labels, sources, subjects, visit_column
+from mcengine.reading import labels, subjects, visit_column
+from mcengine.reading.formats import sources
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import FileOptions, Sheet, some
 from mckernels.inputs import Reals

@@ -98,7 +98,7 @@ class _Design:
         alternative = self.alternative or "two-sided"
         if self.kind == "corr":
             from mcengine.distributions.correlation import checked_correlation
-            from mcengine.reading.correlation_file import read_correlation
+            from mcengine.reading.formats.correlation_file import read_correlation
 
             corr = checked_correlation(read_correlation(self._needed("file")), str(self.file))
             return MaxT(corr, self._needed("df"), alternative)

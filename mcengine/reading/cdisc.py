@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.base.errors import InputError
-from mcengine.reading import cells, labels
+from mcengine.reading import labels, numeric
 from mcengine.reading.labels import Levels
 from mcengine.reading.sheet import MISSING, Sheet, as_text, folded, some
 from mckernels.inputs import Integers, Reals
@@ -75,7 +75,7 @@ def with_numbers(
     ):
         return levels, None
     try:
-        numbers = cells.numbers(sheet, [numbered], (), None)[used, 0]
+        numbers = numeric.numbers(sheet, [numbered], (), None)[used, 0]
     except InputError:
         return levels, None  # it was not asked for, so it cannot stop the file
     spans = pd.Series(numbers).groupby(positions).agg(["min", "max"])

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from mcengine.reading import cells, labels
+from mcengine.reading import labels, numeric
 from mcengine.reading.sheet import MISSING, Sheet, as_text, folded
 from mckernels.inputs import Integers, Reals
 
@@ -45,7 +45,7 @@ def _is_categorical(sheet: Sheet, column: str, present: Any) -> bool:
     texts = list(map(as_text, present))
     if any(re.fullmatch(r"0\d+", text) for text in texts):
         return True
-    return 2 * sum(map(cells.is_number, texts)) <= len(texts)
+    return 2 * sum(map(numeric.is_number, texts)) <= len(texts)
 
 
 def read(
@@ -62,7 +62,7 @@ def read(
     if not present.any():
         raise sheet.refuse("this covariate has no values. Leave it out.", column=column)
     if folded(name) == folded(column) and not _is_categorical(sheet, column, distinct[present]):
-        return Covariate(column, cells.numbers(sheet, [column], missing, decimal)[used, 0])
+        return Covariate(column, numeric.numbers(sheet, [column], missing, decimal)[used, 0])
     values = np.full(len(used), np.nan)
     values[present[places]], levels = labels.read(sheet, column, used[present[places]], "covariate")
     return Covariate(column, values, levels.names)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcengine.base import limits
-from mcengine.reading import cells, covariates, labels, subjects, visit_column
+from mcengine.reading import covariates, labels, numeric, subjects, visit_column
 from mcengine.reading.covariates import Covariate
 from mcengine.reading.labels import Levels
 from mcengine.reading.roles import Roles
@@ -50,7 +50,7 @@ def _used_rows(sheet: Sheet, roles: Roles, numbers: Reals) -> Integers:
 def build(sheet: Sheet, roles: Roles, missing: Sequence[Any], decimal: str | None) -> Dataset:
     limits.check(sheet.name, len(roles.values), limits.VISITS, "visits")
     limits.check(sheet.name, len(sheet.cells) * len(roles.values), limits.DATA_VALUES, "cells")
-    numbers = cells.numbers(sheet, roles.values, missing, decimal)
+    numbers = numeric.numbers(sheet, roles.values, missing, decimal)
     used = _used_rows(sheet, roles, numbers)
     subjects.refuse_summary_rows(sheet, roles, used)
     visit_of, visits = np.zeros(len(used), np.int64), Levels(roles.values)
@@ -70,11 +70,11 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Any], decimal: str | Non
     ]
     baseline = None
     if roles.baseline is not None:
-        starts = cells.numbers(sheet, [roles.baseline], missing, decimal)[used, 0]
+        starts = numeric.numbers(sheet, [roles.baseline], missing, decimal)[used, 0]
         baseline = covariates.by_subject(
             sheet, Covariate(roles.baseline, starts), used, subject_of, who.names
         )
-        sheet.warnings += cells.suspect_codes(sheet, [roles.baseline], baseline.values)
+        sheet.warnings += numeric.suspect_codes(sheet, [roles.baseline], baseline.values)
 
     attended, present = ~np.isnan(values).all(axis=0), ~np.isnan(values).all(axis=1)
     if not attended.all():
@@ -88,7 +88,7 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Any], decimal: str | Non
     values = values[np.ix_(present, attended)]
     for one in further:
         if one.levels is None:
-            sheet.warnings += cells.suspect_codes(sheet, [one.name], one.values)
+            sheet.warnings += numeric.suspect_codes(sheet, [one.name], one.values)
     return Dataset(
         name=sheet.name,
         values=values,
@@ -99,5 +99,5 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Any], decimal: str | Non
         covariates=[one.at(np.ix_(present, attended)) for one in further],
         baseline=baseline and baseline.at(present),
         notes=sheet.notes,
-        warnings=sheet.warnings + cells.suspect_codes(sheet, roles.values, values),
+        warnings=sheet.warnings + numeric.suspect_codes(sheet, roles.values, values),
     )

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from mcengine.base.errors import InputError, SettingError
-from mcengine.reading import cdisc, changes, dataset, row_filter, sources
+from mcengine.reading import cdisc, changes, dataset, row_filter
 from mcengine.reading import roles as role_names
 from mcengine.reading.dataset import Dataset
+from mcengine.reading.formats import sources
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import FileOptions
 

@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mcengine.base.errors import nearest
-from mcengine.reading import cdisc, covariates, labels
-from mcengine.reading import visits as visit_names
+from mcengine.reading import cdisc, chronology, covariates, labels
 from mcengine.reading.sheet import Sheet, as_text, folded
 
 _USUAL_NAMES = {
@@ -86,13 +85,13 @@ def _visit_columns(sheet: Sheet, taken: Sequence[Any]) -> list[str] | None:
     families: dict[str | None, list[str]] = {}
     for column in sheet.columns:
         if column not in taken:
-            families.setdefault(visit_names.stem(column), []).append(column)
+            families.setdefault(chronology.stem(column), []).append(column)
     found = [names for stem, names in families.items() if stem is not None and len(names) > 1]
     if len(found) != 1:
         return None
     try:
-        return [sheet.find(found[0][index]) for index in visit_names.order(found[0])]
-    except visit_names.UnclearOrder as reason:
+        return [sheet.find(found[0][index]) for index in chronology.order(found[0])]
+    except chronology.UnclearOrder as reason:
         raise sheet.refuse(
             f"the order of the visits is unclear: {reason}. List their columns with --visits."
         ) from None

@@ -7,8 +7,7 @@ import numpy as np
 
 from mcengine.base import limits
 from mcengine.base.errors import nearest
-from mcengine.reading import cdisc, labels
-from mcengine.reading import visits as visit_names
+from mcengine.reading import cdisc, chronology, labels
 from mcengine.reading.labels import Levels
 from mcengine.reading.sheet import Sheet, folded, some
 from mckernels.inputs import Integers
@@ -35,8 +34,8 @@ def _own_order(sheet: Sheet, column: str, names: list[str]) -> Sequence[int]:
     if sheet.has_factors and declared != sorted(declared):
         return as_declared
     try:
-        return visit_names.order(names)
-    except visit_names.UnclearOrder as reason:
+        return chronology.order(names)
+    except chronology.UnclearOrder as reason:
         if not declared:
             raise sheet.refuse(
                 f"the order of the visits is unclear: {reason}. List them with --visits: "

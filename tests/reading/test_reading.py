@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from mcengine import InputError, analyze
-from mcengine.reading import visits
-from mcengine.reading.correlation_file import read_correlation
+from mcengine.reading import chronology
+from mcengine.reading.formats.correlation_file import read_correlation
 
 CLEAN = """\
 id,group,week 0,week 2,week 10
@@ -245,7 +245,7 @@ def test_what_is_wrong_is_named(data, settings, message):
     ids=str,
 )
 def test_visit_order(ordered):
-    assert list(visits.order(ordered[::-1])) == list(range(len(ordered)))[::-1]
+    assert list(chronology.order(ordered[::-1])) == list(range(len(ordered)))[::-1]
 
 
 @pytest.mark.parametrize(
@@ -262,8 +262,8 @@ def test_visit_order(ordered):
     ids=str,
 )
 def test_an_unclear_order_is_not_guessed(unclear):
-    with pytest.raises(visits.UnclearOrder):
-        visits.order(unclear)
+    with pytest.raises(chronology.UnclearOrder):
+        chronology.order(unclear)
 
 
 @pytest.mark.parametrize(

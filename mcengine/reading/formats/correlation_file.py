@@ -8,8 +8,9 @@ import pandas as pd
 
 from mcengine.base import code_pages, files, limits
 from mcengine.base.errors import InputError
-from mcengine.reading import cells, delimited
-from mcengine.reading.header import padded
+from mcengine.reading import numeric
+from mcengine.reading.formats import delimited
+from mcengine.reading.formats.header import padded
 from mcengine.reading.sheet import Sheet
 from mckernels.inputs import Reals
 
@@ -41,7 +42,7 @@ def read_correlation(path: Path) -> Reals:
             names = [str(column + 1) for column in range(size)]
             sheet = Sheet(str(path), pd.DataFrame(block, lines, names, dtype=object), "line")
             comma = separator != "," and any("," in cell for cell in block[-1])
-            values = cells.numbers(sheet, names, (), "," if comma else ".")
+            values = numeric.numbers(sheet, names, (), "," if comma else ".")
             return np.where(np.isnan(values), values.T, values)
     raise InputError(
         f"{path}: there is no square matrix with ones on its diagonal. Write one row on each line."

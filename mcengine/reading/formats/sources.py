@@ -10,7 +10,8 @@ import pandas as pd
 
 from mcengine.base import files, limits
 from mcengine.base.errors import InputError
-from mcengine.reading import delimited, file_kinds, labelled_files, r_files, workbooks
+from mcengine.reading.formats import delimited, file_kinds, r_files, sas_spss_stata
+from mcengine.reading.formats.workbooks import table
 from mcengine.reading.sheet import FileOptions, Sheet, Unreadable, from_columns
 
 
@@ -41,10 +42,10 @@ def _file(path: Path, options: FileOptions) -> Sheet:
     content, name, kind = files.read_bytes(path, limits.DATA_BYTES), str(path), "compressed"
     try:
         kind, content = file_kinds.identify(content, name)
-        if kind in workbooks.READERS:
-            return workbooks.read(kind, content, name, options)
-        if kind in labelled_files.READERS:
-            return labelled_files.read(kind, content, name, options)
+        if kind in table.READERS:
+            return table.read(kind, content, name, options)
+        if kind in sas_spss_stata.READERS:
+            return sas_spss_stata.read(kind, content, name, options)
         if kind != file_kinds.TEXT:
             return (r_files.read if kind == "R" else _parquet)(content, name, options)
     except ImportError:

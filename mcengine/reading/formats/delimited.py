@@ -10,8 +10,8 @@ from typing import Any
 
 from mcengine.base import code_pages, limits
 from mcengine.base.errors import InputError
-from mcengine.reading.cells import is_number
-from mcengine.reading.header import HEAD, first_row, table
+from mcengine.reading.formats.header import HEAD, first_row, table
+from mcengine.reading.numeric import is_number
 from mcengine.reading.sheet import FileOptions, Sheet
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # on a tie, the earlier wins

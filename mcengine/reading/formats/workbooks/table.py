@@ -4,14 +4,14 @@ from collections import Counter
 
 from mcengine.base import limits
 from mcengine.base.errors import InputError
-from mcengine.reading import header, workbook_cells
+from mcengine.reading.formats import header
+from mcengine.reading.formats.workbooks.grid import Grid, cell_name, excel, old_excel, open_document
 from mcengine.reading.sheet import FileOptions, Sheet, one_table, some
-from mcengine.reading.workbook_cells import Grid, cell_name
 
 READERS = {
-    "Excel": workbook_cells.excel,
-    "Excel 97": workbook_cells.old_excel,
-    "OpenDocument": workbook_cells.open_document,
+    "Excel": excel,
+    "Excel 97": old_excel,
+    "OpenDocument": open_document,
 }
 
 
