@@ -1,7 +1,8 @@
 """From a path, a data frame or an array to a ``Sheet``."""
 
-import io
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,19 @@ import pandas as pd
 
 from mcengine.base import files, limits
 from mcengine.base.errors import InputError
-from mcengine.reading.formats import delimited, file_kinds, r_files, sas_spss_stata
-from mcengine.reading.formats.workbooks import table
-from mcengine.reading.sheet import FileOptions, Sheet, Unreadable, from_columns
+from mcengine.reading.formats import delimited, file_kinds, parquet, r_files, sas_spss_stata
+from mcengine.reading.formats.workbooks import excel, old_excel, open_document, table
+from mcengine.reading.sheet import FileOptions, Sheet, from_columns
+
+# By the names in ``file_kinds``. A reader takes the file's bytes, and its name for messages.
+_BINARY_READERS: dict[str, Callable[[bytes, str, FileOptions], Sheet]] = {
+    "Excel": partial(table.read, excel.grids),
+    "Excel 97": partial(table.read, old_excel.grids),
+    "OpenDocument": partial(table.read, open_document.grids),
+    "Parquet": parquet.read,
+    "R": r_files.read,
+    **{kind: partial(sas_spss_stata.read, kind) for kind in sas_spss_stata.READERS},
+}
 
 
 def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
@@ -20,34 +31,12 @@ def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(named) if named else frame
 
 
-def _parquet(content: bytes, name: str, options: FileOptions) -> Sheet:
-    from pyarrow import parquet, types
-
-    about = parquet.read_metadata(io.BytesIO(content))
-    unpacked = sum(about.row_group(part).total_byte_size for part in range(about.num_row_groups))
-    limits.check(name, unpacked, limits.DATA_BYTES, "unpacked bytes")
-    limits.check(name, about.num_rows * about.num_columns, limits.DATA_VALUES, "cells")
-    fields = about.schema.to_arrow_schema()
-    nested = [field.name for field in fields if types.is_nested(field.type)]
-    plain = [column for column in fields.names if column not in nested]
-    # As dictionaries, repeated texts take no more room than they do in the file.
-    table = parquet.ParquetFile(io.BytesIO(content), read_dictionary=plain).read(plain)
-    frame = table.to_pandas(ignore_metadata=True)
-    frame[nested] = Unreadable("this column holds lists or records. Use a plain column.")
-    kept = [column for column in fields.names if not column.startswith("__index_level_")]
-    return from_columns(name, frame[kept], options)
-
-
 def _file(path: Path, options: FileOptions) -> Sheet:
     content, name, kind = files.read_bytes(path, limits.DATA_BYTES), str(path), "compressed"
     try:
         kind, content = file_kinds.identify(content, name)
-        if kind in table.READERS:
-            return table.read(kind, content, name, options)
-        if kind in sas_spss_stata.READERS:
-            return sas_spss_stata.read(kind, content, name, options)
         if kind != file_kinds.TEXT:
-            return (r_files.read if kind == "R" else _parquet)(content, name, options)
+            return _BINARY_READERS[kind](content, name, options)
     except ImportError:
         raise InputError(
             f"{path}: {kind} files need an extra. In mcengine's folder: pip install '.[formats]'"

@@ -1,18 +1,13 @@
 """The table in a workbook."""
 
 from collections import Counter
+from collections.abc import Callable
 
 from mcengine.base import limits
 from mcengine.base.errors import InputError
 from mcengine.reading.formats import header
-from mcengine.reading.formats.workbooks.grid import Grid, cell_name, excel, old_excel, open_document
+from mcengine.reading.formats.workbooks.grid import Grid, cell_name
 from mcengine.reading.sheet import FileOptions, Sheet, one_table, some
-
-READERS = {
-    "Excel": excel,
-    "Excel 97": old_excel,
-    "OpenDocument": open_document,
-}
 
 
 def _without_strays(grid: Grid) -> tuple[dict[int, dict[int, object]], list[str]]:
@@ -47,9 +42,14 @@ def _table(name: str, grid: Grid, options: FileOptions) -> Sheet | None:
     return sheet
 
 
-def read(kind: str, content: bytes, name: str, options: FileOptions) -> Sheet:
+def read(
+    grids: Callable[[bytes, str, FileOptions], dict[str, Grid]],
+    content: bytes,
+    name: str,
+    options: FileOptions,
+) -> Sheet:
     tables, refusals = {}, {}
-    for title, grid in READERS[kind](content, name, options).items():
+    for title, grid in grids(content, name, options).items():
         try:
             if sheet := _table(f"{name} [{title}]", grid, options):
                 tables[title] = sheet

@@ -1,0 +1,63 @@
+"""OpenDocument's .ods workbooks."""
+
+import io
+import itertools
+import re
+import zipfile
+from typing import Any
+from xml.etree import ElementTree
+
+from mcengine.base import limits
+from mcengine.reading.formats.workbooks.grid import Grid, uncomputed
+from mcengine.reading.sheet import FileOptions, named_tables
+
+_OFFICE, _TABLE, _TEXT = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}" for part in ("office", "table", "text")
+)
+
+
+def _paragraph(element: ElementTree.Element) -> str:
+    """Spaces, tabs and line breaks are elements of their own."""
+    parts = [
+        (_paragraph(child) if len(child) or child.text else " ") + (child.tail or "")
+        for child in element
+    ]
+    return (element.text or "") + "".join(parts)
+
+
+def _value(cell: ElementTree.Element, grid: Grid, row: int, column: int) -> Any:
+    kind, paragraphs = cell.get(f"{_OFFICE}value-type"), cell.findall(f"{_TEXT}p")
+    text = " ".join(map(_paragraph, paragraphs))
+    if cell.get(f"{_TABLE}formula"):
+        if re.match("#[A-Z]|Err:", text):
+            grid.errors += 1
+            return None
+        if not paragraphs and not any(re.search("[}-]value$", key) for key in cell.attrib):
+            return uncomputed(row, column)
+    if kind in ("float", "percentage", "currency"):
+        return float(cell.attrib[f"{_OFFICE}value"])
+    if kind == "date":
+        return cell.attrib[f"{_OFFICE}date-value"].removesuffix("T00:00:00")
+    return cell.get(f"{_OFFICE}string-value", text)
+
+
+def grids(content: bytes, name: str, options: FileOptions) -> dict[str, Grid]:
+    """Alike cells and rows are stored once, with a count. Libraries expand even the empty ones."""
+    by_title, grid, row, filled = {}, Grid(), 1, 0
+    source = io.BytesIO(zipfile.ZipFile(io.BytesIO(content)).read("content.xml"))
+    for _, element in ElementTree.iterparse(source):
+        if element.tag == f"{_TABLE}table":
+            by_title[element.get(f"{_TABLE}name", "")], grid, row = grid, Grid(), 1
+        if element.tag != f"{_TABLE}table-row":
+            continue
+        height, column = int(element.get(f"{_TABLE}number-rows-repeated", 1)), 1
+        for cell in element:
+            width = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+            if (value := _value(cell, grid, row, column)) not in ("", None):
+                limits.check(name, filled := filled + height * width, limits.DATA_VALUES, "cells")
+                for down, across in itertools.product(range(height), range(width)):
+                    grid.put(row + down, column + across, value)
+            column += width
+        row += height
+        element.clear()
+    return {title: by_title[title] for title in named_tables(name, list(by_title), options)}
