@@ -11,7 +11,7 @@ from scipy import stats
 
 from benchmarks import tools
 from mcengine import MaxT
-from mcengine.distributions.correlation import structured
+from mcengine.distributions.statistics.correlation import structured
 from mcengine.report.blocks import Block, Table
 
 _DF, _POINTS, _PEER_SEEDS, _OWN_SEEDS = 20, 100_000, 12, 12

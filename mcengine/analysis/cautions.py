@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcengine.distributions import correlation
+from mcengine.distributions.statistics import correlation
 from mcengine.engine import config, plan, runner
 from mcengine.models import ml_size
 from mcengine.models.intraclass import BoxTest

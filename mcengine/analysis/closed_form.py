@@ -8,8 +8,8 @@ from mcengine.analysis.findings import Findings, PairTest, T2MaxCritical, descri
 from mcengine.analysis.intervals import Family, GroupPairs
 from mcengine.analysis.request import Request
 from mcengine.base.errors import InputError
-from mcengine.distributions import families
 from mcengine.distributions.distribution import Distribution
+from mcengine.distributions.statistics import families
 from mcengine.distributions.t2max import T2MaxLaw
 from mcengine.models import adjustments, intraclass, procedures
 from mcengine.models.adjustments import Adjustment

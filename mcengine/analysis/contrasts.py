@@ -11,7 +11,7 @@ import numpy as np
 
 from mcengine.base import code_pages, files, limits
 from mcengine.base.errors import InputError, SettingError, nearest
-from mcengine.distributions import families
+from mcengine.distributions.statistics import families
 from mcengine.reading.formats import delimited
 from mcengine.reading.formats.header import padded
 from mcengine.reading.sheet import folded

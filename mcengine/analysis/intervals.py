@@ -9,7 +9,7 @@ from mcengine.analysis.contrasts import Contrasts
 from mcengine.analysis.findings import Interval
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
-from mcengine.distributions import families
+from mcengine.distributions.statistics import families
 from mcengine.estimators.estimate import Estimate
 from mcengine.models.adjustments import Adjustment
 from mckernels.inputs import Integers, Reals

@@ -11,9 +11,9 @@ from mcengine.analysis.intervals import Family, GroupPairs
 from mcengine.analysis.mixed_design import Design
 from mcengine.analysis.request import Request
 from mcengine.base.errors import InputError, SettingError
-from mcengine.distributions import families
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.maxt import MaxT, MaxTLaw
+from mcengine.distributions.statistics import families
 from mcengine.models import adjustments
 from mcengine.models.adjustments import Adjustment
 from mcengine.models.mixed import observations

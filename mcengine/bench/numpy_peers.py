@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 from scipy.linalg import block_diag
 
-from mcengine.distributions import correlation, families
-from mcengine.distributions.counts import error_df
+from mcengine.distributions.statistics import correlation, families
+from mcengine.distributions.statistics.counts import error_df
 from mcengine.models import design, procedures
 from mckernels.inputs import Integers, Model, Reals
 

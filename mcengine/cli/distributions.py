@@ -97,7 +97,7 @@ class _Design:
             return self._t2max()
         alternative = self.alternative or "two-sided"
         if self.kind == "corr":
-            from mcengine.distributions.correlation import checked_correlation
+            from mcengine.distributions.statistics.correlation import checked_correlation
             from mcengine.reading.formats.correlation_file import read_correlation
 
             corr = checked_correlation(read_correlation(self._needed("file")), str(self.file))

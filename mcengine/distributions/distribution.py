@@ -14,7 +14,7 @@ from mcengine.base.errors import SettingError, one_of, warn_of_imprecision
 from mcengine.distributions import many_thresholds
 from mcengine.distributions.bounds import Bounds
 from mcengine.distributions.law import Law
-from mcengine.distributions.sampling import Sampled, one_sf
+from mcengine.distributions.sampling.sampler import Sampled, one_sf
 from mcengine.distributions.solver import Solver
 from mcengine.estimators.estimate import Estimate
 from mckernels.inputs import Reals

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from mcengine.base import progress
-from mcengine.distributions.sampling import Sampled
+from mcengine.distributions.sampling.sampler import Sampled
 from mckernels.inputs import Reals
 
 FEWEST = 16  # thresholds for which this is worth it

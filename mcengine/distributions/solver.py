@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable
 
 from mcengine.base.errors import SettingError
-from mcengine.distributions import lattice_quantile
-from mcengine.distributions.lattice import MOST_FOR_RARE_REGIONS, PILOT, Lattice, Side
-from mcengine.distributions.lattice_stages import outruns, refined
+from mcengine.distributions.lattice import quantile
+from mcengine.distributions.lattice.rule import MOST_FOR_RARE_REGIONS, PILOT, Lattice, Side
+from mcengine.distributions.lattice.stages import outruns, refined
 from mcengine.distributions.law import Law
-from mcengine.distributions.sampling import Sampled, Sampler, one_isf, one_sf
+from mcengine.distributions.sampling.sampler import Sampled, Sampler, one_isf, one_sf
 from mcengine.estimators.performance import Measured
 
 _LARGEST_X = 1e290
@@ -155,7 +155,7 @@ class Solver:
             # In the tail, a relative error in t is about t² times as large in the probability.
             rtol = self.rtol * min(guess * guess, law.events.df)
             if alpha > 0.15 or self._chosen_side(guess, lattice, rtol):
-                return lattice_quantile.quantile(
+                return quantile.quantile(
                     lattice,
                     self.sampler,
                     alpha,

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcengine.distributions import one_statistic
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.maxt import MaxT, MaxTLaw
+from mcengine.distributions.statistics import one_statistic
 from mcengine.estimators.estimate import Estimate
 from mcengine.models import design
 from mckernels.inputs import Reals

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcengine.distributions import one_statistic
+from mcengine.distributions.statistics import one_statistic
 from mckernels.inputs import Reals
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcengine.distributions import one_statistic
+from mcengine.distributions.statistics import one_statistic
 from mcengine.estimators.moments import proportion
 from mcengine.models import design, procedures
 from mckernels.inputs import Integers, Reals

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcengine.base.errors import InputError
-from mcengine.distributions import one_statistic
-from mcengine.distributions.counts import error_df
+from mcengine.distributions.statistics import one_statistic
+from mcengine.distributions.statistics.counts import error_df
 from mcengine.models import design
 from mckernels.inputs import Integers, Reals
 

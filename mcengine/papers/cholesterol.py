@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.base.errors import InputError
-from mcengine.distributions import families
+from mcengine.distributions.statistics import families
 from mcengine.models import adjustments, intraclass, procedures
 from mcengine.papers.reproduction import printed
 from mcengine.reading import loading

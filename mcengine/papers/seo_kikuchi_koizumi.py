@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.base import shipped
-from mcengine.distributions import families
+from mcengine.distributions.statistics import families
 from mcengine.engine import config, plan
 from mcengine.models import adjustments, procedures
 from mcengine.papers import cholesterol

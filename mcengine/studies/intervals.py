@@ -10,9 +10,9 @@ from pydantic import Field
 import mckernels
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
-from mcengine.distributions import families, one_statistic
-from mcengine.distributions.counts import checked_counts
 from mcengine.distributions.maxt import MaxT
+from mcengine.distributions.statistics import families, one_statistic
+from mcengine.distributions.statistics.counts import checked_counts
 from mcengine.estimators import moments
 from mcengine.models import adjustments, design, df_grid, procedures
 from mcengine.studies.common.contract import Arrays, Label, Row, StudyKind

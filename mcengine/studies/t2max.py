@@ -10,8 +10,9 @@ from pydantic import Field
 
 import mckernels
 from mcengine.base.errors import SettingError
-from mcengine.distributions import families, integrated_out, one_statistic
-from mcengine.distributions.counts import checked_counts, error_df
+from mcengine.distributions.sampling import integrated_out
+from mcengine.distributions.statistics import families, one_statistic
+from mcengine.distributions.statistics.counts import checked_counts, error_df
 from mcengine.distributions.t2max import T2Max
 from mcengine.estimators import moments
 from mcengine.estimators.histogram import Histogram

@@ -7,8 +7,8 @@ from scipy import stats
 from support import T2MAX_SOURCE, assert_errors_match_spread, assert_within, reference
 
 from mcengine import InputError, MaxT, PrecisionWarning, T2Max
-from mcengine.distributions import sampling
-from mcengine.distributions.correlation import structured
+from mcengine.distributions.sampling import sampler as sampling
+from mcengine.distributions.statistics.correlation import structured
 
 ROOT2 = np.sqrt(2)
 SAMPLERS = ["union", "radius", "improved", "naive"]

@@ -12,8 +12,10 @@ from support import assert_within, rows, simulate
 
 import mckernels
 from mcengine import InputError, MaxT, PrecisionWarning
-from mcengine.distributions import lattice_order, lattice_points, sampling, solver
-from mcengine.distributions.correlation import structured
+from mcengine.distributions import solver
+from mcengine.distributions.lattice import order, points
+from mcengine.distributions.sampling import sampler as sampling
+from mcengine.distributions.statistics.correlation import structured
 from mckernels.keys import stream_key
 
 CHANCES = (1e-10, 1e-6, 1e-3, 0.05, 0.4, 0.9, 0.999, 1 - 1e-6)
@@ -147,7 +149,7 @@ def test_reordering_keeps_the_matrix_however_close_to_singular(m, noise):
     corr = np.corrcoef(
         rng.normal(size=(m, 2)) @ rng.normal(size=(2, 90)) + noise * rng.normal(size=(m, 90))
     )
-    factor, starts = lattice_order.separated(corr)
+    factor, starts = order.separated(corr)
     for column, rows_here in enumerate(np.split(factor, starts[1:-1])):
         np.testing.assert_allclose(rows_here[:, column + 1 :], 0, atol=1e-9)
     rebuilt = factor @ factor.T
@@ -157,7 +159,7 @@ def test_reordering_keeps_the_matrix_however_close_to_singular(m, noise):
 
 def test_the_variable_that_tells_most_about_the_others_goes_first():
     loadings = np.array([0.2, 0.5, 0.95, 0.4])
-    factor, _ = lattice_order.separated(one_factor(loadings))
+    factor, _ = order.separated(one_factor(loadings))
     np.testing.assert_allclose(np.sort(factor[1:, 0]), 0.95 * np.array([0.2, 0.4, 0.5]))
 
 
@@ -168,7 +170,7 @@ def test_the_variable_that_tells_most_about_the_others_goes_first():
 def test_the_lattice_kernel_matches_its_twin(df, alternative, rank, precision, rtol):
     corr = np.corrcoef(np.random.default_rng(1).normal(size=(6, rank + 1)))
     box = MaxT(corr, df, alternative)._law.lattice.side(1.3, inside=True).box
-    vector, key = lattice_points.generating_vector(61, rank), stream_key(5)
+    vector, key = points.generating_vector(61, rank), stream_key(5)
     rounded = box._replace(factor=box.factor.astype(precision))
     found = mckernels.lattice_rule.integrate(rounded, vector, 61, key, 0, 61)
     np.testing.assert_allclose(found, twins.lattice_sums(box, vector, 61, key), rtol=rtol)

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError, one_of
-from mcengine.distributions import correlation
-from mcengine.distributions.counts import checked_counts
+from mcengine.distributions.statistics import correlation
+from mcengine.distributions.statistics.counts import checked_counts
 from mcengine.estimators.moments import proportion
 from mcengine.models import design
 from mcengine.models.population import ERRORS, PRECISIONS, Population

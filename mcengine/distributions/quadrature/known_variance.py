@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from mcengine.distributions import one_statistic
+from mcengine.distributions.statistics import one_statistic
 from mckernels.inputs import Reals
 
 Tail = Callable[[Reals], Reals]

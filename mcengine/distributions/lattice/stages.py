@@ -9,9 +9,9 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mcengine.distributions import sampling
-from mcengine.distributions.lattice import PILOT, Lattice
-from mcengine.distributions.lattice_points import size_near
+from mcengine.distributions.lattice.points import size_near
+from mcengine.distributions.lattice.rule import PILOT, Lattice
+from mcengine.distributions.sampling import sampler as sampling
 from mcengine.estimators.performance import Measured
 
 _RATE = 0.9  # the error falls about as this power of the points

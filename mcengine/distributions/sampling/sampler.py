@@ -12,10 +12,12 @@ import numpy as np
 
 import mckernels
 from mcengine.base import machine, progress
-from mcengine.distributions import bounds, integrated_out, one_statistic
-from mcengine.distributions.events import nanoseconds
+from mcengine.distributions import bounds
 from mcengine.distributions.law import Law
-from mcengine.distributions.overlaps import from_overlaps, unseen_overlap
+from mcengine.distributions.sampling import integrated_out
+from mcengine.distributions.sampling.overlaps import from_overlaps, unseen_overlap
+from mcengine.distributions.statistics import one_statistic
+from mcengine.distributions.statistics.events import nanoseconds
 from mcengine.estimators.histogram import Histogram, Smoothed
 from mckernels.inputs import LANES, Draws, Events, Integers
 from mckernels.keys import stream_key

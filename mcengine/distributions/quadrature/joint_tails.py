@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy import special
 
-from mcengine.distributions import one_statistic
+from mcengine.distributions.statistics import one_statistic
 from mckernels.inputs import Integers, Reals
 
 MOST_FOR_TRIPLES = 50  # statistics; the triples grow as its cube

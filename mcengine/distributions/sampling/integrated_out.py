@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from mcengine.distributions import one_statistic
+from mcengine.distributions.statistics import one_statistic
 from mcengine.estimators.histogram import Histogram, Multiplier, Smoothed
 from mckernels.inputs import Events, Reals
 

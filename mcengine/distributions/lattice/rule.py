@@ -10,7 +10,10 @@ from scipy import special
 
 import mckernels
 from mcengine.base import machine, progress
-from mcengine.distributions import lattice_order, lattice_points, one_statistic, quadrature
+from mcengine.distributions.lattice import order
+from mcengine.distributions.lattice.points import generating_vector
+from mcengine.distributions.quadrature import known_variance
+from mcengine.distributions.statistics import one_statistic
 from mcengine.estimators.performance import Measured
 from mckernels.inputs import LANES, Box, Key, Reals
 
@@ -71,7 +74,7 @@ def _minimax_tilts(factor: Reals, limit: float) -> Reals:
 
 class Lattice:
     def __init__(self, corr: Reals, df: float, signed: bool) -> None:
-        self.factor, self.starts = lattice_order.separated(corr)
+        self.factor, self.starts = order.separated(corr)
         self.df, self.signed = math.inf if df > one_statistic.LARGE_DF else df, signed
         rows, columns = self.factor.shape
         # For a point. It is a formula, so that no result depends on a clock.
@@ -121,7 +124,7 @@ class Lattice:
             narrowest = 1.3 / (self.df + (inside and not self.signed))
             spread = max(_SPREAD * math.sqrt(shares @ (y - centre) ** 2), narrowest)
             centre += 0 if inside else _LEAN * spread
-            constant = math.log(2) + quadrature.log_constant(self.df / 2)
+            constant = math.log(2) + known_variance.log_constant(self.df / 2)
             drawn = np.gradient(special.expit((y - centre) / spread))
         tilted = inside and self.signed and rows == columns
         tilts = _minimax_tilts(self.factor, t * math.exp(centre)) if tilted else np.zeros(columns)
@@ -145,7 +148,7 @@ class Lattice:
         return Side(box, inside, _TIMES_SEEN / max(rates[0], 1e-300), shares, rates)
 
     def chance(self, side: Side, points: int, key: Key) -> Measured:
-        vector = lattice_points.generating_vector(points, self.factor.shape[1])
+        vector = generating_vector(points, self.factor.shape[1])
         chunk = 8 * math.ceil(_CHUNK_NANOSECONDS / self.nanoseconds / 8)
         starts = range(0, points, chunk)
         stops = [min(start + chunk, points) for start in starts]

@@ -4,11 +4,11 @@ import functools
 import math
 from collections.abc import Callable
 
-from mcengine.distributions import sampling
-from mcengine.distributions.lattice import MOST_FOR_RARE_REGIONS, PILOT, Lattice, Side
-from mcengine.distributions.lattice_points import size_near
-from mcengine.distributions.lattice_stages import refined
-from mcengine.distributions.sampling import Sampled, Sampler
+from mcengine.distributions.lattice.points import size_near
+from mcengine.distributions.lattice.rule import MOST_FOR_RARE_REGIONS, PILOT, Lattice, Side
+from mcengine.distributions.lattice.stages import refined
+from mcengine.distributions.sampling import sampler as sampling
+from mcengine.distributions.sampling.sampler import Sampled, Sampler
 from mcengine.estimators.performance import Measured
 from mckernels.inputs import Key
 

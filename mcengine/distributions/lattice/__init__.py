@@ -1,0 +1,1 @@
+"""Max-t by a randomly shifted lattice rule."""

@@ -1,0 +1,1 @@
+"""Tail probabilities by numerical integration, where the structure allows it."""
