@@ -33,6 +33,7 @@ MODULES: dict[str, str] = {
     "mcengine.distributions.lattice.stages": "mcengine.distributions.lattice_stages",
     "mcengine.distributions.quadrature.joint_tails": "mcengine.distributions.joint_tails",
     "mcengine.distributions.quadrature.known_variance": "mcengine.distributions.quadrature",
+    "mcengine.distributions.quadrature.over_variance": "mcengine.distributions.quadrature",
     "mcengine.distributions.sampling.integrated_out": "mcengine.distributions.integrated_out",
     "mcengine.distributions.sampling.overlaps": "mcengine.distributions.overlaps",
     "mcengine.distributions.sampling.sampler": "mcengine.distributions.sampling",

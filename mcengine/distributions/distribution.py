@@ -14,13 +14,13 @@ from mcengine.base.errors import SettingError, one_of, warn_of_imprecision
 from mcengine.distributions import many_thresholds
 from mcengine.distributions.bounds import Bounds
 from mcengine.distributions.law import Law
-from mcengine.distributions.sampling.sampler import Sampled, one_sf
 from mcengine.distributions.solver import Solver
-from mcengine.estimators.estimate import Estimate
+from mcengine.distributions.statistics.events import one_sf
+from mcengine.estimators.estimate import Computed, Estimate
 from mckernels.inputs import Reals
 
 METHODS = ("auto", "quadrature", "lattice", "union", "radius", "improved", "naive")
-_NOT_A_NUMBER = Sampled(np.nan, np.nan, "exact")
+_NOT_A_NUMBER = Computed(np.nan, np.nan, "exact")
 
 
 def _numbers(given: ArrayLike, key: str) -> Reals:
@@ -35,13 +35,13 @@ def _shaped(values: Any, places: Any, shape: tuple[int, ...]) -> Any:
     return array if shape else array.item()
 
 
-def _one_by_one(compute: Callable[[float], Sampled], points: list[float]) -> list[Sampled]:
+def _one_by_one(compute: Callable[[float], Computed], points: list[float]) -> list[Computed]:
     return [compute(point) for point in progress.each("Computing", points, len(points))]
 
 
 def _at_each(
     points: Reals,
-    compute: Callable[[list[float]], list[Sampled]],
+    compute: Callable[[list[float]], list[Computed]],
     monotone: np.ufunc,
     rtol: float,
     scale: Callable[[float], float] = abs,
@@ -88,8 +88,8 @@ class Distribution:
         method = one_of("method", method, METHODS)
         return Solver(self._law, self._auto if method == "auto" else method, rtol, int(seed))
 
-    def _tails(self, solver: Solver, thresholds: list[float], seed: int) -> list[Sampled]:
-        shared: dict[float, Sampled] = {}
+    def _tails(self, solver: Solver, thresholds: list[float], seed: int) -> list[Computed]:
+        shared: dict[float, Computed] = {}
         if not solver.integrated and solver.asked in ("auto", "lattice", "union"):
             chances = {t: one_sf(self._law.events, self._law.to_x(t)) for t in thresholds}
             # Thresholds whose chances agree to many digits cannot serve as separate nodes.

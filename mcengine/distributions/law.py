@@ -9,7 +9,7 @@ from typing import Any
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.distributions.bounds import Bounds
-from mcengine.distributions.lattice.rule import Lattice
+from mcengine.distributions.lattice import Lattice
 from mckernels.inputs import Events
 
 TailIntegral = Callable[[float], tuple[float, float]]  # from x to the tail and its error

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from mcengine.base import progress
-from mcengine.distributions.sampling.sampler import Sampled
+from mcengine.estimators.estimate import Computed
 from mckernels.inputs import Reals
 
 FEWEST = 16  # thresholds for which this is worth it
@@ -36,10 +36,12 @@ def _roughness(nodes: Reals, logs: Reals, places: Reals) -> Reals:
     return 2 * misses.reshape(-1, 3).max(axis=1)[np.maximum(np.searchsorted(nodes, places) - 1, 0)]
 
 
-def interpolated(simulate: Callable[[int], Sampled], chances: Reals, rtol: float) -> list[Sampled]:
+def interpolated(
+    simulate: Callable[[int], Computed], chances: Reals, rtol: float
+) -> list[Computed]:
     """``chances`` are one statistic's, strictly falling. Each simulation must be independent."""
     scores = np.arcsinh(-special.ndtri(chances / 2))
-    found: dict[int, Sampled] = {}
+    found: dict[int, Computed] = {}
     chosen = np.unique(np.searchsorted(scores, np.linspace(scores[0], scores[-1], 7)))
     if len(chosen) < 6:
         chosen = np.union1d(chosen, np.linspace(0, len(scores) - 1, 6).astype(int))
@@ -61,6 +63,6 @@ def interpolated(simulate: Callable[[int], Sampled], chances: Reals, rtol: float
         chosen = np.clip(middles, before + 1, after - 1)
     tails = np.minimum(chances * np.exp(np.maximum(cubic @ logs, 0)), 1)
     return [
-        found.get(index) or Sampled(float(tail), float(tail * error), found[nodes[at]].method)
+        found.get(index) or Computed(float(tail), float(tail * error), found[nodes[at]].method)
         for index, (tail, error, at) in enumerate(zip(tails, relative, gap, strict=True))
     ]

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError, one_of
+from mcengine.distributions import quadrature
 from mcengine.distributions.bounds import Bounds, from_sums
 from mcengine.distributions.distribution import Distribution
-from mcengine.distributions.lattice.rule import Lattice
+from mcengine.distributions.lattice import Lattice
 from mcengine.distributions.law import Law, TailIntegral, checked_df
-from mcengine.distributions.quadrature import joint_tails, known_variance
-from mcengine.distributions.sampling.sampler import one_sf
+from mcengine.distributions.quadrature import joint_tails
 from mcengine.distributions.statistics import correlation, events, families
+from mcengine.distributions.statistics.events import one_sf
 from mckernels.inputs import Events, Reals
 
 ALTERNATIVES = ("two-sided", "greater", "less")
@@ -90,12 +91,12 @@ class MaxTLaw(Law):
 
     def _find_integral(self) -> TailIntegral | None:
         if self._equal_groups:
-            tail = known_variance.equal_tukey(self._equal_groups)
-            return known_variance.OverVariance(tail, 1, self.events.m, self.df)
+            tail = quadrature.equal_tukey(self._equal_groups)
+            return quadrature.OverVariance(tail, 1, self.events.m, self.df)
         loadings = correlation.loadings(self._distinct)
-        if loadings is not None and abs(loadings).max() <= known_variance.SHARPEST_LOADING:
-            tail = known_variance.one_factor(loadings, self._signed)
-            return known_variance.OverVariance(tail, 1, self.events.m, self.df)
+        if loadings is not None and abs(loadings).max() <= quadrature.SHARPEST_LOADING:
+            tail = quadrature.one_factor(loadings, self._signed)
+            return quadrature.OverVariance(tail, 1, self.events.m, self.df)
         return self._inclusion_exclusion if len(self.corr) <= 3 else None
 
     def _inclusion_exclusion(self, x: float) -> tuple[float, float]:

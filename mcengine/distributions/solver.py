@@ -5,11 +5,19 @@ import math
 from collections.abc import Callable
 
 from mcengine.base.errors import SettingError
-from mcengine.distributions.lattice import quantile
-from mcengine.distributions.lattice.rule import MOST_FOR_RARE_REGIONS, PILOT, Lattice, Side
-from mcengine.distributions.lattice.stages import outruns, refined
+from mcengine.distributions.lattice import (
+    MOST_FOR_RARE_REGIONS,
+    PILOT,
+    Lattice,
+    Side,
+    find_quantile,
+    outruns,
+    refined,
+)
 from mcengine.distributions.law import Law
-from mcengine.distributions.sampling.sampler import Sampled, Sampler, one_isf, one_sf
+from mcengine.distributions.sampling import Sampler
+from mcengine.distributions.statistics.events import one_isf, one_sf
+from mcengine.estimators.estimate import Computed
 from mcengine.estimators.performance import Measured
 
 _LARGEST_X = 1e290
@@ -21,7 +29,8 @@ class Solver:
 
     def __init__(self, law: Law, method: str, rtol: float, seed: object) -> None:
         self.law, self.rtol, self.asked = law, rtol, method
-        self.sampler = Sampler(law, seed, rtol)
+        self._second_order = second_order = functools.cache(functools.partial(law.bounds, order=2))
+        self.sampler = Sampler(law.events, lambda x: law.pair_sum(second_order(x)), seed, rtol)
         if method == "quadrature" and law.needs_simulation:
             raise SettingError("method", "this design has no quadrature. Use 'auto'.")
         if method == "lattice" and law.lattice is None:
@@ -64,7 +73,7 @@ class Solver:
                 return None
         return side, chance
 
-    def _simulated_tail(self, t: float) -> Sampled:
+    def _simulated_tail(self, t: float) -> Computed:
         if (lattice := self._lattice) is None:
             return self.sampler.sf(self.law.to_x(t), self.sampled_by)
         if (chosen := self._chosen_side(t, lattice, self.rtol)) is None:
@@ -87,29 +96,29 @@ class Solver:
             )
         return x
 
-    def sf(self, t: float) -> Sampled:
+    def sf(self, t: float) -> Computed:
         x, events = self._checked_x(t), self.law.events
         chance = 0.0 if x == math.inf else one_sf(events, x)
         if chance in (0.0, 1.0) or (self.integrated and events.m == 1):
-            return Sampled(chance, 0.0, "exact")
+            return Computed(chance, 0.0, "exact")
         if self.integrated and self.law.integral:
             value, error = self.law.integral(x)
-            return Sampled(
+            return Computed(
                 min(max(value, chance), events.m * chance), max(error, 1e-16 * chance), "quadrature"
             )
         value, error, method = self._simulated_tail(t)
         if events.m * chance > 4 and 1 - value > 8 * error < value - chance:  # no bound is near
-            return Sampled(value, error, method)
+            return Computed(value, error, method)
         roomy = (
             self.law.highest_order == 2
             or events.m > _MOST_FOR_THIRD_ORDER
             or self.sampler.room_inside_bounds(x) > 8 * error
         )
-        bounds = self.sampler.second_order(x) if roomy else self.law.bounds(x, 3)
+        bounds = self._second_order(x) if roomy else self.law.bounds(x, 3)
         width = max(bounds.upper - bounds.lower, 1e-9 * bounds.upper)
-        return Sampled(min(max(value, bounds.lower), bounds.upper), min(error, width), method)
+        return Computed(min(max(value, bounds.lower), bounds.upper), min(error, width), method)
 
-    def cdf(self, t: float) -> Sampled:
+    def cdf(self, t: float) -> Computed:
         """1 - ``sf`` where that has the digits. A small one is computed for itself."""
         x, found = self.law.to_x(t), _complement(self.sf(t))
         impossible = x == -math.inf or (x == 0 and not self.law.events.signed)
@@ -126,11 +135,11 @@ class Solver:
         """What a quantile's error is relative to. A one-sided one may lie at or near 0."""
         return max(abs(t), 1.0) if self.law.events.signed else t
 
-    def isf(self, alpha: float) -> Sampled:
+    def isf(self, alpha: float) -> Computed:
         law, events = self.law, self.law.events
         if alpha in (0.0, 1.0):
             lowest = -math.inf if events.signed else 0.0
-            return Sampled(lowest if alpha else math.inf, 0.0, "exact")
+            return Computed(lowest if alpha else math.inf, 0.0, "exact")
         ends = [one_isf(events, alpha / m) for m in (1, events.m)]
         if max(map(abs, ends)) > _LARGEST_X:
             raise SettingError(
@@ -140,13 +149,15 @@ class Solver:
             )
         low, high = map(law.to_t, ends)
         if self.integrated and events.m == 1:
-            return Sampled(low, 0.0, "exact")
+            return Computed(low, 0.0, "exact")
         if self.integrated and (integral := law.integral):
-            return Sampled(*_solve(lambda t: integral(law.to_x(t)), alpha, low, high), "quadrature")
+            return Computed(
+                *_solve(lambda t: integral(law.to_x(t)), alpha, low, high), "quadrature"
+            )
         t, error, method = self._simulated_quantile(alpha, low, high)
-        return Sampled(min(max(t, low), high), max(min(error, high - low), 1e-11 * abs(t)), method)
+        return Computed(min(max(t, low), high), max(min(error, high - low), 1e-11 * abs(t)), method)
 
-    def _simulated_quantile(self, alpha: float, low: float, high: float) -> Sampled:
+    def _simulated_quantile(self, alpha: float, low: float, high: float) -> Computed:
         law, method = self.law, self.sampled_by
         if lattice := self._lattice:
             guess = law.to_t(
@@ -155,19 +166,20 @@ class Solver:
             # In the tail, a relative error in t is about t² times as large in the probability.
             rtol = self.rtol * min(guess * guess, law.events.df)
             if alpha > 0.15 or self._chosen_side(guess, lattice, rtol):
-                return quantile.quantile(
+                return find_quantile(
                     lattice,
-                    self.sampler,
+                    self.sampler.key,
+                    self.rtol,
                     alpha,
                     (low, high),
                     lambda t: self.rtol * self.scale_of(t),
                 )
             method = "union"
         x, error, method = self.sampler.isf(alpha, method, self.rtol * law.power)
-        return Sampled(law.to_t(x), (law.to_t(x + error) - law.to_t(x - error)) / 2, method)
+        return Computed(law.to_t(x), (law.to_t(x + error) - law.to_t(x - error)) / 2, method)
 
 
-def _complement(found: Sampled) -> Sampled:
+def _complement(found: Computed) -> Computed:
     return found._replace(value=1 - found.value)
 
 

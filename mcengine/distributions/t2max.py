@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError, one_of
+from mcengine.distributions import quadrature
 from mcengine.distributions.bounds import Bounds, from_sums
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.law import Law, TailIntegral, checked_df
-from mcengine.distributions.quadrature import known_variance
-from mcengine.distributions.sampling.sampler import one_sf
 from mcengine.distributions.statistics import events, families
 from mcengine.distributions.statistics.counts import checked_counts, error_df
+from mcengine.distributions.statistics.events import one_sf
 from mckernels.inputs import Events, Reals
 
 
@@ -51,14 +51,14 @@ class T2MaxLaw(Law):
         covariances = alike if self._unequal is None else self._unequal
         return events.between_groups(covariances, families.pairs(self._k, self._family), self._df)
 
-    def _over_variance(self, tail: known_variance.Tail) -> TailIntegral:
-        return known_variance.OverVariance(tail, self._rank, self.events.m, self._df)
+    def _over_variance(self, tail: quadrature.Tail) -> TailIntegral:
+        return quadrature.OverVariance(tail, self._rank, self.events.m, self._df)
 
     def _find_integral(self) -> TailIntegral | None:
         if self._unequal is None and self._family == "control":
-            return self._over_variance(known_variance.equal_control(self._rank, self._k))
+            return self._over_variance(quadrature.equal_control(self._rank, self._k))
         if self._unequal is None and self._rank == 1:
-            return self._over_variance(known_variance.equal_tukey(self._k))
+            return self._over_variance(quadrature.equal_tukey(self._k))
         return None
 
     def bounds(self, x: float, order: int) -> Bounds:
@@ -69,7 +69,7 @@ class T2MaxLaw(Law):
         if self._unequal is not None:
             return from_sums(m, s1)
         sharing, apart = (
-            self._over_variance(known_variance.both_chi_squares(self._rank, rho))(x)[0]
+            self._over_variance(quadrature.both_chi_squares(self._rank, rho))(x)[0]
             for rho in (0.5, 0.0)
         )
         share_a_group = math.comb(m, 2) if self._family == "control" else k * math.comb(k - 1, 2)

@@ -1,9 +1,17 @@
 """A number with its error."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+
+class Computed(NamedTuple):
+    """One number of an ``Estimate``."""
+
+    value: float
+    error: float
+    method: str
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import mckernels
-from mcengine.distributions.sampling import sampler
+from mcengine.distributions import sampling
 from mcengine.distributions.simulation_size import independent_quartiles, spread_at
 from mcengine.distributions.statistics import correlation, events
 from mcengine.report import drawing
@@ -28,7 +28,7 @@ def _quantiles(structure: str, rho: float, size: int, seed: int) -> tuple[Reals,
     histograms = mckernels.plain_sampler.simulate(
         known_variance, Draws(stream_key(seed, structure, rho), 0, size)
     )
-    squares = sampler.from_histograms(histograms, known_variance, "naive")
+    squares = sampling.from_histograms(histograms, known_variance, "naive")
     values, errors = np.array([squares.isf(alpha) for alpha in (1, 0.75, 0.5, 0.25, 0)]).T
     return np.sqrt(values), errors / (2 * np.sqrt(values))
 

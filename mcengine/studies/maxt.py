@@ -9,13 +9,13 @@ from pydantic import Field
 import mckernels
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
-from mcengine.distributions import bounds
+from mcengine.distributions import bounds, sampling
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.law import checked_df
 from mcengine.distributions.maxt import ALTERNATIVES, MaxTLaw, checked_sizes
-from mcengine.distributions.sampling import sampler
-from mcengine.distributions.sampling.overlaps import from_overlaps
+from mcengine.distributions.sampling import from_overlaps
 from mcengine.distributions.statistics import correlation
+from mcengine.distributions.statistics.events import one_sf
 from mcengine.studies.common.contract import Arrays, Label, Row, Scenario, StudyKind
 from mcengine.studies.common.settings import Settings, Whole, as_label, several, word, words
 from mckernels.inputs import Draws
@@ -89,7 +89,7 @@ class MaxTScenario(Scenario):
         law = self._law()
         asked, t = self.options.method, self.options.t
         self.events, self.thresholds = law.events, [law.to_x(one) for one in t]
-        self.chances = [sampler.one_sf(self.events, x) for x in self.thresholds]
+        self.chances = [one_sf(self.events, x) for x in self.thresholds]
         self.computed = {}
         if "exact" in asked and not law.needs_simulation:
             self.computed["exact"] = Distribution(law).sf(t).value
@@ -116,7 +116,7 @@ class MaxTScenario(Scenario):
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
         found = {name: [(value, 0.0) for value in values] for name, values in self.computed.items()}
         for method in set(_FROM_HISTOGRAMS) & set(self.options.method):
-            estimator = sampler.from_histograms(tally["histograms"], self.events, method)
+            estimator = sampling.from_histograms(tally["histograms"], self.events, method)
             found[method] = [estimator.sf(x) for x in self.thresholds]
         if "union" in self.options.method:
             overlaps = tally["overlaps"].reshape(len(self.chances), -1)

@@ -7,7 +7,8 @@ from scipy import stats
 from support import T2MAX_SOURCE, assert_errors_match_spread, assert_within, reference
 
 from mcengine import InputError, MaxT, PrecisionWarning, T2Max
-from mcengine.distributions.sampling import sampler as sampling
+from mcengine.base import limits
+from mcengine.distributions.sampling import Sampler
 from mcengine.distributions.statistics.correlation import structured
 
 ROOT2 = np.sqrt(2)
@@ -143,8 +144,8 @@ def test_one_sided_on_both_sides_of_zero(method):
 def test_three_statistics_are_integrated(alternative):
     law, t = MaxT.tukey([3, 9, 20], 7, alternative), [0.3, 2.5, 30]
     assert law.sf(2.5).method == "quadrature"
-    sampler = sampling.Sampler(law._law, 0, 1e-3)
-    sampler.s2 = lambda x: np.nan  # or the check would lean on the integral itself
+    # With S₂ the check would lean on the integral itself.
+    sampler = Sampler(law._law.events, lambda x: np.nan, 0, 1e-3)
     sampled = np.array([sampler.sf(x * x, "union")[:2] for x in t])
     assert_within(sampled[:, 0], law.sf(t).value, sampled[:, 1])
 
@@ -194,7 +195,7 @@ def test_shapes_and_ends():
 
 
 def test_a_tolerance_out_of_reach_is_said_so(monkeypatch):
-    monkeypatch.setattr(sampling, "MOST_NANOSECONDS", 1e7)
+    monkeypatch.setattr(limits, "NANOSECONDS_FOR_ONE_NUMBER", 1e7)
     with pytest.warns(PrecisionWarning, match="could not be met"):
         assert AR1.sf(3.3, rtol=1e-7).error > 1e-6
 

@@ -12,9 +12,9 @@ from support import assert_within, rows, simulate
 
 import mckernels
 from mcengine import InputError, MaxT, PrecisionWarning
+from mcengine.base import limits
 from mcengine.distributions import solver
 from mcengine.distributions.lattice import order, points
-from mcengine.distributions.sampling import sampler as sampling
 from mcengine.distributions.statistics.correlation import structured
 from mckernels.keys import stream_key
 
@@ -218,7 +218,7 @@ def test_a_critical_value_that_overflows_is_refused():
 
 @pytest.mark.filterwarnings("error")
 def test_a_critical_value_near_zero_needs_few_points(monkeypatch):
-    monkeypatch.setattr(sampling, "MOST_NANOSECONDS", 2e8)
+    monkeypatch.setattr(limits, "NANOSECONDS_FOR_ONE_NUMBER", 2e8)
     found = MaxT(structured("ar1", 6, 0.5), 20, "greater").isf(0.9)
     right = optimize.brentq(lambda t: exact_tails.ar1(6, 0.5, 20, True, t) - 0.9, -1, 1)
     assert_within(found.value, right, found.error)
@@ -239,7 +239,7 @@ def test_a_quantile_where_a_singular_box_has_nearly_vanished(inside):
 
 @pytest.mark.filterwarnings("ignore::mcengine.PrecisionWarning")
 def test_a_hugely_negative_threshold_overflows_nothing(monkeypatch):
-    monkeypatch.setattr(sampling, "MOST_NANOSECONDS", 1e7)
+    monkeypatch.setattr(limits, "NANOSECONDS_FOR_ONE_NUMBER", 1e7)
     assert MaxT(structured("ar1", 5, 0.5), np.inf, "greater").cdf(-1e30).value == 0
 
 

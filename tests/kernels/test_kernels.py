@@ -13,8 +13,8 @@ from support import config
 
 import mckernels
 from mcengine.distributions.maxt import MaxTLaw
-from mcengine.distributions.sampling import sampler
 from mcengine.distributions.statistics import families
+from mcengine.distributions.statistics.events import one_isf
 from mcengine.distributions.t2max import T2MaxLaw
 from mcengine.estimators import moments
 from mckernels.inputs import BINS, LANES, Draws
@@ -151,7 +151,7 @@ def test_maxima(law):
 @pytest.mark.parametrize("chance", [0.7, 0.2, 1e-6])
 def test_union(law, chance):
     events = law.events
-    threshold = sampler.one_isf(events, chance)
+    threshold = one_isf(events, chance)
     tail = mckernels.union_sampler.tail_beyond(threshold, chance, events)
     twin = np.concatenate([twins.overlaps(events, tail, stream) for stream in streams()])
     found = mckernels.union_sampler.simulate(events, threshold, chance, DRAWS)

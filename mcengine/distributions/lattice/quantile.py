@@ -4,38 +4,39 @@ import functools
 import math
 from collections.abc import Callable
 
+from mcengine.base import limits
 from mcengine.distributions.lattice.points import size_near
 from mcengine.distributions.lattice.rule import MOST_FOR_RARE_REGIONS, PILOT, Lattice, Side
 from mcengine.distributions.lattice.stages import refined
-from mcengine.distributions.sampling import sampler as sampling
-from mcengine.distributions.sampling.sampler import Sampled, Sampler
+from mcengine.estimators.estimate import Computed
 from mcengine.estimators.performance import Measured
 from mckernels.inputs import Key
 
 _BRACKETING_CALLS = 50  # about so many integrals go into two roots
 
 
-def quantile(
+def find_quantile(
     lattice: Lattice,
-    sampler: Sampler,
+    key: Key,
+    rtol: float,
     alpha: float,
     ends: tuple[float, float],
     allowed_error: Callable[[float], float],
-) -> Sampled:
+) -> Computed:
     rows, columns = lattice.factor.shape
     if not (lattice.signed and rows > columns and alpha > 0.99):
-        search = _NewtonSearch(lattice, sampler, alpha, *ends)
+        search = _NewtonSearch(lattice, key, rtol, alpha, *ends)
         return refined(lattice, search.step, search.fewest_points, allowed_error)
     # A singular one-sided box shrinks to nothing at some t, and Newton's steps would pass that.
-    root = functools.partial(_bracketed, lattice, sampler.key, 1 - alpha, ends)
+    root = functools.partial(_bracketed, lattice, key, 1 - alpha, ends)
     points, (t, error) = PILOT, root(PILOT)
     while True:
         points, earlier, earlier_error = size_near(4 * points), t, error
         t, error = root(points)
         error = max(error, earlier_error / 8, abs(t - earlier) / 2)  # shifts may agree by luck
         cost = _BRACKETING_CALLS * 4 * points * lattice.nanoseconds
-        if error <= allowed_error(t) or cost > sampling.MOST_NANOSECONDS:
-            return Sampled(t, error, "lattice")
+        if error <= allowed_error(t) or cost > limits.NANOSECONDS_FOR_ONE_NUMBER:
+            return Computed(t, error, "lattice")
 
 
 def _bracketed(
@@ -64,14 +65,14 @@ class _NewtonSearch:
     """The root on a pilot's points, then Newton's steps on more, for the smaller tail's log."""
 
     def __init__(
-        self, lattice: Lattice, sampler: Sampler, alpha: float, low: float, high: float
+        self, lattice: Lattice, key: Key, rtol: float, alpha: float, low: float, high: float
     ) -> None:
         from scipy.optimize import brentq
 
-        self.lattice, self.key, self.inside = lattice, sampler.key, alpha > 0.5
+        self.lattice, self.key, self.inside = lattice, key, alpha > 0.5
         self.target = 1 - alpha if self.inside else alpha
         # With few df, a relative error in the chance is 1 / df times as large in t.
-        allowed = sampler.rtol * min(lattice.df, 1) * self.target
+        allowed = rtol * min(lattice.df, 1) * self.target
         self.single = lattice.single_suffices(self.target, allowed / 3)
         self.unit = 1.0 if lattice.signed else low  # t = unit sinh(y) is logarithmic far from 0
         ends = math.asinh(low / self.unit), math.asinh(high / self.unit)

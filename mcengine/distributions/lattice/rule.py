@@ -10,9 +10,9 @@ from scipy import special
 
 import mckernels
 from mcengine.base import machine, progress
+from mcengine.distributions import quadrature
 from mcengine.distributions.lattice import order
 from mcengine.distributions.lattice.points import generating_vector
-from mcengine.distributions.quadrature import known_variance
 from mcengine.distributions.statistics import one_statistic
 from mcengine.estimators.performance import Measured
 from mckernels.inputs import LANES, Box, Key, Reals
@@ -124,7 +124,7 @@ class Lattice:
             narrowest = 1.3 / (self.df + (inside and not self.signed))
             spread = max(_SPREAD * math.sqrt(shares @ (y - centre) ** 2), narrowest)
             centre += 0 if inside else _LEAN * spread
-            constant = math.log(2) + known_variance.log_constant(self.df / 2)
+            constant = math.log(2) + quadrature.log_constant(self.df / 2)
             drawn = np.gradient(special.expit((y - centre) / spread))
         tilted = inside and self.signed and rows == columns
         tilts = _minimax_tilts(self.factor, t * math.exp(centre)) if tilted else np.zeros(columns)

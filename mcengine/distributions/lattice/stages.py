@@ -9,9 +9,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from mcengine.base import limits
 from mcengine.distributions.lattice.points import size_near
 from mcengine.distributions.lattice.rule import PILOT, Lattice
-from mcengine.distributions.sampling import sampler as sampling
+from mcengine.estimators.estimate import Computed
 from mcengine.estimators.performance import Measured
 
 _RATE = 0.9  # the error falls about as this power of the points
@@ -65,9 +66,9 @@ def refined(
     estimate: Callable[[int], Measured],
     fewest_points: float,
     allowed_error: Callable[[float], float],
-) -> sampling.Sampled:
+) -> Computed:
     """``estimate`` with more and more points, until its error is allowed for its value."""
-    most = size_near(max(sampling.MOST_NANOSECONDS / lattice.nanoseconds, PILOT))
+    most = size_near(max(limits.NANOSECONDS_FOR_ONE_NUMBER / lattice.nanoseconds, PILOT))
     sizes = [size_near(max(fewest_points, PILOT))]
     pool = _Pool(*estimate(sizes[0]), sizes[0])
     confirmations = 0
@@ -82,7 +83,7 @@ def refined(
             points = size_near(points + 1)
         sizes.append(points)
         pool = pool.with_stage(*estimate(points), points)
-    return sampling.Sampled(pool.value, pool.error, "lattice")
+    return Computed(pool.value, pool.error, "lattice")
 
 
 def outruns(

@@ -6,18 +6,16 @@ Thresholds are on the scale of the ``Events``: T², or t|t|.
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 import mckernels
-from mcengine.base import machine, progress
+from mcengine.base import limits, machine, progress
 from mcengine.distributions import bounds
-from mcengine.distributions.law import Law
 from mcengine.distributions.sampling import integrated_out
 from mcengine.distributions.sampling.overlaps import from_overlaps, unseen_overlap
-from mcengine.distributions.statistics import one_statistic
-from mcengine.distributions.statistics.events import nanoseconds
+from mcengine.distributions.statistics.events import nanoseconds, one_isf, one_sf
+from mcengine.estimators.estimate import Computed
 from mcengine.estimators.histogram import Histogram, Smoothed
 from mckernels.inputs import LANES, Draws, Events, Integers
 from mckernels.keys import stream_key
@@ -27,30 +25,6 @@ _PILOT = 2048
 _COMMON = 0.3  # a tail probability beyond which the union sampler has lost its lead
 _GROWTH = 32  # the most that one stage may be larger than the one before
 _CALL_NANOSECONDS = 2e8  # Ctrl-C is heard between calls
-MOST_NANOSECONDS = 2e10  # for one number
-
-
-class Sampled(NamedTuple):
-    value: float
-    error: float
-    method: str
-
-
-def one_sf(events: Events, x: float) -> float:
-    """The chance of one event."""
-    return (
-        one_statistic.signed_sf(x, events.df)
-        if events.signed
-        else float(one_statistic.sf(x, events.rank, events.df))
-    )
-
-
-def one_isf(events: Events, alpha: float) -> float:
-    return (
-        one_statistic.signed_isf(alpha, events.df)
-        if events.signed
-        else one_statistic.isf(alpha, events.rank, events.df)
-    )
 
 
 def from_histograms(histograms: Integers, events: Events, method: str) -> Histogram | Smoothed:
@@ -75,18 +49,17 @@ def from_histograms(histograms: Integers, events: Events, method: str) -> Histog
 class Sampler:
     """All the draws behind one call. Every threshold sees the same random numbers."""
 
-    def __init__(self, law: Law, seed: object, rtol: float) -> None:
-        self.law, events = law, law.events
-        self.second_order = functools.cache(functools.partial(law.bounds, order=2))
+    def __init__(
+        self, events: Events, s2: Callable[[float], float], seed: object, rtol: float
+    ) -> None:
+        """``s2`` sums, over the pairs of events, the chance that both hold. It may give NaN."""
+        self.s2 = s2
         self.events, self.rtol, self.key = events, rtol, stream_key(seed, "distribution")
         self.m = events.m
         self.cost = nanoseconds(events)
-        self.most = max(int(MOST_NANOSECONDS / self.cost), _PILOT)
+        self.most = max(int(limits.NANOSECONDS_FOR_ONE_NUMBER / self.cost), _PILOT)
         self._histograms: dict[int, Integers] = {}
         self._overlaps: dict[tuple[float, int], Integers] = {}
-
-    def s2(self, x: float) -> float:
-        return self.law.pair_sum(self.second_order(x))
 
     def _add_up(self, simulate: Callable[[Draws], Integers], size: int) -> Integers:
         threads = machine.threads_worth_using(size * self.cost, machine.threads())
@@ -144,18 +117,18 @@ class Sampler:
             return "union"
         return "union" if 2 * error**2 < self._sf(x, "radius", _PILOT)[1] ** 2 else "radius"
 
-    def sf(self, x: float, method: str) -> Sampled:
+    def sf(self, x: float, method: str) -> Computed:
         chosen = self._best_method(x) if method == "auto" else method
-        return Sampled(*self._refine(lambda size: self._sf(x, chosen, size), self.rtol), chosen)
+        return Computed(*self._refine(lambda size: self._sf(x, chosen, size), self.rtol), chosen)
 
-    def cdf(self, x: float, method: str) -> Sampled:
+    def cdf(self, x: float, method: str) -> Computed:
         chosen = "radius" if method == "auto" else method
 
         def complement(size: int) -> tuple[float, float]:
             value, error = self._sf(x, chosen, size)
             return max(1 - value, 0.0), error
 
-        return Sampled(*self._refine(complement, self.rtol), chosen)
+        return Computed(*self._refine(complement, self.rtol), chosen)
 
     def pilot(self, x: float) -> tuple[float, float]:
         """A short run of the union sampler. Released critical values depend on its exact error."""
@@ -173,15 +146,15 @@ class Sampler:
         rough, value = bounds.from_sums(self.m, *sums), from_overlaps(overlaps, chance)[0]
         return float(min(value - rough.kwerel3_lower, rough.kwerel3_upper - value))
 
-    def isf(self, alpha: float, method: str, rtol: float) -> Sampled:
+    def isf(self, alpha: float, method: str, rtol: float) -> Computed:
         smallest = float(self.events.signed)  # near 0, the error of t is to be absolute
         if method == "union" or (method == "auto" and alpha <= _COMMON):
             search = _UnionSearch(self, alpha)
             if method == "union" or alpha < 0.15 or self._best_method(search.x) == "union":
-                return Sampled(*self._refine(search.step, rtol, smallest), "union")
+                return Computed(*self._refine(search.step, rtol, smallest), "union")
         chosen = "radius" if method == "auto" else method
         found = self._refine(lambda size: self._estimator(chosen, size).isf(alpha), rtol, smallest)
-        return Sampled(*found, chosen)
+        return Computed(*found, chosen)
 
 
 class _UnionSearch:

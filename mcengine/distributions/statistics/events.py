@@ -1,7 +1,8 @@
-"""Writing a family of statistics as the sparse rows that the kernels take."""
+"""A family of statistics as the sparse rows that the kernels take, and one event's chance."""
 
 import numpy as np
 
+from mcengine.distributions.statistics import one_statistic
 from mckernels.inputs import Events, Integers, Reals
 
 _NEGLIGIBLE = 1e-13
@@ -41,3 +42,20 @@ def between_groups(covariances: Reals, pairs: Integers, df: float) -> Events:
 def nanoseconds(events: Events) -> float:
     """A rough time for one replication. It is a formula, so that choices made by it repeat."""
     return 40 + 2 * events.dimension + len(events.starts) / 4 + len(events.weights) / 12
+
+
+def one_sf(events: Events, x: float) -> float:
+    """The chance of one event."""
+    return (
+        one_statistic.signed_sf(x, events.df)
+        if events.signed
+        else float(one_statistic.sf(x, events.rank, events.df))
+    )
+
+
+def one_isf(events: Events, alpha: float) -> float:
+    return (
+        one_statistic.signed_isf(alpha, events.df)
+        if events.signed
+        else one_statistic.isf(alpha, events.rank, events.df)
+    )
