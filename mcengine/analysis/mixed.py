@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from mcengine.analysis import cautions, intervals, mixed_design
+from mcengine.analysis import cautions, fixed_effects, intervals
 from mcengine.analysis import contrasts as contrast_families
 from mcengine.analysis.findings import Findings, Mean, MixedSummary, PairTest, described_groups
+from mcengine.analysis.fixed_effects import Design
 from mcengine.analysis.intervals import Family, GroupPairs
-from mcengine.analysis.mixed_design import Design
 from mcengine.analysis.request import Request
 from mcengine.base.errors import InputError, SettingError
 from mcengine.distributions.distribution import Distribution
@@ -114,7 +114,7 @@ def _summary(data: Dataset, design: Design, model: MixedModel, level: float) -> 
 def infer(data: Dataset, request: Request) -> Findings:
     k, levels = len(data.groups.names), request.baseline is not None
     compared = intervals.group_pairs(data.groups.names, request.control_position(data))
-    design = mixed_design.build(data, request.baseline)
+    design = fixed_effects.build(data, request.baseline)
     contrasts = contrast_families.build(request.contrasts, design.visits, levels)
     inference = request.inference or ("kenward-roger" if k > 1 else "observed")
     try:

@@ -12,6 +12,7 @@ from types import ModuleType
 
 # From the present name to the former. A module that was split has a line for each part.
 MODULES: dict[str, str] = {
+    "mcengine.analysis.fixed_effects": "mcengine.analysis.mixed_design",
     "mcengine.api.analysis": "mcengine.api",
     "mcengine.api.mixed_fit": "mcengine.mixed_fit",
     "mcengine.api.planning": "mcengine.planning",
@@ -31,6 +32,7 @@ MODULES: dict[str, str] = {
     "mcengine.distributions.lattice.quantile": "mcengine.distributions.lattice_quantile",
     "mcengine.distributions.lattice.rule": "mcengine.distributions.lattice",
     "mcengine.distributions.lattice.stages": "mcengine.distributions.lattice_stages",
+    "mcengine.distributions.maximum": "mcengine.distributions.law",
     "mcengine.distributions.quadrature.joint_tails": "mcengine.distributions.joint_tails",
     "mcengine.distributions.quadrature.known_variance": "mcengine.distributions.quadrature",
     "mcengine.distributions.quadrature.over_variance": "mcengine.distributions.quadrature",
@@ -42,6 +44,8 @@ MODULES: dict[str, str] = {
     "mcengine.distributions.statistics.events": "mcengine.distributions.events",
     "mcengine.distributions.statistics.families": "mcengine.distributions.families",
     "mcengine.distributions.statistics.one_statistic": "mcengine.distributions.one_statistic",
+    "mcengine.engine.forecast": "mcengine.engine.run_time",
+    "mcengine.engine.sparse_tally": "mcengine.engine.tally",
     "mcengine.reading.chronology": "mcengine.reading.visits",
     "mcengine.reading.formats.correlation_file": "mcengine.reading.correlation_file",
     "mcengine.reading.formats.delimited": "mcengine.reading.delimited",

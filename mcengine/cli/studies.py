@@ -33,7 +33,7 @@ def init(
 
 
 def _dry_run(plan: "Plan", threads: int | None) -> None:
-    from mcengine.engine import run_time
+    from mcengine.engine import forecast
     from mcengine.report import numbers, text
     from mcengine.report.blocks import Table
 
@@ -44,7 +44,7 @@ def _dry_run(plan: "Plan", threads: int | None) -> None:
     caption = f"{len(plan.cells):,} scenario(s) of {plan.header.replications:,} replications"
     caption += f"; the first {_MOST_LISTED}:" if len(plan.cells) > _MOST_LISTED else ":"
     print(text.terminal([Table(caption, plan.columns, rows, len(plan.columns))]), flush=True)
-    time = progress.duration(run_time.seconds(plan, threads))
+    time = progress.duration(forecast.seconds(plan, threads))
     print(
         f"Estimated time on this machine: {'at most ' if plan.header.target_mcse else ''}about "
         f"{time}."

@@ -13,7 +13,7 @@ from mcengine.base import progress
 from mcengine.base.errors import SettingError, one_of, warn_of_imprecision
 from mcengine.distributions import many_thresholds
 from mcengine.distributions.bounds import Bounds
-from mcengine.distributions.law import Law
+from mcengine.distributions.maximum import Law
 from mcengine.distributions.solver import Solver
 from mcengine.distributions.statistics.events import one_sf
 from mcengine.estimators.estimate import Computed, Estimate

@@ -13,7 +13,7 @@ from mcengine.distributions import quadrature
 from mcengine.distributions.bounds import Bounds, from_sums
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.lattice import Lattice
-from mcengine.distributions.law import Law, TailIntegral, checked_df
+from mcengine.distributions.maximum import Law, TailIntegral, checked_df
 from mcengine.distributions.quadrature import joint_tails
 from mcengine.distributions.statistics import correlation, events, families
 from mcengine.distributions.statistics.events import one_sf

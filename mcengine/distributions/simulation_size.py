@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from mcengine.base.errors import SettingError
-from mcengine.distributions.law import checked_df
+from mcengine.distributions.maximum import checked_df
 
 
 def variance_cdf(ratio: Any, df: float) -> Any:

@@ -14,7 +14,7 @@ from mcengine.distributions.lattice import (
     outruns,
     refined,
 )
-from mcengine.distributions.law import Law
+from mcengine.distributions.maximum import Law
 from mcengine.distributions.sampling import Sampler
 from mcengine.distributions.statistics.events import one_isf, one_sf
 from mcengine.estimators.estimate import Computed

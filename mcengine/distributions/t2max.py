@@ -13,7 +13,7 @@ from mcengine.base.errors import SettingError, one_of
 from mcengine.distributions import quadrature
 from mcengine.distributions.bounds import Bounds, from_sums
 from mcengine.distributions.distribution import Distribution
-from mcengine.distributions.law import Law, TailIntegral, checked_df
+from mcengine.distributions.maximum import Law, TailIntegral, checked_df
 from mcengine.distributions.statistics import events, families
 from mcengine.distributions.statistics.counts import checked_counts, error_df
 from mcengine.distributions.statistics.events import one_sf

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from mcengine.engine import tally as tallies
+from mcengine.engine import sparse_tally
 from mcengine.engine.plan import Cell, Plan
 from mcengine.engine.record import Saved
-from mcengine.engine.tally import Tally
+from mcengine.engine.sparse_tally import Tally
 from mcengine.studies.common.contract import Row, Scenario
 
 _TASK_SECONDS = 0.2  # short enough for Ctrl-C, long enough to hide the cost of a task
@@ -42,7 +42,7 @@ class Job:
     def rows(self) -> list[Row]:
         done, tally = self.saved
         if self._rows[0] != done:
-            self._rows = done, self.scenario.summarise(tallies.unpack(tally), done)
+            self._rows = done, self.scenario.summarise(sparse_tally.unpack(tally), done)
         return self._rows[1]
 
     def precise_enough(self) -> bool:
@@ -76,5 +76,7 @@ class Job:
         return start, self.issued
 
     def add(self, size: int, tally: Tally, seconds: float) -> None:
-        self.saved = Saved(self.saved.replications + size, tallies.merge(self.saved.tally, tally))
+        self.saved = Saved(
+            self.saved.replications + size, sparse_tally.merge(self.saved.tally, tally)
+        )
         self._task_size = size * min(_TASK_SECONDS / max(seconds, 1e-6), 16)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcengine.engine.tally import Tally
+from mcengine.engine.sparse_tally import Tally
 
 VALUE_COLUMNS = ("method", "measure", "estimate", "mcse", "replications")
 

@@ -13,7 +13,7 @@ from mcengine.base import files
 from mcengine.base.errors import InputError
 from mcengine.engine import additions
 from mcengine.engine.record import Record, Saved, structured
-from mcengine.engine.tally import Sparse
+from mcengine.engine.sparse_tally import Sparse
 
 FORMAT = b"mcengine results"
 FORMAT_VERSION = 1

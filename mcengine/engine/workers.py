@@ -7,8 +7,8 @@ from typing import Protocol
 
 from mcengine.base import machine
 from mcengine.base.errors import SettingError
-from mcengine.engine import tally as tallies
-from mcengine.engine.tally import Tally
+from mcengine.engine import sparse_tally
+from mcengine.engine.sparse_tally import Tally
 from mcengine.studies.common.contract import Scenario
 from mckernels.inputs import Draws
 
@@ -31,7 +31,7 @@ def checked_threads(threads: int | None) -> int:
 
 def perform(scenario: Scenario, draws: Draws) -> Outcome:
     began = time.perf_counter()
-    return tallies.pack(scenario.simulate(draws)), time.perf_counter() - began
+    return sparse_tally.pack(scenario.simulate(draws)), time.perf_counter() - began
 
 
 class Local:

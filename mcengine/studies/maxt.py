@@ -11,7 +11,7 @@ from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.distributions import bounds, sampling
 from mcengine.distributions.distribution import Distribution
-from mcengine.distributions.law import checked_df
+from mcengine.distributions.maximum import checked_df
 from mcengine.distributions.maxt import ALTERNATIVES, MaxTLaw, checked_sizes
 from mcengine.distributions.sampling import from_overlaps
 from mcengine.distributions.statistics import correlation
