@@ -10,7 +10,7 @@ from mcengine.analysis.request import Request
 from mcengine.base.errors import InputError
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.statistics import families
-from mcengine.distributions.t2max import T2MaxLaw
+from mcengine.distributions.t2max import LargestT2
 from mcengine.models import adjustments, intraclass, procedures
 from mcengine.models.adjustments import Adjustment
 from mcengine.models.procedures import Fit
@@ -31,8 +31,8 @@ class _Laws:
 
     def t2max(self) -> Adjustment:
         spreads = procedures.in_contrasts(self.fit.means, self.covariances)[1]
-        law = T2MaxLaw.from_covariances(spreads, self.fit.df, self.compared.family)
-        return adjustments.by_t2max(Distribution(law))
+        maximum = LargestT2.from_covariances(spreads, self.fit.df, self.compared.family)
+        return adjustments.by_t2max(Distribution(maximum))
 
     def bonferroni_t2(self) -> Adjustment:
         rank, pairs = self.fit.means.shape[1] - 1, len(self.compared.pairs)

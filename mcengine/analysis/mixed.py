@@ -12,7 +12,7 @@ from mcengine.analysis.intervals import Family, GroupPairs
 from mcengine.analysis.request import Request
 from mcengine.base.errors import InputError, SettingError
 from mcengine.distributions.distribution import Distribution
-from mcengine.distributions.maxt import MaxT, MaxTLaw
+from mcengine.distributions.maxt import LargestT, MaxT
 from mcengine.distributions.statistics import families
 from mcengine.models import adjustments
 from mcengine.models.adjustments import Adjustment
@@ -29,8 +29,8 @@ def adjusted(found: Contrasts, adjust: str, level: float) -> Family:
     if adjust == "maxt":
         # Rotated to a triangle, the rows have no more columns than there are intervals.
         rows = observations.triangle_of((found.factors / found.errors[:, None]).T).T
-        law = MaxTLaw.from_rows(rows, max(df, 0.1), highest_order=2)
-        adjustment = adjustments.by_max_t(Distribution(law))
+        maximum = LargestT.from_rows(rows, max(df, 0.1), highest_order=2)
+        adjustment = adjustments.by_max_t(Distribution(maximum))
     else:
         adjustment = adjustments.by_formula(1, df, count if adjust == "bonferroni" else 1)
     adjustment = adjustment._replace(df=df)

@@ -1,7 +1,7 @@
-"""What modules were called in release 1.1, where that has changed.
+"""What modules, classes and attributes were called in release 1.1, where that has changed.
 
 A user's study may import by those names, and its results files hold digests that were made from
-them. So whoever moves a module adds a line here.
+them. So whoever moves a module adds a line here, as does whoever renames a public object's part.
 """
 
 import functools
@@ -66,10 +66,28 @@ MODULES: dict[str, str] = {
     "mcengine.studies.own.scenario": "mcengine.studies.own_scenario",
     "mckernels.keys": "mcengine.streams",
 }
+_CLASSES = {"Maximum": "Law", "LargestT": "MaxTLaw", "LargestT2": "T2MaxLaw"}
+_ATTRIBUTES = {"_maximum": "_law"}
 
 
 def of_module(present: str) -> str:
     return MODULES.get(present, present)
+
+
+def of_definition(module: str, qualified_name: str) -> tuple[str, str]:
+    """The former module and name of a class or a function, be it ours or not."""
+    outermost, dot, rest = qualified_name.partition(".")
+    if module.startswith("mcengine."):
+        outermost = _CLASSES.get(outermost, outermost)
+    return of_module(module), outermost + dot + rest
+
+
+def of_state(kind: type, state: object) -> object:
+    """An object's attributes, as it would have held them."""
+    ours = any(str(base.__module__).startswith("mcengine.") for base in kind.__mro__)
+    if not ours or not isinstance(state, dict):
+        return state
+    return {_ATTRIBUTES.get(name, name): value for name, value in state.items()}
 
 
 def look_up(former: str, name: str) -> object:

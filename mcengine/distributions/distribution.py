@@ -13,7 +13,7 @@ from mcengine.base import progress
 from mcengine.base.errors import SettingError, one_of, warn_of_imprecision
 from mcengine.distributions import many_thresholds
 from mcengine.distributions.bounds import Bounds
-from mcengine.distributions.maximum import Law
+from mcengine.distributions.maximum import Maximum
 from mcengine.distributions.solver import Solver
 from mcengine.distributions.statistics.events import one_sf
 from mcengine.estimators.estimate import Computed, Estimate
@@ -64,21 +64,21 @@ def _at_each(
 
 
 class Distribution:
-    """Tail probabilities, quantiles and bounds of a ``Law``."""
+    """Tail probabilities, quantiles and bounds of a ``Maximum``."""
 
-    def __init__(self, law: Law, auto: str = "auto") -> None:
+    def __init__(self, maximum: Maximum, auto: str = "auto") -> None:
         """``auto`` is the ``Solver``'s method when none is asked for."""
-        self._law, self._auto = law, auto
+        self._maximum, self._auto = maximum, auto
 
     @classmethod
-    def _of(cls, law: Law) -> Self:
+    def _of(cls, maximum: Maximum) -> Self:
         """For a subclass's other constructors."""
         made = cls.__new__(cls)
-        Distribution.__init__(made, law)
+        Distribution.__init__(made, maximum)
         return made
 
     def __repr__(self) -> str:
-        return repr(self._law)
+        return repr(self._maximum)
 
     def _solver(self, method: str, rtol: float, seed: int) -> Solver:
         if not 0 < _numbers(rtol, "rtol") < 1:
@@ -86,12 +86,12 @@ class Distribution:
         if not isinstance(seed, Integral):
             raise SettingError("seed", f"give a whole number, not {seed!r}.")
         method = one_of("method", method, METHODS)
-        return Solver(self._law, self._auto if method == "auto" else method, rtol, int(seed))
+        return Solver(self._maximum, self._auto if method == "auto" else method, rtol, int(seed))
 
     def _tails(self, solver: Solver, thresholds: list[float], seed: int) -> list[Computed]:
         shared: dict[float, Computed] = {}
         if not solver.integrated and solver.asked in ("auto", "lattice", "union"):
-            chances = {t: one_sf(self._law.events, self._law.to_x(t)) for t in thresholds}
+            chances = {t: one_sf(self._maximum.events, self._maximum.to_x(t)) for t in thresholds}
             # Thresholds whose chances agree to many digits cannot serve as separate nodes.
             apart = {
                 f"{chance:.8e}": t for t, chance in chances.items() if 1e-250 < chance < 1 - 1e-7
@@ -99,7 +99,7 @@ class Distribution:
             if len(inner := list(apart.values())) >= many_thresholds.FEWEST:
                 rtol = solver.rtol * many_thresholds.NODE_TOLERANCE
                 found = many_thresholds.interpolated(
-                    lambda at: Solver(self._law, solver.asked, rtol, (seed, at)).sf(inner[at]),
+                    lambda at: Solver(self._maximum, solver.asked, rtol, (seed, at)).sf(inner[at]),
                     np.array([chances[t] for t in inner]),
                     solver.rtol,
                 )
@@ -150,7 +150,7 @@ class Distribution:
         """Bonferroni's, Hunter's and Kwerel's bounds on ``sf(t)``. Nothing is simulated."""
         points = _numbers(t, "t")
         found = [
-            self._law.bounds(min(max(self._law.to_x(point), -1e300), 1e300), order=3)
+            self._maximum.bounds(min(max(self._maximum.to_x(point), -1e300), 1e300), order=3)
             if not np.isnan(point)
             else Bounds(*[np.nan] * len(dataclasses.fields(Bounds)))
             for point in points.ravel().tolist()

@@ -24,8 +24,8 @@ def checked_df(df: Any) -> float:
     raise SettingError("df", f"give a number from {limits.SMALLEST_DF} up to inf, not {df!r}.")
 
 
-class Law(ABC):
-    """The law of the largest of m statistics that share one variance estimate.
+class Maximum(ABC):
+    """The largest of m statistics that share one variance estimate.
 
     A threshold x is on the scale of the ``Events``: T², or t|t| for a t statistic.
     """

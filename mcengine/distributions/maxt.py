@@ -13,7 +13,7 @@ from mcengine.distributions import quadrature
 from mcengine.distributions.bounds import Bounds, from_sums
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.lattice import Lattice
-from mcengine.distributions.maximum import Law, TailIntegral, checked_df
+from mcengine.distributions.maximum import Maximum, TailIntegral, checked_df
 from mcengine.distributions.quadrature import joint_tails
 from mcengine.distributions.statistics import correlation, events, families
 from mcengine.distributions.statistics.events import one_sf
@@ -33,7 +33,7 @@ def checked_sizes(given: Any, most: int) -> Reals:
     return sizes
 
 
-class MaxTLaw(Law):
+class LargestT(Maximum):
     power = 2
 
     def __init__(
@@ -137,16 +137,16 @@ class MaxT(Distribution):
     """
 
     def __init__(self, corr: ArrayLike, df: float, alternative: str = "two-sided") -> None:
-        super().__init__(MaxTLaw(corr, df, alternative))
+        super().__init__(LargestT(corr, df, alternative))
 
     @classmethod
     def dunnett(cls, sizes: ArrayLike, df: float, alternative: str = "two-sided") -> Self:
         """Each group minus the first, the control."""
         checked = checked_sizes(sizes, limits.COMPARISONS + 1)
-        return cls._of(MaxTLaw.between_groups(checked, "control", df, alternative))
+        return cls._of(LargestT.between_groups(checked, "control", df, alternative))
 
     @classmethod
     def tukey(cls, sizes: ArrayLike, df: float, alternative: str = "two-sided") -> Self:
         """All pairs, later minus earlier, on the t scale: the studentized range over √2."""
         checked = checked_sizes(sizes, limits.GROUPS)
-        return cls._of(MaxTLaw.between_groups(checked, "pairwise", df, alternative))
+        return cls._of(LargestT.between_groups(checked, "pairwise", df, alternative))

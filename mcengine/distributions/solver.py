@@ -1,4 +1,4 @@
-"""One tail probability or quantile of a ``Law``: choosing a method, and meeting the tolerance."""
+"""One tail probability or quantile of a ``Maximum``: choosing a method, to meet a tolerance."""
 
 import functools
 import math
@@ -14,7 +14,7 @@ from mcengine.distributions.lattice import (
     outruns,
     refined,
 )
-from mcengine.distributions.maximum import Law
+from mcengine.distributions.maximum import Maximum
 from mcengine.distributions.sampling import Sampler
 from mcengine.distributions.statistics.events import one_isf, one_sf
 from mcengine.estimators.estimate import Computed
@@ -27,22 +27,28 @@ _MOST_FOR_THIRD_ORDER = 8  # statistics; with more, those bounds cost far more t
 class Solver:
     """``method`` may also be "samplers": the union or the radius sampler, but never the lattice."""
 
-    def __init__(self, law: Law, method: str, rtol: float, seed: object) -> None:
-        self.law, self.rtol, self.asked = law, rtol, method
-        self._second_order = second_order = functools.cache(functools.partial(law.bounds, order=2))
-        self.sampler = Sampler(law.events, lambda x: law.pair_sum(second_order(x)), seed, rtol)
-        if method == "quadrature" and law.needs_simulation:
+    def __init__(self, maximum: Maximum, method: str, rtol: float, seed: object) -> None:
+        self.maximum, self.rtol, self.asked = maximum, rtol, method
+        self._second_order = second_order = functools.cache(
+            functools.partial(maximum.bounds, order=2)
+        )
+        self.sampler = Sampler(
+            maximum.events, lambda x: maximum.pair_sum(second_order(x)), seed, rtol
+        )
+        if method == "quadrature" and maximum.needs_simulation:
             raise SettingError("method", "this design has no quadrature. Use 'auto'.")
-        if method == "lattice" and law.lattice is None:
+        if method == "lattice" and maximum.lattice is None:
             raise SettingError("method", "the lattice rule is for t statistics. Use 'auto'.")
-        self.integrated = method in ("auto", "samplers", "quadrature") and not law.needs_simulation
+        self.integrated = (
+            method in ("auto", "samplers", "quadrature") and not maximum.needs_simulation
+        )
         self.sampled_by = (
             "auto" if method in ("auto", "samplers") else "union" if method == "lattice" else method
         )
 
     @property
     def _lattice(self) -> Lattice | None:
-        return self.law.lattice if self.asked in ("auto", "lattice") else None
+        return self.maximum.lattice if self.asked in ("auto", "lattice") else None
 
     def _in_enough_precision(
         self, lattice: Lattice, side: Side, rtol: float
@@ -60,7 +66,7 @@ class Solver:
         self, t: float, lattice: Lattice, rtol: float
     ) -> tuple[Side, Callable[[int], Measured]] | None:
         """The lattice's integrand for the upper tail, unless the union sampler will be quicker."""
-        x, events = self.law.to_x(t), self.law.events
+        x, events = self.maximum.to_x(t), self.maximum.events
         side = lattice.side(t, inside=lattice.is_likely_outside(t))
         if side.fewest_points > MOST_FOR_RARE_REGIONS:
             return None
@@ -75,9 +81,9 @@ class Solver:
 
     def _simulated_tail(self, t: float) -> Computed:
         if (lattice := self._lattice) is None:
-            return self.sampler.sf(self.law.to_x(t), self.sampled_by)
+            return self.sampler.sf(self.maximum.to_x(t), self.sampled_by)
         if (chosen := self._chosen_side(t, lattice, self.rtol)) is None:
-            return self.sampler.sf(self.law.to_x(t), "union")
+            return self.sampler.sf(self.maximum.to_x(t), "union")
         side, chance = chosen
         found = refined(
             lattice,
@@ -88,21 +94,19 @@ class Solver:
         return _complement(found) if side.inside else found
 
     def _checked_x(self, t: float) -> float:
-        x = self.law.to_x(t)
-        if math.isfinite(t) and abs(x) > _LARGEST_X and one_sf(self.law.events, _LARGEST_X):
-            raise SettingError(
-                "t",
-                f"{t:g} is too large to compute with. The limit is {self.law.to_t(_LARGEST_X):g}.",
-            )
+        x = self.maximum.to_x(t)
+        if math.isfinite(t) and abs(x) > _LARGEST_X and one_sf(self.maximum.events, _LARGEST_X):
+            limit = self.maximum.to_t(_LARGEST_X)
+            raise SettingError("t", f"{t:g} is too large to compute with. The limit is {limit:g}.")
         return x
 
     def sf(self, t: float) -> Computed:
-        x, events = self._checked_x(t), self.law.events
+        x, events = self._checked_x(t), self.maximum.events
         chance = 0.0 if x == math.inf else one_sf(events, x)
         if chance in (0.0, 1.0) or (self.integrated and events.m == 1):
             return Computed(chance, 0.0, "exact")
-        if self.integrated and self.law.integral:
-            value, error = self.law.integral(x)
+        if self.integrated and self.maximum.integral:
+            value, error = self.maximum.integral(x)
             return Computed(
                 min(max(value, chance), events.m * chance), max(error, 1e-16 * chance), "quadrature"
             )
@@ -110,21 +114,21 @@ class Solver:
         if events.m * chance > 4 and 1 - value > 8 * error < value - chance:  # no bound is near
             return Computed(value, error, method)
         roomy = (
-            self.law.highest_order == 2
+            self.maximum.highest_order == 2
             or events.m > _MOST_FOR_THIRD_ORDER
             or self.sampler.room_inside_bounds(x) > 8 * error
         )
-        bounds = self._second_order(x) if roomy else self.law.bounds(x, 3)
+        bounds = self._second_order(x) if roomy else self.maximum.bounds(x, 3)
         width = max(bounds.upper - bounds.lower, 1e-9 * bounds.upper)
         return Computed(min(max(value, bounds.lower), bounds.upper), min(error, width), method)
 
     def cdf(self, t: float) -> Computed:
         """1 - ``sf`` where that has the digits. A small one is computed for itself."""
-        x, found = self.law.to_x(t), _complement(self.sf(t))
-        impossible = x == -math.inf or (x == 0 and not self.law.events.signed)
+        x, found = self.maximum.to_x(t), _complement(self.sf(t))
+        impossible = x == -math.inf or (x == 0 and not self.maximum.events.signed)
         if impossible or (found.value > 1e-6 and found.error <= self.rtol * found.value):
             return found
-        lattice = self.law.lattice if self.asked in ("auto", "lattice", "quadrature") else None
+        lattice = self.maximum.lattice if self.asked in ("auto", "lattice", "quadrature") else None
         if lattice is None:
             return found if self.integrated else self.sampler.cdf(x, self.sampled_by)
         side = lattice.side(t, inside=True)
@@ -133,10 +137,10 @@ class Solver:
 
     def scale_of(self, t: float) -> float:
         """What a quantile's error is relative to. A one-sided one may lie at or near 0."""
-        return max(abs(t), 1.0) if self.law.events.signed else t
+        return max(abs(t), 1.0) if self.maximum.events.signed else t
 
     def isf(self, alpha: float) -> Computed:
-        law, events = self.law, self.law.events
+        maximum, events = self.maximum, self.maximum.events
         if alpha in (0.0, 1.0):
             lowest = -math.inf if events.signed else 0.0
             return Computed(lowest if alpha else math.inf, 0.0, "exact")
@@ -144,27 +148,27 @@ class Solver:
         if max(map(abs, ends)) > _LARGEST_X:
             raise SettingError(
                 "alpha",
-                f"with so few df, the value for {alpha:g} is beyond {law.to_t(_LARGEST_X):g}, "
+                f"with so few df, the value for {alpha:g} is beyond {maximum.to_t(_LARGEST_X):g}, "
                 "which is too large to compute with.",
             )
-        low, high = map(law.to_t, ends)
+        low, high = map(maximum.to_t, ends)
         if self.integrated and events.m == 1:
             return Computed(low, 0.0, "exact")
-        if self.integrated and (integral := law.integral):
+        if self.integrated and (integral := maximum.integral):
             return Computed(
-                *_solve(lambda t: integral(law.to_x(t)), alpha, low, high), "quadrature"
+                *_solve(lambda t: integral(maximum.to_x(t)), alpha, low, high), "quadrature"
             )
         t, error, method = self._simulated_quantile(alpha, low, high)
         return Computed(min(max(t, low), high), max(min(error, high - low), 1e-11 * abs(t)), method)
 
     def _simulated_quantile(self, alpha: float, low: float, high: float) -> Computed:
-        law, method = self.law, self.sampled_by
+        maximum, method = self.maximum, self.sampled_by
         if lattice := self._lattice:
-            guess = law.to_t(
-                one_isf(law.events, -math.expm1(math.log1p(-alpha) / lattice.independent))
+            guess = maximum.to_t(
+                one_isf(maximum.events, -math.expm1(math.log1p(-alpha) / lattice.independent))
             )
             # In the tail, a relative error in t is about t² times as large in the probability.
-            rtol = self.rtol * min(guess * guess, law.events.df)
+            rtol = self.rtol * min(guess * guess, maximum.events.df)
             if alpha > 0.15 or self._chosen_side(guess, lattice, rtol):
                 return find_quantile(
                     lattice,
@@ -175,8 +179,10 @@ class Solver:
                     lambda t: self.rtol * self.scale_of(t),
                 )
             method = "union"
-        x, error, method = self.sampler.isf(alpha, method, self.rtol * law.power)
-        return Computed(law.to_t(x), (law.to_t(x + error) - law.to_t(x - error)) / 2, method)
+        x, error, method = self.sampler.isf(alpha, method, self.rtol * maximum.power)
+        return Computed(
+            maximum.to_t(x), (maximum.to_t(x + error) - maximum.to_t(x - error)) / 2, method
+        )
 
 
 def _complement(found: Computed) -> Computed:

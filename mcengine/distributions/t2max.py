@@ -13,7 +13,7 @@ from mcengine.base.errors import SettingError, one_of
 from mcengine.distributions import quadrature
 from mcengine.distributions.bounds import Bounds, from_sums
 from mcengine.distributions.distribution import Distribution
-from mcengine.distributions.maximum import Law, TailIntegral, checked_df
+from mcengine.distributions.maximum import Maximum, TailIntegral, checked_df
 from mcengine.distributions.statistics import events, families
 from mcengine.distributions.statistics.counts import checked_counts, error_df
 from mcengine.distributions.statistics.events import one_sf
@@ -27,7 +27,7 @@ def _checked_size(key: str, given: Any, limit: int, what: str) -> int:
     return int(float(given))
 
 
-class T2MaxLaw(Law):
+class LargestT2(Maximum):
     def __init__(self, p: int, k: int, df: float, family: str = "pairwise") -> None:
         self._rank = _checked_size("p", p, limits.VISITS, "visits") - 1
         self._k = _checked_size("k", k, limits.GROUPS, "groups")
@@ -37,10 +37,10 @@ class T2MaxLaw(Law):
     @classmethod
     def from_covariances(cls, covariances: Reals, df: float, family: str) -> Self:
         """From those of the groups' mean contrasts: [group, contrast, contrast]."""
-        law = cls(covariances.shape[1] + 1, len(covariances), df, family)
+        largest = cls(covariances.shape[1] + 1, len(covariances), df, family)
         if abs(covariances - covariances[0]).max() > 1e-12 * covariances.max():
-            law._unequal = covariances
-        return law
+            largest._unequal = covariances
+        return largest
 
     def __repr__(self) -> str:
         return f"T2Max(p={self._rank + 1}, k={self._k}, df={self._df:g}, family={self._family!r})"
@@ -96,11 +96,11 @@ class T2Max(Distribution):
     """
 
     def __init__(self, p: int, k: int, df: float, family: str = "pairwise") -> None:
-        super().__init__(T2MaxLaw(p, k, df, family))
+        super().__init__(LargestT2(p, k, df, family))
 
     @classmethod
     def from_counts(cls, counts_by_group: ArrayLike, family: str = "pairwise") -> Self:
         """From each group's subjects at each visit, the control first. Nothing is discarded."""
         counts = checked_counts(counts_by_group, "counts_by_group")
         covariances = np.eye(counts.shape[1] - 1) / counts[:, 1:, None]
-        return cls._of(T2MaxLaw.from_covariances(covariances, error_df(counts), family))
+        return cls._of(LargestT2.from_covariances(covariances, error_df(counts), family))

@@ -12,7 +12,7 @@ from mcengine.base.errors import SettingError
 from mcengine.distributions import bounds, sampling
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.maximum import checked_df
-from mcengine.distributions.maxt import ALTERNATIVES, MaxTLaw, checked_sizes
+from mcengine.distributions.maxt import ALTERNATIVES, LargestT, checked_sizes
 from mcengine.distributions.sampling import from_overlaps
 from mcengine.distributions.statistics import correlation
 from mcengine.distributions.statistics.events import one_sf
@@ -77,24 +77,24 @@ class MaxTScenario(Scenario):
         runs = 1 + len(self.options.t) * ("union" in self.options.method)
         return runs * (40 + 2 * self.m + (0 if self.parameters.sizes else self.m**2 / 24))
 
-    def _law(self) -> MaxTLaw:
+    def _maximum(self) -> LargestT:
         given = self.parameters
         if given.sizes:
             sizes = np.array(given.sizes)
-            return MaxTLaw.between_groups(sizes, "control", given.df, given.alternative)
+            return LargestT.between_groups(sizes, "control", given.df, given.alternative)
         corr = given.corr or correlation.structured(*_checked_structure(given))
-        return MaxTLaw(corr, given.df, given.alternative)
+        return LargestT(corr, given.df, given.alternative)
 
     def prepare(self) -> None:
-        law = self._law()
+        maximum = self._maximum()
         asked, t = self.options.method, self.options.t
-        self.events, self.thresholds = law.events, [law.to_x(one) for one in t]
+        self.events, self.thresholds = maximum.events, [maximum.to_x(one) for one in t]
         self.chances = [one_sf(self.events, x) for x in self.thresholds]
         self.computed = {}
-        if "exact" in asked and not law.needs_simulation:
-            self.computed["exact"] = Distribution(law).sf(t).value
+        if "exact" in asked and not maximum.needs_simulation:
+            self.computed["exact"] = Distribution(maximum).sf(t).value
         if set(_BOUNDS) & set(asked):
-            found = vars(Distribution(law).bounds(t))
+            found = vars(Distribution(maximum).bounds(t))
             self.computed |= {
                 name: found[name] for name in _BOUNDS if np.isfinite(found[name]).all()
             }

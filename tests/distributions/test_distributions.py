@@ -86,7 +86,7 @@ def test_ar1_in_the_tail_and_against_an_independent_integral():
 def test_a_singular_matrix_with_rounding_noise(seed):
     tukey = MaxT.tukey([7] * 5, 30)
     noise = np.random.default_rng(seed).normal(0, 1e-16, (10, 10))
-    found = MaxT(tukey._law.corr + noise, 30).sf(3, seed=seed)
+    found = MaxT(tukey._maximum.corr + noise, 30).sf(3, seed=seed)
     assert_within(found.value, tukey.sf(3).value, found.error)
 
 
@@ -145,7 +145,7 @@ def test_three_statistics_are_integrated(alternative):
     law, t = MaxT.tukey([3, 9, 20], 7, alternative), [0.3, 2.5, 30]
     assert law.sf(2.5).method == "quadrature"
     # With S₂ the check would lean on the integral itself.
-    sampler = Sampler(law._law.events, lambda x: np.nan, 0, 1e-3)
+    sampler = Sampler(law._maximum.events, lambda x: np.nan, 0, 1e-3)
     sampled = np.array([sampler.sf(x * x, "union")[:2] for x in t])
     assert_within(sampled[:, 0], law.sf(t).value, sampled[:, 1])
 

@@ -24,7 +24,7 @@ EVEN, CROWDED = np.pi * np.arange(100) / 100, np.arctan(np.linspace(-10, 10, 200
 
 def without_quadrature(corr, df, alternative):
     law = MaxT(corr, df, alternative)
-    law._law.integral = None
+    law._maximum.integral = None
     return law
 
 
@@ -127,7 +127,7 @@ def test_the_error_allows_for_a_rough_estimate_of_a_tiny_complement():
 @pytest.mark.parametrize("alternative", ["two-sided", "greater"])
 @pytest.mark.parametrize(("rho", "m"), [(0, 4), (0.01, 200), (0.7, 12), (0.9999, 4)])
 def test_single_precision_moves_the_lattice_by_less_than_its_error(rho, m, alternative):
-    lattice = MaxT(structured("ar1", m, rho), np.inf, alternative)._law.lattice
+    lattice = MaxT(structured("ar1", m, rho), np.inf, alternative)._maximum.lattice
     for t in (0.15, 1, 2, 3, 3.7):
         side = lattice.side(t, lattice.is_likely_outside(t))
         value, error = lattice.chance(side.in_single_precision(), 1009, stream_key(1))
@@ -169,7 +169,7 @@ def test_the_variable_that_tells_most_about_the_others_goes_first():
 @pytest.mark.parametrize(("precision", "rtol"), [(np.float64, 1e-7), (np.float32, 1e-5)])
 def test_the_lattice_kernel_matches_its_twin(df, alternative, rank, precision, rtol):
     corr = np.corrcoef(np.random.default_rng(1).normal(size=(6, rank + 1)))
-    box = MaxT(corr, df, alternative)._law.lattice.side(1.3, inside=True).box
+    box = MaxT(corr, df, alternative)._maximum.lattice.side(1.3, inside=True).box
     vector, key = points.generating_vector(61, rank), stream_key(5)
     rounded = box._replace(factor=box.factor.astype(precision))
     found = mckernels.lattice_rule.integrate(rounded, vector, 61, key, 0, 61)
@@ -246,7 +246,9 @@ def test_a_hugely_negative_threshold_overflows_nothing(monkeypatch):
 @pytest.mark.parametrize("decimals", [2, 4, 7, None])
 def test_a_rounded_singular_matrix_is_repaired(decimals):
     tukey = MaxT.tukey([10, 12, 15, 20, 8], 60)
-    corr = tukey._law.corr.round(decimals) if decimals else tukey._law.corr.astype(np.float32)
+    corr = (
+        tukey._maximum.corr.round(decimals) if decimals else tukey._maximum.corr.astype(np.float32)
+    )
     with pytest.warns(PrecisionWarning, match="The largest change is"):
         law = MaxT(corr, 60)
     assert law.sf(2.5).value == pytest.approx(tukey.sf(2.5).value, rel=0.02)

@@ -12,10 +12,10 @@ from scipy import stats
 from support import config
 
 import mckernels
-from mcengine.distributions.maxt import MaxTLaw
+from mcengine.distributions.maxt import LargestT
 from mcengine.distributions.statistics import families
 from mcengine.distributions.statistics.events import one_isf
-from mcengine.distributions.t2max import T2MaxLaw
+from mcengine.distributions.t2max import LargestT2
 from mcengine.estimators import moments
 from mckernels.inputs import BINS, LANES, Draws
 from mckernels.keys import stream_key
@@ -127,14 +127,14 @@ def test_intervals(population):
 
 
 LAWS = [
-    MaxTLaw(0.7 ** abs(np.subtract.outer(range(7), range(7))), 4.5),
-    MaxTLaw.between_groups(np.array([3, 9, 4, 6]), "pairwise", 12, "greater"),
-    T2MaxLaw.from_covariances(
+    LargestT(0.7 ** abs(np.subtract.outer(range(7), range(7))), 4.5),
+    LargestT.between_groups(np.array([3, 9, 4, 6]), "pairwise", 12, "greater"),
+    LargestT2.from_covariances(
         np.eye(4) / np.array([[8, 4, 4, 3], [20, 20, 9, 9], [5, 5, 5, 5]])[..., None],
         85,
         "pairwise",
     ),
-    T2MaxLaw(3, 4, 1.5),
+    LargestT2(3, 4, 1.5),
 ]
 
 

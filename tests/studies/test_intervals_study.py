@@ -13,7 +13,7 @@ from support import (
 )
 
 import mcengine
-from mcengine.distributions.maxt import MaxTLaw
+from mcengine.distributions.maxt import LargestT
 
 
 @pytest.mark.slow
@@ -101,7 +101,7 @@ def test_a_method_that_can_never_be_fitted_is_reported_so():
 @pytest.mark.parametrize("contrasts", ["pairwise", "baseline"])
 @pytest.mark.parametrize("method", ["within", "skk", "complete", "ml"])
 def test_the_study_and_analyze_agree_on_the_same_samples(method, contrasts, monkeypatch):
-    monkeypatch.setattr(MaxTLaw, "lattice", None)  # so that both simulate one critical value
+    monkeypatch.setattr(LargestT, "lattice", None)  # so that both simulate one critical value
     monkeypatch.setattr("mcengine.analysis.cautions.skk_size", lambda *arguments: "")
     mu, size = np.array([0, 0.1, 0.4, 0.2]), 4
     options = {"method": method, "contrasts": contrasts, "level": 0.6}

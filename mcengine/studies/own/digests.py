@@ -2,7 +2,8 @@
 
 A digest covers all that a callable can reach: its code, the functions and values that it names,
 and the state of any object. An installed library's part counts by its name alone. Results files
-hold these digests, so a change to the recipe would keep them from resuming.
+hold these digests, so a change to the recipe would keep them from resuming. For the same reason,
+mcengine's own parts count by their former names.
 """
 
 import contextlib
@@ -87,6 +88,10 @@ def _global_name(value: Any, module: str) -> str | None:
     return next((name for name, own in list(names.items()) if own is value), None)
 
 
+def _place(kind: type) -> tuple[str, str]:
+    return former_names.of_definition(str(kind.__module__), kind.__qualname__)
+
+
 class _Digest:
     def __init__(self, root: Any, text_of: Callable[[Any], Any]) -> None:
         self.text_of = text_of
@@ -106,7 +111,7 @@ class _Digest:
         if id(value) in self.known:
             return self.known[id(value)][1]
         self.entered.append(id(value))
-        parts = [type(value).__qualname__, *self._parts(value)]
+        parts = [_place(type(value))[1], *self._parts(value)]
         digest = hashlib.sha256(b"".join(map(self.of, parts))).digest()
         self.entered.pop()
         if isinstance(value, types.FunctionType | type):
@@ -136,7 +141,7 @@ class _Digest:
                 own = {key: item for key, item in vars(value).items() if key not in _BOOKKEEPING}
                 return value.__bases__, own
             case type():
-                return former_names.of_module(value.__module__), value.__qualname__
+                return _place(value)
             case property():
                 return value.fget, value.fset
         return self._of_object(value)
@@ -155,11 +160,8 @@ class _Digest:
         if not self.is_own(home):  # a decorator's wrapper holds the user's function
             inner = getattr(function, "__wrapped__", function)
             made_for_user = self.is_own(inner.__module__) or "<locals>" in function.__qualname__
-            return (
-                former_names.of_module(home),
-                function.__qualname__,
-                cells if made_for_user else (),
-            )
+            place = former_names.of_definition(home, function.__qualname__)
+            return *place, cells if made_for_user else ()
         steps = [step for code in _nested(function.__code__) for step in dis.get_instructions(code)]
         named = sorted(
             {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
@@ -194,7 +196,8 @@ class _Digest:
         reduced = reduce(value) if reduce else value.__reduce_ex__(4)
         if isinstance(reduced, str):
             return [reduced]
-        return kind, [list(part) if isinstance(part, Iterator) else part for part in reduced]
+        parts = (former_names.of_state(kind, part) for part in reduced)
+        return kind, [list(part) if isinstance(part, Iterator) else part for part in parts]
 
 
 def digests(function: Any) -> dict[str, str]:
