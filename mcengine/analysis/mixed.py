@@ -29,7 +29,7 @@ def adjusted(found: Contrasts, adjust: str, level: float) -> Family:
     if adjust == "maxt":
         # Rotated to a triangle, the rows have no more columns than there are intervals.
         rows = observations.triangle_of((found.factors / found.errors[:, None]).T).T
-        maximum = LargestT.from_rows(rows, max(df, 0.1), highest_order=2)
+        maximum = LargestT.from_rows(rows, max(df, 0.1), most_for_third_order=0)
         adjustment = adjustments.by_max_t(Distribution(maximum))
     else:
         adjustment = adjustments.by_formula(1, df, count if adjust == "bonferroni" else 1)

@@ -67,7 +67,7 @@ MODULES: dict[str, str] = {
     "mckernels.keys": "mcengine.streams",
 }
 _CLASSES = {"Maximum": "Law", "LargestT": "MaxTLaw", "LargestT2": "T2MaxLaw"}
-_ATTRIBUTES = {"_maximum": "_law"}
+_ATTRIBUTES = {"_maximum": "_law", "most_for_third_order": "highest_order"}
 
 
 def of_module(present: str) -> str:
@@ -87,7 +87,10 @@ def of_state(kind: type, state: object) -> object:
     ours = any(str(base.__module__).startswith("mcengine.") for base in kind.__mro__)
     if not ours or not isinstance(state, dict):
         return state
-    return {_ATTRIBUTES.get(name, name): value for name, value in state.items()}
+    former = {_ATTRIBUTES.get(name, name): value for name, value in state.items()}
+    if "most_for_third_order" in state:
+        former["highest_order"] = 3 if state["most_for_third_order"] else 2
+    return former
 
 
 def look_up(former: str, name: str) -> object:

@@ -14,6 +14,10 @@ from mckernels.inputs import Events
 
 TailIntegral = Callable[[float], tuple[float, float]]  # from x to the tail and its error
 
+# Bounds confine a simulated tail. With more statistics than this, those of the third order would
+# cost far more than the simulation.
+MOST_FOR_THIRD_ORDER = 8
+
 
 def checked_df(df: Any) -> float:
     try:
@@ -31,7 +35,7 @@ class Maximum(ABC):
     """
 
     power = 1  # x = t|t|^(power - 1)
-    highest_order = 3  # of the bounds that confine a simulated tail
+    most_for_third_order = MOST_FOR_THIRD_ORDER
 
     @property
     @abstractmethod

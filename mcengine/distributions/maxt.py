@@ -13,7 +13,7 @@ from mcengine.distributions import quadrature
 from mcengine.distributions.bounds import Bounds, from_sums
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.lattice import Lattice
-from mcengine.distributions.maximum import Maximum, TailIntegral, checked_df
+from mcengine.distributions.maximum import MOST_FOR_THIRD_ORDER, Maximum, TailIntegral, checked_df
 from mcengine.distributions.quadrature import joint_tails
 from mcengine.distributions.statistics import correlation, events, families
 from mcengine.distributions.statistics.events import one_sf
@@ -43,7 +43,7 @@ class LargestT(Maximum):
         alternative: str = "two-sided",
         rows: Reals | None = None,
         equal_groups: int = 0,
-        highest_order: int = 3,
+        most_for_third_order: int = MOST_FOR_THIRD_ORDER,
     ) -> None:
         self.df = checked_df(df)
         self.alternative = one_of("alternative", alternative, ALTERNATIVES)
@@ -51,7 +51,7 @@ class LargestT(Maximum):
         self.corr = correlation.checked_correlation(corr)
         self._rows = rows  # a sparse factor of the matrix, where one is known
         self._equal_groups = 0 if self._signed else equal_groups  # if these are all their pairs
-        self.highest_order = highest_order
+        self.most_for_third_order = most_for_third_order
 
     @classmethod
     def from_rows(cls, rows: Reals, df: float, **settings: Any) -> Self:

@@ -21,7 +21,6 @@ from mcengine.estimators.estimate import Computed
 from mcengine.estimators.performance import Measured
 
 _LARGEST_X = 1e290
-_MOST_FOR_THIRD_ORDER = 8  # statistics; with more, those bounds cost far more than the simulation
 
 
 class Solver:
@@ -114,8 +113,7 @@ class Solver:
         if events.m * chance > 4 and 1 - value > 8 * error < value - chance:  # no bound is near
             return Computed(value, error, method)
         roomy = (
-            self.maximum.highest_order == 2
-            or events.m > _MOST_FOR_THIRD_ORDER
+            events.m > self.maximum.most_for_third_order
             or self.sampler.room_inside_bounds(x) > 8 * error
         )
         bounds = self._second_order(x) if roomy else self.maximum.bounds(x, 3)

@@ -62,7 +62,7 @@ def exact_max_t(
     roots = contrasts @ helmert.T @ np.linalg.cholesky(helmert @ covariances @ helmert.T)
     rows = np.einsum("ag,gcz->acgz", between, roots).reshape(len(between) * len(contrasts), -1)
     # Third-order bounds would cost seconds for each small p-value.
-    return by_max_t(Distribution(LargestT.from_rows(rows, df, highest_order=2), auto))
+    return by_max_t(Distribution(LargestT.from_rows(rows, df, most_for_third_order=0), auto))
 
 
 def between_visits(
