@@ -37,7 +37,8 @@ def reproduce(
     """Reproduce the papers' tables and figures."""
     names = list(dict.fromkeys(one_of("PAPER", name, PAPERS) for name in papers or PAPERS))
     from mcengine.base import files
-    from mcengine.papers import cholesterol, reproduction
+    from mcengine.papers import reproduction
+    from mcengine.papers.seo_kikuchi_koizumi import cholesterol
     from mcengine.report import text
 
     if data:
@@ -52,7 +53,7 @@ def reproduce(
 
     done = []
     for name in names:
-        paper = importlib.import_module(f"mcengine.papers.{name.replace('-', '_')}")
+        paper = importlib.import_module(f"mcengine.papers.{name.replace('-', '_')}.tables")
         done.append(paper.reproduce(reproduction.Setup(threads, replications, data)))
         if summary:
             console.say(f"Finished {name} ({len(done)} of {len(names)}).")

@@ -54,10 +54,10 @@ class Reproduction:
         ]
 
 
-def printed(name: str) -> pd.DataFrame:
+def printed(file: str) -> pd.DataFrame:
     """Figures as a paper prints them. They are only ever compared with."""
-    with (resources.files(__package__) / f"{name}.csv").open() as file:
-        return pd.read_csv(file)
+    with (resources.files(__package__) / file).open() as opened:
+        return pd.read_csv(opened)
 
 
 def limit_for(cells: int) -> float:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import public_data
 
-from mcengine.papers import cholesterol
+from mcengine.papers.seo_kikuchi_koizumi import cholesterol
 
 
 @pytest.mark.slow

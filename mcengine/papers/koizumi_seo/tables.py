@@ -49,7 +49,7 @@ def compare(table: pd.DataFrame) -> pd.DataFrame:
         "bonferroni_critical": "printed_bonferroni",
         "bonferroni_coverage": "printed_coverage",
     }
-    cells = printed("koizumi_seo").rename(columns=names)
+    cells = printed("koizumi_seo/critical_values.csv").rename(columns=names)
     for part in (
         _pooled(table, "naive", "critical", "ours"),
         _pooled(table, "bonferroni", "critical", "bonferroni")["bonferroni"],

@@ -86,7 +86,7 @@ def _from_summary() -> tuple[dict[str, Reals], list[Block]]:
 
 def example(data: Path | None) -> tuple[pd.DataFrame, list[Block]]:
     columns, blocks = _from_data(subjects(data)) if data else _from_summary()
-    paper = printed("seo_kikuchi_koizumi_example")
+    paper = printed("seo_kikuchi_koizumi/example.csv")
     cells = paper.join(pd.DataFrame(columns).add_prefix("our_"))
     layouts = {
         "Table 1: skk.": {

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import special
 
 from mcengine.distributions.simulation_size import takahashi_simulation_size
-from mcengine.papers import takahashi_figures
 from mcengine.papers.reproduction import Reproduction, Setup, Verdict, limit_for, printed
+from mcengine.papers.takahashi import figures
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 NAME = "takahashi"
@@ -61,7 +61,7 @@ def _block(caption: str, cells: pd.DataFrame, source: list[str] | None = None) -
 
 def _table_2_1(cells: pd.DataFrame, setup: Setup) -> tuple[str, list[Block]]:
     """How well it agrees, in short, and the table."""
-    paper = printed("takahashi_table_2_1")
+    paper = printed("takahashi/table_2_1.csv")
     ours = cells[(cells[list(_TABLE_2_1)] == pd.Series(_TABLE_2_1)).all(axis=1)].reset_index(
         drop=True
     )
@@ -93,7 +93,7 @@ def _table_2_1(cells: pd.DataFrame, setup: Setup) -> tuple[str, list[Block]]:
 
 def _exact_column(cells: pd.DataFrame) -> tuple[int, int, str]:
     """The printed values that agree, all that are legible, and the others in words."""
-    joined = printed("takahashi_exact").merge(cells, on=_CELL, suffixes=("_printed", ""))
+    joined = printed("takahashi/exact.csv").merge(cells, on=_CELL, suffixes=("_printed", ""))
     off = joined[abs(joined["exact_printed"] - joined["exact"]) > 2 * _ROUNDING]
     listed = "; ".join(
         f"{one.sizes}, df {one.df:g}, t {one.t:g} reads {one.exact_printed:.3f} for {one.exact:.3f}"
@@ -103,7 +103,7 @@ def _exact_column(cells: pd.DataFrame) -> tuple[int, int, str]:
 
 
 def _sizes() -> tuple[pd.DataFrame, list[Block]]:
-    sizes = printed("takahashi_simulation_size").rename(columns={"size": "printed"})
+    sizes = printed("takahashi/simulation_size.csv").rename(columns={"size": "printed"})
     sizes["ours"] = list(map(takahashi_simulation_size, sizes["p_value"], sizes["m"], sizes["df"]))
     blocks: list[Block] = []
     for number, (df, own) in enumerate(sizes.groupby("df"), 1):
@@ -154,7 +154,7 @@ def reproduce(setup: Setup) -> Reproduction:
         introduction,
         *first_blocks,
         *size_blocks,
-        *takahashi_figures.figures(record.metadata["seed"]),
+        *figures.figures(record.metadata["seed"]),
         Heading("Appendix 3", 3),
         Paragraph(
             f"Of the {legible} exact values that are legible in the scan, {agreeing} agree to "

@@ -10,8 +10,8 @@ from mcengine.base import shipped
 from mcengine.distributions.statistics import families
 from mcengine.engine import config, plan
 from mcengine.models import adjustments, procedures
-from mcengine.papers import cholesterol
 from mcengine.papers.reproduction import Reproduction, Setup, Verdict
+from mcengine.papers.seo_kikuchi_koizumi import cholesterol
 from mcengine.report import drawing
 from mcengine.report.blocks import Block, Heading, Paragraph, Picture, Table
 from mcengine.report.numbers import with_error

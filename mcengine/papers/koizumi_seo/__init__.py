@@ -1,0 +1,1 @@
+"""Koizumi and Seo's paper. The CSV file holds its printed figures."""

@@ -1,0 +1,1 @@
+"""Takahashi, Tsubaki and Sibuya's paper. The CSV files hold its printed figures."""
