@@ -10,13 +10,10 @@ from mcengine.report.blocks import Block, Heading, Table
 
 
 def seconds_in_kernels(*arguments: str) -> float:
-    import mckernels.t2max
-    import mckernels.union_sampler
     from mcengine.cli.main import main
+    from mckernels import t2max, union_sampler
 
-    spent = [
-        tools.stopwatch(kernel, "simulate") for kernel in (mckernels.t2max, mckernels.union_sampler)
-    ]
+    spent = [tools.stopwatch(kernel, "simulate") for kernel in (t2max, union_sampler)]
     sys.argv[1:] = arguments
     with contextlib.suppress(SystemExit):
         main()

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import mckernels
 from mcengine.base import machine
 from mcengine.bench import numpy_peers
 from mcengine.bench.timing import best_seconds
@@ -80,7 +79,9 @@ def _simulate(made: Any, size: int) -> object:
 
 
 def _our_normals(dtype: Any, size: int) -> object:
-    return mckernels.errors.sum_of_normals(np.zeros(0, dtype), KEY, size // (1024 * LANES), 16)
+    from mckernels import errors
+
+    return errors.sum_of_normals(np.zeros(0, dtype), KEY, size // (1024 * LANES), 16)
 
 
 def _numpy_normals(rng: np.random.Generator, buffer: Any, size: int) -> object:

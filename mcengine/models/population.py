@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-import mckernels
 from mcengine.models import design
 from mckernels.inputs import HEAVY_TAILED, NORMAL, SKEWED, Integers, Key, Model, Reals
 from mckernels.keys import stream_key
@@ -117,8 +116,10 @@ class Population:
 
     def sample(self, key: Key, replication: int) -> tuple[Reals, Integers]:
         """One replication's values, [subject, visit] with NaN where missed, and their groups."""
+        from mckernels import samples
+
         groups = np.repeat(np.arange(len(self.counts)), self.counts[:, 0])
-        errors = mckernels.samples.one_sample(self.model(), key, replication)
+        errors = samples.one_sample(self.model(), key, replication)
         return errors * self.unit + self.mu[groups], groups
 
 
@@ -130,11 +131,13 @@ def _calibrated_cutoffs(model: Model, staying: Reals) -> Reals:
     """
     from scipy.optimize import brentq
 
+    from mckernels import samples
+
     slopes = model.slopes[0]
     sizes = np.zeros((1, len(slopes)), np.int64)
     sizes[0, -1] = _PILOT_VALUES // len(slopes)
     one_group = model._replace(sizes=sizes, roots=model.roots[:1], slopes=model.slopes[:1])
-    pilot = mckernels.samples.one_sample(one_group, stream_key(0, "dropout"), 0)
+    pilot = samples.one_sample(one_group, stream_key(0, "dropout"), 0)
 
     def excess(cutoff: float, urge: Reals, present: Reals, share: float) -> float:
         return float(np.average(special.ndtr(cutoff - urge), weights=present)) - share

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-import mckernels
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.distributions.maxt import MaxT
@@ -172,12 +171,14 @@ class IntervalsScenario(RepeatedScenario):
         )
 
     def simulate(self, draws: Draws) -> Arrays:
+        from mckernels import intervals, intervals_mmrm
+
         arrays: Arrays = {}
         if self.methods:
-            tally = mckernels.intervals.simulate(self.model, self.comparisons, draws)
+            tally = intervals.simulate(self.model, self.comparisons, draws)
             arrays |= {"counts": tally.counts, "sums": tally.sums}
         if "mmrm" in self.options.method:  # it draws the same samples again
-            tally = mckernels.intervals_mmrm.simulate(self.model, self.mixed, draws)
+            tally = intervals_mmrm.simulate(self.model, self.mixed, draws)
             arrays |= {"mmrm_counts": tally.counts, "mmrm_sums": tally.sums}
         return arrays
 

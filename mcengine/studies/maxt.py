@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-import mckernels
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.distributions import bounds, sampling
@@ -100,13 +99,15 @@ class MaxTScenario(Scenario):
             }
 
     def simulate(self, draws: Draws) -> Arrays:
+        from mckernels import plain_sampler, union_sampler
+
         tally = {}
         if set(_FROM_HISTOGRAMS) & set(self.options.method):
-            histograms = mckernels.plain_sampler.simulate(self.events, draws)
+            histograms = plain_sampler.simulate(self.events, draws)
             tally["histograms"] = histograms[:STORED_MAXIMUM_LENGTH]
         if "union" in self.options.method:
             runs = map(
-                functools.partial(mckernels.union_sampler.simulate, self.events, draws=draws),
+                functools.partial(union_sampler.simulate, self.events, draws=draws),
                 self.thresholds,
                 self.chances,
             )

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-import mckernels
 from mcengine.base.errors import SettingError
 from mcengine.distributions.sampling import integrated_out
 from mcengine.distributions.statistics import families, one_statistic
@@ -134,7 +133,9 @@ class T2MaxScenario(RepeatedScenario):
         )
 
     def simulate(self, draws: Draws) -> Arrays:
-        return mckernels.t2max.simulate(self.model, self.comparisons, draws)._asdict()
+        from mckernels import t2max
+
+        return t2max.simulate(self.model, self.comparisons, draws)._asdict()
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
         counted = t2max_tally(Tally(**tally), self.comparisons)

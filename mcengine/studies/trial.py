@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-import mckernels
 from mcengine.base import limits
 from mcengine.distributions.maxt import ALTERNATIVES, MaxT
 from mcengine.estimators import moments, performance
@@ -111,7 +110,9 @@ class TrialScenario(RepeatedScenario):
 
     def _with_units(self, comparisons: ArmComparisons) -> ArmComparisons:
         """Sums are in fixed point, so a fixed pilot finds each estimate's place and scale."""
-        pilot = mckernels.trial.fits(self.model, comparisons, stream_key(0, "trial"), _PILOT)
+        from mckernels import trial
+
+        pilot = trial.fits(self.model, comparisons, stream_key(0, "trial"), _PILOT)
         pilot = np.ma.masked_invalid(pilot)
         centres = np.ma.median(pilot[..., 0], axis=0)
         spreads = np.ma.median(abs(pilot[..., 0] - centres) + pilot[..., 1], axis=0).filled(1)
@@ -142,7 +143,9 @@ class TrialScenario(RepeatedScenario):
         self.comparisons = self._with_units(comparisons)
 
     def simulate(self, draws: Draws) -> Arrays:
-        tally = mckernels.trial.simulate(self.model, self.comparisons, draws)
+        from mckernels import trial
+
+        tally = trial.simulate(self.model, self.comparisons, draws)
         return {"counts": tally.counts, "sums": tally.sums}
 
     def _of_estimates(self, counted: TrialTally, index: int, arm: int) -> dict[str, Measured]:

@@ -10,12 +10,12 @@ import twins
 from scipy import optimize, stats
 from support import assert_within, rows, simulate
 
-import mckernels
 from mcengine import InputError, MaxT, PrecisionWarning
 from mcengine.base import limits
 from mcengine.distributions import solver
 from mcengine.distributions.lattice import order, points
 from mcengine.distributions.statistics.correlation import structured
+from mckernels import lattice_rule
 from mckernels.keys import stream_key
 
 CHANCES = (1e-10, 1e-6, 1e-3, 0.05, 0.4, 0.9, 0.999, 1 - 1e-6)
@@ -172,7 +172,7 @@ def test_the_lattice_kernel_matches_its_twin(df, alternative, rank, precision, r
     box = MaxT(corr, df, alternative)._maximum.lattice.side(1.3, inside=True).box
     vector, key = points.generating_vector(61, rank), stream_key(5)
     rounded = box._replace(factor=box.factor.astype(precision))
-    found = mckernels.lattice_rule.integrate(rounded, vector, 61, key, 0, 61)
+    found = lattice_rule.integrate(rounded, vector, 61, key, 0, 61)
     np.testing.assert_allclose(found, twins.lattice_sums(box, vector, 61, key), rtol=rtol)
 
 

@@ -12,7 +12,7 @@ from support import ROOT, command, python
 pytestmark = pytest.mark.slow
 
 SCRIPT = (
-    "import logging, numpy, mckernels; logging.basicConfig(level='INFO');"
+    "import logging, numpy, mckernels.errors; logging.basicConfig(level='INFO');"
     "print(mckernels.errors.sum_of_normals(numpy.zeros(0), numpy.ones(3, 'u8'), 1, 1))"
 )
 

@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import config
 
-import mckernels
 from mcengine.distributions.maxt import LargestT
 from mcengine.distributions.statistics import families
 from mcengine.distributions.statistics.events import one_isf
 from mcengine.distributions.t2max import LargestT2
 from mcengine.estimators import moments
+from mckernels import plain_sampler, samples, t2max, union_sampler
 from mckernels.inputs import BINS, LANES, Draws
 from mckernels.keys import stream_key
 from mckernels.tallies import Tally, t2max_tally
@@ -55,7 +55,7 @@ def test_samples(population):
         "t2max", {"method": "naive"}, counts=[[[45, 44, 21, 20], [9, 7, 7, 6]]], **population
     )
     for replication, groups in enumerate(twin_samples(scenario)):
-        found = mckernels.samples.one_sample(scenario.model, KEY, replication)
+        found = samples.one_sample(scenario.model, KEY, replication)
         np.testing.assert_allclose(found, np.vstack(groups), atol=1e-10)
 
 
@@ -142,9 +142,7 @@ LAWS = [
 def test_maxima(law):
     twin = np.hstack([twins.maxima(law.events, stream) for stream in streams()])
     expected = [twins.histogram(sign * x[sign * x > 0]) for x in twin for sign in (1, -1)]
-    np.testing.assert_array_equal(
-        mckernels.plain_sampler.simulate(law.events, DRAWS), np.ravel(expected)
-    )
+    np.testing.assert_array_equal(plain_sampler.simulate(law.events, DRAWS), np.ravel(expected))
 
 
 @pytest.mark.parametrize("law", LAWS, ids=repr)
@@ -152,9 +150,9 @@ def test_maxima(law):
 def test_union(law, chance):
     events = law.events
     threshold = one_isf(events, chance)
-    tail = mckernels.union_sampler.tail_beyond(threshold, chance, events)
+    tail = union_sampler.tail_beyond(threshold, chance, events)
     twin = np.concatenate([twins.overlaps(events, tail, stream) for stream in streams()])
-    found = mckernels.union_sampler.simulate(events, threshold, chance, DRAWS)
+    found = union_sampler.simulate(events, threshold, chance, DRAWS)
     np.testing.assert_array_equal(found, np.bincount(twin, minlength=len(found)))
 
 
@@ -188,8 +186,6 @@ def test_tallies_add_up_however_the_replications_are_shared(cuts, threads, study
 def test_arrays_that_do_not_fit_are_refused():
     scenario = prepared("t2max", {}, counts=[6, 5, 3], k=3)
     with pytest.raises(ValueError, match="do not fit"):
-        mckernels.t2max.simulate(
-            scenario.model._replace(shared=np.zeros(2)), scenario.comparisons, DRAWS
-        )
+        t2max.simulate(scenario.model._replace(shared=np.zeros(2)), scenario.comparisons, DRAWS)
     with pytest.raises(ValueError, match="do not fit"):
-        mckernels.plain_sampler.simulate(LAWS[0].events._replace(dimension=3), DRAWS)
+        plain_sampler.simulate(LAWS[0].events._replace(dimension=3), DRAWS)

@@ -6,8 +6,8 @@ import twins
 from scipy import stats
 from support import assert_within, config, prepared, rows, simulate
 
-import mckernels
 from mcengine import InputError, T2Max
+from mckernels import intervals, samples, t2max, trial
 from mckernels.inputs import LANES, Draws
 from mckernels.keys import stream_key
 from mckernels.tallies import Tally, intervals_tally, t2max_tally
@@ -37,7 +37,7 @@ def assert_between(counts):
 def test_samples(population):
     scenario = prepared(config("trial", options=SINGLE, counts=[45, 44, 21, 20], **population))
     for replication, groups in enumerate(twin_samples(scenario)):
-        found = mckernels.samples.one_sample(scenario.model, KEY, replication)
+        found = samples.one_sample(scenario.model, KEY, replication)
         np.testing.assert_allclose(found, np.vstack(groups) / scenario.population.unit, atol=3e-5)
 
 
@@ -45,7 +45,7 @@ def check_t2max(scenario, statistics):
     for lane, statistic in enumerate(statistics):
         criticals = statistic * np.array([[[1 + 1e-4], [1 - 1e-4]]])
         comparisons = scenario.comparisons._replace(criticals=criticals)
-        tally = mckernels.t2max.simulate(scenario.model, comparisons, Draws(KEY, lane, lane + 1))
+        tally = t2max.simulate(scenario.model, comparisons, Draws(KEY, lane, lane + 1))
         assert_between(t2max_tally(Tally(*tally), comparisons).covered)
 
 
@@ -86,9 +86,7 @@ def test_intervals(population):
         ]
         tests = np.outer(f, [1 - 1e-4, 1 + 1e-4])[..., None]
         comparisons = scenario.comparisons._replace(tests=tests, criticals=tests)
-        tally = mckernels.intervals.simulate(
-            scenario.model, comparisons, Draws(KEY, lane, lane + 1)
-        )
+        tally = intervals.simulate(scenario.model, comparisons, Draws(KEY, lane, lane + 1))
         for counts in intervals_tally(tally, comparisons).rejected:
             assert_between(counts)
 
@@ -102,7 +100,7 @@ def test_trial(population, counts):
     scenario = prepared(
         config("trial", options=SINGLE | {"method": methods}, counts=counts, **population)
     )
-    fits = mckernels.trial.fits(scenario.model, scenario.comparisons, KEY, LANES)
+    fits = trial.fits(scenario.model, scenario.comparisons, KEY, LANES)
     for found, arms in zip(fits, twin_samples(scenario), strict=True):
         arms = [values / scenario.population.unit for values in arms]
         twin = np.array([twins.trial(arms, *analysis) for analysis in scenario.analyses])
@@ -147,7 +145,7 @@ def test_skewed_errors_with_many_df_keep_their_digits():
             errors_df=1e6,
         )
     )
-    values = mckernels.samples.one_sample(scenario.model, KEY, 0).ravel()
+    values = samples.one_sample(scenario.model, KEY, 0).ravel()
     assert stats.kstest(values, stats.chi2(1e6, -np.sqrt(5e5), np.sqrt(5e-7)).cdf).pvalue > 1e-3
     assert len(np.unique(values)) > 0.99 * len(values)
 

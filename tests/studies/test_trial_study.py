@@ -19,10 +19,10 @@ from support import (
 )
 
 import mcengine
-import mckernels
 from mcengine import InputError, MaxT
 from mcengine.engine import config as configs
 from mcengine.engine import plan
+from mckernels import trial
 
 INFERENCES = ["kenward-roger", "observed", "satterthwaite"]
 EXPECTED = reference("trial").fillna({"inference": ""})
@@ -70,7 +70,7 @@ def test_the_kernel_its_twin_and_analyze_agree_on_a_sample(dropout):
     study = config("trial", options={"inference": INFERENCES}, **UNEVEN, dropout=dropout)
     planned = plan.make(configs.load(study))
     scenario, key = prepared(study), planned.key(planned.cells[0])
-    fits = mckernels.trial.fits(scenario.model, scenario.comparisons, key, 19)
+    fits = trial.fits(scenario.model, scenario.comparisons, key, 19)
     fits[..., :2] *= scenario.population.unit
     drawn = twins.samples(scenario.population, twins.Stream(key, 0))
     for found, arms in zip(fits, drawn, strict=False):
@@ -98,9 +98,7 @@ def test_every_measure_follows_from_the_replications_fits(alternative):
         prepared(study),
         mcengine.run(study).table,
     )
-    fits = mckernels.trial.fits(
-        scenario.model, scenario.comparisons, planned.key(planned.cells[0]), 300
-    )
+    fits = trial.fits(scenario.model, scenario.comparisons, planned.key(planned.cells[0]), 300)
     truth, side = np.array([0, 0.6, -0.5]), {"greater": 1, "less": -1}.get(alternative)
     effects = truth * side > 0 if side else truth != 0
     for method, own in zip(options["method"], np.moveaxis(fits, 1, 0), strict=True):

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-import mckernels
 from mcengine.base import machine, progress
 from mcengine.distributions import quadrature
 from mcengine.distributions.lattice import order
@@ -148,13 +147,13 @@ class Lattice:
         return Side(box, inside, _TIMES_SEEN / max(rates[0], 1e-300), shares, rates)
 
     def chance(self, side: Side, points: int, key: Key) -> Measured:
+        from mckernels import lattice_rule
+
         vector = generating_vector(points, self.factor.shape[1])
         chunk = 8 * math.ceil(_CHUNK_NANOSECONDS / self.nanoseconds / 8)
         starts = range(0, points, chunk)
         stops = [min(start + chunk, points) for start in starts]
-        integrate = functools.partial(
-            mckernels.lattice_rule.integrate, side.box, vector, points, key
-        )
+        integrate = functools.partial(lattice_rule.integrate, side.box, vector, points, key)
         if len(starts) == 1:
             sums = integrate(0, points)
         else:

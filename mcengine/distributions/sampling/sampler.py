@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-import mckernels
 from mcengine.base import limits, machine, progress
 from mcengine.distributions import bounds
 from mcengine.distributions.sampling import integrated_out
@@ -71,17 +70,21 @@ class Sampler:
         return functools.reduce(np.add, map(simulate, progress.each("Sampling", parts, len(parts))))
 
     def overlaps(self, x: float, size: int) -> Integers:
+        from mckernels import union_sampler
+
         if (x, size) not in self._overlaps:
             chance = one_sf(self.events, x)
             self._overlaps[x, size] = self._add_up(
-                lambda draws: mckernels.union_sampler.simulate(self.events, x, chance, draws), size
+                lambda draws: union_sampler.simulate(self.events, x, chance, draws), size
             )
         return self._overlaps[x, size]
 
     def _estimator(self, method: str, size: int) -> Histogram | Smoothed:
+        from mckernels import plain_sampler
+
         if size not in self._histograms:
             self._histograms[size] = self._add_up(
-                lambda draws: mckernels.plain_sampler.simulate(self.events, draws), size
+                lambda draws: plain_sampler.simulate(self.events, draws), size
             )
         return from_histograms(self._histograms[size], self.events, method)
 

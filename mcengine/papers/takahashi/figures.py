@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-import mckernels
 from mcengine.distributions import sampling
 from mcengine.distributions.simulation_size import independent_quartiles, spread_at
 from mcengine.distributions.statistics import correlation, events
@@ -23,9 +22,11 @@ _P_VALUES = np.linspace(0.002, 0.998, 250)
 
 def _quantiles(structure: str, rho: float, size: int, seed: int) -> tuple[Reals, Reals]:
     """The least, the quartiles and the greatest of a sample of ξ; and their standard errors."""
+    from mckernels import plain_sampler
+
     rows = correlation.factor(correlation.structured(structure, _M, rho))
     known_variance = events.from_rows(rows, signed=False, df=math.inf)
-    histograms = mckernels.plain_sampler.simulate(
+    histograms = plain_sampler.simulate(
         known_variance, Draws(stream_key(seed, structure, rho), 0, size)
     )
     squares = sampling.from_histograms(histograms, known_variance, "naive")
