@@ -11,7 +11,8 @@ from mcengine.report.blocks import Block, Heading, Table
 
 def seconds_in_kernels(*arguments: str) -> float:
     from mcengine.cli.main import main
-    from mckernels import t2max, union_sampler
+    from mckernels.studies import t2max
+    from mckernels.tails import union_sampler
 
     spent = [tools.stopwatch(kernel, "simulate") for kernel in (t2max, union_sampler)]
     sys.argv[1:] = arguments

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 import mcengine
-from mckernels import errors, generator
+from mckernels.draws import noise
+from mckernels.draws.generators import double
 from mckernels.inputs import LANES
 from mckernels.keys import stream_key
 from mckernels.simd.arrays import real_array
@@ -19,11 +20,11 @@ _CUTS, _BATCH = np.array([4, 4.5, 5, 5.5, 6]), 256
 
 @numba.njit
 def _beyond(like: np.ndarray, key: np.ndarray, blocks: int) -> np.ndarray:
-    stream, batch = generator.new_stream(), real_array(like, (_BATCH,))
+    stream, batch = double.new_stream(), real_array(like, (_BATCH,))
     counts = np.zeros((2, len(_CUTS)), np.int64)
     for block in range(blocks):
-        errors.seed(stream, batch, key, block)
-        errors.fill_normals(stream, batch, _BATCH)
+        noise.seed(stream, batch, key, block)
+        noise.fill_normals(stream, batch, _BATCH)
         for index in range(_BATCH):
             z = batch[index]
             for cut in range(len(_CUTS) if count_lanes(z * z > 16.0) else 0):

@@ -79,9 +79,9 @@ def _simulate(made: Any, size: int) -> object:
 
 
 def _our_normals(dtype: Any, size: int) -> object:
-    from mckernels import errors
+    from mckernels.draws import noise
 
-    return errors.sum_of_normals(np.zeros(0, dtype), KEY, size // (1024 * LANES), 16)
+    return noise.sum_of_normals(np.zeros(0, dtype), KEY, size // (1024 * LANES), 16)
 
 
 def _numpy_normals(rng: np.random.Generator, buffer: Any, size: int) -> object:

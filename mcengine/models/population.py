@@ -116,7 +116,7 @@ class Population:
 
     def sample(self, key: Key, replication: int) -> tuple[Reals, Integers]:
         """One replication's values, [subject, visit] with NaN where missed, and their groups."""
-        from mckernels import samples
+        from mckernels.draws import samples
 
         groups = np.repeat(np.arange(len(self.counts)), self.counts[:, 0])
         errors = samples.one_sample(self.model(), key, replication)
@@ -131,7 +131,7 @@ def _calibrated_cutoffs(model: Model, staying: Reals) -> Reals:
     """
     from scipy.optimize import brentq
 
-    from mckernels import samples
+    from mckernels.draws import samples
 
     slopes = model.slopes[0]
     sizes = np.zeros((1, len(slopes)), np.int64)

@@ -171,14 +171,14 @@ class IntervalsScenario(RepeatedScenario):
         )
 
     def simulate(self, draws: Draws) -> Arrays:
-        from mckernels import intervals, intervals_mmrm
+        from mckernels.studies.intervals import closed_form, mmrm
 
         arrays: Arrays = {}
         if self.methods:
-            tally = intervals.simulate(self.model, self.comparisons, draws)
+            tally = closed_form.simulate(self.model, self.comparisons, draws)
             arrays |= {"counts": tally.counts, "sums": tally.sums}
         if "mmrm" in self.options.method:  # it draws the same samples again
-            tally = intervals_mmrm.simulate(self.model, self.mixed, draws)
+            tally = mmrm.simulate(self.model, self.mixed, draws)
             arrays |= {"mmrm_counts": tally.counts, "mmrm_sums": tally.sums}
         return arrays
 

@@ -99,7 +99,7 @@ class MaxTScenario(Scenario):
             }
 
     def simulate(self, draws: Draws) -> Arrays:
-        from mckernels import plain_sampler, union_sampler
+        from mckernels.tails import plain_sampler, union_sampler
 
         tally = {}
         if set(_FROM_HISTOGRAMS) & set(self.options.method):

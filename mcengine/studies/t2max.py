@@ -133,7 +133,7 @@ class T2MaxScenario(RepeatedScenario):
         )
 
     def simulate(self, draws: Draws) -> Arrays:
-        from mckernels import t2max
+        from mckernels.studies import t2max
 
         return t2max.simulate(self.model, self.comparisons, draws)._asdict()
 

@@ -110,7 +110,7 @@ class TrialScenario(RepeatedScenario):
 
     def _with_units(self, comparisons: ArmComparisons) -> ArmComparisons:
         """Sums are in fixed point, so a fixed pilot finds each estimate's place and scale."""
-        from mckernels import trial
+        from mckernels.studies import trial
 
         pilot = trial.fits(self.model, comparisons, stream_key(0, "trial"), _PILOT)
         pilot = np.ma.masked_invalid(pilot)
@@ -143,7 +143,7 @@ class TrialScenario(RepeatedScenario):
         self.comparisons = self._with_units(comparisons)
 
     def simulate(self, draws: Draws) -> Arrays:
-        from mckernels import trial
+        from mckernels.studies import trial
 
         tally = trial.simulate(self.model, self.comparisons, draws)
         return {"counts": tally.counts, "sums": tally.sums}

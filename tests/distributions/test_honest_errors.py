@@ -15,8 +15,8 @@ from mcengine.base import limits
 from mcengine.distributions import solver
 from mcengine.distributions.lattice import order, points
 from mcengine.distributions.statistics.correlation import structured
-from mckernels import lattice_rule
 from mckernels.keys import stream_key
+from mckernels.tails import lattice_rule
 
 CHANCES = (1e-10, 1e-6, 1e-3, 0.05, 0.4, 0.9, 0.999, 1 - 1e-6)
 EVEN, CROWDED = np.pi * np.arange(100) / 100, np.arctan(np.linspace(-10, 10, 200))

@@ -8,7 +8,8 @@ from scipy import stats
 from support import assert_within
 
 from mcengine.models.population import PRECISIONS
-from mckernels import errors, generator
+from mckernels.draws import noise
+from mckernels.draws.generators import double
 from mckernels.inputs import LANES
 from mckernels.keys import stream_key
 from mckernels.simd import elementary
@@ -20,10 +21,10 @@ KEY = stream_key(1, "test")
 
 @numba.njit
 def words(key, block, count):
-    stream, out = generator.new_stream(), np.empty((count, LANES), np.uint64)
-    generator.seed(stream, key, block)
+    stream, out = double.new_stream(), np.empty((count, LANES), np.uint64)
+    double.seed(stream, key, block)
     for index in range(count):
-        word = generator.next_word(stream)
+        word = double.next_word(stream)
         for lane in range(LANES):
             out[index, lane] = in_lane(word, lane)
     return out
@@ -31,14 +32,14 @@ def words(key, block, count):
 
 @numba.njit
 def _draws(like, key, first_block, blocks, count, df):
-    stream, batches = generator.new_stream(), real_array(like, (2, count + 1))
+    stream, batches = double.new_stream(), real_array(like, (2, count + 1))
     out = np.empty((blocks, count, LANES))
     for block in range(blocks):
-        errors.seed(stream, like, key, first_block + block)
+        noise.seed(stream, like, key, first_block + block)
         if df:
-            errors.fill_chi_squares(stream, df, 0.0, batches[0], batches[1], count)
+            noise.fill_chi_squares(stream, df, 0.0, batches[0], batches[1], count)
         else:
-            errors.fill_normals(stream, batches[0], count)
+            noise.fill_normals(stream, batches[0], count)
         for index in range(count):
             for lane in range(LANES):
                 out[block, index, lane] = in_lane(batches[0, index], lane)

@@ -16,9 +16,11 @@ from mcengine.distributions.statistics import families
 from mcengine.distributions.statistics.events import one_isf
 from mcengine.distributions.t2max import LargestT2
 from mcengine.estimators import moments
-from mckernels import plain_sampler, samples, t2max, union_sampler
+from mckernels.draws import samples
 from mckernels.inputs import BINS, LANES, Draws
 from mckernels.keys import stream_key
+from mckernels.studies import t2max
+from mckernels.tails import plain_sampler, union_sampler
 from mckernels.tallies import Tally, t2max_tally
 
 KEY, BLOCKS = stream_key(3, "twins"), 3

@@ -7,9 +7,11 @@ from scipy import stats
 from support import assert_within, config, prepared, rows, simulate
 
 from mcengine import InputError, T2Max
-from mckernels import intervals, samples, t2max, trial
+from mckernels.draws import samples
 from mckernels.inputs import LANES, Draws
 from mckernels.keys import stream_key
+from mckernels.studies import t2max, trial
+from mckernels.studies.intervals import closed_form
 from mckernels.tallies import Tally, intervals_tally, t2max_tally
 
 KEY, SINGLE = stream_key(5, "single"), {"precision": "single"}
@@ -86,7 +88,7 @@ def test_intervals(population):
         ]
         tests = np.outer(f, [1 - 1e-4, 1 + 1e-4])[..., None]
         comparisons = scenario.comparisons._replace(tests=tests, criticals=tests)
-        tally = intervals.simulate(scenario.model, comparisons, Draws(KEY, lane, lane + 1))
+        tally = closed_form.simulate(scenario.model, comparisons, Draws(KEY, lane, lane + 1))
         for counts in intervals_tally(tally, comparisons).rejected:
             assert_between(counts)
 

@@ -22,7 +22,7 @@ import mcengine
 from mcengine import InputError, MaxT
 from mcengine.engine import config as configs
 from mcengine.engine import plan
-from mckernels import trial
+from mckernels.studies import trial
 
 INFERENCES = ["kenward-roger", "observed", "satterthwaite"]
 EXPECTED = reference("trial").fillna({"inference": ""})

@@ -1,1 +1,1 @@
-"""The compiler machinery under the kernels: vector types, elementary functions, JIT and threads."""
+"""The compiler machinery under the kernels: vector types, elementary functions and the JIT."""

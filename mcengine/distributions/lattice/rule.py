@@ -147,7 +147,7 @@ class Lattice:
         return Side(box, inside, _TIMES_SEEN / max(rates[0], 1e-300), shares, rates)
 
     def chance(self, side: Side, points: int, key: Key) -> Measured:
-        from mckernels import lattice_rule
+        from mckernels.tails import lattice_rule
 
         vector = generating_vector(points, self.factor.shape[1])
         chunk = 8 * math.ceil(_CHUNK_NANOSECONDS / self.nanoseconds / 8)

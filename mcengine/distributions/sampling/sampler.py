@@ -70,7 +70,7 @@ class Sampler:
         return functools.reduce(np.add, map(simulate, progress.each("Sampling", parts, len(parts))))
 
     def overlaps(self, x: float, size: int) -> Integers:
-        from mckernels import union_sampler
+        from mckernels.tails import union_sampler
 
         if (x, size) not in self._overlaps:
             chance = one_sf(self.events, x)
@@ -80,7 +80,7 @@ class Sampler:
         return self._overlaps[x, size]
 
     def _estimator(self, method: str, size: int) -> Histogram | Smoothed:
-        from mckernels import plain_sampler
+        from mckernels.tails import plain_sampler
 
         if size not in self._histograms:
             self._histograms[size] = self._add_up(

@@ -22,7 +22,7 @@ _P_VALUES = np.linspace(0.002, 0.998, 250)
 
 def _quantiles(structure: str, rho: float, size: int, seed: int) -> tuple[Reals, Reals]:
     """The least, the quartiles and the greatest of a sample of ξ; and their standard errors."""
-    from mckernels import plain_sampler
+    from mckernels.tails import plain_sampler
 
     rows = correlation.factor(correlation.structured(structure, _M, rho))
     known_variance = events.from_rows(rows, signed=False, df=math.inf)

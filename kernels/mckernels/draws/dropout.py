@@ -6,7 +6,7 @@ attended. ``work`` has room for three numbers for each subject, and for one for 
 
 import numpy as np
 
-from mckernels import generator, single_generator
+from mckernels.draws.generators import double, single
 from mckernels.inputs import Model, Reals
 from mckernels.simd.elementary import normal_cdf_single
 from mckernels.simd.jit import inline, step
@@ -24,7 +24,7 @@ def _by_normals(
     last: LaneArray,
 ) -> None:
     p = len(cutoffs) + 1
-    generator.fill_normals(stream, work, len(last) * (p - 1))
+    double.fill_normals(stream, work, len(last) * (p - 1))
     for subject in range(len(last)):
         own = floats(p - 1)
         for visit in range(p - 2, -1, -1):
@@ -44,10 +44,10 @@ def _by_one_uniform(
 ) -> None:
     """The same law: a subject stays while a uniform is below the chance of having stayed so far."""
     p, subjects = len(cutoffs) + 1, len(last)
-    single_generator.fill_halves(stream, work, subjects)
+    single.fill_halves(stream, work, subjects)
     staying, chances = work[subjects:], work[2 * subjects :]
     for subject in range(subjects):
-        work[subject] = single_generator.uniform(to_bits(work[subject]))
+        work[subject] = single.uniform(to_bits(work[subject]))
         staying[subject], last[subject] = singles(1.0), singles(0.0)
     for visit in range(p - 1):
         slope, cutoff, own = singles(-slopes[visit]), singles(cutoffs[visit]), values[visit:]

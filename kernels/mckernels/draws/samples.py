@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mckernels import dropout, errors
-from mckernels.generator import new_stream
-from mckernels.inputs import LANES, Key, Model, Precision, Reals
-from mckernels.patterns import (
+from mckernels.draws import dropout, noise
+from mckernels.draws.generators.double import new_stream
+from mckernels.draws.patterns import (
     Patterns,
     add_subjects,
     add_symmetric,
@@ -15,6 +14,7 @@ from mckernels.patterns import (
     move_into,
     new_patterns,
 )
+from mckernels.inputs import LANES, Key, Model, Precision, Reals
 from mckernels.simd.arrays import four_rows, real_array
 from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import LaneArray, fma, in_lane
@@ -61,14 +61,14 @@ def _already_there(totals: Patterns, recent: Patterns, first: int, stop: int) ->
 
 @inline
 def start_block(sample: Sample, key: Key, block: int) -> None:
-    errors.seed(sample.stream, sample.values, key, block)
+    noise.seed(sample.stream, sample.values, key, block)
 
 
 @inline
 def _draw_values(model: Model, group: int, sample: Sample, subjects: int, visits: int) -> None:
     values, p, zero = sample.values, len(model.shared), zero_like(sample.values)
     if len(model.roots) == 0:
-        errors.fill_normals(sample.stream, values, subjects * visits)
+        noise.fill_normals(sample.stream, values, subjects * visits)
         for subject in range(subjects):
             own = values[subject * visits :]
             total = zero
@@ -78,10 +78,10 @@ def _draw_values(model: Model, group: int, sample: Sample, subjects: int, visits
             for visit in range(visits):
                 own[visit] = fma(own[visit], model.gamma, shared)
         return
-    noise = sample.work[0]
-    errors.fill(model.errors, model.errors_df, sample.stream, noise, sample.work[1:], subjects * p)
+    errors = sample.work[0]
+    noise.fill(model.errors, model.errors_df, sample.stream, errors, sample.work[1:], subjects * p)
     for subject in range(0, subjects, 4):  # any beyond the last subject are never read
-        first, second, third, fourth = four_rows(noise, subject, p)
+        first, second, third, fourth = four_rows(errors, subject, p)
         for visit in range(visits):
             a = b = c = d = zero
             for error in range(p):
@@ -119,7 +119,7 @@ def draw_group(model: Model, group: int, sample: Sample) -> None:
                 _draw_subjects(model, group, sample, subjects, visits)
                 add_subjects(recent, values, visits, sample.last, subjects, 0 if random else last)
             else:  # the same values, never stored
-                errors.fill_normals(sample.stream, values, subjects * visits)
+                noise.fill_normals(sample.stream, values, subjects * visits)
                 add_symmetric(recent, last, values, subjects, model.gamma, model.shared[last])
             if done + subjects == size or (done + subjects) % _RECENT == 0:
                 move = by_precision(values, _already_there, move_into)

@@ -2,7 +2,21 @@
 
 import numpy as np
 
-from mckernels import samples, tallies, trial_fits
+from mckernels import tallies
+from mckernels.draws import samples
+from mckernels.draws.samples import Sample, draw_group, new_sample, start_block
+from mckernels.fits import arm_differences
+from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, Summaries
+from mckernels.harness.accumulators import (
+    add_powers,
+    blocks,
+    critical_on_grid,
+    flush_sums,
+    is_among,
+    live_lanes,
+    with_running_sums,
+)
+from mckernels.harness.threads import share_out
 from mckernels.inputs import (
     DF_GRID,
     LANES,
@@ -14,7 +28,6 @@ from mckernels.inputs import (
     Model,
     Reals,
 )
-from mckernels.samples import Sample, draw_group, new_sample, start_block
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import (
@@ -29,18 +42,7 @@ from mckernels.simd.lanes import (
     sqrt,
     where,
 )
-from mckernels.simd.threads import share_out
 from mckernels.tallies import Tally, TrialTally
-from mckernels.tallying import (
-    add_powers,
-    blocks,
-    critical_on_grid,
-    flush_sums,
-    is_among,
-    live_lanes,
-    with_running_sums,
-)
-from mckernels.trial_fits import DF, ESTIMATE, VARIANCE, Summaries
 
 
 def simulate(model: Model, comparisons: ArmComparisons, draws: Draws) -> Tally:
@@ -82,7 +84,7 @@ def _run(
 ) -> None:
     (k, p), running = model.sizes.shape, with_running_sums(histograms, counts, sums)
     sample = new_sample(model, is_among(WITHIN_SUBJECTS, comparisons.methods), products=True)
-    summaries = trial_fits.new_summaries(k, p)
+    summaries = arm_differences.new_summaries(k, p)
     found, rejected = float_array((len(comparisons.methods), k - 1, 3)), float_array((k - 1,))
     tally = _named(running, comparisons)
     _run_blocks(model, comparisons, key, start, stop, sample, summaries, found, rejected, tally)
@@ -163,8 +165,8 @@ def _run_blocks(
         start_block(sample, key, block)
         for arm in range(k):
             draw_group(model, arm, sample)
-            trial_fits.add_arm(sample.patterns, arm, comparisons.mu[arm], methods, summaries)
-        trial_fits.fit_all(summaries, methods, comparisons.inferences, found)
+            arm_differences.add_arm(sample.patterns, arm, comparisons.mu[arm], methods, summaries)
+        arm_differences.fit_all(summaries, methods, comparisons.inferences, found)
         for index in range(len(methods)):
             own, live = found[index], live_lanes(block, start, stop)
             for arm in range(k - 1):

@@ -5,8 +5,8 @@
 
 from typing import NamedTuple
 
+from mckernels.draws.patterns import Patterns, count_visits, helmert_means
 from mckernels.inputs import COMPLETE, ML, SKK, Integers, Precision, Reals, VisitComparisons
-from mckernels.patterns import Patterns, count_visits, helmert_means
 from mckernels.simd.arrays import float_array, real_array
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, maximum, sqrt, where

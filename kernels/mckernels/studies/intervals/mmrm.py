@@ -2,11 +2,21 @@
 
 import numpy as np
 
-from mckernels import monotone_mmrm as mmrm
-from mckernels import samples, tallies
+from mckernels import tallies
+from mckernels.draws import samples
+from mckernels.draws.samples import Sample, draw_group, new_sample, start_block
+from mckernels.fits import monotone_mmrm as mmrm
+from mckernels.fits.monotone_mmrm import Attendance, Profile, Regressions
+from mckernels.harness.accumulators import (
+    add_moments,
+    blocks,
+    critical_on_grid,
+    flush_sums,
+    live_lanes,
+    with_running_sums,
+)
+from mckernels.harness.threads import share_out
 from mckernels.inputs import DF_GRID, OBSERVED, Draws, Integers, Key, MixedComparisons, Model, Reals
-from mckernels.monotone_mmrm import Attendance, Profile, Regressions
-from mckernels.samples import Sample, draw_group, new_sample, start_block
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import (
@@ -21,16 +31,7 @@ from mckernels.simd.lanes import (
     sqrt,
     where,
 )
-from mckernels.simd.threads import share_out
 from mckernels.tallies import IntervalsTally, Tally
-from mckernels.tallying import (
-    add_moments,
-    blocks,
-    critical_on_grid,
-    flush_sums,
-    live_lanes,
-    with_running_sums,
-)
 
 
 def simulate(model: Model, comparisons: MixedComparisons, draws: Draws) -> Tally:

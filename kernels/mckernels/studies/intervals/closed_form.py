@@ -7,16 +7,11 @@ Koizumi's (3.1) to (3.3).
 
 import numpy as np
 
-from mckernels import samples, tallies
-from mckernels.inputs import LANES, ML, Draws, Integers, Key, Model, VisitComparisons
-from mckernels.one_group_fits import Fit, fit_method, new_fit, weigh
-from mckernels.samples import Sample, draw_group, new_sample, start_block
-from mckernels.simd.jit import allocator, serial, step
-from mckernels.simd.lanes import count_lanes, maximum, sqrt
-from mckernels.simd.precision import zero_like
-from mckernels.simd.threads import share_out
-from mckernels.tallies import IntervalsTally, Tally
-from mckernels.tallying import (
+from mckernels import tallies
+from mckernels.draws import samples
+from mckernels.draws.samples import Sample, draw_group, new_sample, start_block
+from mckernels.fits.one_group import Fit, fit_method, new_fit, weigh
+from mckernels.harness.accumulators import (
     add_moments,
     blocks,
     critical_at,
@@ -25,6 +20,12 @@ from mckernels.tallying import (
     live_lanes,
     with_running_sums,
 )
+from mckernels.harness.threads import share_out
+from mckernels.inputs import LANES, ML, Draws, Integers, Key, Model, VisitComparisons
+from mckernels.simd.jit import allocator, serial, step
+from mckernels.simd.lanes import count_lanes, maximum, sqrt
+from mckernels.simd.precision import zero_like
+from mckernels.tallies import IntervalsTally, Tally
 
 
 def simulate(model: Model, comparisons: VisitComparisons, draws: Draws) -> Tally:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mckernels.generator import chi_square, fill_normals, new_stream, seed, uniform
+from mckernels.draws.generators.double import chi_square, fill_normals, new_stream, seed, uniform
+from mckernels.harness.accumulators import blocks, live_lanes
+from mckernels.harness.threads import share_out
 from mckernels.inputs import LANES, Draws, Events, Integers, Key
-from mckernels.plain_sampler import check, event_count, statistic, variance_ratio
 from mckernels.simd.arrays import float_array, unpacked
 from mckernels.simd.elementary import exp_and_expm1, log
 from mckernels.simd.jit import inline, serial, step
@@ -30,9 +31,8 @@ from mckernels.simd.lanes import (
     sqrt,
     where,
 )
-from mckernels.simd.threads import share_out
+from mckernels.tails.plain_sampler import check, event_count, statistic, variance_ratio
 from mckernels.tallies import overlaps_lengths
-from mckernels.tallying import blocks, live_lanes
 
 _COMMON = 0.25  # an event more likely than this is drawn by plain rejection
 

@@ -8,8 +8,8 @@ not itself modelled; ``first`` is the first visit that is. docs/methods.md deriv
 
 from typing import NamedTuple
 
+from mckernels.draws.patterns import Patterns
 from mckernels.inputs import KENWARD_ROGER, OBSERVED, Reals
-from mckernels.patterns import Patterns
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, maximum, sqrt

@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from mckernels import tallies
-from mckernels.generator import chi_square, fill_normals, new_stream, seed
+from mckernels.draws.generators.double import chi_square, fill_normals, new_stream, seed
+from mckernels.harness.accumulators import add_to_histogram, blocks, live_lanes
+from mckernels.harness.threads import share_out
 from mckernels.inputs import Draws, Events, Integers, Key
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import Floats, LaneArray, Mask, absolute, any_lane, floats, fma, maximum
-from mckernels.simd.threads import share_out
 from mckernels.tallies import MaximumTally
-from mckernels.tallying import add_to_histogram, blocks, live_lanes
 
 
 def check(events: Events) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mckernels.generator import advance, next_word, scatter
+from mckernels.draws.generators.double import advance, next_word, scatter
 from mckernels.inputs import Key
 from mckernels.simd.elementary import exp2_single, minus_log2_single, on_circle_single
 from mckernels.simd.jit import inline, step
@@ -69,7 +69,7 @@ def fill_halves(stream: LaneArray, out: LaneArray, count: int) -> None:
 
 @step
 def fill_normals(stream: LaneArray, out: LaneArray, count: int) -> None:
-    """As ``generator.fill_normals``. They reach 6.6 standard deviations."""
+    """As ``double.fill_normals``. They reach 6.6 standard deviations."""
     fill_halves(stream, out, count)
     for at in range(0, count, 2):
         out[at] = _exponential(to_bits(out[at]))

@@ -2,7 +2,7 @@
 
 import math
 
-from mckernels import generator, single_generator
+from mckernels.draws.generators import double, single
 from mckernels.inputs import HEAVY_TAILED, SKEWED, Key, Precision
 from mckernels.simd.arrays import real_array
 from mckernels.simd.jit import inline, serial, step
@@ -14,19 +14,19 @@ _BATCH = 64
 
 @inline
 def seed(stream: LaneArray, like: LaneArray, key: Key, block: int) -> None:
-    by_precision(like, generator.seed, single_generator.seed)(stream, key, block)
+    by_precision(like, double.seed, single.seed)(stream, key, block)
 
 
 @inline
 def fill_normals(stream: LaneArray, out: LaneArray, count: int) -> None:
-    by_precision(out, generator.fill_normals, single_generator.fill_normals)(stream, out, count)
+    by_precision(out, double.fill_normals, single.fill_normals)(stream, out, count)
 
 
 @inline
 def fill_chi_squares(
     stream: LaneArray, df: float, shift: float, out: LaneArray, work: LaneArray, count: int
 ) -> None:
-    fill = by_precision(out, generator.fill_chi_squares, single_generator.fill_chi_squares)
+    fill = by_precision(out, double.fill_chi_squares, single.fill_chi_squares)
     fill(stream, df, shift, out, work, count)
 
 
@@ -50,7 +50,7 @@ def fill(
 @serial
 def sum_of_normals(precision: Precision, key: Key, blocks: int, batches: int) -> float:
     """Draw ``blocks * batches * 64 * LANES`` normals, for timing."""
-    stream, batch = generator.new_stream(), real_array(precision, (_BATCH,))
+    stream, batch = double.new_stream(), real_array(precision, (_BATCH,))
     total = zero_like(batch)
     for block in range(blocks):
         seed(stream, batch, key, block)

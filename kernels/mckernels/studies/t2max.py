@@ -10,10 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mckernels import errors, group_distances, samples, tallies
+from mckernels import tallies
+from mckernels.draws import noise, samples
+from mckernels.draws.patterns import count_visits, helmert_means
+from mckernels.draws.samples import Sample, draw_group, new_sample, start_block
+from mckernels.fits import group_distances
+from mckernels.harness.accumulators import (
+    add_moments,
+    add_to_histogram,
+    blocks,
+    critical_at,
+    flush_sums,
+    live_lanes,
+    with_running_sums,
+)
+from mckernels.harness.threads import share_out
 from mckernels.inputs import Draws, GroupComparisons, Integers, Key, Model, Reals
-from mckernels.patterns import count_visits, helmert_means
-from mckernels.samples import Sample, draw_group, new_sample, start_block
 from mckernels.simd.arrays import float_array, real_array
 from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import (
@@ -25,17 +37,7 @@ from mckernels.simd.lanes import (
     minimum,
     sqrt,
 )
-from mckernels.simd.threads import share_out
 from mckernels.tallies import T2MaxTally, Tally
-from mckernels.tallying import (
-    add_moments,
-    add_to_histogram,
-    blocks,
-    critical_at,
-    flush_sums,
-    live_lanes,
-    with_running_sums,
-)
 
 
 def simulate(model: Model, comparisons: GroupComparisons, draws: Draws) -> Tally:
@@ -121,12 +123,12 @@ def _fix_counts(model: Model, change: Reals, sizes: LaneArray, groups: _Groups) 
 @inline
 def _draw_reduced(gamma: float, df: float, sample: Sample, groups: _Groups) -> Floats:
     """Draw each mean contrast as N(0, gamma²/n), and return the residual sum as gamma² χ²(df)."""
-    errors.fill_normals(sample.stream, groups.normals, groups.means.size)
+    noise.fill_normals(sample.stream, groups.normals, groups.means.size)
     for group in range(len(groups.means)):
         means, normals = groups.means[group], groups.normals[group * groups.means.shape[1] :]
         for contrast in range(len(means)):
             means[contrast] = normals[contrast] * groups.deviations[group, contrast]
-    errors.fill_chi_squares(sample.stream, df, 0.0, sample.values, sample.work[0], 1)
+    noise.fill_chi_squares(sample.stream, df, 0.0, sample.values, sample.work[0], 1)
     return floats(sample.values[0]) * (gamma * gamma)
 
 

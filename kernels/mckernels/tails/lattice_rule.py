@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mckernels.generator import new_stream, seed, uniform
+from mckernels.draws.generators.double import new_stream, seed, uniform
 from mckernels.inputs import LANES, Box, Integers, Key, Reals
 from mckernels.simd.arrays import float_array, onwards, real_array
 from mckernels.simd.elementary import (

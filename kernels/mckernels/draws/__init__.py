@@ -1,0 +1,1 @@
+"""From random numbers to samples, and their sums."""

@@ -1,0 +1,1 @@
+"""Random numbers, in either precision."""

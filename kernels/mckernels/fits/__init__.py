@@ -1,0 +1,1 @@
+"""From a sample's sums to estimates and tests."""

@@ -1,0 +1,1 @@
+"""What runs a replication many times: a kernel's entry point, its threads and its tally."""

@@ -1,0 +1,1 @@
+"""One kernel for each study: the recipe for one replication."""

@@ -1,0 +1,1 @@
+"""The intervals study's two kernels. They draw the same samples."""

@@ -1,0 +1,1 @@
+"""The kernels behind the max-t and T²max distributions."""
