@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 import mcengine
-from mckernels.draws import noise
+from mckernels.draws import generators
 from mckernels.draws.generators import double
 from mckernels.inputs import LANES
 from mckernels.keys import stream_key
@@ -23,8 +23,8 @@ def _beyond(like: np.ndarray, key: np.ndarray, blocks: int) -> np.ndarray:
     stream, batch = double.new_stream(), real_array(like, (_BATCH,))
     counts = np.zeros((2, len(_CUTS)), np.int64)
     for block in range(blocks):
-        noise.seed(stream, batch, key, block)
-        noise.fill_normals(stream, batch, _BATCH)
+        generators.seed(stream, batch, key, block)
+        generators.fill_normals(stream, batch, _BATCH)
         for index in range(_BATCH):
             z = batch[index]
             for cut in range(len(_CUTS) if count_lanes(z * z > 16.0) else 0):

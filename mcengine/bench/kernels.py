@@ -79,9 +79,9 @@ def _simulate(made: Any, size: int) -> object:
 
 
 def _our_normals(dtype: Any, size: int) -> object:
-    from mckernels.draws import noise
+    from mckernels.draws.generators import timing
 
-    return noise.sum_of_normals(np.zeros(0, dtype), KEY, size // (1024 * LANES), 16)
+    return timing.sum_of_normals(np.zeros(0, dtype), KEY, size // (1024 * LANES), 16)
 
 
 def _numpy_normals(rng: np.random.Generator, buffer: Any, size: int) -> object:

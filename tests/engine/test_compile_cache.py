@@ -12,8 +12,9 @@ from support import ROOT, command, python
 pytestmark = pytest.mark.slow
 
 SCRIPT = (
-    "import logging, numpy, mckernels.draws.noise; logging.basicConfig(level='INFO');"
-    "print(mckernels.draws.noise.sum_of_normals(numpy.zeros(0), numpy.ones(3, 'u8'), 1, 1))"
+    "import logging, numpy; logging.basicConfig(level='INFO');"
+    "from mckernels.draws.generators.timing import sum_of_normals;"
+    "print(sum_of_normals(numpy.zeros(0), numpy.ones(3, 'u8'), 1, 1))"
 )
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 from support import assert_within
 
 from mcengine.models.population import PRECISIONS
-from mckernels.draws import noise
+from mckernels.draws import generators
 from mckernels.draws.generators import double
 from mckernels.inputs import LANES
 from mckernels.keys import stream_key
@@ -35,11 +35,11 @@ def _draws(like, key, first_block, blocks, count, df):
     stream, batches = double.new_stream(), real_array(like, (2, count + 1))
     out = np.empty((blocks, count, LANES))
     for block in range(blocks):
-        noise.seed(stream, like, key, first_block + block)
+        generators.seed(stream, like, key, first_block + block)
         if df:
-            noise.fill_chi_squares(stream, df, 0.0, batches[0], batches[1], count)
+            generators.fill_chi_squares(stream, df, 0.0, batches[0], batches[1], count)
         else:
-            noise.fill_normals(stream, batches[0], count)
+            generators.fill_normals(stream, batches[0], count)
         for index in range(count):
             for lane in range(LANES):
                 out[block, index, lane] = in_lane(batches[0, index], lane)

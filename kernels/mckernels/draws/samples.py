@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mckernels.draws import dropout, noise
+from mckernels.draws import dropout, generators, noise
 from mckernels.draws.generators.double import new_stream
 from mckernels.draws.patterns import (
     Patterns,
@@ -61,14 +61,14 @@ def _already_there(totals: Patterns, recent: Patterns, first: int, stop: int) ->
 
 @inline
 def start_block(sample: Sample, key: Key, block: int) -> None:
-    noise.seed(sample.stream, sample.values, key, block)
+    generators.seed(sample.stream, sample.values, key, block)
 
 
 @inline
 def _draw_values(model: Model, group: int, sample: Sample, subjects: int, visits: int) -> None:
     values, p, zero = sample.values, len(model.shared), zero_like(sample.values)
     if len(model.roots) == 0:
-        noise.fill_normals(sample.stream, values, subjects * visits)
+        generators.fill_normals(sample.stream, values, subjects * visits)
         for subject in range(subjects):
             own = values[subject * visits :]
             total = zero
@@ -119,7 +119,7 @@ def draw_group(model: Model, group: int, sample: Sample) -> None:
                 _draw_subjects(model, group, sample, subjects, visits)
                 add_subjects(recent, values, visits, sample.last, subjects, 0 if random else last)
             else:  # the same values, never stored
-                noise.fill_normals(sample.stream, values, subjects * visits)
+                generators.fill_normals(sample.stream, values, subjects * visits)
                 add_symmetric(recent, last, values, subjects, model.gamma, model.shared[last])
             if done + subjects == size or (done + subjects) % _RECENT == 0:
                 move = by_precision(values, _already_there, move_into)

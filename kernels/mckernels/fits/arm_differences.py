@@ -7,12 +7,12 @@ positive marks a sample that cannot be analysed. Visit 0 is the baseline, and ar
 import math
 from typing import NamedTuple
 
-from mckernels.draws.patterns import Patterns, count_visits, helmert_means
+from mckernels.draws.patterns import Patterns
 from mckernels.fits import monotone_mmrm as mmrm
+from mckernels.fits.helmert import count_visits, helmert_means
 from mckernels.fits.monotone_mmrm import Attendance, Profile, Regressions
-from mckernels.harness.accumulators import is_among
 from mckernels.inputs import ANCOVA, LOCF, MMRM, WITHIN_SUBJECTS, Integers, Reals
-from mckernels.simd.arrays import float_array
+from mckernels.simd.arrays import float_array, is_among
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, where
 

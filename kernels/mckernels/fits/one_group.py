@@ -5,7 +5,8 @@
 
 from typing import NamedTuple
 
-from mckernels.draws.patterns import Patterns, count_visits, helmert_means
+from mckernels.draws.patterns import Patterns
+from mckernels.fits.helmert import count_visits, helmert_means
 from mckernels.inputs import COMPLETE, ML, SKK, Integers, Precision, Reals, VisitComparisons
 from mckernels.simd.arrays import float_array, real_array
 from mckernels.simd.jit import allocator, inline, step

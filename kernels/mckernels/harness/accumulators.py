@@ -1,6 +1,6 @@
 """Adding a block's results to a tally. Only the ``live`` lanes count."""
 
-from mckernels.inputs import BIN_SHIFT, BINS, DF_GRID, FIRST_BIN, LANES, LIMB_BITS, Integers, Reals
+from mckernels.inputs import BIN_SHIFT, BINS, FIRST_BIN, LANES, LIMB_BITS, Integers
 from mckernels.simd.arrays import word_array
 from mckernels.simd.elementary import ROUNDER
 from mckernels.simd.jit import allocator, inline, step
@@ -13,26 +13,16 @@ from mckernels.simd.lanes import (
     fma,
     from_bits,
     lane_numbers,
-    look_up,
     maximum,
     minimum,
     sum_lanes,
     to_bits,
     where,
 )
-from mckernels.simd.precision import rounded_like, zero_like
 from mckernels.tallies import Tally
 
 _LOWEST = 2.0 ** (FIRST_BIN // 512 - 1023)
 _HIGHEST = _LOWEST * 2.0 ** (BINS // 512) * (1 - 2.0**-53)
-
-
-@inline
-def is_among(method: int, methods: Integers) -> bool:
-    found = False
-    for one in methods:
-        found |= one == method
-    return found
 
 
 @inline
@@ -91,20 +81,3 @@ def add_powers(running: LaneArray, value: Floats, live: Mask) -> None:
 def flush_sums(running: LaneArray, sums: Integers) -> None:
     for index in range(len(sums)):
         sums[index] += sum_lanes(running[index])
-
-
-@inline
-def critical_at(by_df: Reals, df: Floats, like: LaneArray) -> Floats:
-    """Each lane's entry of a table with one column for each df, or one column for all."""
-    if len(by_df) == 1:
-        return zero_like(like) + by_df[0]
-    return rounded_like(like, look_up(by_df, floats(maximum(df, 0.0))))
-
-
-@step
-def critical_on_grid(table: Reals, df: Floats) -> Floats:
-    """Each lane's critical value at its own real df, from a table of ``DF_GRID`` entries."""
-    place = minimum((DF_GRID - 1) / (1.0 + maximum(df, 0.0)), DF_GRID - 1.25)
-    below = maximum(((place - 0.5) + ROUNDER) - ROUNDER, 0.0)
-    low, high = look_up(table, below), look_up(table[1:], below)
-    return 1.0 / fma(high - low, place - below, low)

@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from mckernels.inputs import LANES
+from mckernels.inputs import LANES, Integers
 from mckernels.simd.jit import inline
 from mckernels.simd.lanes import FLOATS, WORDS, LaneArray, LanesType, real_lanes
 
@@ -98,3 +98,11 @@ def four_rows(values: LaneArray, row: int, length: int) -> tuple[LaneArray, ...]
     at = row * length
     first, second = onwards(values, at), onwards(values, at + length)
     return first, second, onwards(values, at + 2 * length), onwards(values, at + 3 * length)
+
+
+@inline
+def is_among(value: int, values: Integers) -> bool:
+    found = False
+    for one in values:
+        found |= one == value
+    return found

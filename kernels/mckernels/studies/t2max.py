@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mckernels import tallies
-from mckernels.draws import noise, samples
-from mckernels.draws.patterns import count_visits, helmert_means
+from mckernels.draws import generators, samples
 from mckernels.draws.samples import Sample, draw_group, new_sample, start_block
 from mckernels.fits import group_distances
+from mckernels.fits.critical_values import critical_at
+from mckernels.fits.helmert import count_visits, helmert_means
 from mckernels.harness.accumulators import (
     add_moments,
     add_to_histogram,
     blocks,
-    critical_at,
     flush_sums,
     live_lanes,
     with_running_sums,
@@ -123,12 +123,12 @@ def _fix_counts(model: Model, change: Reals, sizes: LaneArray, groups: _Groups) 
 @inline
 def _draw_reduced(gamma: float, df: float, sample: Sample, groups: _Groups) -> Floats:
     """Draw each mean contrast as N(0, gamma²/n), and return the residual sum as gamma² χ²(df)."""
-    noise.fill_normals(sample.stream, groups.normals, groups.means.size)
+    generators.fill_normals(sample.stream, groups.normals, groups.means.size)
     for group in range(len(groups.means)):
         means, normals = groups.means[group], groups.normals[group * groups.means.shape[1] :]
         for contrast in range(len(means)):
             means[contrast] = normals[contrast] * groups.deviations[group, contrast]
-    noise.fill_chi_squares(sample.stream, df, 0.0, sample.values, sample.work[0], 1)
+    generators.fill_chi_squares(sample.stream, df, 0.0, sample.values, sample.work[0], 1)
     return floats(sample.values[0]) * (gamma * gamma)
 
 

@@ -7,12 +7,11 @@ from mckernels.draws import samples
 from mckernels.draws.samples import Sample, draw_group, new_sample, start_block
 from mckernels.fits import arm_differences
 from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, Summaries
+from mckernels.fits.critical_values import critical_on_grid
 from mckernels.harness.accumulators import (
     add_powers,
     blocks,
-    critical_on_grid,
     flush_sums,
-    is_among,
     live_lanes,
     with_running_sums,
 )
@@ -28,7 +27,7 @@ from mckernels.inputs import (
     Model,
     Reals,
 )
-from mckernels.simd.arrays import float_array
+from mckernels.simd.arrays import float_array, is_among
 from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import (
     Floats,

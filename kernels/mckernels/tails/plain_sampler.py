@@ -6,28 +6,16 @@ Takahashi, Tsubaki and Sibuya.
 
 import math
 
-import numpy as np
-
 from mckernels import tallies
-from mckernels.draws.generators.double import chi_square, fill_normals, new_stream, seed
+from mckernels.draws.generators.double import fill_normals, new_stream, seed
 from mckernels.harness.accumulators import add_to_histogram, blocks, live_lanes
 from mckernels.harness.threads import share_out
 from mckernels.inputs import Draws, Events, Integers, Key
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import Floats, LaneArray, Mask, absolute, any_lane, floats, fma, maximum
+from mckernels.tails.events import check, event_count, statistic, variance_ratio
 from mckernels.tallies import MaximumTally
-
-
-def check(events: Events) -> None:
-    rows = len(events.starts) - 1
-    if (
-        rows % events.rank
-        or not events.starts[-1] == len(events.columns) == len(events.weights)
-        or not 0 <= events.columns.min() <= events.columns.max() < events.dimension
-        or not events.df > 0
-    ):
-        raise ValueError("the events' arrays do not fit together")
 
 
 def simulate(events: Events, draws: Draws) -> Integers:
@@ -37,28 +25,6 @@ def simulate(events: Events, draws: Draws) -> Integers:
 
 
 _named = allocator(tallies.maximum_tally)
-
-
-@inline
-def event_count(events: Events) -> int:
-    return (len(events.starts) - 1) // events.rank
-
-
-@inline
-def statistic(events: Events, event: int, z: LaneArray) -> Floats:
-    """|Az|², negative if the statistic is signed and Az is."""
-    total = floats(0.0)
-    for row in range(event * events.rank, (event + 1) * events.rank):
-        value = floats(0.0)
-        for entry in range(np.uint64(events.starts[row]), np.uint64(events.starts[row + 1])):
-            value = fma(z[np.uint64(events.columns[entry])], events.weights[entry], value)
-        total = fma(value, absolute(value) if events.signed else value, total)
-    return total
-
-
-@inline
-def variance_ratio(stream: LaneArray, df: float) -> Floats:
-    return floats(1.0) if math.isinf(df) else chi_square(stream, df) * (1 / df)
 
 
 @serial

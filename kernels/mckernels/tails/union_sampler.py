@@ -31,7 +31,7 @@ from mckernels.simd.lanes import (
     sqrt,
     where,
 )
-from mckernels.tails.plain_sampler import check, event_count, statistic, variance_ratio
+from mckernels.tails.events import check, event_count, statistic, variance_ratio
 from mckernels.tallies import overlaps_lengths
 
 _COMMON = 0.25  # an event more likely than this is drawn by plain rejection

@@ -1,4 +1,4 @@
-"""Random numbers: one SFC64 generator (Doty-Humphrey, PractRand) in each lane."""
+"""Double precision: one SFC64 generator (Doty-Humphrey, PractRand) in each lane."""
 
 import math
 

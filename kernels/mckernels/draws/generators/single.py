@@ -1,4 +1,4 @@
-"""Random numbers in single precision, from the same SFC64 words: each word serves two draws."""
+"""Single precision, from the same SFC64 words as double: each word serves two draws."""
 
 import math
 

@@ -10,18 +10,18 @@ import numpy as np
 from mckernels import tallies
 from mckernels.draws import samples
 from mckernels.draws.samples import Sample, draw_group, new_sample, start_block
+from mckernels.fits.critical_values import critical_at
 from mckernels.fits.one_group import Fit, fit_method, new_fit, weigh
 from mckernels.harness.accumulators import (
     add_moments,
     blocks,
-    critical_at,
     flush_sums,
-    is_among,
     live_lanes,
     with_running_sums,
 )
 from mckernels.harness.threads import share_out
 from mckernels.inputs import LANES, ML, Draws, Integers, Key, Model, VisitComparisons
+from mckernels.simd.arrays import is_among
 from mckernels.simd.jit import allocator, serial, step
 from mckernels.simd.lanes import count_lanes, maximum, sqrt
 from mckernels.simd.precision import zero_like

@@ -6,11 +6,11 @@ from mckernels import tallies
 from mckernels.draws import samples
 from mckernels.draws.samples import Sample, draw_group, new_sample, start_block
 from mckernels.fits import monotone_mmrm as mmrm
+from mckernels.fits.critical_values import critical_on_grid
 from mckernels.fits.monotone_mmrm import Attendance, Profile, Regressions
 from mckernels.harness.accumulators import (
     add_moments,
     blocks,
-    critical_on_grid,
     flush_sums,
     live_lanes,
     with_running_sums,

@@ -1,0 +1,32 @@
+"""Looking each lane's critical value up, by its df."""
+
+from mckernels.inputs import DF_GRID, Reals
+from mckernels.simd.elementary import ROUNDER
+from mckernels.simd.jit import inline, step
+from mckernels.simd.lanes import (
+    Floats,
+    LaneArray,
+    floats,
+    fma,
+    look_up,
+    maximum,
+    minimum,
+)
+from mckernels.simd.precision import rounded_like, zero_like
+
+
+@inline
+def critical_at(by_df: Reals, df: Floats, like: LaneArray) -> Floats:
+    """Each lane's entry of a table with one column for each df, or one column for all."""
+    if len(by_df) == 1:
+        return zero_like(like) + by_df[0]
+    return rounded_like(like, look_up(by_df, floats(maximum(df, 0.0))))
+
+
+@step
+def critical_on_grid(table: Reals, df: Floats) -> Floats:
+    """Each lane's critical value at its own real df, from a table of ``DF_GRID`` entries."""
+    place = minimum((DF_GRID - 1) / (1.0 + maximum(df, 0.0)), DF_GRID - 1.25)
+    below = maximum(((place - 0.5) + ROUNDER) - ROUNDER, 0.0)
+    low, high = look_up(table, below), look_up(table[1:], below)
+    return 1.0 / fma(high - low, place - below, low)
