@@ -6,7 +6,10 @@ it. This module never imports Numba. The places are part of the results file's f
 A sum has two more indices than its comment shows: the power of the values, from 1, and the limb.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from mckernels.inputs import (
     BINS,
@@ -18,13 +21,17 @@ from mckernels.inputs import (
     VisitComparisons,
 )
 
+_Settings = TypeVar("_Settings", contravariant=True)
+_Named = TypeVar("_Named")
+_NOTHING = np.zeros(0, np.int64)
+
 
 class Tally(NamedTuple):
     """Flat arrays of whole numbers, so that tallies add up to the same bits in any order."""
 
-    histograms: Integers
-    counts: Integers
-    sums: Integers
+    histograms: Integers = _NOTHING
+    counts: Integers = _NOTHING
+    sums: Integers = _NOTHING
 
 
 class Lengths(NamedTuple):
@@ -33,6 +40,13 @@ class Lengths(NamedTuple):
     histograms: int = 0
     counts: int = 0
     sums: int = 0
+
+
+class Layout(NamedTuple, Generic[_Settings, _Named]):
+    """A kernel's tally, for its settings."""
+
+    lengths: Callable[[_Settings], Lengths]
+    named: Callable[[Tally, _Settings], _Named]
 
 
 class T2MaxTally(NamedTuple):
@@ -45,7 +59,7 @@ class T2MaxTally(NamedTuple):
     half_width: Integers  # [family, critical value], a sum
 
 
-def t2max_lengths(comparisons: GroupComparisons) -> Lengths:
+def _t2max_lengths(comparisons: GroupComparisons) -> Lengths:
     families, criticals, _ = comparisons.criticals.shape
     return Lengths(2 * families * BINS, 1 + 3 * families * criticals, 4 * families * criticals)
 
@@ -65,6 +79,9 @@ def t2max_tally(tally: Tally, comparisons: GroupComparisons) -> T2MaxTally:
     )
 
 
+T2MAX = Layout(_t2max_lengths, t2max_tally)
+
+
 class IntervalsTally(NamedTuple):
     analysed: Integers  # [method]
     rejected: Integers  # [method, level]
@@ -73,7 +90,7 @@ class IntervalsTally(NamedTuple):
     half_width: Integers  # [method, interval], a sum
 
 
-def intervals_lengths(comparisons: VisitComparisons | MixedComparisons) -> Lengths:
+def _intervals_lengths(comparisons: VisitComparisons | MixedComparisons) -> Lengths:
     (methods, levels, _), intervals = comparisons.tests.shape, comparisons.criticals.shape[1]
     return Lengths(0, methods * (1 + levels + intervals), 4 * methods * (1 + intervals))
 
@@ -93,6 +110,9 @@ def intervals_tally(
     )
 
 
+INTERVALS = Layout(_intervals_lengths, intervals_tally)
+
+
 class TrialTally(NamedTuple):
     """Arms are counted from the first after the control."""
 
@@ -106,7 +126,7 @@ class TrialTally(NamedTuple):
     variances: Integers  # [analysis, arm], a sum
 
 
-def trial_lengths(comparisons: ArmComparisons) -> Lengths:
+def _trial_lengths(comparisons: ArmComparisons) -> Lengths:
     analyses, tests, arms = comparisons.steps.shape
     return Lengths(0, analyses * (1 + tests * (3 + 2 * arms)), analyses * arms * 6 * 3)
 
@@ -127,6 +147,9 @@ def trial_tally(tally: Tally, comparisons: ArmComparisons) -> TrialTally:
     )
 
 
+TRIAL = Layout(_trial_lengths, trial_tally)
+
+
 class MaximumTally(NamedTuple):
     """Each is [(where the maximum is positive, where negative), bin] of its absolute value."""
 
@@ -135,15 +158,24 @@ class MaximumTally(NamedTuple):
     directions: Integers  # at known variance, over the normal vector's squared length
 
 
-MAXIMUM_LENGTHS = Lengths(histograms=6 * BINS)
 STORED_MAXIMUM_LENGTH = 4 * BINS  # the maxt study has no use for the directions
 
 
-def maximum_tally(histograms: Integers) -> MaximumTally:
-    rows = histograms.reshape((len(histograms) // BINS, BINS))
+def maximum_tally(tally: Tally, settings: tuple[()] = ()) -> MaximumTally:
+    rows = tally.histograms.reshape((len(tally.histograms) // BINS, BINS))
     return MaximumTally(studentised=rows[:2], known_variance=rows[2:4], directions=rows[4:])
 
 
-def overlaps_lengths(events: Events) -> Lengths:
-    """The union sampler's ``counts[K]`` is the replications in which K events hold."""
+MAXIMUM = Layout(lambda settings: Lengths(histograms=6 * BINS), maximum_tally)
+
+
+def _overlaps_lengths(events: Events) -> Lengths:
     return Lengths(counts=events.m + 1)
+
+
+def _overlaps_tally(tally: Tally, events: Events) -> Integers:
+    """[K]: the union sampler's replications in which K events hold."""
+    return tally.counts
+
+
+OVERLAPS = Layout(_overlaps_lengths, _overlaps_tally)

@@ -185,7 +185,7 @@ class IntervalsScenario(RepeatedScenario):
     def _counted(self, tally: Arrays, method: str) -> tuple[IntervalsTally, int]:
         """The tally that holds a method, and its index there."""
         prefix, comparisons = ("mmrm_", self.mixed) if method == "mmrm" else ("", self.comparisons)
-        arrays = Tally(np.zeros(0, np.int64), tally[f"{prefix}counts"], tally[f"{prefix}sums"])
+        arrays = Tally(counts=tally[f"{prefix}counts"], sums=tally[f"{prefix}sums"])
         return intervals_tally(arrays, comparisons), 0 if prefix else self.methods.index(method)
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:

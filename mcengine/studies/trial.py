@@ -183,7 +183,7 @@ class TrialScenario(RepeatedScenario):
         return counts
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
-        counted, rows = trial_tally(Tally(np.zeros(0, np.int64), **tally), self.comparisons), []
+        counted, rows = trial_tally(Tally(**tally), self.comparisons), []
         for index, (method, inference) in enumerate(self.analyses):
             size = int(counted.analysed[index])
             for test, (level, adjust) in enumerate(self.tests):

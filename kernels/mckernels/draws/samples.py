@@ -17,7 +17,7 @@ from mckernels.draws.patterns import (
 from mckernels.inputs import LANES, Key, Model, Precision, Reals
 from mckernels.simd.arrays import four_rows, real_array
 from mckernels.simd.jit import allocator, inline, serial, step
-from mckernels.simd.lanes import LaneArray, fma, in_lane
+from mckernels.simd.lanes import LaneArray, floats, fma, in_lane
 from mckernels.simd.precision import by_precision, zero_like
 
 RUN = 20  # subjects drawn at once, a multiple of 4: their values stay in the first-level cache
@@ -55,13 +55,15 @@ def new_sample(model: Model, squares: bool, products: bool) -> Sample:
 
 
 @inline
-def _already_there(totals: Patterns, recent: Patterns, first: int, stop: int) -> None:
-    pass
+def fix_sizes(model: Model, group: int, sample: Sample) -> None:
+    """Fill in the patterns' sizes without drawing, as they always are when counts are fixed."""
+    for last in range(len(sample.patterns.sizes)):
+        sample.patterns.sizes[last] = floats(model.sizes[group, last])
 
 
 @inline
-def start_block(sample: Sample, key: Key, block: int) -> None:
-    generators.seed(sample.stream, sample.values, key, block)
+def _already_there(totals: Patterns, recent: Patterns, first: int, stop: int) -> None:
+    pass
 
 
 @inline
@@ -129,7 +131,7 @@ def draw_group(model: Model, group: int, sample: Sample) -> None:
 @serial
 def _one_sample(model: Model, key: Key, replication: int, out: Reals) -> None:
     (groups, p), sample = model.sizes.shape, new_sample(model, squares=False, products=False)
-    start_block(sample, key, replication // LANES)
+    generators.seed(sample.stream, sample.values, key, replication // LANES)
     lane, row, values = replication % LANES, 0, sample.values
     for group in range(groups):
         for last in range(p):

@@ -1,6 +1,6 @@
 """Adding a block's results to a tally. Only the ``live`` lanes count."""
 
-from mckernels.inputs import BIN_SHIFT, BINS, FIRST_BIN, LANES, LIMB_BITS, Integers
+from mckernels.inputs import BIN_SHIFT, BINS, FIRST_BIN, LIMB_BITS, Integers
 from mckernels.simd.arrays import word_array
 from mckernels.simd.elementary import ROUNDER
 from mckernels.simd.jit import allocator, inline, step
@@ -12,7 +12,6 @@ from mckernels.simd.lanes import (
     floats,
     fma,
     from_bits,
-    lane_numbers,
     maximum,
     minimum,
     sum_lanes,
@@ -23,17 +22,6 @@ from mckernels.tallies import Tally
 
 _LOWEST = 2.0 ** (FIRST_BIN // 512 - 1023)
 _HIGHEST = _LOWEST * 2.0 ** (BINS // 512) * (1 - 2.0**-53)
-
-
-@inline
-def blocks(start: int, stop: int) -> range:
-    return range(start // LANES, (stop + LANES - 1) // LANES if stop > start else 0)
-
-
-@inline
-def live_lanes(block: int, start: int, stop: int) -> Mask:
-    lane = from_bits(to_bits(ROUNDER) + lane_numbers()) - ROUNDER
-    return (lane >= start - block * LANES) & (lane < stop - block * LANES)
 
 
 @step

@@ -5,10 +5,10 @@ the whole process: once it has started, a forked child dies on using it, and so 
 """
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from mckernels.inputs import LANES, Draws
 from mckernels.tallies import Lengths, Tally
@@ -23,7 +23,7 @@ def _edges(draws: Draws, workers: int) -> list[int]:
 
 
 def share_out(
-    kernel: Any, model: tuple[Any, ...], settings: tuple[Any, ...], draws: Draws, lengths: Lengths
+    kernel: Dispatcher, inputs: tuple[object, ...], draws: Draws, lengths: Lengths
 ) -> Tally:
     """Run a kernel on each thread's share of the blocks, and add their tallies up."""
     if not 0 <= draws.start <= draws.stop or draws.key.shape != (3,):
@@ -33,12 +33,12 @@ def share_out(
     )
     if workers <= 1:
         tally = Tally(*(np.zeros(length, np.int64) for length in lengths))
-        kernel(model, settings, draws.key, draws.start, draws.stop, *tally)
+        kernel(*inputs, draws.key, draws.start, draws.stop, *tally)
         return tally
     rows, ends = np.zeros((workers, sum(lengths) + _CACHE_LINE), np.int64), np.cumsum(lengths)
     edges = _edges(draws, workers)
     shares = [
-        (model, settings, draws.key, start, stop, *np.split(row, ends)[:-1])
+        (*inputs, draws.key, start, stop, *np.split(row, ends)[:-1])
         for start, stop, row in zip(edges[:-1], edges[1:], rows, strict=True)
     ]
     # Looking the types up once, and here, keeps the threads from queueing for the interpreter.

@@ -63,6 +63,11 @@ def inline(function: Function) -> Function:
     return _compile(function, cache=False, no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 
+def pasted(function: Function) -> Function:
+    """A function with one caller. Numba pastes it in there, and never compiles it alone."""
+    return _compile(function, cache=False, inline="always")
+
+
 def step(function: Function) -> Function:
     """A part of a kernel. It cannot allocate, and so never pays for counting references."""
     # Left unset, forceinline is inherited from the first caller, which bloats the code.

@@ -12,22 +12,15 @@ import numpy as np
 
 from mckernels import tallies
 from mckernels.draws import generators, samples
-from mckernels.draws.samples import Sample, draw_group, new_sample, start_block
+from mckernels.draws.samples import Sample, draw_group, fix_sizes, new_sample
 from mckernels.fits import group_distances
 from mckernels.fits.critical_values import critical_at
 from mckernels.fits.helmert import count_visits, helmert_means
-from mckernels.harness.accumulators import (
-    add_moments,
-    add_to_histogram,
-    blocks,
-    flush_sums,
-    live_lanes,
-    with_running_sums,
-)
-from mckernels.harness.threads import share_out
-from mckernels.inputs import Draws, GroupComparisons, Integers, Key, Model, Reals
+from mckernels.harness.accumulators import add_moments, add_to_histogram
+from mckernels.harness.entry import Block, kernel
+from mckernels.inputs import GroupComparisons, Model, Reals
 from mckernels.simd.arrays import float_array, real_array
-from mckernels.simd.jit import allocator, inline, serial, step
+from mckernels.simd.jit import inline
 from mckernels.simd.lanes import (
     Floats,
     LaneArray,
@@ -37,11 +30,10 @@ from mckernels.simd.lanes import (
     minimum,
     sqrt,
 )
-from mckernels.tallies import T2MaxTally, Tally
+from mckernels.tallies import T2MaxTally
 
 
-def simulate(model: Model, comparisons: GroupComparisons, draws: Draws) -> Tally:
-    """Tally the replications of ``draws``. ``tallies.t2max_tally`` names the parts."""
+def _check(model: Model, comparisons: GroupComparisons) -> None:
     samples.check(model)
     k, p = model.sizes.shape
     families, _, columns = comparisons.criticals.shape
@@ -53,10 +45,6 @@ def simulate(model: Model, comparisons: GroupComparisons, draws: Draws) -> Tally
         or 1 < columns <= (model.sizes * np.arange(p)).sum()
     ):
         raise ValueError("the comparisons do not fit the model")
-    return share_out(_run, model, comparisons, draws, tallies.t2max_lengths(comparisons))
-
-
-_named = allocator(tallies.t2max_tally)
 
 
 class _Groups(NamedTuple):
@@ -68,30 +56,10 @@ class _Groups(NamedTuple):
     widths: LaneArray  # [pair]
 
 
-@serial
-def _run(
-    model: Model,
-    comparisons: GroupComparisons,
-    key: Key,
-    start: int,
-    stop: int,
-    histograms: Integers,
-    counts: Integers,
-    sums: Integers,
-) -> None:
-    (k, p), like = model.sizes.shape, model.precision
-    groups = _Groups(
-        float_array((k, p)),
-        real_array(like, (k, p - 1)),
-        real_array(like, (k, p - 1)),
-        real_array(like, ((k + 3) * p,)),
-        real_array(like, (k * (k - 1) // 2, p - 1)),
-        float_array((k * (k - 1) // 2,)),
-    )
-    running = with_running_sums(histograms, counts, sums)
-    sample, tally = new_sample(model, squares=True, products=False), _named(running, comparisons)
-    _run_blocks(model, comparisons, key, start, stop, sample, groups, tally)
-    flush_sums(running.sums, sums)
+class _Work(NamedTuple):
+    sample: Sample
+    groups: _Groups
+    fixed_df: Floats  # the error df, if the counts are fixed
 
 
 @inline
@@ -106,18 +74,31 @@ def _invert_counts(sizes: LaneArray, inverse: LaneArray) -> tuple[Floats, Floats
 
 
 @inline
-def _fix_counts(model: Model, change: Reals, sizes: LaneArray, groups: _Groups) -> Floats:
+def _fix_counts(model: Model, change: Reals, sample: Sample, groups: _Groups) -> Floats:
     """The work that fixed counts need only once. Returns the error df."""
     df = floats(0.0)
     for group in range(len(model.sizes)):
-        for last in range(len(sizes)):
-            sizes[last] = floats(model.sizes[group, last])
-        df += _invert_counts(sizes, groups.inverse[group])[0]
+        fix_sizes(model, group, sample)
+        df += _invert_counts(sample.patterns.sizes, groups.inverse[group])[0]
         for contrast in range(len(change)):
             deviation = model.gamma * sqrt(groups.inverse[group, contrast + 1])
             groups.deviations[group, contrast] = deviation
     group_distances.weigh(groups.inverse, change, groups.weights, groups.widths)
     return df
+
+
+def _prepare(model: Model, comparisons: GroupComparisons) -> _Work:
+    (k, p), like = model.sizes.shape, model.precision
+    groups = _Groups(
+        float_array((k, p)),
+        real_array(like, (k, p - 1)),
+        real_array(like, (k, p - 1)),
+        real_array(like, ((k + 3) * p,)),
+        real_array(like, (k * (k - 1) // 2, p - 1)),
+        float_array((k * (k - 1) // 2,)),
+    )
+    sample = new_sample(model, squares=True, products=False)
+    return _Work(sample, groups, _fix_counts(model, comparisons.change, sample, groups))
 
 
 @inline
@@ -150,60 +131,47 @@ def _draw_full(
     return residual, df * fewest
 
 
-@step
-def _run_blocks(
-    model: Model,
-    comparisons: GroupComparisons,
-    key: Key,
-    start: int,
-    stop: int,
-    sample: Sample,
-    groups: _Groups,
-    tally: T2MaxTally,
+def _replicate(
+    model: Model, comparisons: GroupComparisons, work: _Work, block: Block, tally: T2MaxTally
 ) -> None:
+    sample, groups, df = work
     k, criticals = len(model.sizes), comparisons.criticals.shape[1]
     most_pairs = max(comparisons.families[0], comparisons.families[-1])
     true_precision = 1 / (model.gamma * model.gamma)
-    df = fixed_df = _fix_counts(model, comparisons.change, sample.patterns.sizes, groups)
-    for block in blocks(start, stop):
-        start_block(sample, key, block)
-        if comparisons.reduced:
-            residual = _draw_reduced(model.gamma, in_lane(df, 0), sample, groups)
-        else:
-            residual, df = _draw_full(model, comparisons.change, fixed_df, sample, groups)
-        live, precision = live_lanes(block, start, stop) & (df > 0.0), df / residual
-        tally.analysed[0] += count_lanes(live)
-        if comparisons.alike:
-            control, largest = group_distances.largest_of_alike(
-                groups.means, groups.weights, most_pairs, groups.normals
-            )
-        else:
-            control, largest = group_distances.largest(groups.means, groups.weights, most_pairs)
-        for group in range(len(comparisons.profiles)):
-            for contrast in range(comparisons.profiles.shape[1]):
-                groups.means[group, contrast] += comparisons.profiles[group, contrast]
+    if comparisons.reduced:
+        residual = _draw_reduced(model.gamma, in_lane(df, 0), sample, groups)
+    else:
+        residual, df = _draw_full(model, comparisons.change, df, sample, groups)
+    live, precision = block.live & (df > 0.0), df / residual
+    tally.analysed[0] += count_lanes(live)
+    if comparisons.alike:
+        control, largest = group_distances.largest_of_alike(
+            groups.means, groups.weights, most_pairs, groups.normals
+        )
+    else:
+        control, largest = group_distances.largest(groups.means, groups.weights, most_pairs)
+    for group in range(len(comparisons.profiles)):
+        for contrast in range(comparisons.profiles.shape[1]):
+            groups.means[group, contrast] += comparisons.profiles[group, contrast]
 
-        for family in range(len(comparisons.families)):
-            size = comparisons.families[family]
-            most = least = centred = control if size < k else largest
-            add_to_histogram(tally.studentised[family], centred * precision, live)
-            add_to_histogram(tally.known_variance[family], centred * true_precision, live)
+    for family in range(len(comparisons.families)):
+        size = comparisons.families[family]
+        most = least = centred = control if size < k else largest
+        add_to_histogram(tally.studentised[family], centred * precision, live)
+        add_to_histogram(tally.known_variance[family], centred * true_precision, live)
+        if len(comparisons.profiles):
+            most, least = group_distances.extremes(
+                groups.means, comparisons.profiles, groups.weights, size
+            )
+        for index in range(criticals):
+            critical = critical_at(comparisons.criticals[family, index], df, groups.means)
+            tally.covered[family, index] += count_lanes(live & (centred * precision <= critical))
             if len(comparisons.profiles):
-                most, least = group_distances.extremes(
-                    groups.means, comparisons.profiles, groups.weights, size
-                )
-            for index in range(criticals):
-                critical = critical_at(comparisons.criticals[family, index], df, groups.means)
-                tally.covered[family, index] += count_lanes(
-                    live & (centred * precision <= critical)
-                )
-                if len(comparisons.profiles):
-                    tally.any_found[family, index] += count_lanes(
-                        live & (most * precision > critical)
-                    )
-                    tally.all_found[family, index] += count_lanes(
-                        live & (least * precision > critical)
-                    )
-                    width = sqrt(critical / precision) * groups.widths[size - 1]
-                    width *= 1 / (size * comparisons.unit)
-                    add_moments(tally.half_width[family, index], width, live)
+                tally.any_found[family, index] += count_lanes(live & (most * precision > critical))
+                tally.all_found[family, index] += count_lanes(live & (least * precision > critical))
+                width = sqrt(critical / precision) * groups.widths[size - 1]
+                width *= 1 / (size * comparisons.unit)
+                add_moments(tally.half_width[family, index], width, live)
+
+
+simulate = kernel(_check, _prepare, _replicate, tallies.T2MAX)

@@ -1,34 +1,29 @@
 """Whole trials: each arm against the control at the last visit, by several methods."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mckernels import tallies
 from mckernels.draws import samples
-from mckernels.draws.samples import Sample, draw_group, new_sample, start_block
+from mckernels.draws.samples import Sample, draw_group, new_sample
 from mckernels.fits import arm_differences
 from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, Summaries
 from mckernels.fits.critical_values import critical_on_grid
-from mckernels.harness.accumulators import (
-    add_powers,
-    blocks,
-    flush_sums,
-    live_lanes,
-    with_running_sums,
-)
-from mckernels.harness.threads import share_out
+from mckernels.harness.accumulators import add_powers
+from mckernels.harness.entry import Block, kernel
 from mckernels.inputs import (
     DF_GRID,
     LANES,
     WITHIN_SUBJECTS,
     ArmComparisons,
     Draws,
-    Integers,
     Key,
     Model,
     Reals,
 )
 from mckernels.simd.arrays import float_array, is_among
-from mckernels.simd.jit import allocator, inline, serial, step
+from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import (
     Floats,
     LaneArray,
@@ -41,11 +36,10 @@ from mckernels.simd.lanes import (
     sqrt,
     where,
 )
-from mckernels.tallies import Tally, TrialTally
+from mckernels.tallies import TrialTally
 
 
-def simulate(model: Model, comparisons: ArmComparisons, draws: Draws) -> Tally:
-    """Tally the replications of ``draws``. ``tallies.trial_tally`` names the parts."""
+def _check(model: Model, comparisons: ArmComparisons) -> None:
     samples.check(model)
     (k, p), analyses = model.sizes.shape, len(comparisons.methods)
     if (
@@ -57,37 +51,23 @@ def simulate(model: Model, comparisons: ArmComparisons, draws: Draws) -> Tally:
         or not comparisons.centres.shape == comparisons.units.shape == (analyses, k - 1)
     ):
         raise ValueError("the comparisons do not fit the model")
-    return share_out(_run, model, comparisons, draws, tallies.trial_lengths(comparisons))
 
 
-def fits(model: Model, comparisons: ArmComparisons, key: Key, replications: int) -> Reals:
-    """[replication, analysis, arm - 1, (estimate, standard error, df)]; NaN where it failed."""
-    record = np.full((replications, *comparisons.centres.shape, 3), np.nan)
-    simulate(model, comparisons._replace(record=record), Draws(key, 0, replications))
-    return record
+class _Work(NamedTuple):
+    sample: Sample
+    summaries: Summaries
+    found: LaneArray  # [analysis, arm - 1, (estimate, variance, df)]
+    rejected: LaneArray  # [arm - 1]
 
 
-_named = allocator(tallies.trial_tally)
-
-
-@serial
-def _run(
-    model: Model,
-    comparisons: ArmComparisons,
-    key: Key,
-    start: int,
-    stop: int,
-    histograms: Integers,
-    counts: Integers,
-    sums: Integers,
-) -> None:
-    (k, p), running = model.sizes.shape, with_running_sums(histograms, counts, sums)
-    sample = new_sample(model, is_among(WITHIN_SUBJECTS, comparisons.methods), products=True)
-    summaries = arm_differences.new_summaries(k, p)
-    found, rejected = float_array((len(comparisons.methods), k - 1, 3)), float_array((k - 1,))
-    tally = _named(running, comparisons)
-    _run_blocks(model, comparisons, key, start, stop, sample, summaries, found, rejected, tally)
-    flush_sums(running.sums, sums)
+def _prepare(model: Model, comparisons: ArmComparisons) -> _Work:
+    k, p = model.sizes.shape
+    return _Work(
+        new_sample(model, is_among(WITHIN_SUBJECTS, comparisons.methods), products=True),
+        arm_differences.new_summaries(k, p),
+        float_array((len(comparisons.methods), k - 1, 3)),
+        float_array((k - 1,)),
+    )
 
 
 @inline
@@ -146,39 +126,36 @@ def _record(found: LaneArray, live: Mask, record: Reals) -> None:
                 record[lane, arm, column] = in_lane(value, lane)
 
 
-@step
-def _run_blocks(
-    model: Model,
-    comparisons: ArmComparisons,
-    key: Key,
-    start: int,
-    stop: int,
-    sample: Sample,
-    summaries: Summaries,
-    found: LaneArray,
-    rejected: LaneArray,
-    tally: TrialTally,
+def _replicate(
+    model: Model, comparisons: ArmComparisons, work: _Work, block: Block, tally: TrialTally
 ) -> None:
+    sample, summaries, found, rejected = work
     k, methods = len(model.sizes), comparisons.methods
-    for block in blocks(start, stop):
-        start_block(sample, key, block)
-        for arm in range(k):
-            draw_group(model, arm, sample)
-            arm_differences.add_arm(sample.patterns, arm, comparisons.mu[arm], methods, summaries)
-        arm_differences.fit_all(summaries, methods, comparisons.inferences, found)
-        for index in range(len(methods)):
-            own, live = found[index], live_lanes(block, start, stop)
-            for arm in range(k - 1):
-                live &= (own[arm, VARIANCE] > 0.0) & (own[arm, VARIANCE] < np.inf)
-            tally.analysed[index] += count_lanes(live)
-            for arm in range(k - 1):
-                inverse = 1 / comparisons.units[index, arm]
-                centred = (own[arm, ESTIMATE] - comparisons.centres[index, arm]) * inverse
-                add_powers(tally.estimates[index, arm], centred, live)
-                add_powers(
-                    tally.variances[index, arm], own[arm, VARIANCE] * (inverse * inverse), live
-                )
-            for test in range(comparisons.steps.shape[1]):
-                _test(comparisons, index, test, own, live, rejected, tally)
-            if len(comparisons.record):
-                _record(own, live, comparisons.record[block * LANES :, index])
+    for arm in range(k):
+        draw_group(model, arm, sample)
+        arm_differences.add_arm(sample.patterns, arm, comparisons.mu[arm], methods, summaries)
+    arm_differences.fit_all(summaries, methods, comparisons.inferences, found)
+    for index in range(len(methods)):
+        own, live = found[index], block.live
+        for arm in range(k - 1):
+            live &= (own[arm, VARIANCE] > 0.0) & (own[arm, VARIANCE] < np.inf)
+        tally.analysed[index] += count_lanes(live)
+        for arm in range(k - 1):
+            inverse = 1 / comparisons.units[index, arm]
+            centred = (own[arm, ESTIMATE] - comparisons.centres[index, arm]) * inverse
+            add_powers(tally.estimates[index, arm], centred, live)
+            add_powers(tally.variances[index, arm], own[arm, VARIANCE] * (inverse * inverse), live)
+        for test in range(comparisons.steps.shape[1]):
+            _test(comparisons, index, test, own, live, rejected, tally)
+        if len(comparisons.record):
+            _record(own, live, comparisons.record[block.first :, index])
+
+
+simulate = kernel(_check, _prepare, _replicate, tallies.TRIAL)
+
+
+def fits(model: Model, comparisons: ArmComparisons, key: Key, replications: int) -> Reals:
+    """[replication, analysis, arm - 1, (estimate, standard error, df)]; NaN where it failed."""
+    record = np.full((replications, *comparisons.centres.shape, 3), np.nan)
+    simulate(model, comparisons._replace(record=record), Draws(key, 0, replications))
+    return record

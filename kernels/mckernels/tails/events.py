@@ -1,13 +1,25 @@
-"""What the two samplers share: the statistics of their ``Events``."""
+"""What the two samplers share: their normals, and the statistics of their ``Events``."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mckernels.draws.generators.double import chi_square
+from mckernels.draws.generators.double import chi_square, new_stream
 from mckernels.inputs import Events
-from mckernels.simd.jit import inline
+from mckernels.simd.arrays import float_array
+from mckernels.simd.jit import allocator, inline
 from mckernels.simd.lanes import Floats, LaneArray, absolute, floats, fma
+
+
+class Normals(NamedTuple):
+    stream: LaneArray
+    values: LaneArray  # z
+
+
+@allocator
+def new_normals(events: Events) -> Normals:
+    return Normals(new_stream(), float_array((events.dimension + 1,)))
 
 
 def check(events: Events) -> None:

@@ -63,7 +63,7 @@ def integrate(box: Box, vector: Integers, points: int, key: Key, start: int, sto
     ):
         raise ValueError("the box's arrays do not fit together")
     sums = np.zeros((2, LANES))
-    _run(box, vector, points, key, start, stop, sums)
+    _integrate(box, vector, points, key, start, stop, sums)
     return sums
 
 
@@ -177,7 +177,7 @@ def _add_column(
 
 
 @serial
-def _run(
+def _integrate(
     box: Box, vector: Integers, points: int, key: Key, start: int, stop: int, sums: Reals
 ) -> None:
     columns, stream = box.factor.shape[1], new_stream()
@@ -187,13 +187,13 @@ def _run(
     seed(stream, key, points)
     for index in range(columns + 1):
         shifts[index] = uniform(stream)
-    inside, outside = _run_points(box, vector, points, start, stop, shifts, batch)
+    inside, outside = _sum_points(box, vector, points, start, stop, shifts, batch)
     for lane in range(LANES):
         sums[0, lane], sums[1, lane] = in_lane(inside, lane), in_lane(outside, lane)
 
 
 @step
-def _run_points(
+def _sum_points(
     box: Box, vector: Integers, points: int, start: int, stop: int, shifts: LaneArray, batch: _Batch
 ) -> tuple[Floats, Floats]:
     inside = outside = floats(0.0)

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mckernels.draws.generators.double import chi_square, fill_normals, new_stream, seed, uniform
-from mckernels.harness.accumulators import blocks, live_lanes
-from mckernels.harness.threads import share_out
-from mckernels.inputs import LANES, Draws, Events, Integers, Key
+from mckernels import tallies
+from mckernels.draws.generators.double import chi_square, fill_normals, uniform
+from mckernels.harness.entry import Block, kernel
+from mckernels.inputs import LANES, Draws, Events, Integers
 from mckernels.simd.arrays import float_array, unpacked
 from mckernels.simd.elementary import exp_and_expm1, log
-from mckernels.simd.jit import inline, serial, step
+from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import (
     Floats,
     LaneArray,
@@ -31,8 +31,14 @@ from mckernels.simd.lanes import (
     sqrt,
     where,
 )
-from mckernels.tails.events import check, event_count, statistic, variance_ratio
-from mckernels.tallies import overlaps_lengths
+from mckernels.tails.events import (
+    Normals,
+    check,
+    event_count,
+    new_normals,
+    statistic,
+    variance_ratio,
+)
 
 _COMMON = 0.25  # an event more likely than this is drawn by plain rejection
 
@@ -68,14 +74,19 @@ def tail_beyond(threshold: float, chance: float, events: Events) -> _Tail:
     return _Tail(threshold, lowest, touch, math.log(-math.expm1(-2 * touch / df)), rate)
 
 
-def simulate(events: Events, threshold: float, chance: float, draws: Draws) -> Integers:
-    """How often K events hold, for K from 0 to m. ``chance`` is that of one event."""
+def _check(tail: _Tail, events: Events) -> None:
     check(events)
-    if not math.isfinite(threshold):
-        raise ValueError(f"the threshold is {threshold}")
-    events = events._replace(df=min(events.df, 1e30))  # the limit, to all digits
-    tail = tail_beyond(threshold, chance, events)
-    return share_out(_run, events, tail, draws, overlaps_lengths(events)).counts
+    if not math.isfinite(tail.threshold):
+        raise ValueError(f"the threshold is {tail.threshold}")
+
+
+class _Work(NamedTuple):
+    sample: Normals
+    along: LaneArray  # [row of the picked event]
+
+
+def _prepare(tail: _Tail, events: Events) -> _Work:
+    return _Work(new_normals(events), float_array((events.rank,)))
 
 
 @inline
@@ -135,36 +146,30 @@ def _impose(events: Events, z: LaneArray, along: LaneArray, pick: Floats, target
                 plain[np.uint64(events.columns[entry]), lane] += events.weights[entry] * shift
 
 
-@serial
-def _run(
-    events: Events,
-    tail: _Tail,
-    key: Key,
-    start: int,
-    stop: int,
-    histograms: Integers,
-    counts: Integers,
-    sums: Integers,
-) -> None:
-    stream, z, along = (
-        new_stream(),
-        float_array((events.dimension + 1,)),
-        float_array((events.rank,)),
-    )
-    for block in blocks(start, stop):
-        seed(stream, key, block)
-        fill_normals(stream, z, events.dimension)
-        pick = (1.0 - uniform(stream)) * event_count(events)
-        if tail.rate == 0:
-            numerator, ratio = _draw_common(events, tail.threshold, stream)
-        else:
-            numerator, ratio = _draw_rare(events, tail, stream)
-        _impose(events, z, along, pick, numerator)
-        limit, holding = ratio * tail.threshold, floats(0.0)
-        for event in range(event_count(events)):
-            holding += where(statistic(events, event, z) > limit, 1.0, 0.0)
-        # Rounding may put the picked event itself a hair under the limit.
-        holding = where(live_lanes(block, start, stop), maximum(holding, 1.0), 0.0)
-        for lane in range(LANES):
-            counts[int(in_lane(holding, lane))] += 1
-    counts[0] = 0
+def _replicate(tail: _Tail, events: Events, work: _Work, block: Block, overlaps: Integers) -> None:
+    stream, z = work.sample
+    fill_normals(stream, z, events.dimension)
+    pick = (1.0 - uniform(stream)) * event_count(events)
+    if tail.rate == 0:
+        numerator, ratio = _draw_common(events, tail.threshold, stream)
+    else:
+        numerator, ratio = _draw_rare(events, tail, stream)
+    _impose(events, z, work.along, pick, numerator)
+    limit, holding = ratio * tail.threshold, floats(0.0)
+    for event in range(event_count(events)):
+        holding += where(statistic(events, event, z) > limit, 1.0, 0.0)
+    # Rounding may put the picked event itself a hair under the limit.
+    holding = where(block.live, maximum(holding, 1.0), 0.0)
+    for lane in range(LANES):
+        overlaps[int(in_lane(holding, lane))] += 1
+
+
+_tally = kernel(_check, _prepare, _replicate, tallies.OVERLAPS)
+
+
+def simulate(events: Events, threshold: float, chance: float, draws: Draws) -> Integers:
+    """How often K events hold, for K from 0 to m. ``chance`` is that of one event."""
+    events = events._replace(df=min(events.df, 1e30))  # the limit, to all digits
+    overlaps = _tally(tail_beyond(threshold, chance, events), events, draws).counts
+    overlaps[0] = 0  # where the lanes that were not asked for went
+    return overlaps

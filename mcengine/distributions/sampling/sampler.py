@@ -18,7 +18,7 @@ from mcengine.estimators.estimate import Computed
 from mcengine.estimators.histogram import Histogram, Smoothed
 from mckernels.inputs import LANES, Draws, Events, Integers
 from mckernels.keys import stream_key
-from mckernels.tallies import maximum_tally
+from mckernels.tallies import Tally, maximum_tally
 
 _PILOT = 2048
 _COMMON = 0.3  # a tail probability beyond which the union sampler has lost its lead
@@ -28,7 +28,7 @@ _CALL_NANOSECONDS = 2e8  # Ctrl-C is heard between calls
 
 def from_histograms(histograms: Integers, events: Events, method: str) -> Histogram | Smoothed:
     """The estimator ``method``, on the plain sampler's tally."""
-    tally = maximum_tally(histograms)
+    tally = maximum_tally(Tally(histograms))
     sides = {
         "naive": tally.studentised,
         "improved": tally.known_variance,

@@ -5,31 +5,25 @@ when the largest |m_i - m_j - (μ_i - μ_j)| / se_ij is at most the critical val
 Koizumi's (3.1) to (3.3).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mckernels import tallies
 from mckernels.draws import samples
-from mckernels.draws.samples import Sample, draw_group, new_sample, start_block
+from mckernels.draws.samples import Sample, draw_group, fix_sizes, new_sample
 from mckernels.fits.critical_values import critical_at
 from mckernels.fits.one_group import Fit, fit_method, new_fit, weigh
-from mckernels.harness.accumulators import (
-    add_moments,
-    blocks,
-    flush_sums,
-    live_lanes,
-    with_running_sums,
-)
-from mckernels.harness.threads import share_out
-from mckernels.inputs import LANES, ML, Draws, Integers, Key, Model, VisitComparisons
+from mckernels.harness.accumulators import add_moments
+from mckernels.harness.entry import Block, kernel
+from mckernels.inputs import ML, Model, VisitComparisons
 from mckernels.simd.arrays import is_among
-from mckernels.simd.jit import allocator, serial, step
 from mckernels.simd.lanes import count_lanes, maximum, sqrt
 from mckernels.simd.precision import zero_like
-from mckernels.tallies import IntervalsTally, Tally
+from mckernels.tallies import IntervalsTally
 
 
-def simulate(model: Model, comparisons: VisitComparisons, draws: Draws) -> Tally:
-    """Tally the replications of ``draws``. ``tallies.intervals_tally`` names the parts."""
+def _check(model: Model, comparisons: VisitComparisons) -> None:
     samples.check(model)
     (k, p), (methods, _, columns) = model.sizes.shape, comparisons.tests.shape
     if (
@@ -41,68 +35,53 @@ def simulate(model: Model, comparisons: VisitComparisons, draws: Draws) -> Tally
         or 1 < columns <= (model.sizes * np.arange(p)).sum()
     ):
         raise ValueError("the comparisons do not fit the model")
-    return share_out(_run, model, comparisons, draws, tallies.intervals_lengths(comparisons))
 
 
-_named = allocator(tallies.intervals_tally)
+class _Work(NamedTuple):
+    sample: Sample
+    fit: Fit
 
 
-@serial
-def _run(
-    model: Model,
-    comparisons: VisitComparisons,
-    key: Key,
-    start: int,
-    stop: int,
-    histograms: Integers,
-    counts: Integers,
-    sums: Integers,
+def _prepare(model: Model, comparisons: VisitComparisons) -> _Work:
+    p, methods = len(comparisons.mu), len(comparisons.methods)
+    sample = new_sample(model, squares=True, products=is_among(ML, comparisons.methods))
+    fit = new_fit(model.precision, p, methods, len(comparisons.pairs))
+    fix_sizes(model, 0, sample)
+    for index in range(methods):
+        weigh(comparisons, index, sample.patterns.sizes, fit)
+    return _Work(sample, fit)
+
+
+def _replicate(
+    model: Model, comparisons: VisitComparisons, work: _Work, block: Block, tally: IntervalsTally
 ) -> None:
-    p, likelihood = len(comparisons.mu), is_among(ML, comparisons.methods)
-    sample = new_sample(model, squares=True, products=likelihood)
-    fit = new_fit(model.precision, p, len(comparisons.methods), len(comparisons.pairs))
-    running = with_running_sums(histograms, counts, sums)
-    _run_blocks(model, comparisons, key, start, stop, sample, fit, _named(running, comparisons))
-    flush_sums(running.sums, sums)
-
-
-@step
-def _run_blocks(
-    model: Model,
-    comparisons: VisitComparisons,
-    key: Key,
-    start: int,
-    stop: int,
-    sample: Sample,
-    fit: Fit,
-    tally: IntervalsTally,
-) -> None:
-    patterns = sample.patterns
+    (sample, fit), patterns = work, work.sample.patterns
     p, pairs = len(comparisons.mu), comparisons.pairs
     (methods, levels), intervals = tally.rejected.shape, tally.covered.shape[1]
-    for block in blocks(start, stop):
-        start_block(sample, key, block)
-        draw_group(model, 0, sample)
-        for index in range(methods):
-            if len(model.cutoffs) or block * LANES <= start:
-                weigh(comparisons, index, patterns.sizes, fit)
-            statistic, variance = fit_method(comparisons, index, patterns, fit)
-            df, means = fit.df[index], fit.means
-            live = live_lanes(block, start, stop) & (df > 0.0)
+    draw_group(model, 0, sample)
+    for index in range(methods):
+        if len(model.cutoffs):  # the counts are random
+            weigh(comparisons, index, patterns.sizes, fit)
+        statistic, variance = fit_method(comparisons, index, patterns, fit)
+        df, means = fit.df[index], fit.means
+        live = block.live & (df > 0.0)
 
-            largest = zero_like(means)
-            for pair in range(len(pairs)):
-                error = means[pairs[pair, 0]] - means[pairs[pair, 1]]
-                largest = maximum(error * error * fit.weights[index, pair], largest)
-            largest = sqrt(largest / variance)
-            width = sqrt(variance) * fit.width[index] * (1 / comparisons.unit)
+        largest = zero_like(means)
+        for pair in range(len(pairs)):
+            error = means[pairs[pair, 0]] - means[pairs[pair, 1]]
+            largest = maximum(error * error * fit.weights[index, pair], largest)
+        largest = sqrt(largest / variance)
+        width = sqrt(variance) * fit.width[index] * (1 / comparisons.unit)
 
-            tally.analysed[index] += count_lanes(live)
-            add_moments(tally.bias[index], (means[p - 1] - means[0]) * (1 / comparisons.unit), live)
-            for level in range(levels):
-                critical = critical_at(comparisons.tests[index, level], df, means)
-                tally.rejected[index, level] += count_lanes(live & (statistic > critical))
-            for interval in range(intervals):
-                critical = critical_at(comparisons.criticals[index, interval], df, means)
-                tally.covered[index, interval] += count_lanes(live & (largest <= critical))
-                add_moments(tally.half_width[index, interval], critical * width, live)
+        tally.analysed[index] += count_lanes(live)
+        add_moments(tally.bias[index], (means[p - 1] - means[0]) * (1 / comparisons.unit), live)
+        for level in range(levels):
+            critical = critical_at(comparisons.tests[index, level], df, means)
+            tally.rejected[index, level] += count_lanes(live & (statistic > critical))
+        for interval in range(intervals):
+            critical = critical_at(comparisons.criticals[index, interval], df, means)
+            tally.covered[index, interval] += count_lanes(live & (largest <= critical))
+            add_moments(tally.half_width[index, interval], critical * width, live)
+
+
+simulate = kernel(_check, _prepare, _replicate, tallies.INTERVALS)

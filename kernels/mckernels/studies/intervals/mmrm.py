@@ -1,24 +1,20 @@
 """One group's test and intervals by the mixed model, with the observed information."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mckernels import tallies
 from mckernels.draws import samples
-from mckernels.draws.samples import Sample, draw_group, new_sample, start_block
+from mckernels.draws.samples import Sample, draw_group, new_sample
 from mckernels.fits import monotone_mmrm as mmrm
 from mckernels.fits.critical_values import critical_on_grid
 from mckernels.fits.monotone_mmrm import Attendance, Profile, Regressions
-from mckernels.harness.accumulators import (
-    add_moments,
-    blocks,
-    flush_sums,
-    live_lanes,
-    with_running_sums,
-)
-from mckernels.harness.threads import share_out
-from mckernels.inputs import DF_GRID, OBSERVED, Draws, Integers, Key, MixedComparisons, Model, Reals
+from mckernels.harness.accumulators import add_moments
+from mckernels.harness.entry import Block, kernel
+from mckernels.inputs import DF_GRID, OBSERVED, Integers, MixedComparisons, Model, Reals
 from mckernels.simd.arrays import float_array
-from mckernels.simd.jit import allocator, inline, serial, step
+from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import (
     Floats,
     LaneArray,
@@ -31,11 +27,10 @@ from mckernels.simd.lanes import (
     sqrt,
     where,
 )
-from mckernels.tallies import IntervalsTally, Tally
+from mckernels.tallies import IntervalsTally
 
 
-def simulate(model: Model, comparisons: MixedComparisons, draws: Draws) -> Tally:
-    """Tally the replications of ``draws``. ``tallies.intervals_tally`` names the parts."""
+def _check(model: Model, comparisons: MixedComparisons) -> None:
     samples.check(model)
     if (
         model.sizes.shape != (1, len(comparisons.mu))
@@ -45,38 +40,25 @@ def simulate(model: Model, comparisons: MixedComparisons, draws: Draws) -> Tally
         or comparisons.scheffe.max() >= comparisons.tests.shape[1]
     ):
         raise ValueError("the comparisons do not fit the model")
-    return share_out(_run, model, comparisons, draws, tallies.intervals_lengths(comparisons))
 
 
-_named = allocator(tallies.intervals_tally)
+class _Work(NamedTuple):
+    sample: Sample
+    attendance: Attendance
+    fit: Regressions
+    profile: Profile
+    pairs: LaneArray  # as ``_compare`` fills it
 
 
-@serial
-def _run(
-    model: Model,
-    comparisons: MixedComparisons,
-    key: Key,
-    start: int,
-    stop: int,
-    histograms: Integers,
-    counts: Integers,
-    sums: Integers,
-) -> None:
-    p, running = len(comparisons.mu), with_running_sums(histograms, counts, sums)
-    fitted = mmrm.new_attendance(1, p), mmrm.new_regressions(p), mmrm.new_profile(p)
-    pairs, tally = float_array((len(comparisons.pairs), 3)), _named(running, comparisons)
-    _run_blocks(
-        model,
-        comparisons,
-        key,
-        start,
-        stop,
+def _prepare(model: Model, comparisons: MixedComparisons) -> _Work:
+    p = len(comparisons.mu)
+    return _Work(
         new_sample(model, squares=False, products=True),
-        fitted,
-        pairs,
-        tally,
+        mmrm.new_attendance(1, p),
+        mmrm.new_regressions(p),
+        mmrm.new_profile(p),
+        float_array((len(comparisons.pairs), 3)),
     )
-    flush_sums(running.sums, sums)
 
 
 @inline
@@ -154,50 +136,43 @@ def _compare(
         out[pair, 2] = mmrm.satterthwaite_df(fit, 0, profile, loads)
 
 
-@step
-def _run_blocks(
-    model: Model,
-    comparisons: MixedComparisons,
-    key: Key,
-    start: int,
-    stop: int,
-    sample: Sample,
-    fitted: tuple[Attendance, Regressions, Profile],
-    pairs: LaneArray,
-    tally: IntervalsTally,
+def _replicate(
+    model: Model, comparisons: MixedComparisons, work: _Work, block: Block, tally: IntervalsTally
 ) -> None:
-    (attendance, fit, profile), mu, p = fitted, comparisons.mu, len(comparisons.mu)
+    sample, attendance, fit, profile, pairs = work
+    mu, p = comparisons.mu, len(comparisons.mu)
     tests, criticals = comparisons.tests[0], comparisons.criticals[0]
-    for block in blocks(start, stop):
-        start_block(sample, key, block)
-        draw_group(model, 0, sample)
-        mmrm.add_group(sample.patterns, 0, mu, attendance)
-        residual_df = mmrm.regress(attendance, 0, fit)
-        for visit in range(p):
-            profile.factors[visit] = 1.0 / attendance.counts[0, visit]
-            for earlier in range(visit + 1):
-                profile.raw[visit, earlier] = attendance.averages[0, visit, earlier]
-        mmrm.estimate(fit, 0, profile)
-        wald, scale, df = _test(fit, profile)
-        _compare(fit, profile, mu, comparisons.pairs, pairs)
+    draw_group(model, 0, sample)
+    mmrm.add_group(sample.patterns, 0, mu, attendance)
+    residual_df = mmrm.regress(attendance, 0, fit)
+    for visit in range(p):
+        profile.factors[visit] = 1.0 / attendance.counts[0, visit]
+        for earlier in range(visit + 1):
+            profile.raw[visit, earlier] = attendance.averages[0, visit, earlier]
+    mmrm.estimate(fit, 0, profile)
+    wald, scale, df = _test(fit, profile)
+    _compare(fit, profile, mu, comparisons.pairs, pairs)
 
-        live = live_lanes(block, start, stop) & (residual_df > 0.0) & (df > 0.5)
-        error = profile.estimates[p - 1] - profile.estimates[0] - (mu[p - 1] - mu[0])
-        tally.analysed[0] += count_lanes(live)
-        add_moments(tally.bias[0], error * (1 / comparisons.unit), live)
-        for level in range(len(tests)):
-            critical = critical_on_grid(tests[level], df)
-            tally.rejected[0, level] += count_lanes(live & (wald * scale > critical * critical))
-        for interval in range(len(criticals)):
-            test, covered, widths = comparisons.scheffe[interval], live, floats(0.0)
-            for pair in range(len(pairs)):
-                if test < 0:
-                    critical = critical_on_grid(criticals[interval], pairs[pair, 2])
-                else:
-                    critical = critical_on_grid(tests[test], df) / sqrt(scale)
-                covered &= absolute(pairs[pair, 0]) <= critical * pairs[pair, 1]
-                widths += critical * pairs[pair, 1]
-            tally.covered[0, interval] += count_lanes(covered)
-            add_moments(
-                tally.half_width[0, interval], widths * (1 / (len(pairs) * comparisons.unit)), live
-            )
+    live = block.live & (residual_df > 0.0) & (df > 0.5)
+    error = profile.estimates[p - 1] - profile.estimates[0] - (mu[p - 1] - mu[0])
+    tally.analysed[0] += count_lanes(live)
+    add_moments(tally.bias[0], error * (1 / comparisons.unit), live)
+    for level in range(len(tests)):
+        critical = critical_on_grid(tests[level], df)
+        tally.rejected[0, level] += count_lanes(live & (wald * scale > critical * critical))
+    for interval in range(len(criticals)):
+        test, covered, widths = comparisons.scheffe[interval], live, floats(0.0)
+        for pair in range(len(pairs)):
+            if test < 0:
+                critical = critical_on_grid(criticals[interval], pairs[pair, 2])
+            else:
+                critical = critical_on_grid(tests[test], df) / sqrt(scale)
+            covered &= absolute(pairs[pair, 0]) <= critical * pairs[pair, 1]
+            widths += critical * pairs[pair, 1]
+        tally.covered[0, interval] += count_lanes(covered)
+        add_moments(
+            tally.half_width[0, interval], widths * (1 / (len(pairs) * comparisons.unit)), live
+        )
+
+
+simulate = kernel(_check, _prepare, _replicate, tallies.INTERVALS)

@@ -1,0 +1,103 @@
+"""The one way into a kernel: from the recipe for one replication to a function for many."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, TypeVar, cast
+
+from numba.core.dispatcher import Dispatcher
+
+from mckernels.draws import generators
+from mckernels.harness.accumulators import flush_sums, with_running_sums
+from mckernels.harness.threads import share_out
+from mckernels.inputs import LANES, Draws, Integers, Key
+from mckernels.simd.elementary import ROUNDER
+from mckernels.simd.jit import allocator, inline, pasted, serial, step
+from mckernels.simd.lanes import LaneArray, Mask, from_bits, lane_numbers, to_bits
+from mckernels.tallies import Layout, Tally
+
+
+class Block(NamedTuple):
+    """``LANES`` replications, which are simulated together."""
+
+    first: int  # the number of the one in lane 0
+    live: Mask  # those that were asked for; only they may be tallied
+
+
+class _Sample(Protocol):
+    @property
+    def stream(self) -> LaneArray: ...
+
+    @property
+    def values(self) -> LaneArray: ...
+
+
+class _HasSample(Protocol):
+    @property
+    def sample(self) -> _Sample: ...
+
+
+Source = TypeVar("Source")  # what to draw from
+Settings = TypeVar("Settings")  # what to compute
+Work = TypeVar("Work", bound=_HasSample)
+Named = TypeVar("Named")
+
+
+@inline
+def _block(number: int, start: int, stop: int) -> Block:
+    first, lane = number * LANES, from_bits(to_bits(ROUNDER) + lane_numbers()) - ROUNDER
+    return Block(first, (lane >= start - first) & (lane < stop - first))
+
+
+def kernel(
+    check: Callable[[Source, Settings], None],
+    prepare: Callable[[Source, Settings], Work],
+    replicate: Callable[[Source, Settings, Work, Block, Named], None],
+    layout: Layout[Settings, Named],
+) -> Callable[[Source, Settings, Draws], Tally]:
+    """A function that tallies the replications of its ``Draws``.
+
+    ``check`` stays plain Python, and raises if the arrays do not fit together: compiled code does
+    not check its indices. The other two are compiled here. ``prepare`` makes a thread's working
+    arrays, and does what is the same for every replication. ``replicate`` cannot allocate. It draws
+    a block from the stream of ``work.sample``, which is seeded for it, and adds to the tally.
+    """
+    new_work, replicate_block, named = pasted(prepare), pasted(replicate), allocator(layout.named)
+
+    def run_blocks(
+        source: Source,
+        settings: Settings,
+        key: Key,
+        start: int,
+        stop: int,
+        work: Work,
+        tally: Named,
+    ) -> None:
+        for number in range(start // LANES, (stop + LANES - 1) // LANES if stop > start else 0):
+            generators.seed(work.sample.stream, work.sample.values, key, number)
+            replicate_block(source, settings, work, _block(number, start, stop), tally)
+
+    def run(
+        source: Source,
+        settings: Settings,
+        key: Key,
+        start: int,
+        stop: int,
+        histograms: Integers,
+        counts: Integers,
+        sums: Integers,
+    ) -> None:
+        running = with_running_sums(histograms, counts, sums)
+        work, tally = new_work(source, settings), named(running, settings)
+        loop(source, settings, key, start, stop, work, tally)
+        flush_sums(running.sums, sums)
+
+    # The cache and the linker tell kernels apart by name.
+    for function in (run_blocks, run):
+        function.__module__ = replicate.__module__
+        function.__qualname__ = f"{replicate.__qualname__}.{function.__name__}"
+    loop, compiled = step(run_blocks), cast(Dispatcher, serial(run))
+
+    def simulate(source: Source, settings: Settings, draws: Draws) -> Tally:
+        check(source, settings)
+        return share_out(compiled, (source, settings), draws, layout.lengths(settings))
+
+    return simulate
