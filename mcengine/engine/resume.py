@@ -4,7 +4,7 @@ import contextlib
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 
@@ -13,10 +13,20 @@ from mcengine.base.errors import InputError, RunError
 from mcengine.engine import storage
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import Record, Saved
-from mcengine.studies.common.contract import OwnCode
+from mcengine.studies.common.contract import Digests, OwnCode
 from mckernels.inputs import VERSION
 
 _WAY_OUT = "Name another file, or replace this one with --overwrite."
+
+
+class Start(NamedTuple):
+    """What a run begins with."""
+
+    scenarios: dict[str, Saved]
+    digests: tuple[Digests, ...]  # of the user's code now; none if the file is to hold none
+
+
+NOTHING_SAVED = Start({}, ())
 
 
 @contextlib.contextmanager
@@ -54,12 +64,12 @@ def fixed_settings(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _doubt_about_code(code: OwnCode, record: Record) -> str | None:
+def _doubt_about_code(code: OwnCode, now: Digests, record: Record) -> str | None:
     if "study_digests" not in record.metadata:
         if code.plain:
             return None
         return "release 1.0 wrote it, and could identify study code only in a plain function"
-    now, compared = code.digests(), False
+    compared = False
     for before in record.metadata["study_digests"]:
         if way := next((way for way in now if way in before), None):
             if before[way] == now[way]:
@@ -73,7 +83,11 @@ def _doubt_about_code(code: OwnCode, record: Record) -> str | None:
     )
 
 
-def _objection(plan: Plan, record: Record) -> str | None:
+def _is_started(record: Record) -> bool:
+    return any(saved.replications for saved in record.scenarios.values())
+
+
+def _objection(plan: Plan, digests: Digests, record: Record) -> str | None:
     for name, now in fixed_settings(plan).items():
         before = record.metadata.get(name)
         if name == "options":
@@ -83,8 +97,8 @@ def _objection(plan: Plan, record: Record) -> str | None:
                     return f"its option {key} is {old}, and this run's is {new}"
         elif before != now:
             return f"its {name.replace('_', ' ')} is {before}, and this run's is {now}"
-    started = any(saved.replications for saved in record.scenarios.values())
-    if started and (code := plan.kind.own_code) and (doubt := _doubt_about_code(code, record)):
+    code = plan.kind.own_code
+    if code and _is_started(record) and (doubt := _doubt_about_code(code, digests, record)):
         return doubt
     planned = {cell.identity for cell in plan.cells}
     for identity, saved in record.scenarios.items():
@@ -99,13 +113,17 @@ def _objection(plan: Plan, record: Record) -> str | None:
     return None
 
 
-def earlier_work(path: Path, plan: Plan) -> dict[str, Saved]:
-    if not path.exists() or not path.stat().st_size:
-        return {}
+def take_over(path: Path, plan: Plan, overwrite: bool) -> Start:
+    code = plan.kind.own_code
+    digests = code.digests() if code else {}
+    if overwrite or not path.exists() or not path.stat().st_size:
+        return Start({}, (digests,) if code else ())
     try:
         record = storage.read(path, tallies=True)
     except InputError as error:
         raise InputError(f"{error} {_WAY_OUT}") from None
-    if objection := _objection(plan, record):
+    if objection := _objection(plan, digests, record):
         raise InputError(f"{path}: this run cannot be added to the file: {objection}. {_WAY_OUT}")
-    return record.scenarios
+    # Work that got here without a digest is release 1.0's. An empty one would bar its next resume.
+    keeps_digests = code and (digests or not _is_started(record))
+    return Start(record.scenarios, (digests,) if keeps_digests else ())

@@ -13,7 +13,7 @@ from mcengine.base.errors import InputError, RunError
 from mcengine.engine import cluster, resume, storage
 from mcengine.engine.job import Job
 from mcengine.engine.plan import Plan
-from mcengine.engine.record import VALUE_COLUMNS, Record, Saved, structured
+from mcengine.engine.record import VALUE_COLUMNS, Record, structured
 from mcengine.engine.workers import Local, Pending, Workers, checked_threads
 from mckernels.inputs import Draws
 
@@ -24,21 +24,19 @@ _WORK_PER_CHECKPOINT = 50  # a large file is saved less often, to keep its cost 
 
 
 class Run:
-    def __init__(self, plan: Plan, output: Path | None, earlier: dict[str, Saved]) -> None:
+    def __init__(self, plan: Plan, output: Path | None, start: resume.Start) -> None:
         self.plan, self.output = plan, output
-        self.jobs = [Job(plan, cell, earlier.get(cell.identity)) for cell in plan.cells]
+        self.jobs = [Job(plan, cell, start.scenarios.get(cell.identity)) for cell in plan.cells]
         self.next_checkpoint = 0.0
-        self.digests: list[dict[str, str]] = []
-        self.note_code()
+        self.digests = list(start.digests)
         for job in self.jobs:
             job.set_goal()
-        self.kept = sum(job.saved.replications for job in self.jobs)
-        if self.kept:
-            log.info(f"Carrying on from the {self.kept:,} replications in {output}.")
+        if kept := sum(job.saved.replications for job in self.jobs):
+            log.info(f"Carrying on from the {kept:,} replications in {output}.")
 
     def note_code(self) -> None:
         """A user's code may change its own values as it runs, so both ends of a run are noted."""
-        if self.output and (code := self.plan.kind.own_code):
+        if self.digests and (code := self.plan.kind.own_code):
             self.digests.append(code.digests())
 
     def record(self) -> Record:
@@ -61,8 +59,7 @@ class Run:
             "cpu": machine.cpu(),
             "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         }
-        # Only release 1.0's files resume with code that has no digest. An empty one would end that.
-        if self.digests and (self.digests[0] or not self.kept):
+        if self.digests:
             metadata["study_digests"] = self.digests
         table = structured([*plan.columns, *plan.kind.keys, *VALUE_COLUMNS], rows)
         scenarios = {job.cell.identity: job.saved for job in self.jobs} if self.output else {}
@@ -123,12 +120,13 @@ def run(
 ) -> Record:
     with contextlib.ExitStack() as stack:
         workers: Workers = Local(checked_threads(threads))
+        start = resume.NOTHING_SAVED
         if output:
             stack.enter_context(resume.locked(output))
-        earlier = resume.earlier_work(output, plan) if output and not overwrite else {}
+            start = resume.take_over(output, plan, overwrite)
         if client is not None:
             workers = stack.enter_context(cluster.connected(client))
-        current = Run(plan, output, earlier)
+        current = Run(plan, output, start)
         if output:
             current.save(afresh=overwrite)
         try:

@@ -58,11 +58,14 @@ class Planning(NamedTuple):
     null: Callable[[dict[str, Any]], dict[str, Any]] | None  # takes the effect, mu, away
 
 
+Digests = dict[str, str]  # by the way each was made
+
+
 class OwnCode(NamedTuple):
     """How a user's study is recognised in a results file."""
 
     fingerprint: str  # of its source and its declaration
-    digests: Callable[[], dict[str, str]]  # of all that it can reach, as that is now
+    digests: Callable[[], Digests]  # of all that it can reach, as that is now
     plain: bool  # the fingerprint alone will do, for a file that has no digests
 
 

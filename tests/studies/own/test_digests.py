@@ -12,6 +12,7 @@ import mcengine
 from mcengine import InputError
 from mcengine.cli import own_study
 from mcengine.engine import storage
+from mcengine.studies.own import digests
 
 PRELUDE = """
 import dataclasses, functools, logging, threading, typing
@@ -105,6 +106,15 @@ def test_code_that_changes_its_own_values_resumes():
     for replications in (1000, 3000):
         mcengine.run(config("mine", replications), "out.h5", study=study)
     assert sum(calls) == 3000
+
+
+def test_a_resume_looks_at_the_code_once_at_each_end(monkeypatch):
+    write(CALLABLES["helper"])
+    run(1000, "out.h5")
+    looks, look = [], digests.digests
+    monkeypatch.setattr(digests, "digests", lambda function: looks.append(1) or look(function))
+    run(2000, "out.h5")
+    assert len(looks) == 2
 
 
 def test_another_python_goes_by_the_source(monkeypatch):
