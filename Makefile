@@ -20,8 +20,8 @@ bench: .venv-dev/installed
 	.venv-dev/bin/python -m benchmarks
 
 docs: .venv-dev/installed
-	.venv-dev/bin/python tests/reference_page.py
-	.venv-dev/bin/python tests/validation_page.py
+	.venv-dev/bin/python -m docs.scripts.reference
+	.venv-dev/bin/python -m docs.scripts.validation
 	.venv-dev/bin/mcengine analyze configs/simulated-trial.csv --method mmrm --baseline "week 0" \
 		--control placebo --plot docs/analysis.png > /dev/null
 

@@ -14,9 +14,9 @@ import sys
 from pathlib import Path
 
 import pytest
-import reference_page
 from support import ROOT, python
 
+from docs.scripts import reference
 from mcengine.engine.config import Header
 from mcengine.studies import catalogue
 
@@ -95,4 +95,4 @@ def test_every_key_and_measure_is_documented():
 
 
 def test_the_reference_is_in_step_with_the_code():
-    assert reference_page.PAGE.read_text("utf-8") == reference_page.page(), "Run 'make docs'."
+    assert reference.PAGE.read_text("utf-8") == reference.page(), "Run 'make docs'."

@@ -1,6 +1,6 @@
 """A long check: single precision against the exact critical values, and its normals' far tails.
 
-Run it with `python -m benchmarks.single_precision`.
+Run it with `python -m benchmarks.checks.single_precision`.
 """
 
 import numba

@@ -2,14 +2,14 @@
 
 import inspect
 import re
+from pathlib import Path
 
 import typer
-from support import ROOT
 
 import mcengine
 from mcengine.cli.main import app
 
-PAGE = ROOT / "docs" / "reference.md"
+PAGE = Path(__file__).parents[1] / "reference.md"
 INTRODUCTION = """# Reference
 
 This page lists every command and every public Python name. `make docs` writes it from the code, and

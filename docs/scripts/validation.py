@@ -1,16 +1,17 @@
 """Run the tests that compare with outside references, and write docs/validation.md from them."""
 
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
-from agreement import Line
-from support import ROOT
 
 from mcengine.base import machine
 from mcengine.report import text
 from mcengine.report.blocks import Heading, Paragraph, Table
+from tests.agreement import Line
 
+ROOT = Path(__file__).parents[2]
 INTRODUCTION = (
     "This page lists each outside reference that the tests compare mcengine with, and the largest "
     "difference that they find. A simulated figure is measured in its Monte-Carlo standard errors, "

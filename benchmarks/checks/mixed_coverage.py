@@ -1,6 +1,6 @@
 """A long check: does the mixed model keep its level, and does it converge in small trials?
 
-Run it with `python -m benchmarks.mixed_coverage`.
+Run it with `python -m benchmarks.checks.mixed_coverage`.
 """
 
 import sys

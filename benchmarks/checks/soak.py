@@ -1,4 +1,4 @@
-"""The engine under abuse. Run it as ``python -m benchmarks.soak``; it fails on any wrong bit.
+"""The engine under abuse: ``python -m benchmarks.checks.soak`` fails on any wrong bit.
 
 Sixteen processes start together on one empty cache. Then runs are killed 200 times, at random
 moments of compiling, simulating and saving.
