@@ -9,6 +9,7 @@ import sys
 import tempfile
 
 from benchmarks import analysis, commands, distributions, engine, kernels, mixed_model, tools
+from docs.scripts import prose
 from mcengine.base import machine
 from mcengine.report import text
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
@@ -47,7 +48,8 @@ def main() -> None:
             print(text.terminal(measured), flush=True)
             blocks += measured
     if not sys.argv[1:]:
-        (ROOT / "docs" / "benchmarks.md").write_text(text.markdown(blocks), encoding="utf-8")
+        page = prose.wrapped(text.markdown(blocks))
+        (ROOT / "docs" / "benchmarks.md").write_text(page, encoding="utf-8")
         update_readme(headline)
 
 

@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 from support import ROOT, python
 
-from docs.scripts import reference
+from docs.scripts import prose, reference
 from mcengine.engine.config import Header
 from mcengine.studies import catalogue
 
@@ -92,6 +92,16 @@ def test_every_key_and_measure_is_documented():
     for kind in map(catalogue.built_in, catalogue.NAMES):
         names |= {*kind.parameters.model_fields, *kind.options.model_fields, *kind.measures}
     assert not [name for name in names if f"`{name}`" not in text]
+
+
+@pytest.mark.parametrize("name", ["benchmarks.md", "validation.md"])
+def test_a_generated_page_is_wrapped(name):
+    page = (ROOT / "docs" / name).read_text("utf-8")
+    assert prose.wrapped(page) == page
+
+
+def test_wrapping_starts_no_list():
+    assert prose.wrapped("x" * 95 + " of 12. Then") == "x" * 95 + "\nof 12. Then"
 
 
 def test_the_reference_is_in_step_with_the_code():

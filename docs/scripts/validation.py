@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from docs.scripts import prose
 from mcengine.base import machine
 from mcengine.report import text
 from mcengine.report.blocks import Heading, Paragraph, Table
@@ -64,4 +65,5 @@ if __name__ == "__main__":
     versions = ", ".join(f"{name} {number}" for name, number in machine.versions().items())
     blocks = [Heading("Validation", 1), *map(Paragraph, INTRODUCTION), *tables(collector.lines)]
     blocks.append(Paragraph(f"These figures are from {machine.cpu()}, with {versions}."))
-    (ROOT / "docs" / "validation.md").write_text(text.markdown(blocks), encoding="utf-8")
+    page = prose.wrapped(text.markdown(blocks))
+    (ROOT / "docs" / "validation.md").write_text(page, encoding="utf-8")
