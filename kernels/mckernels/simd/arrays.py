@@ -1,20 +1,26 @@
 """Arrays whose elements are lanes. Numba's ordinary indexing works on them."""
 
-from typing import Any
-
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from mckernels.inputs import LANES, Integers
 from mckernels.simd.jit import inline
 from mckernels.simd.lanes import FLOATS, WORDS, LaneArray, LanesType, real_lanes
+from mckernels.simd.lowering import Builder, Intrinsic, Values
 
 
 def _array(
-    context: Any, builder: Any, kind: Any, memory: Any, shape: list[Any], item_bytes: int
+    context: BaseContext,
+    builder: Builder,
+    kind: types.Array,
+    memory: tuple[ir.Value, ir.Value | None],
+    shape: list[ir.Value],
+    item_bytes: int,
 ) -> ir.Value:
     strides = [cgutils.intp_t(item_bytes)]
     for extent in shape[:0:-1]:
@@ -25,10 +31,10 @@ def _array(
     return array._getvalue()
 
 
-def _zeros(element: LanesType, shape: Any, *leading: Any) -> Any:
+def _zeros(element: LanesType, shape: types.BaseTuple, *leading: types.Type) -> Intrinsic:
     kind, item_bytes = types.Array(element, len(shape), "C"), element.scalar.bitwidth // 8 * LANES
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+    def lower(context: BaseContext, builder: Builder, _: Signature, values: Values) -> ir.Value:
         extents = cgutils.unpack_tuple(builder, values[-1])
         size = cgutils.intp_t(item_bytes)
         for extent in extents:
@@ -42,30 +48,30 @@ def _zeros(element: LanesType, shape: Any, *leading: Any) -> Any:
 
 
 @intrinsic
-def float_array(typing_context: Any, shape: Any) -> Any:
+def float_array(typing_context: Context, shape: types.BaseTuple) -> Intrinsic:
     return _zeros(FLOATS, shape)
 
 
 @intrinsic
-def word_array(typing_context: Any, shape: Any) -> Any:
+def word_array(typing_context: Context, shape: types.BaseTuple) -> Intrinsic:
     return _zeros(WORDS, shape)
 
 
 @intrinsic
-def real_array(typing_context: Any, like: Any, shape: Any) -> Any:
+def real_array(typing_context: Context, like: types.Array, shape: types.BaseTuple) -> Intrinsic:
     """In the precision of the array ``like``."""
     return _zeros(real_lanes(like.dtype), shape, like)
 
 
 @intrinsic
-def unpacked(typing_context: Any, array: Any) -> Any:
+def unpacked(typing_context: Context, array: types.Array) -> Intrinsic:
     """The same memory as plain numbers, the lane being the last index.
 
     The view does not keep ``array`` alive: use it only in a ``step``, on an argument.
     """
     kind = types.Array(array.dtype.scalar, array.ndim + 1, "C")
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+    def lower(context: BaseContext, builder: Builder, _: Signature, values: Values) -> ir.Value:
         source = context.make_array(array)(context, builder, values[0])
         shape = [*cgutils.unpack_tuple(builder, source.shape), cgutils.intp_t(LANES)]
         return _array(context, builder, kind, (source.data, None), shape, 8)
@@ -74,10 +80,10 @@ def unpacked(typing_context: Any, array: Any) -> Any:
 
 
 @intrinsic
-def onwards(typing_context: Any, array: Any, start: Any) -> Any:
+def onwards(typing_context: Context, array: types.Array, start: types.Integer) -> Intrinsic:
     """``array[start:]`` for a start in range, without a slice's checks. Only in a ``step``."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+    def lower(context: BaseContext, builder: Builder, _: Signature, values: Values) -> ir.Value:
         source = context.make_array(array)(context, builder, values[0])
         length, data = builder.sub(source.nitems, values[1]), builder.gep(source.data, [values[1]])
         return _array(

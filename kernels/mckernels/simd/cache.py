@@ -12,14 +12,15 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
+from numba import types
 from numba.core import caching, compiler, serialize
+from numba.core.base import BaseContext
 
 log = logging.getLogger("mckernels")
 
@@ -64,16 +65,18 @@ def _write(path: Path, content: bytes) -> None:
 
 
 class KernelCache(caching.NullCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         self.name = f"{function.__module__}.{function.__qualname__}"
 
-    def _path(self, signature: Any, context: Any) -> Path:
+    def _path(self, signature: Sequence[types.Type], context: BaseContext) -> Path:
         versions = numba.__version__, llvmlite.__version__, np.__version__, sys.version
         settings = int(numba.config.OPT), numba.config.BOUNDSCHECK
         key = repr((tuple(signature), context.codegen().magic_tuple(), versions, settings))
         return _folder() / f"{self.name}.{hashlib.sha256(key.encode()).hexdigest()[:32]}"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(
+        self, signature: Sequence[types.Type], context: BaseContext
+    ) -> compiler.CompileResult | None:
         context.refresh()
         with contextlib.suppress(Exception):
             path = self._path(signature, context)
@@ -82,7 +85,9 @@ class KernelCache(caching.NullCache):
                 return compiler.CompileResult._rebuild(context, *pickle.loads(content))
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(
+        self, signature: Sequence[types.Type], compiled: compiler.CompileResult
+    ) -> None:
         if compiled.library.has_dynamic_globals:  # it holds this process's addresses
             return
         try:

@@ -6,7 +6,7 @@ that could change a bit between two CPUs.
 
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
 from numba.core import compiler, compiler_machinery, event, lowering, typed_passes
@@ -14,7 +14,7 @@ from numba.core import compiler, compiler_machinery, event, lowering, typed_pass
 from mckernels.compiling import CLOCK, CannotCompile
 from mckernels.simd.cache import KernelCache
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 log = logging.getLogger("mckernels")
 
@@ -40,7 +40,7 @@ class _RolledLowering(typed_passes.NativeLowering):
 class _Rolled(compiler.Compiler):
     """Keeps LLVM from unrolling loops. Ours are short and already wide, so it only costs time."""
 
-    def define_pipelines(self) -> list[Any]:
+    def define_pipelines(self) -> list[compiler_machinery.PassManager]:
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [
             (_RolledLowering if stage is typed_passes.NativeLowering else stage, description)
@@ -50,7 +50,7 @@ class _Rolled(compiler.Compiler):
         return [pipeline]
 
 
-def _compile(function: Function, cache: bool, **options: Any) -> Function:
+def _compile(function: Function, cache: bool, **options: bool | str) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": not cache, "no_rewrites": True}
     dispatcher = numba.njit(pipeline_class=_Rolled, **options)(function)
     if cache:
@@ -89,13 +89,13 @@ class _CompileNotice(event.Listener):
 
     said = False
 
-    def on_start(self, started: Any) -> None:
+    def on_start(self, started: event.Event) -> None:
         CLOCK.pause()
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("mckernels"):
             self.said = True
             log.info("Compiling kernels for this CPU; later runs will reuse them.")
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         CLOCK.resume()
 
 

@@ -9,19 +9,24 @@ up silently.
 
 import itertools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
 from numba.core.imputils import lower_cast
 from numba.core.typeconv import Conversion
+from numba.core.typing import Context, Signature
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from mckernels.inputs import LANES
+from mckernels.simd.lowering import Builder, Intrinsic, Lower, Values
 
+# These exist only in compiled code, where Numba checks them. To mypy they are just names.
 Floats: TypeAlias = Any  # float64 lanes
 Words: TypeAlias = Any  # uint64 lanes
 Singles: TypeAlias = Any  # float32 lanes
@@ -37,14 +42,14 @@ class LanesType(types.Type):
         self.vector = ir.VectorType(element, LANES)
         super().__init__(f"Lanes({scalar})")
 
-    def can_convert_to(self, typing_context: Any, other: Any) -> Any:
+    def can_convert_to(self, typing_context: Context, other: types.Type) -> Conversion | None:
         conversions = {(SINGLES, FLOATS): Conversion.promote, (FLOATS, SINGLES): Conversion.unsafe}
         return conversions.get((self, other))
 
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes_type: LanesType) -> None:
+    def __init__(self, manager: DataModelManager, lanes_type: LanesType) -> None:
         super().__init__(manager, lanes_type, lanes_type.vector)
 
 
@@ -57,20 +62,26 @@ _INDEX = ir.IntType(32)
 
 # An operand is one of a few types. All operands of one kind take the first of them that any has.
 Kind: TypeAlias = tuple[LanesType, ...]
+# A dict leads from the first operand's type to the result's.
+Result: TypeAlias = types.Type | Kind | dict[LanesType, LanesType]
 _REAL, _BITS, _MASK = (FLOATS, SINGLES), (WORDS, HALVES), (MASK,)
 
 
-def real_lanes(element: Any) -> LanesType:
+def real_lanes(element: types.Type) -> LanesType:
     """For an array of this element, be it a plain float or lanes."""
     return SINGLES if element in (types.float32, SINGLES) else FLOATS
 
 
 @lower_cast(LanesType, LanesType)
-def _convert(context: Any, builder: Any, given: Any, target: Any, value: Any) -> ir.Value:
+def _convert(
+    context: BaseContext, builder: Builder, given: LanesType, target: LanesType, value: ir.Value
+) -> ir.Value:
     return (builder.fpext if target == FLOATS else builder.fptrunc)(value, target.vector)
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, target: LanesType) -> ir.Value:
+def _spread(
+    context: BaseContext, builder: Builder, value: ir.Value, given: types.Type, target: LanesType
+) -> ir.Value:
     if isinstance(given, LanesType):
         return context.cast(builder, value, given, target)
     scalar = context.cast(builder, value, given, target.scalar)
@@ -78,12 +89,14 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, target: LanesTyp
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
 
 
-def _settled(kind: Kind, given: Any) -> LanesType:
+def _settled(kind: Kind, given: Sequence[types.Type]) -> LanesType:
     return next((one for one in kind if one in given), kind[0])
 
 
-def _lowering(operands: list[Kind], emit: Emit) -> Emit:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+def _lowering(operands: list[Kind], emit: Emit) -> Lower:
+    def lower(
+        context: BaseContext, builder: Builder, signature: Signature, values: Values
+    ) -> ir.Value:
         targets = [_settled(kind, signature.args) for kind in operands]
         triples = zip(values, signature.args, targets, strict=True)
         return emit(builder, *(_spread(context, builder, *triple) for triple in triples))
@@ -91,16 +104,16 @@ def _lowering(operands: list[Kind], emit: Emit) -> Emit:
     return lower
 
 
-def _declare(function: Any, result: Any, operands: list[Kind], needs_lanes: bool) -> None:
-    """``result`` is a type, a kind, or a dict from the first operand's type to the result's."""
-
-    def fits(given: Any, kind: Kind) -> bool:
+def _declare(
+    function: Callable[..., object], result: Result, operands: list[Kind], needs_lanes: bool
+) -> None:
+    def fits(given: types.Type, kind: Kind) -> bool:
         return given in kind or isinstance(given, types.Number | types.Boolean)
 
     class Template(AbstractTemplate):
         key = function
 
-        def generic(self, given: tuple[Any, ...], keywords: Any) -> Any:
+        def generic(self, given: tuple[types.Type, ...], keywords: object) -> Signature | None:
             if len(given) != len(operands) or not all(map(fits, given, operands)):
                 return None
             if (needs_lanes and not {*given} & {*operands[0]}) or {*given} == {*_BITS}:
@@ -122,10 +135,10 @@ def _binary(name: str, kind: Kind, result: Kind, emit: Emit) -> None:
                     lower_builtin(function, *pair)(_lowering([kind, kind], emit))
 
 
-def _function(result: Any, operands: list[Kind], emit: Emit) -> Any:
+def _function(result: Result, operands: list[Kind], emit: Emit) -> Callable[..., Any]:
     """A function for kernels to call; a plain number may stand for any operand."""
 
-    def function(*arguments: Any) -> Any:
+    def function(*arguments: object) -> None:
         raise TypeError("lanes exist only inside kernels")
 
     _declare(function, result, operands, needs_lanes=False)
@@ -134,7 +147,7 @@ def _function(result: Any, operands: list[Kind], emit: Emit) -> Any:
 
 
 def _llvm(name: str, scalar_result: bool = False) -> Emit:
-    def emit(builder: Any, *values: Any) -> ir.Value:
+    def emit(builder: Builder, *values: ir.Value) -> ir.Value:
         vector = values[0].type
         kind = ir.FunctionType(vector.element if scalar_result else vector, [vector] * len(values))
         full_name = f"llvm.{name}.v{LANES}{vector.element.intrinsic_name}"
@@ -154,13 +167,13 @@ def _pick(symbol: str) -> Emit:
 def _reinterpret(kinds: Kind) -> Emit:
     """The same bits, as the one of these types that has their width."""
 
-    def emit(builder: Any, value: Any) -> ir.Value:
+    def emit(builder: Builder, value: ir.Value) -> ir.Value:
         return builder.bitcast(value, kinds[value.type in (SINGLES.vector, HALVES.vector)].vector)
 
     return emit
 
 
-def _split(builder: Any, words: Any) -> ir.Value:
+def _split(builder: Builder, words: ir.Value) -> ir.Value:
     """Each word's low half, then its high one, fill two sets of lanes. That needs no shuffling."""
     halves = builder.bitcast(words, ir.VectorType(HALVES.vector.element, 2 * LANES))
     places = (ir.VectorType(_INDEX, LANES)(list(range(at, at + LANES))) for at in (0, LANES))
@@ -216,10 +229,10 @@ count_lanes = _function(
 
 
 @intrinsic
-def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
+def polynomial(typing_context: Context, x: LanesType, coefficients: types.UniTuple) -> Intrinsic:
     """Horner's rule on a tuple of coefficients, highest power first."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+    def lower(context: BaseContext, builder: Builder, _: Signature, values: Values) -> ir.Value:
         total, *rest = (
             _spread(context, builder, coefficient, types.float64, x)
             for coefficient in cgutils.unpack_tuple(builder, values[1])
@@ -232,20 +245,20 @@ def polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
 
 
 @intrinsic
-def in_lane(typing_context: Any, value: Any, lane: Any) -> Any:
+def in_lane(typing_context: Context, value: LanesType, lane: types.Integer) -> Intrinsic:
     """The number that ``value`` holds in one lane."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+    def lower(context: BaseContext, builder: Builder, _: Signature, values: Values) -> ir.Value:
         return builder.extract_element(*values)
 
     return value.scalar(value, types.int64), lower
 
 
 @intrinsic
-def look_up(typing_context: Any, row: Any, index: Any) -> Any:
+def look_up(typing_context: Context, row: types.Array, index: LanesType) -> Intrinsic:
     """``row[index]`` in each lane, for a contiguous float row and whole ``Floats`` in range."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+    def lower(context: BaseContext, builder: Builder, _: Signature, values: Values) -> ir.Value:
         data = context.make_array(row)(context, builder, values[0]).data
         places = builder.fptosi(values[1], ir.VectorType(_INDEX, LANES))
         found = FLOATS.vector(ir.Undefined)
@@ -258,10 +271,12 @@ def look_up(typing_context: Any, row: Any, index: Any) -> Any:
 
 
 @intrinsic
-def add_at(typing_context: Any, row: Any, places: Any, amounts: Any) -> Any:
+def add_at(
+    typing_context: Context, row: types.Array, places: LanesType, amounts: LanesType
+) -> Intrinsic:
     """``row[place] += amount`` for each lane in turn, for an integer row and places in range."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> ir.Value:
+    def lower(context: BaseContext, builder: Builder, _: Signature, values: Values) -> ir.Value:
         array = context.make_array(row)(context, builder, values[0])
         for lane in map(_INDEX, range(LANES)):
             place, amount = (builder.extract_element(value, lane) for value in values[1:])
