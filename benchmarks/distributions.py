@@ -1,7 +1,6 @@
 """MaxT and T2Max against mvtnorm, SciPy and the full simulation. All on one core."""
 
 import time
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from mcengine import MaxT, T2Max
 from mcengine.base import shipped
 from mcengine.bench.timing import best_seconds
 from mcengine.report.blocks import Block, Heading, Paragraph
+from mckernels.inputs import Reals
 
 
 def dunnett_time() -> list[float]:
@@ -27,7 +27,7 @@ def tukey_times() -> list[float]:
     means, (first, second) = rng.normal(0, 0.4, 20), np.triu_indices(20, 1)
     t = abs(means[first] - means[second]) / np.sqrt(1 / sizes[first] + 1 / sizes[second])
 
-    def seconds(thresholds: Any) -> float:
+    def seconds(thresholds: float | Reals) -> float:
         return best_seconds({"sf": lambda: MaxT.tukey(sizes, 300).sf(thresholds)}, 1)["sf"]
 
     return [min(seconds(t), seconds(t)), max(map(seconds, np.sort(t)[::10]))]

@@ -1,7 +1,6 @@
 """The kernels against NumPy and R."""
 
 import dataclasses
-from typing import Any
 
 from benchmarks import mixed_model, tools
 from mcengine.base import machine
@@ -12,7 +11,7 @@ _SECONDS = 30
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 
 
-def threads() -> dict[str, Any]:
+def threads() -> dict[str, object]:
     return dataclasses.asdict(scaling.measure(_SECONDS / 2))
 
 

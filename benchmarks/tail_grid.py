@@ -4,7 +4,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import SupportsFloat
 
 import numpy as np
 from scipy import stats
@@ -13,23 +13,24 @@ from benchmarks import tools
 from mcengine import MaxT
 from mcengine.distributions.statistics.correlation import structured
 from mcengine.report.blocks import Block, Table
+from mckernels.inputs import Reals
 
 _DF, _POINTS, _PEER_SEEDS, _OWN_SEEDS = 20, 100_000, 12, 12
 _SIZES, _CHANCES = (4, 10, 20, 50), (0.9, 0.4, 0.05, 0.001)
-_MATRICES: dict[str, Callable[[int], Any]] = {
+_MATRICES: dict[str, Callable[[int], Reals]] = {
     "AR(1) 0.7": lambda m: structured("ar1", m, 0.7),
     "weak": lambda m: np.corrcoef(np.random.default_rng(m).normal(size=(m, 60 + 2 * m))),
 }
 
 
-def _timed(job: Callable[[int], Any], seeds: int) -> tuple[float, list[float]]:
+def _timed(job: Callable[[int], SupportsFloat], seeds: int) -> tuple[float, list[float]]:
     """The mean seconds, and the values."""
     began = time.perf_counter()
     values = [float(job(seed)) for seed in range(seeds)]
     return (time.perf_counter() - began) / seeds, values
 
 
-def _cell(corr: Any, chance: float, with_r: bool) -> dict[str, float]:
+def _cell(corr: Reals, chance: float, with_r: bool) -> dict[str, float]:
     t = float(MaxT(corr, _DF).isf(chance, rtol=3e-3))
     box = np.full(len(corr), t)
 
@@ -41,7 +42,7 @@ def _cell(corr: Any, chance: float, with_r: bool) -> dict[str, float]:
     seconds, values = _timed(scipy, _PEER_SEEDS)
     found = {"SciPy": seconds, "error": float(np.std(values, ddof=1))}
 
-    def own(seed: int) -> Any:
+    def own(seed: int) -> SupportsFloat:
         return MaxT(corr, _DF).sf(t, rtol=found["error"] / chance, seed=seed)
 
     own(_OWN_SEEDS)

@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,7 +22,7 @@ class Ended(NamedTuple):
     megabytes: float  # the peak resident memory; never below this process's, so keep that small
 
 
-def process(command: list[Any], **environment: str) -> Ended:
+def process(command: Sequence[object], **environment: str) -> Ended:
     began = time.perf_counter()
     with subprocess.Popen(
         list(map(str, command)),
@@ -39,7 +39,9 @@ def process(command: list[Any], **environment: str) -> Ended:
     return Ended(output, time.perf_counter() - began, usage.ru_maxrss / unit)
 
 
-def call(function: Callable[..., Any], *arguments: Any, **environment: str) -> tuple[Any, Ended]:
+def call(
+    function: Callable[..., object], *arguments: object, **environment: str
+) -> tuple[Any, Ended]:
     """A function's result from a process of its own."""
     script = (
         f"import json, {function.__module__} as module;"
@@ -49,11 +51,11 @@ def call(function: Callable[..., Any], *arguments: Any, **environment: str) -> t
     return json.loads(ended.output.splitlines()[-1]), ended
 
 
-def stopwatch(owner: Any, name: str) -> list[float]:
+def stopwatch(owner: object, name: str) -> list[float]:
     """From now on, each call of that function adds its seconds to the returned list."""
     function, spent = getattr(owner, name), []
 
-    def timed(*arguments: Any, **settings: Any) -> Any:
+    def timed(*arguments: object, **settings: object) -> object:
         began = time.perf_counter()
         result = function(*arguments, **settings)
         spent.append(time.perf_counter() - began)
@@ -78,6 +80,6 @@ def has_r(package: str) -> bool:
     )
 
 
-def r(*arguments: Any) -> list[float]:
+def r(*arguments: object) -> list[float]:
     output = process(["Rscript", FOLDER / "peers.R", *arguments], **ONE_CORE).output
     return list(map(float, output.split()))

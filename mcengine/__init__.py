@@ -5,7 +5,7 @@ The names below are the whole public interface. Every module, and ``mckernels``,
 
 import importlib
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mcengine.base import former_names
 from mcengine.base.version import VERSION
@@ -69,7 +69,7 @@ _HOMES = {
 sys.meta_path.append(former_names.Importer())
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if f"mcengine.{name}" in former_names.MODULES.values():
         return importlib.import_module(f"mcengine.{name}")
     if name not in __all__:

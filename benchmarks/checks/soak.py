@@ -15,7 +15,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -35,7 +34,7 @@ _SAVING_ALWAYS = (
 )
 
 
-def _start(command: list[str], study: dict[str, Any], name: str) -> subprocess.Popen[bytes]:
+def _start(command: list[str], study: dict[str, object], name: str) -> subprocess.Popen[bytes]:
     Path(f"{name}.yaml").write_text(json.dumps(study))
     with open(f"{name}.log", "w") as log:
         return subprocess.Popen(
@@ -46,7 +45,7 @@ def _start(command: list[str], study: dict[str, Any], name: str) -> subprocess.P
         )
 
 
-def _check(process: subprocess.Popen[bytes], study: dict[str, Any], name: str) -> None:
+def _check(process: subprocess.Popen[bytes], study: dict[str, object], name: str) -> None:
     if process.wait() or not mcengine.load(f"{name}.h5").table.equals(mcengine.run(study).table):
         sys.exit(f"{study} went wrong: {Path(f'{name}.log').read_text()}")
     Path(f"{name}.h5").unlink()

@@ -2,10 +2,10 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def _from_file(path: Path, visits: Sequence[str]) -> dict[str, list[str]]:
     return _named(rows)
 
 
-def _checked(name: str, given: Any, visits: Sequence[str], levels: bool) -> Reals:
+def _checked(name: str, given: Iterable[str | float], visits: Sequence[str], levels: bool) -> Reals:
     try:
         weights = np.array([float(Fraction(x)) if "/" in str(x) else float(x) for x in given])
     except (TypeError, ValueError, ZeroDivisionError):
@@ -85,7 +85,7 @@ def _checked(name: str, given: Any, visits: Sequence[str], levels: bool) -> Real
     return weights
 
 
-def build(given: Any, visits: Sequence[str], levels: bool = False) -> Contrasts:
+def build(given: object, visits: Sequence[str], levels: bool = False) -> Contrasts:
     """With ``levels``, the baseline is a covariate, and each visit is a contrast in itself."""
     if isinstance(given, str) and (kind := given.strip().casefold()) in families.OF_VISITS:
         if levels and kind == "baseline":

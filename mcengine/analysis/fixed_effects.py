@@ -5,7 +5,6 @@ covariates. Slopes and covariates are centred, so those means are the least-squa
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from mcengine.models.mixed import observations
 from mcengine.models.mixed.observations import Rows
 from mcengine.reading.covariates import Covariate
 from mcengine.reading.dataset import Dataset
-from mcengine.reading.sheet import folded, some
+from mcengine.reading.sheet import Name, folded, some
 from mckernels.inputs import Reals
 
 
@@ -35,7 +34,7 @@ class Design:
     notes: list[str]
 
 
-def _baseline(data: Dataset, asked: Any) -> Baseline:
+def _baseline(data: Dataset, asked: Name) -> Baseline:
     if asked is None:
         return Baseline()
     if data.baseline is None and (position := data.visits.position(asked)) is not None:
@@ -93,7 +92,7 @@ def _usable(
     return used, notes
 
 
-def build(data: Dataset, asked_baseline: Any) -> Design:
+def build(data: Dataset, asked_baseline: Name) -> Design:
     baseline, groups = _baseline(data, asked_baseline), data.groups.names
     visits = data.visits.names[baseline.first_visit :]
     if not visits:

@@ -4,7 +4,6 @@ import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import formulaic
 import numpy as np
@@ -18,13 +17,13 @@ from mcengine.models.mixed.observations import Rows
 from mcengine.reading import labels, subjects, visit_column
 from mcengine.reading.formats import sources
 from mcengine.reading.roles import Roles
-from mcengine.reading.sheet import FileOptions, Sheet, some
+from mcengine.reading.sheet import Cell, FileOptions, Name, Sheet, some
 from mckernels.inputs import Reals
 
 _EXAMPLE = "such as 'FEV1 ~ ARMCD * AVISIT'"
 
 
-def _parsed(text: Any) -> Any:
+def _parsed(text: object) -> formulaic.Formula:
     if not isinstance(text, str) or "~" not in text:
         raise SettingError("formula", f"give text with a response and its terms, {_EXAMPLE}.")
     if "|" in text or re.search(rf"\b({'|'.join(structures.TITLES)})\(", text):
@@ -52,7 +51,7 @@ def _as_factor(column: pd.Series) -> pd.Series:
 
 class FormulaDesign:
     def __init__(
-        self, text: str, data: Any, subject: Any, visit: Any, context: Mapping[str, Any]
+        self, text: str, data: object, subject: Name, visit: Name, context: Mapping[str, object]
     ) -> None:
         if not isinstance(data, pd.DataFrame):
             raise SettingError("data", "give a data frame with one row for each subject and visit.")
@@ -85,7 +84,7 @@ class FormulaDesign:
                 "the formula gives no finite number here. Correct it.", used[finite.argmin()]
             )
 
-    def _complete_rows(self, sheet: Sheet, formula: Any, subject: str) -> np.ndarray:
+    def _complete_rows(self, sheet: Sheet, formula: formulaic.Formula, subject: str) -> np.ndarray:
         present = {name: sheet.cells[name].notna().to_numpy() for name in self.variables}
         everywhere = np.ones(len(sheet.cells), bool)
         response = [present.get(name, everywhere) for name in formula.lhs.required_variables]
@@ -105,7 +104,9 @@ class FormulaDesign:
             )
         return np.flatnonzero(complete)
 
-    def _matrices(self, formula: Any) -> tuple[Any, Any]:
+    def _matrices(
+        self, formula: formulaic.Formula
+    ) -> tuple[formulaic.ModelMatrix, formulaic.ModelMatrix]:
         sizes = {
             name: len(x.cat.categories) - 1
             for name, x in self.frame.items()
@@ -127,7 +128,7 @@ class FormulaDesign:
             raise SettingError("formula", "the response must be one column of numbers.")
         return y, x
 
-    def factors(self) -> dict[str, list[Any]]:
+    def factors(self) -> dict[str, list[Cell]]:
         """The levels of each column that the model treats as categorical."""
         names = {
             str(variable)

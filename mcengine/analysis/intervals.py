@@ -90,9 +90,8 @@ def simultaneous(
     )
     adjusted = adjustment.pvalues(t)
     # Both may be simulated, and their noise must not make them disagree.
-    pvalues = np.where(
-        t > critical.value, np.minimum(adjusted.value, alpha), np.maximum(adjusted.value, alpha)
-    )
+    found: Reals = adjusted.value
+    pvalues = np.where(t > critical.value, np.minimum(found, alpha), np.maximum(found, alpha))
     widths = _with_same_tail(critical.value, law_df, own_df) * scales
     raw = 2 * special.stdtr(df, -abs(estimates) / errors)
     bounds = estimates - widths, estimates + widths

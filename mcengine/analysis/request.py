@@ -1,5 +1,6 @@
 """What the user asks of an analysis."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,17 +9,17 @@ from mcengine.base.errors import SettingError, nearest, one_of
 from mcengine.models import adjustments, procedures
 from mcengine.models.mixed import fitted
 from mcengine.reading.dataset import Dataset
-from mcengine.reading.sheet import folded
+from mcengine.reading.sheet import Name, folded
 
 METHODS = (*procedures.PROCEDURES, "mmrm")
 ADJUSTMENTS = (*adjustments.ADJUSTMENTS, "scheffe-bonferroni", "none")
 
 
-def checked_adjustment(adjust: Any, choices: tuple[str, ...] = ADJUSTMENTS) -> str:
+def checked_adjustment(adjust: object, choices: tuple[str, ...] = ADJUSTMENTS) -> str:
     return one_of("adjust", folded(str(adjust)).replace("é", "e"), choices)
 
 
-def checked_level(level: Any) -> float:
+def checked_level(level: object) -> float:
     if not isinstance(level, float) or not 0 < level < 1:
         raise SettingError("level", f"give a number between 0 and 1, such as 0.95, not {level}.")
     return level
@@ -26,13 +27,13 @@ def checked_level(level: Any) -> float:
 
 @dataclass
 class Request:
-    control: Any
+    control: Name
     method: str
     adjust: str
-    contrasts: Any
+    contrasts: object
     level: float
-    baseline: Any = None
-    covariates: Any = None
+    baseline: Name = None
+    covariates: Sequence[Name] | None = None
     covariance: Any = None
     inference: str | None = None
 

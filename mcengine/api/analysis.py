@@ -1,9 +1,12 @@
 """Analysing a user's data."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from mcengine.analysis import inference as inferring
 from mcengine.analysis.request import Request
@@ -11,36 +14,36 @@ from mcengine.api.results import Analysis
 from mcengine.base.progress import display
 from mcengine.reading import loading
 from mcengine.reading.roles import Roles
-from mcengine.reading.sheet import FileOptions
+from mcengine.reading.sheet import Cell, FileOptions, Name
 
 
-def _listed(names: Any) -> list[Any]:
+def _listed(names: object) -> list[Name]:
     if isinstance(names, str):
         return [name for name in names.split(",") if name.strip()]
     return np.atleast_1d(np.array(names, dtype=object)).tolist()
 
 
 def analyze(
-    data: Any,
+    data: str | os.PathLike[str] | pd.DataFrame | ArrayLike,
     *,
-    subject: Any = None,
+    subject: Name = None,
     group: Any = None,
-    visit: Any = None,
-    value: Any = None,
-    visits: Sequence[Any] | None = None,
-    control: Any = None,
+    visit: Name = None,
+    value: Name = None,
+    visits: Sequence[Name] | None = None,
+    control: Name = None,
     method: str = "within",
     adjust: str = "maxt",
-    contrasts: Any = "baseline",
+    contrasts: ArrayLike | Mapping[str, ArrayLike] = "baseline",
     level: float = 0.95,
-    missing: Any = (),
+    missing: Cell | Sequence[Cell] = (),
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    where: Mapping[Any, Any] | None = None,
+    where: Mapping[Any, object] | None = None,
     header: bool = True,
-    baseline: Any = None,
-    covariates: Sequence[Any] | None = None,
+    baseline: Name = None,
+    covariates: Sequence[Name] | None = None,
     covariance: str | Sequence[str] | None = None,
     inference: str | None = None,
     progress: bool = True,

@@ -4,10 +4,11 @@ import dataclasses
 import sys
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mcengine.analysis import intervals, mixed, request
 from mcengine.analysis.formula import FormulaDesign
@@ -15,12 +16,15 @@ from mcengine.base.errors import SettingError, nearest, one_of
 from mcengine.models.mixed import fitted
 from mcengine.models.mixed.fitted import Contrasts, MixedModel
 from mcengine.reading.labels import Levels, label_text
+from mcengine.reading.sheet import Cell, Name
 from mcengine.report import mixed as report
 from mcengine.report import page, text
 from mcengine.report.blocks import Block
 from mckernels.inputs import Reals
 
 _COLUMNS = ["estimate", "se", "df", "lower", "upper", "pvalue"]
+_ByTerm: TypeAlias = Mapping[str, float]
+Weights: TypeAlias = ArrayLike | _ByTerm | Sequence[_ByTerm] | pd.Series | pd.DataFrame
 
 
 class MixedFit:
@@ -55,7 +59,9 @@ class MixedFit:
         self.aic: float = model.aic
         self.notes: list[str] = design.notes + model.notes
 
-    def _frame(self, found: Contrasts, index: Any, adjust: str | None = None) -> pd.DataFrame:
+    def _frame(
+        self, found: Contrasts, index: pd.Index | None, adjust: str | None = None
+    ) -> pd.DataFrame:
         columns = mixed.adjusted(found, adjust or "none", self._level).columns
         names = _COLUMNS + ["pvalue_error", "raw_pvalue"] * bool(adjust)
         return pd.DataFrame(
@@ -90,7 +96,7 @@ class MixedFit:
             raise SettingError("weights", "a row is all 0. Leave it out.")
         return weights
 
-    def contrast(self, weights: Any) -> pd.DataFrame:
+    def contrast(self, weights: Weights) -> pd.DataFrame:
         """Weighted sums of the coefficients, with the same columns and no adjustment.
 
         ``weights`` has a number for each coefficient, or is a dict by term; or is a list of those.
@@ -98,11 +104,11 @@ class MixedFit:
         index = weights.index if isinstance(weights, pd.DataFrame) else None
         return self._frame(self._model.contrasts(self._weights(weights)), index)
 
-    def test(self, rows: Any) -> dict[str, float]:
+    def test(self, rows: Weights) -> dict[str, float]:
         """The F test that all these contrasts are 0: statistic, df1, df2 and pvalue."""
         return dataclasses.asdict(self._model.test(self._weights(rows)).test)
 
-    def _factors(self, factor: str, by: str | Sequence[str] | None) -> dict[str, list[Any]]:
+    def _factors(self, factor: str, by: str | Sequence[str] | None) -> dict[str, list[Cell]]:
         factors = self._design.factors()
         names = [factor, *([by] if isinstance(by, str) else by or ())]
         for position, name in enumerate(names):
@@ -115,7 +121,7 @@ class MixedFit:
         return {name: factors[name] for name in names}
 
     def _by_level(
-        self, weights: Reals, levels: dict[str, list[Any]], adjust: str | None
+        self, weights: Reals, levels: dict[str, list[Cell]], adjust: str | None
     ) -> pd.DataFrame:
         index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
         names = [f"'{', '.join(map(str, row))}'" for row in index]
@@ -138,7 +144,7 @@ class MixedFit:
         self,
         factor: str,
         by: str | Sequence[str] | None = None,
-        control: Any = None,
+        control: Name = None,
         adjust: str = "maxt",
     ) -> pd.DataFrame:
         """Differences between those means: of all pairs, or from the level ``control``.
@@ -190,8 +196,8 @@ def mmrm(
     formula: str,
     data: pd.DataFrame,
     *,
-    subject: Any,
-    visit: Any,
+    subject: Name,
+    visit: Name,
     covariance: str | Sequence[str] = "us",
     inference: str = "kenward-roger",
     level: float = 0.95,

@@ -20,7 +20,7 @@ from mcengine.engine.plan import Cell, Plan
 from mcengine.estimators.moments import proportion
 from mcengine.report import numbers
 from mcengine.report.study import frame
-from mcengine.studies.common.contract import Planning
+from mcengine.studies.common.contract import Label, Planning
 from mcengine.studies.own import Study, kind_of
 
 _SURE = 1.96  # standard errors
@@ -28,7 +28,8 @@ _FIRST_TRY = 32
 _TOLERATED = 1.1  # times the nominal size
 _CURVE = np.array([0.25, 0.5, 0.75, 1, 1.25, 1.5])  # times the answers
 
-Rates = dict[tuple[Any, ...], tuple[float, float]]  # by a row's keys and method
+Line = dict[str, Any]  # of a table, by column
+Rates = dict[tuple[Label, ...], tuple[float, float]]  # by a row's keys and method
 
 
 class Sizes(NamedTuple):
@@ -96,10 +97,10 @@ class _Search:
             }
         return self._known[n, null]
 
-    def labels(self, key: tuple[Any, ...]) -> dict[str, Any]:
+    def labels(self, key: tuple[Label, ...]) -> Line:
         return self.fixed | dict(zip(self.keys, key, strict=True)) | {"measure": self.measure}
 
-    def answer(self, key: tuple[Any, ...], power: float, largest: int) -> dict[str, Any]:
+    def answer(self, key: tuple[Label, ...], power: float, largest: int) -> Line:
         def smallest(margin: float) -> int | None:
             def reaches(n: int) -> bool:
                 estimate, error = self.rates(n).get(key, (0.0, 0.0))
@@ -116,7 +117,7 @@ class _Search:
             answer["counts"] = self.cell(n).labels["counts"]
         return answer
 
-    def curves(self, answers: list[dict[str, Any]], largest: int) -> list[dict[str, Any]]:
+    def curves(self, answers: list[Line], largest: int) -> list[Line]:
         found = [answer["n"] or largest for answer in answers]
         sizes = {*found, *np.minimum(np.ceil(max(found) * _CURVE), largest).astype(int).tolist()}
         return [
@@ -126,7 +127,7 @@ class _Search:
         ]
 
 
-def _warn_of_size(answer: dict[str, Any], keys: list[str]) -> None:
+def _warn_of_size(answer: Line, keys: list[str]) -> None:
     nominal = 1 - answer["level"]
     if answer["size"] - 2 * answer["size_mcse"] > _TOLERATED * nominal:
         named = ", ".join(f"{key} = {numbers.plain(answer[key])}" for key in keys if answer[key])
@@ -143,7 +144,7 @@ def search(
     power: float,
     measure: str | None,
     largest: int,
-    overrides: Mapping[str, Any] | None,
+    overrides: Mapping[str, object] | None,
     threads: int | None,
     own: Study | None = None,
     curves: bool = False,
@@ -166,8 +167,8 @@ def search(
     searches = [_Search(plan, planning, cell, measure, threads) for cell in plan.cells]
     # Scenarios that differ only in their size are one question.
     distinct = {repr(sorted(planning.resized(one.values, 10**6).items())): one for one in searches}
-    answers: list[dict[str, Any]] = []
-    points: list[dict[str, Any]] = []
+    answers: list[Line] = []
+    points: list[Line] = []
     for one in distinct.values():
         tries = (
             one.rates(min(_FIRST_TRY << step, largest)) for step in range(largest.bit_length())
@@ -188,7 +189,7 @@ def sample_size(
     *,
     measure: str | None = None,
     largest: int = 5000,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     threads: int | None = None,
     study: Study | None = None,
     progress: bool = True,

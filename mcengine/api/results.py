@@ -1,8 +1,10 @@
 """The objects that ``run``, ``load`` and ``analyze`` return."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -10,6 +12,9 @@ from mcengine.analysis.findings import Findings
 from mcengine.engine.record import Record
 from mcengine.report import analysis, formats, overview, page, plots, study
 from mcengine.report.blocks import Block, Heading, Paragraph
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_SHOWN = 2000  # numbers in a notebook
 
@@ -33,18 +38,18 @@ class Results:
         self.table: pd.DataFrame = study.frame(record)
         self.finished: bool = record.metadata["finished"]
         self.config: str = record.config
-        self.metadata: dict[str, Any] = record.metadata
+        self.metadata = record.metadata
 
     def _blocks(self, table: pd.DataFrame) -> list[Block]:
         heading: list[Block] = [Heading(self.metadata["title"])] if self.metadata["title"] else []
         return heading + study.notice(self.metadata) + study.tables(table, self.metadata)
 
-    def show(self, format: str = "table", *, where: Mapping[str, Any] | None = None) -> str:
+    def show(self, format: str = "table", *, where: Mapping[str, object] | None = None) -> str:
         """As table, csv, json, markdown or latex. ``where`` maps columns to the values to keep."""
         table = study.filtered(self.table, where or {})
         return formats.render(format, lambda: self._blocks(table), table)
 
-    def plot(self, *, x: str | None = None, where: Mapping[str, Any] | None = None) -> Any:
+    def plot(self, *, x: str | None = None, where: Mapping[str, object] | None = None) -> Figure:
         """A Matplotlib figure, with the parameter ``x`` along its axis."""
         return plots.picture(study.filtered(self.table, where or {}), self.metadata, x).figure
 
@@ -106,7 +111,7 @@ class Analysis:
             format, lambda: analysis.blocks(self._found), self.intervals, self.to_dict()
         )
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """A Matplotlib figure of the mean profiles, the dropout and the intervals."""
         return analysis.figure(self._found)
 

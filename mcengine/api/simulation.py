@@ -1,9 +1,11 @@
 """Running a study, opening its results, and looking at one of its samples."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,15 +19,18 @@ from mcengine.engine.config import Source
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.own import Study, kind_of
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 def run(
     config: Source,
     output: str | os.PathLike[str] | None = None,
     *,
     threads: int | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     overwrite: bool = False,
-    client: Any = None,
+    client: Client | str | None = None,
     study: Study | None = None,
     progress: bool = True,
 ) -> Results:
@@ -68,7 +73,7 @@ def load(path: str | os.PathLike[str]) -> Results:
 
 
 def sample(
-    config: Source, replication: int = 0, *, overrides: Mapping[str, Any] | None = None
+    config: Source, replication: int = 0, *, overrides: Mapping[str, object] | None = None
 ) -> pd.DataFrame:
     """The very sample that the full sampler analyses in one replication of a one-scenario config.
 

@@ -12,7 +12,8 @@ from mcengine.bench.timing import best_seconds
 from mcengine.engine import config, plan
 from mcengine.models.population import PRECISIONS
 from mcengine.report.blocks import Table
-from mckernels.inputs import LANES, Draws
+from mcengine.studies.common.contract import Scenario
+from mckernels.inputs import LANES, Draws, Model
 from mckernels.keys import stream_key
 
 KEY = stream_key(0, "bench")
@@ -24,14 +25,14 @@ Run = Callable[[int], object]  # so many replications
 
 class Case(NamedTuple):
     study: str
-    grid: dict[str, Any]
-    options: dict[str, Any]
+    grid: dict[str, object]
+    options: dict[str, object]
     size: int  # of a task that takes some milliseconds
-    peer: Callable[[Any, Any], Run]  # from the kernel's model and a dtype
+    peer: Callable[[Model, numpy_peers.RealType], Run]
     batches: tuple[int, ...]  # the peer gets the best of these
 
 
-def _t2max_peer(model: Any, dtype: Any) -> Run:
+def _t2max_peer(model: Model, dtype: numpy_peers.RealType) -> Run:
     return functools.partial(numpy_peers.T2MaxPeer(_COUNTS, _RHO, dtype), _GROUPS)
 
 
@@ -74,17 +75,17 @@ def scenario(name: str, precision: str) -> Any:
     return made
 
 
-def _simulate(made: Any, size: int) -> object:
+def _simulate(made: Scenario, size: int) -> object:
     return made.simulate(Draws(KEY, 0, size))
 
 
-def _our_normals(dtype: Any, size: int) -> object:
+def _our_normals(dtype: numpy_peers.RealType, size: int) -> object:
     from mckernels.draws.generators import timing
 
     return timing.sum_of_normals(np.zeros(0, dtype), KEY, size // (1024 * LANES), 16)
 
 
-def _numpy_normals(rng: np.random.Generator, buffer: Any, size: int) -> object:
+def _numpy_normals(rng: np.random.Generator, buffer: np.ndarray, size: int) -> object:
     return rng.standard_normal(dtype=buffer.dtype, out=buffer[:size])
 
 

@@ -3,7 +3,7 @@
 With fixed counts, the replication is the last index, so that sums run over long rows.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -14,6 +14,8 @@ from mcengine.distributions.statistics.counts import error_df
 from mcengine.models import design, procedures
 from mckernels.inputs import Integers, Model, Reals
 
+RealType: TypeAlias = Any  # np.float32 or np.float64; NumPy's stubs take only one at a time
+
 
 def generator() -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(0))  # the fastest of NumPy's
@@ -22,7 +24,7 @@ def generator() -> np.random.Generator:
 class _FixedCounts:
     """Draws one group: the squares of its subjects' contrasts, and linear summaries."""
 
-    def __init__(self, counts: Integers, rho: float, dtype: Any) -> None:
+    def __init__(self, counts: Integers, rho: float, dtype: RealType) -> None:
         self.counts, self.dtype, self.rng = counts, dtype, generator()
         sizes = design.pattern_sizes(counts)
         self.sizes, visits = sizes[sizes > 0].tolist(), (np.flatnonzero(sizes) + 1).tolist()
@@ -61,7 +63,7 @@ class T2MaxPeer(_FixedCounts):
 
 
 class IntervalsPeer(_FixedCounts):
-    def __init__(self, counts: Integers, rho: float, dtype: Any) -> None:
+    def __init__(self, counts: Integers, rho: float, dtype: RealType) -> None:
         super().__init__(counts, rho, dtype)
         pairs, self.methods = families.differences(len(counts), "pairwise"), {}
         estimators = {
@@ -109,7 +111,7 @@ class IntervalsPeer(_FixedCounts):
 class _TwoArmsWithDropout:
     """Equal arms with no effect, whose subjects leave as the ``Model`` says."""
 
-    def __init__(self, model: Model, dtype: Any) -> None:
+    def __init__(self, model: Model, dtype: RealType) -> None:
         self.dtype, self.rng, (self.p, self.n) = (
             dtype,
             generator(),
@@ -119,7 +121,7 @@ class _TwoArmsWithDropout:
             part[0].astype(dtype) for part in (model.roots, model.slopes, model.cutoffs)
         )
 
-    def values_and_presence(self, errors: Reals) -> tuple[Reals, Reals]:
+    def values_and_presence(self, errors: np.ndarray) -> tuple[Reals, Reals]:
         """Both are [visit, replication, arm, subject]."""
         values = self.root @ errors
         urges = self.rng.standard_normal(values[1:].shape, self.dtype)

@@ -5,7 +5,6 @@ import functools
 import multiprocessing
 from collections.abc import Iterator
 from multiprocessing.connection import Connection
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +27,7 @@ def _serve(connection: Connection) -> None:
 
 
 @contextlib.contextmanager
-def _processes(count: int) -> Iterator[list[Any]]:
+def _processes(count: int) -> Iterator[list[Connection]]:
     context = multiprocessing.get_context("spawn")
     pipes = [context.Pipe() for _ in range(count)]
     children = [context.Process(target=_serve, args=(far,), daemon=True) for _, far in pipes]
@@ -43,7 +42,7 @@ def _processes(count: int) -> Iterator[list[Any]]:
             child.join()
 
 
-def _one_task_each(connections: list[Any]) -> None:
+def _one_task_each(connections: list[Connection]) -> None:
     for connection in connections:
         connection.send(True)
     for connection in connections:

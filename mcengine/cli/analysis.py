@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.models import OptionInfo
 
 from mcengine.cli import console, options
 from mcengine.cli.options import Format
 
 
-def _text(metavar: str, meaning: str) -> Any:
+def _text(metavar: str, meaning: str) -> OptionInfo:
     return Option(metavar=metavar, help=meaning)
 
 

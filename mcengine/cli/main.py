@@ -8,7 +8,8 @@ import signal
 import sys
 import threading
 import warnings
-from typing import Annotated, Any
+from types import FrameType
+from typing import Annotated
 
 import typer
 
@@ -64,11 +65,13 @@ class _Stopped(BaseException):
 def _stop_on_signals() -> list[int]:
     received: list[int] = []
 
-    def stop(number: int, frame: Any) -> None:
+    def stop(number: int, frame: FrameType | None) -> None:
         received.append(number)
         raise _Stopped
 
-    def deliver_again(lost: Any) -> None:  # raised inside one of LLVM's callbacks, it is dropped
+    def deliver_again(
+        lost: "sys.UnraisableHookArgs",
+    ) -> None:  # raised inside one of LLVM's callbacks, it is dropped
         if lost.exc_type is _Stopped:
             threading.Timer(0.02, signal.raise_signal, received[-1:]).start()
         else:

@@ -1,7 +1,7 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -39,7 +39,7 @@ def _assignments(flag: str, given: list[str] | None) -> list[tuple[str, str]]:
     return [(key, value) for key, _, value in (text.partition("=") for text in given or ())]
 
 
-def overrides(given: list[str] | None) -> dict[str, Any]:
+def overrides(given: list[str] | None) -> dict[str, object]:
     from mcengine.engine import document
 
     pairs = _assignments("--set", given)

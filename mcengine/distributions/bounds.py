@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+
+from mcengine.estimators.estimate import OneOrArray
 
 LOWER = ("bonferroni2", "kwerel2_lower", "kwerel3_lower")
 UPPER = ("bonferroni1", "bonferroni3", "hunter", "kwerel2_upper", "kwerel3_upper")
@@ -20,16 +21,16 @@ class Bounds:
     ``kwerel3_upper``.
     """
 
-    lower: Any
-    upper: Any
-    bonferroni1: Any
-    bonferroni2: Any
-    bonferroni3: Any
-    hunter: Any
-    kwerel2_lower: Any
-    kwerel2_upper: Any
-    kwerel3_lower: Any
-    kwerel3_upper: Any
+    lower: OneOrArray
+    upper: OneOrArray
+    bonferroni1: OneOrArray
+    bonferroni2: OneOrArray
+    bonferroni3: OneOrArray
+    hunter: OneOrArray
+    kwerel2_lower: OneOrArray
+    kwerel2_upper: OneOrArray
+    kwerel3_lower: OneOrArray
+    kwerel3_upper: OneOrArray
 
 
 def _whole_ratio(above: float, below: float, most: int) -> int:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Callable
 from numbers import Integral
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,8 @@ from mcengine.distributions.bounds import Bounds
 from mcengine.distributions.maximum import Maximum
 from mcengine.distributions.solver import Solver
 from mcengine.distributions.statistics.events import one_sf
-from mcengine.estimators.estimate import Computed, Estimate
-from mckernels.inputs import Reals
+from mcengine.estimators.estimate import Computed, Estimate, OneOrArray
+from mckernels.inputs import Integers, Reals
 
 METHODS = ("auto", "quadrature", "lattice", "union", "radius", "improved", "naive")
 _NOT_A_NUMBER = Computed(np.nan, np.nan, "exact")
@@ -30,7 +30,7 @@ def _numbers(given: ArrayLike, key: str) -> Reals:
         raise SettingError(key, f"give a number or an array of numbers, not {given!r}.") from None
 
 
-def _shaped(values: Any, places: Any, shape: tuple[int, ...]) -> Any:
+def _shaped(values: ArrayLike, places: Integers | slice, shape: tuple[int, ...]) -> OneOrArray:
     array = np.asarray(values)[places].reshape(shape)
     return array if shape else array.item()
 

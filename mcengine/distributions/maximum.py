@@ -4,7 +4,6 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
@@ -19,7 +18,7 @@ TailIntegral = Callable[[float], tuple[float, float]]  # from x to the tail and 
 MOST_FOR_THIRD_ORDER = 8
 
 
-def checked_df(df: Any) -> float:
+def checked_df(df: float | str) -> float:
     try:
         if float(df) >= limits.SMALLEST_DF:
             return float(df)

@@ -22,7 +22,7 @@ from mckernels.inputs import Events, Reals
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 
-def checked_sizes(given: Any, most: int) -> Reals:
+def checked_sizes(given: ArrayLike, most: int) -> Reals:
     try:
         sizes = np.array(given, dtype=float)
     except (TypeError, ValueError):

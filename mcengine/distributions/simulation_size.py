@@ -1,28 +1,29 @@
 """Takahashi, Tsubaki and Sibuya's rule for the number of replications."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from mcengine.base.errors import SettingError
 from mcengine.distributions.maximum import checked_df
+from mckernels.inputs import Reals
 
 
-def variance_cdf(ratio: Any, df: float) -> Any:
+def variance_cdf(ratio: ArrayLike, df: float) -> Reals:
     """The paper's G, the cdf of √(χ²_df / df)."""
     return special.gammainc(df / 2, df / 2 * np.square(ratio))
 
 
-def spread_at(p_value: Any, quartiles: Any, df: float) -> Any:
+def spread_at(p_value: ArrayLike, quartiles: Reals, df: float) -> Reals:
     """The interquartile range of G(ξ/t), at the t where its median is ``p_value``."""
     lower, median, upper = quartiles
     ratio = np.sqrt(special.gammaincinv(df / 2, p_value) * 2 / df) / median
     return variance_cdf(upper * ratio, df) - variance_cdf(lower * ratio, df)
 
 
-def independent_quartiles(m: int) -> Any:
+def independent_quartiles(m: int) -> Reals:
     """Those of ξ, the largest of m independent |Z|."""
     return special.ndtri((1 + np.array([0.25, 0.5, 0.75]) ** (1 / m)) / 2)
 

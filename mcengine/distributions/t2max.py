@@ -3,7 +3,7 @@
 import functools
 import math
 from numbers import Real
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +20,7 @@ from mcengine.distributions.statistics.events import one_sf
 from mckernels.inputs import Events, Reals
 
 
-def _checked_size(key: str, given: Any, limit: int, what: str) -> int:
+def _checked_size(key: str, given: object, limit: int, what: str) -> int:
     if not isinstance(given, Real) or not float(given).is_integer() or float(given) < 2:
         raise SettingError(key, f"give a whole number of {what}, 2 or more, not {given!r}.")
     limits.check(key, float(given), limit, what)

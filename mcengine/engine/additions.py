@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import h5py
 
@@ -18,7 +17,7 @@ def _holds_references(file: h5py.File) -> bool:
     return any(kind.detect_class(h5py.h5t.REFERENCE) for kind in kinds)
 
 
-def _pairs(old: Any, new: Any) -> Iterator[tuple[Any, Any]]:
+def _pairs(old: h5py.HLObject, new: h5py.HLObject) -> Iterator[tuple[h5py.HLObject, h5py.HLObject]]:
     """Our own groups and datasets, in both files."""
     yield old, new
     for name in list(new) if isinstance(new, h5py.Group) else ():

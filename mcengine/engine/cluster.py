@@ -1,5 +1,7 @@
 """Running tasks on Dask. Workers only simulate; the driver merges and writes."""
 
+from __future__ import annotations
+
 import asyncio
 import concurrent.futures
 import contextlib
@@ -9,14 +11,17 @@ import math
 import pickle
 import time
 import weakref
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 from mcengine.base.errors import InputError, RunError
 from mcengine.engine import parcel
 from mcengine.engine.workers import Outcome, Pending
 from mcengine.studies.common.contract import Scenario
 from mckernels.inputs import Draws
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 log = logging.getLogger("mcengine")
 
@@ -25,16 +30,16 @@ _SILENT_SECONDS = 60  # after which a scheduler counts as lost
 _TASKS_PER_THREAD = 64  # an adaptive cluster grows only while each has over 5 s of work queued
 
 
-def _software(versions: Any) -> str:
+def _software(versions: Mapping[str, Mapping[str, object]]) -> str:
     packages = versions["packages"]
     python = ".".join(str(packages["python"]).split(".")[:2])
     return f"Python {python} and Dask {packages['distributed']}"
 
 
 class Cluster:
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Client) -> None:
         self.client, self.task = client, parcel.task()
-        self.futures: weakref.WeakSet[Any] = weakref.WeakSet()
+        self.futures: weakref.WeakSet[Future] = weakref.WeakSet()
         self._parcels: weakref.WeakKeyDictionary[Scenario, bytes] = weakref.WeakKeyDictionary()
         self._threads, self._counted = -1, -math.inf
 
@@ -73,10 +78,11 @@ class Cluster:
         self._count_threads()
         return _TASKS_PER_THREAD * max(self._threads, 1)
 
-    def _start_fetching(self, future: Any) -> concurrent.futures.Future[bytes | str]:
+    def _start_fetching(self, future: Future) -> concurrent.futures.Future[bytes | str]:
         """Dask's own timeout cancels a transfer under way, so a slow one would never arrive."""
         gathering = self.client.gather(future, asynchronous=True)
-        return asyncio.run_coroutine_threadsafe(gathering, self.client.loop.asyncio_loop)
+        loop = self.client.loop.asyncio_loop  # type: ignore[union-attr]
+        return asyncio.run_coroutine_threadsafe(gathering, loop)
 
     def submit(self, scenario: Scenario, draws: Draws) -> Pending:
         if scenario not in self._parcels:
@@ -109,7 +115,7 @@ class Cluster:
 
 
 @contextlib.contextmanager
-def connected(client: Any) -> Iterator[Cluster]:
+def connected(client: Client | str) -> Iterator[Cluster]:
     """``client`` is a Dask ``Client``, which stays open, or a scheduler's address."""
     if not isinstance(client, str):
         with contextlib.closing(Cluster(client)) as cluster:

@@ -4,9 +4,10 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, TypeVar
 
 from pydantic import Field, ValidationError
+from pydantic.fields import FieldInfo
 
 from mcengine.base import limits
 from mcengine.base.errors import InputError, SettingError, nearest
@@ -16,7 +17,7 @@ from mcengine.studies import catalogue
 from mcengine.studies.common.contract import StudyKind
 from mcengine.studies.common.settings import Settings, Whole
 
-Source = str | Path | Mapping[str, Any]
+Source = str | Path | Mapping[str, object]
 Checked = TypeVar("Checked", bound=Settings)
 Target = Annotated[float, Field(gt=0)]
 
@@ -39,11 +40,11 @@ class Header(Settings):
 SECTIONS = ("grid", "cases", "options")
 
 
-def keys_of(model: type[Settings]) -> dict[str, Any]:
+def keys_of(model: type[Settings]) -> dict[str, FieldInfo]:
     return {info.alias or name: info for name, info in model.model_fields.items()}
 
 
-def validated(model: type[Checked], values: dict[str, Any]) -> Checked:
+def validated(model: type[Checked], values: dict[str, object]) -> Checked:
     try:
         return model.model_validate(values)
     except ValidationError as failure:
@@ -71,11 +72,11 @@ class Config:
 
     document: Document
     kind: StudyKind
-    overrides: dict[str, Any]
-    header: dict[str, Any] = field(default_factory=dict)
-    grid: dict[str, Any] = field(default_factory=dict)
-    cases: list[dict[str, Any]] = field(default_factory=list)
-    options: dict[str, Any] = field(default_factory=dict)
+    overrides: dict[str, object]
+    header: dict[str, object] = field(default_factory=dict)
+    grid: dict[str, object] = field(default_factory=dict)
+    cases: list[dict[str, object]] = field(default_factory=list)
+    options: dict[str, object] = field(default_factory=dict)
     overridden: set[str] = field(default_factory=set)
 
     def refuse(self, place: Place, error: SettingError) -> InputError:
@@ -102,7 +103,7 @@ class Config:
                     raise SettingError(key, f"this belongs {right}")
         raise SettingError(key, f"this key is not known. {nearest(key, homes[home])}")
 
-    def section(self, values: Any, place: Place, home: str) -> dict[str, Any]:
+    def section(self, values: object, place: Place, home: str) -> dict[str, object]:
         if not isinstance(values, dict | None):
             raise self.refuse(place, SettingError(str(place[0]), "write 'key: value' lines here."))
         spelt = {}
@@ -115,7 +116,7 @@ class Config:
             spelt[name] = value
         return spelt
 
-    def override(self, dotted: str, value: Any) -> None:
+    def override(self, dotted: str, value: object) -> None:
         """A bare key goes to the section that has it."""
         section, _, key = dotted.strip().rpartition(".")
         homes = self._homes()
@@ -156,7 +157,7 @@ def _kind(document: Document, own: StudyKind | None) -> StudyKind:
 
 def load(
     source: Source | Document,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     own: StudyKind | None = None,
 ) -> Config:
     if isinstance(source, Mapping):

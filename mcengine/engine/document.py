@@ -6,11 +6,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
-from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from mcengine.base import code_pages, files, limits
 from mcengine.base.errors import InputError
@@ -31,7 +31,7 @@ _CORE_TAG = re.compile(
 class Document:
     name: str
     text: str
-    values: Any = None
+    values: Any = None  # whatever was written
     lines: dict[Place, int] = field(default_factory=dict)
 
     def where(self, place: Place) -> str:
@@ -47,7 +47,7 @@ def _whole_characters(text: str) -> str:
     return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
-def _scalar(node: Any) -> Any:
+def _scalar(node: ScalarNode) -> str | float | None:
     """As YAML 1.2 reads it, whatever version the file claims: 1:2:3 is never a number."""
     text = node.value.casefold()
     if node.style or len(text) > 400:
@@ -82,18 +82,22 @@ class _Converter:
             )
         return self.sizes[id(node)]
 
-    def convert(self, node: Node, place: Place) -> Any:
+    def convert(self, node: Node, place: Place) -> object:
         if not _CORE_TAG.fullmatch(str(node.tag)):
             raise self.refuse(node, f"the tag {node.tag} is not allowed. Write a plain value.")
         if len(place) <= 3:
             self.document.lines.setdefault(place, node.start_mark.line + 1)
         if isinstance(node, SequenceNode):
             return [self.convert(item, (*place, index)) for index, item in enumerate(node.value)]
-        return self.mapping(node, place) if isinstance(node, MappingNode) else _scalar(node)
+        return (
+            self.mapping(node, place)
+            if isinstance(node, MappingNode)
+            else _scalar(cast(ScalarNode, node))
+        )
 
-    def mapping(self, node: Node, place: Place) -> dict[str, Any]:
-        values: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
+    def mapping(self, node: Node, place: Place) -> dict[str, object]:
+        values: dict[str, object] = {}
+        merged: dict[str, object] = {}
         lines: dict[str, int] = {}
         for key, value in node.value:
             if not isinstance(key.value, str):
@@ -155,7 +159,7 @@ def read(path: Path) -> Document:
     return parse(text, str(path))
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
+def _plain(value: object, depth: int = 0) -> object:
     if depth > limits.CONFIG_DEPTH:
         raise InputError(f"config: values are nested over {limits.CONFIG_DEPTH} deep.")
     if isinstance(value, Mapping):
@@ -172,9 +176,9 @@ def _plain(value: Any, depth: int = 0) -> Any:
     raise InputError(f"config: {value!r} is not a number, text, list or dict.")
 
 
-def from_python(values: Mapping[str, Any]) -> Document:
+def from_python(values: Mapping[str, object]) -> Document:
     """Its text is JSON, which is YAML too, so it can be saved and run again."""
-    plain = _plain(values)
+    plain = {str(key): _plain(item, 1) for key, item in values.items()}
     lines = [
         f"{json.dumps(key)}: {json.dumps(item, ensure_ascii=False)}" for key, item in plain.items()
     ]

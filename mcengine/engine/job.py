@@ -1,7 +1,6 @@
 """One scenario on its way: which replications come next, and when it is done."""
 
 import math
-from typing import Any
 
 from mcengine.engine import sparse_tally
 from mcengine.engine.plan import Cell, Plan
@@ -46,9 +45,9 @@ class Job:
         return self._rows[1]
 
     def precise_enough(self) -> bool:
-        target: Any = self.plan.header.target_mcse
+        target = self.plan.header.target_mcse
         if not isinstance(target, dict):
-            target = {row.measure: target for row in self.rows()}
+            target = {row.measure: target or math.inf for row in self.rows()}
         return all(
             (row.method, row.measure) in self.scenario.settled
             for row in self.rows()

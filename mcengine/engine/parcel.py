@@ -4,7 +4,6 @@ import contextlib
 import pickle
 import threading
 from collections.abc import Callable
-from typing import Any
 
 from mcengine.base import version
 from mcengine.base.errors import InputError, RunError
@@ -50,7 +49,7 @@ def perform_packed(worker: str, scenario: bytes, draws: bytes) -> bytes:
     return pickle.dumps(outcome)
 
 
-def task() -> Callable[[str, bytes, bytes], Any]:
+def task() -> Callable[[str, bytes, bytes], bytes | str]:
     """A nested function is sent whole, so it runs also where mcengine is missing."""
 
     def simulate(expected: str, scenario: bytes, draws: bytes) -> bytes | str:

@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError, nearest
@@ -54,7 +53,7 @@ class Plan:
         return self.kind.scenario(cell.parameters, self.options)
 
 
-def make_cell(kind: StudyKind, values: dict[str, Any], options: Settings) -> Cell:
+def make_cell(kind: StudyKind, values: dict[str, object], options: Settings) -> Cell:
     parameters = validated(kind.parameters, values)
     scenario = kind.scenario(parameters, options)
     given = parameters.model_dump(exclude_defaults=True, by_alias=True, warnings=False)
@@ -62,7 +61,7 @@ def make_cell(kind: StudyKind, values: dict[str, Any], options: Settings) -> Cel
     return Cell(parameters, identity, scenario.labels(), scenario.nanoseconds())
 
 
-def _unpacked(value: Any) -> Any:
+def _unpacked(value: object) -> object:
     """1:2:3 and '40 40 30' are lists."""
     if isinstance(value, list):
         return [_unpacked(item) for item in value]
@@ -71,19 +70,19 @@ def _unpacked(value: Any) -> Any:
     return value
 
 
-def _depth(value: Any) -> int:
+def _depth(value: object) -> int:
     return 1 + max(map(_depth, value), default=0) if isinstance(value, list) else 0
 
 
-def _alternatives(value: Any, depth: int) -> list[Any] | None:
+def _alternatives(value: object, depth: int) -> list[object] | None:
     """A grid's values for one key, or None if this is a single value."""
-    words = isinstance(value, list) and any(
-        item is None or (isinstance(item, str) and item[:1].isalpha()) for item in value
-    )
+    if not isinstance(value, list):
+        return None
+    words = any(item is None or (isinstance(item, str) and item[:1].isalpha()) for item in value)
     return value if words or _depth(value) > depth else None
 
 
-def _settings(config: Config) -> Iterator[tuple[dict[str, Any], dict[str, Place]]]:
+def _settings(config: Config) -> Iterator[tuple[dict[str, object], dict[str, Place]]]:
     """Each scenario's values, and where each was written."""
     depths, axes = config.kind.depths, []
     for key, value in config.grid.items():

@@ -4,7 +4,7 @@ import contextlib
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import filelock
 
@@ -12,7 +12,7 @@ from mcengine.base import files
 from mcengine.base.errors import InputError, RunError
 from mcengine.engine import storage
 from mcengine.engine.plan import Plan
-from mcengine.engine.record import Record, Saved
+from mcengine.engine.record import FixedSettings, Record, Saved
 from mcengine.studies.common.contract import Digests, OwnCode
 from mckernels.inputs import VERSION
 
@@ -53,8 +53,7 @@ def locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def fixed_settings(plan: Plan) -> dict[str, Any]:
-    """What two runs must share for their tallies to be added."""
+def fixed_settings(plan: Plan) -> FixedSettings:
     return {
         "study": plan.kind.name,
         "seed": plan.header.seed,
@@ -88,15 +87,15 @@ def _is_started(record: Record) -> bool:
 
 
 def _objection(plan: Plan, digests: Digests, record: Record) -> str | None:
-    for name, now in fixed_settings(plan).items():
-        before = record.metadata.get(name)
-        if name == "options":
-            for key in sorted(before.keys() | now.keys()):  # type: ignore[union-attr]
-                old, new = (values.get(key, "the default") for values in (before, now))  # type: ignore[union-attr]
-                if old != new:
-                    return f"its option {key} is {old}, and this run's is {new}"
-        elif before != now:
+    settings = fixed_settings(plan)
+    for name, now in settings.items():
+        if name != "options" and (before := record.metadata.get(name)) != now:
             return f"its {name.replace('_', ' ')} is {before}, and this run's is {now}"
+    options = record.metadata["options"], settings["options"]
+    for key in sorted({*options[0], *options[1]}):
+        before, now = (values.get(key, "the default") for values in options)
+        if before != now:
+            return f"its option {key} is {before}, and this run's is {now}"
     code = plan.kind.own_code
     if code and _is_started(record) and (doubt := _doubt_about_code(code, digests, record)):
         return doubt

@@ -1,21 +1,26 @@
 """Running a plan: issuing tasks, folding their tallies in order, and saving checkpoints."""
 
+from __future__ import annotations
+
 import contextlib
 import datetime
 import logging
 import time
 from collections import deque
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mcengine.base import machine, progress
 from mcengine.base.errors import InputError, RunError
 from mcengine.engine import cluster, resume, storage
 from mcengine.engine.job import Job
 from mcengine.engine.plan import Plan
-from mcengine.engine.record import VALUE_COLUMNS, Record, structured
-from mcengine.engine.workers import Local, Pending, Workers, checked_threads
+from mcengine.engine.record import VALUE_COLUMNS, Metadata, Record, structured
+from mcengine.engine.workers import Local, Outcome, Pending, Workers, checked_threads
 from mckernels.inputs import Draws
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 log = logging.getLogger("mcengine")
 
@@ -44,7 +49,8 @@ class Run:
         for job in self.jobs:
             labels = tuple(job.cell.labels[name] for name in plan.columns)
             rows += [labels + row.keys + row[1:] for row in job.rows()]
-        metadata = resume.fixed_settings(plan) | {
+        metadata: Metadata = {
+            **resume.fixed_settings(plan),
             "title": plan.header.title,
             "replications": plan.header.replications,
             "target_mcse": plan.header.target_mcse,
@@ -100,7 +106,7 @@ class Run:
             if self.output and time.monotonic() > self.next_checkpoint:
                 self.save()
 
-    def _fold(self, job: Job, size: int, outcome: Any, ready: deque[Job]) -> None:
+    def _fold(self, job: Job, size: int, outcome: Outcome, ready: deque[Job]) -> None:
         job.add(size, *outcome)
         if job.saved.replications < job.goal:
             return
@@ -116,7 +122,7 @@ def run(
     output: Path | None = None,
     threads: int | None = None,
     overwrite: bool = False,
-    client: Any = None,
+    client: Client | str | None = None,
 ) -> Record:
     with contextlib.ExitStack() as stack:
         workers: Workers = Local(checked_threads(threads))

@@ -1,27 +1,26 @@
 """The JSON Schema that gives editors completion for configs."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 from mcengine.engine.config import Header
 from mcengine.studies import catalogue
 from mcengine.studies.common.contract import StudyKind
 
 _RUN_OF_NUMBERS = {"type": "string", "pattern": r"^[-\d.: ]+$"}
+Rule: TypeAlias = dict[str, Any]  # of JSON Schema
 
 
-def _object(properties: dict[str, Any]) -> dict[str, Any]:
+def _object(properties: Rule) -> Rule:
     return {"type": "object", "properties": properties, "additionalProperties": False}
 
 
-def _split(described: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _split(described: Rule) -> tuple[Rule, Rule]:
     """What an editor shows, and what it checks."""
-    shown: dict[str, Any] = {
-        key: described[key] for key in ("description", "default") if key in described
-    }
+    shown: Rule = {key: described[key] for key in ("description", "default") if key in described}
     return shown, {key: value for key, value in described.items() if key not in (*shown, "title")}
 
 
-def _sections(kind: StudyKind) -> dict[str, Any]:
+def _sections(kind: StudyKind) -> Rule:
     case, grid, options = {}, {}, {}
     for name, described in kind.parameters.model_json_schema()["properties"].items():
         shown, rule = _split(described)
@@ -38,7 +37,7 @@ def _sections(kind: StudyKind) -> dict[str, Any]:
     return {"grid": _object(grid), "cases": cases, "options": _object(options)}
 
 
-def schema() -> dict[str, Any]:
+def schema() -> Rule:
     header = Header.model_json_schema()["properties"]
     header["study"]["anyOf"] = [{"enum": list(catalogue.NAMES)}, {"type": "string"}]
     sections = {

@@ -4,7 +4,6 @@ import io
 import json
 import zlib
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -51,7 +50,7 @@ def write(path: Path, record: Record, afresh: bool = False) -> None:
     with h5py.File(image, "w", libver=("v108", "v110")) as file:
         file.attrs["format"], file.attrs["format_version"] = np.bytes_(FORMAT), FORMAT_VERSION
         for name in _ATTRIBUTES:
-            value = record.metadata[name]
+            value = record.metadata.get(name)
             file.attrs[name] = _text(value) if isinstance(value, str) else value
         _put(file, "metadata", _text(json.dumps(record.metadata, indent=1)))
         _put(file, "config", _text(record.config))
@@ -64,7 +63,7 @@ def write(path: Path, record: Record, afresh: bool = False) -> None:
 
 def _get(file: h5py.File, name: str) -> np.ndarray:
     """Only data held plainly in this file is read, so its size bounds the memory."""
-    dataset: Any = file
+    dataset: h5py.HLObject = file
     for part in name.split("/"):
         if not isinstance(dataset.get(part, getlink=True), h5py.HardLink):
             raise ValueError(f"{name} is missing")

@@ -1,9 +1,13 @@
 """A number with its error."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
+
+# Only the caller knows which it asked for. A union would make each of them check.
+OneOrArray: TypeAlias = Any
 
 
 class Computed(NamedTuple):
@@ -28,14 +32,14 @@ class Estimate:
         How it was computed: exact, quadrature, lattice, union, radius, improved or naive.
     """
 
-    value: Any
-    error: Any
-    method: Any
+    value: OneOrArray
+    error: OneOrArray
+    method: OneOrArray
 
     def __float__(self) -> float:
         return float(self.value)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.value, dtype=dtype)
 
     def __format__(self, specification: str) -> str:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 from scipy import special
@@ -21,7 +21,7 @@ class Setup:
     replications: float | None = None  # in place of the papers' 10⁶
     data: Path | None = None
 
-    def simulate(self, name: str, **overrides: Any) -> tuple[pd.DataFrame, Record]:
+    def simulate(self, name: str, **overrides: object) -> tuple[pd.DataFrame, Record]:
         given = {key: value for key, value in overrides.items() if value is not None}
         record = runner.run(
             plan.make(config.load(shipped.config(name), given)), threads=self.threads

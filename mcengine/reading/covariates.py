@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from mcengine.reading import labels, numeric
-from mcengine.reading.sheet import MISSING, Sheet, as_text, folded
+from mcengine.reading.sheet import MISSING, Cell, Name, Sheet, as_text, folded
 from mckernels.inputs import Integers, Reals
 
 _FACTOR = re.compile(r"\s*(?:factor|c)\((.*)\)\s*", re.IGNORECASE)
@@ -21,17 +21,17 @@ class Covariate:
     values: Reals  # NaN where missing; for a categorical one, positions among the levels
     levels: list[str] | None = None
 
-    def at(self, index: Any) -> Self:
+    def at(self, index: np.ndarray | tuple[np.ndarray | slice, ...]) -> Self:
         return replace(self, values=self.values[index])
 
 
-def column_of(sheet: Sheet, name: Any) -> str:
+def column_of(sheet: Sheet, name: Name) -> str:
     """``factor(SITE)`` names the column SITE, and asks for its numbers to count as labels."""
     factor = _FACTOR.fullmatch(str(name))
     return sheet.find(factor[1] if factor and sheet.get(name) is None else name)
 
 
-def _is_categorical(sheet: Sheet, column: str, present: Any) -> bool:
+def _is_categorical(sheet: Sheet, column: str, present: np.ndarray) -> bool:
     """Mostly words, or codes that all have labels, or numbers such as 007."""
     kind, labelled = sheet.cells[column].dtype, sheet.value_labels.get(column, {})
     if (isinstance(kind, pd.CategoricalDtype) and sheet.has_factors) or pd.api.types.is_bool_dtype(
@@ -49,7 +49,7 @@ def _is_categorical(sheet: Sheet, column: str, present: Any) -> bool:
 
 
 def read(
-    sheet: Sheet, name: Any, used: Integers, missing: Sequence[Any], decimal: str | None
+    sheet: Sheet, name: Name, used: Integers, missing: Sequence[Cell], decimal: str | None
 ) -> Covariate:
     """With a value for each used row."""
     column = column_of(sheet, name)

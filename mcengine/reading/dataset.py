@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from mcengine.reading import covariates, labels, numeric, subjects, visit_column
 from mcengine.reading.covariates import Covariate
 from mcengine.reading.labels import Levels
 from mcengine.reading.roles import Roles
-from mcengine.reading.sheet import Sheet, some
+from mcengine.reading.sheet import Cell, Sheet, some
 from mckernels.inputs import Integers, Reals
 
 
@@ -47,7 +46,7 @@ def _used_rows(sheet: Sheet, roles: Roles, numbers: Reals) -> Integers:
     return np.flatnonzero(used)
 
 
-def build(sheet: Sheet, roles: Roles, missing: Sequence[Any], decimal: str | None) -> Dataset:
+def build(sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | None) -> Dataset:
     limits.check(sheet.name, len(roles.values), limits.VISITS, "visits")
     limits.check(sheet.name, len(sheet.cells) * len(roles.values), limits.DATA_VALUES, "cells")
     numbers = numeric.numbers(sheet, roles.values, missing, decimal)

@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from mcengine.reading.sheet import MISSING, Sheet, Unreadable, as_text, folded
+from mcengine.reading.sheet import MISSING, Cell, Name, Sheet, Unreadable, as_text, folded
 from mckernels.inputs import Integers
 
 
@@ -20,7 +20,7 @@ class Levels:
     names: list[str]
     codes: dict[str, str] = field(default_factory=dict)  # from a folded code to its name
 
-    def position(self, given: Any) -> int | None:
+    def position(self, given: Name) -> int | None:
         """Of a label, or failing that of a code."""
         names = list(map(folded, self.names))
         for key in (folded(label_text(given)), folded(given)):
@@ -33,19 +33,19 @@ class Levels:
         return replace(self, names=[self.names[position] for position in positions])
 
 
-def label_text(cell: Any) -> str:
+def label_text(cell: object) -> str:
     """A program that holds all numbers as floats writes subject 7 as 7.0."""
     text = as_text(cell)
     return re.sub(r"^(-?\d+)[.,]0$|^(-?\d+)\.0+$", r"\1\2", text) if text.endswith("0") else text
 
 
-def natural(label: str) -> list[Any]:
+def natural(label: str) -> tuple[list[int | str], str]:
     """Sorts 'dose 5' before 'dose 10'."""
     parts = re.split(r"(\d{1,18})", label)
-    return [[int(part) if index % 2 else part for index, part in enumerate(parts)], label]
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], label
 
 
-def texts(sheet: Sheet, column: str, cells: Any) -> list[str]:
+def texts(sheet: Sheet, column: str, cells: Collection[Cell]) -> list[str]:
     """Each cell's value label, or else its own text. Codes that share a label stay apart."""
     labelled = sheet.value_labels.get(column)
     if not labelled:
@@ -58,7 +58,9 @@ def texts(sheet: Sheet, column: str, cells: Any) -> list[str]:
     ]
 
 
-def distinct_cells(sheet: Sheet, column: str, used: Any = slice(None)) -> tuple[Integers, Any]:
+def distinct_cells(
+    sheet: Sheet, column: str, used: np.ndarray | slice = slice(None)
+) -> tuple[Integers, np.ndarray]:
     """Each used row's place among the column's distinct cells, and those cells."""
     cells = sheet.cells[column].iloc[used]
     places, distinct = pd.factorize(cells, use_na_sentinel=False)

@@ -1,8 +1,7 @@
 """All the steps from a user's data to a ``Dataset``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from mcengine.base.errors import InputError, SettingError
 from mcengine.reading import cdisc, changes, dataset, row_filter
@@ -10,19 +9,19 @@ from mcengine.reading import roles as role_names
 from mcengine.reading.dataset import Dataset
 from mcengine.reading.formats import sources
 from mcengine.reading.roles import Roles
-from mcengine.reading.sheet import FileOptions
+from mcengine.reading.sheet import Cell, FileOptions, Name
 
 _NAME_THE_ENCODING = "Name its code page with --encoding, or save the file as UTF-8."
 
 
 def load(
-    data: Any,
+    data: object,
     asked: Roles,
     options: FileOptions,
-    where: Mapping[Any, Any] | None = None,
-    missing: Sequence[Any] = (),
+    where: Mapping[Name, object] | None = None,
+    missing: Sequence[Cell] = (),
     decimal: str | None = None,
-    group_labels: Any = None,
+    group_labels: Collection[Cell] | None = None,
 ) -> Dataset:
     if decimal not in (None, ".", ","):
         raise SettingError("decimal", f"give . or , and not '{decimal}'.")

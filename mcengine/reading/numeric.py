@@ -3,12 +3,11 @@
 import re
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mcengine.reading.sheet import MISSING, Sheet, Unreadable, as_text, folded
+from mcengine.reading.sheet import MISSING, Cell, Sheet, Unreadable, as_text, folded
 from mckernels.inputs import Reals
 
 _LARGEST = 1e100
@@ -101,7 +100,7 @@ def _measured(sheet: Sheet, column: str, missing: set[str]) -> pd.Series:
 
 
 def numbers(
-    sheet: Sheet, columns: Sequence[str], missing: Sequence[Any], decimal: str | None
+    sheet: Sheet, columns: Sequence[str], missing: Sequence[Cell], decimal: str | None
 ) -> Reals:
     """[row, column], NaN where missing."""
     block, codes = sheet.cells[list(columns)], {as_text(code).casefold() for code in missing}
@@ -123,14 +122,14 @@ def numbers(
 
 def suspect_codes(sheet: Sheet, columns: Sequence[str], values: Reals) -> list[str]:
     """Warnings about values such as -99, or labelled ones, that lie far from all the others."""
-    labelled: dict[Any, str] = {
+    labelled: dict[object, str] = {
         code: f" ('{label}')"
         for column in columns
         for code, label in sheet.value_labels.get(column, {}).items()
         if isinstance(code, Real)
     }
     seen = values[~np.isnan(values)]
-    coded = np.isin(seen, [*_COMMON_CODES, *labelled])
+    coded = np.isin(seen, np.array([*_COMMON_CODES, *labelled]))
     if coded.all():  # a scale with a label for every point
         coded = np.isin(seen, _COMMON_CODES)
     if coded.all():

@@ -1,15 +1,15 @@
 """Which column holds what: as the user names them, or as a plain layout shows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from mcengine.base.errors import nearest
 from mcengine.reading import cdisc, chronology, covariates, labels
-from mcengine.reading.sheet import Sheet, as_text, folded
+from mcengine.reading.sheet import Cell, Sheet, as_text, folded
 
 _USUAL_NAMES = {
     "subject": "subject subjectid subj subjid usubjid id patient patientid participant pid",
@@ -21,37 +21,38 @@ _NAME_THEM = (
     "Name the columns: --visits for one row per subject, or --subject, --visit and --value for one "
     "row per value."
 )
+Column: TypeAlias = Any  # as asked for, a Name or None; once assigned, the sheet's own text
 
 
 @dataclass(frozen=True)
 class Roles:
     """In a wide table ``visits`` are columns; in a long one, labels in the ``visit`` column."""
 
-    subject: Any = None
-    group: Any = None
-    visit: Any = None
-    value: Any = None
-    visits: Sequence[Any] | None = None
-    covariates: Sequence[Any] = ()
-    baseline: Any = None  # a column or a visit; once assigned, only a column stays here
+    subject: Column = None
+    group: Column = None
+    visit: Column = None
+    value: Column = None
+    visits: Sequence[Column] | None = None
+    covariates: Sequence[Column] = ()
+    baseline: Column = None  # a column or a visit; once assigned, only a column stays here
 
     @property
     def long(self) -> bool:
         return self.visit is not None or self.value is not None
 
     @property
-    def values(self) -> list[Any]:
+    def values(self) -> list[Column]:
         """The columns that hold the measurements."""
         return [self.value] if self.long else list(self.visits or ())
 
-    def columns(self) -> list[Any]:
+    def columns(self) -> list[Column]:
         named = [
             name for name in (self.subject, self.group, self.visit, self.value) if name is not None
         ]
         return named if self.long else [*named, *(self.visits or ())]
 
 
-def candidates(sheet: Sheet, role: str, taken: Sequence[Any]) -> list[str]:
+def candidates(sheet: Sheet, role: str, taken: Sequence[Column]) -> list[str]:
     """The columns whose names suggest the role. CDISC's names settle a tie, or fill a gap."""
     free = [column for column in sheet.columns if column not in taken]
     usual = _USUAL_NAMES[role].split()
@@ -62,7 +63,7 @@ def candidates(sheet: Sheet, role: str, taken: Sequence[Any]) -> list[str]:
     return standard[:1] if standard and len(found) != 1 else found
 
 
-def _by_usual_name(sheet: Sheet, role: str, taken: Sequence[Any]) -> str | None:
+def _by_usual_name(sheet: Sheet, role: str, taken: Sequence[Column]) -> str | None:
     found = candidates(sheet, role, taken)
     if len(found) > 1 and role != "subject":
         raise sheet.refuse(
@@ -81,7 +82,7 @@ def _check_unnamed_columns(sheet: Sheet, columns: Sequence[str]) -> None:
             )
 
 
-def _visit_columns(sheet: Sheet, taken: Sequence[Any]) -> list[str] | None:
+def _visit_columns(sheet: Sheet, taken: Sequence[Column]) -> list[str] | None:
     families: dict[str | None, list[str]] = {}
     for column in sheet.columns:
         if column not in taken:
@@ -100,7 +101,7 @@ def _visit_columns(sheet: Sheet, taken: Sequence[Any]) -> list[str] | None:
 def _guess_long(sheet: Sheet, roles: Roles) -> Roles:
     for role in ("visit", "value"):
         if getattr(roles, role) is None:
-            guess: Any = _by_usual_name(sheet, role, roles.columns())
+            guess: Column = _by_usual_name(sheet, role, roles.columns())
             roles = replace(roles, **{role: guess})
     others = [column for column in sheet.columns if column and column not in roles.columns()]
     if roles.value is None and roles.visit is not None and len(others) == 1:
@@ -124,7 +125,7 @@ def _baseline_column(sheet: Sheet, roles: Roles) -> str | None:
 def assign(sheet: Sheet, asked: Roles) -> Roles:
     """The roles with the sheet's own spellings. Whatever is guessed goes into its notes."""
     single = ("subject", "group", "visit", "value")
-    named: dict[str, Any] = {
+    named: dict[str, Column] = {
         role: sheet.find(name) for role in single if (name := getattr(asked, role)) is not None
     }
     roles = replace(asked, **named)
@@ -170,7 +171,7 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
     return roles
 
 
-def with_group_labels(sheet: Sheet, asked: Roles, labels: Any) -> Roles:
+def with_group_labels(sheet: Sheet, asked: Roles, labels: Collection[Cell]) -> Roles:
     """Add a column for groups that were given apart from the table."""
     if len(labels) != len(sheet.cells):
         raise sheet.refuse(f"group has {len(labels)} labels for {len(sheet.cells)} rows.")

@@ -10,14 +10,14 @@ import pandas as pd
 
 from mcengine.base.errors import SettingError, nearest
 from mcengine.reading import cdisc, labels
-from mcengine.reading.sheet import MISSING, Sheet, as_text, folded, some
+from mcengine.reading.sheet import MISSING, Name, Sheet, as_text, folded, some
 from mckernels.inputs import Integers
 
 _MOST_VALUES = 60  # of a column that is worth selecting on
 _MOST_CONDITIONS = 3
 
 
-def _key(cell: Any) -> Any:
+def _key(cell: object) -> str:
     """4, 4.0 and 4.00 are one value, and so are all the ways to write nothing."""
     text = folded(labels.label_text(cell))
     return "" if text in MISSING else text
@@ -35,7 +35,7 @@ def _rows_with(sheet: Sheet, column: str, chosen: Any) -> np.ndarray:
     names, codes = (np.array(list(map(_key, each)), object) for each in (shown, distinct))
     numbers = np.array(list(map(_number, codes)))
 
-    def matches(value: Any) -> np.ndarray:
+    def matches(value: object) -> np.ndarray:
         key = _key(value)
         for found in (names == key, codes == key, numbers == _number(key)):
             if found.any():
@@ -48,7 +48,7 @@ def _rows_with(sheet: Sheet, column: str, chosen: Any) -> np.ndarray:
     return np.any([np.zeros(len(distinct), bool), *map(matches, values)], axis=0)[places]
 
 
-def apply(sheet: Sheet, where: Mapping[Any, Any] | None) -> None:
+def apply(sheet: Sheet, where: Mapping[Name, object] | None) -> None:
     """Keep the rows that have, in each column named, one of the values given."""
     if not isinstance(where, Mapping | None):
         raise SettingError(

@@ -1,14 +1,17 @@
 """A table as it was read: its cells, and where each row came from."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from mcengine.base.errors import InputError, nearest
+
+Cell: TypeAlias = Hashable  # text, a number, a date, a missing value, or Unreadable
+Name: TypeAlias = Hashable  # of a column or a label, as the user gave it: 4 will do for "4"
 
 MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "<na>", "null"})
 _MOST_NAMED = 20
@@ -31,10 +34,10 @@ class FileOptions:
     encoding: str | None = None
     sheet: str | None = None
     header: bool = True
-    named_columns: Sequence[Any] = ()  # they help to find the header, and the sheet
+    named_columns: Sequence[Name] = ()  # they help to find the header, and the sheet
 
 
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     """A cell as a person would write it."""
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
@@ -47,7 +50,7 @@ def as_text(value: Any) -> str:
     return str(value).removesuffix(" 00:00:00")
 
 
-def folded(name: Any) -> str:
+def folded(name: object) -> str:
     """What two spellings of a name have in common."""
     return unicodedata.normalize("NFKC", as_text(name)).casefold()
 
@@ -65,7 +68,7 @@ class Sheet:
     semicolons: bool = False  # a hint that numbers may have decimal commas
     has_header: bool = True
     has_factors: bool = False  # its categorical columns are R's factors, whose order counts
-    value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)  # by column and code
+    value_labels: dict[str, dict[Cell, str]] = field(default_factory=dict)  # by column and code
     encoding_doubt: str = ""  # why text beyond ASCII is probably garbled
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -84,7 +87,7 @@ class Sheet:
         place = [self.name] + ([] if position is None else [self.row(position)])
         return InputError(", ".join(place + [f"column '{column}'"] * bool(column)) + f": {problem}")
 
-    def get(self, name: Any) -> str | None:
+    def get(self, name: Name) -> str | None:
         """The column of that name; letter case and stray spaces count only to break a tie."""
         found = [column for column in self.columns if column == as_text(name)]
         found = found or [column for column in self.columns if folded(column) == folded(name)]
@@ -92,7 +95,7 @@ class Sheet:
             raise self.refuse(f"{len(found)} columns are called '{name}'. Rename all but one.")
         return found[0] if found else None
 
-    def find(self, name: Any) -> str:
+    def find(self, name: Name) -> str:
         if (column := self.get(name)) is None:
             raise self.refuse(f"there is no column '{name}'. {nearest(name, self.columns)}")
         return column

@@ -1,7 +1,6 @@
 """A long table's visits: which are used, and in what order."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,11 +8,11 @@ from mcengine.base import limits
 from mcengine.base.errors import nearest
 from mcengine.reading import cdisc, chronology, labels
 from mcengine.reading.labels import Levels
-from mcengine.reading.sheet import Sheet, folded, some
+from mcengine.reading.sheet import Name, Sheet, folded, some
 from mckernels.inputs import Integers
 
 
-def _listed_order(sheet: Sheet, column: str, levels: Levels, listed: Sequence[Any]) -> list[int]:
+def _listed_order(sheet: Sheet, column: str, levels: Levels, listed: Sequence[Name]) -> list[int]:
     order: list[int] = []
     for name in listed:
         if (position := levels.position(name)) is None:
@@ -47,7 +46,7 @@ def _own_order(sheet: Sheet, column: str, names: list[str]) -> Sequence[int]:
 
 
 def read(
-    sheet: Sheet, column: str, used: Integers, listed: Sequence[Any] | None
+    sheet: Sheet, column: str, used: Integers, listed: Sequence[Name] | None
 ) -> tuple[Integers, Levels]:
     """Each used row's visit, -1 if that is not listed; and the visits, earliest first."""
     positions, levels = labels.read(sheet, column, used, "visit")

@@ -1,8 +1,10 @@
 """An analysis of real data, as tables and as a picture."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,9 @@ import pandas as pd
 from mcengine.analysis.findings import Findings, Interval, PairTest
 from mcengine.report import drawing, mixed, numbers
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_DRAWN = 60  # intervals
 
@@ -128,11 +133,11 @@ def blocks(found: Findings) -> list[Block]:
     return [*_what_was_read(found), *_model(found), *_tests(found), _intervals(found), closing]
 
 
-def figure(found: Findings) -> Any:
+def figure(found: Findings) -> Figure:
     shown = found.intervals[:_MOST_DRAWN]
     height = 0.8 + 0.24 * len(shown)
     whole = drawing.blank(9, 4.2 + height)
-    top, bottom = whole.subfigures(2, height_ratios=[3.4, height])
+    top, bottom = whole.subfigures(2, squeeze=False, height_ratios=[3.4, height])[:, 0]
     profiles, dropout = map(drawing.tidied, top.subplots(1, 2))
     visits = [drawing.literal(name) for name in found.visits]
     for index, group in enumerate(found.groups):
@@ -145,7 +150,7 @@ def figure(found: Findings) -> Any:
         dodge = 0.06 * (index - (len(found.groups) - 1) / 2) * bool(bars)
         label = drawing.literal(group.name)
         profiles.errorbar(places + dodge, fitted, bars, capsize=2, label=label, **look)
-        hollow = look | {"linestyle": "", "markerfacecolor": "none", "markersize": 7}
+        hollow: drawing.Look = dict(look, linestyle="", markerfacecolor="none", markersize=7)
         profiles.plot(np.arange(len(visits)) + dodge, group.observed_means, **hollow)
         dropout.plot(group.counts, **look)
     drawn = "Least-squares means" if found.model else "Fitted profiles"
@@ -154,7 +159,7 @@ def figure(found: Findings) -> Any:
     dropout.set_ylim(bottom=0)
     dropout.locator_params("y", integer=True)
     for axes in (profiles, dropout):
-        slanted = {"rotation": 40, "ha": "right"} if len("".join(visits)) > 36 else {}
+        slanted: drawing.Look = {"rotation": 40, "ha": "right"} if len("".join(visits)) > 36 else {}
         step = math.ceil(len(visits) / 16)
         axes.set_xticks(range(0, len(visits), step), visits[::step], **slanted)
 

@@ -1,10 +1,15 @@
 """A document as a list of blocks of plain text, which each format then escapes in its own way."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mcengine.report import drawing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Code:
 
 @dataclass(frozen=True)
 class Picture:
-    figure: Any  # a Matplotlib figure
+    figure: Figure
     caption: str
     name: str = "figure"  # of its file, where it gets one
 

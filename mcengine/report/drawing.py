@@ -1,28 +1,37 @@
 """What all figures share. Series differ in marker and line too, so they survive grey print."""
 
+from __future__ import annotations
+
 import io
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mcengine.base import files, quiet
 from mcengine.base.errors import InputError
 from mcengine.report.numbers import printable
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, without the yellow that vanishes on white.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
 _MARKERS = "os^Dv<>PX*"
 _LINES = ("-", "--", "-.", ":")
 _FILE_TYPES = ("png", "svg", "pdf")
-GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.8, "zorder": 1}
+Look: TypeAlias = dict[str, Any]  # Matplotlib's keyword arguments
+GUIDE: Look = {"color": "0.35", "linewidth": 0.8, "zorder": 1}
 
 
-def style(index: int, markers: bool = True) -> dict[str, Any]:
+def style(index: int, markers: bool = True, **further: object) -> Look:
     return {
         "color": _COLOURS[index % len(_COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)] if markers else "",
         "linestyle": _LINES[index % len(_LINES)],
         "markersize": 4,
         "linewidth": 1.3,
+        **further,
     }
 
 
@@ -31,13 +40,13 @@ def literal(text: str) -> str:
     return ("\u200a" * text.startswith("_")) + printable(text).replace("$", r"\$")
 
 
-def blank(width: float, height: float) -> Any:
+def blank(width: float, height: float) -> Figure:
     from matplotlib.figure import Figure
 
     return Figure((width, height), layout="constrained")
 
 
-def tidied(axes: Any) -> Any:
+def tidied(axes: Axes) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="0.92", linewidth=0.6)
     axes.set_axisbelow(True)
@@ -45,15 +54,15 @@ def tidied(axes: Any) -> Any:
     return axes
 
 
-def panels(count: int, **shared: Any) -> tuple[Any, list[Any]]:
+def panels(count: int, **shared: Any) -> tuple[Figure, list[Axes]]:
     """A figure with one row of panels."""
     figure = blank(max(3.5 * count, 6.5), 3.8)
     return figure, [tidied(axes) for axes in figure.subplots(1, count, squeeze=False, **shared)[0]]
 
 
-def legend(figure: Any) -> None:
+def legend(figure: Figure) -> None:
     """One for the whole figure, below it."""
-    entries: dict[str, Any] = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
@@ -70,7 +79,7 @@ def legend(figure: Any) -> None:
         )
 
 
-def as_bytes(figure: Any, file_type: str) -> bytes:
+def as_bytes(figure: Figure, file_type: str) -> bytes:
     image = io.BytesIO()
     undated = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
     with quiet.ignoring("Glyph"):
@@ -85,5 +94,5 @@ def file_type(path: Path) -> str:
     return suffix
 
 
-def save(figure: Any, path: Path) -> None:
+def save(figure: Figure, path: Path) -> None:
     files.write_whole(path, as_bytes(figure, file_type(path)))

@@ -4,7 +4,6 @@ import json
 import math
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -16,7 +15,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
     risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
     return f"'{cell}" if risky else cell
@@ -29,7 +28,7 @@ def as_csv(table: pd.DataFrame) -> str:
     return table.assign(**texts).rename(columns=_inert).to_csv(index=False, lineterminator="\n")
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     """JSON has no NaN and no infinity."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
@@ -40,12 +39,12 @@ def _finite(value: Any) -> Any:
     return value
 
 
-def as_json(values: Any) -> str:
+def as_json(values: object) -> str:
     return json.dumps(_finite(values), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 
 
 def render(
-    format: str, blocks: Callable[[], Sequence[Block]], table: pd.DataFrame, values: Any = None
+    format: str, blocks: Callable[[], Sequence[Block]], table: pd.DataFrame, values: object = None
 ) -> str:
     """JSON holds ``values``, or else the table's rows."""
     format = one_of("format", format, FORMATS)

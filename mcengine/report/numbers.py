@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
 
 _EXACT_DIGITS = 6
 _USUAL_LEVELS = (0.1, 0.05, 0.025, 0.01, 0.001)
@@ -14,7 +13,7 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
-def plain(value: Any) -> str:
+def plain(value: object) -> str:
     """A parameter or a label."""
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.10g}"

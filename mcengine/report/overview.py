@@ -1,11 +1,11 @@
 """How a study's page opens: what was asked, and what was found."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
+from mcengine.engine.record import Metadata
 from mcengine.report import numbers, study
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
@@ -19,7 +19,7 @@ def _listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def _asked(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
+def _asked(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
     count, each = metadata["scenarios"], metadata["replications"]
     text = (
         f"The {metadata['study']} study simulates {count:,} scenario{'s' * (count > 1)}, with "
@@ -74,7 +74,7 @@ def _verdicts(table: pd.DataFrame) -> list[Block]:
     return [Paragraph(" ".join([*sentences, rule]))] if sentences else []
 
 
-def _found(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
+def _found(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
     methods = list(table["method"].unique())
     rows = [
         [
@@ -91,7 +91,7 @@ def _found(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
     return [Heading("What was found"), *([] if metadata["study_code"] else _verdicts(table)), spans]
 
 
-def blocks(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Block]:
+def blocks(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
     if table.empty:
         return []
     table = study.with_inference_in_method(table)

@@ -1,15 +1,22 @@
 """Choosing and drawing the picture for a study."""
 
+from __future__ import annotations
+
 import textwrap
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from mcengine.base.errors import InputError, SettingError, nearest
+from mcengine.engine.record import Metadata
 from mcengine.report import drawing, numbers, study
 from mcengine.report.blocks import Picture
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
 
 _MOST_PANELS = 4  # for each measure; a larger grid gets a nested-loop plot
 _BAND = 1.96
@@ -46,7 +53,7 @@ def _swept(table: pd.DataFrame, names: Sequence[str], keys: Sequence[str]) -> st
     )
 
 
-def _main_measures(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[str]:
+def _main_measures(table: pd.DataFrame, metadata: Metadata) -> list[str]:
     present = list(table["measure"].unique())
     main = [name for name in present if not name.endswith("failed")][:4]
     if metadata["study"] == "trial" and not metadata["study_code"]:
@@ -61,7 +68,7 @@ def _main_measures(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[str
     return [name for name in main if name in present] or present[:1]
 
 
-def _nominal(rows: pd.DataFrame) -> Any:
+def _nominal(rows: pd.DataFrame) -> pd.Series | None:
     """What a right method would give, in each row; None where there is no such value."""
     measure = rows["measure"].iloc[0]
     if measure in ("bias", "error"):
@@ -85,11 +92,11 @@ def _as_errors(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _curves(axes: Any, rows: pd.DataFrame, x: str, methods: list[str]) -> None:
+def _curves(axes: Axes, rows: pd.DataFrame, x: str, methods: list[str]) -> None:
     continuous, levels = _is_number(rows[x]), list(rows[x].map(numbers.plain).unique())
     present = list(rows["method"].unique())
     for method, own in rows.groupby("method", sort=False):
-        look = drawing.style(methods.index(method)) | {"label": drawing.literal(str(method))}
+        look = drawing.style(methods.index(method), label=drawing.literal(str(method)))
         own = own.sort_values(x) if continuous else own
         y, band = own["estimate"], _BAND * own["mcse"]
         if continuous:
@@ -100,9 +107,8 @@ def _curves(axes: Any, rows: pd.DataFrame, x: str, methods: list[str]) -> None:
         else:
             dodge = 0 if x == "method" else ((present.index(method) + 0.5) / len(present) - 0.5) / 2
             places = own[x].map(numbers.plain).map(levels.index) + dodge
-            axes.errorbar(
-                places, y, band, **look | {"linestyle": "", "capsize": 2, "markersize": 5}
-            )
+            look.update(linestyle="", capsize=2, markersize=5)
+            axes.errorbar(places, y, band, **look)
     if not continuous:
         names = [textwrap.fill(drawing.literal(level), 14) for level in levels]
         axes.set_xticks(range(len(levels)), names, rotation=45 * (len(levels) > 4))
@@ -118,7 +124,7 @@ def _curves(axes: Any, rows: pd.DataFrame, x: str, methods: list[str]) -> None:
 
 
 def _nested_loop(
-    axes: Any, ladder: Any, rows: pd.DataFrame, names: list[str], methods: list[str]
+    axes: Axes, ladder: Axes, rows: pd.DataFrame, names: list[str], methods: list[str]
 ) -> None:
     """Rücker and Schwarzer's plot: all scenarios in a row, their factors as steps below."""
     codes = pd.DataFrame(
@@ -127,7 +133,7 @@ def _nested_loop(
     settings, places = np.unique(codes.to_numpy(), axis=0, return_inverse=True)
     edges = np.arange(len(settings) + 1)
 
-    def spread(values: pd.Series, kept: Any = slice(None)) -> np.ndarray:
+    def spread(values: pd.Series, kept: np.ndarray | slice = slice(None)) -> np.ndarray:
         full = np.full(len(settings), np.nan)
         full[places.ravel()[kept]] = values.to_numpy()[kept]
         return full
@@ -154,14 +160,14 @@ def _nested_loop(
         one.set(xlim=(0, len(settings)), xticks=[])
 
 
-def _title(axes: Any, names: Sequence[str], values: Sequence[Any]) -> None:
+def _title(axes: Axes, names: Sequence[str], values: Sequence[object]) -> None:
     pairs = zip(names, values, strict=True)
     lines = [drawing.literal(f"{name} = {numbers.plain(value)}") for name, value in pairs]
     axes.set_title("\n".join(textwrap.fill(line, 30) for line in lines), fontsize=9.5)
 
 
 def _measure_picture(
-    rows: pd.DataFrame, metadata: Mapping[str, Any], x: str | None, figure: Any, methods: list[str]
+    rows: pd.DataFrame, metadata: Metadata, x: str | None, figure: SubFigure, methods: list[str]
 ) -> None:
     names, measure = _independent(rows), rows["measure"].iloc[0]
     x = x or _swept(rows, names, metadata["keys"])
@@ -187,7 +193,7 @@ def _measure_picture(
 
 def picture(
     table: pd.DataFrame,
-    metadata: Mapping[str, Any],
+    metadata: Metadata,
     x: str | None = None,
     measure: str | None = None,
 ) -> Picture:
@@ -216,7 +222,7 @@ def picture(
     return Picture(figure, f"{heading}. {_BANDS}")
 
 
-def one_for_each_measure(table: pd.DataFrame, metadata: Mapping[str, Any]) -> list[Picture]:
+def one_for_each_measure(table: pd.DataFrame, metadata: Metadata) -> list[Picture]:
     """For a page, which lays them out to fit and gives the settings itself."""
     pictures = []
     for measure in _main_measures(table, metadata):
@@ -226,7 +232,7 @@ def one_for_each_measure(table: pd.DataFrame, metadata: Mapping[str, Any]) -> li
     return pictures
 
 
-def power_curves(curves: pd.DataFrame, power: float) -> Any:
+def power_curves(curves: pd.DataFrame, power: float) -> Figure:
     """A panel for each question that a search for the sample size answered."""
     curves = study.with_inference_in_method(curves)
     names = _independent(curves.drop(columns="n"))

@@ -4,13 +4,12 @@ import dataclasses
 import json
 import shlex
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mcengine.base.errors import SettingError, nearest
-from mcengine.engine.record import VALUE_COLUMNS, Record
+from mcengine.engine.record import VALUE_COLUMNS, Metadata, Record
 from mcengine.report import numbers
 from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
 
@@ -25,11 +24,11 @@ def frame(record: Record) -> pd.DataFrame:
     )
 
 
-def measure_name(measure: str, metadata: Mapping[str, Any]) -> str:
+def measure_name(measure: str, metadata: Metadata) -> str:
     return metadata["measures"].get(measure, measure)
 
 
-def filtered(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+def filtered(table: pd.DataFrame, where: Mapping[str, object]) -> pd.DataFrame:
     """The rows with one of the given values in each given column."""
     names = {name.casefold(): name for name in table.columns}
     for key, chosen in where.items():
@@ -69,7 +68,7 @@ def constants(table: pd.DataFrame, names: Sequence[str]) -> str:
     return assignments({name: numbers.plain(table[name].iloc[0]) for name in fixed})
 
 
-def fixed_settings(table: pd.DataFrame, metadata: Mapping[str, Any]) -> dict[str, str]:
+def fixed_settings(table: pd.DataFrame, metadata: Metadata) -> dict[str, str]:
     """Those with one value. A key such as the level is empty where it does not apply."""
     fixed = {}
     for name in factors(table):
@@ -80,7 +79,7 @@ def fixed_settings(table: pd.DataFrame, metadata: Mapping[str, Any]) -> dict[str
     return fixed
 
 
-def without_empty_failures(table: pd.DataFrame, metadata: Mapping[str, Any]) -> pd.DataFrame:
+def without_empty_failures(table: pd.DataFrame, metadata: Metadata) -> pd.DataFrame:
     failed = (table["measure"] == "failed") & (not metadata["study_code"])
     return table if table["estimate"][failed].any() else table[~failed]
 
@@ -122,7 +121,7 @@ def _table(title: str, rows: pd.DataFrame, replications: str) -> Table:
     )
 
 
-def unfinished(metadata: Mapping[str, Any]) -> str:
+def unfinished(metadata: Metadata) -> str:
     if metadata["finished"]:
         return ""
     return (
@@ -131,13 +130,11 @@ def unfinished(metadata: Mapping[str, Any]) -> str:
     )
 
 
-def notice(metadata: Mapping[str, Any]) -> list[Block]:
+def notice(metadata: Metadata) -> list[Block]:
     return [] if metadata["finished"] else [Paragraph(unfinished(metadata), warning=True)]
 
 
-def tables(
-    table: pd.DataFrame, metadata: Mapping[str, Any], with_settings: bool = True
-) -> list[Block]:
+def tables(table: pd.DataFrame, metadata: Metadata, with_settings: bool = True) -> list[Block]:
     if table.empty:
         return []
     table = with_inference_in_method(table)
@@ -188,16 +185,16 @@ def sizes(found: pd.DataFrame, power: float, largest: int) -> list[Block]:
     return [settings, Table(caption, [*labels, *header], rows, len(labels))]
 
 
-def title(metadata: Mapping[str, Any]) -> str:
+def title(metadata: Metadata) -> str:
     return metadata["title"] or f"The {metadata['study']} study"
 
 
-def provenance(metadata: Mapping[str, Any]) -> str:
+def provenance(metadata: Metadata) -> str:
     versions = ", ".join(f"{name} {number}" for name, number in metadata["versions"].items())
     return f"Seed {metadata['seed']}. Run on {metadata['cpu']} with {versions}."
 
 
-def how_to_run_again(config: str, metadata: Mapping[str, Any]) -> list[Block]:
+def how_to_run_again(config: str, metadata: Metadata) -> list[Block]:
     command = ["mcengine", "run", "study.yaml", "-o", "study.h5"]
     for key, value in metadata["overrides"].items():
         command += ["--set", f"{key}={json.dumps(value, ensure_ascii=False)}"]

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -38,9 +38,9 @@ from mckernels.tallies import IntervalsTally, Tally, intervals_tally
 
 METHODS = {"within": WITHIN, "skk": SKK, "complete": COMPLETE, "ml": ML}
 _ANY_COVARIANCE = ("ml", "mmrm")  # their max-t value would differ in every sample
-Methods: Any = words(*METHODS, "mmrm")
-Adjustments: Any = words(*adjustments.ADJUSTMENTS)
-Contrasts: Any = word(*families.OF_VISITS)
+Methods = Annotated[list[str], words(*METHODS, "mmrm")]
+Adjustments = Annotated[list[str], words(*adjustments.ADJUSTMENTS)]
+Contrasts = Annotated[str, *word(*families.OF_VISITS)]
 
 
 class Parameters(RepeatedMeasures):

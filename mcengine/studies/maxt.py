@@ -1,7 +1,7 @@
 """The maxt study: the tail of the largest t statistic, by every bound and estimator."""
 
 import functools
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -24,10 +24,10 @@ _FROM_HISTOGRAMS = ("naive", "improved")
 _BOUNDS = tuple(sorted(bounds.LOWER + bounds.UPPER))
 METHODS = ("exact", *_FROM_HISTOGRAMS, "union", *_BOUNDS)
 
-Structure: Any = word("cs", "ar1")
-Alternative: Any = word(*ALTERNATIVES)
-Methods: Any = words(*METHODS)
-Thresholds: Any = several(Annotated[float, Field(ge=-1e5, le=1e5)])
+Structure = Annotated[str, *word("cs", "ar1")]
+Alternative = Annotated[str, *word(*ALTERNATIVES)]
+Methods = Annotated[list[str], words(*METHODS)]
+Thresholds = Annotated[list[Annotated[float, Field(ge=-1e5, le=1e5)]], *several()]
 
 
 class Parameters(Settings):

@@ -3,7 +3,7 @@
 import functools
 import json
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -28,9 +28,9 @@ from mcengine.studies.common.settings import Levels, word, words
 from mckernels.inputs import Draws, GroupComparisons, Reals
 from mckernels.tallies import Tally, t2max_tally
 
-Families: Any = words(*families.OF_GROUPS)
-Methods: Any = words("naive", "improved", "bonferroni", "exact")
-Sampler: Any = word("full", "reduced")
+Families = Annotated[list[str], words(*families.OF_GROUPS)]
+Methods = Annotated[list[str], words("naive", "improved", "bonferroni", "exact")]
+Sampler = Annotated[str, *word("full", "reduced")]
 
 
 class Parameters(SeveralGroups):

@@ -1,7 +1,7 @@
 """The trial study: each arm against the control at the last visit, by MMRM and its rivals."""
 
 import functools
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -33,10 +33,10 @@ INFERENCES = {
 _SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 _PILOT = 64
 
-Methods: Any = words(*METHODS)
-Inferences: Any = words(*INFERENCES)
-Adjustments: Any = words("none", "dunnett", "bonferroni", "holm")
-Alternative: Any = word(*ALTERNATIVES)
+Methods = Annotated[list[str], words(*METHODS)]
+Inferences = Annotated[list[str], words(*INFERENCES)]
+Adjustments = Annotated[list[str], words("none", "dunnett", "bonferroni", "holm")]
+Alternative = Annotated[str, *word(*ALTERNATIVES)]
 
 
 class Options(Drawing):

@@ -1,9 +1,11 @@
 """Correlation and covariance matrices: making them, checking them, and finding their structure."""
 
 import math
-from typing import Any
+from collections.abc import Sized
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError, warn_of_imprecision
@@ -22,9 +24,9 @@ def lowest_rho(structure: str, size: int) -> float:
     return -1 / (size - 1) if structure == "cs" and size > 1 else -1.0
 
 
-def _checked_square(given: Any, key: str) -> Reals:
+def _checked_square(given: ArrayLike, key: str) -> Reals:
     try:
-        limits.check(key, len(given), limits.COMPARISONS, "rows")
+        limits.check(key, len(cast(Sized, given)), limits.COMPARISONS, "rows")
         matrix = np.array(given, dtype=float)
     except SettingError:
         raise
@@ -38,7 +40,7 @@ def _checked_square(given: Any, key: str) -> Reals:
     return matrix
 
 
-def checked_symmetric(given: Any, key: str, noise: float = _NOISE) -> Reals:
+def checked_symmetric(given: ArrayLike, key: str, noise: float = _NOISE) -> Reals:
     matrix = _checked_square(given, key)
     if (uneven := abs(matrix - matrix.T) > noise * abs(matrix).max()).any():
         row, column = np.argwhere(uneven)[0]
@@ -77,7 +79,7 @@ def _semidefinite_near(matrix: Reals) -> Reals:
     return rows @ rows.T
 
 
-def checked_correlation(given: Any, key: str = "corr") -> Reals:
+def checked_correlation(given: ArrayLike, key: str = "corr") -> Reals:
     """What rounding explains is repaired, with a warning."""
     written = _checked_square(given, key)
     place = _last_place(written) * (1 + 1e-6)

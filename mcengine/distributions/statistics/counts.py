@@ -1,7 +1,5 @@
 """The subjects by group and visit, which alone fix the law of T²max."""
 
-from typing import Any
-
 import numpy as np
 
 from mcengine.base import limits
@@ -9,7 +7,7 @@ from mcengine.base.errors import SettingError
 from mckernels.inputs import Integers
 
 
-def checked_counts(counts: Any, key: str = "counts") -> Integers:
+def checked_counts(counts: object, key: str = "counts") -> Integers:
     """[group, visit], from one list of counts for each group."""
     try:
         table = np.array(counts, dtype=float)

@@ -3,15 +3,16 @@
 That is rank × F(rank, df), and t² when the rank is 1. Both tails keep their relative accuracy.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
+
+from mcengine.estimators.estimate import OneOrArray
 
 LARGE_DF = 1e11  # beyond it the variance counts as known
 
 
-def sf(x: Any, rank: float, df: float) -> Any:
+def sf(x: ArrayLike, rank: float, df: float) -> OneOrArray:
     x = np.clip(x, 0, 1e308)
     if df > LARGE_DF:
         return special.gammaincc(rank / 2, x / 2)

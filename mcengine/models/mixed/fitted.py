@@ -7,7 +7,7 @@ correction without second derivatives, and observed adds Σ W_ab (U'V_aPy)(U'V_b
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -38,7 +38,7 @@ class JointTest(NamedTuple):
     scale: float  # the F statistic is Wald's, times this, over its df1
 
 
-def checked_structures(given: Any) -> list[str]:
+def checked_structures(given: object) -> list[str]:
     names = given.split(",") if isinstance(given, str) else given
     if not isinstance(names, Sequence) or not names:
         raise SettingError("covariance", f"give one or several of {', '.join(structures.TITLES)}.")

@@ -6,7 +6,6 @@ derivatives.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -69,7 +68,9 @@ def build(name: str, rough: Reals, rho: float) -> Structure:
     row, column = np.indices((p, p)).reshape(2, -1)
     earlier, later, lag = np.minimum(row, column), np.maximum(row, column), abs(row - column)
     variance, visit = np.trace(rough) / p, np.arange(p)[:, None]
-    parts: list[tuple[Any, Any]]  # some parameters' exponents, and where those start
+    parts: list[
+        tuple[np.ndarray, float | np.ndarray]
+    ]  # some parameters' exponents, and where those start
     if name == "us" or p == 1:
         first, second = np.triu_indices(p)
         parts = [((earlier == first[:, None]) & (later == second[:, None]), rough[first, second])]
@@ -80,7 +81,7 @@ def build(name: str, rough: Reals, rho: float) -> Structure:
     elif name == "ar1":
         parts = [(lag >= 0, variance), (lag, rho)]
     else:
-        correlations: dict[str, tuple[Any, Any]] = {
+        correlations: dict[str, tuple[np.ndarray, float | np.ndarray]] = {
             "csh": (lag > 0, rho),
             "arh1": (lag, rho),
             "toeph": (lag == visit[1:], rho ** np.arange(1, p)),

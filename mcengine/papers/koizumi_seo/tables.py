@@ -1,7 +1,5 @@
 """Koizumi and Seo: simultaneous confidence intervals among k mean vectors."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -39,7 +37,7 @@ def _right_values(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*_CELL, "right", "right_error"]).set_index(_CELL)
 
 
-def _beyond_rounding(difference: Any, decimals: int) -> Any:
+def _beyond_rounding(difference: pd.Series, decimals: int) -> pd.Series:
     return np.sign(difference) * np.maximum(abs(difference) - 0.5 * 10.0**-decimals - 1e-9, 0)
 
 
@@ -165,7 +163,7 @@ def _picture(cells: pd.DataFrame) -> Picture:
             own["place"],
             own["z"],
             label=f"level {level:.2f}",
-            **drawing.style(index) | {"linestyle": ""},
+            **drawing.style(index, linestyle=""),
         )
     for side in (-1, 1):
         axes.axhline(side * limit_for(len(cells)), **drawing.GUIDE, linestyle="--", label="limit")

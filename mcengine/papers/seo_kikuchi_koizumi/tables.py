@@ -1,7 +1,7 @@
 """Seo, Kikuchi and Koizumi: simultaneous confidence intervals for all contrasts in one group."""
 
 import itertools
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,8 @@ def _designs(table: pd.DataFrame) -> pd.DataFrame:
     blocks = [
         written.cases[start : start + _CASES] for start in range(0, len(written.cases), _CASES)
     ]
-    tables = itertools.product(blocks, written.grid["sigma2"], written.grid["rho"])
+    variances, rhos = (cast(list[float], written.grid[key]) for key in ("sigma2", "rho"))
+    tables = itertools.product(blocks, variances, rhos)
     rows = [
         (number, as_label(case["mu"]), as_label(case["counts"]), float(sigma2), rho)
         for number, (cases, sigma2, rho) in enumerate(tables, _FIRST_TABLE)
@@ -59,7 +60,7 @@ def _designs(table: pd.DataFrame) -> pd.DataFrame:
     return designs.join(figures["estimate"].join(figures["mcse"].add_suffix("_mcse")), on=_SCENARIO)
 
 
-def _complete_sample(first: Any, seed: int) -> Reals:
+def _complete_sample(first: pd.Series, seed: int) -> Reals:
     grid = {name: getattr(first, name) for name in _SCENARIO}
     planned = plan.make(
         config.load(

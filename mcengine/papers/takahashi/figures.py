@@ -1,7 +1,9 @@
 """Takahashi, Tsubaki and Sibuya's Figures 3.1-3.10, drawn from their description."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from mcengine.report import drawing
 from mcengine.report.blocks import Picture
 from mckernels.inputs import Draws, Reals
 from mckernels.keys import stream_key
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _M, _DRAWS, _MANY_DRAWS = 5, 500, 1_000_000
 _RHOS = np.arange(10) / 10
@@ -34,7 +39,7 @@ def _quantiles(structure: str, rho: float, size: int, seed: int) -> tuple[Reals,
     return np.sqrt(values), errors / (2 * np.sqrt(values))
 
 
-def _boxes(axes: Any, samples: list[tuple[Reals, Reals]]) -> None:
+def _boxes(axes: Axes, samples: list[tuple[Reals, Reals]]) -> None:
     names = ("whislo", "q1", "med", "q3", "whishi")
     boxes = [dict(zip(names, values, strict=True)) for values, _ in samples]
     axes.bxp(
@@ -43,19 +48,19 @@ def _boxes(axes: Any, samples: list[tuple[Reals, Reals]]) -> None:
     axes.set(xticklabels=[f"{rho:g}" for rho in _RHOS], xlabel="ρ", ylabel="ξ")
 
 
-def _ranges(axes: Any, few: list[tuple[Reals, Reals]], many: list[tuple[Reals, Reals]]) -> None:
+def _ranges(axes: Axes, few: list[tuple[Reals, Reals]], many: list[tuple[Reals, Reals]]) -> None:
     for index, (samples, size) in enumerate(((few, _DRAWS), (many, _MANY_DRAWS))):
         values, errors = np.moveaxis(np.array(samples), 0, -1)
         # The two quartiles of one sample have a correlation of 1/3.
         error = np.sqrt(errors[1] ** 2 + errors[3] ** 2 - 2 / 3 * errors[1] * errors[3])
-        look = drawing.style(index) | ({} if index else {"linestyle": ""})
+        look = drawing.style(index) if index else drawing.style(index, linestyle="")
         axes.errorbar(
             _RHOS, values[3] - values[1], 1.96 * error, capsize=2, label=f"{size:,} draws", **look
         )
     axes.set(xlabel="ρ", ylabel="interquartile range of ξ", ylim=(0, 1.2))
 
 
-def _spreads(axes: Any, quartiles: dict[str, Reals], df: int) -> None:
+def _spreads(axes: Axes, quartiles: dict[str, Reals], df: int) -> None:
     for index, (label, own) in enumerate(quartiles.items()):
         axes.plot(
             _P_VALUES,

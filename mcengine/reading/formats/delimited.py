@@ -5,8 +5,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 from mcengine.base import code_pages, limits
 from mcengine.base.errors import InputError
@@ -20,7 +19,7 @@ _DECLARED = re.compile(r'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)  # Excel's first
 
 def _rows(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
     """Each row that is not empty, with the number of its first line."""
-    lines: Any = io.StringIO(text)
+    lines: Iterable[str] = io.StringIO(text)
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1

@@ -6,14 +6,16 @@ import io
 import lzma
 import re
 import zipfile
+from collections.abc import Callable
 from pathlib import PurePath
-from typing import Any
+from typing import IO, TypeVar
 
 from mcengine.base import limits
 from mcengine.base.errors import InputError
 
 TEXT, ZIP, OLD_OFFICE = "text", "zip", "old Office"
-_PACKED: dict[bytes, Any] = {
+_Kind = TypeVar("_Kind")
+_PACKED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh[1-9]1AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -62,7 +64,7 @@ def _foreign(name: str, kind: str) -> InputError:
     return InputError(f"{name}: this is {kind}. mcengine cannot read that. Save the table as CSV.")
 
 
-def _matching(signatures: dict[bytes, Any], content: bytes) -> Any:
+def _matching(signatures: dict[bytes, _Kind], content: bytes) -> _Kind | None:
     found = (
         kind for start, kind in signatures.items() if re.match(start, content[:400], re.DOTALL)
     )

@@ -4,29 +4,30 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from mcengine.reading.sheet import MISSING, FileOptions, Sheet, as_text, folded
+from mcengine.reading.sheet import MISSING, Cell, FileOptions, Sheet, as_text, folded
 
 HEAD = 100  # rows looked at to find the separator and the header
 _WAY_OUT = "If the file has no header, give --no-header, and name its columns by number from 1."
+_Cell = TypeVar("_Cell", bound=Cell)
 
 
-def _has_number(row: Sequence[Any]) -> bool:
+def _has_number(row: Sequence[Cell]) -> bool:
     return any(as_text(cell).lstrip("+-.,")[:1].isdigit() for cell in row)
 
 
-def _number(cell: Any) -> float:
+def _number(cell: Cell) -> float:
     try:
         return float(as_text(cell).replace(",", ".").replace("−", "-"))
     except ValueError:
         return math.nan
 
 
-def first_row(rows: Sequence[Sequence[Any]], options: FileOptions) -> int:
+def first_row(rows: Sequence[Sequence[Cell]], options: FileOptions) -> int:
     """Below any title: the first row with the columns' names, or else the first that is full."""
     head = [[folded(cell) for cell in row] for row in rows[:HEAD]]
     names = {folded(name) for name in options.named_columns}
@@ -46,8 +47,10 @@ def first_row(rows: Sequence[Sequence[Any]], options: FileOptions) -> int:
     return max(above, key=lambda at: (len(names & set(head[at])), len(set(head[at]) - {""}), at))
 
 
-def padded(row: list[Any], width: int) -> list[Any]:
-    return row if len(row) == width else (row + [""] * width)[:width]
+def padded(row: Sequence[_Cell], width: int) -> Sequence[_Cell | str]:
+    if len(row) == width:
+        return row
+    return [*row[:width], *[""] * (width - len(row))]
 
 
 def _check_that_it_is_a_header(sheet: Sheet, place: str, options: FileOptions) -> None:
@@ -93,7 +96,7 @@ def _check_that_it_is_a_header(sheet: Sheet, place: str, options: FileOptions) -
 
 def table(
     name: str,
-    rows: list[list[Any]],
+    rows: Sequence[Sequence[Cell]],
     numbers: Sequence[int],
     position: int,
     row_word: str,

@@ -2,8 +2,8 @@
 
 import contextlib
 import functools
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from mcengine.base import code_pages, limits, quiet
 from mcengine.base.errors import InputError
 from mcengine.reading.sheet import (
+    Cell,
     FileOptions,
     Sheet,
     Unreadable,
@@ -19,22 +20,23 @@ from mcengine.reading.sheet import (
     one_table,
 )
 
+RObject: TypeAlias = Any  # what rdata makes of one: an array, labelled or not, a list or a dict
 _NOT_PLAIN = Unreadable("this column is a list, a matrix or a repeated name. Use a plain column.")
 
 
 class _Labelled(NamedTuple):
     """A column that the package haven read from SAS, SPSS or Stata."""
 
-    codes: Any
-    labels: dict[Any, str]
+    codes: np.ndarray
+    labels: dict[Cell, str]
 
 
 class _Frame(NamedTuple):
-    columns: Mapping[str, Any]
+    columns: Mapping[str, RObject]
     names: list[str]
 
 
-def _plain(vector: Any) -> Any:
+def _plain(vector: RObject) -> RObject:
     if isinstance(vector, pd.Categorical | pd.DatetimeIndex):
         return vector
     if isinstance(vector, np.ma.MaskedArray):
@@ -44,7 +46,7 @@ def _plain(vector: Any) -> Any:
     return np.asarray(vector).ravel()
 
 
-def _factor(codes: Any, attributes: Mapping[str, Any]) -> pd.Categorical:
+def _factor(codes: RObject, attributes: Mapping[str, RObject]) -> pd.Categorical:
     places, levels = pd.factorize(np.asarray(attributes["levels"], object))
     codes = np.nan_to_num(_plain(codes)).astype(int)
     return pd.Categorical.from_codes(
@@ -52,8 +54,8 @@ def _factor(codes: Any, attributes: Mapping[str, Any]) -> pd.Categorical:
     )
 
 
-def _labelled(codes: Any, attributes: Mapping[str, Any]) -> _Labelled:
-    labels: Any = attributes.get("labels")
+def _labelled(codes: RObject, attributes: Mapping[str, RObject]) -> _Labelled:
+    labels: RObject = attributes.get("labels")
     names = [] if labels is None else labels[labels.dims[0]].values.tolist()
     codes = _plain(codes)
     if (missing := attributes.get("na_values")) is not None:
@@ -63,11 +65,11 @@ def _labelled(codes: Any, attributes: Mapping[str, Any]) -> _Labelled:
     return _Labelled(codes, dict(zip(np.ravel(labels).tolist(), names, strict=False)))
 
 
-def _dates(unit: str, values: Any, attributes: Mapping[str, Any]) -> pd.DatetimeIndex:
+def _dates(unit: str, values: RObject, attributes: Mapping[str, RObject]) -> pd.DatetimeIndex:
     return pd.to_datetime(_plain(values), unit=unit, errors="coerce")
 
 
-_CLASSES: Any = {
+_CLASSES: dict[str | bytes, Callable[..., object]] = {
     "data.frame": lambda columns, attributes: _Frame(columns, list(attributes.get("names", ()))),
     "factor": _factor,
     "haven_labelled": _labelled,
@@ -76,7 +78,7 @@ _CLASSES: Any = {
 }
 
 
-def _sheet(name: str, found: Any, options: FileOptions) -> Sheet | None:
+def _sheet(name: str, found: RObject, options: FileOptions) -> Sheet | None:
     if not isinstance(found, _Frame):
         if not hasattr(found, "dtype") or np.ndim(found) != 2:
             return None
@@ -96,11 +98,11 @@ def _sheet(name: str, found: Any, options: FileOptions) -> Sheet | None:
     return sheet
 
 
-def _objects(content: bytes, name: str, options: FileOptions) -> dict[str, Any]:
+def _objects(content: bytes, name: str, options: FileOptions) -> dict[str, RObject]:
     """By name. An .rds file holds one object, whose name is empty."""
     import rdata
 
-    def bounded(expand: Any, state: Any) -> Any:
+    def bounded(expand: Callable[[RObject], RObject], state: RObject) -> RObject:
         limits.check(name, state.value[0], limits.DATA_VALUES, "cells")
         return expand(state)
 

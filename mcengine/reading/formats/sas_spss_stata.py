@@ -12,6 +12,7 @@ import pandas as pd
 from mcengine.base import code_pages, limits
 from mcengine.base.errors import InputError
 from mcengine.reading.sheet import (
+    Cell,
     FileOptions,
     Sheet,
     Unreadable,
@@ -32,7 +33,9 @@ _RECORD = 80  # bytes, in a transport file
 Reader = Callable[..., tuple[pd.DataFrame, Any]]
 
 
-def _columns(read: Reader, names: list[str], **settings: Any) -> dict[str, Any]:
+def _columns(
+    read: Reader, names: list[str], **settings: object
+) -> dict[str, pd.Series | Unreadable]:
     """By halving, find the columns that cannot be converted, such as dates out of range."""
     try:
         return dict(read(usecols=names, **settings)[0].items())
@@ -49,18 +52,17 @@ def _declared_encoding(read: Reader) -> str | None:
     return None
 
 
-def _recoded(text: Any, encoding: str) -> Any:
+def _recoded(text: str, encoding: str) -> str:
     """A fixed width may have cut the last character in two; it is dropped."""
-    if isinstance(text, str) and not text.isascii():
-        with contextlib.suppress(UnicodeError):
-            return codecs.getincrementaldecoder(encoding)().decode(text.encode(_BYTES))
+    with contextlib.suppress(UnicodeError):
+        return codecs.getincrementaldecoder(encoding)().decode(text.encode(_BYTES))
     return text
 
 
 def _decoded(
     name: str,
     frame: pd.DataFrame,
-    labels: dict[str, dict[Any, str]],
+    labels: dict[str, dict[Cell, str]],
     encoding: str | None,
     options: FileOptions,
 ) -> Sheet:
@@ -71,10 +73,10 @@ def _decoded(
     content = "\n".join(beyond_ascii).encode(_BYTES, "ignore")
     guessed = encoding is None and not code_pages.is_utf8(content)
     encoding = encoding or (code_pages.FALLBACK if guessed else "utf-8")
-    recoded = {text: _recoded(text, encoding) for text in beyond_ascii}
+    recoded: dict[Cell, str] = {text: _recoded(text, encoding) for text in beyond_ascii}
 
-    def right(text: Any) -> Any:
-        return recoded.get(text, text)
+    def right(cell: Cell) -> Cell:
+        return recoded.get(cell, cell)
 
     for column in textual if recoded else ():
         frame[column] = frame[column].map(right)
@@ -82,7 +84,7 @@ def _decoded(
     for column, known_as in zip(frame.columns, sheet.columns, strict=True):
         if column in labels:
             sheet.value_labels[known_as] = {
-                right(code): right(label) for code, label in labels[column].items()
+                right(code): recoded.get(label, label) for code, label in labels[column].items()
             }
     if guessed:
         sheet.note_guessed_encoding(code_pages.doubt_about(content))
@@ -92,7 +94,7 @@ def _decoded(
 def _data_set(kind: str, content: bytes, name: str, options: FileOptions) -> Sheet:
     import pyreadstat
 
-    def read(**settings: Any) -> tuple[pd.DataFrame, Any]:
+    def read(**settings: object) -> tuple[pd.DataFrame, Any]:
         return getattr(pyreadstat, READERS[kind])(io.BytesIO(content), **settings)
 
     if kind == "SPSS portable":  # it has an alphabet of its own

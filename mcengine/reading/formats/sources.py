@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,7 +50,7 @@ def _file(path: Path, options: FileOptions) -> Sheet:
     return delimited.read(content, name, options)
 
 
-def read(data: Any, options: FileOptions) -> Sheet:
+def read(data: object, options: FileOptions) -> Sheet:
     if isinstance(data, str | os.PathLike):
         return _file(Path(data), options)
     if isinstance(data, pd.DataFrame):

@@ -10,6 +10,7 @@ from mcengine.studies.common.settings import Settings
 from mckernels.inputs import LANES, Draws, Integers
 
 Arrays = dict[str, Integers]  # a tally: two of them merge by addition
+Values = dict[str, Any]  # a scenario's parameters as written, before they are checked
 Label = str | float | int | bool | None
 
 
@@ -54,8 +55,8 @@ class Planning(NamedTuple):
     """What a search for the sample size needs. The functions change a scenario's values."""
 
     measures: Mapping[str, str]  # each power, and the measure that is its test's size
-    resized: Callable[[dict[str, Any], int], dict[str, Any]]
-    null: Callable[[dict[str, Any]], dict[str, Any]] | None  # takes the effect, mu, away
+    resized: Callable[[Values, int], Values]
+    null: Callable[[Values], Values] | None  # takes the effect, mu, away
 
 
 Digests = dict[str, str]  # by the way each was made

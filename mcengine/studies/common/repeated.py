@@ -1,5 +1,6 @@
 """The parameters that the repeated-measures studies share: a design and its population."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from mcengine.distributions.statistics.counts import checked_counts
 from mcengine.estimators.moments import proportion
 from mcengine.models import design
 from mcengine.models.population import ERRORS, PRECISIONS, Population
-from mcengine.studies.common.contract import Label, Planning, Row, Scenario
+from mcengine.studies.common.contract import Label, Planning, Row, Scenario, Values
 from mcengine.studies.common.settings import Settings, Whole, as_label, word
 from mckernels.inputs import Integers, Reals
 
@@ -22,9 +23,9 @@ INTERVAL_MEASURES = {
     "failed": "Share that could not be analysed",
 }
 
-Errors: Any = word(*ERRORS)
-Precision: Any = word(*PRECISIONS)
-Dropout: Any = word("fixed", "random", "outcome", "unseen")
+Errors = Annotated[str, *word(*ERRORS)]
+Precision = Annotated[str, *word(*PRECISIONS)]
+Dropout = Annotated[str, *word("fixed", "random", "outcome", "unseen")]
 Deviation = Annotated[float, Field(ge=1e-50, le=1e50)]
 Mean = Annotated[float, Field(ge=-1e100, le=1e100)]
 
@@ -138,7 +139,11 @@ class RepeatedMeasures(Settings):
         return deviations
 
     def population(
-        self, counts: Integers, mu: Any, precision: str, standardise: bool = False
+        self,
+        counts: Integers,
+        mu: Sequence[Sequence[float]] | None,
+        precision: str,
+        standardise: bool = False,
     ) -> Population:
         k, p = counts.shape
         if self.p not in (None, p):
@@ -191,7 +196,7 @@ class SeveralGroups(RepeatedMeasures):
         return checked_counts([counts] * k)
 
 
-def _resized(values: dict[str, Any], n: int) -> dict[str, Any]:
+def _resized(values: Values, n: int) -> Values:
     if values.get("counts") is None:
         return values | {"n": n}
     counts = np.array(values["counts"])
@@ -199,7 +204,7 @@ def _resized(values: dict[str, Any], n: int) -> dict[str, Any]:
     return values | {"counts": ((2 * n * counts + first) // (2 * first)).tolist()}
 
 
-def _without_effect(values: dict[str, Any]) -> dict[str, Any]:
+def _without_effect(values: Values) -> Values:
     """Every group gets the control's means, or one group its first mean at every visit."""
     return values | {"mu": values["mu"][:1] * len(values["mu"])}
 

@@ -2,15 +2,23 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+)
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError, nearest
 
 _LONGEST_LABEL = 200
+_Checks = tuple[object, ...]  # to unpack into an Annotated type
 
 
 class Settings(BaseModel):
@@ -22,7 +30,7 @@ class Settings(BaseModel):
                 raise SettingError(key, f"{reason} Remove {key}, or set it in its own case.")
 
 
-def _whole(value: Any) -> Any:
+def _whole(value: object) -> object:
     """1e6 is a whole number, also where another YAML reader has left it as text."""
     if isinstance(value, bool):
         raise ValueError("it should be a number")
@@ -33,40 +41,41 @@ def _whole(value: Any) -> Any:
     )
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> Sequence[object]:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def word(*choices: str) -> Any:
+def word(*choices: str) -> _Checks:
     """A check that a value is one of the choices, in any letter case."""
 
-    def check(value: Any) -> str:
+    def check(value: object) -> str:
         if (folded := str(value).strip().casefold()) not in choices:
             raise ValueError(f"it is not known. {nearest(value, choices)}".rstrip("."))
         return folded
 
-    return Annotated[str, BeforeValidator(check), Field(json_schema_extra={"enum": list(choices)})]
+    return BeforeValidator(check), Field(json_schema_extra={"enum": list(choices)})
 
 
-def several(item: Any, order: Sequence[str] = ()) -> Any:
+def several(*order: str) -> _Checks:
     """One value or a list. It is put in a fixed order, which the tally's layout depends on."""
-    return Annotated[
-        list[item],
+    return (
         Field(min_length=1, max_length=limits.OPTION_VALUES),
         BeforeValidator(_listed),
         AfterValidator(lambda values: sorted(set(values), key=order.index if order else None)),
-    ]
+    )
 
 
-def words(*choices: str) -> Any:
-    return several(word(*choices), choices)
+def words(*choices: str) -> GetPydanticSchema:
+    """One or several of the choices, for a ``list[str]``."""
+    checked = Annotated[list[Annotated[str, *word(*choices)]], *several(*choices)]
+    return GetPydanticSchema(lambda _, handler: handler.generate_schema(checked))
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
-Levels: Any = several(Annotated[float, Field(gt=0, lt=1)])
+Levels = Annotated[list[Annotated[float, Field(gt=0, lt=1)]], *several()]
 
 
-def as_label(numbers: Any, separator: str = " ") -> str:
+def as_label(numbers: object, separator: str = " ") -> str:
     """A list or matrix on one line; a long one is named by its shape and a digest."""
     rows = np.atleast_2d(np.array(numbers, dtype=float))
     if rows.size < _LONGEST_LABEL:

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import numpy as np
 import pydantic
+from numpy.typing import ArrayLike
+from pydantic.fields import FieldInfo
 
 from mcengine.base.errors import SettingError, one_of
 from mcengine.studies.common.contract import OwnCode, Planning, StudyKind
@@ -42,8 +44,8 @@ class Study:
     """
 
     name: str
-    simulate: Callable[..., Mapping[Any, Any]]
-    parameters: Mapping[str, Any]
+    simulate: Callable[..., Mapping[Any, object]]
+    parameters: Mapping[str, ArrayLike]
     measures: Mapping[str, str]
     block: int = 1000
 
@@ -57,11 +59,11 @@ class Study:
             raise SettingError("block", "give a whole number from 1 to 10,000,000.")
 
 
-def _field(name: str, default: Any) -> tuple[Any, Any]:
-    kinds: dict[Any, Any] = {bool: bool, int: Whole, float: float, str: str}
+def _field(name: str, default: object) -> tuple[object, FieldInfo]:
+    kinds: dict[type, object] = {bool: bool, int: Whole, float: float, str: str}
     default = np.asarray(default).tolist()
     if isinstance(default, list):
-        annotation: Any = list[int | float] if np.ndim(default) == 1 else list[list[int | float]]
+        annotation: object = list[int | float] if np.ndim(default) == 1 else list[list[int | float]]
     elif type(default) in kinds:
         annotation = kinds[type(default)]
     else:

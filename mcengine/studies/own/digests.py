@@ -18,7 +18,7 @@ import sys
 import sysconfig
 import threading
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +83,7 @@ def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
             yield from _nested(constant)
 
 
-def _global_name(value: Any, module: str) -> str | None:
+def _global_name(value: object, module: str) -> str | None:
     names = vars(sys.modules[module]) if module in sys.modules else {}
     return next((name for name, own in list(names.items()) if own is value), None)
 
@@ -93,17 +93,19 @@ def _place(kind: type) -> tuple[str, str]:
 
 
 class _Digest:
-    def __init__(self, root: Any, text_of: Callable[[Any], Any]) -> None:
+    def __init__(
+        self, root: Callable[..., object], text_of: Callable[[types.CodeType], object]
+    ) -> None:
         self.text_of = text_of
         self.package = str(getattr(_innermost(root), "__module__", "")).partition(".")[0]
         self.entered: list[int] = []
-        self.known: dict[int, tuple[Any, bytes]] = {}
+        self.known: dict[int, tuple[object, bytes]] = {}
 
-    def is_own(self, module: Any) -> bool:
+    def is_own(self, module: object) -> bool:
         """The study's own package is, also where it has been installed."""
         return str(module).partition(".")[0] == self.package or not _is_library(str(module))
 
-    def of(self, value: Any) -> bytes:
+    def of(self, value: object) -> bytes:
         if type(value) in _PLAIN:
             return hashlib.sha256(repr(value).encode()).digest()
         if id(value) in self.entered:
@@ -118,7 +120,7 @@ class _Digest:
             self.known[id(value)] = value, digest
         return digest
 
-    def _parts(self, value: Any) -> Any:
+    def _parts(self, value: Any) -> Iterable[object]:
         if type(value) in (list, tuple):
             return value
         if type(value) in (dict, types.MappingProxyType):
@@ -146,12 +148,12 @@ class _Digest:
                 return value.fget, value.fset
         return self._of_object(value)
 
-    def _of_module(self, module: types.ModuleType) -> Any:
+    def _of_module(self, module: types.ModuleType) -> Iterable[object]:
         if not self.is_own(module.__name__):
             return [former_names.of_module(module.__name__)]
         return [{name: own for name, own in vars(module).items() if not name.startswith("__")}]
 
-    def _of_function(self, function: types.FunctionType) -> Any:
+    def _of_function(self, function: types.FunctionType) -> Iterable[object]:
         cells = []
         for cell in function.__closure__ or ():
             with contextlib.suppress(ValueError):  # it is not filled yet
@@ -174,7 +176,7 @@ class _Digest:
             list(map(self._imported, imported)),
         )
 
-    def _imported(self, name: str) -> Any:
+    def _imported(self, name: str) -> str | types.ModuleType:
         """A module that a function imports only when it runs."""
         spec = importlib.util.find_spec(name.partition(".")[0])
         if not spec or not spec.has_location or not self.is_own(name):
@@ -183,7 +185,7 @@ class _Digest:
             return name
         return importlib.import_module(name)
 
-    def _of_object(self, value: Any) -> Any:
+    def _of_object(self, value: object) -> Iterable[object]:
         kind = type(value)
         if isinstance(value, _WITHOUT_STATE):
             return ()
@@ -200,7 +202,7 @@ class _Digest:
         return kind, [list(part) if isinstance(part, Iterator) else part for part in parts]
 
 
-def digests(function: Any) -> dict[str, str]:
+def digests(function: Callable[..., object]) -> dict[str, str]:
     """By this Python's bytecode, and for another Python by the source. Either may be missing."""
     found = {}
     ways = {sys.implementation.cache_tag: lambda code: code, "source": inspect.getsource}
@@ -210,20 +212,20 @@ def digests(function: Any) -> dict[str, str]:
     return found
 
 
-def source(function: Any) -> str:
+def source(function: Callable[..., object]) -> str:
     try:
         return inspect.getsource(getattr(function, "py_func", function))
     except (OSError, TypeError):
         return ""
 
 
-def is_plain(function: Any) -> bool:
+def is_plain(function: Callable[..., object]) -> bool:
     """Whether it is a function that holds no values of its own, and has a source."""
     function = getattr(function, "py_func", function)
     return inspect.isfunction(function) and not function.__closure__ and bool(source(function))
 
 
-def modules_beside(function: Any) -> list[types.ModuleType]:
+def modules_beside(function: Callable[..., object]) -> list[types.ModuleType]:
     """The user's modules in or under the study's folder, which a cluster's workers may lack."""
     inner = _innermost(function)
     code = getattr(inner, "__code__", None) or getattr(inner.__call__, "__code__", None)

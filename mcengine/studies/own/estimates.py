@@ -1,7 +1,6 @@
 """The standard performance measures of a user's estimator."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,7 +47,7 @@ class Estimates:
     null: float = 0.0
 
 
-def numbers(given: Any, size: int) -> Reals:
+def numbers(given: ArrayLike, size: int) -> Reals:
     """What is masked becomes NaN."""
     if np.iscomplexobj(given):
         raise TypeError

@@ -3,12 +3,13 @@
 import ast
 import functools
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mcengine.base.errors import InputError
 from mcengine.estimators import moments, performance
@@ -32,7 +33,7 @@ _SMALLEST_POWER = 1e-300  # below it, the powers that were summed had lost their
 
 class Definition(NamedTuple):
     name: str
-    simulate: Callable[..., Mapping[Any, Any]]
+    simulate: Callable[..., Mapping[Any, object]]
     block: int
     kinds: dict[str, str]  # of each measure in the table
     estimands: frozenset[str]  # the measures that are returned as ``Estimates``
@@ -60,7 +61,7 @@ class OwnScenario(Scenario):
     def modules_to_send(self) -> list[ModuleType]:
         return digests.modules_beside(self.study.simulate)
 
-    def _quantities(self, measure: Any, given: Any) -> dict[str, Reals]:
+    def _quantities(self, measure: Hashable, given: ArrayLike | Estimates) -> dict[str, Reals]:
         if measure in self.study.estimands:
             try:
                 if not isinstance(given, Estimates):
@@ -72,11 +73,11 @@ class OwnScenario(Scenario):
         if measure not in self.study.kinds:
             raise self._refuse(f"returned '{measure}', which is not among the measures.")
         try:
-            return {measure: estimates.numbers(given, self.block)}
+            return {measure: estimates.numbers(cast(ArrayLike, given), self.block)}
         except (TypeError, ValueError):
             raise self._refuse(f"must return {self.block} numbers for '{measure}'.") from None
 
-    def _checked(self, returned: Any) -> Iterator[tuple[str, str, Reals]]:
+    def _checked(self, returned: object) -> Iterator[tuple[str, str, Reals]]:
         if not isinstance(returned, Mapping) or not returned:
             raise self._refuse("must return a dict with an array for each measure.")
         for key, given in returned.items():

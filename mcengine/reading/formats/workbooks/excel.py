@@ -1,17 +1,23 @@
 """Excel's .xlsx and .xlsm workbooks."""
 
+from __future__ import annotations
+
 import io
 import re
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mcengine.base import limits, quiet
 from mcengine.reading.formats.workbooks.grid import Grid, uncomputed
 from mcengine.reading.sheet import FileOptions, named_tables
 
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.cell.read_only import ReadOnlyCell
 
-def _stored_cells(book: Any, title: str, name: str) -> Iterator[Any]:
+
+def _stored_cells(book: Workbook, title: str, name: str) -> Iterator[ReadOnlyCell]:
     from openpyxl.cell.read_only import EMPTY_CELL
 
     sheet, passed = book[title], 0
@@ -25,7 +31,7 @@ def _stored_cells(book: Any, title: str, name: str) -> Iterator[Any]:
 def grids(content: bytes, name: str, options: FileOptions) -> dict[str, Grid]:
     import openpyxl
 
-    def opened(results: bool) -> Any:
+    def opened(results: bool) -> Workbook:
         return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=results)
 
     # Programs that cannot calculate store nothing for a formula, or 0 and a request to recalculate.

@@ -1,19 +1,18 @@
 """The filled cells of a workbook's sheet. An empty cell is never held in memory."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
-from mcengine.reading.sheet import Unreadable
+from mcengine.reading.sheet import Cell, Unreadable
 
 
 @dataclass
 class Grid:
     """Rows and columns are numbered from 1."""
 
-    rows: dict[int, dict[int, Any]] = field(default_factory=dict)
+    rows: dict[int, dict[int, Cell]] = field(default_factory=dict)
     errors: int = 0  # cells such as #N/A
 
-    def put(self, row: int, column: int, value: Any) -> None:
+    def put(self, row: int, column: int, value: Cell) -> None:
         if value is not None and not (isinstance(value, str) and not value.strip()):
             self.rows.setdefault(row, {})[column] = value
 

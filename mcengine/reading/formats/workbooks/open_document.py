@@ -4,12 +4,11 @@ import io
 import itertools
 import re
 import zipfile
-from typing import Any
 from xml.etree import ElementTree
 
 from mcengine.base import limits
 from mcengine.reading.formats.workbooks.grid import Grid, uncomputed
-from mcengine.reading.sheet import FileOptions, named_tables
+from mcengine.reading.sheet import Cell, FileOptions, named_tables
 
 _OFFICE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}" for part in ("office", "table", "text")
@@ -25,7 +24,7 @@ def _paragraph(element: ElementTree.Element) -> str:
     return (element.text or "") + "".join(parts)
 
 
-def _value(cell: ElementTree.Element, grid: Grid, row: int, column: int) -> Any:
+def _value(cell: ElementTree.Element, grid: Grid, row: int, column: int) -> Cell:
     kind, paragraphs = cell.get(f"{_OFFICE}value-type"), cell.findall(f"{_TEXT}p")
     text = " ".join(map(_paragraph, paragraphs))
     if cell.get(f"{_TABLE}formula"):
