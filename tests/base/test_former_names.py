@@ -1,0 +1,33 @@
+"""What release 1.1 called a module still leads to it."""
+
+import importlib
+import pickle
+
+import pytest
+from support import python
+
+import mcengine
+from mcengine.base import former_names
+
+
+@pytest.mark.parametrize(("present", "former"), former_names.MODULES.items())
+def test_a_former_module_holds_what_moved_out_of_it(present, former):
+    module, stand_in = map(importlib.import_module, (present, former))
+    for name, value in vars(module).items():
+        if name[0] != "_" and getattr(value, "__module__", None) == present:
+            assert getattr(stand_in, name).__name__ == value.__name__
+
+
+def test_a_former_name_works_before_anything_else_is_imported():
+    python("from mcengine.errors import InputError; import mcengine; mcengine.limits.VISITS")
+
+
+def test_a_pickle_that_names_a_former_module_loads():
+    assert pickle.loads(b"cmcengine.results\nResults\n.") is mcengine.Results
+
+
+def test_what_never_was_is_still_missing():
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("mcengine.nowhere")
+    with pytest.raises(AttributeError, match="has no attribute 'nothing'"):
+        _ = importlib.import_module("mcengine.errors").nothing
