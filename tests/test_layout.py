@@ -1,77 +1,150 @@
-"""Imports run one way, and nothing is public by accident."""
+"""Each folder has one job, and imports run one way."""
 
 import ast
-import doctest
-import importlib
-import inspect
+import collections
+import graphlib
 import re
+import tomllib
 
 import pytest
 from support import ROOT
 
-import mcengine
-
-LAYERS = [
-    {"__main__"},
-    {"cli"},
-    {"api", "papers", "bench"},
-    {"report"},
-    {"analysis"},
-    {"reading"},
-    {"engine"},
-    {"studies"},
-    {"models"},
-    {"distributions"},
-    {"estimators"},
-    {"base"},
-]
-STATISTICS = {"models", "distributions", "estimators"}
-DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
-SIGNATURES = {
-    "run": "config output threads overrides overwrite client study progress",
-    "load": "path",
-    "sample": "config replication overrides",
-    "sample_size": "config power measure largest overrides threads study progress",
-    "analyze": "data subject group visit value visits control method adjust contrasts level "
-    "missing decimal encoding sheet where header baseline covariates covariance inference progress",
-    "mmrm": "formula data subject visit covariance inference level",
-    "takahashi_simulation_size": "p_value m df precision",
-    "Study": "name simulate parameters measures block",
-    "Estimates": "estimate se truth df level null",
-    "MaxT": "corr df alternative",
-    "T2Max": "p k df family",
+# What each folder may import besides its own modules. A folder's name allows the modules directly
+# in it, and a module's name that module alone. All may use the modules at the top of mckernels,
+# and all of mcengine may use base.
+MCENGINE = {
+    "": "cli api distributions estimators studies.own",
+    "cli": "api bench papers papers.seo_kikuchi_koizumi report reading.formats engine studies.own "
+    "distributions distributions.statistics estimators",
+    "api": "report analysis reading engine studies.common studies.own models.mixed estimators",
+    "bench": "report engine studies.common models distributions.statistics "
+    "mckernels.draws.generators",
+    "papers": "report engine",
+    "papers.koizumi_seo": "papers report distributions",
+    "papers.seo_kikuchi_koizumi": "papers report reading engine studies.common models "
+    "distributions.statistics",
+    "papers.takahashi": "papers report distributions distributions.sampling "
+    "distributions.statistics mckernels.tails",
+    "report": "analysis engine models.mixed",
+    "analysis": "reading reading.formats engine models models.mixed distributions "
+    "distributions.statistics estimators",
+    "reading": "reading.formats.sources",
+    "reading.formats": "reading.formats.workbooks reading.numeric reading.sheet",
+    "reading.formats.workbooks": "reading.formats.header reading.sheet",
+    "engine": "studies.catalogue studies.common",
+    "studies": "studies.common models distributions distributions.sampling "
+    "distributions.statistics estimators mckernels.studies mckernels.studies.intervals "
+    "mckernels.tails",
+    "studies.own": "studies.common estimators",
+    "studies.common": "models distributions.statistics estimators",
+    "models.mixed": "models.procedures",
+    "models": "distributions distributions.statistics estimators mckernels.draws",
+    "distributions": "distributions.lattice distributions.sampling distributions.quadrature "
+    "distributions.statistics estimators",
+    "distributions.lattice": "distributions.quadrature distributions.statistics estimators "
+    "mckernels.tails",
+    "distributions.sampling": "distributions.bounds distributions.statistics estimators "
+    "mckernels.tails",
+    "distributions.quadrature": "distributions.statistics",
+    "distributions.statistics": "estimators",
+    "estimators": "",
+    "base": "",
 }
-METHODS = {
-    "MaxT": "bounds cdf dunnett isf sf tukey",
-    "T2Max": "bounds cdf from_counts isf sf",
-    "MixedFit": "compare contrast means test",
-    "Results": "plot report show",
-    "Analysis": "plot show to_dict",
+MCKERNELS = {
+    "studies": "harness fits draws draws.generators simd",
+    "studies.intervals": "harness fits draws simd",
+    "tails": "harness draws.generators simd",
+    "harness": "draws.generators simd",
+    "fits": "draws simd",
+    "draws": "draws.generators simd",
+    "draws.generators": "simd",
+    "simd": "",
+    "": "",
 }
+MOST_MODULES = 15  # in a folder
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def in_full(package, name):
+    return name if name.startswith("mckernels") else f"{package}.{name}".rstrip(".")
+
+
+MAY_IMPORT = {
+    in_full(package, folder): {in_full(package, name) for name in names.split()}
+    for package, table in (("mcengine", MCENGINE), ("mckernels", MCKERNELS))
+    for folder, names in table.items()
+}
+SOURCES = {
+    path: ".".join(path.relative_to(top.parent).with_suffix("").parts).removesuffix(".__init__")
+    for top in (ROOT / "mcengine", ROOT / "kernels" / "mckernels")
+    for path in sorted(top.rglob("*.py"))
+}
+MODULES = set(SOURCES.values())
+FOLDERS = {module for path, module in SOURCES.items() if path.stem == "__init__"}
+
+
+def folder_of(module):
+    return module if module in FOLDERS else module.rpartition(".")[0]
+
+
+def imported(path, within_functions=True):
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    for node in ast.walk(tree) if within_functions else tree.body:
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+            yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_each_folder_imports_only_those_below_it():
-    for path in set((ROOT / "mcengine").rglob("*.py")) - {ROOT / "mcengine" / "__init__.py"}:
-        own = path.relative_to(ROOT / "mcengine").parts[0].removesuffix(".py")
-        for package, *rest in imported(path):
-            assert package != "numba", path
-            if package == "mcengine":
-                assert rest, f"{path} imports the top package"
-                assert DEPTH[rest[0]] >= DEPTH[own], (path, rest)
-                assert not (own in STATISTICS and rest[:2] == ["base", "files"]), path
-                assert not (own in ("engine", "reading") and rest[0] in STATISTICS), path
+def our_modules(path, within_functions=True):
+    return {
+        name if name in MODULES else name.rpartition(".")[0]
+        for name in imported(path, within_functions)
+        if name.startswith(("mcengine", "mckernels"))
+    }
+
+
+def test_every_folder_has_its_rule_and_is_installed():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    assert set(map(folder_of, MODULES)) == FOLDERS == set(MAY_IMPORT)
+    assert set(settings["tool"]["setuptools"]["packages"]) == {*FOLDERS, "mcengine.configs"}
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_a_folder_imports_only_what_it_may(folder):
+    allowed = {folder, "mckernels", *MAY_IMPORT[folder]}
+    if folder.startswith("mcengine"):
+        allowed.add("mcengine.base")
+    for path in (path for path, module in SOURCES.items() if folder_of(module) == folder):
+        assert not [one for one in our_modules(path) if not {one, folder_of(one)} & allowed], path
+
+
+def test_no_modules_import_each_other():
+    graph = {module: our_modules(path) - {module} for path, module in SOURCES.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == MODULES
+
+
+def test_the_statistics_touch_no_files():
+    for path, module in SOURCES.items():
+        if module.startswith(("mcengine.models", "mcengine.distributions", "mcengine.estimators")):
+            assert "mcengine.base.files" not in our_modules(path), path
+
+
+def test_numba_is_imported_only_when_a_kernel_is_run():
+    compiled = {one for one in MODULES if folder_of(one).startswith("mckernels.")}
+    for path in (path for path, module in SOURCES.items() if module not in compiled):
+        assert not [name for name in imported(path) if name.startswith("numba")], path
+        assert not our_modules(path, within_functions=False) & compiled, path
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_no_folder_is_crowded_and_no_prefix_stands_in_for_one(folder):
+    names = [one.rpartition(".")[2] for one in MODULES - FOLDERS if folder_of(one) == folder]
+    prefixes = collections.Counter(name.partition("_")[0] for name in names)
+    assert len(names) <= MOST_MODULES
+    assert not [prefix for prefix, count in prefixes.items() if count > 1]
 
 
 def test_no_module_reaches_into_anothers_private_names():
-    sources = [path for top in ("mcengine", "kernels") for path in (ROOT / top).rglob("*.py")]
     libraries = {
         "_replace",
         "_asdict",
@@ -82,47 +155,11 @@ def test_no_module_reaches_into_anothers_private_names():
         "_reduce",
         "_rebuild",
     }
-    for path in [*sources, *(ROOT / "benchmarks").glob("*.py")]:
+    for path in [*SOURCES, *(ROOT / "benchmarks").rglob("*.py")]:
         tree = ast.parse(path.read_text(encoding="utf-8"))
-        used = {name[-1] for name in imported(path)}
+        used = {name.rpartition(".")[2] for name in imported(path)}
         own = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
         for node in (node for node in ast.walk(tree) if isinstance(node, ast.Attribute)):
             on_itself = ast.unparse(node.value) in ("self", "cls", "super()")
             (own if on_itself else used).add(node.attr)
         assert not {name for name in used if re.match("_[^_]", name)} - own - libraries, path
-
-
-def test_kernels_never_import_mcengine():
-    packages = {
-        name[0]
-        for path in (ROOT / "kernels" / "mckernels").rglob("*.py")
-        for name in imported(path)
-    }
-    assert "numba" in packages
-    assert "mcengine" not in packages
-
-
-def test_the_public_surface_is_as_released():
-    others = {"Bounds", "Estimate", "InputError", "PrecisionWarning", "RunError"}
-    assert set(mcengine.__all__) == {*SIGNATURES, *METHODS, *others}
-    assert all(getattr(mcengine, name).__doc__ for name in mcengine.__all__)
-    for name, arguments in SIGNATURES.items():
-        assert list(inspect.signature(getattr(mcengine, name)).parameters) == arguments.split()
-    for name, methods in METHODS.items():
-        assert [one for one in dir(getattr(mcengine, name)) if one[0] != "_"] == methods.split()
-
-
-@pytest.mark.parametrize(
-    "module",
-    [
-        "api.analysis",
-        "api.simulation",
-        "api.mixed_fit",
-        "distributions.maxt",
-        "distributions.t2max",
-        "distributions.simulation_size",
-    ],
-)
-def test_docstring_examples(module):
-    failed, attempted = doctest.testmod(importlib.import_module(f"mcengine.{module}"))
-    assert (failed, attempted > 0) == (0, True)

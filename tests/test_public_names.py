@@ -1,0 +1,57 @@
+"""Nothing is public by accident, and the examples in the docstrings run."""
+
+import doctest
+import importlib
+import inspect
+
+import pytest
+
+import mcengine
+
+SIGNATURES = {
+    "run": "config output threads overrides overwrite client study progress",
+    "load": "path",
+    "sample": "config replication overrides",
+    "sample_size": "config power measure largest overrides threads study progress",
+    "analyze": "data subject group visit value visits control method adjust contrasts level "
+    "missing decimal encoding sheet where header baseline covariates covariance inference progress",
+    "mmrm": "formula data subject visit covariance inference level",
+    "takahashi_simulation_size": "p_value m df precision",
+    "Study": "name simulate parameters measures block",
+    "Estimates": "estimate se truth df level null",
+    "MaxT": "corr df alternative",
+    "T2Max": "p k df family",
+}
+METHODS = {
+    "MaxT": "bounds cdf dunnett isf sf tukey",
+    "T2Max": "bounds cdf from_counts isf sf",
+    "MixedFit": "compare contrast means test",
+    "Results": "plot report show",
+    "Analysis": "plot show to_dict",
+}
+
+
+def test_the_public_surface_is_as_released():
+    others = {"Bounds", "Estimate", "InputError", "PrecisionWarning", "RunError"}
+    assert set(mcengine.__all__) == {*SIGNATURES, *METHODS, *others}
+    assert all(getattr(mcengine, name).__doc__ for name in mcengine.__all__)
+    for name, arguments in SIGNATURES.items():
+        assert list(inspect.signature(getattr(mcengine, name)).parameters) == arguments.split()
+    for name, methods in METHODS.items():
+        assert [one for one in dir(getattr(mcengine, name)) if one[0] != "_"] == methods.split()
+
+
+@pytest.mark.parametrize(
+    "module",
+    [
+        "api.analysis",
+        "api.simulation",
+        "api.mixed_fit",
+        "distributions.maxt",
+        "distributions.t2max",
+        "distributions.simulation_size",
+    ],
+)
+def test_docstring_examples(module):
+    failed, attempted = doctest.testmod(importlib.import_module(f"mcengine.{module}"))
+    assert (failed, attempted > 0) == (0, True)
