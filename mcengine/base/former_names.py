@@ -6,6 +6,7 @@ them. So whoever moves a module adds a line here, as does whoever renames a publ
 
 import functools
 import importlib
+import sys
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -121,9 +122,13 @@ def of_state(kind: type, state: object) -> object:
     return former
 
 
+def _parts(former: str) -> list[str]:
+    return [present for present, before in MODULES.items() if before == former]
+
+
 def look_up(former: str, name: str) -> object:
     """What a former module held under this name."""
-    for present in (present for present, before in MODULES.items() if before == former):
+    for present in _parts(former):
         module = importlib.import_module(present)
         if not name.startswith("__") and hasattr(module, name):
             return getattr(module, name)
@@ -131,7 +136,7 @@ def look_up(former: str, name: str) -> object:
 
 
 class Importer:
-    """For the end of ``sys.meta_path``. It makes a stand-in for a module that has moved."""
+    """For the end of ``sys.meta_path``. It gives a moved module, or a stand-in for a split one."""
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -142,4 +147,8 @@ class Importer:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        vars(module)["__getattr__"] = functools.partial(look_up, module.__name__)
+        present, *others = _parts(module.__name__)
+        if others:
+            vars(module)["__getattr__"] = functools.partial(look_up, module.__name__)
+        else:
+            sys.modules[module.__name__] = importlib.import_module(present)

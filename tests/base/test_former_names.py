@@ -7,7 +7,7 @@ import pytest
 from support import python
 
 import mcengine
-from mcengine.base import former_names
+from mcengine.base import former_names, limits
 
 
 @pytest.mark.parametrize(("present", "former"), former_names.MODULES.items())
@@ -20,6 +20,11 @@ def test_a_former_module_holds_what_moved_out_of_it(present, former):
 
 def test_a_former_name_works_before_anything_else_is_imported():
     python("from mcengine.errors import InputError; import mcengine; mcengine.limits.VISITS")
+
+
+def test_a_module_that_moved_whole_is_the_same_module():
+    """So setting one of its names still has an effect."""
+    assert importlib.import_module("mcengine.limits") is limits
 
 
 def test_a_pickle_that_names_a_former_module_loads():

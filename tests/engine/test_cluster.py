@@ -140,7 +140,7 @@ def test_a_lost_scheduler_loses_no_work(dask, monkeypatch, given):
 @pytest.mark.parametrize(
     ("preload", "message"),
     [
-        ("from mcengine import version; version.VERSION = '0.1'", r"mcengine 0\.1"),
+        ("from mcengine.base import version; version.VERSION = '0.1'", r"mcengine 0\.1"),
         (WITHOUT_MCENGINE, "no mcengine"),
     ],
     ids=["older", "none"],
