@@ -1,1 +1,1 @@
-"""One file for each study: its parameters, how to simulate it and how to summarise a tally."""
+"""One module for each study: its parameters, how to simulate it and how to summarise a tally."""
