@@ -9,7 +9,7 @@ import twins
 
 from mckernels.draws.generators.double import fill_normals, new_stream
 from mckernels.harness.accumulators import add_moments
-from mckernels.harness.entry import kernel
+from mckernels.harness.entry import kernel, live_lanes
 from mckernels.inputs import LANES, LIMB_BITS, Draws
 from mckernels.keys import stream_key
 from mckernels.simd.arrays import float_array
@@ -41,8 +41,8 @@ def replicate(shift, cutoff, work, block, tally):
     beyond, sums = tally
     fill_normals(work.sample.stream, work.sample.values, 1)
     value = work.sample.values[0] + shift
-    beyond[0] += count_lanes(block.live & (value > cutoff))
-    add_moments(sums, value, block.live)
+    beyond[0] += count_lanes(live_lanes(block) & (value > cutoff))
+    add_moments(sums, value, live_lanes(block))
 
 
 def named(tally, cutoff):

@@ -19,7 +19,8 @@ class Block(NamedTuple):
     """``LANES`` replications, which are simulated together."""
 
     first: int  # the number of the one in lane 0
-    live: Mask  # those that were asked for; only they may be tallied
+    start: int  # the range that was asked for, which may begin or end within the block
+    stop: int
 
 
 class _Sample(Protocol):
@@ -42,9 +43,10 @@ Named = TypeVar("Named")
 
 
 @inline
-def _block(number: int, start: int, stop: int) -> Block:
-    first, lane = number * LANES, from_bits(to_bits(ROUNDER) + lane_numbers()) - ROUNDER
-    return Block(first, (lane >= start - first) & (lane < stop - first))
+def live_lanes(block: Block) -> Mask:
+    """Only these may be tallied. Ask late: a mask that is held across calls is slow on AVX2."""
+    lane = from_bits(to_bits(ROUNDER) + lane_numbers()) - ROUNDER
+    return (lane >= block.start - block.first) & (lane < block.stop - block.first)
 
 
 def kernel(
@@ -73,7 +75,7 @@ def kernel(
     ) -> None:
         for number in range(start // LANES, (stop + LANES - 1) // LANES if stop > start else 0):
             generators.seed(work.sample.stream, work.sample.values, key, number)
-            replicate_block(source, settings, work, _block(number, start, stop), tally)
+            replicate_block(source, settings, work, Block(number * LANES, start, stop), tally)
 
     def run(
         source: Source,

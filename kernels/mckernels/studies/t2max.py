@@ -17,7 +17,7 @@ from mckernels.fits import group_distances
 from mckernels.fits.critical_values import critical_at
 from mckernels.fits.helmert import count_visits, helmert_means
 from mckernels.harness.accumulators import add_moments, add_to_histogram
-from mckernels.harness.entry import Block, kernel
+from mckernels.harness.entry import Block, kernel, live_lanes
 from mckernels.inputs import GroupComparisons, Model, Reals
 from mckernels.simd.arrays import float_array, real_array
 from mckernels.simd.jit import inline
@@ -142,7 +142,7 @@ def _replicate(
         residual = _draw_reduced(model.gamma, in_lane(df, 0), sample, groups)
     else:
         residual, df = _draw_full(model, comparisons.change, df, sample, groups)
-    live, precision = block.live & (df > 0.0), df / residual
+    live, precision = live_lanes(block) & (df > 0.0), df / residual
     tally.analysed[0] += count_lanes(live)
     if comparisons.alike:
         control, largest = group_distances.largest_of_alike(

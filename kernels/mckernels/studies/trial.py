@@ -11,7 +11,7 @@ from mckernels.fits import arm_differences
 from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, Summaries
 from mckernels.fits.critical_values import critical_on_grid
 from mckernels.harness.accumulators import add_powers
-from mckernels.harness.entry import Block, kernel
+from mckernels.harness.entry import Block, kernel, live_lanes
 from mckernels.inputs import (
     DF_GRID,
     LANES,
@@ -136,7 +136,7 @@ def _replicate(
         arm_differences.add_arm(sample.patterns, arm, comparisons.mu[arm], methods, summaries)
     arm_differences.fit_all(summaries, methods, comparisons.inferences, found)
     for index in range(len(methods)):
-        own, live = found[index], block.live
+        own, live = found[index], live_lanes(block)
         for arm in range(k - 1):
             live &= (own[arm, VARIANCE] > 0.0) & (own[arm, VARIANCE] < np.inf)
         tally.analysed[index] += count_lanes(live)

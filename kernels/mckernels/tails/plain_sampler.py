@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mckernels import tallies
 from mckernels.draws.generators.double import fill_normals
 from mckernels.harness.accumulators import add_to_histogram
-from mckernels.harness.entry import Block, kernel
+from mckernels.harness.entry import Block, kernel, live_lanes
 from mckernels.inputs import Draws, Events, Integers
 from mckernels.simd.jit import inline
 from mckernels.simd.lanes import Floats, Mask, absolute, any_lane, floats, fma, maximum
@@ -50,8 +50,9 @@ def _replicate(
         length = fma(z[index], z[index], length)
     for event in range(event_count(events)):
         largest = maximum(statistic(events, event, z), largest)
-    positive, negative = block.live & (largest >= 0.0), block.live & (largest < 0.0)
-    size, ratio = absolute(largest), variance_ratio(stream, events.df)
+    live, size = live_lanes(block), absolute(largest)
+    positive, negative = live & (largest >= 0.0), live & (largest < 0.0)
+    ratio = variance_ratio(stream, events.df)
     _add_by_sign(tally.studentised, size / ratio, positive, negative)
     _add_by_sign(tally.known_variance, size, positive, negative)
     _add_by_sign(tally.directions, size / length, positive, negative)

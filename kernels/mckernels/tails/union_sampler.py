@@ -12,7 +12,7 @@ import numpy as np
 
 from mckernels import tallies
 from mckernels.draws.generators.double import chi_square, fill_normals, uniform
-from mckernels.harness.entry import Block, kernel
+from mckernels.harness.entry import Block, kernel, live_lanes
 from mckernels.inputs import LANES, Draws, Events, Integers
 from mckernels.simd.arrays import float_array, unpacked
 from mckernels.simd.elementary import exp_and_expm1, log
@@ -159,7 +159,7 @@ def _replicate(tail: _Tail, events: Events, work: _Work, block: Block, overlaps:
     for event in range(event_count(events)):
         holding += where(statistic(events, event, z) > limit, 1.0, 0.0)
     # Rounding may put the picked event itself a hair under the limit.
-    holding = where(block.live, maximum(holding, 1.0), 0.0)
+    holding = where(live_lanes(block), maximum(holding, 1.0), 0.0)
     for lane in range(LANES):
         overlaps[int(in_lane(holding, lane))] += 1
 

@@ -15,7 +15,7 @@ from mckernels.draws.samples import Sample, draw_group, fix_sizes, new_sample
 from mckernels.fits.critical_values import critical_at
 from mckernels.fits.one_group import Fit, fit_method, new_fit, weigh
 from mckernels.harness.accumulators import add_moments
-from mckernels.harness.entry import Block, kernel
+from mckernels.harness.entry import Block, kernel, live_lanes
 from mckernels.inputs import ML, Model, VisitComparisons
 from mckernels.simd.arrays import is_among
 from mckernels.simd.lanes import count_lanes, maximum, sqrt
@@ -64,7 +64,7 @@ def _replicate(
             weigh(comparisons, index, patterns.sizes, fit)
         statistic, variance = fit_method(comparisons, index, patterns, fit)
         df, means = fit.df[index], fit.means
-        live = block.live & (df > 0.0)
+        live = live_lanes(block) & (df > 0.0)
 
         largest = zero_like(means)
         for pair in range(len(pairs)):

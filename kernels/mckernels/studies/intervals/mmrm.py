@@ -11,7 +11,7 @@ from mckernels.fits import monotone_mmrm as mmrm
 from mckernels.fits.critical_values import critical_on_grid
 from mckernels.fits.monotone_mmrm import Attendance, Profile, Regressions
 from mckernels.harness.accumulators import add_moments
-from mckernels.harness.entry import Block, kernel
+from mckernels.harness.entry import Block, kernel, live_lanes
 from mckernels.inputs import DF_GRID, OBSERVED, Integers, MixedComparisons, Model, Reals
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import inline, step
@@ -153,7 +153,7 @@ def _replicate(
     wald, scale, df = _test(fit, profile)
     _compare(fit, profile, mu, comparisons.pairs, pairs)
 
-    live = block.live & (residual_df > 0.0) & (df > 0.5)
+    live = live_lanes(block) & (residual_df > 0.0) & (df > 0.5)
     error = profile.estimates[p - 1] - profile.estimates[0] - (mu[p - 1] - mu[0])
     tally.analysed[0] += count_lanes(live)
     add_moments(tally.bias[0], error * (1 / comparisons.unit), live)
