@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
@@ -89,11 +89,7 @@ class _Converter:
             self.document.lines.setdefault(place, node.start_mark.line + 1)
         if isinstance(node, SequenceNode):
             return [self.convert(item, (*place, index)) for index, item in enumerate(node.value)]
-        return (
-            self.mapping(node, place)
-            if isinstance(node, MappingNode)
-            else _scalar(cast(ScalarNode, node))
-        )
+        return _scalar(node) if isinstance(node, ScalarNode) else self.mapping(node, place)
 
     def mapping(self, node: Node, place: Place) -> dict[str, object]:
         values: dict[str, object] = {}

@@ -45,9 +45,9 @@ class Job:
         return self._rows[1]
 
     def precise_enough(self) -> bool:
-        target = self.plan.header.target_mcse
+        target = self.plan.header.target_mcse or {}
         if not isinstance(target, dict):
-            target = {row.measure: target or math.inf for row in self.rows()}
+            target = {row.measure: target for row in self.rows()}
         return all(
             (row.method, row.measure) in self.scenario.settled
             for row in self.rows()
