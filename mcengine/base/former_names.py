@@ -128,10 +128,11 @@ def _parts(former: str) -> list[str]:
 
 def look_up(former: str, name: str) -> object:
     """What a former module held under this name."""
-    for present in _parts(former):
-        module = importlib.import_module(present)
-        if not name.startswith("__") and hasattr(module, name):
-            return getattr(module, name)
+    # Python asks for a submodule this way before it imports one. That must not load the others.
+    if not name.startswith("__") and f"{former}.{name}" not in MODULES:
+        for module in map(importlib.import_module, _parts(former)):
+            if hasattr(module, name):
+                return getattr(module, name)
     raise AttributeError(f"module '{former}' has no attribute '{name}'")
 
 

@@ -27,6 +27,11 @@ def test_a_module_that_moved_whole_is_the_same_module():
     assert importlib.import_module("mcengine.limits") is limits
 
 
+def test_importing_one_part_of_a_former_module_loads_no_other():
+    script = "import sys; from mcengine.api import planning; print(*sys.modules)"
+    assert "mcengine.api.analysis" not in python(script).stdout.split()
+
+
 def test_a_pickle_that_names_a_former_module_loads():
     assert pickle.loads(b"cmcengine.results\nResults\n.") is mcengine.Results
 
