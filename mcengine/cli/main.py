@@ -69,9 +69,8 @@ def _stop_on_signals() -> list[int]:
         received.append(number)
         raise _Stopped
 
-    def deliver_again(
-        lost: "sys.UnraisableHookArgs",
-    ) -> None:  # raised inside one of LLVM's callbacks, it is dropped
+    def deliver_again(lost: "sys.UnraisableHookArgs") -> None:
+        """Raised inside one of LLVM's callbacks, the stop is dropped."""
         if lost.exc_type is _Stopped:
             threading.Timer(0.02, signal.raise_signal, received[-1:]).start()
         else:

@@ -68,9 +68,8 @@ def build(name: str, rough: Reals, rho: float) -> Structure:
     row, column = np.indices((p, p)).reshape(2, -1)
     earlier, later, lag = np.minimum(row, column), np.maximum(row, column), abs(row - column)
     variance, visit = np.trace(rough) / p, np.arange(p)[:, None]
-    parts: list[
-        tuple[np.ndarray, float | np.ndarray]
-    ]  # some parameters' exponents, and where those start
+    # Some parameters' exponents, and where those start.
+    parts: list[tuple[np.ndarray, float | np.ndarray]]
     if name == "us" or p == 1:
         first, second = np.triu_indices(p)
         parts = [((earlier == first[:, None]) & (later == second[:, None]), rough[first, second])]

@@ -1,13 +1,10 @@
 """Random numbers, in the precision of the array that they are for."""
 
 from mckernels.draws.generators import double, single
-from mckernels.draws.generators.double import new_stream
 from mckernels.inputs import Key
 from mckernels.simd.jit import inline
 from mckernels.simd.lanes import LaneArray
 from mckernels.simd.precision import by_precision
-
-__all__ = ["fill_chi_squares", "fill_normals", "new_stream", "seed"]
 
 
 @inline

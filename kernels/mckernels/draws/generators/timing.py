@@ -1,6 +1,7 @@
 """Drawing normals and nothing else, for the benchmarks."""
 
-from mckernels.draws.generators import fill_normals, new_stream, seed
+from mckernels.draws.generators import fill_normals, seed
+from mckernels.draws.generators.double import new_stream
 from mckernels.inputs import Key, Precision
 from mckernels.simd.arrays import real_array
 from mckernels.simd.jit import serial
