@@ -14,7 +14,7 @@ from mcengine.models.mixed.observations import Rows
 from mcengine.reading.covariates import Covariate
 from mcengine.reading.dataset import Dataset
 from mcengine.reading.sheet import Name, folded, some
-from mckernels.inputs import Reals
+from mckernels.inputs import Integers, Reals
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,24 @@ def _usable(
     return used, notes
 
 
+def _empty_cells(data: Dataset, visits: list[str], counts: Integers, why: list[str]) -> list[str]:
+    """A note on each group that misses a visit. A whole visit, or a whole group, is refused."""
+    for axis, names, problem in (
+        (0, visits, "nobody can be used at '{}'. List the other visits with --visits."),
+        (1, data.groups.names, "nobody in group '{}' can be used. Leave it out with --where."),
+    ):
+        if not (filled := counts.any(axis=axis)).all():
+            raise InputError(
+                f"{data.name}: {problem.format(names[filled.argmin()])} {' '.join(why)}"
+            )
+    return [
+        f"Nobody in group '{group}' can be used at {some(np.array(visits)[own == 0])}, so that "
+        "mean cannot be estimated. The tests and the intervals cover what can be."
+        for group, own in zip(data.groups.names, counts, strict=True)
+        if not own.all()
+    ]
+
+
 def build(data: Dataset, asked_baseline: Name) -> Design:
     baseline, groups = _baseline(data, asked_baseline), data.groups.names
     visits = data.visits.names[baseline.first_visit :]
@@ -109,13 +127,7 @@ def build(data: Dataset, asked_baseline: Name) -> Design:
     subject, visit = np.nonzero(used)
     k, p = len(groups), len(visits)
     cell = data.group_of[subject] * p + visit
-    if not (counts := np.bincount(cell, minlength=k * p)).all():
-        group, empty = divmod(int(counts.argmin()), p)
-        raise InputError(
-            f"{data.name}: nobody in group '{groups[group]}' can be used at '{visits[empty]}', so "
-            f"that mean cannot be estimated. List the other visits with --visits, or leave the "
-            f"group out with --where. {' '.join(notes)}"
-        )
+    notes += _empty_cells(data, visits, np.bincount(cell, minlength=k * p).reshape(k, p), notes)
     columns = [f"{group} at {name}" for group in groups for name in visits]
     columns += [f"the baseline at {name}" for name in visits if baseline.values is not None]
     further = {name: x for one in covariates for name, x in _centred(one, used).items()}

@@ -8,7 +8,7 @@ from scipy import special
 from mcengine.analysis.contrasts import Contrasts
 from mcengine.analysis.findings import Interval
 from mcengine.base import limits
-from mcengine.base.errors import SettingError
+from mcengine.base.errors import InputError, SettingError
 from mcengine.distributions.statistics import families
 from mcengine.estimators.estimate import Estimate
 from mcengine.models.adjustments import Adjustment
@@ -95,7 +95,19 @@ def simultaneous(
     widths = _with_same_tail(critical.value, law_df, own_df) * scales
     raw = 2 * special.stdtr(df, -abs(estimates) / errors)
     bounds = estimates - widths, estimates + widths
+    if not np.isfinite(bounds).all():
+        raise InputError(
+            f"an interval with {df.min():.2g} df has no finite limits. Simplify the model, or "
+            "lower the level."
+        )
     return Family(Columns(estimates, errors, *bounds, pvalues, adjusted.error, df, raw), critical)
+
+
+def among_empty_rows(family: Family, given: np.ndarray) -> Family:
+    """With a row of NaN wherever ``given`` is False."""
+    columns = np.full((len(Columns._fields), len(given)), np.nan)
+    columns[:, given] = family.columns
+    return Family(Columns(*columns), family.critical)
 
 
 def labelled(family: Family, pairs: GroupPairs, contrasts: Contrasts) -> list[Interval]:

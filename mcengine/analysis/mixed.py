@@ -16,15 +16,15 @@ from mcengine.distributions.maxt import LargestT, MaxT
 from mcengine.distributions.statistics import families
 from mcengine.models import adjustments
 from mcengine.models.adjustments import Adjustment
-from mcengine.models.mixed import observations
+from mcengine.models.mixed import fallback, observations
 from mcengine.models.mixed.fitted import Contrasts, JointTest, MixedModel
 from mcengine.reading.dataset import Dataset
 from mckernels.inputs import Reals
 
 
-def adjusted(found: Contrasts, adjust: str, level: float) -> Family:
-    """By maxt or bonferroni, or by none."""
-    count, df = len(found.df), float(np.median(found.df))
+def _adjusted(found: Contrasts, adjust: str, level: float) -> Family:
+    count = len(found.df)
+    df = float(np.median(found.df)) if count else math.inf
     intervals.check_count(adjust, count)
     if adjust == "maxt":
         # Rotated to a triangle, the rows have no more columns than there are intervals.
@@ -37,6 +37,13 @@ def adjusted(found: Contrasts, adjust: str, level: float) -> Family:
     return intervals.simultaneous(found.estimates, found.errors, found.df, adjustment, level)
 
 
+def estimates(model: MixedModel, weights: Reals, adjust: str, level: float) -> Family:
+    """By maxt or bonferroni, or by none. A row that cannot be estimated is left empty."""
+    estimable = model.estimable(weights)
+    found = model.contrasts(weights[estimable])
+    return intervals.among_empty_rows(_adjusted(found, adjust, level), estimable)
+
+
 class _Inference:
     def __init__(
         self, design: Design, model: MixedModel, compared: GroupPairs, levels: bool
@@ -46,18 +53,22 @@ class _Inference:
         p, k = len(design.visits), len(compared.order)
         self.tested = np.eye(p) if levels else families.differences(p, "baseline")
         between = families.differences(k, "control") if k > 1 else np.ones((1, 1))
-        self.overall = self._test(between)
-        self.by_pair = (
-            [self._test(pair[None]) for pair in compared.weights] if k > 2 else [self.overall]
-        )
+        if (overall := self._test(between)) is None:
+            raise model.inestimable("the comparison")
+        self.overall = overall
+        tests = [self._test(pair[None]) for pair in compared.weights] if k > 2 else [overall]
+        self.by_pair = [
+            (names, test) for names, test in zip(compared.names, tests, strict=True) if test
+        ]
 
     def weights(self, on_groups: Reals, on_visits: Reals) -> Reals:
         on_means = np.kron(on_groups, on_visits)
         return np.pad(on_means, [(0, 0), (0, len(self.design.columns) - on_means.shape[1])])
 
-    def _test(self, on_groups: Reals) -> JointTest:
-        weights = self.weights(on_groups, self.tested)
-        return self.model.test(weights, ["the comparison"] * len(weights))
+    def _test(self, on_groups: Reals) -> JointTest | None:
+        """Of as much as can be estimated."""
+        weights = self.model.estimable_part(self.weights(on_groups, self.tested))
+        return self.model.test(weights) if len(weights) else None
 
     def _scheffe(self, tests: list[JointTest]) -> Adjustment:
         """The intervals that the tests imply, with Bonferroni's level and the most cautious df."""
@@ -68,23 +79,28 @@ class _Inference:
 
     def family(self, on_visits: Reals, adjust: str, level: float) -> Family:
         intervals.check_count(adjust, len(self.compared.weights) * len(on_visits))
-        found, scales = self.model.contrasts(self.weights(self.compared.weights, on_visits)), None
+        weights, scales = self.weights(self.compared.weights, on_visits), None
+        if not (estimable := self.model.estimable(weights)).any():
+            raise self.model.inestimable("the contrasts")
         if adjust in ("maxt", "bonferroni", "none"):
-            return adjusted(found, adjust, level)
+            return estimates(self.model, weights, adjust, level)
+        found = self.model.contrasts(weights[estimable])
         if adjust == "tukey":
             p, df = on_visits.shape[1], float(np.median(found.df))
-            means = self.model.assuming_estimable(self.weights(np.ones((1, 1)), np.eye(p))).factors
-            scales = adjustments.tukey_scales(on_visits, means @ means.T, as_skk_print=False)
+            means = self.model.contrasts(self.weights(np.ones((1, 1)), np.eye(p))).factors
+            scales = adjustments.tukey_scales(on_visits[estimable], means @ means.T, False)
             adjustment = adjustments.by_max_t(MaxT.tukey(np.ones(p), df))._replace(df=df)
         else:
-            adjustment = self._scheffe([self.overall] if adjust == "scheffe" else self.by_pair)
-        return intervals.simultaneous(
+            by_pair = [test for _, test in self.by_pair]
+            adjustment = self._scheffe([self.overall] if adjust == "scheffe" else by_pair)
+        family = intervals.simultaneous(
             found.estimates, found.errors, found.df, adjustment, level, scales
         )
+        return intervals.among_empty_rows(family, estimable)
 
     def pair_tests(self) -> list[PairTest]:
         found = []
-        for names, (test, scale) in zip(self.compared.names, self.by_pair, strict=True):
+        for names, (test, scale) in self.by_pair:
             pvalue = min(test.pvalue * len(self.by_pair), 1.0)
             found.append(PairTest(names, test.statistic * test.df1 / scale, pvalue, 0.0, pvalue))
         return found if len(self.compared.order) > 1 else []
@@ -92,8 +108,7 @@ class _Inference:
 
 def _summary(data: Dataset, design: Design, model: MixedModel, level: float) -> MixedSummary:
     cells = [(group, visit) for group in data.groups.names for visit in design.visits]
-    found = model.assuming_estimable(np.eye(len(cells), len(design.columns)))
-    means = adjusted(found, "none", level).columns
+    means = estimates(model, np.eye(len(cells), len(design.columns)), "none", level).columns
     table = np.column_stack([means.estimate, means.se, means.df, means.lower, means.upper]).tolist()
     return MixedSummary(
         structure=model.structure,
@@ -118,8 +133,13 @@ def infer(data: Dataset, request: Request) -> Findings:
     contrasts = contrast_families.build(request.contrasts, design.visits, levels)
     inference = request.inference or ("kenward-roger" if k > 1 else "observed")
     try:
-        model = MixedModel(
-            design.rows, design.columns, design.visits, request.covariance, inference
+        model, remarks = fallback.first_fit(
+            design.rows,
+            design.columns,
+            design.visits,
+            data.empty_visits,
+            request.covariance,
+            inference,
         )
         inferred = _Inference(design, model, compared, levels)
         family = inferred.family(contrasts.weights, request.adjust, request.level)
@@ -156,7 +176,7 @@ def infer(data: Dataset, request: Request) -> Findings:
         intervals=intervals.labelled(family, compared, contrasts),
         pairs=inferred.pair_tests(),
         t2max=None,
-        warnings=data.warnings + cautions.about_groups(data) + model.notes,
+        warnings=data.warnings + cautions.about_groups(data) + remarks,
         assumptions=cautions.assumptions("mmrm", levels),
         model=summary,
         compares_levels=levels,

@@ -7,7 +7,7 @@ from typing import Any
 from mcengine.base import limits
 from mcengine.base.errors import SettingError, nearest, one_of
 from mcengine.models import adjustments, procedures
-from mcengine.models.mixed import fitted
+from mcengine.models.mixed import fallback, fitted
 from mcengine.reading.dataset import Dataset
 from mcengine.reading.sheet import Name, folded
 
@@ -43,7 +43,7 @@ class Request:
         for key in ("baseline", "covariates", "covariance", "inference"):
             if self.method != "mmrm" and getattr(self, key) is not None:
                 raise SettingError(key, f"{self.method} does not take this. Add --method mmrm.")
-        self.covariance = fitted.checked_structures(
+        self.covariance = fallback.checked_structures(
             "us" if self.covariance is None else self.covariance
         )
         if self.inference is not None:

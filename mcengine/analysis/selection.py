@@ -39,6 +39,8 @@ def _check_estimable(data: Dataset, method: str, groups: list[Reals]) -> None:
             raise InputError(
                 f"nobody{whose}{usable} has both '{lonely[0]}' and another visit, so that change "
                 "cannot be estimated. List the other visits with --visits, or leave the group out."
+                + " --method mmrm gives what can be estimated."
+                * (len(groups) > 1)
             )
         if (
             np.linalg.matrix_rank(procedures.information(linked), rtol=1e-12)

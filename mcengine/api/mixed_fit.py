@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from mcengine.analysis import intervals, mixed, request
 from mcengine.analysis.formula import FormulaDesign
 from mcengine.base.errors import SettingError, nearest, one_of
-from mcengine.models.mixed import fitted
-from mcengine.models.mixed.fitted import Contrasts, MixedModel
+from mcengine.models.mixed import fallback, fitted
+from mcengine.models.mixed.fitted import MixedModel
 from mcengine.reading.labels import Levels, label_text
 from mcengine.reading.sheet import Cell, Name
 from mcengine.report import mixed as report
@@ -47,22 +47,28 @@ class MixedFit:
     """
 
     def __init__(
-        self, formula: str, design: FormulaDesign, model: MixedModel, level: float
+        self,
+        formula: str,
+        design: FormulaDesign,
+        model: MixedModel,
+        level: float,
+        remarks: list[str],
     ) -> None:
         self._formula, self._design, self._model, self._level = formula, design, model, level
-        found = model.assuming_estimable(np.eye(len(design.columns))[model.kept])
-        terms = pd.Index(design.columns, name="term")
-        self.coefficients: pd.DataFrame = self._frame(found, terms[model.kept]).reindex(terms)
+        table = self._frame(model.coefficient_weights(), pd.Index(model.kept))
+        self.coefficients: pd.DataFrame = table.reindex(range(len(design.columns))).set_axis(
+            pd.Index(design.columns, name="term")
+        )
         self.covariance = pd.DataFrame(model.covariance, design.visit_labels, design.visit_labels)
         self.structure: str = model.structure
         self.neg2loglik: float = model.neg2loglik
         self.aic: float = model.aic
-        self.notes: list[str] = design.notes + model.notes
+        self.notes: list[str] = design.notes + remarks
 
     def _frame(
-        self, found: Contrasts, index: pd.Index | None, adjust: str | None = None
+        self, weights: Reals, index: pd.Index | None, adjust: str | None = None
     ) -> pd.DataFrame:
-        columns = mixed.adjusted(found, adjust or "none", self._level).columns
+        columns = mixed.estimates(self._model, weights, adjust or "none", self._level).columns
         names = _COLUMNS + ["pvalue_error", "raw_pvalue"] * bool(adjust)
         return pd.DataFrame(
             np.column_stack([getattr(columns, name) for name in names]), index, names
@@ -94,6 +100,8 @@ class MixedFit:
             )
         if not weights.any(axis=1).all():
             raise SettingError("weights", "a row is all 0. Leave it out.")
+        if not (estimable := self._model.estimable(weights)).all():
+            raise self._model.inestimable(f"row {estimable.argmin() + 1} of the weights")
         return weights
 
     def contrast(self, weights: Weights) -> pd.DataFrame:
@@ -102,7 +110,7 @@ class MixedFit:
         ``weights`` has a number for each coefficient, or is a dict by term; or is a list of those.
         """
         index = weights.index if isinstance(weights, pd.DataFrame) else None
-        return self._frame(self._model.contrasts(self._weights(weights)), index)
+        return self._frame(self._weights(weights), index)
 
     def test(self, rows: Weights) -> dict[str, float]:
         """The F test that all these contrasts are 0: statistic, df1, df2 and pvalue."""
@@ -129,13 +137,17 @@ class MixedFit:
             raise SettingError(
                 "factor", f"the model fixes {names[weights.any(axis=1).argmin()]} at 0."
             )
-        found = self._model.contrasts(weights, names)
-        return self._frame(found, index if len(levels) > 1 else index.get_level_values(0), adjust)
+        if not self._model.estimable(weights).any():
+            raise self._model.inestimable(
+                f"{names[0]}{', like all the others,' * (len(names) > 1)}"
+            )
+        return self._frame(weights, index if len(levels) > 1 else index.get_level_values(0), adjust)
 
     def means(self, factor: str, by: str | Sequence[str] | None = None) -> pd.DataFrame:
         """Least-squares means for each level of ``factor``, within each level of ``by``.
 
         Other factors' levels weigh equally, and covariates are at their mean over the rows used.
+        A mean that the data cannot estimate is NaN.
         """
         levels = self._factors(factor, by)
         return self._by_level(self._design.mean_weights(list(levels)), levels, None)
@@ -226,10 +238,12 @@ def mmrm(
     >>> mmrm("y ~ week", data, subject="id", visit="week").coefficients.df.round(6).tolist()
     [2.0, 2.0]
     """
-    structures, level = fitted.checked_structures(covariance), request.checked_level(level)
+    structures, level = fallback.checked_structures(covariance), request.checked_level(level)
     inference = one_of("inference", inference, fitted.INFERENCES)
     caller = sys._getframe(1)  # a formula may use the caller's functions, as in R
     context = ChainMap(dict(caller.f_locals), caller.f_globals, {"np": np})
     design = FormulaDesign(formula, data, subject, visit, context)
-    model = MixedModel(design.rows, design.columns, design.visits, structures, inference)
-    return MixedFit(formula, design, model, level)
+    model, remarks = fallback.first_fit(
+        design.rows, design.columns, design.visits, [], structures, inference
+    )
+    return MixedFit(formula, design, model, level, remarks)

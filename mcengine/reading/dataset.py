@@ -22,6 +22,7 @@ class Dataset:
     subjects: np.ndarray  # their names
     groups: Levels
     visits: Levels
+    empty_visits: list[str]  # left out, as nobody attended them
     covariates: list[Covariate]  # each [subject, visit]
     baseline: Covariate | None  # [subject], where it has a column of its own
     notes: list[str]
@@ -76,8 +77,7 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | No
         sheet.warnings += numeric.suspect_codes(sheet, [roles.baseline], baseline.values)
 
     attended, present = ~np.isnan(values).all(axis=0), ~np.isnan(values).all(axis=1)
-    if not attended.all():
-        empty = np.array(visits.names)[~attended]
+    if empty := visits.subset(np.flatnonzero(~attended)).names:
         sheet.notes.append(f"Visits left out, as nobody attended them: {some(empty)}.")
     if not present.all():
         sheet.notes.append(
@@ -95,6 +95,7 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | No
         subjects=who.names[present],
         groups=who.groups.subset(peopled),
         visits=visits.subset(np.flatnonzero(attended)),
+        empty_visits=empty,
         covariates=[one.at(np.ix_(present, attended)) for one in further],
         baseline=baseline and baseline.at(present),
         notes=sheet.notes,

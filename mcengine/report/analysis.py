@@ -109,9 +109,9 @@ def _intervals(found: Findings) -> Table:
     rows = [
         [
             *(" - ".join(getattr(row, key)) for key in labels),
-            *(f"{value:z.{decimals}f}" for value in (row.estimate, row.se)),
+            *(numbers.fixed(value, decimals) for value in (row.estimate, row.se)),
             numbers.df(row.df),
-            *(f"{value:z.{decimals}f}" for value in (row.lower, row.upper)),
+            *(numbers.fixed(value, decimals) for value in (row.lower, row.upper)),
             numbers.pvalue(row.raw_pvalue),
             *[_pvalue(row)] * adjusted,
         ]
@@ -120,7 +120,10 @@ def _intervals(found: Findings) -> Table:
     compared = f"{'differences in ' * several}{'the mean' if found.compares_levels else 'change'}"
     caption = f"{_kind_of_intervals(found)} for {compared}."
     if adjusted:
-        own_df = len({row[len(labels) + 2] for row in rows}) > 1 and "scheffe" not in found.adjust
+        own_df = (
+            len({row[len(labels) + 2] for row in rows} - {"NA"}) > 1
+            and "scheffe" not in found.adjust
+        )
         value = _critical(found.critical.value, found.critical.error)
         caption += f" The {found.adjust} critical value is {value}{' at the median df' * own_df}."
     caption += " Monte-Carlo standard errors are in brackets." * any("(" in row[-1] for row in rows)

@@ -41,9 +41,9 @@ def summary_blocks(model: MixedSummary, level: float, several: bool) -> list[Blo
         [
             *[one.group] * several,
             one.visit,
-            *(f"{value:z.{decimals}f}" for value in (one.estimate, one.se)),
+            *(numbers.fixed(value, decimals) for value in (one.estimate, one.se)),
             numbers.df(one.df),
-            *(f"{value:z.{decimals}f}" for value in (one.lower, one.upper)),
+            *(numbers.fixed(value, decimals) for value in (one.lower, one.upper)),
         ]
         for one in model.means
     ]

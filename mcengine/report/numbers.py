@@ -40,11 +40,15 @@ def with_error(value: float, error: float) -> str:
 
 def decimals_of_estimates(errors: Iterable[float]) -> int:
     """Enough to show the smallest standard error to three digits."""
-    return max(2 - math.floor(math.log10(min(errors))), 0)
+    return max(2 - math.floor(math.log10(min((x for x in errors if x > 0), default=1))), 0)
+
+
+def fixed(value: float, decimals: int) -> str:
+    return "NA" if math.isnan(value) else f"{value:z.{decimals}f}"
 
 
 def df(value: float) -> str:
-    return f"{value:.1f}".removesuffix(".0")
+    return fixed(value, 1).removesuffix(".0")
 
 
 def where_it_matters(value: float, error: float, decimals: int) -> str:

@@ -174,7 +174,11 @@ def test_boxs_warning_names_the_command():
             {"covariates": "x"},
             "'<45' is not a number",
         ),
-        (GAPS.query("arm == 'a' or visit < 5"), {}, "nobody in group 'b' can be used at '5'"),
+        (
+            GAPS.assign(x=GAPS.value.where(GAPS.visit < 5) ** 2),
+            {"covariates": "x"},
+            "nobody can be used at '5'",
+        ),
         (GAPS.query("id < 9"), {}, "no model was fitted.*simpler"),
         (GAPS, {"covariates": "visit"}, "two roles"),
     ],

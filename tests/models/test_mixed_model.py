@@ -259,8 +259,9 @@ def test_aliased_columns_and_what_cannot_be_estimated():
     with pytest.raises(InputError, match="row 1 of the weights cannot be estimated"):
         fit.contrast({"age": 1})
     empty_cell = fitted(data=GAPS.query("arm == 'a' or visit < 5"))
-    with pytest.raises(InputError, match="'b - a, 5' cannot be estimated"):
-        empty_cell.compare("arm", "visit")
+    assert empty_cell.compare("arm", "visit").isna().all(axis=1).tolist() == [False] * 4 + [True]
+    with pytest.raises(InputError, match="'b - a' cannot be estimated"):
+        empty_cell.compare("arm")
 
 
 def test_visits_are_in_order_and_lost_subjects_are_named():

@@ -10,12 +10,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import null_space, solve_triangular
 
-from mcengine.base.errors import InputError, SettingError, one_of
-from mcengine.models.mixed import joint_df, observations, reml, structures
+from mcengine.base import limits
+from mcengine.base.errors import InputError
+from mcengine.models.mixed import joint_df
+from mcengine.models.mixed.coordinates import inverse_of_lower
 from mcengine.models.mixed.likelihood import Likelihood
-from mcengine.models.mixed.observations import Rows
+from mcengine.models.mixed.reml import NoFit
 from mcengine.models.procedures import FTest, f_test
 from mckernels.inputs import Reals
 
@@ -38,16 +40,17 @@ class JointTest(NamedTuple):
     scale: float  # the F statistic is Wald's, times this, over its df1
 
 
-def checked_structures(given: object) -> list[str]:
-    names = given.split(",") if isinstance(given, str) else given
-    if not isinstance(names, Sequence) or not names:
-        raise SettingError("covariance", f"give one or several of {', '.join(structures.TITLES)}.")
-    return list(dict.fromkeys(one_of("covariance", name, structures.TITLES) for name in names))
+def _root_of_spread(top: Likelihood) -> Reals:
+    """R, where W = R'R."""
+    try:
+        return inverse_of_lower(np.linalg.cholesky(top.derivatives[1] / 2))
+    except np.linalg.LinAlgError:
+        raise NoFit("the information on it is not positive definite at the maximum") from None
 
 
 def _kenward_roger(top: Likelihood, spread: Reals) -> Reals:
     """Σ W_ab U'V_aPV_bU."""
-    p, u, inner = top.structure.visits, top.scores[..., :-1], top.sandwiches[:, :-1, :-1]
+    p, u, inner = len(top.point.root), top.scores[..., :-1], top.sandwiches[:, :-1, :-1]
     entries = (top.slopes.T @ spread @ top.slopes).reshape(p, p, p, p).transpose(1, 2, 0, 3)
     middles = (top.precisions.reshape(-1, p * p) @ entries.reshape(p * p, -1)).reshape(-1, p, p)
     right = middles[top.data.pattern_of] @ u
@@ -58,36 +61,27 @@ def _kenward_roger(top: Likelihood, spread: Reals) -> Reals:
 class MixedModel:
     """Weights have an entry for each column of the rows' x, aliased or not."""
 
-    def __init__(
-        self,
-        rows: Rows,
-        columns: Sequence[str],
-        visits: Sequence[str],
-        covariances: Sequence[str],
-        inference: str,
-    ) -> None:
-        self._data = data = observations.prepare(rows)
-        top, self.notes = reml.fit(data, covariances, visits)
-        self.structure, self.inference, self.kept = top.structure.name, inference, data.kept
-        self.covariance = top.covariance * data.unit**2
+    def __init__(self, top: Likelihood, columns: Sequence[str], inference: str) -> None:
+        """Raises ``NoFit`` unless every standard error and df will be positive and finite."""
+        self._data = data = top.data
+        self.structure, self.inference, self.kept = top.point.structure.name, inference, data.kept
+        self.covariance = top.point.root @ top.point.root.T * data.unit**2
         self.aliased = [name for index, name in enumerate(columns) if index not in data.kept]
-        if self.aliased:
-            self.notes.append(
-                "These columns follow from the others, and are left out: "
-                f"{', '.join(self.aliased)}."
-            )
         self.neg2loglik = (
             top.deviance
             + data.residual_df * (math.log(2 * math.pi) + 2 * math.log(data.unit))
             + 2 * float(np.log(abs(np.diag(data.triangle))).sum())
         )
-        self.aic = self.neg2loglik + 2 * len(top.parameters)
+        self.aic = self.neg2loglik + 2 * len(top.slopes)
 
         self._to_effects = solve_triangular(data.triangle, top.to_effects) * data.unit
         self._coefficients = solve_triangular(data.triangle, data.least_squares)
         self._coefficients += self._to_effects @ top.effects
-        self._spread = 2 * np.linalg.inv(top.derivatives[1])  # W
         self._slopes = top.sandwiches[:, :-1, :-1]  # ∂Φ/∂θ_a
+        spread_root = _root_of_spread(top)
+        self._spread = spread_root.T @ spread_root  # W
+        if not (fewest := self._fewest_df(spread_root)) >= limits.SMALLEST_DF:
+            raise NoFit(f"the data say so little about it that an estimate has {fewest:.2g} df")
         adjusted = np.eye(len(data.kept))
         if inference == "kenward-roger":
             adjusted += 2 * _kenward_roger(top, self._spread)
@@ -96,21 +90,42 @@ class MixedModel:
             adjusted += shifts.T @ self._spread @ shifts
         self._root = np.linalg.cholesky(adjusted)
 
-    def estimable(self, weights: Reals) -> np.ndarray:
+    def _fewest_df(self, spread_root: Reals) -> float:
+        """Among the directions in which Φ is least certain, whatever the columns' coding."""
+        wobbles = np.tensordot(spread_root, self._slopes, 1).reshape(-1, len(self.kept))
+        return float(self._df(np.linalg.eigh(wobbles.T @ wobbles)[1].T).min())
+
+    def _unexplained(self, weights: Reals) -> Reals:
+        """The weight on each column, less what the weights on the kept ones imply for it."""
         kept, aliases = weights[:, self.kept], self._data.aliases
         # Each column's weight is judged in that column's own units.
         lengths = np.linalg.norm(self._data.triangle @ aliases, axis=0)
         sizes = np.max(abs(kept) / lengths[self.kept], axis=1, keepdims=True) * lengths
-        return (abs(kept @ aliases - weights) <= _NEGLIGIBLE * sizes).all(axis=1)
+        gaps = weights - kept @ aliases
+        gaps[:, self.kept] = 0
+        return np.where(abs(gaps) > _NEGLIGIBLE * sizes, gaps, 0)
 
-    def _check(self, weights: Reals, names: Sequence[str] | None) -> None:
-        if self.aliased and not (estimable := self.estimable(weights)).all():
-            first = int(estimable.argmin())
-            raise InputError(
-                f"{names[first] if names else f'row {first + 1} of the weights'} cannot be "
-                f"estimated, since the data do not separate {', '.join(self.aliased)} from the "
-                "other columns. Drop a term, or merge some levels."
-            )
+    def coefficient_weights(self) -> Reals:
+        """What each kept column's coefficient estimates: itself, and its share of aliased ones."""
+        weights = self._data.aliases.copy()
+        weights[:, self.kept] = np.eye(len(self.kept))
+        return weights
+
+    def estimable(self, weights: Reals) -> np.ndarray:
+        return np.count_nonzero(self._unexplained(weights), axis=1) == 0
+
+    def estimable_part(self, weights: Reals) -> Reals:
+        """Rows that span all the combinations of these that can be estimated."""
+        gaps = self._unexplained(weights)
+        if not (gaps := gaps[:, gaps.any(axis=0)]).size:
+            return weights
+        return null_space((gaps / abs(gaps).max(axis=0)).T, _NEGLIGIBLE).T @ weights
+
+    def inestimable(self, what: str) -> InputError:
+        return InputError(
+            f"{what} cannot be estimated, since the data do not separate {', '.join(self.aliased)} "
+            "from the other columns. Drop a term, or merge some levels."
+        )
 
     def _df(self, directions: Reals) -> Reals:
         """Satterthwaite's 2v²/g'Wg, for rows of weights on the effects."""
@@ -118,28 +133,24 @@ class MixedModel:
         gradients = np.array([((units @ slope) * units).sum(axis=1) for slope in self._slopes])
         return 2 / (gradients * (self._spread @ gradients)).sum(axis=0)
 
-    def assuming_estimable(self, weights: Reals) -> Contrasts:
-        """With the aliased columns' coefficients taken to be 0."""
+    def contrasts(self, weights: Reals) -> Contrasts:
+        """Aliased columns' coefficients count as 0, which matters unless a row is estimable."""
         directions = weights[:, self.kept] @ self._to_effects
         estimates = weights[:, self.kept] @ self._coefficients
         return Contrasts(estimates, directions @ self._root, self._df(directions))
 
-    def contrasts(self, weights: Reals, names: Sequence[str] | None = None) -> Contrasts:
-        self._check(weights, names)
-        return self.assuming_estimable(weights)
-
-    def test(self, weights: Reals, names: Sequence[str] | None = None) -> JointTest:
-        """That all the contrasts are 0. One that follows from the others adds nothing."""
-        found = self.contrasts(weights, names)
-        directions = weights[:, self.kept] @ self._to_effects
-        left, lengths, right = np.linalg.svd(
-            directions / found.errors[:, None], full_matrices=False
-        )
+    def test(self, weights: Reals) -> JointTest:
+        """That all these estimable contrasts are 0. One that the others imply adds nothing."""
+        weights = weights[:, self.kept]
+        # Which rows are independent is judged by the design alone, whatever the covariance.
+        by_design = solve_triangular(self._data.triangle, weights.T, trans="T").T
+        sizes = np.hypot.reduce(by_design, axis=1, initial=0, keepdims=True)
+        left, lengths, _ = np.linalg.svd(by_design / sizes, full_matrices=False)
         rank = int((lengths > _NEGLIGIBLE * lengths[0]).sum())
-        basis, values = (
-            right[:rank],
-            (left.T @ (found.estimates / found.errors))[:rank] / lengths[:rank],
-        )
+        independent, directions = left.T[:rank] @ (weights / sizes), weights @ self._to_effects
+        columns, triangle = np.linalg.qr((independent @ self._to_effects).T)
+        basis = columns.T
+        values = solve_triangular(triangle, independent @ self._coefficients, trans="T")
         factors = basis @ self._root
         wald = float(values @ np.linalg.solve(factors @ factors.T, values))
         matched = None

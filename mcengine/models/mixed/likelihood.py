@@ -1,7 +1,8 @@
 """The restricted likelihood at one value of the covariance parameters θ, with its derivatives.
 
 In the usual notation, V is the covariance of all values, V_a = ∂V/∂θ_a, Φ = (X'V⁻¹X)⁻¹ and
-P = V⁻¹ - V⁻¹XΦX'V⁻¹. Here X is rescaled by ``to_effects`` until Φ = I, and U = V⁻¹X.
+P = V⁻¹ - V⁻¹XΦX'V⁻¹. Here X is rescaled by ``to_effects`` until Φ = I, and U = V⁻¹X. All that runs
+over visits is in the ``coordinates`` where Σ is the identity, so V⁻¹ stands for L'V⁻¹L.
 """
 
 import functools
@@ -9,37 +10,40 @@ import functools
 import numpy as np
 from scipy.linalg import lapack
 
-from mcengine.models.mixed.observations import Observations
-from mcengine.models.mixed.structures import Structure
+from mcengine.models.mixed.coordinates import Point, inverse_of_lower
+from mcengine.models.mixed.observations import Observations, triangle_of
 from mckernels.inputs import Reals
 
+_WELL_APART = 1e-2  # the share of a column's length that the earlier columns leave unexplained
 
-def _inverse_root(matrix: Reals) -> Reals:
-    """The inverse of the lower Cholesky factor; ``LinAlgError`` unless positive definite."""
-    return lapack.dtrtri(np.linalg.cholesky(matrix), lower=1)[0]
+
+def _root_of_products(columns: Reals) -> Reals:
+    """The lower triangle that is a root of X'X. Forming X'X is quick, but may lose the digits."""
+    products = columns.T @ columns
+    root, failed = lapack.dpotrf(products, lower=1)
+    if failed or not (np.diag(root) > _WELL_APART * np.sqrt(np.diag(products))).all():
+        root = triangle_of(columns).T
+    return root * np.sign(np.diag(root))
 
 
 class Likelihood:
-    def __init__(self, data: Observations, structure: Structure, parameters: Reals) -> None:
-        """Raises ``LinAlgError`` where the parameters give no covariance matrix."""
-        self.data, self.structure, self.parameters = data, structure, parameters
-        self.covariance = structure.matrix(parameters)
-        np.linalg.cholesky(self.covariance)
-        both_seen = data.seen[:, :, None] * data.seen[:, None]
+    def __init__(self, data: Observations, point: Point) -> None:
+        self.data, self.point, self.slopes = data, point, point.slopes
+        p, width = data.values.shape[1:]
         # A missed visit gets variance 1 and no correlation, so all patterns have the same shape.
-        padded = self.covariance * both_seen + np.eye(structure.visits) * (1 - both_seen)
-        self.precisions = np.linalg.inv(padded) * both_seen  # [pattern, visit, visit]
-        self._weighted = self.precisions[data.pattern_of] @ data.values
-        width = data.values.shape[2]
-        products = data.values.reshape(-1, width).T @ self._weighted.reshape(-1, width)
-        inverse = _inverse_root(products)
-        self.to_effects = inverse[:-1, :-1].T
-        self.effects = inverse[:-1, :-1] @ products[:-1, -1]
-        self._to_residuals = np.vstack([inverse[:-1], inverse[-1] / inverse[-1, -1]]).T
+        seen = data.seen[:, None]
+        bases, triangles = np.linalg.qr(np.hstack([point.root.T * seen, np.eye(p) * (1 - seen)]))
+        self.precisions = bases[:, :p] @ bases[:, :p].mT  # [pattern, visit, visit]
+        whiteners = bases[:, :p] @ np.linalg.inv(triangles).mT
+        self._weighted = whiteners[data.pattern_of] @ data.values
+        root = _root_of_products(self._weighted.reshape(-1, width))
+        inverse = inverse_of_lower(root)
+        self.to_effects, self.effects = inverse[:-1, :-1].T, root[-1, :-1]
+        self._to_residuals = np.vstack([inverse[:-1], inverse[-1] * root[-1, -1]]).T
         self.deviance = float(  # -2 log likelihood, less a constant
-            data.sizes @ np.linalg.slogdet(padded)[1]
-            - 2 * np.log(np.diag(inverse)[:-1]).sum()
-            + inverse[-1, -1] ** -2
+            2 * data.sizes @ np.log(abs(triangles.diagonal(axis1=1, axis2=2))).sum(axis=1)
+            + 2 * np.log(np.diag(root)[:-1]).sum()
+            + root[-1, -1] ** 2
         )
 
     def by_pattern(self, values: Reals) -> Reals:
@@ -53,10 +57,6 @@ class Likelihood:
         return flat.reshape(self._weighted.shape)
 
     @functools.cached_property
-    def slopes(self) -> Reals:
-        return self.structure.slopes(self.parameters)
-
-    @functools.cached_property
     def sandwiches(self) -> Reals:
         """[a, i, j]: column i of (U, Py), times V_a, times column j."""
         subjects, p, width = self.scores.shape
@@ -66,7 +66,7 @@ class Likelihood:
 
     def _traces(self, matrices: Reals) -> Reals:
         """[a, b]: the sum over patterns of tr(matrix V_a V⁻¹ V_b)."""
-        p = self.structure.visits
+        p = len(self.point.root)
         outer = matrices.reshape(-1, p * p).T @ self.precisions.reshape(-1, p * p)
         paired = outer.reshape(p, p, p, p).transpose(1, 2, 3, 0).reshape(p * p, p * p)
         return self.slopes @ paired @ self.slopes.T
@@ -87,5 +87,5 @@ class Likelihood:
         shifts = self.sandwiches[:, :-1, -1]
         expected = self._traces(total - 2 * explained) + inner @ inner.T
         hessian = 2 * (self._traces(left) - shifts @ shifts.T) - expected
-        hessian += self.structure.curvature(self.parameters, by_entry)
+        hessian += self.point.curvature(by_entry)
         return self.slopes @ by_entry.ravel(), hessian, expected

@@ -11,6 +11,7 @@ from mcengine.base.errors import InputError
 from mckernels.inputs import Integers, Reals
 
 _ALIASED = 1e-9  # the share of a column's length that the earlier columns leave unexplained
+_MOST_EXTREME = 1e150
 _ROWS_AT_ONCE = 20_000
 
 
@@ -94,6 +95,8 @@ def prepare(rows: Rows) -> Observations:
     # Squares of the raw values could overflow.
     scales = np.maximum(abs(rows.x).max(axis=0, initial=0), 1e-300)
     y_scale = max(float(abs(rows.y).max()), 1e-300)
+    if rows.y.any() and not 1 / _MOST_EXTREME < y_scale < _MOST_EXTREME:
+        raise InputError(f"a float cannot hold the variance of values near {y_scale:.0e}. Rescale.")
     whole = triangle_of(np.column_stack([rows.x / scales, rows.y / y_scale]))
     kept = _independent_columns(whole[:, :-1])
     if not 0 < len(kept) < len(rows.y):

@@ -21,6 +21,7 @@ TITLES = {
     "toeph": "heterogeneous Toeplitz",
     "ante1": "first-order antedependence",
 }
+WITH_LAGS = ("ar1", "arh1", "toep", "toeph")  # these count the visits between two
 _NEARLY_ZERO = 1e-30  # stands in for 0, so that derivatives can divide by a parameter
 
 
@@ -34,6 +35,7 @@ class Structure:
     visits: int
     exponents: Reals  # [parameter, entry of Σ]
     start: Reals
+    deviations: int = 0  # so many of the first parameters are standard deviations
 
     @property
     def linear(self) -> bool:
@@ -70,6 +72,7 @@ def build(name: str, rough: Reals, rho: float) -> Structure:
     variance, visit = np.trace(rough) / p, np.arange(p)[:, None]
     # Some parameters' exponents, and where those start.
     parts: list[tuple[np.ndarray, float | np.ndarray]]
+    own_deviations = 0
     if name == "us" or p == 1:
         first, second = np.triu_indices(p)
         parts = [((earlier == first[:, None]) & (later == second[:, None]), rough[first, second])]
@@ -87,6 +90,6 @@ def build(name: str, rough: Reals, rho: float) -> Structure:
             "ante1": ((earlier <= visit[:-1]) & (later > visit[:-1]), np.full(p - 1, rho)),
         }
         deviations = (row == visit).astype(float) + (column == visit), np.sqrt(np.diag(rough))
-        parts = [deviations, correlations[name]]
+        parts, own_deviations = [deviations, correlations[name]], p
     exponents, start = zip(*parts, strict=True)
-    return Structure(name, p, np.vstack(exponents).astype(float), np.hstack(start))
+    return Structure(name, p, np.vstack(exponents).astype(float), np.hstack(start), own_deviations)

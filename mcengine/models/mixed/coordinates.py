@@ -1,0 +1,96 @@
+"""One covariance matrix Σ = LL', and the coordinates in which the search steps away from it.
+
+In Σ's own parameters, the information's condition number is the square of Σ's, so that half the
+digits are lost at 10⁴. Here a change in Σ is measured as L⁻¹ ΔΣ L⁻ᵀ, in orthogonal directions.
+Newton's steps and all the inference are the same in any such linear coordinates.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import ClassVar, Self, TypeAlias
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mcengine.base import limits
+from mcengine.models.mixed.structures import Structure
+from mckernels.inputs import Reals
+
+
+def inverse_of_lower(triangle: np.ndarray) -> Reals:
+    inverse, singular = lapack.dtrtri(triangle, lower=1)
+    if singular:
+        raise np.linalg.LinAlgError
+    return inverse
+
+
+@dataclass(frozen=True)
+class Free:
+    """Any matrix. It is held as L, since Σ's entries would round its smallest variance away."""
+
+    structure: Structure
+    root: Reals
+    largest_condition: ClassVar[float] = limits.MMRM_CONDITION_NUMBER
+
+    @property
+    def slopes(self) -> Reals:
+        """L⁻¹ (∂Σ/∂θ_a) L⁻ᵀ, as [a, entry]."""
+        return self.structure.exponents
+
+    def curvature(self, weights: Reals) -> float:
+        return 0.0
+
+    def moved(self, step: Reals) -> Self:
+        """Raises ``LinAlgError`` where that is no covariance matrix."""
+        change = np.eye(len(self.root)) + self.structure.matrix(step)
+        return type(self)(self.structure, self.root @ np.linalg.cholesky(change))
+
+
+class Patterned:
+    """A matrix that is held as its structure's parameters. The members are those of ``Free``."""
+
+    largest_condition: ClassVar[float] = limits.MMRM_CONDITION_NUMBER_IF_STRUCTURED
+
+    def __init__(self, structure: Structure, parameters: Reals) -> None:
+        self.structure, self._parameters = structure, parameters
+        # A negative one would turn its visit's correlations round, which is another structure.
+        if (parameters[: structure.deviations] <= 0).any():
+            raise np.linalg.LinAlgError
+        self.root: np.ndarray = np.linalg.cholesky(structure.matrix(parameters))
+        self._whitener = inverse_of_lower(self.root)
+
+    @functools.cached_property
+    def _directions(self) -> tuple[Reals, Reals]:
+        """The slopes, and the change in the parameters that each stands for."""
+        own = self.structure.slopes(self._parameters).reshape(-1, *self.root.shape)
+        whitened = (self._whitener @ own @ self._whitener.T).reshape(len(own), -1)
+        basis, triangle = np.linalg.qr(whitened.T)
+        return basis.T, inverse_of_lower(triangle.T)
+
+    @property
+    def slopes(self) -> Reals:
+        return self._directions[0]
+
+    def curvature(self, weights: Reals) -> Reals | float:
+        """The sum over entries of ``weights`` times L⁻¹ (∂²Σ/∂θ_a∂θ_b) L⁻ᵀ, as [a, b]."""
+        if self.structure.linear:
+            return 0.0
+        on_entries, changes = self._whitener.T @ weights @ self._whitener, self._directions[1]
+        return changes @ self.structure.curvature(self._parameters, on_entries) @ changes.T
+
+    def moved(self, step: Reals) -> Self:
+        return type(self)(self.structure, self._parameters + step @ self._directions[1])
+
+
+Point: TypeAlias = Free | Patterned
+
+
+def start(structure: Structure) -> Point:
+    point = Patterned(structure, structure.start)
+    return Free(structure, point.root) if structure.name == "us" else point
+
+
+def condition_number(root: Reals) -> float:
+    """Of the correlation matrix."""
+    lengths = np.linalg.svd(root / np.linalg.norm(root, axis=1, keepdims=True), compute_uv=False)
+    return float(lengths[0] / lengths[-1]) ** 2

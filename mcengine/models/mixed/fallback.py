@@ -1,0 +1,64 @@
+"""Trying covariance structures in turn, until one gives a fit that passes its own checks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcengine.base.errors import InputError, SettingError, one_of
+from mcengine.models.mixed import observations, reml, structures
+from mcengine.models.mixed.fitted import MixedModel
+from mcengine.models.mixed.observations import Rows
+
+_SIMPLER = "toeph, arh1, csh, ar1 or cs"
+
+
+def checked_structures(given: object) -> list[str]:
+    names = given.split(",") if isinstance(given, str) else given
+    if not isinstance(names, Sequence) or not names:
+        raise SettingError("covariance", f"give one or several of {', '.join(structures.TITLES)}.")
+    return list(dict.fromkeys(one_of("covariance", name, structures.TITLES) for name in names))
+
+
+def _remarks(model: MixedModel, skipped_visits: Sequence[str]) -> list[str]:
+    remarks = []
+    if skipped_visits and model.structure in structures.WITH_LAGS:
+        remarks.append(
+            f"{model.structure} counts its lags without the visit(s) {', '.join(skipped_visits)}, "
+            "which have no values, so any visits on either side become neighbours."
+        )
+    if model.aliased:
+        remarks.append(
+            f"These columns follow from the others, and are left out: {', '.join(model.aliased)}. "
+            "A mean or a difference that depends on them cannot be estimated, and is left empty."
+        )
+    return remarks
+
+
+def first_fit(
+    rows: Rows,
+    columns: Sequence[str],
+    visits: Sequence[str],
+    skipped_visits: Sequence[str],
+    covariances: Sequence[str],
+    inference: str,
+) -> tuple[MixedModel, list[str]]:
+    """The model, and notes on it and on each structure that failed before it."""
+    data, failures = observations.prepare(rows), []
+    for name in covariances:
+        try:
+            with np.errstate(all="ignore"):  # a wild step gives NaN, and is then halved
+                model = MixedModel(reml.maximum(data, name, visits), columns, inference)
+        except (reml.NoFit, np.linalg.LinAlgError) as reason:
+            why = reason if isinstance(reason, reml.NoFit) else "a matrix in its fit is singular"
+            failures.append(f"The covariance {name} cannot be fitted: {why}.")
+        else:
+            chosen = [f"So {name} is used, the first of those listed that fits."] * bool(failures)
+            return model, failures + chosen + _remarks(model, skipped_visits)
+    advice = (
+        "Leave out"
+        if "cs" in covariances
+        else f"List simpler structures to try in turn, such as {_SIMPLER}; or leave out"
+    )
+    raise InputError(
+        f"no model was fitted. {' '.join(failures)} {advice} sparse visits, or covariates."
+    )
