@@ -11,6 +11,7 @@ VALUES_UNDER_RANDOM_DROPOUT = 200_000
 COMPARISONS = 2016  # all pairs of 64 groups
 CONDITION_NUMBER = 1e8  # of a covariance matrix; beyond it, sums of squares lose their digits
 CONDITION_NUMBER_IN_SINGLE = 500
+CONDITION_NUMBER_FOR_ML = 1e12  # of the covariance matrix fitted to data
 SMALLEST_DF = 0.1
 NANOSECONDS_FOR_ONE_NUMBER = 2e10  # of a distribution; it then stops short of its tolerance
 

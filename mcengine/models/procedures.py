@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from mcengine.base import limits
 from mcengine.base.errors import InputError
 from mcengine.distributions.statistics import one_statistic
 from mcengine.distributions.statistics.counts import error_df
@@ -140,6 +141,11 @@ def ml(groups: Sequence[Reals]) -> Fit:
         counts[:, visit] = [len(values) for values in present]
         effects[visit] = slopes @ effects[:visit]
         effects[visit, visit] = np.std(centred[:, visit] - centred[:, :visit] @ slopes)
+    if np.linalg.cond(effects) ** 2 > limits.CONDITION_NUMBER_FOR_ML:
+        raise InputError(
+            "ml's covariance matrix is all but singular, with a condition number over "
+            f"{limits.CONDITION_NUMBER_FOR_ML:.0e}. Use the method mmrm, which bears more."
+        )
     fit = _tested(means, (effects / counts[:, None]) @ effects.T, 1.0, math.inf)
     return replace(fit, covariance=effects @ effects.T)
 

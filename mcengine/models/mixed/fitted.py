@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space, solve_triangular
 
-from mcengine.base import limits
 from mcengine.base.errors import InputError
 from mcengine.models.mixed import joint_df
 from mcengine.models.mixed.coordinates import inverse_of_lower
@@ -23,6 +22,7 @@ from mckernels.inputs import Reals
 
 INFERENCES = ("kenward-roger", "observed", "satterthwaite")
 _NEGLIGIBLE = 1e-7
+_FEWEST_DF = 0.02  # with any fewer, the limits of an interval overflow
 
 
 class Contrasts(NamedTuple):
@@ -80,7 +80,7 @@ class MixedModel:
         self._slopes = top.sandwiches[:, :-1, :-1]  # ∂Φ/∂θ_a
         spread_root = _root_of_spread(top)
         self._spread = spread_root.T @ spread_root  # W
-        if not (fewest := self._fewest_df(spread_root)) >= limits.SMALLEST_DF:
+        if not (fewest := self._fewest_df(spread_root)) >= _FEWEST_DF:
             raise NoFit(f"the data say so little about it that an estimate has {fewest:.2g} df")
         adjusted = np.eye(len(data.kept))
         if inference == "kenward-roger":

@@ -44,8 +44,8 @@ def _start(data: Observations, name: str, visits: Sequence[str]) -> Likelihood:
     start = Likelihood(data, coordinates.start(structure))
     if not np.linalg.eigvalsh(start.derivatives[2])[0] > _NO_INFORMATION * data.sizes.sum():
         raise NoFit(
-            "the data cannot tell all its parameters apart. Too few subjects have some of the "
-            "visits, or the fixed effects take up too much"
+            "the data cannot tell all its parameters apart. Some visits may have too few "
+            "subjects, or the fixed effects may be too many"
         )
     return start
 
@@ -76,8 +76,8 @@ def _check_not_singular(point: coordinates.Point, visits: Sequence[str]) -> None
     if coordinates.condition_number(point.root) > point.largest_condition:
         raise NoFit(
             "the likelihood is still rising where the correlation matrix is all but singular, with "
-            f"a condition number over {point.largest_condition:.0e}. Too few subjects reach the "
-            "later visits, or one visit's values follow from the others'"
+            f"a condition number over {point.largest_condition:.0e}. Too few subjects may reach "
+            "the later visits, or one visit's values may follow from the others'"
         )
 
 
@@ -85,7 +85,10 @@ def _maximise(current: Likelihood, visits: Sequence[str]) -> Likelihood:
     for taken in range(_MOST_STEPS):
         gradient, hessian, expected = current.derivatives
         if (step := _solved(expected, gradient)) is None:
-            break
+            raise NoFit(
+                "the likelihood rises towards a matrix whose parameters the data cannot tell "
+                "apart. Too few subjects may reach the later visits"
+            )
         newton = None
         if step @ gradient < _NEAR or taken >= _SCORING_STEPS:
             newton = _solved(hessian, gradient)
