@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from mcengine.reading import labels, numeric
+from mcengine.reading import cleaning, labels, numeric
 from mcengine.reading.sheet import MISSING, Cell, Name, Sheet, as_text, folded
 from mckernels.inputs import Integers, Reals
 
@@ -33,7 +33,7 @@ def column_of(sheet: Sheet, name: Name) -> str:
 
 def _is_categorical(sheet: Sheet, column: str, present: np.ndarray) -> bool:
     """Mostly words, or codes that all have labels, or numbers such as 007."""
-    kind, labelled = sheet.cells[column].dtype, sheet.value_labels.get(column, {})
+    kind, labelled = cleaning.column(sheet, column).dtype, sheet.value_labels.get(column, {})
     if (isinstance(kind, pd.CategoricalDtype) and sheet.has_factors) or pd.api.types.is_bool_dtype(
         kind
     ):

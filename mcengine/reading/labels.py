@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from mcengine.reading import cleaning
 from mcengine.reading.sheet import MISSING, Cell, Name, Sheet, Unreadable, as_text, folded
 from mckernels.inputs import Integers
 
@@ -62,7 +63,7 @@ def distinct_cells(
     sheet: Sheet, column: str, used: np.ndarray | slice = slice(None)
 ) -> tuple[Integers, np.ndarray]:
     """Each used row's place among the column's distinct cells, and those cells."""
-    cells = sheet.cells[column].iloc[used]
+    cells = cleaning.column(sheet, column).iloc[used]
     places, distinct = pd.factorize(cells, use_na_sentinel=False)
     distinct = np.asarray(distinct, dtype=object)
     for index, cell in enumerate(distinct):
@@ -73,13 +74,12 @@ def distinct_cells(
 
 
 def is_filled(sheet: Sheet, column: str) -> np.ndarray:
-    places, distinct = pd.factorize(sheet.cells[column], use_na_sentinel=False)
-    return np.array([as_text(cell).casefold() not in MISSING for cell in distinct], bool)[places]
+    return cleaning.column(sheet, column).notna().to_numpy()
 
 
 def declared_order(sheet: Sheet, column: str) -> list[str]:
     """The folded labels, in the order of the column's categories or codes; empty if it has none."""
-    cells = sheet.cells[column]
+    cells = cleaning.column(sheet, column)
     if isinstance(cells.dtype, pd.CategoricalDtype) and cells.dtype.ordered:
         return [folded(label_text(category)) for category in cells.dtype.categories]
     if column in sheet.value_labels:

@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from mcengine.reading import cleaning
 from mcengine.reading.sheet import MISSING, Cell, Sheet, Unreadable, as_text, folded
 from mckernels.inputs import Reals
 
@@ -87,7 +88,7 @@ def is_number(text: str) -> bool:
 
 def _measured(sheet: Sheet, column: str, missing: set[str]) -> pd.Series:
     """A column's codes, unless its labels are the numbers, as Stata's encode leaves them."""
-    labels, codes = sheet.value_labels[column], sheet.cells[column]
+    labels, codes = sheet.value_labels[column], cleaning.column(sheet, column)
     codes = codes.mask(
         codes.isin([code for code in labels if folded(labels[code]) in missing - {""}])
     )
@@ -103,9 +104,15 @@ def numbers(
     sheet: Sheet, columns: Sequence[str], missing: Sequence[Cell], decimal: str | None
 ) -> Reals:
     """[row, column], NaN where missing."""
-    block, codes = sheet.cells[list(columns)], {as_text(code).casefold() for code in missing}
-    if labelled := [column for column in columns if column in sheet.value_labels]:
-        block = block.assign(**{name: _measured(sheet, name, codes | MISSING) for name in labelled})
+    codes = {as_text(code).casefold() for code in missing}
+    block = pd.DataFrame(
+        {
+            name: _measured(sheet, name, codes | MISSING).array
+            if name in sheet.value_labels
+            else cleaning.column(sheet, name).array
+            for name in columns
+        }
+    )
     if all(map(pd.api.types.is_any_real_numeric_dtype, block.dtypes)):
         values = block.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:

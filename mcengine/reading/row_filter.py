@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.base.errors import SettingError, nearest
-from mcengine.reading import cdisc, labels
+from mcengine.reading import cdisc, cleaning, labels
 from mcengine.reading.sheet import MISSING, Name, Sheet, as_text, folded, some
 from mckernels.inputs import Integers
 
@@ -73,7 +73,8 @@ def advice_on_repeats(sheet: Sheet, taken: list[str], used: Integers, keys: Inte
     choices = {}
     for column in sheet.columns:
         if column and column not in taken and sheet.columns.count(column) == 1:
-            places, distinct = pd.factorize(sheet.cells[column].iloc[used], use_na_sentinel=False)
+            cells = cleaning.column(sheet, column).iloc[used]
+            places, distinct = pd.factorize(cells, use_na_sentinel=False)
             few = len(distinct) <= min(_MOST_VALUES, len(used) / 3)
             if few and _repeats(keys * len(distinct) + places) < _repeats(keys):
                 choices[column] = places, labels.texts(sheet, column, distinct)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.base import limits
-from mcengine.reading import cdisc, labels, row_filter
+from mcengine.reading import cdisc, cleaning, labels, row_filter
 from mcengine.reading.labels import Levels
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Sheet, folded
@@ -100,7 +100,7 @@ def refuse_repeats(sheet: Sheet, roles: Roles, keys: Integers, used: Integers) -
     second = int(repeated.argmax())
     first, second = used[(keys == keys[second]).argmax()], used[second]
     what = [
-        labels.texts(sheet, name, [sheet.cells[name].iloc[second]])[0]
+        labels.texts(sheet, name, [cleaning.column(sheet, name).iloc[second]])[0]
         for name in (roles.subject, roles.visit)
         if name
     ]
