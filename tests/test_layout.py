@@ -16,7 +16,8 @@ MCENGINE = {
     "": "cli api distributions estimators studies.own",
     "cli": "api bench papers papers.seo_kikuchi_koizumi report reading.formats engine studies.own "
     "distributions distributions.statistics estimators",
-    "api": "report analysis reading engine studies.common studies.own models.mixed estimators",
+    "api": "report analysis analysis.formula reading engine studies.common studies.own "
+    "models.mixed estimators",
     "bench": "report engine studies.common models distributions.statistics "
     "mckernels.draws.generators",
     "papers": "report engine",
@@ -28,6 +29,7 @@ MCENGINE = {
     "report": "analysis engine models.mixed",
     "analysis": "reading reading.formats engine models models.mixed distributions "
     "distributions.statistics estimators",
+    "analysis.formula": "reading reading.formats.sources models.mixed",
     "reading": "reading.formats.sources",
     "reading.formats": "reading.formats.workbooks reading.numeric reading.sheet",
     "reading.formats.workbooks": "reading.formats.header reading.sheet",

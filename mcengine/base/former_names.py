@@ -14,6 +14,7 @@ from types import ModuleType
 # From the present name to the former. A module that was split has a line for each part.
 MODULES: dict[str, str] = {
     "mcengine.analysis.fixed_effects": "mcengine.analysis.mixed_design",
+    "mcengine.analysis.formula.design": "mcengine.analysis.formula",
     "mcengine.api.analysis": "mcengine.api",
     "mcengine.api.mixed_fit": "mcengine.mixed_fit",
     "mcengine.api.planning": "mcengine.planning",
