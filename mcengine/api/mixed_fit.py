@@ -117,7 +117,7 @@ class MixedFit:
         return dataclasses.asdict(self._model.test(self._weights(rows)).test)
 
     def _factors(self, factor: str, by: str | Sequence[str] | None) -> dict[str, list[Cell]]:
-        factors = self._design.factors()
+        factors = self._design.factors
         names = [factor, *([by] if isinstance(by, str) else by or ())]
         for position, name in enumerate(names):
             if name not in factors or name in names[:position]:
@@ -241,9 +241,9 @@ def mmrm(
     structures, level = fallback.checked_structures(covariance), request.checked_level(level)
     inference = one_of("inference", inference, fitted.INFERENCES)
     caller = sys._getframe(1)  # a formula may use the caller's functions, as in R
-    context = ChainMap(dict(caller.f_locals), caller.f_globals, {"np": np})
-    design = FormulaDesign(formula, data, subject, visit, context)
+    variables = ChainMap(dict(caller.f_locals), caller.f_globals)
+    design = FormulaDesign(formula, data, subject, visit, variables)
     model, remarks = fallback.first_fit(
-        design.rows, design.columns, design.visits, [], structures, inference
+        design.rows, design.columns, design.visits, design.skipped_visits, structures, inference
     )
     return MixedFit(formula, design, model, level, remarks)

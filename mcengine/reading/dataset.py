@@ -60,7 +60,8 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | No
     shape, listed = (len(who.names), len(visits.names)), visit_of >= 0
     limits.check(sheet.name, shape[0] * shape[1], limits.DATA_VALUES, "cells")
     used, subject_of, visit_of = used[listed], who.of_row[listed], visit_of[listed]
-    subjects.refuse_repeats(sheet, roles, subject_of * shape[1] + visit_of, used)
+    restarting = "" if roles.group else "If ids restart in each group, name it with --group."
+    subjects.refuse_repeats(sheet, roles, subject_of * shape[1] + visit_of, used, restarting)
     values = np.full(shape, np.nan)
     cell_of = subject_of[:, None], visit_of[:, None] + np.arange(len(roles.values))
     values[cell_of] = numbers[used]

@@ -66,7 +66,7 @@ class _Values:
                 )
         return "."
 
-    def parsed(self, decimal: str | None) -> Reals:
+    def parsed(self, decimal: str | None, if_missing: str) -> Reals:
         mark = decimal or self._mark()
         for index, token in self.tokens.items():
             if (number := _parse(token, mark)) is None:
@@ -74,7 +74,7 @@ class _Values:
                     raise self.refuse(index, f"does not use the decimal mark '{mark}'. Correct it.")
                 raise self.refuse(
                     index,
-                    "is not a number. Correct it, or if it means missing, name it with --missing.",
+                    f"is not a number. Correct it, or if it means missing, {if_missing}.",
                 )
             self.numbers[index] = number
         return self.numbers[self.places].reshape(-1, len(self.columns))
@@ -101,7 +101,11 @@ def _measured(sheet: Sheet, column: str, missing: set[str]) -> pd.Series:
 
 
 def numbers(
-    sheet: Sheet, columns: Sequence[str], missing: Sequence[Cell], decimal: str | None
+    sheet: Sheet,
+    columns: Sequence[str],
+    missing: Sequence[Cell],
+    decimal: str | None,
+    if_missing: str = "name it with --missing",
 ) -> Reals:
     """[row, column], NaN where missing."""
     codes = {as_text(code).casefold() for code in missing}
@@ -116,7 +120,7 @@ def numbers(
     if all(map(pd.api.types.is_any_real_numeric_dtype, block.dtypes)):
         values = block.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
-        values = _Values(sheet, block, codes | MISSING).parsed(decimal)
+        values = _Values(sheet, block, codes | MISSING).parsed(decimal, if_missing)
     coded = [_parse(code.replace(",", "."), ".") for code in codes]
     values[np.isnan(values)] = np.nan  # R's NA is a signalling NaN, which nanmax does not skip
     values[np.isin(values, [code for code in coded if code is not None])] = np.nan

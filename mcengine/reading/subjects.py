@@ -93,7 +93,7 @@ def identify(sheet: Sheet, roles: Roles, used: Integers, visit_of: Integers) -> 
     return Subjects(subject_of, keys // len(names), subjects, groups)
 
 
-def refuse_repeats(sheet: Sheet, roles: Roles, keys: Integers, used: Integers) -> None:
+def refuse_repeats(sheet: Sheet, roles: Roles, keys: Integers, used: Integers, hint: str) -> None:
     """``keys`` number the subjects, or in a long table their visits."""
     if not (repeated := pd.Series(keys).duplicated().to_numpy()).any():
         return
@@ -108,8 +108,7 @@ def refuse_repeats(sheet: Sheet, roles: Roles, keys: Integers, used: Integers) -
         row_filter.advice_on_repeats(sheet, roles.columns(), used, keys)
         or "Keep one, or correct it."
     )
-    hint = "" if roles.group else " If ids restart in each group, name it with --group."
     raise sheet.refuse(
         f"{sheet.row(first)} and {sheet.row(second)} are both for subject "
-        f"{' at visit '.join(what)}. {fix}{hint}"
+        f"{' at visit '.join(what)}. {fix} {hint}".rstrip()
     )

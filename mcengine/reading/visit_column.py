@@ -26,7 +26,7 @@ def _listed_order(sheet: Sheet, column: str, levels: Levels, listed: Sequence[Na
     return order
 
 
-def _own_order(sheet: Sheet, column: str, names: list[str]) -> Sequence[int]:
+def _own_order(sheet: Sheet, column: str, names: list[str], fix: str) -> Sequence[int]:
     declared = labels.declared_order(sheet, column)
     as_declared = np.argsort([declared.index(folded(name)) for name in names if declared]).tolist()
     # R sorts a factor's levels by the alphabet unless told otherwise: week 10 before week 2.
@@ -37,8 +37,7 @@ def _own_order(sheet: Sheet, column: str, names: list[str]) -> Sequence[int]:
     except chronology.UnclearOrder as reason:
         if not declared:
             raise sheet.refuse(
-                f"the order of the visits is unclear: {reason}. List them with --visits: "
-                f"{some(names)}.",
+                f"the order of the visits is unclear: {reason}. {fix}: {some(names)}.",
                 column=column,
             ) from None
     sheet.notes.append(f"The visits are in the order of the codes or levels of '{column}'.")
@@ -46,7 +45,11 @@ def _own_order(sheet: Sheet, column: str, names: list[str]) -> Sequence[int]:
 
 
 def read(
-    sheet: Sheet, column: str, used: Integers, listed: Sequence[Name] | None
+    sheet: Sheet,
+    column: str,
+    used: Integers,
+    listed: Sequence[Name] | None,
+    if_unclear: str = "List them with --visits",
 ) -> tuple[Integers, Levels]:
     """Each used row's visit, -1 if that is not listed; and the visits, earliest first."""
     positions, levels = labels.read(sheet, column, used, "visit")
@@ -57,7 +60,7 @@ def read(
         order: Sequence[int] = _listed_order(sheet, column, levels, listed)
     else:
         order = (
-            _own_order(sheet, column, levels.names)
+            _own_order(sheet, column, levels.names, if_unclear)
             if numbers is None
             else numbers.argsort().tolist()
         )

@@ -1,6 +1,7 @@
 """Fits near the edge: each gives the right number, or a reason that is true."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -215,3 +216,14 @@ def test_means_that_a_covariate_confounds_are_not_made_up():
     )
     assert "NA" in found.show()
     assert found.plot().axes
+
+
+@pytest.mark.parametrize("covariance", ["ar1", "toeph", "cs"])
+def test_a_visit_without_values_is_named_and_so_are_the_lags_that_it_shortens(covariance):
+    blank = TRIAL.assign(score=TRIAL.score.mask(TRIAL.week == 4))
+    as_factor = TRIAL.astype({"week": "category"}).query("week != 4")
+    found = analyze(blank, method="mmrm", covariance=covariance, adjust="none").to_dict()
+    said = [fit(data, covariance=covariance).notes for data in (blank, as_factor)]
+    for notes in map(" ".join, [*said, found["notes"] + found["warnings"]]):
+        assert re.search("Visits left out[^.]*: 4", notes)
+        assert ("become neighbours" in notes) == (covariance != "cs")

@@ -299,7 +299,7 @@ def test_a_formula_may_use_the_callers_functions():
         (lambda: fitted(covariance="un"), "Choose from: us"),
         (lambda: fitted("y ~ 1", long(np.eye(41))), "41 visits are over the limit"),
         (
-            lambda: fitted("y ~ site", long(np.eye(600, 2), site=list(map(str, range(600))))),
+            lambda: fitted("y ~ site", long(np.eye(600, 2), site=[f"s{n}" for n in range(600)])),
             "columns",
         ),
         (lambda: fitted().contrast([1, 2]), "each of the 11 coefficients"),

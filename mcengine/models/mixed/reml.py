@@ -100,7 +100,10 @@ def _maximise(current: Likelihood, visits: Sequence[str]) -> Likelihood:
         _check_not_singular(current.point, visits)
         if newton is not None and gain < _LAST:
             return current
-    raise NoFit("the search for the likelihood's maximum did not converge")
+    raise NoFit(
+        "the search for the likelihood's maximum did not converge. It stopped at a correlation "
+        f"matrix with the condition number {coordinates.condition_number(current.point.root):.1e}"
+    )
 
 
 def maximum(data: Observations, name: str, visits: Sequence[str]) -> Likelihood:

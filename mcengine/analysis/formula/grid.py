@@ -1,0 +1,126 @@
+"""The points at which least-squares means are taken, and each predictor's value there.
+
+Every factor takes all its levels, and every covariate its mean over the rows. A point names, for
+each factor, a row of the data that has the level.
+"""
+
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mcengine.analysis.formula import values as term_values
+from mcengine.analysis.formula.expression import Expression
+from mcengine.analysis.formula.syntax import refusal
+from mcengine.analysis.formula.values import Values
+from mcengine.base.errors import InputError
+from mcengine.reading.sheet import Cell
+from mckernels.inputs import Integers
+
+_ROUNDING = 1e-9
+
+
+class Predictor(NamedTuple):
+    expression: Expression
+    values: Values
+
+
+def _factors(
+    predictors: Sequence[Predictor], frame: Mapping[str, pd.Series]
+) -> dict[str, pd.Series]:
+    found = {}
+    for expression, values in predictors:
+        if expression.is_column and not values.is_factor:
+            continue
+        for name in expression.columns:
+            relabelled = values.is_factor and expression.columns == [name]  # as by C(site)
+            if frame[name].dtype in ("category", "bool") or (
+                relabelled and frame[name].nunique() == values.table.nunique()
+            ):
+                found[name] = frame[name]
+    # Classes such as I(age > 50) count as a column of them would, unless age has its own place.
+    placed = {
+        name for one in predictors if not one.values.is_factor for name in one.expression.columns
+    }
+    return found | {
+        expression.name: values.table
+        for expression, values in predictors
+        if values.is_factor and not (placed | found.keys()) & set(expression.columns)
+    }
+
+
+def _on_the_old_scale(old: pd.DataFrame, new: np.ndarray, own_rows: slice) -> np.ndarray | None:
+    """A function that centres or scales by itself has shifted a little. That is undone."""
+    size = _ROUNDING * abs(old).max(axis=0)
+    if (abs(new[own_rows] - old) <= size).all():
+        return new
+    basis = np.column_stack([np.ones(len(new)), new - new[own_rows].mean(axis=0)])
+    basis /= np.maximum(abs(basis).max(axis=0), 1e-300)
+    restored = basis @ np.linalg.lstsq(basis[own_rows], old)[0]
+    return restored if (abs(restored[own_rows] - old) <= size).all() else None
+
+
+class Grid:
+    def __init__(self, predictors: Sequence[Predictor], frame: Mapping[str, pd.Series]) -> None:
+        self._frame = frame
+        self.levels: dict[str, list[Cell]] = {}
+        self._rows: dict[str, Integers] = {}
+        for name, column in _factors(predictors, frame).items():
+            factor = column.astype("category").cat
+            codes, self._rows[name] = np.unique(factor.codes, return_index=True)
+            self.levels[name] = list(factor.categories[codes])
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.levels.values()))
+
+    def points(self, first: Sequence[str]) -> dict[str, Integers]:
+        """These factors vary slowest, in their order."""
+        order = list(dict.fromkeys([*first, *self.levels]))
+        places = np.indices([len(self.levels[name]) for name in order]).reshape(-1, self.size)
+        return {name: self._rows[name][at] for name, at in zip(order, places, strict=True)}
+
+    def _among_the_data(self, predictor: Predictor, points: dict[str, Integers]) -> Values | None:
+        """Worked out with the points before and after the rows, to show what depends on others."""
+        (expression, old), size, columns = predictor, self.size, {}
+        for name in expression.columns:
+            own = self._frame[name]
+            at = own.iloc[points[name]] if name in points else pd.Series([own.mean()] * size)
+            columns[name] = pd.concat([at, own, at], ignore_index=True)
+        index, own_rows = pd.RangeIndex(len(old.table) + 2 * size), slice(size, -size)
+        new = term_values.of(expression.name, expression.evaluate(columns, len(index)), index)
+        if new.is_factor != old.is_factor or not new.known().all():
+            return None
+        if old.is_factor:
+            table = new.table.cat.set_categories(old.table.cat.categories)
+            codes = table.cat.codes.to_numpy()
+            same = np.array_equal(codes[own_rows], old.table.cat.codes) and codes.min() >= 0
+            agree = same and np.array_equal(codes[:size], codes[-size:])
+            return old.with_rows(table[:size]) if agree else None
+        before, after = (x.table.to_numpy().reshape(len(x.table), -1) for x in (old, new))
+        found = _on_the_old_scale(before, after, own_rows)
+        if found is None or not np.allclose(
+            found[:size], found[-size:], 0, _ROUNDING * np.ptp(before)
+        ):
+            return None
+        if old.table.ndim == 1:
+            return old.with_rows(pd.Series(found[:size, 0]))
+        return old.with_rows(pd.DataFrame(found[:size], columns=old.table.columns))
+
+    def values(self, predictor: Predictor, points: dict[str, Integers]) -> Values:
+        expression, own = predictor
+        name = expression.columns[0] if expression.is_column else expression.name
+        if own.is_factor and name in points:
+            return own.with_rows(own.table.iloc[points[name]])
+        if expression.is_column:
+            return own.with_rows(pd.Series(np.full(self.size, own.table.mean())))
+        with contextlib.suppress(InputError, ValueError):
+            if found := self._among_the_data(predictor, points):
+                return found
+        raise refusal(
+            f"'{expression.name}' has no one value where the covariates are at their means. Make "
+            "it a column of the data, and fit again."
+        )

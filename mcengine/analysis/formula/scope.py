@@ -1,0 +1,70 @@
+"""What a name in a formula stands for: a column, then the caller's variable, then one of ours."""
+
+import builtins
+from collections.abc import Mapping
+from types import ModuleType
+
+import numpy as np
+import pandas as pd
+
+from mcengine.analysis.formula import functions
+from mcengine.analysis.formula.functions import Value
+from mcengine.analysis.formula.syntax import refusal
+from mcengine.base.errors import InputError, nearest
+from mcengine.reading.sheet import Sheet, as_text
+
+
+def by_index(values: Value, index: pd.Index) -> Value:
+    """A Series or a frame in the order of ``index``; None if its own index cannot tell that."""
+    if values.index.equals(index):
+        return values
+    covers = values.index.is_unique and index.isin(values.index).all()
+    return values.reindex(index) if covers else None
+
+
+class Scope:
+    def __init__(self, sheet: Sheet, index: pd.Index, caller: Mapping[str, object]) -> None:
+        """``index`` is that of the caller's frame."""
+        self.sheet, self.index, self._caller = sheet, index, caller
+
+    def column(self, name: str) -> str | None:
+        """Letter case counts, as in R."""
+        return self.sheet.find(name) if as_text(name) in self.sheet.columns else None
+
+    def no_column(self, name: str) -> InputError:
+        return self.sheet.refuse(
+            f"there is no column '{name}'. {nearest(name, self.sheet.columns)}"
+        )
+
+    def objects(self, name: str, called: bool) -> list[object]:
+        """Those of that name, the nearest first. As in R, a call passes over all but functions."""
+        spaces = self._caller, functions.KNOWN, vars(builtins)
+        found = [space[name] for space in spaces if name in space]
+        if not called:
+            return found
+        replaced = {id(own): checked for own, checked in functions.CHECKED_IN_PLACE_OF.items()}
+        found = [replaced.get(id(one), one) for one in found if callable(one)]
+        # Those of the module math take no column.
+        return sorted(found, key=lambda one: getattr(one, "__module__", "") == "math")
+
+    def is_namespace(self, name: str, member: str) -> bool:
+        """So that np.log is NumPy's, beside a column called np."""
+        nearest_one = self.objects(name, called=False)[:1]
+        return any(isinstance(x, ModuleType | type) and hasattr(x, member) for x in nearest_one)
+
+    def add_column(self, name: str, values: Value) -> bool:
+        """Make a column of a caller's variable, if it has a value for each of the frame's rows."""
+        if not isinstance(values, pd.Series | pd.Categorical | pd.Index | np.ndarray | list):
+            return False
+        one_for_each = getattr(values, "ndim", 1) == 1 and len(values) == len(self.index)
+        if isinstance(values, pd.Series):
+            values = by_index(values, self.index)
+            if values is None and one_for_each:
+                raise refusal(
+                    f"the index of '{name}' is not the frame's, so its rows cannot be matched. "
+                    "Make it a column of the frame."
+                )
+            one_for_each = values is not None
+        if one_for_each:
+            self.sheet.cells = self.sheet.cells.assign(**{name: pd.Series(values).array})
+        return one_for_each
