@@ -31,7 +31,7 @@ MCENGINE = {
     "distributions.statistics estimators",
     "analysis.formula": "reading reading.formats.sources models.mixed",
     "reading": "reading.formats.sources",
-    "reading.formats": "reading.formats.workbooks reading.numeric reading.sheet",
+    "reading.formats": "reading.formats.workbooks reading.cleaning reading.numeric reading.sheet",
     "reading.formats.workbooks": "reading.formats.header reading.sheet",
     "engine": "studies.catalogue studies.common",
     "studies": "studies.common models distributions distributions.sampling "

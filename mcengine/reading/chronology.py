@@ -29,6 +29,7 @@ _DATE_FORMATS = [
     *("%Y %m %d", "%Y %m %d %H %M", "%Y %m %d %H %M %S", "%Y %m", "%b %Y", "%B %Y"),
 ]
 _NUMBER = re.compile(r"(?:(?<![^\s(])-)?\d+(?:[.,]\d+)?")  # a hyphen is a minus only after a space
+_CLOCK = re.compile(r"(-?)(\d{1,9}):(\d\d)(?::(\d\d(?:\.\d+)?))?")
 
 
 class UnclearOrder(Exception):
@@ -47,6 +48,15 @@ def _ranked(labels: Sequence[str], keys: Sequence[object]) -> tuple[int, ...]:
             twin = labels[keys.index(key)]
             raise UnclearOrder(f"'{twin}' and '{labels[index]}' seem to be the same time")
     return tuple(sorted(range(len(keys)), key=keys.__getitem__))  # type: ignore[arg-type]
+
+
+def _by_clock(labels: Sequence[str]) -> tuple[int, ...] | None:
+    """01:10:00 would pass for a date too."""
+    times = [found for label in labels if (found := _CLOCK.fullmatch(label))]
+    if len(times) < len(labels):
+        return None
+    minutes = [60 * int(one[2]) + int(one[3]) + float(one[4] or 0) / 60 for one in times]
+    return _ranked(labels, [-x if one[1] else x for one, x in zip(times, minutes, strict=True)])
 
 
 def _by_date(labels: Sequence[str]) -> tuple[int, ...] | None:
@@ -92,7 +102,7 @@ def _by_number(labels: Sequence[str]) -> tuple[int, ...]:
 def order(labels: Sequence[str]) -> tuple[int, ...]:
     """The positions of the labels, earliest first."""
     plain_numbers = all(_NUMBER.fullmatch(label) for label in labels)
-    return (None if plain_numbers else _by_date(labels)) or _by_number(labels)
+    return (None if plain_numbers else _by_clock(labels) or _by_date(labels)) or _by_number(labels)
 
 
 def stem(column: str) -> str | None:

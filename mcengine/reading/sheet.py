@@ -50,6 +50,13 @@ def as_text(value: object) -> str:
     return str(value).removesuffix(" 00:00:00")
 
 
+def clock(seconds: float) -> str:
+    """A time of day or a duration. Unlike Python's times, it does not wrap round at 24 hours."""
+    whole, millionths = divmod(round(abs(seconds) * 1e6), 10**6)
+    shown = f"{'-' * (seconds < 0)}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
+    return f"{shown}.{millionths:06}" if millionths else shown
+
+
 def folded(name: object) -> str:
     """What two spellings of a name have in common."""
     return unicodedata.normalize("NFKC", as_text(name)).casefold()

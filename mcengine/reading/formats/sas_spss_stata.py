@@ -2,20 +2,23 @@
 
 import codecs
 import contextlib
+import datetime
 import io
-import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from mcengine.base import code_pages, limits
-from mcengine.base.errors import InputError
+from mcengine.base import code_pages, limits, quiet
+from mcengine.reading import cleaning
+from mcengine.reading.formats import transport
 from mcengine.reading.sheet import (
     Cell,
     FileOptions,
     Sheet,
     Unreadable,
+    clock,
     from_columns,
     named_tables,
     one_table,
@@ -29,7 +32,6 @@ READERS = {
     "Stata": "read_dta",
 }
 _BYTES = "iso-8859-1"  # hands any text over byte for byte, so that none can stop the reader
-_RECORD = 80  # bytes, in a transport file
 Reader = Callable[..., tuple[pd.DataFrame, Any]]
 
 
@@ -37,13 +39,59 @@ def _columns(
     read: Reader, names: list[str], **settings: object
 ) -> dict[str, pd.Series | Unreadable]:
     """By halving, find the columns that cannot be converted, such as dates out of range."""
+    from pyreadstat import PyreadstatError
+
     try:
         return dict(read(usecols=names, **settings)[0].items())
-    except (ValueError, OverflowError) as error:
+    except (ValueError, OverflowError, PyreadstatError) as error:
         if len(names) == 1:
             return {names[0]: Unreadable(f"this column cannot be read ({error}). Correct it.")}
     half = len(names) // 2
     return _columns(read, names[:half], **settings) | _columns(read, names[half:], **settings)
+
+
+def _holds_times(column: pd.Series) -> bool:
+    return column.dtype == object and any(isinstance(x, datetime.time) for x in column.dropna()[:1])
+
+
+def _in_full(values: pd.Series, width: int) -> pd.Series:
+    """SAS may store a number in under 8 bytes, which cuts -99.9 to -99.89996."""
+    bits = 8 * width - 11
+    decimals = cleaning.to_digits(values.to_numpy(), int(bits * np.log10(2)))
+    lost = abs(decimals) - abs(values)
+    return values.mask(
+        (values % 1 != 0) & (lost > 0) & (lost < abs(values) * 2.0 ** (1 - bits)), decimals
+    )
+
+
+def _frame(kind: str, read: Reader, about: Any, **settings: object) -> pd.DataFrame:
+    """The columns, with what the reader's conversions have spoilt put right."""
+    columns, types = _columns(read, about.column_names, **settings), about.readstat_variable_types
+    # It wraps a time round at 24 hours, and fails on text that has a date's format.
+    if spoilt := [
+        name
+        for name, column in columns.items()
+        if (types[name] == "string" if isinstance(column, Unreadable) else _holds_times(column))
+    ]:
+        per_second = 1000 if kind == "Stata" else 1
+        for name, raw in _columns(
+            read, spoilt, disable_datetime_conversion=True, **settings
+        ).items():
+            if types[name] != "string" and isinstance(raw, pd.Series):
+                raw = (raw / per_second).map(clock, na_action="ignore")
+            columns[name] = raw
+    for name, column in columns.items():
+        width = about.variable_storage_width[name]
+        if isinstance(column, Unreadable):
+            continue
+        if kind == "Stata" and types[name] == "string" and width == 0:
+            # Long texts come as UTF-8, whatever encoding was asked for.
+            columns[name] = column.map(
+                lambda text: text.encode().decode(_BYTES), na_action="ignore"
+            )
+        elif kind.startswith("SAS") and column.dtype == float and width < 8:
+            columns[name] = _in_full(column, width)
+    return pd.DataFrame(columns)
 
 
 def _declared_encoding(read: Reader) -> str | None:
@@ -80,7 +128,9 @@ def _decoded(
 
     for column in textual if recoded else ():
         frame[column] = frame[column].map(right)
-    sheet = from_columns(name, frame.rename(columns=right), options)
+    # The reader renames a name's second column, so the first would pass for the only one.
+    titles = [right(str(column).removesuffix("_duplicated1")) for column in frame.columns]
+    sheet = from_columns(name, frame.set_axis(titles, axis=1), options)
     for column, known_as in zip(frame.columns, sheet.columns, strict=True):
         if column in labels:
             sheet.value_labels[known_as] = {
@@ -95,18 +145,20 @@ def _data_set(kind: str, content: bytes, name: str, options: FileOptions) -> She
     import pyreadstat
 
     def read(**settings: object) -> tuple[pd.DataFrame, Any]:
-        return getattr(pyreadstat, READERS[kind])(io.BytesIO(content), **settings)
+        with quiet.ignoring("column .* is duplicated"):
+            return getattr(pyreadstat, READERS[kind])(io.BytesIO(content), **settings)
 
     if kind == "SPSS portable":  # it has an alphabet of its own
-        frame, about = read()
-        return _decoded(name, frame, about.variable_value_labels, "utf-8", options)
+        about = read()[1]
+        return _decoded(
+            name, _frame(kind, read, about), about.variable_value_labels, "utf-8", options
+        )
     _, about = read(metadataonly=True, encoding=_BYTES)
     # Rows may be compressed, and their number is not always stated.
     width = max(sum(about.variable_storage_width.values()), about.number_columns, 1)
     limits.check(name, (about.number_rows or 0) * width, limits.DATA_BYTES, "unpacked bytes")
     most = limits.DATA_BYTES // width + 1
-    columns = _columns(read, about.column_names, encoding=_BYTES, row_limit=most)
-    frame = pd.DataFrame(columns)
+    frame = _frame(kind, read, about, encoding=_BYTES, row_limit=most)
     limits.check(name, len(frame) * width, limits.DATA_BYTES, "unpacked bytes")
     encoding = (
         code_pages.checked(options.encoding) if options.encoding else _declared_encoding(read)
@@ -114,25 +166,8 @@ def _data_set(kind: str, content: bytes, name: str, options: FileOptions) -> She
     return _decoded(name, frame, about.variable_value_labels, encoding, options)
 
 
-def _transport_members(content: bytes, name: str) -> dict[str, bytes]:
-    """Each data set as its own file: the reader would take the second for rows of the first."""
-    if len(content) % _RECORD:
-        raise InputError(
-            f"{name}: this cannot be read as SAS transport data: it is cut short, or was copied "
-            "as text. Copy it again."
-        )
-    headers = re.finditer(rb"HEADER RECORD\*{7}MEMB", content)
-    starts = [found.start() for found in headers if found.start() % _RECORD == 0]
-    members = {}
-    for start, end in zip(starts, [*starts[1:], len(content)], strict=True):
-        length = 32 if content[start:].startswith(b"V8", 24) else 8
-        title = content[start + 2 * _RECORD + 8 :][:length].decode(_BYTES).strip()
-        members[title] = content[: starts[0]] + content[start:end]
-    return members
-
-
 def read(kind: str, content: bytes, name: str, options: FileOptions) -> Sheet:
-    members = _transport_members(content, name) if kind == "SAS transport" else {}
+    members = transport.members(content, name) if kind == "SAS transport" else {}
     if len(members) < 2:
         return _data_set(kind, content, name, options)
     tables = {
