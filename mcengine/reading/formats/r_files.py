@@ -1,15 +1,14 @@
 """R's .rds and .rda files. Nothing in them is ever run."""
 
-import contextlib
-import functools
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mcengine.base import code_pages, limits, quiet
+from mcengine.base import code_pages, limits
 from mcengine.base.errors import InputError
+from mcengine.reading.formats.serialized_r import File, Object
 from mcengine.reading.sheet import (
     Cell,
     FileOptions,
@@ -20,118 +19,112 @@ from mcengine.reading.sheet import (
     one_table,
 )
 
-RObject: TypeAlias = Any  # what rdata makes of one: an array, labelled or not, a list or a dict
-_NOT_PLAIN = Unreadable("this column is a list, a matrix or a repeated name. Use a plain column.")
+_NOT_PLAIN = Unreadable("this column is a list, a matrix or raw bytes. Use a plain column.")
+_DATE_UNITS = {"Date": 86400, "POSIXct": 1}  # in seconds
+_LAST_SECOND = 9e9  # from 1970, that pandas can hold
 
 
-class _Labelled(NamedTuple):
-    """A column that the package haven read from SAS, SPSS or Stata."""
-
-    codes: np.ndarray
-    labels: dict[Cell, str]
-
-
-class _Frame(NamedTuple):
-    columns: Mapping[str, RObject]
-    names: list[str]
+def _factor(codes: np.ndarray, levels: list[str | None]) -> pd.Categorical:
+    places, distinct = pd.factorize(np.array(levels, object))
+    codes = np.maximum(np.nan_to_num(codes).astype(int), 0)
+    return pd.Categorical.from_codes(np.append(-1, places)[codes], distinct, ordered=True)
 
 
-def _plain(vector: RObject) -> RObject:
-    if isinstance(vector, pd.Categorical | pd.DatetimeIndex):
-        return vector
-    if isinstance(vector, np.ma.MaskedArray):
-        vector = np.ma.filled(vector.astype(float), np.nan)
-    if isinstance(vector, list | dict) or np.shape(vector)[1:] not in ((), (1,)):
+def _without_missing_codes(vector: Object, codes: np.ndarray) -> np.ndarray:
+    """The package haven keeps those of SPSS."""
+    missing = pd.Series(codes).isin(vector.attribute("na_values")).to_numpy()
+    if span := vector.attribute("na_range"):
+        missing = missing | ((codes >= span[0]) & (codes <= span[1]))
+    return np.where(missing, np.nan, codes) if missing.any() else codes
+
+
+def _cells(vector: Object) -> Any:
+    """An array of what the vector's class makes of its values."""
+    values, classes = vector.values(), vector.attribute("class")
+    if isinstance(values, list):
         return _NOT_PLAIN
-    return np.asarray(vector).ravel()
+    if "factor" in classes:
+        return _factor(values, vector.attribute("levels"))
+    if "integer64" in classes:  # the package bit64 keeps them in the bits of doubles
+        whole = values.view(np.int64)
+        return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
+    for kind, unit in _DATE_UNITS.items():
+        if kind in classes and values.dtype != object:
+            with np.errstate(invalid="ignore", over="ignore"):
+                seconds = values * float(unit)
+            if (abs(seconds) > _LAST_SECOND).any():
+                return Unreadable("this column holds an impossible date. Correct it.")
+            return pd.to_datetime(seconds, unit="s").array
+    return _without_missing_codes(vector, values)
 
 
-def _factor(codes: RObject, attributes: Mapping[str, RObject]) -> pd.Categorical:
-    places, levels = pd.factorize(np.asarray(attributes["levels"], object))
-    codes = np.nan_to_num(_plain(codes)).astype(int)
-    return pd.Categorical.from_codes(
-        np.append(-1, places)[np.maximum(codes, 0)], levels, ordered=True
-    )
+def _labels(vector: Object) -> dict[Cell, str]:
+    if "labels" not in vector.attributes or "haven_labelled" not in vector.attribute("class"):
+        return {}
+    labels = vector.attributes["labels"]
+    return dict(zip(labels.values(), labels.attribute("names"), strict=False))
 
 
-def _labelled(codes: RObject, attributes: Mapping[str, RObject]) -> _Labelled:
-    labels: RObject = attributes.get("labels")
-    names = [] if labels is None else labels[labels.dims[0]].values.tolist()
-    codes = _plain(codes)
-    if (missing := attributes.get("na_values")) is not None:
-        codes = pd.Series(codes).mask(np.isin(codes, missing)).to_numpy()
-    if (span := attributes.get("na_range")) is not None:
-        codes = np.where((codes >= span[0]) & (codes <= span[1]), np.nan, codes)
-    return _Labelled(codes, dict(zip(np.ravel(labels).tolist(), names, strict=False)))
+def _of_matrix(matrix: Object) -> tuple[list[Cell], list[Any]]:
+    rows, columns = map(int, matrix.attribute("dim"))
+    cells, named = _cells(matrix), matrix.attribute("dimnames")
+    if cells is _NOT_PLAIN:
+        return [], []
+    names = list(named[1].values()) if named else []
+    parts = [cells[at * rows : (at + 1) * rows] for at in range(columns)]
+    return names or list(range(1, columns + 1)), parts
 
 
-def _dates(unit: str, values: RObject, attributes: Mapping[str, RObject]) -> pd.DatetimeIndex:
-    return pd.to_datetime(_plain(values), unit=unit, errors="coerce")
-
-
-_CLASSES: dict[str | bytes, Callable[..., object]] = {
-    "data.frame": lambda columns, attributes: _Frame(columns, list(attributes.get("names", ()))),
-    "factor": _factor,
-    "haven_labelled": _labelled,
-    "Date": functools.partial(_dates, "D"),
-    "POSIXct": functools.partial(_dates, "s"),
-}
-
-
-def _sheet(name: str, found: RObject, options: FileOptions) -> Sheet | None:
-    if not isinstance(found, _Frame):
-        if not hasattr(found, "dtype") or np.ndim(found) != 2:
-            return None
-        names = found.coords.get(found.dims[1]) if hasattr(found, "coords") else None
-        names = range(1, found.shape[1] + 1) if names is None else names.values
-        found = _Frame({str(one): found[:, at] for at, one in enumerate(names)}, [])
-    columns, labels = {}, {}
-    for position, (title, column) in enumerate(found.columns.items()):
-        if isinstance(column, _Labelled):
-            column, labels[position] = column
-        columns[title] = _NOT_PLAIN if found.names.count(title) > 1 else _plain(column)
-    if all(column is _NOT_PLAIN for column in columns.values()):
+def _sheet(name: str, found: Object, options: FileOptions) -> Sheet | None:
+    vectors: list[Any] = []
+    if "data.frame" in found.attribute("class"):
+        vectors, names, columns, size = list(found.values()), found.attribute("names"), [], 0
+        for vector in vectors:
+            plain = math.prod(vector.attribute("dim")[1:]) == 1
+            columns.append(cells := _cells(vector) if plain else _NOT_PLAIN)
+            size += 0 if isinstance(cells, Unreadable) else len(cells)
+            limits.check(name, size, limits.DATA_BYTES / 4, "cells")
+    elif len(found.attribute("dim")) == 2:
+        names, columns = _of_matrix(found)
+    else:
         return None
-    sheet = from_columns(name, pd.DataFrame(columns), options)
+    if all(isinstance(column, Unreadable) for column in columns):
+        return None
+    frame = pd.DataFrame(dict(enumerate(columns)))
+    sheet = from_columns(name, frame.set_axis(names or frame.columns + 1, axis=1), options)
     sheet.has_factors = True
-    sheet.value_labels = {sheet.columns[position]: own for position, own in labels.items()}
+    labelled = zip(sheet.columns, map(_labels, vectors), strict=False)
+    sheet.value_labels = {column: labels for column, labels in labelled if labels}
     return sheet
 
 
-def _objects(content: bytes, name: str, options: FileOptions) -> dict[str, RObject]:
-    """By name. An .rds file holds one object, whose name is empty."""
-    import rdata
-
-    def bounded(expand: Callable[[RObject], RObject], state: RObject) -> RObject:
-        limits.check(name, state.value[0], limits.DATA_VALUES, "cells")
-        return expand(state)
-
-    # A sequence such as 1:1e10 is stored as three numbers.
-    sequences = {
-        kind: functools.partial(bounded, expand) if kind.startswith(b"compact") else expand
-        for kind, expand in rdata.parser.DEFAULT_ALTREP_MAP.items()
-    }
-    with quiet.ignoring(module="rdata"):
-        parsed = rdata.parser.parse_data(content, altrep_constructor_dict=sequences)
-        encoding = code_pages.checked(options.encoding or parsed.extra.encoding or "utf-8")
-        convert = rdata.conversion.SimpleConverter(_CLASSES, default_encoding=encoding).convert
-        if not content.startswith(b"RD"):
-            found = convert(parsed)
-            return found if isinstance(found, dict) else {"": found}
-        objects, link = {}, parsed.object
-        while link.tag is not None:  # a workspace is a linked list
-            with contextlib.suppress(Exception):  # functions and the like must not stop the file
-                objects[convert(link.tag)] = convert(link.value[0])
-            link = link.value[1]
-        return objects
+def _objects(file: File) -> dict[str, Object]:
+    """Those of a workspace or of a named list. An .rds file's one object has no name."""
+    root = file.root
+    if workspace := dict(root.tagged()):
+        return workspace
+    parts = root.values()
+    if isinstance(parts, list) and "data.frame" not in root.attribute("class"):
+        return dict(zip(map(str, root.attribute("names")), parts, strict=False))
+    return {"": root}
 
 
 def read(content: bytes, name: str, options: FileOptions) -> Sheet:
-    found = _objects(content, name, options)
-    sheets = {
-        title: _sheet(f"{name} [{title}]" if title else name, found[title], options)
-        for title in named_tables(name, list(map(str, found)), options)
-    }
-    if not (tables := {title: sheet for title, sheet in sheets.items() if sheet}):
-        raise InputError(f"{name}: this R file holds no data frame or matrix. Save one in it.")
-    return one_table(name, tables, options)
+    file = File(content, name, options.encoding)
+    found, tables, failures = _objects(file), {}, []
+    for title in named_tables(name, list(found), options):
+        try:
+            if sheet := _sheet(f"{name} [{title}]" if title else name, found[title], options):
+                tables[title] = sheet
+        except Exception as failure:  # one odd object must not stop a workspace
+            failures.append((title, failure))
+    if not tables:
+        none = InputError(f"{name}: this R file holds no data frame or matrix. Save one in it.")
+        raise failures[0][1] if failures else none
+    chosen = one_table(name, tables, options)
+    if failures:
+        unread = ", ".join(title for title, _ in failures)
+        chosen.notes.append(f"Objects that could not be read are not used: {unread}.")
+    if file.undecoded:
+        chosen.note_guessed_encoding(code_pages.doubt_about(b"\n".join(sorted(file.undecoded))))
+    return chosen
