@@ -16,6 +16,25 @@ if TYPE_CHECKING:
     from openpyxl import Workbook
     from openpyxl.cell.read_only import ReadOnlyCell
 
+_STRICT_TO_USUAL = {
+    b"purl.oclc.org/ooxml/%s/%s" % parts: b"schemas.openxmlformats.org/%s/2006/%s" % parts
+    for parts in ((b"spreadsheetml", b"main"), (b"officeDocument", b"relationships"))
+}
+
+
+def _in_the_usual_dialect(content: bytes) -> bytes:
+    """Strict Open XML differs in its namespaces, and openpyxl finds no sheet in it."""
+    archive, usual = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
+    if not any(strict in archive.read("xl/workbook.xml") for strict in _STRICT_TO_USUAL):
+        return content
+    with zipfile.ZipFile(usual, "w") as rewritten:
+        for part in archive.namelist():
+            text = archive.read(part)
+            for strict, namespace in _STRICT_TO_USUAL.items():
+                text = text.replace(strict, namespace)
+            rewritten.writestr(part, text)
+    return usual.getvalue()
+
 
 def _stored_cells(book: Workbook, title: str, name: str) -> Iterator[ReadOnlyCell]:
     from openpyxl.cell.read_only import EMPTY_CELL
@@ -30,6 +49,8 @@ def _stored_cells(book: Workbook, title: str, name: str) -> Iterator[ReadOnlyCel
 
 def grids(content: bytes, name: str, options: FileOptions) -> dict[str, Grid]:
     import openpyxl
+
+    content = _in_the_usual_dialect(content)
 
     def opened(results: bool) -> Workbook:
         return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=results)

@@ -1,8 +1,21 @@
 """The filled cells of a workbook's sheet. An empty cell is never held in memory."""
 
+import datetime
 from dataclasses import dataclass, field
 
-from mcengine.reading.sheet import Cell, Unreadable
+from mcengine.reading.sheet import Cell, Unreadable, clock
+
+_DAY_ZERO = datetime.datetime(1899, 12, 31)
+_LONGEST_TIME = datetime.timedelta(60)  # any longer, and the cell is a date
+
+
+def _with_times_as_text(value: Cell) -> Cell:
+    """Excel's readers give 1 hour as a time, but 24 hours as a date or a duration."""
+    if isinstance(value, datetime.time):
+        value = datetime.datetime.combine(_DAY_ZERO, value, None)
+    if isinstance(value, datetime.datetime) and value - _DAY_ZERO < _LONGEST_TIME:
+        value = value - _DAY_ZERO
+    return clock(value.total_seconds()) if isinstance(value, datetime.timedelta) else value
 
 
 @dataclass
@@ -14,7 +27,7 @@ class Grid:
 
     def put(self, row: int, column: int, value: Cell) -> None:
         if value is not None and not (isinstance(value, str) and not value.strip()):
-            self.rows.setdefault(row, {})[column] = value
+            self.rows.setdefault(row, {})[column] = _with_times_as_text(value)
 
 
 def cell_name(row: int, column: int) -> str:

@@ -3,7 +3,16 @@
 import io
 
 from mcengine.reading.formats.workbooks.grid import Grid
-from mcengine.reading.sheet import FileOptions, named_tables
+from mcengine.reading.sheet import Cell, FileOptions, Unreadable, named_tables
+
+
+def _date(days: float, epoch: int) -> Cell:
+    import xlrd
+
+    try:
+        return xlrd.xldate_as_datetime(days, epoch)
+    except (OverflowError, ValueError):
+        return Unreadable(f"{days:g} has a date's format, but is no date. Format it as a number.")
 
 
 def grids(content: bytes, name: str, options: FileOptions) -> dict[str, Grid]:
@@ -28,7 +37,7 @@ def grids(content: bytes, name: str, options: FileOptions) -> dict[str, Grid]:
                 ):
                     grid.errors += 1
                 elif cell.ctype == xlrd.XL_CELL_DATE:
-                    grid.put(row, column, xlrd.xldate_as_datetime(cell.value, book.datemode))
+                    grid.put(row, column, _date(cell.value, book.datemode))
                 else:
                     grid.put(row, column, cell.value)
     return by_title

@@ -8,11 +8,12 @@ from xml.etree import ElementTree
 
 from mcengine.base import limits
 from mcengine.reading.formats.workbooks.grid import Grid, uncomputed
-from mcengine.reading.sheet import Cell, FileOptions, named_tables
+from mcengine.reading.sheet import Cell, FileOptions, clock, named_tables
 
 _OFFICE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}" for part in ("office", "table", "text")
 )
+_TIME = re.compile(r"(-?)P(?:(\d+)D)?T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?")
 
 
 def _paragraph(element: ElementTree.Element) -> str:
@@ -37,6 +38,9 @@ def _value(cell: ElementTree.Element, grid: Grid, row: int, column: int) -> Cell
         return float(cell.attrib[f"{_OFFICE}value"])
     if kind == "date":
         return cell.attrib[f"{_OFFICE}date-value"].removesuffix("T00:00:00")
+    if time := _TIME.fullmatch(cell.get(f"{_OFFICE}time-value", "")):  # its text may wrap at 24:00
+        days, hours, minutes, seconds = (float(part or 0) for part in time.groups()[1:])
+        return clock((-1 if time[1] else 1) * (((24 * days + hours) * 60 + minutes) * 60 + seconds))
     return cell.get(f"{_OFFICE}string-value", text)
 
 
