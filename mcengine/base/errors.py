@@ -3,12 +3,23 @@
 import contextlib
 import contextvars
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # all but the tab and the line feed
+
+
+def escaped(message: str) -> str:
+    """A label's control characters, such as colour codes, are shown and not obeyed."""
+    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], message)
 
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the fix."""
+
+    def __str__(self) -> str:
+        return escaped(super().__str__())
 
 
 class SettingError(InputError):
@@ -19,7 +30,7 @@ class SettingError(InputError):
         self.key, self.message = key, message
 
     def __str__(self) -> str:
-        return f"{self.key}: {self.message}"
+        return escaped(f"{self.key}: {self.message}")
 
 
 class RunError(RuntimeError):

@@ -2,6 +2,8 @@
 
 import sys
 
+from mcengine.base.errors import escaped
+
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    print(escaped(message), file=sys.stderr, flush=True)
