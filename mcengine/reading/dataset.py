@@ -60,8 +60,9 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | No
     shape, listed = (len(who.names), len(visits.names)), visit_of >= 0
     limits.check(sheet.name, shape[0] * shape[1], limits.DATA_VALUES, "cells")
     used, subject_of, visit_of = used[listed], who.of_row[listed], visit_of[listed]
-    restarting = "" if roles.group else "If ids restart in each group, name it with --group."
-    subjects.refuse_repeats(sheet, roles, subject_of * shape[1] + visit_of, used, restarting)
+    hints = ["If each row is one visit, name --visit and --value instead."] * (not roles.long)
+    hints += ["If ids restart in each group, name it with --group."] * (not roles.group)
+    subjects.refuse_repeats(sheet, roles, subject_of * shape[1] + visit_of, used, " ".join(hints))
     values = np.full(shape, np.nan)
     cell_of = subject_of[:, None], visit_of[:, None] + np.arange(len(roles.values))
     values[cell_of] = numbers[used]

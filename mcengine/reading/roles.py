@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from mcengine.base.errors import nearest
-from mcengine.reading import cdisc, chronology, covariates, labels
+from mcengine.reading import cdisc, chronology, cleaning, covariates, labels
 from mcengine.reading.sheet import Cell, Sheet, as_text, folded
 
 _USUAL_NAMES = {
@@ -21,6 +21,7 @@ _NAME_THEM = (
     "Name the columns: --visits for one row per subject, or --subject, --visit and --value for one "
     "row per value."
 )
+_ROWS_FOR_EACH_SUBJECT = 1.25  # any more, and the repeats are no slips in a wide table
 Column: TypeAlias = Any  # as asked for, a Name or None; once assigned, the sheet's own text
 
 
@@ -98,6 +99,23 @@ def _visit_columns(sheet: Sheet, taken: Sequence[Column]) -> list[str] | None:
         ) from None
 
 
+def _has_a_row_for_each_visit(sheet: Sheet, roles: Roles) -> bool:
+    """Then columns such as FEV1_BL and FEV1, or ADaM's ANL01FL and ANL02FL, are no visits."""
+    if sheet.get("avisit") and sheet.get("aval"):
+        return True
+    visits = candidates(sheet, "visit", roles.columns())
+    if roles.subject is None or not visits:
+        return False
+    rows = pd.DataFrame(
+        {
+            at: cleaning.column(sheet, sheet.find(name)).array
+            for at, name in enumerate(roles.columns())
+        }
+    )
+    with_visits = rows.assign(visit=cleaning.column(sheet, sheet.find(visits[0])).array)
+    return len(with_visits.drop_duplicates()) > _ROWS_FOR_EACH_SUBJECT * len(rows.drop_duplicates())
+
+
 def _guess_long(sheet: Sheet, roles: Roles) -> Roles:
     for role in ("visit", "value"):
         if getattr(roles, role) is None:
@@ -106,6 +124,11 @@ def _guess_long(sheet: Sheet, roles: Roles) -> Roles:
     others = [column for column in sheet.columns if column and column not in roles.columns()]
     if roles.value is None and roles.visit is not None and len(others) == 1:
         roles = replace(roles, value=others[0])
+    if roles.value is None and None not in (roles.subject, roles.visit):
+        raise sheet.refuse(
+            f"this is a long table, with a row for each '{roles.subject}' and '{roles.visit}'. "
+            f"Name the column of its values with --value. {nearest('', others)}"
+        )
     if None in (roles.subject, roles.visit, roles.value):
         raise sheet.refuse(f"the layout is not plain. {_NAME_THEM} {nearest('', sheet.columns)}")
     return roles
@@ -142,8 +165,7 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
         asked.baseline is not None or not (asked.long or asked.visits is not None)
     ):
         roles = replace(roles, group=_by_usual_name(sheet, "group", roles.columns() + reserved))
-    # In ADaM, flags such as ANL01FL and ANL02FL would pass for a series of visits.
-    if not roles.long and roles.visits is None and not (sheet.get("avisit") and sheet.get("aval")):
+    if not roles.long and roles.visits is None and not _has_a_row_for_each_visit(sheet, roles):
         roles = replace(roles, visits=_visit_columns(sheet, roles.columns() + reserved))
         if not sheet.has_header:
             _check_unnamed_columns(sheet, roles.values)
