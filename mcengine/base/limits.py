@@ -24,6 +24,7 @@ CONFIG_DEPTH = 12
 
 DATA_BYTES = 200_000_000
 DATA_VALUES = 20_000_000  # cells of a text file, and subjects times visits
+DATA_DEPTH = 12  # of the brackets in a JSON file
 INTERVALS = 100_000
 
 VISITS_FOR_MMRM = 40

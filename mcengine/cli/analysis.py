@@ -19,7 +19,9 @@ def analyze(
     data: Annotated[
         Path,
         Argument(
-            metavar="DATA", help="Text, a workbook, SAS, SPSS, Stata, R or Parquet.", readable=False
+            metavar="DATA",
+            help="Text, a workbook, SAS, SPSS, Stata, R, Parquet or Dataset-JSON.",
+            readable=False,
         ),
     ],
     subject: Annotated[str | None, _text("COL", "The subjects' ids.")] = None,

@@ -15,7 +15,7 @@ from mckernels.inputs import Integers, Reals
 NAMES = {  # the first that a file has is taken
     "subject": ("usubjid",),
     "group": ("trtp", "trta", "trt01p", "trt01a"),
-    "visit": ("avisit",),
+    "visit": ("avisit", "avisitn"),
     "value": ("aval",),
 }
 _NUMBERED_BY = {"visit": "visitnum"} | {name: f"{name}n" for name in (*NAMES["group"], "avisit")}
@@ -40,7 +40,7 @@ def without_imputed_rows(sheet: Sheet) -> None:
 
 def without_unscheduled_rows(sheet: Sheet, visit: str) -> None:
     """ADaM leaves AVISIT empty for a value that falls in no visit's window."""
-    if folded(visit) == "avisit" and not (scheduled := labels.is_filled(sheet, visit)).all():
+    if folded(visit) in NAMES["visit"] and not (scheduled := labels.is_filled(sheet, visit)).all():
         sheet.notes.append(f"{(~scheduled).sum():,} row(s) with no {visit} are left out.")
         sheet.cells = sheet.cells[scheduled]
 

@@ -101,18 +101,15 @@ def _visit_columns(sheet: Sheet, taken: Sequence[Column]) -> list[str] | None:
 
 def _has_a_row_for_each_visit(sheet: Sheet, roles: Roles) -> bool:
     """Then columns such as FEV1_BL and FEV1, or ADaM's ANL01FL and ANL02FL, are no visits."""
-    if sheet.get("avisit") and sheet.get("aval"):
+    if any(map(sheet.get, cdisc.NAMES["visit"])) and sheet.get("aval"):
         return True
-    visits = candidates(sheet, "visit", roles.columns())
+    visits = [x for x in candidates(sheet, "visit", roles.columns()) if sheet.columns.count(x) == 1]
     if roles.subject is None or not visits:
         return False
     rows = pd.DataFrame(
-        {
-            at: cleaning.column(sheet, sheet.find(name)).array
-            for at, name in enumerate(roles.columns())
-        }
+        {at: cleaning.column(sheet, name).array for at, name in enumerate(roles.columns())}
     )
-    with_visits = rows.assign(visit=cleaning.column(sheet, sheet.find(visits[0])).array)
+    with_visits = rows.assign(visit=cleaning.column(sheet, visits[0]).array)
     return len(with_visits.drop_duplicates()) > _ROWS_FOR_EACH_SUBJECT * len(rows.drop_duplicates())
 
 

@@ -227,7 +227,8 @@ def test_an_open_document_with_repeated_cells_and_formulas():
 
 
 @pytest.mark.parametrize(
-    "name", ["data.csv.gz", "data.zip", "data.xlsx", "data.rda", "coded.zsav", "data.parquet"]
+    "name",
+    ["data.csv.gz", "data.zip", "data.xlsx", "data.rda", "coded.zsav", "data.parquet", "data.dsjc"],
 )
 def test_compressed_files_are_held_to_the_limit(name, monkeypatch):
     WRITERS[name](pd.DataFrame({"a": np.zeros(3000), "b": 0.0}), name)

@@ -1,7 +1,9 @@
 """One data frame, written in each format that mcengine reads."""
 
 import gzip
+import json
 import zipfile
+import zlib
 from pathlib import Path
 
 import pandas as pd
@@ -38,6 +40,25 @@ def _coded(write, **settings):
     return written
 
 
+def dataset_json(frame, **changes):
+    kinds = {"i": "integer", "f": "float"}
+    columns = [
+        {"name": name, "dataType": kinds.get(frame[name].dtype.kind, "string")} for name in frame
+    ]
+    rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    return {
+        "datasetJSONVersion": "1.1.0",
+        "records": len(rows),
+        "columns": columns,
+        "rows": rows,
+    } | changes
+
+
+def as_lines(document):
+    about = {key: value for key, value in document.items() if key != "rows"}
+    return "".join(json.dumps(one) + "\n" for one in [about, *document["rows"]]).encode()
+
+
 def for_r(frame):
     texts = frame.select_dtypes(exclude=["number", "category"])
     frame = frame.astype(dict.fromkeys(texts, object))
@@ -59,6 +80,11 @@ WRITERS = {
     "data.xls": _old_excel,
     "data.ods": lambda frame, path: frame.to_excel(path, index=False),
     "data.parquet": lambda frame, path: frame.to_parquet(path),
+    "data.json": lambda frame, path: Path(path).write_text(json.dumps(dataset_json(frame))),
+    "data.ndjson": lambda frame, path: Path(path).write_bytes(as_lines(dataset_json(frame))),
+    "data.dsjc": lambda frame, path: Path(path).write_bytes(
+        zlib.compress(as_lines(dataset_json(frame)))
+    ),
     "data.rds": lambda frame, path: rdata.write_rds(path, for_r(frame)),
     "data.rda": lambda frame, path: rdata.write_rda(
         path, {"trial": for_r(frame)}, compression="xz"

@@ -1,11 +1,13 @@
 """Telling what kind of file this is from its first bytes, and unpacking it within the limit."""
 
 import bz2
+import contextlib
 import gzip
 import io
 import lzma
 import re
 import zipfile
+import zlib
 from collections.abc import Callable
 from pathlib import PurePath
 from typing import IO, TypeVar
@@ -15,6 +17,8 @@ from mcengine.base.errors import InputError
 
 TEXT, ZIP, OLD_OFFICE = "text", "zip", "old Office"
 _Kind = TypeVar("_Kind")
+_JSON = rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*(\[[\s\0]*[\[{]|\{[\s\0]*")'  # in UTF-8 or 16
+_BEFORE_ZLIB = b"\x1f\x8b\x08\0\0\0\0\0"  # which one version of Dataset-JSON's standard asks for
 _PACKED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh[1-9]1AY": bz2.open,
@@ -30,6 +34,7 @@ _READABLE = {
     rb"HEADER RECORD\*{7}LIB": "SAS transport",
     b"RD[XAB][23]\r?\n|[XB]\n(\0\0\0[\x02\x03]|[\x02\x03]\0\0\0)|A\r?\n[23]\r?\n": "R",
     b"PAR1": "Parquet",
+    _JSON: "Dataset-JSON",
 }
 _FOREIGN = {
     b"\x89HDF": "an HDF5 file, such as a study's results, which 'mcengine show' prints",
@@ -47,7 +52,6 @@ _FOREIGN = {
     b".{8}ENCRYPTED": "an encrypted SPSS file",
     rb"\{\\rtf": "an RTF document",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|table|\?xml)": "a web page or XML",
-    rb'(\xef\xbb\xbf)?\s*(\[\s*[\[{]|\{\s*")': "JSON",
 }
 _ZIPPED = {
     "xl/workbook.xml": "Excel",
@@ -91,11 +95,27 @@ def _zipped(content: bytes, name: str) -> tuple[str | None, bytes]:
     return None, archive.read(parts[0])
 
 
+def _unpacked(content: bytes) -> bytes | None:
+    """One byte more than the limit at most; None if it is not compressed."""
+    stream = content.removeprefix(_BEFORE_ZLIB)
+    start = b""
+    with contextlib.suppress(zlib.error):  # zlib's two first bytes could begin a text too
+        start = zlib.decompressobj().decompress(stream[:2000], 400)
+    if re.match(_JSON, start):
+        inflater = zlib.decompressobj()
+        content = inflater.decompress(stream, limits.DATA_BYTES + 1)
+        if not inflater.eof and len(content) <= limits.DATA_BYTES:
+            raise EOFError("it is cut short")
+        return content
+    opener = _matching(_PACKED, content)
+    return opener(io.BytesIO(content)).read(limits.DATA_BYTES + 1) if opener else None
+
+
 def identify(content: bytes, name: str) -> tuple[str, bytes]:
     """The kind, and the content with any compression undone."""
     for _ in range(_MOST_LAYERS):
-        if opener := _matching(_PACKED, content):
-            content = opener(io.BytesIO(content)).read(limits.DATA_BYTES + 1)
+        if (unpacked := _unpacked(content)) is not None:
+            content = unpacked
             if len(content) > limits.DATA_BYTES:
                 raise InputError(
                     f"{name}: unpacked, the file is over the limit of "

@@ -10,12 +10,20 @@ import pandas as pd
 
 from mcengine.base import files, limits
 from mcengine.base.errors import InputError
-from mcengine.reading.formats import delimited, file_kinds, parquet, r_files, sas_spss_stata
+from mcengine.reading.formats import (
+    dataset_json,
+    delimited,
+    file_kinds,
+    parquet,
+    r_files,
+    sas_spss_stata,
+)
 from mcengine.reading.formats.workbooks import excel, old_excel, open_document, table
 from mcengine.reading.sheet import FileOptions, Sheet, from_columns
 
 # By the names in ``file_kinds``. A reader takes the file's bytes, and its name for messages.
-_BINARY_READERS: dict[str, Callable[[bytes, str, FileOptions], Sheet]] = {
+_READERS: dict[str, Callable[[bytes, str, FileOptions], Sheet]] = {
+    "Dataset-JSON": dataset_json.read,
     "Excel": partial(table.read, excel.grids),
     "Excel 97": partial(table.read, old_excel.grids),
     "OpenDocument": partial(table.read, open_document.grids),
@@ -35,7 +43,7 @@ def _file(path: Path, options: FileOptions) -> Sheet:
     try:
         kind, content = file_kinds.identify(content, name)
         if kind != file_kinds.TEXT:
-            return _BINARY_READERS[kind](content, name, options)
+            return _READERS[kind](content, name, options)
     except ImportError:
         raise InputError(
             f"{path}: {kind} files need an extra. In mcengine's folder: pip install '.[formats]'"
