@@ -22,6 +22,7 @@ from mcengine.reading.sheet import (
     from_columns,
     named_tables,
     one_table,
+    some,
 )
 
 READERS = {
@@ -163,7 +164,14 @@ def _data_set(kind: str, content: bytes, name: str, options: FileOptions) -> She
     encoding = (
         code_pages.checked(options.encoding) if options.encoding else _declared_encoding(read)
     )
-    return _decoded(name, frame, about.variable_value_labels, encoding, options)
+    sheet = _decoded(name, frame, about.variable_value_labels, encoding, options)
+    # An old Stata file has them at its end, with nothing to show that it was cut there.
+    lacking = [x for x in about.variable_to_label if x not in about.variable_value_labels]
+    if kind == "Stata" and lacking:
+        sheet.notes.append(
+            f"The file lacks the value labels of {some(lacking)}, so codes are shown."
+        )
+    return sheet
 
 
 def read(kind: str, content: bytes, name: str, options: FileOptions) -> Sheet:
