@@ -90,6 +90,7 @@ def test_missing_values(nothing):
         (TEXT[:3000].encode(), r"line 1, character \d+: this cannot be read as JSON"),
         (b"".join(LINES.splitlines(True)[:-5]), "151 rows, but 'records' says 156"),
         (zlib.compress(LINES)[:-3], "cut short"),
+        (b"// exported\n" + LINES, "line 1, character 1: this cannot be read as JSON"),
         (LINES + LINES, "row 157: it must list 4 values"),
         (TEXT.encode() + LINES, "one list under 'rows', or one on each line"),
         (TEXT.replace('"name": "ADQS"', '"rows": []').encode(), "'rows' is there twice"),

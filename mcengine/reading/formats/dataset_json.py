@@ -38,7 +38,7 @@ def _check_size(text: str, name: str) -> None:
     opening, closing = ((marks == one) | (marks == other) for one, other in (b"[{", b"]}"))
     steps = opening.view(np.int8) - closing.view(np.int8)
     cells = max(np.count_nonzero(marks == ord(",")), np.count_nonzero(opening))
-    limits.check(name, cells, limits.DATA_VALUES, "cells")
+    limits.check(name, int(cells), limits.DATA_VALUES, "cells")
     depth = steps[steps != 0].cumsum(dtype=np.int32).max(initial=0)
     limits.check(name, depth, limits.DATA_DEPTH, "levels of brackets")
 

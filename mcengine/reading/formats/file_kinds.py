@@ -34,7 +34,7 @@ _READABLE = {
     rb"HEADER RECORD\*{7}LIB": "SAS transport",
     b"RD[XAB][23]\r?\n|[XB]\n(\0\0\0[\x02\x03]|[\x02\x03]\0\0\0)|A\r?\n[23]\r?\n": "R",
     b"PAR1": "Parquet",
-    _JSON: "Dataset-JSON",
+    _JSON + rb'|(```|//|/\*|#)[^\n]*\n\s*\{\s*"': "Dataset-JSON",  # its reader names a comment
 }
 _FOREIGN = {
     b"\x89HDF": "an HDF5 file, such as a study's results, which 'mcengine show' prints",
