@@ -16,8 +16,8 @@ MCENGINE = {
     "": "cli api distributions estimators studies.own",
     "cli": "api bench papers papers.seo_kikuchi_koizumi report reading.formats engine studies.own "
     "distributions distributions.statistics estimators",
-    "api": "report analysis analysis.formula reading engine studies.common studies.own "
-    "models.mixed estimators",
+    "api": "report analysis analysis.formula reading engine engine.cluster studies.common "
+    "studies.own models.mixed estimators",
     "bench": "report engine studies.common models distributions.statistics "
     "mckernels.draws.generators",
     "papers": "report engine",
@@ -33,7 +33,8 @@ MCENGINE = {
     "reading": "reading.formats.sources",
     "reading.formats": "reading.formats.workbooks reading.cleaning reading.numeric reading.sheet",
     "reading.formats.workbooks": "reading.formats.header reading.sheet",
-    "engine": "studies.catalogue studies.common",
+    "engine": "engine.cluster studies.catalogue studies.common",
+    "engine.cluster": "engine.workers studies.common",
     "studies": "studies.common models distributions distributions.sampling "
     "distributions.statistics estimators mckernels.studies mckernels.studies.intervals "
     "mckernels.tails",

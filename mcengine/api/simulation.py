@@ -20,7 +20,7 @@ from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.own import Study, kind_of
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from mcengine.engine.cluster.connection import Target
 
 
 def run(
@@ -30,7 +30,7 @@ def run(
     threads: int | None = None,
     overrides: Mapping[str, object] | None = None,
     overwrite: bool = False,
-    client: Client | str | None = None,
+    client: Target | None = None,
     study: Study | None = None,
     progress: bool = True,
 ) -> Results:
@@ -49,7 +49,7 @@ def run(
     overwrite
         Replace whatever ``output`` holds.
     client
-        A Dask ``Client``, or a scheduler's address, to run on.
+        A Dask ``Client``, a cluster such as ``LocalCluster``, or a scheduler's address, to run on.
     study
         Your own ``Study``.
     progress

@@ -46,6 +46,8 @@ MODULES: dict[str, str] = {
     "mcengine.distributions.statistics.events": "mcengine.distributions.events",
     "mcengine.distributions.statistics.families": "mcengine.distributions.families",
     "mcengine.distributions.statistics.one_statistic": "mcengine.distributions.one_statistic",
+    "mcengine.engine.cluster.parcel": "mcengine.engine.parcel",
+    "mcengine.engine.cluster.tasks": "mcengine.engine.cluster",
     "mcengine.engine.forecast": "mcengine.engine.run_time",
     "mcengine.engine.sparse_tally": "mcengine.engine.tally",
     "mcengine.papers.koizumi_seo.tables": "mcengine.papers.koizumi_seo",

@@ -20,7 +20,7 @@ from mcengine.engine.workers import Local, Outcome, Pending, Workers, checked_th
 from mckernels.inputs import Draws
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from mcengine.engine.cluster.connection import Target
 
 log = logging.getLogger("mcengine")
 
@@ -122,7 +122,7 @@ def run(
     output: Path | None = None,
     threads: int | None = None,
     overwrite: bool = False,
-    client: Client | str | None = None,
+    client: Target | None = None,
 ) -> Record:
     with contextlib.ExitStack() as stack:
         workers: Workers = Local(checked_threads(threads))

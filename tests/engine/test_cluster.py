@@ -13,7 +13,8 @@ from support import assert_same_bits, command, config
 
 import mcengine
 from mcengine import InputError, RunError
-from mcengine.engine import cluster, job
+from mcengine.engine import job
+from mcengine.engine.cluster import connection
 
 pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed")
@@ -171,7 +172,7 @@ def test_an_adaptive_cluster_grows():
 
 
 def test_an_unreachable_scheduler(monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr(connection, "_CONNECT_SECONDS", 1)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, and never listening
         with pytest.raises(RunError, match="No Dask scheduler answered"):
@@ -179,3 +180,26 @@ def test_an_unreachable_scheduler(monkeypatch):
     assert not Path("out.h5").exists()
     with pytest.raises(InputError, match="not a scheduler's address"):
         mcengine.run(STUDY, client="tcp://127.0.0.1:port")
+
+
+def test_a_cluster_serves_as_well_as_its_client_and_wrong_addresses_are_named(monkeypatch):
+    study = config("t2max", 2_000, counts=[40, 40, 30], k=3)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=1, **local) as own:
+        assert_same_bits(mcengine.run(study, client=own).table, mcengine.run(study).table)
+        address, ((worker, about),) = own.scheduler_address, own.scheduler.workers.items()
+        for wrong, message in (
+            (address.replace("tcp", "http"), "not a scheduler's address, but a web page's"),
+            (address.replace("tcp", "tls"), "needs certificates"),
+            (worker, f"a worker's address.* Its scheduler is {address}"),
+            (about.nanny, "a worker's address"),
+            (8786, "give a Dask Client, a cluster, or a scheduler's address"),
+        ):
+            with pytest.raises(InputError, match=message):
+                mcengine.run(study, client=wrong)
+        assert mcengine.run(study, client=own).finished  # it is still open
+        monkeypatch.setattr(connection, "_CONNECT_SECONDS", 1)
+        with pytest.raises(RunError, match="not its dashboard's"):
+            mcengine.run(study, client=f"127.0.0.1:{own.scheduler.http_server.port}")
+    with pytest.raises(RunError, match="cluster cannot be used"):
+        mcengine.run(study, client=own)

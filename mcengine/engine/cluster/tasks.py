@@ -1,4 +1,4 @@
-"""Running tasks on Dask. Workers only simulate; the driver merges and writes."""
+"""Handing tasks to a Dask scheduler, and noticing when it is lost."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ import weakref
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from mcengine.base.errors import InputError, RunError
-from mcengine.engine import parcel
+from mcengine.base.errors import RunError
+from mcengine.engine.cluster import connection, parcel
 from mcengine.engine.workers import Outcome, Pending
 from mcengine.studies.common.contract import Scenario
 from mckernels.inputs import Draws
@@ -23,9 +23,10 @@ from mckernels.inputs import Draws
 if TYPE_CHECKING:
     from distributed import Client, Future
 
+    from mcengine.engine.cluster.connection import Target
+
 log = logging.getLogger("mcengine")
 
-_CONNECT_SECONDS = 10
 _SILENT_SECONDS = 60  # after which a scheduler counts as lost
 _TASKS_PER_THREAD = 64  # an adaptive cluster grows only while each has over 5 s of work queued
 
@@ -115,31 +116,9 @@ class Cluster:
 
 
 @contextlib.contextmanager
-def connected(client: Client | str) -> Iterator[Cluster]:
-    """``client`` is a Dask ``Client``, which stays open, or a scheduler's address."""
-    if not isinstance(client, str):
-        with contextlib.closing(Cluster(client)) as cluster:
-            yield cluster
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "A cluster needs Dask. In mcengine's folder, run: pip install '.[cluster]'"
-        ) from None
-    try:
-        own = Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except ValueError as error:
-        raise InputError(
-            f"'{client}' is not a scheduler's address ({error}). One looks like tcp://HOST:8786."
-        ) from None
-    except OSError:
-        raise RunError(
-            f"No Dask scheduler answered at {client} within {_CONNECT_SECONDS} s. "
-            "Check the address, and that 'dask scheduler' is running."
-        ) from None
-    try:
-        yield Cluster(own)
-    finally:
-        with contextlib.suppress(OSError):
-            own.close(timeout=1)
+def connected(client: Target) -> Iterator[Cluster]:
+    with (
+        connection.opened(client) as open_client,
+        contextlib.closing(Cluster(open_client)) as cluster,
+    ):
+        yield cluster

@@ -58,7 +58,7 @@ def task() -> Callable[[str, bytes, bytes], bytes | str]:
 
         worker = distributed.get_worker().address
         try:
-            import mcengine.engine.parcel as there
+            import mcengine.engine.cluster.parcel as there
         except ImportError as error:
             return f"Worker {worker} has no mcengine, or an older one ({error})"
         if there.release() != expected:
