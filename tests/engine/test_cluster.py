@@ -1,5 +1,6 @@
 """A real scheduler and worker processes, started here on loopback."""
 
+import importlib
 import json
 import socket
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 from support import assert_same_bits, command, config
@@ -14,7 +16,7 @@ from support import assert_same_bits, command, config
 import mcengine
 from mcengine import InputError, RunError
 from mcengine.engine import job
-from mcengine.engine.cluster import connection
+from mcengine.engine.cluster import connection, guests
 
 pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed")
@@ -24,6 +26,14 @@ OWN = """
 import beside, mcengine
 def simulate(rng, size, n):
     return {"largest": beside.largest(rng.normal(size=(size, n)))}
+study = mcengine.Study("largest", simulate, {"n": 5}, {"largest": "mean"})
+"""
+LATE = """
+import mcengine
+def simulate(rng, size, n):
+    import beside
+    from tools import scaling
+    return {"largest": scaling.scaled(beside.largest(rng.normal(size=(size, n))))}
 study = mcengine.Study("largest", simulate, {"n": 5}, {"largest": "mean"})
 """
 WITHOUT_MCENGINE = "import sys; sys.modules.update(mcengine=None, mckernels=None)"
@@ -115,6 +125,37 @@ def test_a_cluster_gives_the_same_bits_also_when_a_worker_is_killed(dask, monkey
     kill_halfway(monkeypatch, workers[0])
     assert_same_bits(mcengine.run(STUDY, "out.h5", client=dask.address).table, local)
     assert workers[0].poll() is not None
+
+
+def test_a_neighbour_that_is_imported_inside_simulate_travels_and_never_goes_stale(dask):
+    dask.workers(1)
+    Path("mine/tools").mkdir(parents=True)  # where no worker looks
+    Path("mine/own.py").write_text(LATE)
+    Path("mine/beside.py").write_text("def largest(x): return x.max(axis=1)")
+    Path("mine/tools/scaling.py").write_text(
+        "def scaled(x):\n    from .factors import FACTOR\n    return FACTOR * x"
+    )
+    Path("own.yaml").write_text(json.dumps(config("largest", 20_500, n=[3, 9])))
+    arguments, tables = ["run", "own.yaml", "--study", "mine/own.py", "--format", "csv"], set()
+    for factor in (1, 100):
+        Path("mine/tools/factors.py").write_text(f"FACTOR = {factor}")
+        remote = command(*arguments, "--scheduler", dask.address)
+        assert (remote.returncode, remote.stdout) == (0, command(*arguments).stdout), remote.stderr
+        tables.add(remote.stdout)
+    assert len(tables) == 2
+
+
+def test_two_runs_on_one_worker_keep_their_modules_apart():
+    def seen(run):
+        module = ModuleType("beside")
+        module.run = run
+        with guests.hosting(run, [module]):
+            time.sleep(0.01)
+            return importlib.import_module("beside").run
+
+    with ThreadPoolExecutor(6) as pool:
+        assert "".join(pool.map(seen, "aabab" * 4)) == "aabab" * 4
+    assert "beside" not in sys.modules
 
 
 def test_a_result_that_travels_slowly_is_waited_for(dask):

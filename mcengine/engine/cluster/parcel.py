@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from mcengine.base import version
 from mcengine.base.errors import InputError, RunError
+from mcengine.engine.cluster import guests
 from mcengine.engine.workers import Outcome, perform
 from mcengine.studies.common.contract import Scenario
 from mckernels import inputs
@@ -18,29 +19,32 @@ def release() -> str:
     return f"mcengine {version.VERSION} (kernels {inputs.VERSION})"
 
 
-def packed(scenario: Scenario) -> bytes:
+def packed(scenario: Scenario, run: str) -> bytes:
     """The user's modules go whole where they can, and otherwise by name."""
     import cloudpickle
 
     with _REGISTRY, contextlib.suppress(Exception), contextlib.ExitStack() as registered:
+        late = scenario.modules_imported_late()  # this imports them, so it comes first
         for module in scenario.modules_to_send():
             if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
                 registered.callback(cloudpickle.unregister_pickle_by_value, module)
-        return cloudpickle.dumps(scenario)
+        return cloudpickle.dumps((scenario, run, late))
     try:
-        return cloudpickle.dumps(scenario)
+        return cloudpickle.dumps((scenario, run, []))
     except Exception as error:
         raise RunError(
             f"The study cannot be sent to a cluster ({error}). Make that object inside simulate."
         ) from None
 
 
-def perform_packed(worker: str, scenario: bytes, draws: bytes) -> bytes:
+def perform_packed(worker: str, parcel: bytes, draws: bytes) -> bytes:
     """On the worker. A failure travels back as a value."""
     outcome: Outcome | Exception
     try:
-        outcome = perform(pickle.loads(scenario), pickle.loads(draws))
+        scenario, run, late = pickle.loads(parcel)
+        with guests.hosting(run, late) if late else contextlib.nullcontext():
+            outcome = perform(scenario, pickle.loads(draws))
     except InputError as error:
         outcome = InputError(f"Worker {worker}: {error}")
     except Exception as error:

@@ -10,6 +10,7 @@ import logging
 import math
 import pickle
 import time
+import uuid
 import weakref
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
@@ -42,6 +43,7 @@ class Cluster:
         self.client, self.task = client, parcel.task()
         self.futures: weakref.WeakSet[Future] = weakref.WeakSet()
         self._parcels: weakref.WeakKeyDictionary[Scenario, bytes] = weakref.WeakKeyDictionary()
+        self._run = uuid.uuid4().hex
         self._threads, self._counted = -1, -math.inf
 
     def _mismatch(self) -> str:
@@ -87,7 +89,7 @@ class Cluster:
 
     def submit(self, scenario: Scenario, draws: Draws) -> Pending:
         if scenario not in self._parcels:
-            self._parcels[scenario] = parcel.packed(scenario)
+            self._parcels[scenario] = parcel.packed(scenario, self._run)
         arguments = parcel.release(), self._parcels[scenario], pickle.dumps(draws)
         try:
             future = self.client.submit(self.task, *arguments, pure=False)

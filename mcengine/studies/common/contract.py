@@ -41,6 +41,10 @@ class Scenario(ABC):
         """The user's own, which a cluster's workers may lack."""
         return []
 
+    def modules_imported_late(self) -> list[ModuleType]:
+        """Those of them that an import statement will ask a worker for."""
+        return []
+
     def prepare(self) -> None:  # noqa: B027
         """Slower work, such as critical values, done once before the two methods below."""
 

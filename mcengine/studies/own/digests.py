@@ -52,7 +52,7 @@ def _installed_into(folder: Path) -> set[str]:
 
 
 @functools.cache
-def _is_installed(file: str) -> bool:
+def is_installed(file: str) -> bool:
     path = Path(file).resolve()
     folders = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
     if any(path.is_relative_to(Path(one).resolve()) for one in folders):
@@ -61,26 +61,26 @@ def _is_installed(file: str) -> bool:
     return any(path.relative_to(one).as_posix() in _installed_into(one) for one in path.parents)
 
 
-def _is_library(name: str) -> bool:
+def is_library(name: str) -> bool:
     top = name.partition(".")[0]
     if top in ("mcengine", "mckernels", *sys.builtin_module_names):
         return True
     file = getattr(sys.modules.get(name) or sys.modules.get(top), "__file__", None)
-    return top != "__main__" and bool(file) and _is_installed(str(file))
+    return top != "__main__" and bool(file) and is_installed(str(file))
 
 
-def _innermost(function: Any) -> Any:
+def innermost(function: Any) -> Any:
     """What the user wrote, within any partial or decorator."""
     while isinstance(function := inspect.unwrap(function), functools.partial):
         function = function.func
     return function
 
 
-def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
+def nested(code: types.CodeType) -> Iterator[types.CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from _nested(constant)
+            yield from nested(constant)
 
 
 def _global_name(value: object, module: str) -> str | None:
@@ -97,13 +97,14 @@ class _Digest:
         self, root: Callable[..., object], text_of: Callable[[types.CodeType], object]
     ) -> None:
         self.text_of = text_of
-        self.package = str(getattr(_innermost(root), "__module__", "")).partition(".")[0]
+        self.package = str(getattr(innermost(root), "__module__", "")).partition(".")[0]
         self.entered: list[int] = []
+        self.own_functions: list[types.FunctionType] = []
         self.known: dict[int, tuple[object, bytes]] = {}
 
     def is_own(self, module: object) -> bool:
         """The study's own package is, also where it has been installed."""
-        return str(module).partition(".")[0] == self.package or not _is_library(str(module))
+        return str(module).partition(".")[0] == self.package or not is_library(str(module))
 
     def of(self, value: object) -> bytes:
         if type(value) in _PLAIN:
@@ -164,7 +165,8 @@ class _Digest:
             made_for_user = self.is_own(inner.__module__) or "<locals>" in function.__qualname__
             place = former_names.of_definition(home, function.__qualname__)
             return *place, cells if made_for_user else ()
-        steps = [step for code in _nested(function.__code__) for step in dis.get_instructions(code)]
+        self.own_functions.append(function)
+        steps = [step for code in nested(function.__code__) for step in dis.get_instructions(code)]
         named = sorted(
             {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         )
@@ -181,7 +183,7 @@ class _Digest:
         spec = importlib.util.find_spec(name.partition(".")[0])
         if not spec or not spec.has_location or not self.is_own(name):
             return name
-        if _is_installed(str(spec.origin)) and spec.name != self.package:
+        if is_installed(str(spec.origin)) and spec.name != self.package:
             return name
         return importlib.import_module(name)
 
@@ -212,6 +214,14 @@ def digests(function: Callable[..., object]) -> dict[str, str]:
     return found
 
 
+def own_functions(start: Any) -> list[types.FunctionType]:
+    """All of the user's that this function or module can reach."""
+    digest = _Digest(start, lambda code: None)
+    with contextlib.suppress(Exception):
+        digest.of(start)
+    return digest.own_functions
+
+
 def source(function: Callable[..., object]) -> str:
     try:
         return inspect.getsource(getattr(function, "py_func", function))
@@ -223,20 +233,3 @@ def is_plain(function: Callable[..., object]) -> bool:
     """Whether it is a function that holds no values of its own, and has a source."""
     function = getattr(function, "py_func", function)
     return inspect.isfunction(function) and not function.__closure__ and bool(source(function))
-
-
-def modules_beside(function: Callable[..., object]) -> list[types.ModuleType]:
-    """The user's modules in or under the study's folder, which a cluster's workers may lack."""
-    inner = _innermost(function)
-    code = getattr(inner, "__code__", None) or getattr(inner.__call__, "__code__", None)
-    file = Path(code.co_filename if code else "")
-    folder = file.resolve().parent if file.is_file() else Path.cwd()
-    return [
-        module
-        for name, module in list(sys.modules.items())
-        if isinstance(module, types.ModuleType)
-        and str(path := vars(module).get("__file__")).endswith(".py")
-        and name == module.__name__ != "__main__"
-        and not _is_library(name)
-        and Path(str(path)).resolve().is_relative_to(folder)
-    ]

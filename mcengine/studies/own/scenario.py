@@ -16,7 +16,7 @@ from mcengine.estimators import moments, performance
 from mcengine.estimators.performance import Measured, Powers
 from mcengine.studies.common.contract import Arrays, Label, Row, Scenario
 from mcengine.studies.common.settings import Settings, as_label
-from mcengine.studies.own import digests, estimates
+from mcengine.studies.own import estimates, neighbours
 from mcengine.studies.own.estimates import Estimates
 from mckernels.inputs import Draws, Integers, Reals
 
@@ -59,7 +59,10 @@ class OwnScenario(Scenario):
         return InputError(f"study '{self.study.name}' with {self.values}: simulate {problem}")
 
     def modules_to_send(self) -> list[ModuleType]:
-        return digests.modules_beside(self.study.simulate)
+        return neighbours.imported(self.study.simulate)
+
+    def modules_imported_late(self) -> list[ModuleType]:
+        return neighbours.imported_late(self.study.simulate)
 
     def _quantities(self, measure: Hashable, given: ArrayLike | Estimates) -> dict[str, Reals]:
         if measure in self.study.estimands:
