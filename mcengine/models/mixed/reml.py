@@ -84,17 +84,19 @@ def _check_not_singular(point: coordinates.Point, visits: Sequence[str]) -> None
 def _maximise(current: Likelihood, visits: Sequence[str]) -> Likelihood:
     for taken in range(_MOST_STEPS):
         gradient, hessian, expected = current.derivatives
-        if (step := _solved(expected, gradient)) is None:
+        if (scoring := _solved(expected, gradient)) is None:
             raise NoFit(
                 "the likelihood rises towards a matrix whose parameters the data cannot tell "
                 "apart. Too few subjects may reach the later visits"
             )
-        newton = None
-        if step @ gradient < _NEAR or taken >= _SCORING_STEPS:
+        step, newton = scoring, None
+        if scoring @ gradient < _NEAR or taken >= _SCORING_STEPS:
             newton = _solved(hessian, gradient)
-            step = _damped(gradient, hessian, expected, step) if newton is None else newton
+            step = _damped(gradient, hessian, expected, scoring) if newton is None else newton
         gain = float(step @ gradient)
-        if (moved := _moved(current, step, gain)) is None:
+        # A Hessian that is all but singular gives a step that no halving makes short enough.
+        moved = _moved(current, step, gain) or _moved(current, scoring, float(scoring @ gradient))
+        if moved is None:
             break
         current = moved
         _check_not_singular(current.point, visits)
