@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: reproduce test test-quick lint bench docs
+.PHONY: reproduce test test-quick test-oldest lint bench docs
 
 reproduce: .venv/installed
 	.venv/bin/mcengine reproduce --summary $(if $(DATA),--data "$(DATA)")
@@ -10,6 +10,9 @@ test: .venv-dev/installed
 
 test-quick: .venv-dev/installed
 	.venv-dev/bin/pytest -q -n 2 -m "not slow"
+
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/pytest -q -n 2 -m "not slow"
 
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .
@@ -33,4 +36,12 @@ docs: .venv-dev/installed
 .venv-dev/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
 	.venv-dev/bin/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+# Each dependency at the lowest version that pyproject.toml allows.
+.venv-oldest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-oldest
+	grep -oE '"[A-Za-z][A-Za-z0-9._-]*>=[0-9.]+"' $< | tr -d '"' | sed 's/>=/==/' \
+		| grep -v setuptools > .venv-oldest/floors.txt
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/floors.txt --editable ".[dev]"
 	touch $@

@@ -44,7 +44,7 @@ def _file(path: Path, options: FileOptions) -> Sheet:
         kind, content = file_kinds.identify(content, name)
         if kind != file_kinds.TEXT:
             return _READERS[kind](content, name, options)
-    except ImportError:
+    except ModuleNotFoundError:
         raise InputError(
             f"{path}: {kind} files need an extra. In mcengine's folder: pip install '.[formats]'"
         ) from None
