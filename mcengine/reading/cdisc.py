@@ -35,14 +35,14 @@ def without_imputed_rows(sheet: Sheet) -> None:
             f"({some(np.array(kinds)[imputed])}) are left out. To use them, give "
             f"--where {everything}."
         )
-        sheet.cells = sheet.cells[~rows]
+        sheet.keep(~rows)
 
 
 def without_unscheduled_rows(sheet: Sheet, visit: str) -> None:
     """ADaM leaves AVISIT empty for a value that falls in no visit's window."""
     if folded(visit) in NAMES["visit"] and not (scheduled := labels.is_filled(sheet, visit)).all():
         sheet.notes.append(f"{(~scheduled).sum():,} row(s) with no {visit} are left out.")
-        sheet.cells = sheet.cells[scheduled]
+        sheet.keep(scheduled)
 
 
 def check_one_parameter(sheet: Sheet, taken: list[str]) -> None:

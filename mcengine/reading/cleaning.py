@@ -38,20 +38,21 @@ def _as_written(values: Reals, narrow: str) -> Reals:
 def _floats(cells: pd.Series, labelled: Collection[Cell]) -> pd.Series:
     values = cells.to_numpy(dtype=float, na_value=np.nan)
     written = _as_written(values, "float16" if cells.dtype == "float16" else "float32")
-    return pd.Series(np.where(cells.isin(list(labelled)), values, written), cells.index)
+    if labelled:
+        written = np.where(cells.isin(list(labelled)), values, written)
+    return pd.Series(written, cells.index)
 
 
 def _meant(distinct: Collection[Cell], labelled: Collection[Cell]) -> list[Cell]:
     """None for what is missing, and one spelling for cells that read alike, as 7 and ' 7' do."""
     texts = {cell: as_text(cell) for cell in distinct if not isinstance(cell, Unreadable)}
-    tidiest_last = sorted(texts, key=lambda cell: len(repr(cell)), reverse=True)
-    spelling = {texts[cell]: cell for cell in tidiest_last}
-    meant = {
-        cell: None if text.casefold() in MISSING else spelling[text]
-        for cell, text in texts.items()
-        if cell not in labelled
-    }
-    return [meant.get(cell, cell) for cell in distinct]
+    meant: dict[Cell, Cell] = {}
+    if len(set(texts.values())) < len(texts):
+        tidiest = {texts[cell]: cell for cell in sorted(texts, key=lambda x: -len(repr(x)))}
+        meant = {cell: tidiest[text] for cell, text in texts.items()}
+    meant |= {cell: None for cell, text in texts.items() if text.casefold() in MISSING}
+    meant = {cell: own for cell, own in meant.items() if cell not in labelled}
+    return [meant.get(cell, cell) for cell in distinct] if meant else list(distinct)
 
 
 def _categories(cells: pd.Series, labelled: Collection[Cell]) -> pd.Series:
@@ -59,7 +60,7 @@ def _categories(cells: pd.Series, labelled: Collection[Cell]) -> pd.Series:
     if pd.api.types.is_float_dtype(own):
         meant = _floats(own.to_series(), labelled).to_numpy()
     elif pd.api.types.is_string_dtype(own.dtype):
-        meant = np.fromiter(_meant(own, labelled), object)
+        meant = np.fromiter(_meant(own.to_numpy(object), labelled), object)
     else:
         return cells
     places, levels = pd.factorize(meant)
@@ -85,12 +86,7 @@ def _objects(cells: pd.Series, labelled: Collection[Cell]) -> pd.Series:
     return cells.astype("Int64") if max(map(abs, present), default=0) < 2**63 else cells
 
 
-def column(sheet: Sheet, name: str) -> pd.Series:
-    """Missing text becomes missing, and numbers get a numeric dtype of 64 bits.
-
-    Text that spells a number stays text. So does any code that has a label.
-    """
-    cells, labelled = sheet.cells[name], sheet.value_labels.get(name, {})
+def _cleaned(cells: pd.Series, labelled: Collection[Cell]) -> pd.Series:
     if isinstance(cells.dtype, pd.SparseDtype):
         cells = cells.sparse.to_dense()
     if isinstance(cells.dtype, pd.CategoricalDtype):
@@ -100,3 +96,13 @@ def column(sheet: Sheet, name: str) -> pd.Series:
     if cells.dtype.kind in "iu" and isinstance(cells.dtype, np.dtype) and cells.dtype.itemsize < 8:
         return cells.astype(np.int64)
     return cells if cells.dtype.kind in "iubMm" else _objects(cells, labelled)
+
+
+def column(sheet: Sheet, name: str) -> pd.Series:
+    """Missing text becomes missing, and numbers get a numeric dtype of 64 bits.
+
+    Text that spells a number stays text. So does any code that has a label.
+    """
+    if name not in sheet.cleaned:
+        sheet.cleaned[name] = _cleaned(sheet.cells[name], sheet.value_labels.get(name, {}))
+    return sheet.cleaned[name]

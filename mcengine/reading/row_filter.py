@@ -59,7 +59,7 @@ def apply(sheet: Sheet, where: Mapping[Name, object] | None) -> None:
         if not kept.any():
             raise sheet.refuse("no row meets all the conditions of --where. Drop one.")
         sheet.notes.append(f"--where keeps {kept.sum():,} of {len(kept):,} rows.")
-        sheet.cells = sheet.cells[kept]
+        sheet.keep(kept)
     if "dtype" not in map(folded, where or ()):
         cdisc.without_imputed_rows(sheet)
 

@@ -79,6 +79,7 @@ class Sheet:
     encoding_doubt: str = ""  # why text beyond ASCII is probably garbled
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    cleaned: dict[str, pd.Series] = field(default_factory=dict)  # what ``cleaning`` has done so far
 
     def __post_init__(self) -> None:
         self.cells = self.cells.set_axis([as_text(name) for name in self.cells.columns], axis=1)
@@ -86,6 +87,9 @@ class Sheet:
     @property
     def columns(self) -> list[str]:
         return list(self.cells.columns)
+
+    def keep(self, rows: np.ndarray) -> None:
+        self.cells, self.cleaned = self.cells[rows], {}
 
     def row(self, position: int) -> str:
         return f"{self.row_word} {self.cells.index[position]}"

@@ -1,5 +1,6 @@
 """A formula's model matrix, for the data's rows and for the least-squares means."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 
@@ -61,7 +62,7 @@ class FormulaDesign:
         )
         observations.check_size(int(table.subject_of.max()) + 1, len(self.visits), fewest_columns)
         x = _matrix(ModelSpec(parsed.terms, output="numpy", na_action="ignore"), values, len(y))
-        self._spec, self._grid = x.model_spec, Grid(list(self._predictors.values()), table.columns)
+        self._spec, self._variables = x.model_spec, table.columns
         self.columns = [parsed.named(self._plain(name)) for name in self._spec.column_names]
         self.rows = Rows(np.asarray(x, float), y, table.subject_of, table.visit_of)
         if not np.isfinite(self.rows.x).all():
@@ -73,6 +74,10 @@ class FormulaDesign:
             if values.from_truth and not expression.is_column:
                 column = column.replace(f"{label}[T.True]", label)
         return column
+
+    @functools.cached_property
+    def _grid(self) -> Grid:
+        return Grid(list(self._predictors.values()), self._variables)
 
     @property
     def factors(self) -> dict[str, list[Cell]]:

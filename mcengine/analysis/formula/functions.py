@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from formulaic import transforms
 
+from mcengine.analysis.formula import variables
 from mcengine.reading.sheet import Cell, as_text, some
 
 Value: TypeAlias = Any  # whatever an expression gives: mostly a column, an array or a number
@@ -17,7 +18,7 @@ class Misuse(Exception):
 
 
 def _categorical(values: Value, levels: Sequence[Cell] | None) -> pd.Series:
-    column = pd.Series(values).astype("category").cat.remove_unused_categories()
+    column = variables.as_factor(pd.Series(values))
     if levels is None:
         return column
     if unlisted := [one for one in column.cat.categories if one not in list(levels)]:
@@ -40,7 +41,7 @@ def _factor(
     column = _categorical(x, levels)
     if labels is not None:
         column = column.cat.rename_categories(list(labels))
-    return column.cat.remove_unused_categories()
+    return variables.as_factor(column)
 
 
 def _relevel(x: Value, ref: Cell) -> pd.Series:

@@ -46,7 +46,10 @@ def complete_rows(
 
 def as_factor(values: pd.Series) -> pd.Series:
     """Levels that no row has are dropped."""
-    return values.astype("category").cat.remove_unused_categories()
+    factor = values.astype("category")
+    codes, levels = factor.array.codes, factor.array.categories
+    all_used = np.bincount(codes[codes >= 0], minlength=len(levels)).all()
+    return factor if all_used else factor.cat.remove_unused_categories()
 
 
 def read(sheet: Sheet, name: str, used: Integers) -> pd.Series:
@@ -59,8 +62,8 @@ def read(sheet: Sheet, name: str, used: Integers) -> pd.Series:
         return values.astype(float if nullable else getattr(values.dtype, "type", float))
     if values.dtype == "category":
         return as_factor(values)
-    labels.distinct_cells(sheet, name, used)  # it refuses a cell that could not be read
-    kind = pd.api.types.infer_dtype(values)
+    if (kind := pd.api.types.infer_dtype(values)) != "string":
+        labels.distinct_cells(sheet, name, used)  # it refuses a cell that could not be read
     if kind == "boolean":
         return values.astype(bool)
     if kind.startswith("date"):
