@@ -135,6 +135,7 @@ def test_a_reparametrisation_changes_no_mean(term):
         ("pd.cut(age, [0, 50, 100])", "old"),
         ("np.where(old, 'yes', 'no')", "old"),
         ("I(old * base)", "I(base * as.numeric(!!old))"),
+        ("pmin(base, 22, age / 3)", "pmin(pmin(base, 22), age / 3)"),
         ("C(site, contr.sum) * base", "site * scale(base)"),
         ("C(site, levels=['east', 'west', 'south', 'north'])", "site"),
         ("site + I(base - site.map(base.groupby(site).mean()))", "site + base"),
@@ -158,6 +159,17 @@ def test_a_term_that_depends_on_other_rows_has_no_means(term):
     assert found.coefficients.estimate.notna().all()
     with pytest.raises(InputError, match=r"no one value .* Make it a column"):
         found.means("arm")
+
+
+def test_a_number_that_is_a_factor_too_takes_its_levels_in_every_term():
+    data = TRIAL.assign(dose=TRIAL.site.map({"north": 0, "south": 1, "west": 5}))
+    bare, wrapped = (fit(f"C(dose) + {term}:base", data) for term in ("dose", "I(dose)"))
+    pd.testing.assert_frame_equal(bare.means("dose"), wrapped.means("dose"))
+    slopes = bare.coefficients.estimate
+    expected = slopes["C(dose)[T.5]"] + 5 * data.base.mean() * slopes["dose:base"]
+    assert bare.compare("dose", control=0, adjust="none").estimate["5 - 0"] == pytest.approx(
+        expected
+    )
 
 
 def test_coefficients_keep_their_names():

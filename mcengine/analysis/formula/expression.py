@@ -126,8 +126,8 @@ class Expression:
             if len(texts) == 1:
                 raise self._scope.no_column(texts[0]) from None
             raise refusal(
-                f"'{self.name}' cannot be read. Write it as Python would, with a column's odd "
-                "name in backticks."
+                f"'{self.name}' cannot be read. Write it as Python would, such as % for %% and "
+                ".isin() for %in%, with a column's odd name in backticks."
             ) from None
         bound = {
             node.arg if isinstance(node, ast.arg) else node.id

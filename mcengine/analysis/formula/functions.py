@@ -1,5 +1,6 @@
 """The functions and constants that every formula knows. Those of R's names do what R's do."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, TypeAlias
 
@@ -79,7 +80,7 @@ def _spline(
 
 
 def _summary(method: str) -> Callable[..., float]:
-    return lambda x, na_rm=False: getattr(pd.Series(x), method)()
+    return lambda x, *, na_rm=False: getattr(pd.Series(x), method)()
 
 
 def _refused(fix: str) -> Callable[..., NoReturn]:
@@ -111,8 +112,8 @@ KNOWN: dict[str, Value] = {
     "log": lambda x, base=np.e: np.log(x) / np.log(base),
     "exp10": lambda x: 10.0**x,
     "ceiling": np.ceil,
-    "pmin": np.minimum,
-    "pmax": np.maximum,
+    "pmin": lambda *values: functools.reduce(np.minimum, values),
+    "pmax": lambda *values: functools.reduce(np.maximum, values),
     "ifelse": np.where,
     "is.na": pd.isna,
     "c": lambda *values: list(values),

@@ -113,7 +113,7 @@ class Grid:
     def values(self, predictor: Predictor, points: dict[str, Integers]) -> Values:
         expression, own = predictor
         name = expression.columns[0] if expression.is_column else expression.name
-        if own.is_factor and name in points:
+        if name in points:
             return own.with_rows(own.table.iloc[points[name]])
         if expression.is_column:
             return own.with_rows(pd.Series(np.full(self.size, own.table.mean())))
