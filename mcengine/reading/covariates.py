@@ -32,11 +32,9 @@ def column_of(sheet: Sheet, name: Name) -> str:
 
 
 def _is_categorical(sheet: Sheet, column: str, present: np.ndarray) -> bool:
-    """Mostly words, or codes that all have labels, or numbers such as 007."""
+    """A factor, mostly words, or codes that all have labels, or numbers such as 007."""
     kind, labelled = cleaning.column(sheet, column).dtype, sheet.value_labels.get(column, {})
-    if (isinstance(kind, pd.CategoricalDtype) and sheet.has_factors) or pd.api.types.is_bool_dtype(
-        kind
-    ):
+    if isinstance(kind, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(kind):
         return True
     if labelled:
         return all(cell in labelled for cell in present)

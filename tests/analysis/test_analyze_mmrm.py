@@ -151,6 +151,15 @@ def test_covariates_as_files_hold_them():
         assert "2 subject(s) are left out, as 'age' is missing: 8, 3." in one.to_dict()["notes"]
 
 
+def test_a_categorical_dtype_makes_a_factor_as_in_a_formula():
+    data = with_baseline().astype({"age": str})
+    data = data.assign(site=pd.Categorical(data.site.astype(str)), ward=pd.Categorical(data.id % 4))
+    data.to_parquet("data.parquet")
+    for source, names in ((data, "age,site,ward"), ("data.parquet", "age,site")):
+        found = analyze(source, method="mmrm", covariates=names).to_dict()["model"]["covariates"]
+        assert found == ["age (numeric)", "site (3 levels)", "ward (4 levels)"][: len(found)]
+
+
 def test_boxs_warning_names_the_command():
     ar1 = mcengine.sample(config("intervals", p=5, n=100, covariance="ar1", rho=0.9))
     assert analyze(ar1).warnings[0].endswith("with --method mmrm.")

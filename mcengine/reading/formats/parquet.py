@@ -11,11 +11,12 @@ from mcengine.reading.sheet import FileOptions, Sheet, Unreadable, from_columns
 _NESTED = Unreadable("this column holds lists or records. Use a plain column.")
 
 
-def _converted(column: Any) -> pd.Series | Unreadable:
+def _converted(column: Any, is_factor: bool) -> pd.Series | Unreadable:
     try:
-        return column.to_pandas(integer_object_nulls=True)  # long ids would run together as floats
+        cells = column.to_pandas(integer_object_nulls=True)  # long ids would run together as floats
     except (ValueError, OverflowError, NotImplementedError) as error:
         return Unreadable(f"this column cannot be read ({error}). Correct it.")
+    return cells.astype(object) if cells.dtype == "category" and not is_factor else cells
 
 
 def read(content: bytes, name: str, options: FileOptions) -> Sheet:
@@ -31,7 +32,11 @@ def read(content: bytes, name: str, options: FileOptions) -> Sheet:
     plain = [column for column in dict.fromkeys(kept) if column not in nested]
     # As dictionaries, repeated texts take no more room than they do in the file.
     table = parquet.ParquetFile(io.BytesIO(content), read_dictionary=plain).read(plain)
-    by_name = dict(zip(table.column_names, map(_converted, table.columns), strict=True))
+    factors = {field.name for field in fields if types.is_dictionary(field.type)}
+    by_name = {
+        title: _converted(column, title in factors)
+        for title, column in zip(table.column_names, table.columns, strict=True)
+    }
     columns = {at: by_name.get(column, _NESTED) for at, column in enumerate(kept)}
     frame = pd.DataFrame(columns, range(about.num_rows)).set_axis(kept, axis=1)
     return from_columns(name, frame, options)
