@@ -307,6 +307,8 @@ def test_a_callers_variable_hides_no_function(shadow):
         ("score ~ base.lin", "no column 'base.lin'. Did you mean 'base'"),
         ("score ~ log(`bas e`)", "no column 'bas e'"),
         ("score ~ C(scale)", "must give a value for each"),
+        ("score ~ bs(1.5)", "must give a value for each"),
+        ("score ~ { }", "must give a value for each"),
         ("score ~ float(age)", r"'float\(age\)' cannot be worked out"),
         ("score ~ log(week)", "'week' is categorical here.*copy its numbers"),
         ("score ~ as.numeric(week)", "R would number the levels"),

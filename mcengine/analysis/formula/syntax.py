@@ -82,12 +82,14 @@ class _OperatorsOfR(DefaultOperatorResolver):
 def _source(tokens: Sequence[Token]) -> Source:
     words = [token for token in tokens if token.kind != "space"]
     name = "".join(token.text for token in tokens).strip()
-    if name.startswith("{") and name.endswith("}"):  # formulaic's short form of I()
+    if (
+        len(words) > 2 and name.startswith("{") and name.endswith("}")
+    ):  # formulaic's short form of I()
         words, name = words[1:-1], name[1:-1].strip()
     if len(words) == 1 and not words[0].text.startswith("Q("):
         return Source(words[0].name, words)
     if Token("sign", "^") not in words:  # Python would space it as an operator of its own
-        with contextlib.suppress(SyntaxError):
+        with contextlib.suppress(SyntaxError, IndexError):
             (spaced,) = sanitize_tokens([FormulaicToken(name, kind="python")])
             name = spaced.token
     return Source(name, words)

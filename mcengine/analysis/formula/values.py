@@ -1,5 +1,6 @@
 """An expression's value for each row, in the one shape that the model matrix is made from."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -52,15 +53,16 @@ def _in_order(name: str, value: pd.Series | pd.DataFrame, index: pd.Index) -> Va
 
 
 def _table(name: str, value: Value, coding: Value, index: pd.Index) -> pd.Series | pd.DataFrame:
-    if isinstance(value, dict):
-        value = pd.DataFrame({key: np.asarray(column) for key, column in value.items()})
-    elif isinstance(value, pd.Series | pd.DataFrame):
+    if isinstance(value, pd.Series | pd.DataFrame):
         value = _in_order(name, value, index)
-    elif np.ndim(value) == 2:
-        value = pd.DataFrame(value, columns=getattr(coding, "column_names", None))
-    elif np.ndim(value) == 1:
-        value = pd.Series(value)
-    if np.shape(value)[:1] != (len(index),) or np.ndim(value) > 2:
+    with contextlib.suppress(ValueError):  # it is ragged
+        if isinstance(value, dict):
+            value = pd.DataFrame({key: np.asarray(column) for key, column in value.items()})
+        elif np.ndim(value) == 2 and not isinstance(value, pd.DataFrame):
+            value = pd.DataFrame(value, columns=getattr(coding, "column_names", None))
+        elif np.ndim(value) == 1:
+            value = pd.Series(value)
+    if not isinstance(value, pd.Series | pd.DataFrame) or len(value) != len(index):
         raise refusal(
             f"'{name}' must give a value for each of the {len(index):,} rows that are used. Check "
             "the columns' names, or make it a column."
