@@ -219,8 +219,8 @@ def mmrm(
     Parameters
     ----------
     formula
-        The response and the fixed effects, such as ``"FEV1 ~ SEX + ARMCD * AVISIT"``. It is run as
-        Python code, so never take one from someone you do not trust.
+        The response and the fixed effects as in R, such as ``"FEV1 ~ SEX + ARMCD * AVISIT"``. It
+        is run as Python code, so never take one from someone you do not trust.
     data
         One row for each subject and visit. Rows with a missing variable are left out.
     subject, visit

@@ -45,8 +45,8 @@ def test_against_r(expected, against):
     found = mmrm(expected.formula, data, **COLUMNS, covariance="cs", inference="satterthwaite")
     last = found.means("arm", "week").loc["active", 12]
     assert found.coefficients.estimate.count() == expected.effects
-    check.absolute("mean, in standard errors", (last.estimate - expected.mean) / last.se, 0, 1e-3)
-    check.relative("standard error", last.se, expected.se, 1e-3)
+    check.absolute("mean, in standard errors", (last.estimate - expected.mean) / last.se, 0, 1e-5)
+    check.relative("standard error", last.se, expected.se, 1e-5)
 
 
 @pytest.mark.parametrize(
