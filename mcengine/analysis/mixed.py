@@ -88,7 +88,9 @@ class _Inference:
         if adjust == "tukey":
             p, df = on_visits.shape[1], float(np.median(found.df))
             means = self.model.contrasts(self.weights(np.ones((1, 1)), np.eye(p))).factors
-            scales = adjustments.tukey_scales(on_visits[estimable], means @ means.T, False)
+            scales = adjustments.tukey_scales(
+                on_visits[estimable], means @ means.T, as_skk_print=False
+            )
             adjustment = adjustments.by_max_t(MaxT.tukey(np.ones(p), df))._replace(df=df)
         else:
             by_pair = [test for _, test in self.by_pair]

@@ -265,6 +265,16 @@ def test_a_callers_series_is_matched_by_index(data, term):
         assert last_mean(found) == pytest.approx(last_mean(fit("base", data)))
 
 
+def test_a_callers_series_of_another_length():
+    whole, fewer = TRIAL, TRIAL.query("id != 'S03'")
+    knots = np.quantile(whole.base, [0.3, 0.6]).tolist()
+    found = mmrm("score ~ bs(base, knots=np.quantile(whole.base, [0.3, 0.6]))", fewer, **COLUMNS)
+    assert found.aic == mmrm(f"score ~ bs(base, knots={knots})", fewer, **COLUMNS).aic
+    for term in ("whole.base", "I(age + whole.base)"):
+        with pytest.raises(InputError, match="by position or by index"):
+            mmrm(f"score ~ {term}", fewer.reset_index(drop=True), **COLUMNS)
+
+
 def test_a_callers_array_is_matched_by_position_and_may_have_gaps():
     data = SHUFFLED.assign(base=SHUFFLED.base.mask(SHUFFLED.id == "S03"))
     start, rates = data.base.to_numpy(), {"north": 1, "south": 5, "west": 2}

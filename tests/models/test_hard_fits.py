@@ -173,6 +173,14 @@ def test_what_can_be_estimated_is_given_beside_an_empty_cell():
     np.testing.assert_allclose(corrected.pvalue, np.minimum(3 * corrected.raw_pvalue, 1))
 
 
+@pytest.mark.parametrize(("shift", "unit"), [(1e6, 1), (0, 1e-20), (-1e5, 1e20)])
+def test_a_covariates_units_do_not_decide_what_can_be_estimated(shift, unit):
+    moved = NO_PLACEBO_AT_8.assign(base=(NO_PLACEBO_AT_8.base + shift) * unit)
+    plain, found = (fit(data, "score ~ base*arm*week") for data in (NO_PLACEBO_AT_8, moved))
+    pd.testing.assert_frame_equal(found.means("arm", "week"), plain.means("arm", "week"), rtol=1e-6)
+    assert found.means("arm", "week").estimate.count() == 7
+
+
 @pytest.mark.parametrize("adjust", ["maxt", "scheffe", "scheffe-bonferroni"])
 def test_analyze_gives_them_too(adjust):
     settings = {"method": "mmrm", "control": "placebo", "adjust": adjust}

@@ -156,7 +156,7 @@ class Expression:
         if isinstance(node, ast.expr) and not self._uses_columns(node):
             with contextlib.suppress(Exception), np.errstate(all="ignore"):  # it fails again later
                 value = eval(_compiled(node), dict(self._objects))
-        if np.isscalar(value) or isinstance(node, _OWN_SCOPES):
+        if self._scope.is_constant(value) or isinstance(node, _OWN_SCOPES):
             return node
         looked_up = isinstance(node, ast.Subscript) and self._uses_columns(node.slice)
         for field, part in ast.iter_fields(node):

@@ -52,7 +52,7 @@ def _factors(
     }
 
 
-def _on_the_old_scale(old: pd.DataFrame, new: np.ndarray, own_rows: slice) -> np.ndarray | None:
+def _on_the_old_scale(old: np.ndarray, new: np.ndarray, own_rows: slice) -> np.ndarray | None:
     """A function that centres or scales by itself has shifted a little. That is undone."""
     size = _ROUNDING * abs(old).max(axis=0)
     if (abs(new[own_rows] - old) <= size).all():
@@ -102,9 +102,7 @@ class Grid:
             return old.with_rows(table[:size]) if agree else None
         before, after = (x.table.to_numpy().reshape(len(x.table), -1) for x in (old, new))
         found = _on_the_old_scale(before, after, own_rows)
-        if found is None or not np.allclose(
-            found[:size], found[-size:], 0, _ROUNDING * np.ptp(before)
-        ):
+        if found is None or abs(found[:size] - found[-size:]).max() > _ROUNDING * np.ptp(before):
             return None
         if old.table.ndim == 1:
             return old.with_rows(pd.Series(found[:size, 0]))

@@ -52,12 +52,19 @@ class Scope:
         nearest_one = self.objects(name, called=False)[:1]
         return any(isinstance(x, ModuleType | type) and hasattr(x, member) for x in nearest_one)
 
+    def is_constant(self, value: Value) -> bool:
+        """A number, or a short list as of knots. What it was worked out from is no column."""
+        is_list = isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim == 1)
+        return np.isscalar(value) or (is_list and len(value) < len(self.index))
+
     def add_column(self, name: str, values: Value) -> bool:
         """Make a column of a caller's variable, if it has a value for each of the frame's rows."""
         if not isinstance(values, pd.Series | pd.Categorical | pd.Index | np.ndarray | list):
             return False
         one_for_each = getattr(values, "ndim", 1) == 1 and len(values) == len(self.index)
         if isinstance(values, pd.Series):
+            if not one_for_each and self.index.equals(pd.RangeIndex(len(self.index))):
+                return False  # the frame may have been numbered afresh since it lost some rows
             values = by_index(values, self.index)
             if values is None and one_for_each:
                 raise refusal(

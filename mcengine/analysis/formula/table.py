@@ -72,12 +72,10 @@ class Table:
 
     def _is_text(self, expression: Expression) -> bool:
         """Whether it is a column that is a factor only for want of a numeric dtype."""
-        if not expression.is_column or (name := expression.columns[0]) in (
-            self.subject,
-            self.visit,
-        ):
+        if not expression.is_column or expression.columns[0] in (self.subject, self.visit):
             return False
-        return self.columns[name].dtype == "category" != self.sheet.cells[name].dtype
+        name = expression.columns[0]
+        return self.columns[name].dtype == "category" and self.sheet.cells[name].dtype != "category"
 
     def _finite(self, name: str, values: Values) -> Values:
         if not (known := values.known()).all():

@@ -44,8 +44,11 @@ class Values(NamedTuple):
 
 def _in_order(name: str, value: pd.Series | pd.DataFrame, index: pd.Index) -> Value:
     aligned = scope.by_index(value, index)
-    numbered_afresh = isinstance(value.index, pd.RangeIndex) and len(value) == len(index)
-    if aligned is not value and aligned is not None and numbered_afresh:
+    if (
+        aligned is not value
+        and aligned is not None
+        and value.index.equals(pd.RangeIndex(len(value)))
+    ):
         raise refusal(
             f"the rows of '{name}' may be meant by position or by index. Make it a column."
         )
