@@ -177,6 +177,10 @@ def test_an_unused_column_that_cannot_be_converted():
     )
     as_the_csv("data.xpt", where={"seen": "soon"})
 
+    dated = TRIAL.assign(born=9e15).rename(columns=str.upper)
+    pyreadstat.write_por(dated, "data.por", variable_format={"BORN": "DATE11"})
+    as_the_csv("data.por")
+
     book, date = xlwt.Workbook(), xlwt.easyxf(num_format_str="YYYY-MM-DD")
     sheet = book.add_sheet("data")
     for row, cells in enumerate([list(TRIAL), *TRIAL.to_numpy().tolist()]):

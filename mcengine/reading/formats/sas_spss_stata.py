@@ -75,9 +75,8 @@ def _frame(kind: str, read: Reader, about: Any, **settings: object) -> pd.DataFr
         if (types[name] == "string" if isinstance(column, Unreadable) else _holds_times(column))
     ]:
         per_second = 1000 if kind == "Stata" else 1
-        for name, raw in _columns(
-            read, spoilt, disable_datetime_conversion=True, **settings
-        ).items():
+        unconverted = _columns(read, spoilt, disable_datetime_conversion=True, **settings)
+        for name, raw in unconverted.items():
             if types[name] != "string" and isinstance(raw, pd.Series):
                 raw = (raw / per_second).map(clock, na_action="ignore")
             columns[name] = raw
@@ -150,7 +149,7 @@ def _data_set(kind: str, content: bytes, name: str, options: FileOptions) -> She
             return getattr(pyreadstat, READERS[kind])(io.BytesIO(content), **settings)
 
     if kind == "SPSS portable":  # it has an alphabet of its own
-        about = read()[1]
+        about = read(disable_datetime_conversion=True)[1]
         return _decoded(
             name, _frame(kind, read, about), about.variable_value_labels, "utf-8", options
         )
