@@ -109,7 +109,7 @@ KNOWN: dict[str, Value] = {
     "poly": _poly,
     "bs": _spline,
     "sd": _summary("std"),
-    "log": lambda x, base=np.e: np.log(x) / np.log(base),
+    "log": lambda x, base=None: np.log(x) / (1 if base is None else np.log(base)),
     "exp10": lambda x: 10.0**x,
     "ceiling": np.ceil,
     "pmin": lambda *values: functools.reduce(np.minimum, values),
