@@ -11,7 +11,7 @@ import formulaic
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.algos.sanitize_tokens import sanitize_tokens
-from formulaic.parser.types import Operator, OrderedSet, Term
+from formulaic.parser.types import ASTNode, Operator, OrderedSet, Term
 from formulaic.parser.types import Token as FormulaicToken
 
 from mcengine.base.errors import SettingError
@@ -82,9 +82,7 @@ class _OperatorsOfR(DefaultOperatorResolver):
 def _source(tokens: Sequence[Token]) -> Source:
     words = [token for token in tokens if token.kind != "space"]
     name = "".join(token.text for token in tokens).strip()
-    if (
-        len(words) > 2 and name.startswith("{") and name.endswith("}")
-    ):  # formulaic's short form of I()
+    if len(words) > 2 and name.startswith("{") and name.endswith("}"):  # formulaic's short I()
         words, name = words[1:-1], name[1:-1].strip()
     if len(words) == 1 and not words[0].text.startswith("Q("):
         return Source(words[0].name, words)
@@ -119,7 +117,7 @@ def _pieces(tokens: Sequence[Token]) -> Iterator[list[Token]]:
 
 def _check_between_terms(skeleton: Sequence[str]) -> None:
     depth = 0
-    for before, text in zip(["", *skeleton], skeleton, strict=False):
+    for before, text, after in zip(["", *skeleton], skeleton, [*skeleton[1:], ""], strict=False):
         depth += (text == "(") - (text == ")")
         if text in ("|", "||"):
             raise refusal(FIXED_EFFECTS_ONLY)
@@ -128,10 +126,29 @@ def _check_between_terms(skeleton: Sequence[str]) -> None:
                 f"{text} cannot stand between terms. Put arithmetic or a comparison in I(), and "
                 "a column's odd name in backticks."
             )
-        if depth and (text == "0" or (before, text) == ("-", "1")):
-            raise refusal("to drop the intercept, write - 1 outside all brackets.")
+        if depth and (text == "0" or (text == "1" and (before == "-" or depth > 1))):
+            raise refusal("write the intercept's 1, or - 1 to drop it, outside all brackets.")
         if text in ("+", "-") and before in _BETWEEN_TERMS and before not in ("+", "("):
             raise refusal(f"a term is missing between {before} and {text}. Put arithmetic in I().")
+        if (before, text) == ("+", "-") and after != "1":
+            raise refusal("R ignores a term after + -. To take it out, write - alone.")
+
+
+def _check_products(tree: object) -> None:
+    """R's (1 + a):b is a:b, where formulaic's is b + a:b. They differ on an empty side too."""
+    nodes = [tree]
+    while nodes:
+        if not isinstance(node := nodes.pop(), ASTNode):
+            continue
+        nodes += node.args
+        if node.operator.symbol not in ("*", ":", "/", "in"):
+            continue
+        sides = [list(map(str, side.to_terms())) for side in node.args]
+        if any(not terms or "1" in terms for terms in sides):
+            raise refusal(
+                "1, 0 or an empty set of terms cannot be crossed or nested. Write out the terms, "
+                "such as b + a:b for (1 + a):b."
+            )
 
 
 def parse(text: object) -> Parsed:
@@ -154,8 +171,10 @@ def parse(text: object) -> Parsed:
             skeleton.append(piece[0].text)
     _check_between_terms(skeleton)
     parser = DefaultFormulaParser(operator_resolver=_OperatorsOfR())
+    labelled = "y ~ " + " ".join(skeleton)
     try:
-        terms = formulaic.SimpleFormula(parser.get_terms("y ~ " + " ".join(skeleton)).rhs)
+        _check_products(parser.get_ast(labelled))
+        terms = formulaic.SimpleFormula(parser.get_terms(labelled).rhs)
     except (FormulaicError, SyntaxError, TypeError, StopIteration) as error:
         problem = _LABEL.sub(lambda label: predictors[label[0]].name, f"{error}\n".splitlines()[0])
         raise refusal(f"{problem} Write one {_EXAMPLE}.") from None
