@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from scipy import stats  # noqa: F401  a formula uses it
 from support import CASES, reference
 
 from mcengine import InputError, mmrm
+from mcengine.analysis.formula import syntax
 
 TRIAL = pd.read_csv(CASES / "small_trial.csv")
 SHUFFLED = TRIAL.sample(frac=1, random_state=0)
@@ -47,6 +49,18 @@ def test_against_r(expected, against):
     assert found.coefficients.estimate.count() == expected.effects
     check.absolute("mean, in standard errors", (last.estimate - expected.mean) / last.se, 0, 1e-5)
     check.relative("standard error", last.se, expected.se, 1e-5)
+
+
+def test_terms_expand_as_in_r():
+    for formula, expected in reference("terms").fillna("").itertuples(index=False):
+        try:
+            parsed = syntax.parse(formula)
+        except InputError:
+            # Only an intercept's number, or a minus that stands alone or empties a bracket.
+            assert re.search(r"[01]|-\S|- [^()]*\)", formula), formula
+            continue
+        found = [set(parsed.named(str(term)).split(":")) for term in parsed.terms]
+        assert found == [set(term.split(":")) for term in expected.split()], formula
 
 
 @pytest.mark.parametrize(
@@ -128,6 +142,7 @@ def test_a_reparametrisation_changes_no_mean(term):
     [
         ("poly(base, 2)", "base + I((base - base.median())^2)"),
         ("bs(base, df=3)", "poly(base, 3)"),
+        ("arm * (base + site) - arm:site", "arm * base + site"),
         ("I(age^2)", "square"),
         ("I(age^12)", "I((age / 50)**12)"),
         ("I(age > 50)", "old"),

@@ -128,7 +128,7 @@ def _check_between_terms(skeleton: Sequence[str]) -> None:
             )
         if depth and (text == "0" or (text == "1" and (before == "-" or depth > 1))):
             raise refusal("write the intercept's 1, or - 1 to drop it, outside all brackets.")
-        if text in ("+", "-") and before in _BETWEEN_TERMS and before not in ("+", "("):
+        if text in ("+", "-") and before in _BETWEEN_TERMS and before not in ("+", "(", ")"):
             raise refusal(f"a term is missing between {before} and {text}. Put arithmetic in I().")
         if (before, text) == ("+", "-") and after != "1":
             raise refusal("R ignores a term after + -. To take it out, write - alone.")
