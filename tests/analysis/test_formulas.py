@@ -144,6 +144,7 @@ def test_a_reparametrisation_changes_no_mean(term):
         ("bs(base, df=3)", "poly(base, 3)"),
         ("arm * (base + site) - arm:site", "arm * base + site"),
         ("I(age^2)", "square"),
+        ("I(age // 8)", "floor(age / 8)"),
         ("I(age^12)", "I((age / 50)**12)"),
         ("I(age > 50)", "old"),
         ("C(age > 50)", "old"),
