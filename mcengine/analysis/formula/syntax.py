@@ -11,7 +11,7 @@ import formulaic
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.algos.sanitize_tokens import sanitize_tokens
-from formulaic.parser.types import ASTNode, Operator, OrderedSet, Term
+from formulaic.parser.types import Operator, OrderedSet, Term
 from formulaic.parser.types import Token as FormulaicToken
 
 from mcengine.base.errors import SettingError
@@ -30,6 +30,7 @@ _TOKEN = re.compile(
 )
 _OPENING, _CLOSING = ("(", "[", "{"), (")", "]", "}")
 _BETWEEN_TERMS = ("+", "-", "*", "/", ":", "^", "**", "%in%", "(", ")")
+_PRODUCTS = ("*", ":", "/", "in")
 _LABEL = re.compile("\0(\\d+)\0")
 
 
@@ -70,13 +71,34 @@ def _nested_in(inner: OrderedSet[Term], outer: OrderedSet[Term]) -> OrderedSet[T
     return OrderedSet(functools.reduce(operator.mul, outer) * term for term in inner)
 
 
+def _with_sides_checked(product: Operator) -> Operator:
+    """R's (1 + a):b is a:b, where formulaic's is b + a:b. They differ on an empty side too."""
+
+    def expand(*sides: OrderedSet[Term]) -> OrderedSet[Term]:
+        if any(not side or "1" in map(str, side) for side in sides):
+            raise refusal(
+                "1, 0 or an empty set of terms cannot be crossed or nested. Write out the terms, "
+                "such as b + a:b for (1 + a):b."
+            )
+        return product.to_terms(*sides)
+
+    return Operator(
+        product.symbol,
+        arity=product.arity,
+        precedence=product.precedence,
+        associativity=product.associativity,
+        to_terms=expand,
+    )
+
+
 class _OperatorsOfR(DefaultOperatorResolver):
     """formulaic's a %in% b adds the main effect of b, and R's does not."""
 
     @property
     def operators(self) -> list[Operator]:
         own = Operator("in", arity=2, precedence=250, associativity="left", to_terms=_nested_in)
-        return [own, *(one for one in super().operators if one.symbol != "in")]
+        known = [own, *(one for one in super().operators if one.symbol != "in")]
+        return [_with_sides_checked(one) if one.symbol in _PRODUCTS else one for one in known]
 
 
 def _source(tokens: Sequence[Token]) -> Source:
@@ -134,23 +156,6 @@ def _check_between_terms(skeleton: Sequence[str]) -> None:
             raise refusal("R ignores a term after + -. To take it out, write - alone.")
 
 
-def _check_products(tree: object) -> None:
-    """R's (1 + a):b is a:b, where formulaic's is b + a:b. They differ on an empty side too."""
-    nodes = [tree]
-    while nodes:
-        if not isinstance(node := nodes.pop(), ASTNode):
-            continue
-        nodes += node.args
-        if node.operator.symbol not in ("*", ":", "/", "in"):
-            continue
-        sides = [list(map(str, side.to_terms())) for side in node.args]
-        if any(not terms or "1" in terms for terms in sides):
-            raise refusal(
-                "1, 0 or an empty set of terms cannot be crossed or nested. Write out the terms, "
-                "such as b + a:b for (1 + a):b."
-            )
-
-
 def parse(text: object) -> Parsed:
     found = _TOKEN.finditer(text.strip()) if isinstance(text, str) else ()
     tokens = [Token(str(one.lastgroup), one[0]) for one in found]
@@ -171,10 +176,8 @@ def parse(text: object) -> Parsed:
             skeleton.append(piece[0].text)
     _check_between_terms(skeleton)
     parser = DefaultFormulaParser(operator_resolver=_OperatorsOfR())
-    labelled = "y ~ " + " ".join(skeleton)
     try:
-        _check_products(parser.get_ast(labelled))
-        terms = formulaic.SimpleFormula(parser.get_terms(labelled).rhs)
+        terms = formulaic.SimpleFormula(parser.get_terms("y ~ " + " ".join(skeleton)).rhs)
     except (FormulaicError, SyntaxError, TypeError, StopIteration) as error:
         problem = _LABEL.sub(lambda label: predictors[label[0]].name, f"{error}\n".splitlines()[0])
         raise refusal(f"{problem} Write one {_EXAMPLE}.") from None
