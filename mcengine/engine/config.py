@@ -8,6 +8,7 @@ from typing import Annotated, TypeVar
 
 from pydantic import Field, ValidationError
 from pydantic.fields import FieldInfo
+from pydantic_core import ErrorDetails
 
 from mcengine.base import limits
 from mcengine.base.errors import InputError, SettingError, nearest
@@ -44,6 +45,17 @@ def keys_of(model: type[Settings]) -> dict[str, FieldInfo]:
     return {info.alias or name: info for name, info in model.model_fields.items()}
 
 
+def _reason(problem: ErrorDetails) -> str:
+    """Pydantic writes a bound out in full, though it may have fifty zeros."""
+    reason = problem["msg"].removeprefix("Value error, ").replace("Input ", "it ")
+    for bound in (problem.get("ctx", {}).get(name) for name in ("ge", "le")):
+        if isinstance(bound, float):
+            if 0 < bound < 1e-5 and float(problem["input"]) <= 0:
+                return "it should be greater than 0"
+            return f"{reason.rpartition(' ')[0]} {bound:g}"
+    return reason
+
+
 def validated(model: type[Checked], values: dict[str, object]) -> Checked:
     try:
         return model.model_validate(values)
@@ -57,13 +69,12 @@ def validated(model: type[Checked], values: dict[str, object]) -> Checked:
     meaning = keys_of(model)[key].description
     if problem["type"] == "missing":
         raise SettingError(key, f"this is missing. Add it: {meaning}")
-    reason = problem["msg"].removeprefix("Value error, ").replace("Input ", "it ")
     shown = (
         "nothing"
         if problem["input"] is None
         else json.dumps(problem["input"], ensure_ascii=False)[:60]
     )
-    raise SettingError(key, f"{shown} is not valid: {reason}. ({meaning})")
+    raise SettingError(key, f"{shown} is not valid: {_reason(problem)}. ({meaning})")
 
 
 @dataclass
