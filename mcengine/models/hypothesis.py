@@ -1,0 +1,105 @@
+"""What a trial tests: the target in which its arms are compared, the margin and the alternative."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from mcengine.base.errors import SettingError
+from mcengine.base.words import listed, percent
+from mckernels.inputs import Reals
+
+SIDES = {"two-sided": 0, "greater": 1, "less": -1, "equivalence": 0}
+_ROUNDING = 1e-9  # a difference this close to the margin, relatively, is on it
+
+
+@dataclasses.dataclass(frozen=True)
+class Hypothesis:
+    baseline: str = "first"
+    target: str | int | list[float] = "last"
+    margin: float = 0.0
+    alternative: str = "two-sided"
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Self:
+        names = {field.name for field in dataclasses.fields(cls)}
+        return cls(**{name: options[name] for name in names & options.keys()})
+
+    def __post_init__(self) -> None:
+        if self.equivalence and not self.margin > 0:
+            raise SettingError(
+                "margin",
+                "alternative: equivalence tests that the difference lies within ± margin. Give a "
+                "margin above 0.",
+            )
+
+    @property
+    def first(self) -> int:
+        """The first visit that is an outcome, counted from 0."""
+        return int(self.baseline == "first")
+
+    @property
+    def side(self) -> int:
+        return SIDES[self.alternative]
+
+    @property
+    def equivalence(self) -> bool:
+        return self.alternative == "equivalence"
+
+    def tail(self, alpha: float) -> float:
+        """The chance beyond a critical value, on one side."""
+        return alpha / 2 if self.alternative == "two-sided" else alpha
+
+    def weights(self, p: int, visits_key: str) -> Reals:
+        """The target's, on each of p visits."""
+        weights, target, outcomes = np.zeros(p), self.target, p - self.first
+        which = "visits after the baseline" if self.first else "visits"
+        if isinstance(target, list):
+            if len(target) != outcomes or not any(target):
+                raise SettingError(
+                    "target",
+                    f"{visits_key} has {outcomes} {which}. Give a weight for each, not all 0.",
+                )
+            weights[self.first :] = target
+        elif isinstance(target, int):
+            if not self.first < target <= p:
+                raise SettingError(
+                    "target",
+                    f"{visits_key} has {p} visits{', and the baseline is visit 1' * self.first}. "
+                    f"Give a visit's number from {self.first + 1} to {p}, not its time.",
+                )
+            weights[target - 1] = 1
+        elif target == "mean":
+            weights[self.first :] = 1 / outcomes
+        else:
+            weights[-1] = 1
+        return weights
+
+    def is_alternative(self, differences: Reals, weights: Reals) -> np.ndarray:
+        """For each arm's true differences at the visits: is the null hypothesis false?"""
+        truths = differences @ weights
+        beyond = self.margin - abs(truths) if self.equivalence else truths - self.margin
+        if self.alternative == "two-sided":
+            beyond = abs(beyond)
+        noise = _ROUNDING * (abs(differences) @ abs(weights) + abs(self.margin))
+        return np.asarray(beyond * (self.side or 1) > noise)
+
+    def test_in_words(self, alpha: float | None) -> str:
+        test = "a one-sided test" if self.side else "a two-sided test"
+        test = "a pair of one-sided tests" if self.equivalence else test
+        return test if alpha is None else f"{test} at {percent(alpha)}{' each' * self.equivalence}"
+
+    def claim(self) -> str:
+        """What a rejection shows."""
+        outcomes = "the visits" + " after the baseline" * self.first
+        if isinstance(self.target, list):
+            where = f", with the weights {listed([f'{x:g}' for x in self.target])} on {outcomes},"
+        elif self.target == "mean":
+            where = f", averaged over {outcomes},"
+        else:
+            where = " at the last visit" if self.target == "last" else f" at visit {self.target}"
+        relation = {"two-sided": "not ", "greater": "above ", "less": "below "}.get(
+            self.alternative, "within ±"
+        )
+        return f"the difference from the control{where} is {relation}{self.margin:zg}"
