@@ -14,8 +14,8 @@ from support import ROOT
 # and all of mcengine may use base.
 MCENGINE = {
     "": "cli api distributions estimators studies.own",
-    "cli": "api bench papers papers.seo_kikuchi_koizumi report reading.formats engine studies.own "
-    "distributions distributions.statistics estimators",
+    "cli": "api bench papers papers.seo_kikuchi_koizumi report reading.formats engine "
+    "studies.own distributions distributions.statistics estimators",
     "api": "report analysis analysis.formula reading engine engine.cluster studies.common "
     "studies.own models.mixed estimators",
     "bench": "report engine studies.common models distributions.statistics "
@@ -26,7 +26,7 @@ MCENGINE = {
     "distributions.statistics",
     "papers.takahashi": "papers report distributions distributions.sampling "
     "distributions.statistics mckernels.tails",
-    "report": "analysis engine models.mixed",
+    "report": "analysis engine models.hypothesis models.mixed",
     "analysis": "reading reading.formats engine models models.mixed distributions "
     "distributions.statistics estimators",
     "analysis.formula": "reading reading.formats.sources models.mixed",
@@ -38,6 +38,8 @@ MCENGINE = {
     "studies": "studies.common models distributions distributions.sampling "
     "distributions.statistics estimators mckernels.studies mckernels.studies.intervals "
     "mckernels.tails",
+    "studies.trial": "studies.common models distributions distributions.statistics estimators "
+    "mckernels.studies",
     "studies.own": "studies.common estimators",
     "studies.common": "models distributions.statistics estimators",
     "models.mixed": "models.procedures",

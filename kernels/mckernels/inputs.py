@@ -89,14 +89,27 @@ class MixedComparisons(NamedTuple):
     unit: float  # of the half-widths and the bias
 
 
+class Target(NamedTuple):
+    """The weighted sum over the visits in which the arms are compared."""
+
+    first: int  # the first visit that is an outcome: 1 after a baseline, or else 0
+    last: int  # the last visit with a weight
+    weights: Reals  # [visit]
+    carried: Reals  # [pattern, visit]: the weights once that pattern's last value is carried on
+
+
 class ArmComparisons(NamedTuple):
     """What the trial kernel tallies. An analysis is a method, with a kind of inference for mmrm."""
 
     methods: Integers  # [analysis]; those of mmrm come first
     inferences: Integers  # [analysis of mmrm]
     mu: Reals  # [arm, visit]
+    target: Target
+    truths: Reals  # [arm - 1]: the true difference from the control, in the target
     effects: Integers  # [arm - 1]: 1 where the null hypothesis is false
-    side: int  # of the alternative: 1, -1, or 0 for both
+    margin: float  # the difference under the null hypothesis
+    side: int  # of the alternative and the intervals: 1, -1, or 0 for both
+    equivalence: bool  # the alternative is instead that the difference lies within ± margin
     steps: Integers  # [analysis, test, step]: the row of ``criticals``, or -1 after the last step
     criticals: Reals  # [row, DF_GRID]
     centres: Reals  # [analysis, arm - 1]: estimates are summed about these,

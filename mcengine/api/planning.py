@@ -4,7 +4,7 @@ import bisect
 import dataclasses
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,8 @@ from mcengine.estimators.moments import proportion
 from mcengine.report import numbers
 from mcengine.report.study import frame
 from mcengine.studies.common.contract import Label, Planning
+from mcengine.studies.common.means import with_means
+from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.own import Study, kind_of
 
 _SURE = 1.96  # standard errors
@@ -69,8 +71,9 @@ class _Search:
 
     def cell(self, n: int, null: bool = False) -> Cell:
         values = self.planning.resized(self.values, n)
-        if null and self.planning.null:
-            values = self.planning.null(values)
+        if null:
+            scenario = cast(RepeatedScenario, self.plan.scenario(self.cell(n)))
+            values = with_means(values, scenario.null_means())
         return plans.make_cell(self.plan.kind, values, self.plan.options)
 
     def rates(self, n: int, null: bool = False) -> Rates:
@@ -112,7 +115,7 @@ class _Search:
         n = found["n"] or largest
         answer = self.labels(key) | found
         answer["power"], answer["mcse"] = self.rates(n)[key]
-        if self.planning.null:
+        if not self.plan.kind.own_code:
             answer["size"], answer["size_mcse"] = self.rates(n, null=True)[key]
             answer["counts"] = self.cell(n).labels["counts"]
         return answer
@@ -162,7 +165,7 @@ def search(
             "your own with a parameter n and a measure that is a proportion or estimates."
         )
     measure = one_of("measure", measure or next(iter(planning.measures)), planning.measures)
-    if planning.null and any(cell.labels["mu"] is None for cell in plan.cells):
+    if not own and not all(cast(RepeatedScenario, plan.scenario(x)).has_power for x in plan.cells):
         raise InputError(f"{name}: a search needs mu, the means to be detected.")
     searches = [_Search(plan, planning, cell, measure, threads) for cell in plan.cells]
     # Scenarios that differ only in their size are one question.
@@ -176,7 +179,7 @@ def search(
         if not (keys := next(filter(None, tries), None)):
             raise SettingError("measure", f"this config gives no {measure}. Check mu and method.")
         found = [one.answer(key, power, largest) for key in keys]
-        for answer in found if planning.null else ():
+        for answer in () if own else found:
             _warn_of_size(answer, one.keys)
         answers, points = answers + found, points + (one.curves(found, largest) if curves else [])
     table = pd.DataFrame(answers).astype(dict.fromkeys(("n", "n_low", "n_high"), "Int64"))

@@ -1,7 +1,7 @@
 """What modules, classes and attributes were called in release 1.1, where that has changed.
 
 A user's study may import by those names, and its results files hold digests that were made from
-them. So whoever moves a module adds a line here, as does whoever renames a public object's part.
+them. So whoever moves a module adds a line here, as does whoever changes a public object's parts.
 """
 
 import functools
@@ -67,12 +67,15 @@ MODULES: dict[str, str] = {
     "mcengine.reading.formats.workbooks.table": "mcengine.reading.workbooks",
     "mcengine.reading.numeric": "mcengine.reading.cells",
     "mcengine.studies.common.contract": "mcengine.studies.base",
+    "mcengine.studies.common.parameters": "mcengine.studies.repeated",
     "mcengine.studies.common.repeated": "mcengine.studies.repeated",
     "mcengine.studies.common.settings": "mcengine.studies.settings",
     "mcengine.studies.own.declaration": "mcengine.studies.own",
     "mcengine.studies.own.digests": "mcengine.studies.own_code",
     "mcengine.studies.own.estimates": "mcengine.studies.own_estimates",
     "mcengine.studies.own.scenario": "mcengine.studies.own_scenario",
+    "mcengine.studies.trial.options": "mcengine.studies.trial",
+    "mcengine.studies.trial.scenario": "mcengine.studies.trial",
     "mckernels.draws.dropout": "mckernels.dropout",
     "mckernels.draws.generators.double": "mckernels.generator",
     "mckernels.draws.generators.single": "mckernels.single_generator",

@@ -2,8 +2,8 @@
 
 import itertools
 import json
+import logging
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,11 +12,12 @@ from mcengine.base.errors import SettingError, nearest
 from mcengine.engine.config import Config, Header, keys_of, validated
 from mcengine.engine.document import Place
 from mcengine.studies.common.contract import Label, Scenario, StudyKind
-from mcengine.studies.common.settings import Settings
+from mcengine.studies.common.settings import Settings, unpacked
 from mckernels.inputs import Key
 from mckernels.keys import stream_key
 
-_RUN_OF_NUMBERS = re.compile(r"\s*-?[\d.]+((\s*:\s*|\s+)-?[\d.]+)+\s*")
+log = logging.getLogger("mcengine")
+
 UNKNOWN_NANOSECONDS = 1000.0
 
 
@@ -61,15 +62,6 @@ def make_cell(kind: StudyKind, values: dict[str, object], options: Settings) -> 
     return Cell(parameters, identity, scenario.labels(), scenario.nanoseconds())
 
 
-def _unpacked(value: object) -> object:
-    """1:2:3 and '40 40 30' are lists."""
-    if isinstance(value, list):
-        return [_unpacked(item) for item in value]
-    if isinstance(value, str) and len(value) < 100_000 and _RUN_OF_NUMBERS.fullmatch(value):
-        return [int(x) if x.isdigit() else x for x in value.replace(":", " ").split()]
-    return value
-
-
 def _depth(value: object) -> int:
     return 1 + max(map(_depth, value), default=0) if isinstance(value, list) else 0
 
@@ -86,7 +78,7 @@ def _settings(config: Config) -> Iterator[tuple[dict[str, object], dict[str, Pla
     """Each scenario's values, and where each was written."""
     depths, axes = config.kind.depths, []
     for key, value in config.grid.items():
-        value = _unpacked(value) if depths.get(key) else value
+        value = unpacked(value) if depths.get(key) else value
         if value == []:
             raise config.refuse(
                 ("grid", key), SettingError(key, "the list is empty. Give a value.")
@@ -107,7 +99,7 @@ def _settings(config: Config) -> Iterator[tuple[dict[str, object], dict[str, Pla
             twice = SettingError(key, "this is in the grid too. Keep it in one place.")
             raise config.refuse(("cases", index, key), twice)
         tied = [
-            (key, _unpacked(value) if depths.get(key) else value, ("cases", index, key))
+            (key, unpacked(value) if depths.get(key) else value, ("cases", index, key))
             for key, value in case.items()
         ]
         for crossed in itertools.product(*axes):
@@ -137,6 +129,8 @@ def make(config: Config) -> Plan:
         homes = {"options": config.kind.options, "grid": config.kind.parameters}
         home = [name for name, model in homes.items() if error.key in keys_of(model)]
         raise config.refuse(places.get(error.key, (*home[:1], error.key)), error) from None
+    if config.kind.doubt and (doubt := config.kind.doubt(config.grid, cell.labels)):
+        log.warning(f"Warning: {config.document.where(('grid',))}: {doubt}")
     shown = {*config.kind.columns, *config.grid, *itertools.chain(*config.cases)}
     columns = [name for name in cell.labels if name in shown]
     return Plan(config, header, options, list(cells.values()), columns)

@@ -5,11 +5,6 @@ import numpy as np
 from mckernels.inputs import Integers, Reals
 
 
-def falling_counts(n: int, p: int, retention: float) -> list[int]:
-    """From n down to n × retention in even steps, halves rounded up."""
-    return [int(n * (1 - (1 - retention) * visit / (p - 1)) + 0.5 + 1e-9) for visit in range(p)]
-
-
 def pattern_sizes(counts: Integers) -> Integers:
     """The subjects whose last visit is each one."""
     sizes = counts.copy()

@@ -49,6 +49,12 @@ class Population:
         """The largest error df that a sample can have."""
         return int(self.counts[:, 0].sum() * (self.counts.shape[1] - 1))
 
+    @property
+    def standard_deviations(self) -> Reals:
+        """[group, visit]"""
+        factors = self.deviations if self.deviations.size else np.ones(self.counts.shape)
+        return np.sqrt(np.diag(self.covariance)) * factors
+
     def nanoseconds(self) -> float:
         """A rough time to draw one sample."""
         p = self.counts.shape[1]
@@ -69,7 +75,8 @@ class Population:
         k, p = self.counts.shape
         covariance = self.covariance / (1 if self.deviations.size else self.unit**2)
         if self.compound_symmetric and self.errors == "normal":
-            variance, shared, visits = covariance[0, 0], covariance[0, 1], np.arange(1, p + 1)
+            variance, shared = covariance[0, 0], covariance[0, 1] if p > 1 else 0.0
+            visits = np.arange(1, p + 1)
             gamma = math.sqrt(variance - shared)
             return (
                 gamma,
@@ -82,11 +89,8 @@ class Population:
         if self.deviations.size:
             roots *= self.deviations[:, :, None] / self.unit
             covariance = (roots @ roots.transpose(0, 2, 1)).mean(axis=0)
-        return (
-            math.sqrt((np.trace(covariance) - covariance.sum() / p) / (p - 1)),
-            np.zeros(p),
-            roots,
-        )
+        gamma2 = (np.trace(covariance) - covariance.sum() / p) / max(p - 1, 1)
+        return math.sqrt(gamma2), np.zeros(p), roots
 
     def model(self) -> Model:
         sizes, slopes = design.pattern_sizes(self.counts), np.zeros(self.counts.shape)
@@ -107,10 +111,7 @@ class Population:
         staying = self.counts[:, 1:] / self.counts[:, :-1]
         cutoffs = special.ndtri(staying)
         if self.dropout != "random":
-            spreads = np.sqrt(np.diag(self.covariance)) * (
-                self.deviations if self.deviations.size else 1
-            )
-            slopes = slopes + self.dropout_slope / (spreads / self.unit)
+            slopes = slopes + self.dropout_slope / (self.standard_deviations / self.unit)
             cutoffs = _calibrated_cutoffs(model._replace(slopes=slopes), staying)
         return model._replace(sizes=sizes, slopes=slopes, cutoffs=cutoffs)
 

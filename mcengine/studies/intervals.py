@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from typing import Annotated
 
 import numpy as np
@@ -9,21 +10,22 @@ from pydantic import Field
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
+from mcengine.base.words import percent
 from mcengine.distributions.maxt import MaxT
 from mcengine.distributions.statistics import families, one_statistic
-from mcengine.distributions.statistics.counts import checked_counts
 from mcengine.estimators import moments
 from mcengine.models import adjustments, design, df_grid, procedures
+from mcengine.studies.common import attendance
 from mcengine.studies.common.contract import Arrays, Label, Row, StudyKind
+from mcengine.studies.common.parameters import ONE_GROUP_DEPTHS, OneGroup, SharedOptions
 from mcengine.studies.common.repeated import (
     INTERVAL_MEASURES,
-    Drawing,
-    Mean,
-    RepeatedMeasures,
     RepeatedScenario,
+    doubt_about_retention,
     planning_for,
 )
-from mcengine.studies.common.settings import Levels, word, words
+from mcengine.studies.common.settings import word, words
+from mcengine.studies.common.shape import shape_of
 from mckernels.inputs import (
     COMPLETE,
     ML,
@@ -37,18 +39,20 @@ from mckernels.inputs import (
 from mckernels.tallies import IntervalsTally, Tally, intervals_tally
 
 METHODS = {"within": WITHIN, "skk": SKK, "complete": COMPLETE, "ml": ML}
+_IN_WORDS = {
+    "within": "least squares with an effect for each subject",
+    "skk": "the procedure of Seo, Kikuchi and Koizumi",
+    "complete": "least squares on the subjects who attend every visit",
+    "ml": "maximum likelihood with an unstructured covariance",
+    "mmrm": "a mixed model for repeated measures with an unstructured covariance",
+}
 _ANY_COVARIANCE = ("ml", "mmrm")  # their max-t value would differ in every sample
 Methods = Annotated[list[str], words(*METHODS, "mmrm")]
 Adjustments = Annotated[list[str], words(*adjustments.ADJUSTMENTS)]
 Contrasts = Annotated[str, *word(*families.OF_VISITS)]
 
 
-class Parameters(RepeatedMeasures):
-    mu: list[Mean] | None = Field(None, description="The mean at each visit; 0 by default.")
-
-
-class Options(Drawing):
-    level: Levels = Field([0.95], description="The simultaneous confidence levels.")
+class Options(SharedOptions):
     method: Methods = Field(
         list(METHODS), description="within, skk, complete, ml; and mmrm on request."
     )
@@ -91,16 +95,13 @@ def _tukey_on_grid(p: int, alpha: float) -> Reals:
 
 
 class IntervalsScenario(RepeatedScenario):
-    parameters: Parameters
+    options: Options
 
-    def __init__(self, parameters: Parameters, options: Options) -> None:
-        self.parameters, self.options = parameters, options
-        counts = checked_counts([parameters.visit_counts()])
-        mu = None if parameters.mu is None else [parameters.mu]
-        self.population, self.p = (
-            parameters.population(counts, mu, options.precision),
-            counts.shape[1],
-        )
+    def __init__(self, parameters: OneGroup, options: Options) -> None:
+        self.parameters, self.options, self.levels = parameters, options, options.levels
+        self.shape = shape_of(parameters, baseline=True, default_groups=None)
+        self.population = self.make_population(attendance.counts_of(parameters, self.shape))
+        self.p = self.shape.p
         self.check_size()
         free = [method for method in options.method if method in _ANY_COVARIANCE]
         if free and self.p > limits.VISITS_FOR_ML:
@@ -118,10 +119,16 @@ class IntervalsScenario(RepeatedScenario):
             raise SettingError(
                 "adjust", f"maxt and tukey are limited to {limits.GROUPS} visits. List the others."
             )
-        self.slots = [(level, adjust) for level in options.level for adjust in options.adjust]
+        self.slots = [(level, adjust) for level in self.levels for adjust in options.adjust]
 
     def labels(self) -> dict[str, Label]:
         return self.design_labels(self.population.counts)
+
+    def test_in_words(self, keys: Mapping[str, Label]) -> str:
+        return (
+            f"The power is the chance that a test at {percent(1 - float(str(keys['level'])))} "
+            f"shows that the means differ. The analysis is {_IN_WORDS[str(keys['method'])]}."
+        )
 
     def nanoseconds(self) -> float:
         drawing, methods = self.population.nanoseconds(), self.options.method
@@ -145,7 +152,7 @@ class IntervalsScenario(RepeatedScenario):
             mu=(mu - mu[0]) / self.population.unit,
             helmert=design.helmert(self.p),
             pairs=families.pairs(self.p, self.options.contrasts),
-            tests=self._table([(level, "") for level in self.options.level]),
+            tests=self._table([(level, "") for level in self.levels]),
             criticals=self._table(self.slots),
             unit=self.model.gamma / math.sqrt(self.population.counts[0, -1]),
         )
@@ -153,7 +160,7 @@ class IntervalsScenario(RepeatedScenario):
             self.mixed = self._for_mmrm()
 
     def _for_mmrm(self) -> MixedComparisons:
-        levels, pairs = self.options.level, self.comparisons.pairs
+        levels, pairs = self.levels, self.comparisons.pairs
         criticals = [
             _tukey_on_grid(self.p, 1 - level)
             if adjust == "tukey"
@@ -194,7 +201,7 @@ class IntervalsScenario(RepeatedScenario):
             counted, index = self._counted(tally, method)
             size = int(counted.analysed[index])
             found: dict[tuple[float | None, str, str], tuple[float, float]] = {}
-            for level, rejected in zip(self.options.level, counted.rejected[index], strict=True):
+            for level, rejected in zip(self.levels, counted.rejected[index], strict=True):
                 found[level, "", "rejection"] = moments.proportion(rejected, size)
             for (level, adjust), covered, width in zip(
                 self.slots, counted.covered[index], counted.half_width[index], strict=True
@@ -210,7 +217,7 @@ class IntervalsScenario(RepeatedScenario):
 
 STUDY = StudyKind(
     "intervals",
-    Parameters,
+    OneGroup,
     Options,
     IntervalsScenario,
     keys=("level", "adjust"),
@@ -220,6 +227,7 @@ STUDY = StudyKind(
         **INTERVAL_MEASURES,
     },
     columns=("counts", "p", "n", "sigma2", "rho"),
-    depths={"counts": 1, "mu": 1, "covariance": 2, "sd": 1},
+    depths=ONE_GROUP_DEPTHS,
+    doubt=doubt_about_retention,
     planning=planning_for("rejection"),
 )

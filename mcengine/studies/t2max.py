@@ -3,12 +3,14 @@
 import functools
 import json
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from mcengine.base.errors import SettingError
+from mcengine.base.words import percent
 from mcengine.distributions.sampling import integrated_out
 from mcengine.distributions.statistics import families, one_statistic
 from mcengine.distributions.statistics.counts import checked_counts, error_df
@@ -16,15 +18,17 @@ from mcengine.distributions.t2max import T2Max
 from mcengine.estimators import moments
 from mcengine.estimators.histogram import Histogram
 from mcengine.models import adjustments, design
+from mcengine.studies.common import attendance
 from mcengine.studies.common.contract import Arrays, Label, Row, StudyKind
+from mcengine.studies.common.parameters import SEVERAL_GROUPS_DEPTHS, SeveralGroups, SharedOptions
 from mcengine.studies.common.repeated import (
     INTERVAL_MEASURES,
-    Drawing,
     RepeatedScenario,
-    SeveralGroups,
+    doubt_about_retention,
     planning_for,
 )
-from mcengine.studies.common.settings import Levels, word, words
+from mcengine.studies.common.settings import word, words
+from mcengine.studies.common.shape import shape_of
 from mckernels.inputs import Draws, GroupComparisons, Reals
 from mckernels.tallies import Tally, t2max_tally
 
@@ -39,8 +43,7 @@ class Parameters(SeveralGroups):
     )
 
 
-class Options(Drawing):
-    level: Levels = Field([0.95], description="The simultaneous confidence levels.")
+class Options(SharedOptions):
     family: Families = Field(["pairwise"], description="pairwise, or each against the control.")
     sampler: Sampler = Field(
         "full", description="full draws every value; reduced draws the sufficient statistics."
@@ -58,16 +61,18 @@ def _exact_critical(counts: str, family: str, level: float) -> tuple[float, floa
 
 class T2MaxScenario(RepeatedScenario):
     parameters: Parameters
+    options: Options
     settled = (("exact", "critical"),)
 
     def __init__(self, parameters: Parameters, options: Options) -> None:
-        self.parameters, self.options = parameters, options
-        self.counts = used = parameters.group_counts()
+        self.parameters, self.options, self.levels = parameters, options, options.levels
+        self.shape = shape_of(parameters, baseline=True, default_groups=None)
+        self.counts = used = attendance.counts_of(parameters, self.shape)
         if parameters.cut_down:
             if parameters.dropout != "fixed":
                 raise SettingError("cut_down", "this needs fixed counts. Remove it, or dropout.")
             used = checked_counts(np.tile(used.min(axis=0), (len(used), 1)), "cut_down")
-        self.population = parameters.population(used, parameters.mu, options.precision)
+        self.population = self.make_population(used)
         self.methods = self._methods()
         self.thresholds = [method for method in self.methods if method in ("bonferroni", "exact")]
         if options.sampler == "full":
@@ -85,10 +90,20 @@ class T2MaxScenario(RepeatedScenario):
                 )
         if departures:
             return asked or ["naive", "bonferroni", "exact"]
-        return asked or ["naive", "improved", "bonferroni"] + ["exact"] * bool(self.parameters.mu)
+        return asked or ["naive", "improved", "bonferroni"] + ["exact"] * self.has_power
 
     def labels(self) -> dict[str, Label]:
         return self.design_labels(self.counts) | {"cut_down": self.parameters.cut_down}
+
+    def test_in_words(self, keys: Mapping[str, Label]) -> str:
+        pairs = "all pairs of groups" if keys["family"] == "pairwise" else "the pairs with group 1"
+        found = "some pair" if keys["measure"] == "power_any" else "every pair that truly differs"
+        value = "its exact critical value" if keys["method"] == "exact" else "Bonferroni's bound"
+        return (
+            f"The power is the chance that the largest T² over {pairs}, tested at "
+            f"{percent(1 - float(str(keys['level'])))} with {value}, shows that the profiles of "
+            f"{found} are not parallel."
+        ) + " All groups are cut down to the smallest counts." * self.parameters.cut_down
 
     def nanoseconds(self) -> float:
         k, p = self.counts.shape
@@ -112,7 +127,7 @@ class T2MaxScenario(RepeatedScenario):
         (k, p), asked = self.counts.shape, self.options.family
         self.df, self.model = error_df(self.population.counts), self.population.model()
         self.pair_counts = {"pairwise": math.comb(k, 2), "control": k - 1}
-        self.slots = [(level, method) for level in self.options.level for method in self.thresholds]
+        self.slots = [(level, method) for level in self.levels for method in self.thresholds]
         self.criticals = [
             [self._critical(family, *slot) for slot in self.slots] for family in asked
         ]
@@ -124,7 +139,7 @@ class T2MaxScenario(RepeatedScenario):
             and self.population.dropout == "fixed"
             and not np.ptp(self.population.counts, axis=0).any(),
             profiles=_profiles(self.population.mu / self.population.unit, helmert)
-            if self.parameters.mu
+            if self.has_power
             else np.zeros((0, 0)),
             change=helmert[:, -1] - helmert[:, 0],
             families=np.array([self.pair_counts[family] for family in asked]),
@@ -151,7 +166,7 @@ class T2MaxScenario(RepeatedScenario):
                     self.pair_counts[family],
                     self.counts.shape[1] - 1,
                 )
-            for level in self.options.level:
+            for level in self.levels:
                 found: dict[tuple[str, str], tuple[float, float]] = {
                     (name, "critical"): one.isf(1 - level) for name, one in estimators.items()
                 }
@@ -198,6 +213,7 @@ STUDY = StudyKind(
         **INTERVAL_MEASURES,
     },
     columns=("counts", "p", "k", "n", "sigma2", "rho"),
-    depths={"counts": 1, "mu": 2, "covariance": 2, "sd": 2},
+    depths=SEVERAL_GROUPS_DEPTHS,
+    doubt=doubt_about_retention,
     planning=planning_for("power_any", "power_all"),
 )

@@ -1,7 +1,8 @@
-"""Each arm's difference from the control at the last visit, by four methods.
+"""Each arm's difference from the control in the ``Target``, by four methods.
 
 Every fit fills ``out[arm - 1]`` with the estimate, its variance and its df. A variance that is not
-positive marks a sample that cannot be analysed. Visit 0 is the baseline, and arm 0 the control.
+positive marks a sample that cannot be analysed. Arm 0 is the control, and visit 0 is the baseline
+unless ``first``, the first visit that is an outcome, is 0.
 """
 
 import math
@@ -11,7 +12,7 @@ from mckernels.draws.patterns import Patterns
 from mckernels.fits import monotone_mmrm as mmrm
 from mckernels.fits.helmert import count_visits, helmert_means
 from mckernels.fits.monotone_mmrm import Attendance, Profile, Regressions
-from mckernels.inputs import ANCOVA, LOCF, MMRM, WITHIN_SUBJECTS, Integers, Reals
+from mckernels.inputs import ANCOVA, LOCF, MMRM, WITHIN_SUBJECTS, Integers, Reals, Target
 from mckernels.simd.arrays import float_array, is_among
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, where
@@ -20,7 +21,7 @@ ESTIMATE, VARIANCE, DF = range(3)
 
 
 class Changes(NamedTuple):
-    """From the first to the last visit, with an effect for each subject."""
+    """From the baseline to the target, with an effect for each subject."""
 
     estimates: LaneArray  # [arm]
     factors: LaneArray  # [arm]: the estimate's variance over gamma²
@@ -29,33 +30,77 @@ class Changes(NamedTuple):
 
 class Summaries(NamedTuple):
     attendance: Attendance
-    carried_forward: Attendance  # as a trial of two visits, both attended by everyone
+    carried_forward: Attendance  # as a trial of two visits: the first, and then the target
+    completers: Attendance  # likewise, of those seen at all the target's visits
     changes: Changes
     regressions: Regressions
     profile: Profile
+    loads: LaneArray  # [visit]: of the target, on each visit's innovation
 
 
 @allocator
 def new_summaries(k: int, p: int) -> Summaries:
-    changes = Changes(float_array((k,)), float_array((k,)), float_array((2,)))
-    attendance, carried_forward = mmrm.new_attendance(k, p), mmrm.new_attendance(k, 2)
     return Summaries(
-        attendance, carried_forward, changes, mmrm.new_regressions(p), mmrm.new_profile(p)
+        mmrm.new_attendance(k, p),
+        mmrm.new_attendance(k, 2),
+        mmrm.new_attendance(k, 2),
+        Changes(float_array((k,)), float_array((k,)), float_array((2,))),
+        mmrm.new_regressions(p),
+        mmrm.new_profile(p),
+        float_array((p,)),
     )
 
 
+@inline
+def _weighted(values: LaneArray, weights: Reals) -> Floats:
+    """A value with no weight is not read: it may never have been set."""
+    total = floats(0.0)
+    for visit in range(len(weights)):
+        if weights[visit]:
+            total = fma(values[visit], weights[visit], total)
+    return total
+
+
+@inline
+def _weighted_products(products: LaneArray, weights: Reals) -> tuple[Floats, Floats]:
+    """Of a weighted sum of the visits: with the first visit, and with itself."""
+    cross = square = floats(0.0)
+    for visit in range(len(weights)):
+        if weights[visit]:
+            row = products[visit, visit] * weights[visit]
+            for earlier in range(visit):
+                if weights[earlier]:
+                    row = fma(products[visit, earlier], 2 * weights[earlier], row)
+            cross = fma(products[visit, 0], weights[visit], cross)
+            square = fma(row, weights[visit], square)
+    return cross, square
+
+
+@inline
+def _true_mean(mu: Reals, weights: Reals, origin: float) -> float:
+    total = 0.0
+    for visit in range(len(weights)):
+        total += weights[visit] * (mu[visit] - origin)
+    return total
+
+
 @step
-def _carry_forward(patterns: Patterns, arm: int, mu: Reals, out: Attendance) -> None:
+def _carry_forward(
+    patterns: Patterns, arm: int, mu: Reals, target: Target, out: Attendance
+) -> None:
     count = first = last = first_squares = cross = last_squares = floats(0.0)
+    mean = _true_mean(mu, target.weights, 0.0)
     for visit in range(len(mu)):
         size, sums, products = patterns.sizes[visit], patterns.sums[visit], patterns.products[visit]
-        shift = mu[visit] - mu[-1]
+        weights = target.carried[visit]
+        shift, own = _true_mean(mu, weights, 0.0) - mean, _weighted(sums, weights)
+        own_cross, own_squares = _weighted_products(products, weights)
         count, first, first_squares = count + size, first + sums[0], first_squares + products[0, 0]
-        last += fma(size, shift, sums[visit])
-        cross += fma(sums[0], shift, products[visit, 0])
-        last_squares += fma(fma(size, shift, 2.0 * sums[visit]), shift, products[visit, visit])
+        last += fma(size, shift, own)
+        cross += fma(sums[0], shift, own_cross)
+        last_squares += fma(fma(size, shift, 2.0 * own), shift, own_squares)
     out.counts[arm, 1], pooled = count, out.products[1]
-    out.averages[arm, 1, 0], out.averages[arm, 1, 1] = first / count + mu[0], last / count + mu[-1]
+    out.averages[arm, 1, 0], out.averages[arm, 1, 1] = first / count + mu[0], last / count + mean
     if arm == 0:
         pooled[0, 0] = pooled[1, 0] = pooled[1, 1] = floats(0.0)
     pooled[0, 0] += first_squares - first * first / count
@@ -64,68 +109,82 @@ def _carry_forward(patterns: Patterns, arm: int, mu: Reals, out: Attendance) -> 
 
 
 @step
-def _add_change(patterns: Patterns, arm: int, mu: Reals, work: LaneArray, out: Changes) -> None:
-    p, inverse, contrasts = len(mu), work[0], work[1]
+def _keep_completers(attendance: Attendance, last: int, weights: Reals, out: Attendance) -> None:
+    for arm in range(len(attendance.counts)):
+        averages = attendance.averages[arm, last]
+        out.counts[arm, 1], out.averages[arm, 1, 0] = attendance.counts[arm, last], averages[0]
+        out.averages[arm, 1, 1] = _weighted(averages, weights)
+    products, pooled = attendance.products[last], out.products[1]
+    pooled[0, 0] = products[0, 0]
+    pooled[1, 0], pooled[1, 1] = _weighted_products(products, weights)
+
+
+@step
+def _add_change(
+    patterns: Patterns, arm: int, mu: Reals, weights: Reals, work: LaneArray, out: Changes
+) -> None:
+    p, inverse, contrasts, earlier = len(mu), work[0], work[1], 0.0
     count_visits(patterns.sizes, 0, inverse)
     if arm == 0:
         out.pooled[0] = out.pooled[1] = floats(0.0)
     for visit in range(1, p):
         out.pooled[1] += inverse[visit] - 1.0
         inverse[visit] = 1.0 / inverse[visit]
+        earlier -= weights[visit]  # a change gives the baseline as much weight as all the others
     out.pooled[0] += helmert_means(patterns, 0, inverse, contrasts)
-    change, factor = floats(mu[-1] - mu[0]), floats(0.0)
+    change, factor = floats(_true_mean(mu, weights, mu[0])), floats(0.0)
     for visit in range(1, p):  # the change's weight on this visit's Helmert contrast
-        weight = -(p if visit == p - 1 else 1) / math.sqrt(visit * (visit + 1))
+        weight = (earlier - visit * weights[visit]) / math.sqrt(visit * (visit + 1))
         change = fma(contrasts[visit - 1], weight, change)
         factor = fma(inverse[visit], weight * weight, factor)
+        earlier += weights[visit]
     out.estimates[arm], out.factors[arm] = change, factor
 
 
 @step
-def add_arm(patterns: Patterns, arm: int, mu: Reals, methods: Integers, out: Summaries) -> None:
+def add_arm(
+    patterns: Patterns, arm: int, mu: Reals, target: Target, methods: Integers, out: Summaries
+) -> None:
     if is_among(LOCF, methods):
-        _carry_forward(patterns, arm, mu, out.carried_forward)
+        _carry_forward(patterns, arm, mu, target, out.carried_forward)
     if is_among(WITHIN_SUBJECTS, methods):
-        _add_change(patterns, arm, mu, out.regressions.work, out.changes)
+        _add_change(patterns, arm, mu, target.weights, out.regressions.work, out.changes)
     if is_among(MMRM, methods) or is_among(ANCOVA, methods):
         mmrm.add_group(patterns, arm, mu, out.attendance)
 
 
 @inline
-def _adjusted(attendance: Attendance, arm: int, visit: int, earlier: int) -> Floats:
-    """The arms' difference at ``earlier``, given the baseline, among those seen at ``visit``."""
-    own, control, products = (
-        attendance.averages[arm, visit],
-        attendance.averages[0, visit],
-        attendance.products[visit],
-    )
-    return (
-        own[earlier]
-        - control[earlier]
-        - products[earlier, 0] / products[0, 0] * (own[0] - control[0])
-    )
+def _adjusted(attendance: Attendance, first: int, arm: int, visit: int, earlier: int) -> Floats:
+    """The arms' difference at ``earlier``, given any baseline, among those seen at ``visit``."""
+    own, control = attendance.averages[arm, visit], attendance.averages[0, visit]
+    difference, products = own[earlier] - control[earlier], attendance.products[visit]
+    if first:
+        difference -= products[earlier, 0] / products[0, 0] * (own[0] - control[0])
+    return difference
 
 
 @inline
-def _factor(attendance: Attendance, arm: int, visit: int) -> Floats:
+def _factor(attendance: Attendance, first: int, arm: int, visit: int) -> Floats:
     """Such a difference's variance over that of one value; infinite if an arm has nobody."""
-    gap = attendance.averages[arm, visit, 0] - attendance.averages[0, visit, 0]
-    sizes = 1.0 / attendance.counts[arm, visit] + 1.0 / attendance.counts[0, visit]
-    return fma(gap, gap / attendance.products[visit, 0, 0], sizes)
+    factor = 1.0 / attendance.counts[arm, visit] + 1.0 / attendance.counts[0, visit]
+    if first:
+        gap = attendance.averages[arm, visit, 0] - attendance.averages[0, visit, 0]
+        factor = fma(gap, gap / attendance.products[visit, 0, 0], factor)
+    return factor
 
 
 @step
-def _ancova(attendance: Attendance, out: LaneArray) -> None:
-    k, last = len(attendance.counts), attendance.counts.shape[1] - 1
-    products, df = attendance.products[last], floats(-(k + 1))
+def _ancova(two_visits: Attendance, first: int, out: LaneArray) -> None:
+    k, products = len(two_visits.counts), two_visits.products[1]
+    residual, df = products[1, 1], floats(-(k + first))
     for arm in range(k):
-        df += attendance.counts[arm, last]
-    residual = products[last, last] - products[last, 0] * products[last, 0] / products[0, 0]
+        df += two_visits.counts[arm, 1]
+    if first:
+        residual -= products[1, 0] * products[1, 0] / products[0, 0]
     for arm in range(1, k):
-        out[arm - 1, ESTIMATE], out[arm - 1, DF] = _adjusted(attendance, arm, last, last), df
-        out[arm - 1, VARIANCE] = where(
-            df > 0.0, _factor(attendance, arm, last) * residual / df, 0.0
-        )
+        out[arm - 1, ESTIMATE], out[arm - 1, DF] = _adjusted(two_visits, first, arm, 1, 1), df
+        variance = _factor(two_visits, first, arm, 1) * residual / df
+        out[arm - 1, VARIANCE] = where(df > 0.0, variance, 0.0)
 
 
 @step
@@ -138,36 +197,40 @@ def _within(changes: Changes, out: LaneArray) -> None:
 
 
 @step
-def _mmrm(summaries: Summaries, inferences: Integers, out: LaneArray) -> None:
+def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneArray) -> None:
     """``out`` has a further first index, for the kind of inference."""
     attendance, fit, profile = summaries.attendance, summaries.regressions, summaries.profile
-    (k, p), fits = attendance.counts.shape, mmrm.regress(attendance, 1, fit) > 0.0
-    loads = fit.carried[p - 1]
+    (k, p), first, loads = attendance.counts.shape, target.first, summaries.loads
+    fits = mmrm.regress(attendance, first, fit) > 0.0
+    mmrm.load(fit, first, target.weights, loads)
     for arm in range(1, k):
-        for visit in range(1, p):
-            profile.factors[visit] = _factor(attendance, arm, visit)
-            for earlier in range(1, visit + 1):
-                profile.raw[visit, earlier] = _adjusted(attendance, arm, visit, earlier)
-        mmrm.estimate(fit, 1, profile)
-        df = mmrm.satterthwaite_df(fit, 1, profile, loads)
+        for visit in range(first, p):
+            profile.factors[visit] = _factor(attendance, first, arm, visit)
+            for earlier in range(first, visit + 1):
+                profile.raw[visit, earlier] = _adjusted(attendance, first, arm, visit, earlier)
+        mmrm.estimate(fit, first, profile)
+        estimate = _weighted(profile.estimates, target.weights)
+        df = mmrm.satterthwaite_df(fit, first, profile, loads)
         for index in range(len(inferences)):
             own = out[index, arm - 1]
-            own[ESTIMATE], own[DF] = profile.estimates[p - 1], df
-            own[VARIANCE] = where(
-                fits, mmrm.variance(fit, 1, profile, inferences[index], loads), 0.0
-            )
+            own[ESTIMATE], own[DF] = estimate, df
+            variance = mmrm.variance(fit, first, profile, inferences[index], loads)
+            own[VARIANCE] = where(fits, variance, 0.0)
 
 
 @step
-def fit_all(summaries: Summaries, methods: Integers, inferences: Integers, out: LaneArray) -> None:
+def fit_all(
+    summaries: Summaries, target: Target, methods: Integers, inferences: Integers, out: LaneArray
+) -> None:
     """``out`` is [analysis, arm - 1, 3]. Those of mmrm come first, one for each inference."""
     if len(inferences):
-        _mmrm(summaries, inferences, out)
+        _mmrm(summaries, target, inferences, out)
     for index in range(len(inferences), len(methods)):
         if methods[index] == WITHIN_SUBJECTS:
             _within(summaries.changes, out[index])
+        elif methods[index] == LOCF:
+            _ancova(summaries.carried_forward, target.first, out[index])
         else:
-            _ancova(
-                summaries.carried_forward if methods[index] == LOCF else summaries.attendance,
-                out[index],
-            )
+            completers = summaries.completers
+            _keep_completers(summaries.attendance, target.last, target.weights, completers)
+            _ancova(completers, target.first, out[index])

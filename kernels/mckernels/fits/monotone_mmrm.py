@@ -163,6 +163,17 @@ def estimate(fit: Regressions, first: int, profile: Profile) -> None:
 
 
 @inline
+def load(fit: Regressions, first: int, weights: Reals, loads: LaneArray) -> None:
+    """l = L'a, for the weights a on the visits."""
+    for earlier in range(first, len(weights)):
+        total = floats(0.0)
+        for visit in range(earlier, len(weights)):
+            if weights[visit]:
+                total = fma(fit.carried[visit, earlier], weights[visit], total)
+        loads[earlier] = total
+
+
+@inline
 def variance(
     fit: Regressions, first: int, profile: Profile, inference: int, loads: LaneArray
 ) -> Floats:

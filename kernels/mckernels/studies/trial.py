@@ -1,4 +1,4 @@
-"""Whole trials: each arm against the control at the last visit, by several methods."""
+"""Whole trials: each arm against the control, by several methods."""
 
 from typing import NamedTuple
 
@@ -41,10 +41,12 @@ from mckernels.tallies import TrialTally
 
 def _check(model: Model, comparisons: ArmComparisons) -> None:
     samples.check(model)
-    (k, p), analyses = model.sizes.shape, len(comparisons.methods)
+    (k, p), analyses, target = model.sizes.shape, len(comparisons.methods), comparisons.target
     if (
         comparisons.mu.shape != (k, p)
-        or comparisons.effects.shape != (k - 1,)
+        or not comparisons.truths.shape == comparisons.effects.shape == (k - 1,)
+        or (target.weights.shape, target.carried.shape) != ((p,), (p, p))
+        or not 0 <= target.first <= min(target.last, 1) <= target.last < p
         or comparisons.steps.shape[::2] != (analyses, k - 1)
         or comparisons.criticals.shape[1] != DF_GRID
         or comparisons.steps.max(initial=-1) >= len(comparisons.criticals)
@@ -75,6 +77,13 @@ def _beyond(difference: Floats, side: int, limit: Floats) -> Mask:
     return (difference * side if side else absolute(difference)) > limit
 
 
+@inline
+def _rejects(estimate: Floats, limit: Floats, margin: float, side: int, equivalence: bool) -> Mask:
+    if equivalence:  # both one-sided tests reject, if that against the nearer margin does
+        return margin - absolute(estimate) > limit
+    return _beyond(estimate - margin, side, limit)
+
+
 @step
 def _test(
     comparisons: ArmComparisons,
@@ -96,12 +105,11 @@ def _test(
             critical = critical_on_grid(comparisons.criticals[steps[taken]], found[arm, DF])
             limit, estimate = critical * sqrt(found[arm, VARIANCE]), found[arm, ESTIMATE]
             if taken == 0:
-                truth = comparisons.mu[arm + 1, -1] - comparisons.mu[0, -1]
-                tally.missed[index, test, arm] += count_lanes(
-                    live & _beyond(estimate - truth, side, limit)
-                )
+                missed = _beyond(estimate - comparisons.truths[arm], side, limit)
+                tally.missed[index, test, arm] += count_lanes(live & missed)
                 rejected[arm] = floats(0.0)
-            rejected[arm] = where(reached & _beyond(estimate, side, limit), 1.0, rejected[arm])
+            rejects = _rejects(estimate, limit, comparisons.margin, side, comparisons.equivalence)
+            rejected[arm] = where(reached & rejects, 1.0, rejected[arm])
             number += rejected[arm]
     all_found, wrong = live, mask(False)
     for arm in range(arms):
@@ -130,11 +138,12 @@ def _replicate(
     model: Model, comparisons: ArmComparisons, work: _Work, block: Block, tally: TrialTally
 ) -> None:
     sample, summaries, found, rejected = work
-    k, methods = len(model.sizes), comparisons.methods
+    k, methods, target = len(model.sizes), comparisons.methods, comparisons.target
     for arm in range(k):
         draw_group(model, arm, sample)
-        arm_differences.add_arm(sample.patterns, arm, comparisons.mu[arm], methods, summaries)
-    arm_differences.fit_all(summaries, methods, comparisons.inferences, found)
+        mu = comparisons.mu[arm]
+        arm_differences.add_arm(sample.patterns, arm, mu, target, methods, summaries)
+    arm_differences.fit_all(summaries, target, methods, comparisons.inferences, found)
     for index in range(len(methods)):
         own, live = found[index], live_lanes(block)
         for arm in range(k - 1):

@@ -7,13 +7,13 @@ from mcengine.base.errors import SettingError
 from mckernels.inputs import Integers
 
 
-def checked_counts(counts: object, key: str = "counts") -> Integers:
-    """[group, visit], from one list of counts for each group."""
+def checked_counts(counts: object, key: str = "counts", fewest: int = 2) -> Integers:
+    """[group, visit], from one list of counts for each group. It has ``fewest`` visits or more."""
     try:
         table = np.array(counts, dtype=float)
     except (TypeError, ValueError):
         raise SettingError(key, "every group needs one count for each visit.") from None
-    if table.ndim != 2 or table.shape[1] < 2:
+    if table.ndim != 2 or table.shape[1] < fewest:
         raise SettingError(key, "each group needs a list of counts, for two visits or more.")
     limits.check(key, len(table), limits.GROUPS, "groups")
     limits.check(key, table.shape[1], limits.VISITS, "visits")
@@ -27,10 +27,9 @@ def checked_counts(counts: object, key: str = "counts") -> Integers:
             f"the count rises from {table[group, visit]:g} to {table[group, visit + 1]:g} at visit "
             f"{visit + 2}. Counts are the subjects still seen at each visit, so they cannot rise.",
         )
-    if (table[:, 1:] == 1).all():
-        raise SettingError(
-            key, "no error df is left. Some group needs two subjects at its second visit."
-        )
+    if (table[:, :2][:, -1] == 1).all():
+        where = " at its second visit" * (table.shape[1] > 1)
+        raise SettingError(key, f"no error df is left. Some group needs two subjects{where}.")
     return table.astype(np.int64)
 
 

@@ -56,11 +56,10 @@ class Scenario(ABC):
 
 
 class Planning(NamedTuple):
-    """What a search for the sample size needs. The functions change a scenario's values."""
+    """What a search for the sample size needs."""
 
     measures: Mapping[str, str]  # each power, and the measure that is its test's size
-    resized: Callable[[Values, int], Values]
-    null: Callable[[Values], Values] | None  # takes the effect, mu, away
+    resized: Callable[[Values, int], Values]  # a scenario's values, at another size
 
 
 Digests = dict[str, str]  # by the way each was made
@@ -84,5 +83,6 @@ class StudyKind:
     measures: Mapping[str, str] = field(default_factory=dict)  # with their titles
     columns: tuple[str, ...] = ()  # the labels shown even where the config does not set them
     depths: Mapping[str, int] = field(default_factory=dict)  # lists in one value of a parameter
+    doubt: Callable[[Values, Mapping[str, Label]], str] | None = None  # a warning on a grid, or ""
     planning: Planning | None = None
     own_code: OwnCode | None = None  # which the kernels' version does not cover

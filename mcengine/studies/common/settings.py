@@ -1,6 +1,8 @@
 """Building blocks for a study's parameters and options."""
 
+import contextlib
 import hashlib
+import re
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -12,12 +14,14 @@ from pydantic import (
     ConfigDict,
     Field,
     GetPydanticSchema,
+    WithJsonSchema,
 )
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError, nearest
 
 _LONGEST_LABEL = 200
+_RUN_OF_NUMBERS = re.compile(r"\s*-?[\d.]+%?((\s*:\s*|\s+)-?[\d.]+%?)+\s*")
 _Checks = tuple[object, ...]  # to unpack into an Annotated type
 
 
@@ -41,6 +45,24 @@ def _whole(value: object) -> object:
     )
 
 
+def _from_percentage(value: object) -> object:
+    if isinstance(value, str) and (text := value.strip()).endswith("%"):
+        with contextlib.suppress(ValueError):
+            return float(f"{text[:-1].strip()}e-2")  # 57.3 / 100 would not be 0.573
+    if isinstance(value, int | float) and 1 < value <= 100:
+        raise ValueError(f"it is a share, so write {value:g}% or {value / 100:g}")
+    return value
+
+
+def unpacked(value: object) -> object:
+    """1:2:3 and '40 40 30' are lists."""
+    if isinstance(value, list):
+        return [unpacked(item) for item in value]
+    if isinstance(value, str) and len(value) < 100_000 and _RUN_OF_NUMBERS.fullmatch(value):
+        return [int(x) if x.isdigit() else x for x in value.replace(":", " ").split()]
+    return value
+
+
 def _listed(value: object) -> Sequence[object]:
     return value if isinstance(value, list | tuple) else [value]
 
@@ -60,7 +82,7 @@ def several(*order: str) -> _Checks:
     """One value or a list. It is put in a fixed order, which the tally's layout depends on."""
     return (
         Field(min_length=1, max_length=limits.OPTION_VALUES),
-        BeforeValidator(_listed),
+        LISTED,
         AfterValidator(lambda values: sorted(set(values), key=order.index if order else None)),
     )
 
@@ -71,8 +93,21 @@ def words(*choices: str) -> GetPydanticSchema:
     return GetPydanticSchema(lambda _, handler: handler.generate_schema(checked))
 
 
+LISTED = BeforeValidator(_listed)  # one value is a list of one
+RUN_OF_NUMBERS = BeforeValidator(unpacked)
+PERCENTAGE: _Checks = (
+    BeforeValidator(_from_percentage),
+    WithJsonSchema(
+        {
+            "type": ["number", "string"],
+            "exclusiveMinimum": 0,
+            "maximum": 1,
+            "pattern": r"^[\d. %]+$",
+        }
+    ),
+)
 Whole = Annotated[int, BeforeValidator(_whole)]
-Levels = Annotated[list[Annotated[float, Field(gt=0, lt=1)]], *several()]
+Levels = Annotated[list[Annotated[float, Field(gt=0, lt=1), *PERCENTAGE]], *several()]
 
 
 def as_label(numbers: object, separator: str = " ") -> str:

@@ -96,7 +96,7 @@ def _planning(study: Study, kinds: dict[str, str]) -> Planning | None:
     rates.sort(key=lambda name: not ("power" in name or "reject" in name))
     if not rates or not isinstance(study.parameters.get("n"), int | float | np.number):
         return None
-    return Planning(dict.fromkeys(rates, ""), lambda values, n: values | {"n": n}, None)
+    return Planning(dict.fromkeys(rates, ""), lambda values, n: values | {"n": n})
 
 
 def _own_code(study: Study) -> OwnCode:

@@ -1,0 +1,66 @@
+"""The true means, from mu or from an effect, and how they change as the effect does."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcengine.base.errors import SettingError
+from mcengine.studies.common.contract import Values
+from mcengine.studies.common.parameters import RepeatedMeasures
+from mcengine.studies.common.shape import Shape, rows_of
+from mckernels.inputs import Reals
+
+
+class EffectPath(NamedTuple):
+    """Means along which the power grows, from the test's size at the effect ``start``."""
+
+    base: Reals  # [group, visit]: the means with no effect
+    slopes: Reals  # [group, visit]: what an effect of 1 adds
+    start: float
+    direction: int  # in which the effect goes from there,
+    reach: float = math.inf  # and how far
+
+    def effect(self, distance: float) -> float:
+        return self.start + self.direction * distance
+
+    def means(self, distance: float) -> Reals:
+        return self.base + self.effect(distance) * self.slopes
+
+
+def growing(effect: float | list[float], shape: Shape) -> Reals:
+    """The control's means stay at 0. One group alone has the effect itself."""
+    effects = np.zeros(shape.k)
+    effects[min(1, shape.k - 1) :] = effect
+    return np.outer(effects, shape.progress) + 0.0  # no -0 to show
+
+
+def means_of(given: RepeatedMeasures, shape: Shape) -> Reals:
+    """[group, visit]"""
+    if given.mu is None:
+        return growing(given.effect or 0.0, shape)
+    given.forbid(("effect",), "mu gives the means already.")
+    return shape.table("mu", rows_of(given.mu), "a mean", shared=False)
+
+
+def without_effect(means: Reals) -> Reals:
+    """Every group gets the control's means, or one group its first mean at every visit."""
+    return np.broadcast_to(means[0] if len(means) > 1 else means[0, 0], means.shape)
+
+
+def path_through(means: Reals, shape: Shape) -> EffectPath:
+    """It keeps the differences in proportion. The effect is the largest at the last visit."""
+    base = without_effect(means)
+    differences = means - base if (means != base).any() else growing(1.0, shape)
+    if not (effect := differences[abs(differences[:, -1]).argmax(), -1]):
+        raise SettingError(
+            "mu",
+            "the effect is the difference at the last visit, and there is none to scale. Give "
+            "one, or remove mu.",
+        )
+    return EffectPath(base, differences / effect, 0.0, int(np.sign(effect)))
+
+
+def with_means(values: Values, means: Reals) -> Values:
+    """A scenario's values, with these means in place of its own."""
+    return values | {"effect": None, "mu": (means if len(means) > 1 else means[0]).tolist()}

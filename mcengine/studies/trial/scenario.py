@@ -1,0 +1,196 @@
+"""One trial: what its kernel is given, and the rows that its tally becomes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mcengine.base import limits
+from mcengine.base.errors import SettingError
+from mcengine.estimators import moments, performance
+from mcengine.estimators.performance import Measured
+from mcengine.studies.common import attendance
+from mcengine.studies.common.contract import Arrays, Label, Row
+from mcengine.studies.common.means import EffectPath
+from mcengine.studies.common.parameters import SeveralGroups
+from mcengine.studies.common.repeated import RepeatedScenario
+from mcengine.studies.common.shape import shape_of
+from mcengine.studies.trial import criticals, wording
+from mcengine.studies.trial.options import INFERENCES, METHODS, Options
+from mckernels.inputs import ArmComparisons, Draws, Integers, Reals, Target
+from mckernels.keys import stream_key
+from mckernels.tallies import Tally, TrialTally, trial_tally
+
+_PILOT = 64
+
+
+def _target(first: int, weights: Reals) -> Target:
+    carried = np.tril(np.tile(weights, (len(weights), 1)))
+    np.fill_diagonal(carried, weights[::-1].cumsum()[::-1])
+    return Target(first, int(np.flatnonzero(weights)[-1]), weights, carried)
+
+
+class TrialScenario(RepeatedScenario):
+    options: Options
+
+    def __init__(self, parameters: SeveralGroups, options: Options) -> None:
+        self.parameters, self.options, self.hypothesis = parameters, options, options.hypothesis
+        self.shape = shape = shape_of(parameters, bool(self.hypothesis.first), default_groups=2)
+        limits.check(shape.visits_key, shape.p, limits.VISITS_FOR_ML, "visits")
+        counts = attendance.counts_of(parameters, shape)
+        self.population = self.make_population(counts, standardise=True)
+        self.check_size()
+        self.weights = self.hypothesis.weights(shape.p, shape.visits_key)
+        self.analyses = options.analyses
+        self.tests = [(level, adjust) for level in options.levels for adjust in options.adjust]
+
+    def labels(self) -> dict[str, Label]:
+        return self.design_labels(self.population.counts)
+
+    def nanoseconds(self) -> float:
+        k, p = self.population.counts.shape
+        fitting = p**4 / 20 + k * p**3 / 4 + 10 * k * len(self.analyses) * len(self.tests)
+        return self.population.nanoseconds() * (1 + p / 12) + fitting
+
+    @property
+    def has_power(self) -> bool:
+        return super().has_power or bool(self.hypothesis.margin)
+
+    def _differences(self, mu: Reals) -> Reals:
+        """Each other arm's from the control, in the target."""
+        return (mu[1:] - mu[0]) @ self.weights
+
+    def null_means(self) -> Reals:
+        """Every other arm is at the margin; for equivalence, at the one that it is nearer to."""
+        margins = np.full(self.shape.k - 1, self.hypothesis.margin)
+        if self.hypothesis.equivalence:
+            margins[self._differences(self.population.mu) < 0] *= -1
+        course = self.shape.progress
+        if abs(course @ self.weights) < 1e-6 * abs(self.weights).max():  # blind to steady growth
+            course = self.weights
+        return super().null_means() + np.outer([0, *margins], course / (course @ self.weights))
+
+    def effect_path(self) -> EffectPath:
+        path, hypothesis = super().effect_path(), self.hypothesis
+        rates = self._differences(path.slopes)
+        if abs(rate := rates[abs(rates).argmax()]) < 1e-9 * abs(self.weights).max():
+            raise SettingError(
+                "target", "these weights do not see the effect. Change them, or give another mu."
+            )
+        start = hypothesis.margin / rate
+        if hypothesis.equivalence:  # the power grows as the effect shrinks
+            start = abs(start) * path.direction
+            return path._replace(start=start, direction=-path.direction, reach=abs(start))
+        truths = self._differences(self.population.mu)
+        towards = hypothesis.side or truths[abs(rates).argmax()] - hypothesis.margin
+        return path._replace(start=start, direction=int(np.sign(towards * rate)) or 1)
+
+    def test_in_words(self, keys: Mapping[str, Label]) -> str:
+        return wording.test_in_words(self.hypothesis, self._differences(self.population.mu), keys)
+
+    def _criticals(self, target: Target) -> tuple[Integers, Reals]:
+        tests = []
+        for method, _ in self.analyses:
+            sizes = criticals.sizes_analysed(method, self.population.counts, target)
+            tests.append([criticals.steps(sizes, self.hypothesis, *test) for test in self.tests])
+        return criticals.packed(tests, self.shape.k - 1)
+
+    def _with_units(self, comparisons: ArmComparisons) -> ArmComparisons:
+        """Sums are in fixed point, so a fixed pilot finds each estimate's place and scale."""
+        from mckernels.studies import trial
+
+        pilot = trial.fits(self.model, comparisons, stream_key(0, "trial"), _PILOT)
+        pilot = np.ma.masked_invalid(pilot)
+        centres = np.ma.median(pilot[..., 0], axis=0)
+        spreads = np.ma.median(abs(pilot[..., 0] - centres) + pilot[..., 1], axis=0).filled(1)
+        # Rounded coarsely, they do not depend on the last digits of this machine's libraries.
+        units = 2.0 ** np.floor(np.log2(spreads))
+        centres = np.where(centres.mask, comparisons.truths, centres.data)
+        return comparisons._replace(centres=np.round(centres / units) * units, units=units)
+
+    def prepare(self) -> None:
+        self.model, hypothesis = self.population.model(), self.hypothesis
+        given, unit = self.population.mu, self.population.unit
+        mu, target = (given - given[0, 0]) / unit, _target(hypothesis.first, self.weights)
+        shape, (steps, tables) = (len(self.analyses), len(mu) - 1), self._criticals(target)
+        comparisons = ArmComparisons(
+            methods=np.array([METHODS[method] for method, _ in self.analyses]),
+            inferences=np.array([INFERENCES[name] for _, name in self.analyses if name], np.int64),
+            mu=mu,
+            target=target,
+            truths=self._differences(mu),
+            effects=hypothesis.is_alternative((mu[1:] - mu[0]) * unit, self.weights).astype(
+                np.int64
+            ),
+            margin=hypothesis.margin / unit,
+            side=hypothesis.side,
+            equivalence=hypothesis.equivalence,
+            steps=steps,
+            criticals=tables,
+            centres=np.zeros(shape),
+            units=np.ones(shape),
+            record=np.zeros((0, *shape, 3)),
+        )
+        self.comparisons = self._with_units(comparisons)
+
+    def simulate(self, draws: Draws) -> Arrays:
+        from mckernels.studies import trial
+
+        tally = trial.simulate(self.model, self.comparisons, draws)
+        return {"counts": tally.counts, "sums": tally.sums}
+
+    def _of_estimates(self, counted: TrialTally, index: int, arm: int) -> dict[str, Measured]:
+        size, scale = int(counted.analysed[index]), self.population.unit
+        unit = self.comparisons.units[index, arm] * scale
+        offset = (self.comparisons.centres[index, arm] - self.comparisons.truths[arm]) * scale
+        errors, variances = (
+            moments.kernel_powers(sums[index, arm], size)
+            for sums in (counted.estimates, counted.variances)
+        )
+        errors = errors.transformed(unit, offset)
+        return {
+            "bias": performance.mean(errors),
+            "empirical_se": performance.standard_deviation(errors),
+            "model_se": performance.root_mean(variances.transformed(unit**2)),
+        }
+
+    def _of_tests(
+        self, counted: TrialTally, index: int, test: int
+    ) -> dict[tuple[int | None, str], int]:
+        """The count behind each measure, by arm; None stands for the whole trial."""
+        effects, at, counts = (
+            self.comparisons.effects,
+            (index, test),
+            dict[tuple[int | None, str], int](),
+        )
+        for arm in range(len(effects)):
+            counts[arm + 2, "rejection"] = counted.rejected[at][arm]
+            counts[arm + 2, "coverage"] = counted.analysed[index] - counted.missed[at][arm]
+        counts[None, "power_any"] = counted.any_found[at]
+        if effects.any():
+            counts[None, "power_all"] = counted.all_found[at]
+        if not effects.all():
+            counts[None, "familywise_error"] = counted.any_wrong[at]
+        return counts
+
+    def summarise(self, tally: Arrays, replications: int) -> list[Row]:
+        counted, rows = trial_tally(Tally(**tally), self.comparisons), []
+        for index, (method, inference) in enumerate(self.analyses):
+            size = int(counted.analysed[index])
+            for test, (level, adjust) in enumerate(self.tests):
+                rows += [
+                    Row(
+                        (arm, level, adjust, inference),
+                        method,
+                        measure,
+                        *moments.proportion(count, size),
+                        size,
+                    )
+                    for (arm, measure), count in self._of_tests(counted, index, test).items()
+                ]
+            for arm in range(self.shape.k - 1):
+                rows += [
+                    Row((arm + 2, None, "", inference), method, measure, *value, size)
+                    for measure, value in self._of_estimates(counted, index, arm).items()
+                ]
+            rows += self.failures((None, None, "", inference), method, size, replications)
+        return rows

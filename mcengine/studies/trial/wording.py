@@ -1,0 +1,47 @@
+"""A trial's analysis, as its protocol would state it."""
+
+from collections.abc import Mapping
+
+from mcengine.base.words import listed
+from mcengine.models.hypothesis import Hypothesis
+from mcengine.studies.common.contract import Label
+from mckernels.inputs import Reals
+
+_METHODS = {
+    "mmrm": "a mixed model for repeated measures with an unstructured covariance",
+    "ancova": "a linear model of the subjects who attended",
+    "locf": "a linear model of all subjects, with each one's last value carried forward",
+    "within": "a comparison of the changes from baseline, with an effect for each subject",
+}
+_BASELINE = {
+    "mmrm": ", adjusted for the baseline at each visit",
+    "ancova": ", adjusted for the baseline",
+    "locf": ", adjusted for the baseline",
+}
+_INFERENCES = {
+    "kenward-roger": ", with Kenward and Roger's standard errors and degrees of freedom",
+    "satterthwaite": ", with Satterthwaite's degrees of freedom",
+    "observed": ", with standard errors from the observed information",
+}
+
+
+def test_in_words(hypothesis: Hypothesis, truths: Reals, keys: Mapping[str, Label]) -> str:
+    method, alpha = str(keys["method"]), 1 - float(str(keys["level"]))
+    whose = adjusted = ""
+    if len(truths) > 1:
+        whose = {
+            "power_any": " for at least one arm",
+            "power_all": " for every arm of which that is true",
+        }.get(str(keys["measure"])) or f" for arm {keys['arm']:g}"
+        adjusted = (
+            " The tests are not adjusted across the arms."
+            if keys["adjust"] == "none"
+            else f" The tests are adjusted by {str(keys['adjust']).title()}'s method."
+        )
+    return (
+        f"The power is the chance that {hypothesis.test_in_words(alpha)} shows{whose} that "
+        f"{hypothesis.claim()}, when in truth it is {listed([f'{x:zg}' for x in truths])}"
+        f"{' in the other arms' * (len(truths) > 1)}.{adjusted} The analysis is {_METHODS[method]}"
+        f"{_BASELINE.get(method, '') * hypothesis.first}"
+        f"{_INFERENCES.get(str(keys['inference']), '')}."
+    )
