@@ -1,10 +1,11 @@
-"""What an analysis finds. The fields are the keys of its JSON, which docs/analyze.md explains."""
+"""What an analysis finds. Its fields, but for the pilot, are the JSON keys in docs/analyze.md."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from mcengine.analysis.pilot import Pilot
 from mcengine.estimators.estimate import Estimate
 from mcengine.models.intraclass import BoxTest
 from mcengine.models.procedures import FTest
@@ -104,9 +105,11 @@ class Findings:
     assumptions: list[str]
     model: MixedSummary | None = None
     compares_levels: bool = False  # at each visit, and not changes between visits
+    pilot: Pilot | None = None
 
     def to_dict(self) -> dict[str, Any]:
         values = asdict(self)
+        del values["pilot"]
         return {key: values[key] for key in values if values[key] or key not in ("t2max", "model")}
 
 

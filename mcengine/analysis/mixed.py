@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mcengine.analysis import cautions, fixed_effects, intervals
+from mcengine.analysis import cautions, fixed_effects, intervals, pilot
 from mcengine.analysis import contrasts as contrast_families
 from mcengine.analysis.findings import Findings, Mean, MixedSummary, PairTest, described_groups
 from mcengine.analysis.fixed_effects import Design
@@ -128,6 +128,16 @@ def _summary(data: Dataset, design: Design, model: MixedModel, level: float) -> 
     )
 
 
+def _pilot(data: Dataset, design: Design, model: MixedModel, request: Request) -> pilot.Pilot:
+    adjusted = design.baseline.values is not None
+    count = (len(data.groups.names) + adjusted) * len(design.visits)
+    coefficients = model.estimates(np.eye(count, len(design.columns)))
+    control, outcomes = request.control_position(data) or 0, request.baseline is not None
+    return pilot.described(
+        data, design, coefficients, model.covariance, control, outcomes and not adjusted
+    )
+
+
 def infer(data: Dataset, request: Request) -> Findings:
     k, levels = len(data.groups.names), request.baseline is not None
     compared = intervals.group_pairs(data.groups.names, request.control_position(data))
@@ -182,4 +192,5 @@ def infer(data: Dataset, request: Request) -> Findings:
         assumptions=cautions.assumptions("mmrm", levels),
         model=summary,
         compares_levels=levels,
+        pilot=_pilot(data, design, model, request),
     )

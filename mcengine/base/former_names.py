@@ -103,6 +103,7 @@ MODULES: dict[str, str] = {
 }
 _CLASSES = {"Maximum": "Law", "LargestT": "MaxTLaw", "LargestT2": "T2MaxLaw"}
 _ATTRIBUTES = {"_maximum": "_law", "most_for_third_order": "highest_order"}
+_ADDED = {"mcengine.analysis.findings.Findings": ["pilot"]}  # attributes, since then
 
 
 def of_module(present: str) -> str:
@@ -123,6 +124,8 @@ def of_state(kind: type, state: object) -> object:
     if not ours or not isinstance(state, dict):
         return state
     former = {_ATTRIBUTES.get(name, name): value for name, value in state.items()}
+    for name in _ADDED.get(f"{kind.__module__}.{kind.__qualname__}", ()):
+        del former[name]
     if "most_for_third_order" in state:
         former["highest_order"] = 3 if state["most_for_third_order"] else 2
     return former

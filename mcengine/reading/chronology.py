@@ -105,6 +105,17 @@ def order(labels: Sequence[str]) -> tuple[int, ...]:
     return (None if plain_numbers else _by_clock(labels) or _by_date(labels)) or _by_number(labels)
 
 
+def times(labels: Sequence[str]) -> list[float] | None:
+    """Of visits in order, if their names differ only in a number. A baseline with none is at 0."""
+    named_start = len(labels) > 1 and not _NUMBER.search(labels[0])
+    numbered = labels[named_start:]
+    found = [_NUMBER.findall(label) for label in numbered]
+    if set(map(len, found)) != {1} or len({_NUMBER.sub("", x).casefold() for x in numbered}) > 1:
+        return None
+    numbers = [0.0] * named_start + [float(one.replace(",", ".")) for (one,) in found]
+    return numbers if all(a < b < 1e9 for a, b in itertools.pairwise(numbers)) else None
+
+
 def stem(column: str) -> str | None:
     """A column's name less its time, such as 'bdi' for bdi.2m; None if it holds no time."""
     tokens = _tokens(column)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from mcengine.reading.labels import Levels
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Cell, Sheet, some
 from mckernels.inputs import Integers, Reals
+
+
+class Absent(NamedTuple):
+    """The subjects who have no value. They count only towards the dropout."""
+
+    group_of: Integers
+    baseline: Reals  # empty unless it has a column of its own
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,7 @@ class Dataset:
     empty_visits: list[str]  # left out, as nobody attended them
     covariates: list[Covariate]  # each [subject, visit]
     baseline: Covariate | None  # [subject], where it has a column of its own
+    absent: Absent
     notes: list[str]
     warnings: list[str]
 
@@ -86,6 +95,11 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | No
             f"Subjects left out, as they have no value: {some(who.names[~present])}."
         )
     peopled, group_of = np.unique(who.group_of[present], return_inverse=True)
+    lost = ~present & np.isin(who.group_of, peopled)
+    absent = Absent(
+        np.searchsorted(peopled, who.group_of[lost]),
+        baseline.values[lost] if baseline else np.zeros(0),
+    )
     values = values[np.ix_(present, attended)]
     for one in further:
         if one.levels is None:
@@ -100,6 +114,7 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | No
         empty_visits=empty,
         covariates=[one.at(np.ix_(present, attended)) for one in further],
         baseline=baseline and baseline.at(present),
+        absent=absent,
         notes=sheet.notes,
         warnings=sheet.warnings + numeric.suspect_codes(sheet, roles.values, values),
     )

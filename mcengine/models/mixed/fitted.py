@@ -133,6 +133,10 @@ class MixedModel:
         gradients = np.array([((units @ slope) * units).sum(axis=1) for slope in self._slopes])
         return 2 / (gradients * (self._spread @ gradients)).sum(axis=0)
 
+    def estimates(self, weights: Reals) -> Reals:
+        """Without the cost of their errors. A row that cannot be estimated gives NaN."""
+        return np.where(self.estimable(weights), weights[:, self.kept] @ self._coefficients, np.nan)
+
     def contrasts(self, weights: Reals) -> Contrasts:
         """Aliased columns' coefficients count as 0, which matters unless a row is estimable."""
         directions = weights[:, self.kept] @ self._to_effects

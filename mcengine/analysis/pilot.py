@@ -1,0 +1,77 @@
+"""What a fitted mixed model says of the population, for planning the next trial."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcengine.analysis.fixed_effects import Design
+from mcengine.reading.dataset import Dataset
+from mckernels.inputs import Integers, Reals
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """The control comes first, and so does any baseline. What cannot be estimated is NaN."""
+
+    groups: list[str]
+    visits: list[str]
+    has_baseline: bool
+    started: Integers  # [group]
+    seen: Integers  # [group, visit]; it never rises
+    means: Reals  # [group, visit]
+    covariance: Reals
+
+
+def _baseline_moments(data: Dataset, values: Reals) -> tuple[float, float]:
+    """The mean, and the variance within groups, of all who started: those who stay may differ."""
+    groups = data.group_of
+    if data.baseline is not None:
+        values = np.concatenate([values, data.absent.baseline])
+        groups = np.concatenate([groups, data.absent.group_of])
+    known = ~np.isnan(values)
+    values, groups = values[known], groups[known]
+    centres = np.bincount(groups, values) / np.bincount(groups)
+    squares = ((values - centres[groups]) ** 2).sum()
+    return values.mean(), squares / max(len(values) - len(centres), 1)
+
+
+def _with_baseline(
+    data: Dataset, design: Design, values: Reals, means: Reals, covariance: Reals, slopes: Reals
+) -> tuple[Reals, Reals]:
+    """The model is conditional on the baseline, and its means are at the mean of the rows used."""
+    mean, variance = _baseline_moments(data, values)
+    centre, slopes = values[np.nonzero(design.used)[0]].mean(), np.append(1, slopes)
+    means = np.insert(means, 0, centre, axis=1) + (mean - centre) * slopes
+    return means, np.pad(covariance, (1, 0)) + variance * np.outer(slopes, slopes)
+
+
+def _started_alike(means: Reals, covariance: Reals, started: Integers) -> Reals:
+    """Randomised arms differ at the start by chance alone, and the later visits echo that."""
+    gaps = means[:, 0] - np.average(means[:, 0], weights=started)
+    return means - np.outer(gaps, covariance[0] / covariance[0, 0])
+
+
+def described(
+    data: Dataset,
+    design: Design,
+    coefficients: Reals,
+    covariance: Reals,
+    control: int,
+    all_are_outcomes: bool,
+) -> Pilot:
+    """``coefficients`` are the design's means, and then any slopes on the baseline."""
+    k, p, visits = len(data.groups.names), len(design.visits), design.visits
+    means, slopes = coefficients[: k * p].reshape(k, p), coefficients[k * p :]
+    started = np.bincount(np.concatenate([data.group_of, data.absent.group_of]))
+    seen = np.array([design.used[data.group_of == group].sum(axis=0) for group in range(k)])
+    seen = np.maximum.accumulate(seen[:, ::-1], axis=1)[:, ::-1]  # simulated subjects never return
+    if (values := design.baseline.values) is not None:
+        means, covariance = _with_baseline(data, design, values, means, covariance, slopes)
+        seen, visits = np.column_stack([started, seen]), [str(design.baseline.name), *visits]
+    elif not all_are_outcomes:
+        means, seen[:, 0] = _started_alike(means, covariance, started), started
+    order = [control, *(group for group in range(k) if group != control)]
+    names = [data.groups.names[group] for group in order]
+    return Pilot(
+        names, visits, not all_are_outcomes, started[order], seen[order], means[order], covariance
+    )
