@@ -14,9 +14,9 @@ from support import ROOT
 # and all of mcengine may use base.
 MCENGINE = {
     "": "cli api distributions estimators studies.own",
-    "cli": "api bench papers papers.seo_kikuchi_koizumi report reading.formats engine "
+    "cli": "api bench papers papers.seo_kikuchi_koizumi sizing report reading.formats engine "
     "studies.own distributions distributions.statistics estimators",
-    "api": "report analysis analysis.formula reading engine engine.cluster studies.common "
+    "api": "sizing report analysis analysis.formula reading engine engine.cluster studies.common "
     "studies.own models.mixed estimators",
     "bench": "report engine studies.common models distributions.statistics "
     "mckernels.draws.generators",
@@ -26,6 +26,7 @@ MCENGINE = {
     "distributions.statistics",
     "papers.takahashi": "papers report distributions distributions.sampling "
     "distributions.statistics mckernels.tails",
+    "sizing": "report analysis reading.chronology engine studies.common estimators",
     "report": "analysis engine models.hypothesis models.mixed",
     "analysis": "reading reading.formats engine models models.mixed distributions "
     "distributions.statistics estimators",

@@ -12,7 +12,7 @@ SIGNATURES = {
     "run": "config output threads overrides overwrite client study progress",
     "load": "path",
     "sample": "config replication overrides",
-    "sample_size": "config power measure largest overrides threads study progress",
+    "sample_size": "config power solve measure largest overrides threads study progress",
     "analyze": "data subject group visit value visits control method adjust contrasts level "
     "missing decimal encoding sheet where header baseline covariates covariance inference progress",
     "mmrm": "formula data subject visit covariance inference level",

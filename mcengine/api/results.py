@@ -40,9 +40,12 @@ class Results:
         self.config: str = record.config
         self.metadata = record.metadata
 
+    def _context(self) -> study.Context:
+        return study.context(self.table, self.metadata)
+
     def _blocks(self, table: pd.DataFrame) -> list[Block]:
         heading: list[Block] = [Heading(self.metadata["title"])] if self.metadata["title"] else []
-        return heading + study.notice(self.metadata) + study.tables(table, self.metadata)
+        return heading + study.notice(self.metadata) + study.tables(table, self._context())
 
     def show(self, format: str = "table", *, where: Mapping[str, object] | None = None) -> str:
         """As table, csv, json, markdown or latex. ``where`` maps columns to the values to keep."""
@@ -51,14 +54,15 @@ class Results:
 
     def plot(self, *, x: str | None = None, where: Mapping[str, object] | None = None) -> Figure:
         """A Matplotlib figure, with the parameter ``x`` along its axis."""
-        return plots.picture(study.filtered(self.table, where or {}), self.metadata, x).figure
+        return plots.of_study(study.filtered(self.table, where or {}), self._context(), x)
 
     def report(self) -> str:
         """A self-contained HTML page."""
-        blocks = study.notice(self.metadata) + overview.blocks(self.table, self.metadata)
+        context = self._context()
+        blocks = study.notice(self.metadata) + overview.blocks(self.table, context)
         if len(self.table):
-            blocks += [Heading("Figures"), *plots.one_for_each_measure(self.table, self.metadata)]
-        blocks += [Heading("Tables"), *study.tables(self.table, self.metadata, with_settings=False)]
+            blocks += [Heading("Figures"), *plots.one_for_each_measure(self.table, context)]
+        blocks += [Heading("Tables"), *study.tables(self.table, context, with_settings=False)]
         blocks += study.how_to_run_again(self.config, self.metadata)
         return page.page(study.title(self.metadata), blocks)
 

@@ -101,7 +101,13 @@ def sample(
 
 def sample_size(
     config: ConfigFile,
-    power: Annotated[float, Option(help="The power to reach.")] = 0.8,
+    power: Annotated[
+        float,
+        Option(parser=options.share, metavar="SHARE", help="The power to reach, such as 90%."),
+    ] = 0.8,
+    solve: Annotated[
+        str, Option(metavar="n|effect", help="Find n, or the effect that the config's n detects.")
+    ] = "n",
     measure: Annotated[
         str | None, Option(help="power_any, power_all, rejection, or one of your own.")
     ] = None,
@@ -110,24 +116,26 @@ def sample_size(
     threads: Threads = None,
     format: Format = "table",
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the power curves.")] = None,
+    protocol: Annotated[
+        bool, Option("--protocol", help="Add a paragraph for a protocol, with every assumption.")
+    ] = False,
     study: OwnStudy = None,
 ) -> None:
-    """Find the smallest n that reaches a power."""
+    """Find the smallest n, or the smallest effect, that reaches a power."""
     from mcengine.api import planning
     from mcengine.cli import own_study
-    from mcengine.report import drawing, formats, plots
-    from mcengine.report.study import sizes
+    from mcengine.report import drawing, formats, plots, sizes
 
     if plot:
         drawing.file_type(plot)
     given, own = options.overrides(changes), own_study.load(study) if study else None
     with progress.display():
-        found, curves = planning.search(
-            config, power, measure, largest, given, threads, own, bool(plot)
+        found = planning.search(
+            config, power, measure, largest, given, threads, own, solve, bool(plot), protocol
         )
-    sys.stdout.write(formats.render(format, lambda: sizes(found, power, largest), found))
+    sys.stdout.write(formats.render(format, lambda: sizes.blocks(found), found.table))
     if plot:
-        drawing.save(plots.power_curves(curves, power), plot)
+        drawing.save(plots.power_curves(found), plot)
         console.say(f"Wrote {plot}.")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -21,6 +22,7 @@ _MARKERS = "os^Dv<>PX*"
 _LINES = ("-", "--", "-.", ":")
 _FILE_TYPES = ("png", "svg", "pdf")
 Look: TypeAlias = dict[str, Any]  # Matplotlib's keyword arguments
+CROSS: Look = {"marker": "x", "markersize": 11, "markeredgewidth": 1.4, "linestyle": ""}
 GUIDE: Look = {"color": "0.35", "linewidth": 0.8, "zorder": 1}
 
 
@@ -60,15 +62,15 @@ def panels(count: int, **shared: Any) -> tuple[Figure, list[Axes]]:
     return figure, [tidied(axes) for axes in figure.subplots(1, count, squeeze=False, **shared)[0]]
 
 
-def legend(figure: Figure) -> None:
-    """One for the whole figure, below it."""
+def legend(figure: Figure, settings: str = "") -> None:
+    """One for the whole figure, below it, under any settings that all its panels share."""
     entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
         fitting = figure.get_figwidth() / (0.8 + 0.07 * max(map(len, entries)))
-        figure.legend(
+        made = figure.legend(
             entries.values(),
             entries,
             loc="outside lower center",
@@ -76,7 +78,10 @@ def legend(figure: Figure) -> None:
             frameon=False,
             fontsize=9,
             handlelength=3,
+            title=textwrap.fill(literal(settings), int(16 * figure.get_figwidth())) or None,
+            title_fontsize=7.5,
         )
+        made.get_title().set(color="0.35", multialignment="center")
 
 
 def as_bytes(figure: Figure, file_type: str) -> bytes:

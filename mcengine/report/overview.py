@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from mcengine.base.words import listed
 from mcengine.engine.record import Metadata
-from mcengine.report import numbers, study
+from mcengine.report import levels, numbers, study
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 _MOST_LISTED = 12  # values of a parameter
@@ -16,7 +17,7 @@ _SURE = 4  # standard errors
 def _listed(words: Sequence[str]) -> str:
     if len(words) > _MOST_LISTED:
         return f"{words[0]}, {words[1]} and {len(words) - 2} more"
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return listed(words)
 
 
 def _asked(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
@@ -34,7 +35,9 @@ def _asked(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
         text += f" It compares the methods {_listed(methods)}."
     for name, value in metadata["options"].items():
         if name not in table.columns:
-            fixed[name] = numbers.plain(value)
+            fixed[name] = " ".join(
+                map(numbers.plain, value if isinstance(value, list) else [value])
+            )
     settings = [Paragraph(f"Fixed throughout: {study.assignments(fixed)}.")] if fixed else []
     return [Heading("What was asked"), Paragraph(text), *settings]
 
@@ -54,14 +57,16 @@ def _spans(rows: pd.DataFrame, methods: Sequence[str]) -> list[str]:
     return [*cells, f"{error:.1g}" if error >= 0 else ""]
 
 
-def _verdicts(table: pd.DataFrame) -> list[Block]:
+def _verdicts(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
     """On the two measures whose right value is known."""
     sentences = []
     for measure, fault in (("coverage", "cover too seldom"), ("bias", "are biased")):
         rows = table[table["measure"] == measure]
         if rows.empty:
             continue
-        miss = rows["level"] - rows["estimate"] if measure == "coverage" else abs(rows["estimate"])
+        miss = abs(rows["estimate"])
+        if measure == "coverage":
+            miss = levels.nominal_coverage(rows, metadata) - rows["estimate"]
         off = list(rows["method"][miss > _SURE * rows["mcse"]].unique())
         sound = [method for method in rows["method"].unique() if method not in off]
         subject = "intervals" if measure == "coverage" else "estimates"
@@ -74,11 +79,11 @@ def _verdicts(table: pd.DataFrame) -> list[Block]:
     return [Paragraph(" ".join([*sentences, rule]))] if sentences else []
 
 
-def _found(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
-    methods = list(table["method"].unique())
+def _found(table: pd.DataFrame, context: study.Context) -> list[Block]:
+    methods, metadata = list(table["method"].unique()), context.metadata
     rows = [
         [
-            study.measure_name(str(measure), metadata),
+            context.title(str(measure)),
             *_spans(own, methods),
         ]
         for measure, own in study.without_empty_failures(table, metadata).groupby(
@@ -88,11 +93,12 @@ def _found(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
     caption = "The lowest and the highest value, and the largest Monte-Carlo standard error."
     header = ["measure", *(method or "estimate" for method in methods), "error"]
     spans = Table(caption, header, rows)
-    return [Heading("What was found"), *([] if metadata["study_code"] else _verdicts(table)), spans]
+    verdicts = [] if metadata["study_code"] else _verdicts(table, metadata)
+    return [Heading("What was found"), *verdicts, spans]
 
 
-def blocks(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
+def blocks(table: pd.DataFrame, context: study.Context) -> list[Block]:
     if table.empty:
         return []
     table = study.with_inference_in_method(table)
-    return [*_asked(table, metadata), *_found(table, metadata)]
+    return [*_asked(table, context.metadata), *_found(table, context)]

@@ -11,8 +11,10 @@ import pandas as pd
 
 from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.engine.record import Metadata
-from mcengine.report import drawing, numbers, study
+from mcengine.report import drawing, levels, numbers, study
 from mcengine.report.blocks import Picture
+from mcengine.report.sizes import Sizes
+from mcengine.report.study import Context
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +58,7 @@ def _swept(table: pd.DataFrame, names: Sequence[str], keys: Sequence[str]) -> st
 def _main_measures(table: pd.DataFrame, metadata: Metadata) -> list[str]:
     present = list(table["measure"].unique())
     main = [name for name in present if not name.endswith("failed")][:4]
-    if metadata["study"] == "trial" and not metadata["study_code"]:
+    if levels.is_trial(metadata):
         main = ["rejection", "bias", "coverage"]
     elif not metadata["study_code"]:
         main = (
@@ -68,13 +70,15 @@ def _main_measures(table: pd.DataFrame, metadata: Metadata) -> list[str]:
     return [name for name in main if name in present] or present[:1]
 
 
-def _nominal(rows: pd.DataFrame) -> pd.Series | None:
+def _nominal(rows: pd.DataFrame, metadata: Metadata) -> pd.Series | None:
     """What a right method would give, in each row; None where there is no such value."""
     measure = rows["measure"].iloc[0]
     if measure in ("bias", "error"):
         return pd.Series(0.0, rows.index)
     if measure in ("coverage", "rejection") and "level" in rows and _is_number(rows["level"]):
-        return rows["level"] if measure == "coverage" else 1 - rows["level"]
+        return (
+            levels.nominal_coverage(rows, metadata) if measure == "coverage" else 1 - rows["level"]
+        )
     return None
 
 
@@ -92,39 +96,52 @@ def _as_errors(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _curves(axes: Axes, rows: pd.DataFrame, x: str, methods: list[str]) -> None:
-    continuous, levels = _is_number(rows[x]), list(rows[x].map(numbers.plain).unique())
+def _cross_out(
+    axes: Axes, places: pd.Series, rows: pd.DataFrame, marked: pd.Index, colour: str
+) -> None:
+    """For one method's rows."""
+    if (crossed := rows.index.isin(marked)).any():
+        label = f"{rows['method'].iloc[0]} does not hold its level"
+        look = drawing.CROSS | {"color": colour, "label": label}
+        axes.plot(places[crossed], rows["estimate"][crossed], **look)
+
+
+def _curves(axes: Axes, rows: pd.DataFrame, x: str, methods: list[str], marked: pd.Index) -> None:
+    continuous, values = _is_number(rows[x]), list(rows[x].map(numbers.plain).unique())
     present = list(rows["method"].unique())
     for method, own in rows.groupby("method", sort=False):
         look = drawing.style(methods.index(method), label=drawing.literal(str(method)))
         own = own.sort_values(x) if continuous else own
         y, band = own["estimate"], _BAND * own["mcse"]
         if continuous:
-            axes.plot(own[x], y, **look)
+            axes.plot(places := own[x], y, **look)
             axes.fill_between(
                 own[x], y - band, y + band, color=look["color"], alpha=0.2, linewidth=0
             )
         else:
             dodge = 0 if x == "method" else ((present.index(method) + 0.5) / len(present) - 0.5) / 2
-            places = own[x].map(numbers.plain).map(levels.index) + dodge
+            places = own[x].map(numbers.plain).map(values.index) + dodge
             look.update(linestyle="", capsize=2, markersize=5)
             axes.errorbar(places, y, band, **look)
+        _cross_out(axes, places, own, marked, look["color"])
     if not continuous:
-        names = [textwrap.fill(drawing.literal(level), 14) for level in levels]
-        axes.set_xticks(range(len(levels)), names, rotation=45 * (len(levels) > 4))
-        axes.set_xlim(-0.5, len(levels) - 0.5)
+        names = [textwrap.fill(drawing.literal(value), 14) for value in values]
+        axes.set_xticks(range(len(values)), names, rotation=45 * (len(values) > 4))
+        axes.set_xlim(-0.5, len(values) - 0.5)
     elif pd.api.types.is_integer_dtype(rows[x]):
         axes.locator_params("x", integer=True)
-    if (nominal := _nominal(rows)) is not None:
-        for value in nominal.unique():
-            axes.axhline(value, **drawing.GUIDE, label="nominal" if value else None)
     if rows["measure"].iloc[0] == "error":
         axes.set_yscale("symlog", linthresh=1e-3)
     axes.set_xlabel(drawing.literal(x))
 
 
 def _nested_loop(
-    axes: Axes, ladder: Axes, rows: pd.DataFrame, names: list[str], methods: list[str]
+    axes: Axes,
+    ladder: Axes,
+    rows: pd.DataFrame,
+    names: list[str],
+    methods: list[str],
+    context: Context,
 ) -> None:
     """Rücker and Schwarzer's plot: all scenarios in a row, their factors as steps below."""
     codes = pd.DataFrame(
@@ -144,7 +161,9 @@ def _nested_loop(
         line = {key: look[key] for key in ("color", "linestyle", "linewidth")}
         axes.stairs(y, edges, baseline=None, label=drawing.literal(method), **line)
         axes.stairs(y + band, edges, baseline=y - band, fill=True, color=look["color"], alpha=0.2)
-    if (nominal := _nominal(rows)) is not None:
+        middles = pd.Series(places.ravel()[own] + 0.5)
+        _cross_out(axes, middles, rows[own], context.marked, look["color"])
+    if (nominal := _nominal(rows, context.metadata)) is not None:
         axes.stairs(spread(nominal), edges, baseline=None, label="nominal", **drawing.GUIDE)
     if rows["measure"].iloc[0] == "error":
         axes.set_yscale("symlog", linthresh=1e-3)
@@ -167,40 +186,40 @@ def _title(axes: Axes, names: Sequence[str], values: Sequence[object]) -> None:
 
 
 def _measure_picture(
-    rows: pd.DataFrame, metadata: Metadata, x: str | None, figure: SubFigure, methods: list[str]
+    rows: pd.DataFrame, context: Context, x: str | None, figure: SubFigure, methods: list[str]
 ) -> None:
     names, measure = _independent(rows), rows["measure"].iloc[0]
-    x = x or _swept(rows, names, metadata["keys"])
+    x = x or _swept(rows, names, context.metadata["keys"])
     others = [name for name in _independent(rows[[x, *rows.columns.drop(x)]]) if name != x]
     facets = list(rows.groupby(others, sort=False, dropna=False)) if others else [((), rows)]
-    label = (
-        "Error of the tail probability"
-        if measure == "error"
-        else study.measure_name(measure, metadata)
-    )
+    label = "Error of the tail probability" if measure == "error" else context.title(measure)
     if len(facets) > _MOST_PANELS:
         axes, ladder = figure.subplots(2, height_ratios=[6, len(others) + 1])
-        _nested_loop(drawing.tidied(axes), ladder, rows, [*others, *[x][: x != "method"]], methods)
+        steps = [*others, *[x][: x != "method"]]
+        _nested_loop(drawing.tidied(axes), ladder, rows, steps, methods, context)
         first = axes
     else:
         grid = figure.subplots(1, len(facets), sharey=True, squeeze=False)[0]
         for axes, (values, own) in zip(grid, facets, strict=True):
-            _curves(drawing.tidied(axes), own, x, methods)
+            _curves(drawing.tidied(axes), own, x, methods, context.marked)
+            nominal = _nominal(own, context.metadata)
+            for value in () if nominal is None else nominal.unique():
+                axes.axhline(value, **drawing.GUIDE, label="nominal" if value else None)
             _title(axes, others, values)
         first = grid[0]
     first.set_ylabel(textwrap.fill(drawing.literal(label), 30))
 
 
-def picture(
-    table: pd.DataFrame,
-    metadata: Metadata,
-    x: str | None = None,
-    measure: str | None = None,
-) -> Picture:
-    """A row of panels for each main measure. Filter the table to choose others."""
+def of_study(
+    table: pd.DataFrame, context: Context, x: str | None = None, measure: str | None = None
+) -> Figure:
+    """A row of panels for each main measure. Filter the table to choose others.
+
+    One ``measure`` alone is for a page, which gives the title and the settings itself.
+    """
     if table.empty:
         raise InputError("There is nothing to plot yet: no replications have been saved.")
-    table = study.with_inference_in_method(table)
+    table, metadata = study.with_inference_in_method(table), context.metadata
     if x is not None and x not in study.factors(table):
         raise SettingError("x", f"there is no parameter '{x}'. {nearest(x, study.factors(table))}")
     measures = [measure] if measure else _main_measures(table, metadata)
@@ -212,30 +231,29 @@ def picture(
     crowded = any(len(_independent(rows)) > 1 for rows in shown)
     figure = drawing.blank(10.5 if crowded or widest > 30 else 6.5, 3.6 * len(shown) + 0.8)
     for rows, part in zip(shown, figure.subfigures(len(shown), squeeze=False).flat, strict=True):
-        _measure_picture(rows, metadata, x, part, methods)
-    heading = study.title(metadata) + " (unfinished)" * (not metadata["finished"])
-    fullest = max((study.constants(rows, study.factors(rows)) for rows in shown), key=len)
-    figure.suptitle(
-        drawing.literal(heading) + "\n" + textwrap.fill(drawing.literal(fullest), 80), fontsize=10
-    )
-    drawing.legend(figure)
-    return Picture(figure, f"{heading}. {_BANDS}")
+        _measure_picture(rows, context, x, part, methods)
+    settings = ""
+    if not measure:
+        heading = study.title(metadata) + " (unfinished)" * (not metadata["finished"])
+        figure.suptitle(textwrap.fill(drawing.literal(heading), 70), fontsize=11)
+        settings = max((study.constants(rows, study.factors(rows)) for rows in shown), key=len)
+    drawing.legend(figure, settings)
+    return figure
 
 
-def one_for_each_measure(table: pd.DataFrame, metadata: Metadata) -> list[Picture]:
-    """For a page, which lays them out to fit and gives the settings itself."""
-    pictures = []
-    for measure in _main_measures(table, metadata):
-        figure = picture(table, metadata, measure=measure).figure
-        figure.suptitle("")
-        pictures.append(Picture(figure, f"{study.measure_name(measure, metadata)}. {_BANDS}"))
-    return pictures
+def one_for_each_measure(table: pd.DataFrame, context: Context) -> list[Picture]:
+    """For a page, which lays them out to fit."""
+    return [
+        Picture(of_study(table, context, measure=measure), f"{context.title(measure)}. {_BANDS}")
+        for measure in _main_measures(table, context.metadata)
+    ]
 
 
-def power_curves(curves: pd.DataFrame, power: float) -> Figure:
-    """A panel for each question that a search for the sample size answered."""
-    curves = study.with_inference_in_method(curves)
-    names = _independent(curves.drop(columns="n"))
+def power_curves(found: Sizes) -> Figure:
+    """A panel for each question that a search answered."""
+    liberal = found.curves.reset_index().merge(found.liberal[found.questions])["index"]
+    curves = study.with_inference_in_method(found.curves)
+    names = _independent(curves.drop(columns=found.solved))
     facets = list(curves.groupby(names, sort=False, dropna=False)) if names else [((), curves)]
     columns = min(len(facets), 3)
     rows = -(-len(facets) // columns)
@@ -245,8 +263,8 @@ def power_curves(curves: pd.DataFrame, power: float) -> Figure:
     )
     for index, (values, own) in enumerate(facets, 1):
         axes = drawing.tidied(figure.add_subplot(rows, columns, index))
-        _curves(axes, own.assign(measure="power"), "n", methods)
-        axes.axhline(power, **drawing.GUIDE, label="target")
+        _curves(axes, own.assign(measure="power"), found.solved, methods, pd.Index(liberal))
+        axes.axhline(found.power, **drawing.GUIDE, label="target")
         axes.set(ylabel=drawing.literal(f"Power ({own['measure'].iloc[0]})"), ylim=(0, 1))
         _title(axes, names, values)
     figure.suptitle("Power, with 95% Monte-Carlo bands", fontsize=10)

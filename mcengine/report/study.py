@@ -4,13 +4,15 @@ import dataclasses
 import json
 import shlex
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mcengine.base.errors import SettingError, nearest
+from mcengine.base.words import listed
 from mcengine.engine.record import VALUE_COLUMNS, Metadata, Record
-from mcengine.report import numbers
+from mcengine.report import levels, numbers, trial
 from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
 
 
@@ -24,8 +26,20 @@ def frame(record: Record) -> pd.DataFrame:
     )
 
 
-def measure_name(measure: str, metadata: Metadata) -> str:
-    return metadata["measures"].get(measure, measure)
+class Context(NamedTuple):
+    """What is known from the whole table, for showing any part of it."""
+
+    metadata: Metadata
+    titles: dict[str, str]  # by measure
+    marked: pd.Index  # the rows of methods that do not hold their level
+
+    def title(self, measure: str) -> str:
+        return self.titles.get(measure, measure)
+
+
+def context(table: pd.DataFrame, metadata: Metadata) -> Context:
+    own = trial.titles(table, metadata) if levels.is_trial(metadata) else {}
+    return Context(metadata, metadata["measures"] | own, levels.not_held(table, metadata))
 
 
 def filtered(table: pd.DataFrame, where: Mapping[str, object]) -> pd.DataFrame:
@@ -98,16 +112,16 @@ def _replications(rows: pd.DataFrame) -> str:
     return f"{low:,} replications" if low == high else f"{low:,} to {high:,} replications"
 
 
-def _table(title: str, rows: pd.DataFrame, replications: str) -> Table:
+def _table(title: str, rows: pd.DataFrame, replications: str, marked: pd.Index) -> Table:
     labels, methods = varying(rows, factors(rows)), list(rows["method"].unique())
     cells: dict[tuple[str, ...], list[dict[str, str]]] = {}
-    for *label, method, estimate, mcse in rows[[*labels, "method", "estimate", "mcse"]].itertuples(
-        index=False
-    ):
+    for index, *label, method, estimate, mcse in rows[
+        [*labels, "method", "estimate", "mcse"]
+    ].itertuples():
         lines = cells.setdefault(tuple(map(numbers.plain, label)), [{}])
         if method in lines[-1]:  # two scenarios that the labels do not tell apart
             lines.append({})
-        lines[-1][method] = numbers.with_error(estimate, mcse)
+        lines[-1][method] = levels.cell(estimate, mcse, index in marked)
     own = _replications(rows)
     parts = title, constants(rows, factors(rows)), own * (own != replications)
     caption = ". ".join(filter(None, parts)) + "."
@@ -134,55 +148,46 @@ def notice(metadata: Metadata) -> list[Block]:
     return [] if metadata["finished"] else [Paragraph(unfinished(metadata), warning=True)]
 
 
-def tables(table: pd.DataFrame, metadata: Metadata, with_settings: bool = True) -> list[Block]:
+def _without_repeats(table: pd.DataFrame, metadata: Metadata) -> pd.DataFrame:
+    """With one arm beside the control, a trial's other rates are its rejection rate again."""
+    if levels.is_trial(metadata) and (table["k"] == 2).all():
+        repeats = table["measure"].isin(trial.OF_ALL_ARMS)
+        return table[~repeats] if (table["measure"] == "rejection").any() else table
+    return table
+
+
+def _footnote(rows: pd.DataFrame) -> Paragraph:
+    methods = list(rows["method"].unique())
+    return Paragraph(
+        f"A {levels.MARK} marks where {listed(methods)} {'do' if methods[1:] else 'does'} not hold "
+        "the level: the intervals miss the truth too often, as their coverage shows. Such a "
+        "rejection rate cannot be compared with the others."
+    )
+
+
+def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) -> list[Block]:
     if table.empty:
         return []
-    table = with_inference_in_method(table)
+    table, metadata = with_inference_in_method(table), context.metadata
     fixed, replications = fixed_settings(table, metadata), _replications(table)
-    shown = without_empty_failures(table, metadata)
+    shown, is_trial = without_empty_failures(table, metadata), levels.is_trial(metadata)
     opening = f"Fixed settings: {assignments(fixed)}. " if fixed and with_settings else ""
     opening += f"There are {replications}"
     opening += ", and Monte-Carlo standard errors are in brackets" * bool((table["mcse"] > 0).any())
     opening += ". Every replication could be analysed" * (len(shown) < len(table))
     distinct: dict[str, Table] = {}  # with two groups, several kinds of power are the same
-    for name, rows in shown.drop(columns=list(fixed)).groupby("measure", sort=False):
-        own = _table(measure_name(str(name), metadata), rows, replications)
-        if first := distinct.get(content := repr((own.header, own.rows))):
-            own = dataclasses.replace(own, caption=f"{first.caption} Also: {own.caption}")
+    for name, rows in _without_repeats(shown, metadata).groupby("measure", sort=False):
+        title = context.title(str(name))
+        heading = title + (trial.explanation(str(name), rows, metadata) if is_trial else "")
+        own = _table(heading, rows.drop(columns=list(fixed)), replications, context.marked)
+        settings = constants(rows, metadata["parameters"])
+        if first := distinct.get(content := repr((own.header, own.rows, settings))):
+            own = dataclasses.replace(own, caption=f"{first.caption} {title} has the same figures.")
         distinct[content] = own
-    return [Paragraph(f"{opening}."), *distinct.values()]
-
-
-def sizes(found: pd.DataFrame, power: float, largest: int) -> list[Block]:
-    """What ``sample_size`` found."""
-    found = with_inference_in_method(found)
-    names = list(found.columns[: found.columns.get_loc("n")])
-    labels, header = varying(found, names), ["n", "low", "high", "power"]
-    caption = f"The smallest n for a power of {power:g}."
-    caption += " Monte-Carlo error leaves it between low and high."
-    if "size" in found:
-        header += ["size", "counts"]
-        caption += (
-            " n is the first group's, and size is the rejection rate when there is no effect."
-        )
-    rows = [
-        [
-            *(numbers.plain(row[name]) for name in labels),
-            *(
-                f">{largest}" if pd.isna(row[name]) else str(row[name])
-                for name in ("n", "n_low", "n_high")
-            ),
-            numbers.with_error(row["power"], row["mcse"]),
-            *(
-                [numbers.with_error(row["size"], row["size_mcse"]), row["counts"]]
-                if "size" in row
-                else []
-            ),
-        ]
-        for row in found.to_dict("records")
-    ]
-    settings = Paragraph(f"Fixed settings: {constants(found, names)}.")
-    return [settings, Table(caption, [*labels, *header], rows, len(labels))]
+    blocks: list[Block] = list(distinct.values())
+    if len(marked := table.loc[table.index.intersection(context.marked)]):
+        blocks.insert(1, _footnote(marked))
+    return [Paragraph(f"{opening}.{trial.left_out(metadata['options']) * is_trial}"), *blocks]
 
 
 def title(metadata: Metadata) -> str:

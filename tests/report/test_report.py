@@ -95,7 +95,8 @@ def test_a_trial_says_each_thing_once_and_its_page_opens_with_the_findings():
     shown = " ".join(trial.show().split())
     assert shown.count("counts = 40 30 20") == shown.count("replications") == 1
     assert ("could not be analysed" in shown, "failed" in trial.show("csv")) == (False, True)
-    assert "Rejection rate. Also: Power to find any arm." in shown
+    assert "Power: how often a two-sided test at 5% shows that the difference" in shown
+    assert ("Power to find" in shown, "power_any" in trial.show("csv")) == (False, True)
     opening = trial.report().partition("<img")[0]
     assert "rho takes the values 0 and 0.5" in opening
     assert "The estimates of locf are biased" in opening

@@ -1,0 +1,55 @@
+"""Finding the methods that do not hold their level. Their power must not be taken at face value."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from mcengine.engine.record import Metadata
+from mcengine.report import numbers
+
+MARK = "*"
+_TOLERATED = 1.1  # times the nominal error rate
+_SURE = 4  # standard errors, since a table may have hundreds of rows
+_OF_TESTS = ("rejection", "coverage", "power_any", "power_all", "familywise_error")
+
+
+def cell(estimate: float, mcse: float, marked: bool) -> str:
+    """The mark comes first, so that the digits stay in line."""
+    return f"{MARK} " * marked + numbers.with_error(estimate, mcse)
+
+
+def is_trial(metadata: Metadata) -> bool:
+    return metadata["study"] == "trial" and not metadata["study_code"]
+
+
+def rejects_too_often(answer: Mapping[str, Any]) -> bool:
+    """For a line of a search's table."""
+    return bool(answer["size"] - 2 * answer["size_mcse"] > _TOLERATED * (1 - answer["level"]))
+
+
+def nominal_coverage(rows: pd.DataFrame, metadata: Metadata) -> pd.Series:
+    """Two one-sided tests at 5% go with a 90% interval."""
+    if is_trial(metadata) and metadata["options"].get("alternative") == "equivalence":
+        return 2 * rows["level"] - 1
+    return rows["level"]
+
+
+def not_held(table: pd.DataFrame, metadata: Metadata) -> pd.Index:
+    """A trial's rows on the tests of each method that errs too often, in that scenario.
+
+    The intervals show it whether or not there is an effect, so ``table`` must be unfiltered.
+    """
+    if table.empty or not is_trial(metadata):
+        return table.index[:0]
+    rows = table[table["measure"].isin(_OF_TESTS)]
+    covering, shared = rows["measure"] == "coverage", rows["adjust"].isin(["bonferroni", "holm"])
+    each_interval = (1 - nominal_coverage(rows, metadata)) / (rows["k"] - 1).where(shared, 1)
+    allowed = each_interval.where(covering, 1 - rows["level"])
+    errors = (1 - rows["estimate"]).where(covering, rows["estimate"])
+    judged = covering | ((rows["measure"] == "familywise_error") & (rows["adjust"] != "none"))
+    # The error at the nominal rate: in a short run the estimate's own can be far smaller.
+    noise = (allowed * (1 - allowed) / rows["replications"]) ** 0.5
+    beyond = judged & (errors > _TOLERATED * allowed) & (errors - allowed > _SURE * noise)
+    names = [*metadata["parameters"], "level", "adjust", "inference", "method"]
+    return rows.index[beyond.groupby([rows[name] for name in names], dropna=False).transform("any")]

@@ -1,0 +1,46 @@
+"""How a trial's measures are headed, so that its first table can be read without the manual."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from mcengine.base.words import percent
+from mcengine.engine.record import Metadata
+from mcengine.models.hypothesis import Hypothesis
+
+OF_ALL_ARMS = ("power_any", "power_all", "familywise_error")  # with two arms, the rejection rate
+
+
+def titles(table: pd.DataFrame, metadata: Metadata) -> dict[str, str]:
+    """Those that depend on the config, by measure. ``table`` must be unfiltered."""
+    measures, hypothesis = set(table["measure"]), Hypothesis.from_options(metadata["options"])
+    found = {"rejection": "Power or type I error"}
+    if "familywise_error" not in measures:
+        found["rejection"] = "Power"
+    elif "power_all" not in measures:
+        found["rejection"] = "Type I error"
+    if hypothesis.margin:
+        found["power_all"] = "Power to find every arm that meets the alternative"
+    return found
+
+
+def explanation(measure: str, rows: pd.DataFrame, metadata: Metadata) -> str:
+    """What follows the title in a table's caption."""
+    hypothesis, levels = Hypothesis.from_options(metadata["options"]), rows["level"].unique()
+    alpha = 1 - levels[0] if len(levels) == 1 else None
+    if measure == "rejection":
+        return f": how often {hypothesis.test_in_words(alpha)} shows that {hypothesis.claim()}"
+    if measure != "coverage":
+        return ""
+    sides = 1 + hypothesis.equivalence
+    level = "" if alpha is None else f"{percent(1 - sides * alpha)} "
+    interval = f"{'one-sided ' * abs(hypothesis.side)}{level}interval"
+    if hypothesis.equivalence:
+        interval += " that goes with the two tests"
+    return f": how often the {interval} holds the true difference"
+
+
+def left_out(options: Mapping[str, object]) -> str:
+    if options.get("baseline") == "none" and "method" not in options:
+        return " The method within is left out, as it needs a baseline."
+    return ""

@@ -1,0 +1,105 @@
+"""The smallest effect that a scenario's own size detects with a given power."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Hashable
+from typing import cast
+
+import numpy as np
+from scipy import special
+
+from mcengine.sizing.search import SURE, Key, Line, Rates, Search
+from mcengine.studies.common import means
+from mcengine.studies.common.contract import Values
+from mcengine.studies.common.means import EffectPath
+from mcengine.studies.common.repeated import RepeatedScenario
+from mcengine.studies.common.settings import as_label
+
+_FARTHEST = 2**16  # times the first distance tried
+_PRECISION = 1e-4  # of the distance
+_CURVE = np.linspace(0, 1.5, 7)  # times the answers
+
+
+class EffectSearch(Search):
+    """Every effect is tried on the same random numbers, so the power is smooth enough to solve."""
+
+    varied = ("mu", "effect")
+
+    @functools.cached_property
+    def _scenario(self) -> RepeatedScenario:
+        return cast(RepeatedScenario, self.plan.scenario(self.cell))
+
+    @functools.cached_property
+    def _path(self) -> EffectPath:
+        return self._scenario.effect_path()
+
+    @functools.cached_property
+    def _identity(self) -> str:
+        """Of the random numbers. The config's own effect has no say in them."""
+        return self.cell_at(self.values | dict.fromkeys(self.varied)).identity
+
+    @functools.cached_property
+    def _first_distance(self) -> float:
+        """About three standard errors of a difference at the last visit."""
+        population = self._scenario.population
+        spread = population.standard_deviations[:, -1].max()
+        return min(4 * spread / math.sqrt(population.counts[:, -1].min()), self._path.reach)
+
+    def question(self) -> Hashable:
+        path = self._path
+        return self._identity, path.base.tobytes(), path.slopes.round(12).tobytes(), path.direction
+
+    def _values(self, distance: float) -> Values:
+        k = self._scenario.shape.k
+        return means.with_means(self.values, self._path.means(distance)) | (
+            {"k": k} if k > 1 else {}
+        )
+
+    def _rates(self, distance: float) -> Rates:
+        cell = dataclasses.replace(self.cell_at(self._values(distance)), identity=self._identity)
+        title = f"Trying an effect of {self._path.effect(distance):.4g}"
+        return self.simulated(cell, title, self.measure)
+
+    def rows(self) -> list[Key]:
+        return list(self._rates(self._first_distance))
+
+    def _distance(self, key: Key, power: float, errors: float) -> float:
+        """Where the power, plus so many standard errors, reaches the target; NaN if nowhere."""
+        from scipy.optimize import brentq
+
+        def excess(distance: float) -> float:
+            """As probits, which are nearly a straight line."""
+            estimate, error = self._rates(distance).get(key, (0.0, 0.0))
+            reached = np.clip(estimate + errors * error, 1e-9, 1 - 1e-9)
+            return float(special.ndtri(reached) - special.ndtri(power))
+
+        near, far = 0.0, self._first_distance
+        while excess(far) < 0:
+            if far >= min(self._path.reach, _FARTHEST * self._first_distance):
+                return math.nan
+            near, far = far, min(2 * far, self._path.reach)
+        if excess(near) >= 0:
+            return near
+        return float(brentq(excess, near, far, xtol=1e-9 * far, rtol=_PRECISION))
+
+    def answer(self, key: Key, power: float) -> tuple[Line, Values]:
+        distance, *ends = (self._distance(key, power, errors) for errors in (0, SURE, -SURE))
+        low, high = map(self._path.effect, ends[:: self._path.direction])
+        found = {"effect": self._path.effect(distance), "effect_low": low, "effect_high": high}
+        if math.isnan(distance):
+            distance = min(self._path.reach, _FARTHEST * self._first_distance)
+        line, values = self.labels(key) | found, self._values(distance)
+        line["power"], line["mcse"] = self._rates(distance)[key]
+        digits = 3 - math.floor(math.log10(self._first_distance))
+        mu = as_label(self._path.means(distance).round(digits) + 0.0)
+        return line | self.size_and_design(key, values) | {"mu": mu}, values
+
+    def curves(self, answers: list[Line]) -> list[Line]:
+        found = [abs(answer["effect"] - self._path.start) for answer in answers]
+        farthest = max(filter(math.isfinite, found), default=0) or self._first_distance
+        return [
+            self.labels(key) | {"effect": self._path.effect(at), "estimate": rate, "mcse": error}
+            for at in np.unique(np.minimum(farthest * _CURVE, self._path.reach)).tolist()
+            for key, (rate, error) in self._rates(at).items()
+        ]

@@ -1,0 +1,133 @@
+"""An answer as a paragraph for a protocol's section on the sample size."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from mcengine.base.version import VERSION
+from mcengine.base.words import listed, percent
+from mcengine.engine.config import Header
+from mcengine.report import numbers
+from mcengine.sizing.search import Line
+from mcengine.studies.common import attendance
+from mcengine.studies.common.repeated import RepeatedScenario
+from mckernels.inputs import Reals
+
+_LEAVING = {
+    "fixed": "These numbers are fixed, and who leaves is unrelated to the values.",
+    "random": "Subjects leave at random, for reasons unrelated to their values.",
+    "outcome": "The probit of a subject's chance of leaving changes by {slope:g} for each standard "
+    "deviation of the last value seen (missing at random).",
+    "unseen": "The probit of a subject's chance of leaving changes by {slope:g} for each standard "
+    "deviation of the value that is then missed (missing not at random).",
+}
+_ERRORS = {
+    "normal": "The values are normally distributed.",
+    "t": "The errors are heavy-tailed, from a t distribution with {df:g} degrees of freedom.",
+    "skewed": "The errors are skewed, from a chi-square with {df:g} degrees of freedom.",
+}
+
+
+def _numbers(values: Iterable[float]) -> str:
+    return listed([f"{value:zg}" for value in values])
+
+
+def _by_arm(texts: list[str]) -> str:
+    if len(set(texts)) == 1:
+        return texts[0] + " in each arm" * (len(texts) > 1)
+    arms = ["the control arm", *(f"arm {number}" for number in range(2, len(texts) + 1))]
+    parts = [f"{text} in {arm}" for text, arm in zip(texts, arms, strict=True)]
+    return "; ".join(parts) if " and " in texts[0] else listed(parts)
+
+
+def _rate(value: float, error: float) -> str:
+    shown, _, bracket = numbers.with_error(100 * value, 100 * error).partition(" (")
+    return f"{shown}% (Monte-Carlo standard error {bracket[:-1]}%)"
+
+
+def _finding(scenario: RepeatedScenario, line: Line, power: float) -> str:
+    sizes = attendance.starting(scenario.parameters, scenario.shape)
+    subjects = _by_arm([f"{size:,.0f} subjects" for size in sizes])
+    subjects += f", {line['total']:,} in all" * (len(sizes) > 1)
+    text = f"With {subjects}, the power is {_rate(line['power'], line['mcse'])}"
+    solved = "n" if "n_low" in line else "effect"
+    found, *ends = (line[solved + suffix] for suffix in ("", "_low", "_high"))
+    if pd.isna(found):
+        return f"{text}. The search did not reach the target of {percent(power)}."
+    if solved == "n":
+        text += f". This is the smallest size that reaches {percent(power)}"
+        what = "the first arm's size" if np.ptp(sizes) else "it"
+    else:
+        text += f" for an effect of {found:z#.4g} at the last visit"
+        what = f"the effect that gives {percent(power)}"
+    if pd.isna(ends).any():
+        return f"{text}, but Monte-Carlo error leaves that in doubt."
+    low, high = (f"{end:,}" if solved == "n" else f"{end:z#.4g}" for end in ends)
+    span = f"at {low}" if low == high else f"between {low} and {high}"
+    return f"{text}, and Monte-Carlo error leaves {what} {span}."
+
+
+def _visits(scenario: RepeatedScenario) -> str:
+    shape, given = scenario.shape, scenario.parameters
+    if shape.p == 1:
+        return "There is one visit, and no baseline."
+    times = f", at times {_numbers(shape.times)}" if given.times else ""
+    first = "the first is the baseline" if shape.baseline else "each is an outcome"
+    return f"There are {shape.p} visits{times}, and {first}."
+
+
+def _rows(table: Reals) -> str:
+    return _by_arm(list(map(_numbers, table)))
+
+
+def _correlation(scenario: RepeatedScenario) -> str:
+    given, matrix = scenario.parameters, scenario.population.covariance
+    if isinstance(given.covariance, str):
+        return {
+            "cs": f"Any two visits have a correlation of {given.rho:g}.",
+            "ar1": f"Visits that are j apart have a correlation of {given.rho:g} to the power j.",
+            "spatial": f"Two visits have a correlation of {given.rho:g} to the power of the time "
+            "between them.",
+        }[given.covariance.strip().casefold()]
+    spreads = np.sqrt(np.diag(matrix))
+    scaled = matrix / np.outer(spreads, spreads)
+    rows = [f"{_numbers(row[:at])} for visit {at + 1}" for at, row in enumerate(scaled) if at]
+    return f"The correlations with the earlier visits are {'; '.join(rows)}."
+
+
+def _assumptions(scenario: RepeatedScenario) -> list[str]:
+    given, shape, population = scenario.parameters, scenario.shape, scenario.population
+    several, mu = shape.p > 1, population.mu
+    sentences = [
+        _visits(scenario),
+        f"The true means are taken to be {_rows(mu)}.",
+        f"The standard deviation is {_rows(population.standard_deviations)}.",
+        _correlation(scenario) if several else "",
+        _ERRORS[given.errors].format(df=given.errors_df),
+    ]
+    if ((retained := attendance.retained(given, shape)) == 1).all():
+        return [*sentences, "No subject is lost."]
+    shares = _by_arm([listed([percent(share, 3) for share in row]) for row in retained])
+    return [
+        *sentences,
+        f"The share of subjects seen at {'the visits' if several else 'the visit'} is {shares}, "
+        "and the size allows for that.",
+        _LEAVING[population.dropout].format(slope=given.dropout_slope),
+    ]
+
+
+def paragraph(
+    scenario: RepeatedScenario, header: Header, line: Line, power: float, liberal: bool
+) -> str:
+    """``scenario`` is that at the answer, and ``liberal`` says that its test rejects too often."""
+    sentences = [
+        _finding(scenario, line, power),
+        scenario.test_in_words(line),
+        *_assumptions(scenario),
+        f"Under the null hypothesis the test rejects in {_rate(line['size'], line['size_mcse'])}.",
+        "That is above the nominal level, so the power is inflated too." * liberal,
+        f"Each figure comes from {header.replications:,} simulated trials, run by mcengine "
+        f"{VERSION} in {scenario.options.precision} precision with seed {header.seed}.",
+    ]
+    return " ".join(filter(None, sentences))
