@@ -27,7 +27,7 @@ METHODS = {
     "T2Max": "bounds cdf from_counts isf sf",
     "MixedFit": "compare contrast means test",
     "Results": "plot report show",
-    "Analysis": "plot show to_dict",
+    "Analysis": "plan plot show to_dict",
 }
 
 

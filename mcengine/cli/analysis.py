@@ -69,13 +69,20 @@ def analyze(
     ] = False,
     format: Format = "table",
     plot: Annotated[Path | None, _text("FILE", "Draw profiles, dropout and intervals.")] = None,
+    plan: Annotated[
+        Path | None, _text("FILE", "mmrm: write a trial config that takes these data as its pilot.")
+    ] = None,
 ) -> None:
     """Test and compare change between visits in your own data."""
     from mcengine.api import analysis
     from mcengine.report import drawing
+    from mcengine.sizing import from_pilot
 
     if plot:
         drawing.file_type(plot)
+    if plan:
+        from_pilot.check_method(method)
+        from_pilot.check_path(plan)
     columns: Any = {
         "subject": subject,
         "group": group,
@@ -115,3 +122,6 @@ def analyze(
     if plot:
         drawing.save(found.plot(), plot)
         console.say(f"Wrote {plot}.")
+    if plan:
+        found.plan(plan)
+        console.say(f"Wrote {plan}. A pilot's effect is uncertain, and should usually be replaced.")

@@ -1,0 +1,144 @@
+"""A pilot's fit, written as a commented config for the trial study."""
+
+import json
+import math
+import textwrap
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from mcengine.analysis.findings import Findings
+from mcengine.analysis.pilot import Pilot
+from mcengine.base import files, limits
+from mcengine.base.errors import InputError, SettingError
+from mcengine.base.words import listed, percent
+from mcengine.reading import chronology
+from mckernels.inputs import Reals
+
+_TITLE = "A plan from a pilot, whose effect is uncertain"
+_DIGITS = 4  # of the smallest standard deviation
+
+
+def _comment(text: str, indent: str = "") -> list[str]:
+    """A label may hold any character, and must not end its comment."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return textwrap.wrap(text, 100, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# ")
+
+
+def _list(values: Reals, decimals: int) -> str:
+    return f"[{', '.join(f'{round(value, decimals):z.15g}' for value in values.tolist())}]"
+
+
+def _entry(key: str, value: str | list[str], comment: str = "") -> list[str]:
+    """A key of a section, with a value or with a row on each line."""
+    rows = [f"    - {row}" for row in value] if isinstance(value, list) else []
+    return [*_comment(comment, "  "), f"  {key}:" if rows else f"  {key}: {value}", *rows]
+
+
+def check_path(path: Path) -> None:
+    """The ending guards the data file beside it against a slip."""
+    if path.suffix.casefold() not in (".yaml", ".yml"):
+        raise InputError(f"{path}: a plan's name must end in .yaml.")
+    files.check_folder(path)
+
+
+def check_method(method: str) -> None:
+    if method.strip().casefold() != "mmrm":
+        raise SettingError("plan", "a plan is made from the mixed model. Add --method mmrm.")
+
+
+def _checked(found: Findings) -> Pilot:
+    check_method(found.method)
+    pilot = cast(Pilot, found.pilot)
+    limits.check(found.source, len(pilot.visits), limits.VISITS_FOR_ML, "visits in a plan")
+    if np.isnan(pilot.covariance).any():
+        raise InputError(
+            f"{found.source}: a plan needs the slopes on the baseline, which cannot be estimated. "
+            "Leave out any covariate that repeats it, or give --baseline none."
+        )
+    if np.isnan(pilot.means).any():
+        raise InputError(
+            f"{found.source}: a plan needs each group's mean at each visit, and some cannot be "
+            "estimated. Choose the others with --visits or --where."
+        )
+    return pilot
+
+
+def _design(pilot: Pilot) -> list[str]:
+    sizes = pilot.started * np.ones(max(len(pilot.started), 2), int)
+    room = limits.VALUES_UNDER_RANDOM_DROPOUT // len(pilot.visits) - len(sizes)
+    n = int(min(sizes[0], max(room * sizes[0] // sizes.sum(), 1)))
+    whose = "as in the pilot" if n == sizes[0] else "fewer than in the pilot, to fit a simulation"
+    times, visits = chronology.times(pilot.visits), listed([f"'{one}'" for one in pilot.visits])
+    return [
+        *_entry(
+            *(("times", _list(np.array(times), 9)) if times else ("p", str(len(pilot.visits)))),
+            f"The pilot's visits: {visits}.",
+        ),
+        *_entry("n", str(n), f"The control's size, {whose}. 'sample-size' finds its own."),
+        *_entry(
+            "allocation",
+            ":".join(map(str, sizes // math.gcd(*sizes))),
+            "The arms' sizes in proportion. Write the next trial's, such as 1:1.",
+        ),
+    ]
+
+
+def _population(pilot: Pilot, covariates: list[str]) -> list[str]:
+    spreads = np.sqrt(np.diag(pilot.covariance))
+    correlations = pilot.covariance / np.outer(spreads, spreads)
+    decimals = _DIGITS - 1 - math.floor(math.log10(spreads.min()))
+    # Rounding must leave the smallest eigenvalue as it is, to about 1%.
+    finer = 2 - math.floor(math.log10(max(np.linalg.eigvalsh(correlations)[0], 1e-12)))
+    arms = f"The fitted means of {listed([f'{name!r}' for name in pilot.groups])}."
+    if len(pilot.groups) == 1:
+        arms = "The pilot had one group, so both arms have its fitted means. Add an effect."
+    elif pilot.has_baseline:
+        arms += " They are moved to a common baseline, as randomised arms have."
+    means = [_list(row, decimals) for row in pilot.means] * (1 + (len(pilot.groups) == 1))
+    adjusted = (
+        f" They are what is left by the covariates {listed(covariates)}." if covariates else ""
+    )
+    return [
+        *_entry("mu", means, arms),
+        *_entry("sd", _list(spreads, decimals), f"The standard deviations.{adjusted}"),
+        *_entry(
+            "covariance",
+            [_list(row, max(finer, _DIGITS)) for row in correlations],
+            "The correlations between the visits.",
+        ),
+        *_entry("dropout", "random", "The pilot cannot show why subjects left. Try outcome too."),
+    ]
+
+
+def text(found: Findings) -> str:
+    pilot = _checked(found)
+    shares = pilot.seen / pilot.started[:, None]
+    retention = [f"[{', '.join(percent(share, 4) for share in row)}]" for row in shares]
+    lines = [
+        *_comment(
+            f"A trial like the pilot in {found.source}, for 'mcengine run' or 'sample-size'."
+        ),
+        "#",
+        *_comment(
+            "A pilot's effect is uncertain, and should usually be replaced: pilots that lead on "
+            "to a trial tend to overstate it. In place of mu, write the smallest difference at "
+            "the last visit that would matter, as 'effect: NUMBER'. The standard deviations are "
+            "uncertain too, so try larger ones."
+        ),
+        "study: trial",
+        f"title: {json.dumps(_TITLE)}",
+        "grid:",
+        *_design(pilot),
+        *_population(pilot, found.model.covariates if found.model else []),
+        "cases:",
+        *_comment("The share of each arm that was seen at each visit.", "  "),
+        "  - retention:",
+        *(f"      - {row}" for row in retention),
+        "options:",
+        *_entry("method", "mmrm"),
+        *_entry("baseline", "first" if pilot.has_baseline else "none"),
+        *(_entry("adjust", "dunnett") if len(pilot.groups) > 2 else ()),
+    ]
+    return "\n".join(lines) + "\n"
