@@ -102,7 +102,7 @@ def _cross_out(
     """For one method's rows."""
     if (crossed := rows.index.isin(marked)).any():
         label = f"{rows['method'].iloc[0]} does not hold its level"
-        look = drawing.CROSS | {"color": colour, "label": label}
+        look: drawing.Look = drawing.CROSS | {"color": colour, "label": label}
         axes.plot(places[crossed], rows["estimate"][crossed], **look)
 
 
