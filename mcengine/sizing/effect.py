@@ -17,7 +17,7 @@ from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.settings import as_label
 
 _FARTHEST = 2**16  # times the first distance tried
-_PRECISION = 1e-4  # of the distance
+_PRECISION = 0.05  # over √replications, of the distance: about a tenth of its standard error
 _CURVE = np.linspace(0, 1.5, 7)  # times the answers
 
 
@@ -37,7 +37,7 @@ class EffectSearch(Search):
     @functools.cached_property
     def _identity(self) -> str:
         """Of the random numbers. The config's own effect has no say in them."""
-        return self.cell_at(self.values | dict.fromkeys(self.varied)).identity
+        return self.cell_at(means.with_means(self.values, self._path.base)).identity
 
     @functools.cached_property
     def _first_distance(self) -> float:
@@ -46,19 +46,20 @@ class EffectSearch(Search):
         spread = population.standard_deviations[:, -1].max()
         return min(4 * spread / math.sqrt(population.counts[:, -1].min()), self._path.reach)
 
+    @functools.cached_property
+    def _tried(self) -> set[float]:
+        return {0.0, self._first_distance}
+
     def question(self) -> Hashable:
-        path = self._path
-        return self._identity, path.base.tobytes(), path.slopes.round(12).tobytes(), path.direction
+        return self._identity, (self._path.slopes.round(12) + 0.0).tobytes(), self._path.direction
 
     def _values(self, distance: float) -> Values:
-        k = self._scenario.shape.k
-        return means.with_means(self.values, self._path.means(distance)) | (
-            {"k": k} if k > 1 else {}
-        )
+        return means.with_means(self.values, self._path.means(distance))
 
     def _rates(self, distance: float) -> Rates:
         cell = dataclasses.replace(self.cell_at(self._values(distance)), identity=self._identity)
         title = f"Trying an effect of {self._path.effect(distance):.4g}"
+        self._tried.add(distance)
         return self.simulated(cell, title, self.measure)
 
     def rows(self) -> list[Key]:
@@ -74,21 +75,25 @@ class EffectSearch(Search):
             reached = np.clip(estimate + errors * error, 1e-9, 1 - 1e-9)
             return float(special.ndtri(reached) - special.ndtri(power))
 
-        near, far = 0.0, self._first_distance
-        while excess(far) < 0:
-            if far >= min(self._path.reach, _FARTHEST * self._first_distance):
+        def nearest_enough() -> float:
+            return next((at for at in sorted(self._tried) if excess(at) >= 0), math.nan)
+
+        while math.isnan(far := nearest_enough()):
+            if max(self._tried) >= min(self._path.reach, _FARTHEST * self._first_distance):
                 return math.nan
-            near, far = far, min(2 * far, self._path.reach)
-        if excess(near) >= 0:
-            return near
-        return float(brentq(excess, near, far, xtol=1e-9 * far, rtol=_PRECISION))
+            self._tried.add(min(2 * max(self._tried), self._path.reach))
+        if far:
+            near = max(at for at in self._tried if at < far)
+            tolerance = _PRECISION / math.sqrt(self.plan.header.replications)
+            brentq(excess, near, far, xtol=1e-9 * far, rtol=tolerance)
+        return nearest_enough()
 
     def answer(self, key: Key, power: float) -> tuple[Line, Values]:
         distance, *ends = (self._distance(key, power, errors) for errors in (0, SURE, -SURE))
         low, high = map(self._path.effect, ends[:: self._path.direction])
         found = {"effect": self._path.effect(distance), "effect_low": low, "effect_high": high}
         if math.isnan(distance):
-            distance = min(self._path.reach, _FARTHEST * self._first_distance)
+            distance = max(self._tried)
         line, values = self.labels(key) | found, self._values(distance)
         line["power"], line["mcse"] = self._rates(distance)[key]
         digits = 3 - math.floor(math.log10(self._first_distance))

@@ -6,11 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
+
 from mcengine.engine import plan as plans
 from mcengine.engine import runner
 from mcengine.engine.plan import Cell, Plan
 from mcengine.estimators.moments import proportion
-from mcengine.report.study import frame
 from mcengine.studies.common import attendance, means
 from mcengine.studies.common.contract import Label, Planning, Values
 from mcengine.studies.common.repeated import RepeatedScenario
@@ -21,6 +22,12 @@ SURE = 1.96  # standard errors
 Key = tuple[Label, ...]  # a row's keys and method
 Rates = dict[Key, tuple[float, float]]  # with their standard errors
 Line = dict[str, Any]  # of a table, by column
+
+
+def _label(stored: bytes | float) -> Label:
+    if isinstance(stored, bytes):
+        return stored.decode()
+    return None if np.isnan(stored) else stored
 
 
 class Search(ABC):
@@ -59,14 +66,13 @@ class Search(ABC):
         if name not in self._known:
             header = self.plan.header.model_copy(update={"title": title})
             plan = dataclasses.replace(self.plan, header=header, cells=[cell])
-            table = frame(runner.run(plan, threads=self.threads))
-            rows = table[table["measure"] == measure]
+            table = runner.run(plan, threads=self.threads).table
+            rows = table[table["measure"] == measure.encode()]
             # A trial that cannot be analysed finds nothing.
-            found = (rows["estimate"] * rows["replications"]).fillna(0).round().astype(int)
-            keys = rows[self.keys].astype(object).where(rows[self.keys].notna(), None)
+            found = np.nan_to_num(rows["estimate"] * rows["replications"]).round().tolist()
             self._known[name] = {
-                key: proportion(count, header.replications)
-                for key, count in zip(keys.itertuples(index=False, name=None), found, strict=True)
+                tuple(map(_label, key)): proportion(count, header.replications)
+                for key, count in zip(rows[self.keys].tolist(), found, strict=True)
             }
         return self._known[name]
 
