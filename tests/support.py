@@ -47,6 +47,17 @@ def prepared(study):
     return scenario
 
 
+def kernel_fits(study, replications):
+    """A trial's [replication, analysis, arm - 1, (estimate, standard error, df)]."""
+    from mckernels.studies import trial
+
+    planned, scenario = plan.make(configs.load(study)), prepared(study)
+    key = planned.key(planned.cells[0])
+    fits = trial.fits(scenario.model, scenario.comparisons, key, replications)
+    fits[..., :2] *= scenario.population.unit
+    return fits
+
+
 def rows(table, **wanted):
     return table[(table[list(wanted)] == pd.Series(wanted)).all(axis=1)]
 

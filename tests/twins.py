@@ -312,8 +312,8 @@ def _least_squares(x, y):
     return coefficients, inverse, (y - x @ coefficients).T @ (y - x @ coefficients)
 
 
-def monotone_mmrm(x, y, weights, inference):
-    """The last visit's estimate, standard error and df, from one regression for each visit."""
+def monotone_mmrm(x, y, weights, inference, on_visits):
+    """An estimate, its standard error and its df, from one regression for each visit."""
     p = y.shape[1]
     tau, s, v, df = np.zeros((4, p))
     carried, inverses, shifts = np.eye(p), [], []
@@ -330,7 +330,8 @@ def monotone_mmrm(x, y, weights, inference):
         s[j] = (products[j, j] - slopes @ products[:j, j]) / df[j]
         shifts.append(tau[:j] - raw[:j])
         tau[j], carried[j, :j] = raw[j] + slopes @ shifts[j], slopes @ carried[:j, :j]
-    w, h = carried[-1] ** 2 * s, carried @ (carried[-1] * s * v)
+    loads = on_visits @ carried
+    w, h = loads**2 * s, carried @ (loads * s * v)
     noise = sum(
         2 * (w[j] * v[j]) ** 2 / df[j] + 4 * w[j] * h[:j] @ inverses[j] @ h[:j] for j in range(p)
     )
@@ -341,24 +342,31 @@ def monotone_mmrm(x, y, weights, inference):
             2 * np.trace(inverses[j] @ (carried * s * (v[j] - v))[:j, :j] @ carried[:j, :j].T)
         ),
     }[inference]
-    return tau[-1], np.sqrt(w @ (v + [added(j) for j in range(p)])), 2 * (w @ v) ** 2 / noise
+    se = np.sqrt(w @ (v + [added(j) for j in range(p)]))
+    return on_visits @ tau, se, 2 * (w @ v) ** 2 / noise
 
 
-def trial(arms, method, inference):
-    """[arm - 1, (estimate, standard error, df)]"""
+def trial(arms, method, inference, target=None):
+    """[arm - 1, (estimate, standard error, df)]. The target has a weight for each outcome."""
     k, values = len(arms), np.vstack(arms)
+    target = np.eye(values.shape[1] - 1)[-1] if target is None else np.array(target)
+    first = values.shape[1] - len(target)
     if method == "within":
-        fits = [within(arm) for arm in arms]
+        fits, change = [within(arm) for arm in arms], np.append(-target.sum(), target)
         residual, df = np.sum([fit[2:] for fit in fits], axis=0)
+        variances = [change @ (fit[1] + fits[0][1]) @ change * residual / df for fit in fits]
         return [
-            (means[-1] - fits[0][0][-1], np.sqrt((spread + fits[0][1])[-1, -1] * residual / df), df)
-            for means, spread, _, _ in fits[1:]
+            (change @ (fit[0] - fits[0][0]), np.sqrt(variance), df)
+            for fit, variance in zip(fits[1:], variances[1:], strict=True)
         ]
-    x = np.column_stack([np.repeat(np.eye(k), list(map(len, arms)), axis=0), values[:, 0]])
-    last = values[np.arange(len(values)), (~np.isnan(values)).sum(axis=1) - 1]
-    y = {"mmrm": values[:, 1:], "ancova": values[:, -1:], "locf": last[:, None]}[method]
-    contrasts = np.eye(k + 1)[1:k] - np.eye(k + 1)[0]
-    return [monotone_mmrm(x, y, weights, inference or "satterthwaite") for weights in contrasts]
+    x = np.column_stack([np.repeat(np.eye(k), list(map(len, arms)), axis=0), values[:, :first]])
+    y, last = values[:, first:], values[np.arange(len(values)), (~np.isnan(values)).sum(axis=1) - 1]
+    if method == "locf":
+        y = np.where(np.isnan(y), last[:, None], y)
+    if method != "mmrm":
+        y, target = y[:, target != 0] @ target[target != 0, None], np.ones(1)
+    contrasts = np.eye(k + first)[1:k] - np.eye(k + first)[0]
+    return [monotone_mmrm(x, y, one, inference or "satterthwaite", target) for one in contrasts]
 
 
 def lattice_sums(box, vector, points, key):

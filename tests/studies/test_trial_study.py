@@ -11,6 +11,7 @@ from support import (
     assert_same_bits,
     assert_within,
     config,
+    kernel_fits,
     prepared,
     reference,
     row,
@@ -22,7 +23,6 @@ import mcengine
 from mcengine import InputError, MaxT
 from mcengine.engine import config as configs
 from mcengine.engine import plan
-from mckernels.studies import trial
 
 INFERENCES = ["kenward-roger", "observed", "satterthwaite"]
 EXPECTED = reference("trial").fillna({"inference": ""})
@@ -70,8 +70,7 @@ def test_the_kernel_its_twin_and_analyze_agree_on_a_sample(dropout):
     study = config("trial", options={"inference": INFERENCES}, **UNEVEN, dropout=dropout)
     planned = plan.make(configs.load(study))
     scenario, key = prepared(study), planned.key(planned.cells[0])
-    fits = trial.fits(scenario.model, scenario.comparisons, key, 19)
-    fits[..., :2] *= scenario.population.unit
+    fits = kernel_fits(study, 19)
     drawn = twins.samples(scenario.population, twins.Stream(key, 0))
     for found, arms in zip(fits, drawn, strict=False):
         arms = [values + mu for values, mu in zip(arms, UNEVEN["mu"], strict=True)]
@@ -93,12 +92,7 @@ def test_every_measure_follows_from_the_replications_fits(alternative):
     options["adjust"] = ["none", "dunnett", "bonferroni", "holm"]
     mu = [[0, 0, 0], [0, 0, 0], [0, 0.3, 0.6], [0, 0, -0.5]]
     study = config("trial", 300, options=options, counts=[5, 4, 3], mu=mu, dropout="random")
-    planned, scenario, table = (
-        plan.make(configs.load(study)),
-        prepared(study),
-        mcengine.run(study).table,
-    )
-    fits = trial.fits(scenario.model, scenario.comparisons, planned.key(planned.cells[0]), 300)
+    table, fits = mcengine.run(study).table, kernel_fits(study, 300)
     truth, side = np.array([0, 0.6, -0.5]), {"greater": 1, "less": -1}.get(alternative)
     effects = truth * side > 0 if side else truth != 0
     for method, own in zip(options["method"], np.moveaxis(fits, 1, 0), strict=True):
