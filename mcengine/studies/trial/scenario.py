@@ -61,6 +61,8 @@ class TrialScenario(RepeatedScenario):
 
     def null_means(self) -> Reals:
         """Every other arm is at the margin; for equivalence, at the one that it is nearer to."""
+        if not self.hypothesis.margin:  # adding 0 would turn a mean of -0 into other draws
+            return super().null_means()
         margins = np.full(self.shape.k - 1, self.hypothesis.margin)
         if self.hypothesis.equivalence:
             margins[self._differences(self.population.mu) < 0] *= -1
