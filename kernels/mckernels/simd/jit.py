@@ -10,6 +10,8 @@ from typing import TypeVar, cast
 
 import numba
 from numba.core import compiler, compiler_machinery, event, lowering, typed_passes
+from numba.core.dispatcher import Dispatcher
+from numba.core.types.misc import unliteral
 
 from mckernels.compiling import CLOCK, CannotCompile
 from mckernels.simd.cache import KernelCache
@@ -50,11 +52,22 @@ class _Rolled(compiler.Compiler):
         return [pipeline]
 
 
+def _share_between_constants(dispatcher: Dispatcher) -> None:
+    """Numba would compile a function again for each constant that it is called with."""
+    resolve = dispatcher.get_call_template
+    vars(dispatcher)["get_call_template"] = lambda arguments, keywords: resolve(
+        tuple(map(unliteral, arguments)),
+        {name: unliteral(kind) for name, kind in dict(keywords).items()},
+    )
+
+
 def _compile(function: Function, cache: bool, **options: bool | str) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": not cache, "no_rewrites": True}
     dispatcher = numba.njit(pipeline_class=_Rolled, **options)(function)
     if cache:
         dispatcher._cache = KernelCache(function)
+    else:
+        _share_between_constants(dispatcher)
     return cast(Function, dispatcher)
 
 
