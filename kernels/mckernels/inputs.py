@@ -93,15 +93,15 @@ class Target(NamedTuple):
     """The weighted sum over the visits in which the arms are compared."""
 
     first: int  # the first visit that is an outcome: 1 after a baseline, or else 0
-    last: int  # the last visit with a weight
-    weights: Reals  # [visit]
-    carried: Reals  # [pattern, visit]: the weights once that pattern's last value is carried on
+    start: int  # the visits that have a weight lie in this range, and no other is read
+    stop: int
+    weights: Reals  # [pattern, visit]: with the last value carried on; the last row is as stated
 
 
 class ArmComparisons(NamedTuple):
     """What the trial kernel tallies. An analysis is a method, with a kind of inference for mmrm."""
 
-    methods: Integers  # [analysis]; those of mmrm come first
+    methods: Integers  # [analysis], in rising order, so that those of mmrm come first
     inferences: Integers  # [analysis of mmrm]
     mu: Reals  # [arm, visit]
     target: Target

@@ -12,9 +12,9 @@ from mckernels.draws.patterns import Patterns
 from mckernels.fits import monotone_mmrm as mmrm
 from mckernels.fits.helmert import count_visits, helmert_means
 from mckernels.fits.monotone_mmrm import Attendance, Profile, Regressions
-from mckernels.inputs import ANCOVA, LOCF, MMRM, WITHIN_SUBJECTS, Integers, Reals, Target
+from mckernels.inputs import ANCOVA, LOCF, MMRM, OBSERVED, WITHIN_SUBJECTS, Integers, Reals, Target
 from mckernels.simd.arrays import float_array, is_among
-from mckernels.simd.jit import allocator, inline, step
+from mckernels.simd.jit import allocator, inline, pasted, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, where
 
 ESTIMATE, VARIANCE, DF = range(3)
@@ -30,58 +30,33 @@ class Changes(NamedTuple):
 
 class Summaries(NamedTuple):
     attendance: Attendance
-    carried_forward: Attendance  # as a trial of two visits: the first, and then the target
-    completers: Attendance  # likewise, of those seen at all the target's visits
+    two_visits: Attendance  # the first, and then the target: for locf, and after it for ancova
     changes: Changes
     regressions: Regressions
     profile: Profile
-    loads: LaneArray  # [visit]: of the target, on each visit's innovation
 
 
 @allocator
 def new_summaries(k: int, p: int) -> Summaries:
-    return Summaries(
-        mmrm.new_attendance(k, p),
-        mmrm.new_attendance(k, 2),
-        mmrm.new_attendance(k, 2),
-        Changes(float_array((k,)), float_array((k,)), float_array((2,))),
-        mmrm.new_regressions(p),
-        mmrm.new_profile(p),
-        float_array((p,)),
-    )
+    changes = Changes(float_array((k,)), float_array((k,)), float_array((2,)))
+    attendance, two_visits = mmrm.new_attendance(k, p), mmrm.new_attendance(k, 2)
+    return Summaries(attendance, two_visits, changes, mmrm.new_regressions(p), mmrm.new_profile(p))
 
 
 @inline
-def _weighted(values: LaneArray, weights: Reals) -> Floats:
-    """A value with no weight is not read: it may never have been set."""
-    total = floats(0.0)
-    for visit in range(len(weights)):
-        if weights[visit]:
-            total = fma(values[visit], weights[visit], total)
-    return total
-
-
-@inline
-def _weighted_products(products: LaneArray, weights: Reals) -> tuple[Floats, Floats]:
-    """Of a weighted sum of the visits: with the first visit, and with itself."""
-    cross = square = floats(0.0)
-    for visit in range(len(weights)):
-        if weights[visit]:
-            row = products[visit, visit] * weights[visit]
-            for earlier in range(visit):
-                if weights[earlier]:
-                    row = fma(products[visit, earlier], 2 * weights[earlier], row)
-            cross = fma(products[visit, 0], weights[visit], cross)
-            square = fma(row, weights[visit], square)
-    return cross, square
-
-
-@inline
-def _true_mean(mu: Reals, weights: Reals, origin: float) -> float:
-    total = 0.0
-    for visit in range(len(weights)):
-        total += weights[visit] * (mu[visit] - origin)
-    return total
+def _weighted(
+    values: LaneArray, products: LaneArray, weights: Reals, start: int, stop: int
+) -> tuple[Floats, Floats, Floats]:
+    """A weighted sum of some visits, and its products with the first visit and with itself."""
+    total = cross = square = floats(0.0)
+    for visit in range(start, stop):
+        row = products[visit, visit] * weights[visit]
+        for earlier in range(start, visit):
+            row = fma(products[visit, earlier], 2 * weights[earlier], row)
+        total = fma(values[visit], weights[visit], total)
+        cross = fma(products[visit, 0], weights[visit], cross)
+        square = fma(row, weights[visit], square)
+    return total, cross, square
 
 
 @step
@@ -89,12 +64,17 @@ def _carry_forward(
     patterns: Patterns, arm: int, mu: Reals, target: Target, out: Attendance
 ) -> None:
     count = first = last = first_squares = cross = last_squares = floats(0.0)
-    mean = _true_mean(mu, target.weights, 0.0)
+    mean = 0.0
+    for visit in range(target.start, target.stop):
+        mean += target.weights[-1, visit] * mu[visit]
     for visit in range(len(mu)):
         size, sums, products = patterns.sizes[visit], patterns.sums[visit], patterns.products[visit]
-        weights = target.carried[visit]
-        shift, own = _true_mean(mu, weights, 0.0) - mean, _weighted(sums, weights)
-        own_cross, own_squares = _weighted_products(products, weights)
+        start = visit if visit < target.start else target.start
+        stop = visit + 1 if visit < target.stop else target.stop
+        own, own_cross, own_squares = _weighted(sums, products, target.weights[visit], start, stop)
+        shift = -mean  # of this pattern's true mean
+        for seen in range(start, stop):
+            shift += target.weights[visit, seen] * mu[seen]
         count, first, first_squares = count + size, first + sums[0], first_squares + products[0, 0]
         last += fma(size, shift, own)
         cross += fma(sums[0], shift, own_cross)
@@ -109,21 +89,24 @@ def _carry_forward(
 
 
 @step
-def _keep_completers(attendance: Attendance, last: int, weights: Reals, out: Attendance) -> None:
+def _keep_completers(attendance: Attendance, target: Target, out: Attendance) -> None:
+    """Those seen at all the target's visits."""
+    last, pooled = target.stop - 1, out.products[1]
+    products = attendance.products[last]
     for arm in range(len(attendance.counts)):
         averages = attendance.averages[arm, last]
         out.counts[arm, 1], out.averages[arm, 1, 0] = attendance.counts[arm, last], averages[0]
-        out.averages[arm, 1, 1] = _weighted(averages, weights)
-    products, pooled = attendance.products[last], out.products[1]
+        out.averages[arm, 1, 1], pooled[1, 0], pooled[1, 1] = _weighted(
+            averages, products, target.weights[-1], target.start, target.stop
+        )
     pooled[0, 0] = products[0, 0]
-    pooled[1, 0], pooled[1, 1] = _weighted_products(products, weights)
 
 
 @step
 def _add_change(
     patterns: Patterns, arm: int, mu: Reals, weights: Reals, work: LaneArray, out: Changes
 ) -> None:
-    p, inverse, contrasts, earlier = len(mu), work[0], work[1], 0.0
+    p, inverse, contrasts, earlier, shift = len(mu), work[0], work[1], 0.0, 0.0
     count_visits(patterns.sizes, 0, inverse)
     if arm == 0:
         out.pooled[0] = out.pooled[1] = floats(0.0)
@@ -131,8 +114,9 @@ def _add_change(
         out.pooled[1] += inverse[visit] - 1.0
         inverse[visit] = 1.0 / inverse[visit]
         earlier -= weights[visit]  # a change gives the baseline as much weight as all the others
+        shift += weights[visit] * (mu[visit] - mu[0])
     out.pooled[0] += helmert_means(patterns, 0, inverse, contrasts)
-    change, factor = floats(_true_mean(mu, weights, mu[0])), floats(0.0)
+    change, factor = floats(shift), floats(0.0)
     for visit in range(1, p):  # the change's weight on this visit's Helmert contrast
         weight = (earlier - visit * weights[visit]) / math.sqrt(visit * (visit + 1))
         change = fma(contrasts[visit - 1], weight, change)
@@ -141,14 +125,14 @@ def _add_change(
     out.estimates[arm], out.factors[arm] = change, factor
 
 
-@step
+@pasted
 def add_arm(
     patterns: Patterns, arm: int, mu: Reals, target: Target, methods: Integers, out: Summaries
 ) -> None:
     if is_among(LOCF, methods):
-        _carry_forward(patterns, arm, mu, target, out.carried_forward)
+        _carry_forward(patterns, arm, mu, target, out.two_visits)
     if is_among(WITHIN_SUBJECTS, methods):
-        _add_change(patterns, arm, mu, target.weights, out.regressions.work, out.changes)
+        _add_change(patterns, arm, mu, target.weights[-1], out.regressions.work, out.changes)
     if is_among(MMRM, methods) or is_among(ANCOVA, methods):
         mmrm.add_group(patterns, arm, mu, out.attendance)
 
@@ -200,17 +184,21 @@ def _within(changes: Changes, out: LaneArray) -> None:
 def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneArray) -> None:
     """``out`` has a further first index, for the kind of inference."""
     attendance, fit, profile = summaries.attendance, summaries.regressions, summaries.profile
-    (k, p), first, loads = attendance.counts.shape, target.first, summaries.loads
-    fits = mmrm.regress(attendance, first, fit) > 0.0
-    mmrm.load(fit, first, target.weights, loads)
+    (k, p), first, weights = attendance.counts.shape, target.first, target.weights[-1]
+    fits, loads = mmrm.regress(attendance, first, fit) > 0.0, fit.work[2]
+    for earlier in range(first, p):  # l = L'a
+        loads[earlier] = floats(0.0)
+        for visit in range(target.start if earlier < target.start else earlier, target.stop):
+            loads[earlier] = fma(fit.carried[visit, earlier], weights[visit], loads[earlier])
     for arm in range(1, k):
         for visit in range(first, p):
             profile.factors[visit] = _factor(attendance, first, arm, visit)
             for earlier in range(first, visit + 1):
                 profile.raw[visit, earlier] = _adjusted(attendance, first, arm, visit, earlier)
-        mmrm.estimate(fit, first, profile)
-        estimate = _weighted(profile.estimates, target.weights)
-        df = mmrm.satterthwaite_df(fit, first, profile, loads)
+        mmrm.estimate(fit, first, profile, is_among(OBSERVED, inferences))
+        estimate, df = floats(0.0), mmrm.satterthwaite_df(fit, first, profile, loads)
+        for visit in range(target.start, target.stop):
+            estimate = fma(profile.estimates[visit], weights[visit], estimate)
         for index in range(len(inferences)):
             own = out[index, arm - 1]
             own[ESTIMATE], own[DF] = estimate, df
@@ -218,19 +206,17 @@ def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneA
             own[VARIANCE] = where(fits, variance, 0.0)
 
 
-@step
+@pasted
 def fit_all(
     summaries: Summaries, target: Target, methods: Integers, inferences: Integers, out: LaneArray
 ) -> None:
     """``out`` is [analysis, arm - 1, 3]. Those of mmrm come first, one for each inference."""
     if len(inferences):
         _mmrm(summaries, target, inferences, out)
-    for index in range(len(inferences), len(methods)):
+    for index in range(len(methods) - 1, len(inferences) - 1, -1):  # locf before ancova
         if methods[index] == WITHIN_SUBJECTS:
             _within(summaries.changes, out[index])
-        elif methods[index] == LOCF:
-            _ancova(summaries.carried_forward, target.first, out[index])
-        else:
-            completers = summaries.completers
-            _keep_completers(summaries.attendance, target.last, target.weights, completers)
-            _ancova(completers, target.first, out[index])
+            continue
+        if methods[index] == ANCOVA:
+            _keep_completers(summaries.attendance, target, summaries.two_visits)
+        _ancova(summaries.two_visits, target.first, out[index])

@@ -144,7 +144,7 @@ def regress(attendance: Attendance, first: int, fit: Regressions) -> Floats:
 
 
 @step
-def estimate(fit: Regressions, first: int, profile: Profile) -> None:
+def estimate(fit: Regressions, first: int, profile: Profile, observed: bool) -> None:
     """From ``raw`` and ``factors``: τ_j = r_j + b_j'd_j, with d_j = τ - r over the earlier visits.
 
     observed adds d_j'A_j d_j to V_j, and kenward-roger 2 Σ_t s_t (V_j - V_t) reach[j, t].
@@ -158,19 +158,9 @@ def estimate(fit: Regressions, first: int, profile: Profile) -> None:
             lost = fit.variances[earlier] * (profile.factors[visit] - profile.factors[earlier])
             uncertain = fma(lost, fit.reach[visit, earlier], uncertain)
         profile.estimates[visit] = total
-        profile.extras[OBSERVED, visit] = squared_length(fit, first, visit, shifts)
+        if observed:  # the costly one
+            profile.extras[OBSERVED, visit] = squared_length(fit, first, visit, shifts)
         profile.extras[KENWARD_ROGER, visit] = 2.0 * uncertain
-
-
-@inline
-def load(fit: Regressions, first: int, weights: Reals, loads: LaneArray) -> None:
-    """l = L'a, for the weights a on the visits."""
-    for earlier in range(first, len(weights)):
-        total = floats(0.0)
-        for visit in range(earlier, len(weights)):
-            if weights[visit]:
-                total = fma(fit.carried[visit, earlier], weights[visit], total)
-        loads[earlier] = total
 
 
 @inline

@@ -45,8 +45,8 @@ def _check(model: Model, comparisons: ArmComparisons) -> None:
     if (
         comparisons.mu.shape != (k, p)
         or not comparisons.truths.shape == comparisons.effects.shape == (k - 1,)
-        or (target.weights.shape, target.carried.shape) != ((p,), (p, p))
-        or not 0 <= target.first <= min(target.last, 1) <= target.last < p
+        or target.weights.shape != (p, p)
+        or not 0 <= target.first <= min(target.start, 1) <= target.start < target.stop <= p
         or comparisons.steps.shape[::2] != (analyses, k - 1)
         or comparisons.criticals.shape[1] != DF_GRID
         or comparisons.steps.max(initial=-1) >= len(comparisons.criticals)
@@ -77,13 +77,6 @@ def _beyond(difference: Floats, side: int, limit: Floats) -> Mask:
     return (difference * side if side else absolute(difference)) > limit
 
 
-@inline
-def _rejects(estimate: Floats, limit: Floats, margin: float, side: int, equivalence: bool) -> Mask:
-    if equivalence:  # both one-sided tests reject, if that against the nearer margin does
-        return margin - absolute(estimate) > limit
-    return _beyond(estimate - margin, side, limit)
-
-
 @step
 def _test(
     comparisons: ArmComparisons,
@@ -108,7 +101,10 @@ def _test(
                 missed = _beyond(estimate - comparisons.truths[arm], side, limit)
                 tally.missed[index, test, arm] += count_lanes(live & missed)
                 rejected[arm] = floats(0.0)
-            rejects = _rejects(estimate, limit, comparisons.margin, side, comparisons.equivalence)
+            if comparisons.equivalence:  # both tests reject, if that of the nearer margin does
+                rejects = comparisons.margin - absolute(estimate) > limit
+            else:
+                rejects = _beyond(estimate - comparisons.margin, side, limit)
             rejected[arm] = where(reached & rejects, 1.0, rejected[arm])
             number += rejected[arm]
     all_found, wrong = live, mask(False)

@@ -39,8 +39,8 @@ def _dunnett(sizes: tuple[float, ...], alpha: float, alternative: str) -> Reals:
 def sizes_analysed(method: str, counts: Integers, target: Target) -> Reals:
     """Each arm's, as far as they set the correlation between two comparisons with the control."""
     if method in ("locf", "ancova"):
-        return counts[:, 0 if method == "locf" else target.last].astype(float)
-    return counts @ target.weights**2
+        return counts[:, 0 if method == "locf" else target.stop - 1].astype(float)
+    return counts @ target.weights[-1] ** 2
 
 
 def steps(sizes: Reals, hypothesis: Hypothesis, level: float, adjust: str) -> list[Reals]:

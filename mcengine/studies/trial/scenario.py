@@ -26,7 +26,8 @@ _PILOT = 64
 def _target(first: int, weights: Reals) -> Target:
     carried = np.tril(np.tile(weights, (len(weights), 1)))
     np.fill_diagonal(carried, weights[::-1].cumsum()[::-1])
-    return Target(first, int(np.flatnonzero(weights)[-1]), weights, carried)
+    weighted = np.flatnonzero(weights).tolist()
+    return Target(first, weighted[0], weighted[-1] + 1, carried)
 
 
 class TrialScenario(RepeatedScenario):

@@ -149,7 +149,7 @@ def _replicate(
         profile.factors[visit] = 1.0 / attendance.counts[0, visit]
         for earlier in range(visit + 1):
             profile.raw[visit, earlier] = attendance.averages[0, visit, earlier]
-    mmrm.estimate(fit, 0, profile)
+    mmrm.estimate(fit, 0, profile, observed=True)
     wald, scale, df = _test(fit, profile)
     _compare(fit, profile, mu, comparisons.pairs, pairs)
 
