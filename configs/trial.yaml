@@ -1,18 +1,25 @@
 # The power of a trial with dropout, by MMRM and three simpler analyses.
-# 'mcengine sample-size' scales these counts until a given power is reached.
+# 'mcengine sample-size' finds the n for a given power, or with --solve effect the effect.
 study: trial
 seed: 1
 replications: 1e5
 grid:                         # every combination is run; a single value needs no list
-  counts: [100, 90, 80, 70]   # each arm's subjects at each visit; or give p, n and retention
-  mu: [[0, 0, 0, 0], [0, 0.1, 0.25, 0.4]]   # the control's means first; the first visit is the baseline
-  covariance: ar1             # cs, ar1 or a matrix
-  rho: [0.4, 0.6, 0.8]
+  times: [0, 4, 8, 12]        # of the visits, in any unit
+  n: 100                      # who start in the control arm
+  allocation: 1:1             # the arms' sizes in proportion, the control first
+  retention: 70%              # at the last visit; or at each, as [[100%, 90%, 80%, 70%]]
+  effect: 0.4                 # the difference at the last visit; or give all the means, as mu
   sd: [1, 1.1, 1.2, 1.4]      # at each visit; or such a list for each arm
-  dropout: outcome            # fixed, random, outcome or unseen
+  covariance: ar1             # cs, ar1, spatial or a correlation matrix
+  rho: [0.4, 0.6, 0.8]
+  dropout: outcome            # why subjects leave: fixed, random, outcome or unseen
 options:                      # all worked out from the same samples
   method: [mmrm, ancova, locf, within]
   inference: kenward-roger    # and observed, satterthwaite
+  baseline: first             # or none, if every visit is an outcome
+  target: last                # or mean, a visit's number, or a weight for each visit
+  alternative: two-sided      # or greater, less, equivalence
+  margin: 0                   # the difference under the null hypothesis
+  alpha: 0.05
   adjust: none                # across arms: dunnett, bonferroni, holm
-  alternative: two-sided
   precision: single           # double is slower, and allows any covariance
