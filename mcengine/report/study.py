@@ -156,8 +156,7 @@ def _without_repeats(table: pd.DataFrame, metadata: Metadata) -> pd.DataFrame:
     return table
 
 
-def _footnote(rows: pd.DataFrame) -> Paragraph:
-    methods = list(rows["method"].unique())
+def _footnote(methods: list[str]) -> Paragraph:
     return Paragraph(
         f"A {levels.MARK} marks where {listed(methods)} {'do' if methods[1:] else 'does'} not hold "
         "the level: the intervals miss the truth too often, as their coverage shows. Such a "
@@ -185,8 +184,8 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
             own = dataclasses.replace(own, caption=f"{first.caption} {title} has the same figures.")
         distinct[content] = own
     blocks: list[Block] = list(distinct.values())
-    if len(marked := table.loc[table.index.intersection(context.marked)]):
-        blocks.insert(1, _footnote(marked))
+    if marked := set(table["method"][table.index.isin(context.marked)]):
+        blocks.insert(1, _footnote([name for name in table["method"].unique() if name in marked]))
     return [Paragraph(f"{opening}.{trial.left_out(metadata['options']) * is_trial}"), *blocks]
 
 
