@@ -9,3 +9,12 @@ def listed(words: Sequence[str]) -> str:
 
 def percent(share: float, digits: int = 6) -> str:
     return f"{100 * share:.{digits}g}%"
+
+
+def share(written: object) -> float:
+    """From 0.9 or 90%."""
+    text = str(written).strip()
+    try:  # 57.3 / 100 would not be 0.573
+        return float(f"{text[:-1].strip()}e-2" if text.endswith("%") else text)
+    except ValueError:
+        raise ValueError("it should be a number or a percentage, such as 0.9 or 90%") from None

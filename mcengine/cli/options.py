@@ -33,12 +33,6 @@ Format = Annotated[
 ]
 
 
-def share(given: str | float) -> float:
-    """0.9 or 90%."""
-    text = str(given).strip()
-    return float(f"{text[:-1].strip()}e-2" if text.endswith("%") else text)
-
-
 def _assignments(flag: str, given: list[str] | None) -> list[tuple[str, str]]:
     if bare := [text for text in given or () if "=" not in text]:
         raise InputError(f"{flag} {bare[0]}: write KEY=VALUE.")

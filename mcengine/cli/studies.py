@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from mcengine.base import progress
+from mcengine.base import progress, words
 from mcengine.cli import console, options
 from mcengine.cli.options import ConfigFile, Format, Overrides, OwnStudy, Threads
 
@@ -103,7 +103,7 @@ def sample_size(
     config: ConfigFile,
     power: Annotated[
         float,
-        Option(parser=options.share, metavar="SHARE", help="The power to reach, such as 90%."),
+        Option(parser=words.share, metavar="SHARE", help="The power to reach, such as 90%."),
     ] = 0.8,
     solve: Annotated[
         str, Option(metavar="n|effect", help="Find n, or the effect that the config's n detects.")

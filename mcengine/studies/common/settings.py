@@ -1,6 +1,5 @@
 """Building blocks for a study's parameters and options."""
 
-import contextlib
 import hashlib
 import re
 from collections.abc import Sequence
@@ -19,6 +18,7 @@ from pydantic import (
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError, nearest
+from mcengine.base.words import share
 
 _LONGEST_LABEL = 200
 _RUN_OF_NUMBERS = re.compile(r"\s*-?[\d.]+%?((\s*:\s*|\s+)-?[\d.]+%?)+\s*")
@@ -46,9 +46,8 @@ def _whole(value: object) -> object:
 
 
 def _from_percentage(value: object) -> object:
-    if isinstance(value, str) and (text := value.strip()).endswith("%"):
-        with contextlib.suppress(ValueError):
-            return float(f"{text[:-1].strip()}e-2")  # 57.3 / 100 would not be 0.573
+    if isinstance(value, str):
+        return share(value)
     if isinstance(value, int | float) and 1 < value <= 100:
         raise ValueError(f"it is a share, so write {value:g}% or {value / 100:g}")
     return value
