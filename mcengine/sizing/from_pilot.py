@@ -74,7 +74,7 @@ def _design(pilot: Pilot) -> list[str]:
     return [
         *_entry(
             *(("times", _list(np.array(times), 9)) if times else ("p", str(len(pilot.visits)))),
-            f"The pilot's visits: {visits}.",
+            f"The pilot's visits are {visits}." + " Check the times read from them." * bool(times),
         ),
         *_entry("n", str(n), f"The control's size, {whose}. 'sample-size' finds its own."),
         *_entry(
@@ -127,6 +127,7 @@ def text(found: Findings) -> str:
             "the last visit that would matter, as 'effect: NUMBER'. The standard deviations are "
             "uncertain too, so try larger ones."
         ),
+        *(line for warning in found.warnings for line in ("#", *_comment(f"Warning: {warning}"))),
         "study: trial",
         f"title: {json.dumps(_TITLE)}",
         "grid:",

@@ -93,6 +93,14 @@ def test_gaps_one_group_and_labels_that_could_end_a_comment():
     assert "seed" not in plan
 
 
+def test_the_plan_repeats_the_warnings_of_its_analysis():
+    values, groups = np.random.default_rng(3).normal(size=(21, 2)), ["a", "b"] * 10 + ["a."]
+    analysis = mcengine.analyze(values, group=groups, method="mmrm")
+    analysis.plan("plan.yaml")
+    comments = " ".join(Path("plan.yaml").read_text("utf-8").replace("#", "").split())
+    assert f"Warning: {analysis.warnings[0]}" in comments
+
+
 def test_nearly_equal_visits_keep_their_digits():
     values = np.random.default_rng(2).normal(size=(200, 2)) @ [[1e-6, 1e-6], [0, 1e-9]]
     plan = mcengine.analyze(values, group=[0, 1] * 100, method="mmrm").plan()
