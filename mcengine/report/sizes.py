@@ -86,7 +86,7 @@ def blocks(found: Sizes) -> list[Block]:
     ]
     if len(marked):
         shown.append(Paragraph(f"A {levels.MARK} marks a test whose size is too large."))
-    for line in table.to_dict("records") if "protocol" in table else ():
+    for line in table.to_dict("records") if sized and "protocol" in table else ():
         which = study.assignments({name: numbers.plain(line[name]) for name in labels})
         shown += [
             Heading(f"For the protocol{': ' * bool(which)}{which}"),

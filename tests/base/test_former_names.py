@@ -41,3 +41,8 @@ def test_what_never_was_is_still_missing():
         importlib.import_module("mcengine.nowhere")
     with pytest.raises(AttributeError, match="has no attribute 'nothing'"):
         _ = importlib.import_module("mcengine.errors").nothing
+
+
+def test_an_analysis_is_digested_without_what_was_added_to_it():
+    found = vars(mcengine.analyze([[1, 3], [2, 3], [0, 4]], method="mmrm"))["_found"]
+    assert vars(found).keys() - former_names.of_state(type(found), vars(found)).keys() == {"pilot"}

@@ -107,7 +107,7 @@ class RepeatedScenario(Scenario):
             "retention": _number_or_lists(given.retention) if given.counts is None else None,
             "sigma2": None if matrix or given.sd else given.sigma2,
             "sd": as_label(given.sd) if given.sd else None,
-            "rho": None if matrix else given.rho,
+            "rho": None if matrix or self.shape.p == 1 else given.rho,
             "mu": None if given.mu is None else as_label(given.mu),
             "effect": _number_or_lists(given.effect),
             "covariance": as_label(given.covariance)
