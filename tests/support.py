@@ -17,6 +17,13 @@ ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "reading" / "cases"  # invented data
 T2MAX_SOURCE = "T²max: Another quadrature for a control, and 10⁸ NumPy draws for all pairs."
 MCENGINE = [sys.executable, "-m", "mcengine"]
+INFERENCES = ["kenward-roger", "observed", "satterthwaite"]
+UNEVEN = {  # a trial whose arms differ in everything
+    "counts": [[[30, 27, 24, 20], [14, 12, 11, 9], [21, 21, 15, 14]]],
+    "mu": [[5, 4, 3, 2], [5.5, 5, 4, 4], [5, 4, 2, 0]],
+    "sd": [[1, 2, 2, 3], [1, 1, 1, 1], [2, 2, 3, 3]],
+    "covariance": "ar1",
+}
 
 
 def reference(name):

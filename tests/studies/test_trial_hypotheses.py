@@ -7,6 +7,8 @@ import pytest
 import twins
 from scipy import stats
 from support import (
+    INFERENCES,
+    UNEVEN,
     assert_errors_match_spread,
     assert_same_bits,
     assert_within,
@@ -23,14 +25,6 @@ import mcengine
 from mcengine import InputError, MaxT
 from mcengine.engine import document
 
-INFERENCES = ["kenward-roger", "observed", "satterthwaite"]
-UNEVEN = {
-    "counts": [[[30, 27, 24, 20], [14, 12, 11, 9], [21, 21, 15, 14]]],
-    "mu": [[5, 4, 3, 2], [5.5, 5, 4, 4], [5, 4, 2, 0]],
-    "sd": [[1, 2, 2, 3], [1, 1, 1, 1], [2, 2, 3, 3]],
-    "covariance": "ar1",
-    "dropout": "outcome",
-}
 TARGETS = [
     ("first", "last", [0, 0, 1]),
     ("first", "mean", [1 / 3] * 3),
@@ -55,7 +49,7 @@ def arms_of(sample):
 @pytest.mark.parametrize(("baseline", "target", "weights"), TARGETS, ids=str)
 def test_every_method_agrees_with_its_twin(baseline, target, weights, precision, rtol):
     options = {"inference": INFERENCES, "baseline": baseline, "target": target}
-    study = config("trial", options=options | {"precision": precision}, **UNEVEN)
+    study = config("trial", options=options | {"precision": precision}, dropout="outcome", **UNEVEN)
     fits, scenario = kernel_fits(study, 18), prepared(study)
     assert len(scenario.analyses) == 5 + (baseline == "first")
     for replication in (0, 17):
@@ -69,7 +63,7 @@ def test_every_method_agrees_with_its_twin(baseline, target, weights, precision,
 @pytest.mark.parametrize(("baseline", "target", "weights"), TARGETS, ids=str)
 def test_a_sample_put_through_mmrm_gives_the_kernels_figures(baseline, target, weights):
     options = {"method": "mmrm", "inference": INFERENCES, "baseline": baseline, "target": target}
-    study = config("trial", options=options, **UNEVEN)
+    study = config("trial", options=options, dropout="outcome", **UNEVEN)
     sample, formula = mcengine.sample(study, 5), "value ~ 0 + C(visit) + C(visit):(second + third"
     sample["second"], sample["third"] = (1.0 * (sample.group == arm) for arm in (2, 3))
     if baseline == "first":

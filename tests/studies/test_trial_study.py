@@ -7,6 +7,8 @@ import pytest
 import twins
 from scipy import stats
 from support import (
+    INFERENCES,
+    UNEVEN,
     assert_errors_match_spread,
     assert_same_bits,
     assert_within,
@@ -24,14 +26,7 @@ from mcengine import InputError, MaxT
 from mcengine.engine import config as configs
 from mcengine.engine import plan
 
-INFERENCES = ["kenward-roger", "observed", "satterthwaite"]
 EXPECTED = reference("trial").fillna({"inference": ""})
-UNEVEN = {
-    "counts": [[[30, 27, 24, 20], [14, 12, 11, 9], [21, 21, 15, 14]]],
-    "mu": [[5, 4, 3, 2], [5.5, 5, 4, 4], [5, 4, 2, 0]],
-    "sd": [[1, 2, 2, 3], [1, 1, 1, 1], [2, 2, 3, 3]],
-    "covariance": "ar1",
-}
 
 
 def by_arm(text):
