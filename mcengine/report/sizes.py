@@ -32,14 +32,9 @@ class Sizes(NamedTuple):
 
 def _caption(found: Sizes) -> str:
     hypothesis = Hypothesis.from_options(found.trial_options or {})
-    what = "smallest n"
-    if found.solved == "effect":
-        what = f"{'largest' if hypothesis.equivalence else 'smallest'} effect at the last visit"
-        what = (
-            "effect at the last visit that is needed"
-            if hypothesis.side * hypothesis.margin
-            else what
-        )
+    what = "smallest n" if found.solved == "n" else "smallest effect at the last visit"
+    if found.solved == "effect" and hypothesis.margin:
+        what = "effect at the last visit that lies nearest to the margin,"
     caption = f"The {what} for a power of {found.power:g}"
     if found.trial_options is not None:
         alphas = 1 - found.table["level"].unique()

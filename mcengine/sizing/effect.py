@@ -66,7 +66,7 @@ class EffectSearch(Search):
         return list(self._rates(self._first_distance))
 
     def _distance(self, key: Key, power: float, errors: float) -> float:
-        """Where the power, plus so many standard errors, reaches the target; NaN if nowhere."""
+        """Where the power, plus so many standard errors, crosses the target; NaN if nowhere."""
         from scipy.optimize import brentq
 
         def excess(distance: float) -> float:
@@ -82,10 +82,11 @@ class EffectSearch(Search):
             if max(self._tried) >= min(self._path.reach, _FARTHEST * self._first_distance):
                 return math.nan
             self._tried.add(min(2 * max(self._tried), self._path.reach))
-        if far:
-            near = max(at for at in self._tried if at < far)
-            tolerance = _PRECISION / math.sqrt(self.plan.header.replications)
-            brentq(excess, near, far, xtol=1e-9 * far, rtol=tolerance)
+        if not far:  # the power is that high with no help from the effect
+            return math.nan
+        near = max(at for at in self._tried if at < far)
+        tolerance = _PRECISION / math.sqrt(self.plan.header.replications)
+        brentq(excess, near, far, xtol=1e-9 * far, rtol=tolerance)
         return nearest_enough()
 
     def answer(self, key: Key, power: float) -> tuple[Line, Values]:

@@ -54,7 +54,7 @@ def _finding(scenario: RepeatedScenario, line: Line, power: float) -> str:
     solved = "n" if "n_low" in line else "effect"
     found, *ends = (line[solved + suffix] for suffix in ("", "_low", "_high"))
     if pd.isna(found):
-        return f"{text}. The search did not reach the target of {percent(power)}."
+        return f"{text}. The search found no {solved} that gives {percent(power)}."
     if solved == "n":
         text += f". This is the smallest size that reaches {percent(power)}"
         what = "the first arm's size" if np.ptp(sizes) else "it"

@@ -107,6 +107,15 @@ def test_the_effect_keeps_the_shape_of_mu():
     assert found.effect[0] < 1.5 * found.effect[1] < 0
 
 
+@pytest.mark.parametrize("alternative", ["less", "equivalence"])
+def test_with_a_margin_each_dose_has_its_own_effect(alternative):
+    options = T_TEST | {"margin": 3, "alternative": alternative}
+    study = config("trial", 2e4, options=options, p=1, n=40, effect=[[0, 0.5, 1]])
+    none, half, whole = mcengine.sample_size(study, solve="effect", measure="rejection").effect
+    assert np.isnan(none)
+    assert [half / 2, whole] == pytest.approx([3 - exact_effect(40, 0.05)] * 2, abs=0.015)
+
+
 @pytest.mark.slow
 def test_the_effects_range_matches_its_spread_over_seeds():
     studies = (config("trial", 4000, seed, T_TEST, p=1, n=10) for seed in range(200))
@@ -123,7 +132,7 @@ def test_an_effect_out_of_reach_is_missing(cli):
     Path("a.yaml").write_text(json.dumps(study))
     done = cli("sample-size", "a.yaml", "--solve", "effect", "--protocol", "--plot", "a.png")
     assert (done.code, "none  none  none" in done.out) == (0, True)
-    assert "did not reach the target" in " ".join(done.out.split())
+    assert "found no effect that gives 80%" in " ".join(done.out.split())
 
 
 @pytest.mark.parametrize(

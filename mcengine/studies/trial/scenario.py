@@ -73,19 +73,23 @@ class TrialScenario(RepeatedScenario):
         return super().null_means() + np.outer([0, *margins], course / (course @ self.weights))
 
     def effect_path(self) -> EffectPath:
+        """It starts where the last of the arms that move with the effect is on the margin."""
         path, hypothesis = super().effect_path(), self.hypothesis
         rates = self._differences(path.slopes)
-        if abs(rate := rates[abs(rates).argmax()]) < 1e-9 * abs(self.weights).max():
+        lead, unseen = abs(rates).argmax(), 1e-9 * abs(self.weights).max()
+        if abs(rates[lead]) < unseen:
             raise SettingError(
                 "target", "these weights do not see the effect. Change them, or give another mu."
             )
-        start = hypothesis.margin / rate
         if hypothesis.equivalence:  # the power grows as the effect shrinks
-            start = abs(start) * path.direction
-            return path._replace(start=start, direction=-path.direction, reach=abs(start))
-        truths = self._differences(self.population.mu)
-        towards = hypothesis.side or truths[abs(rates).argmax()] - hypothesis.margin
-        return path._replace(start=start, direction=int(np.sign(towards * rate)) or 1)
+            reach = hypothesis.margin / abs(rates[abs(rates) >= unseen]).min()
+            return path._replace(
+                start=reach * path.direction, direction=-path.direction, reach=reach
+            )
+        towards = hypothesis.side or self._differences(self.population.mu)[lead] - hypothesis.margin
+        direction = int(np.sign(towards * rates[lead])) or 1
+        starts = hypothesis.margin / rates[rates * np.sign(rates[lead]) >= unseen]
+        return path._replace(start=starts[(starts * direction).argmin()], direction=direction)
 
     def test_in_words(self, keys: Mapping[str, Label]) -> str:
         return wording.test_in_words(self.hypothesis, self._differences(self.population.mu), keys)
