@@ -21,7 +21,7 @@ _PRECISION = 0.05  # over √replications, of the distance: about a tenth of its
 _CURVE = np.linspace(0, 1.5, 7)  # times the answers
 
 
-class EffectSearch(Search):
+class EffectSearch(Search[float]):
     """Every effect is tried on the same random numbers, so the power is smooth enough to solve."""
 
     varied = ("mu", "effect")
@@ -46,24 +46,20 @@ class EffectSearch(Search):
         spread = population.standard_deviations[:, -1].max()
         return min(4 * spread / math.sqrt(population.counts[:, -1].min()), self._path.reach)
 
-    @functools.cached_property
-    def _tried(self) -> set[float]:
-        return {0.0, self._first_distance}
-
     def question(self) -> Hashable:
         return self._identity, (self._path.slopes.round(12) + 0.0).tobytes(), self._path.direction
 
     def _values(self, distance: float) -> Values:
         return means.with_means(self.values, self._path.means(distance))
 
-    def _rates(self, distance: float) -> Rates:
+    def _try(self, distance: float) -> Rates:
         cell = dataclasses.replace(self.cell_at(self._values(distance)), identity=self._identity)
         title = f"Trying an effect of {self._path.effect(distance):.4g}"
-        self._tried.add(distance)
         return self.simulated(cell, title, self.measure)
 
     def rows(self) -> list[Key]:
-        return list(self._rates(self._first_distance))
+        self.rates(0.0)  # with the first distance, it brackets most answers
+        return list(self.rates(self._first_distance))
 
     def _distance(self, key: Key, power: float, errors: float) -> float:
         """Where the power, plus so many standard errors, crosses the target; NaN if nowhere."""
@@ -71,20 +67,20 @@ class EffectSearch(Search):
 
         def excess(distance: float) -> float:
             """As probits, which are nearly a straight line."""
-            estimate, error = self._rates(distance).get(key, (0.0, 0.0))
+            estimate, error = self.rates(distance).get(key, (0.0, 0.0))
             reached = np.clip(estimate + errors * error, 1e-9, 1 - 1e-9)
             return float(special.ndtri(reached) - special.ndtri(power))
 
         def nearest_enough() -> float:
-            return next((at for at in sorted(self._tried) if excess(at) >= 0), math.nan)
+            return next((at for at in sorted(self.tried) if excess(at) >= 0), math.nan)
 
         while math.isnan(far := nearest_enough()):
-            if max(self._tried) >= min(self._path.reach, _FARTHEST * self._first_distance):
+            if max(self.tried) >= min(self._path.reach, _FARTHEST * self._first_distance):
                 return math.nan
-            self._tried.add(min(2 * max(self._tried), self._path.reach))
+            self.rates(min(2 * max(self.tried), self._path.reach))
         if not far:  # the power is that high with no help from the effect
             return math.nan
-        near = max(at for at in self._tried if at < far)
+        near = max(at for at in self.tried if at < far)
         tolerance = _PRECISION / math.sqrt(self.plan.header.replications)
         brentq(excess, near, far, xtol=1e-9 * far, rtol=tolerance)
         return nearest_enough()
@@ -94,9 +90,9 @@ class EffectSearch(Search):
         low, high = map(self._path.effect, ends[:: self._path.direction])
         found = {"effect": self._path.effect(distance), "effect_low": low, "effect_high": high}
         if math.isnan(distance):
-            distance = max(self._tried)
+            distance = max(self.tried)
         line, values = self.labels(key) | found, self._values(distance)
-        line["power"], line["mcse"] = self._rates(distance)[key]
+        line["power"], line["mcse"] = self.rates(distance)[key]
         digits = 3 - math.floor(math.log10(self._first_distance))
         mu = as_label(self._path.means(distance).round(digits) + 0.0)
         return line | self.size_and_design(key, values) | {"mu": mu}, values
@@ -107,5 +103,5 @@ class EffectSearch(Search):
         return [
             self.labels(key) | {"effect": self._path.effect(at), "estimate": rate, "mcse": error}
             for at in np.unique(np.minimum(farthest * _CURVE, self._path.reach)).tolist()
-            for key, (rate, error) in self._rates(at).items()
+            for key, (rate, error) in self.rates(at).items()
         ]

@@ -1,10 +1,9 @@
 """What both searches share: running one scenario at other values, and laying out an answer."""
 
 import dataclasses
-import json
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -22,6 +21,7 @@ SURE = 1.96  # standard errors
 Key = tuple[Label, ...]  # a row's keys and method
 Rates = dict[Key, tuple[float, float]]  # with their standard errors
 Line = dict[str, Any]  # of a table, by column
+Point = TypeVar("Point", int, float)  # what a search varies
 
 
 def _label(stored: bytes | float) -> Label:
@@ -30,7 +30,7 @@ def _label(stored: bytes | float) -> Label:
     return None if np.isnan(stored) else stored
 
 
-class Search(ABC):
+class Search(ABC, Generic[Point]):
     varied: tuple[str, ...]  # the labels that it changes
 
     def __init__(
@@ -40,7 +40,11 @@ class Search(ABC):
         self.measure, self.threads = measure, threads
         self.values = cell.parameters.model_dump(exclude_unset=True, by_alias=True)
         self.keys = [*plan.kind.keys, "method"]
-        self._known: dict[tuple[str, str], Rates] = {}
+        self.tried: dict[Point, Rates] = {}
+        self._under_null: dict[str, Rates] = {}  # by identity
+
+    @abstractmethod
+    def _try(self, point: Point) -> Rates: ...
 
     @abstractmethod
     def question(self) -> Hashable:
@@ -61,20 +65,22 @@ class Search(ABC):
     def cell_at(self, values: Values) -> Cell:
         return plans.make_cell(self.plan.kind, values, self.plan.options)
 
+    def rates(self, point: Point) -> Rates:
+        if point not in self.tried:
+            self.tried[point] = self._try(point)
+        return self.tried[point]
+
     def simulated(self, cell: Cell, title: str, measure: str) -> Rates:
-        name = json.dumps(cell.parameters.model_dump(warnings=False)), measure
-        if name not in self._known:
-            header = self.plan.header.model_copy(update={"title": title})
-            plan = dataclasses.replace(self.plan, header=header, cells=[cell])
-            table = runner.run(plan, threads=self.threads).table
-            rows = table[table["measure"] == measure.encode()]
-            # A trial that cannot be analysed finds nothing.
-            found = np.nan_to_num(rows["estimate"] * rows["replications"]).round().tolist()
-            self._known[name] = {
-                tuple(map(_label, key)): proportion(count, header.replications)
-                for key, count in zip(rows[self.keys].tolist(), found, strict=True)
-            }
-        return self._known[name]
+        header = self.plan.header.model_copy(update={"title": title})
+        plan = dataclasses.replace(self.plan, header=header, cells=[cell])
+        table = runner.run(plan, threads=self.threads).table
+        rows = table[table["measure"] == measure.encode()]
+        # A trial that cannot be analysed finds nothing.
+        found = np.nan_to_num(rows["estimate"] * rows["replications"]).round().tolist()
+        return {
+            tuple(map(_label, key)): proportion(count, header.replications)
+            for key, count in zip(rows[self.keys].tolist(), found, strict=True)
+        }
 
     def labels(self, key: Key) -> Line:
         fixed = [name for name in self.plan.columns if name not in ("counts", *self.varied)]
@@ -87,11 +93,14 @@ class Search(ABC):
         if not isinstance(scenario := self.plan.scenario(cell), RepeatedScenario):
             return {}
         null = self.cell_at(means.with_means(values, scenario.null_means()))
-        rates = self.simulated(null, "Checking the size", self.planning.measures[self.measure])
+        if null.identity not in self._under_null:
+            measure = self.planning.measures[self.measure]
+            self._under_null[null.identity] = self.simulated(null, "Checking the size", measure)
+        size, error = self._under_null[null.identity][key]
         sizes = attendance.starting(scenario.parameters, scenario.shape)
         return {
-            "size": rates[key][0],
-            "size_mcse": rates[key][1],
+            "size": size,
+            "size_mcse": error,
             "counts": cell.labels["counts"],
             "arm_sizes": as_label(sizes),
             "total": int(sizes.sum()),

@@ -31,7 +31,7 @@ def _smallest(reaches: Callable[[int], bool], largest: int) -> int | None:
     return bisect.bisect_left(range(high), True, lo=high // 2 + 1, key=reaches)
 
 
-class SizeSearch(Search):
+class SizeSearch(Search[int]):
     varied = ("n",)
 
     def __init__(
@@ -49,7 +49,7 @@ class SizeSearch(Search):
     def question(self) -> Hashable:
         return repr(sorted(self.planning.resized(self.values, 10**6).items()))
 
-    def _rates(self, n: int) -> Rates:
+    def _try(self, n: int) -> Rates:
         """Empty where n is too small for the design."""
         try:
             cell = self.cell_at(self.planning.resized(self.values, n))
@@ -61,19 +61,19 @@ class SizeSearch(Search):
 
     def rows(self) -> list[Key]:
         sizes = (min(_FIRST_TRY << step, self.largest) for step in range(self.largest.bit_length()))
-        return list(next(filter(None, map(self._rates, sizes)), {}))
+        return list(next(filter(None, map(self.rates, sizes)), {}))
 
     def answer(self, key: Key, power: float) -> tuple[Line, Values]:
         def smallest(errors: float) -> int | None:
             def reaches(n: int) -> bool:
-                estimate, error = self._rates(n).get(key, (0.0, 0.0))
+                estimate, error = self.rates(n).get(key, (0.0, 0.0))
                 return estimate + errors * error >= power
 
             return _smallest(reaches, self.largest)
 
         found = {"n": smallest(0), "n_low": smallest(SURE), "n_high": smallest(-SURE)}
         line, n = self.labels(key) | found, found["n"] or self.largest
-        line["power"], line["mcse"] = self._rates(n)[key]
+        line["power"], line["mcse"] = self.rates(n)[key]
         values = self.planning.resized(self.values, n)
         return line | self.size_and_design(key, values), values
 
@@ -83,5 +83,5 @@ class SizeSearch(Search):
         return [
             self.labels(key) | {"n": n, "estimate": estimate, "mcse": error}
             for n in sorted({*found, *around})
-            for key, (estimate, error) in self._rates(n).items()
+            for key, (estimate, error) in self.rates(n).items()
         ]
