@@ -11,14 +11,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mcengine.analysis.findings import Findings
-from mcengine.base import files
-from mcengine.engine import config as configs
-from mcengine.engine import document
-from mcengine.engine import plan as plans
 from mcengine.engine.record import Record
 from mcengine.report import analysis, formats, overview, page, plots, study
 from mcengine.report.blocks import Block, Heading, Paragraph
-from mcengine.sizing import from_pilot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -132,13 +127,9 @@ class Analysis:
         A pilot's effect is uncertain, so ``mu`` should usually be replaced by the ``effect`` that
         would matter. With a ``path``, the config is also saved there, with comments.
         """
-        text = from_pilot.text(self._found)
-        written = document.parse(text, f"the plan from {self._found.source}")
-        plans.make(configs.load(written))  # a fit can be past the limits of a simulation
-        if path is not None:
-            from_pilot.check_path(Path(path))
-            files.write_whole(Path(path), text.encode())
-        return dict(written.values)
+        from mcengine.sizing import from_pilot
+
+        return from_pilot.config(self._found, None if path is None else Path(path))
 
     def __repr__(self) -> str:
         return self.show()

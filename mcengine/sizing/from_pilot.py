@@ -4,7 +4,7 @@ import json
 import math
 import textwrap
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from mcengine.analysis.pilot import Pilot
 from mcengine.base import files, limits
 from mcengine.base.errors import InputError, SettingError
 from mcengine.base.words import listed, percent
+from mcengine.engine import config as configs
+from mcengine.engine import document
+from mcengine.engine import plan as plans
 from mcengine.reading import chronology
 from mckernels.inputs import Reals
 
@@ -112,7 +115,7 @@ def _population(pilot: Pilot, covariates: list[str]) -> list[str]:
     ]
 
 
-def text(found: Findings) -> str:
+def _text(found: Findings) -> str:
     pilot = _checked(found)
     shares = pilot.seen / pilot.started[:, None]
     retention = [f"[{', '.join(percent(share, 4) for share in row)}]" for row in shares]
@@ -143,3 +146,13 @@ def text(found: Findings) -> str:
         *(_entry("adjust", "dunnett") if len(pilot.groups) > 2 else ()),
     ]
     return "\n".join(lines) + "\n"
+
+
+def config(found: Findings, path: Path | None) -> dict[str, Any]:
+    text = _text(found)
+    written = document.parse(text, f"the plan from {found.source}")
+    plans.make(configs.load(written))  # a fit can be past the limits of a simulation
+    if path is not None:
+        check_path(path)
+        files.write_whole(path, text.encode())
+    return dict(written.values)
