@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mcengine.base.words import percent
 from mcengine.distributions.statistics import correlation
 from mcengine.engine import config, plan, runner
 from mcengine.models import ml_size
@@ -27,7 +28,7 @@ def skk_size(counts: Integers, rho: float, level: float) -> str:
     (size,) = table[table["measure"] == b"rejection"]
     return (
         f"skk is not exact under dropout. For these counts and the fitted ρ = {rho:.2f}, its "
-        f"{100 * (1 - level):g}% test has a true size of {size['estimate']:.1%} (simulated, "
+        f"{percent(1 - level)} test has a true size of {size['estimate']:.1%} (simulated, "
         f"standard error {size['mcse']:.2%}). The method within is exact."
     )
 
@@ -43,7 +44,7 @@ def about_groups(data: Dataset) -> list[str]:
 def about_ml(counts: Integers, covariance: Reals, level: float) -> str:
     size, error = ml_size.true_size(counts, covariance, 1 - level)
     return (
-        f"ml is asymptotic. For these counts and the fitted covariance, its {100 * (1 - level):g}% "
+        f"ml is asymptotic. For these counts and the fitted covariance, its {percent(1 - level)} "
         f"test has a true size of {size:.1%} (simulated, standard error {error:.2%}). Where "
         "dropout "
         "depends on earlier values its intervals are too short, and its estimates are unbiased "

@@ -1,10 +1,14 @@
 """Lists and shares as they stand in a sentence."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def listed_numbers(values: Iterable[float]) -> str:
+    return listed([f"{value:zg}" for value in values])
 
 
 def percent(share: float, digits: int = 6) -> str:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from mcengine.base.errors import SettingError
-from mcengine.base.words import listed, percent
+from mcengine.base.words import listed_numbers, percent
 from mckernels.inputs import Reals
 
 SIDES = {"two-sided": 0, "greater": 1, "less": -1, "equivalence": 0}
@@ -94,7 +94,7 @@ class Hypothesis:
         """What a rejection shows."""
         outcomes = "the visits" + " after the baseline" * self.first
         if isinstance(self.target, list):
-            where = f", with the weights {listed([f'{x:g}' for x in self.target])} on {outcomes},"
+            where = f", with the weights {listed_numbers(self.target)} on {outcomes},"
         elif self.target == "mean":
             where = f", averaged over {outcomes},"
         else:

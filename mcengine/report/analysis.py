@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.analysis.findings import Findings, Interval, PairTest
+from mcengine.base.words import percent
 from mcengine.report import drawing, mixed, numbers
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
@@ -99,7 +100,7 @@ def _tests(found: Findings) -> list[Block]:
 
 def _kind_of_intervals(found: Findings) -> str:
     kind = "unadjusted" if found.adjust == "none" else "simultaneous"
-    return f"{100 * found.level:g}% {kind} intervals"
+    return f"{percent(found.level)} {kind} intervals"
 
 
 def _intervals(found: Findings) -> Table:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.analysis.findings import MixedSummary
+from mcengine.base.words import percent
 from mcengine.models.mixed.fitted import MixedModel
 from mcengine.models.mixed.structures import TITLES
 from mcengine.report import numbers
@@ -47,7 +48,7 @@ def summary_blocks(model: MixedSummary, level: float, several: bool) -> list[Blo
         ]
         for one in model.means
     ]
-    caption = f"Least-squares means, with unadjusted {100 * level:g}% intervals."
+    caption = f"Least-squares means, with unadjusted {percent(level)} intervals."
     header = [*["group"] * several, "visit", "estimate", "se", "df", "lower", "upper"]
     return [
         Paragraph(
@@ -77,7 +78,7 @@ def fit_blocks(
         ]
         rows.append([term, *shown[:2], numbers.df(df), *shown[2:], numbers.pvalue(pvalue)])
     caption = (
-        f"Coefficients, with {model.inference} inference and unadjusted {100 * level:g}% intervals."
+        f"Coefficients, with {model.inference} inference and unadjusted {percent(level)} intervals."
     )
     return [
         Heading("Mixed model for repeated measures"),

@@ -1,12 +1,10 @@
 """An answer as a paragraph for a protocol's section on the sample size."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
 from mcengine.base.version import VERSION
-from mcengine.base.words import listed, percent
+from mcengine.base.words import listed, listed_numbers, percent
 from mcengine.engine.config import Header
 from mcengine.report import numbers
 from mcengine.sizing.search import Line
@@ -27,10 +25,6 @@ _ERRORS = {
     "t": "The errors are heavy-tailed, from a t distribution with {df:g} degrees of freedom.",
     "skewed": "The errors are skewed, from a chi-square with {df:g} degrees of freedom.",
 }
-
-
-def _numbers(values: Iterable[float]) -> str:
-    return listed([f"{value:zg}" for value in values])
 
 
 def _by_arm(texts: list[str]) -> str:
@@ -72,13 +66,13 @@ def _visits(scenario: RepeatedScenario) -> str:
     shape, given = scenario.shape, scenario.parameters
     if shape.p == 1:
         return "There is one visit, and no baseline."
-    times = f", at times {_numbers(shape.times)}" if given.times else ""
+    times = f", at times {listed_numbers(shape.times)}" if given.times else ""
     first = "the first is the baseline" if shape.baseline else "each is an outcome"
     return f"There are {shape.p} visits{times}, and {first}."
 
 
 def _rows(table: Reals) -> str:
-    return _by_arm(list(map(_numbers, table)))
+    return _by_arm(list(map(listed_numbers, table)))
 
 
 def _correlation(scenario: RepeatedScenario) -> str:
@@ -92,7 +86,7 @@ def _correlation(scenario: RepeatedScenario) -> str:
         }[given.covariance.strip().casefold()]
     spreads = np.sqrt(np.diag(matrix))
     scaled = matrix / np.outer(spreads, spreads)
-    rows = [f"{_numbers(row[:at])} for visit {at + 1}" for at, row in enumerate(scaled) if at]
+    rows = [f"{listed_numbers(row[:at])} for visit {at + 1}" for at, row in enumerate(scaled) if at]
     return f"The correlations with the earlier visits are {'; '.join(rows)}."
 
 

@@ -15,10 +15,14 @@ def _rounded(amounts: Reals) -> Reals:
     return np.floor(amounts + 0.5 + 1e-9)
 
 
+def _written(given: RepeatedMeasures, shape: Shape) -> Reals:
+    return shape.table("counts", rows_of(given.counts), "a count")
+
+
 def starting(given: RepeatedMeasures, shape: Shape) -> Reals:
     """Each group's size."""
     if given.counts is not None:
-        return shape.table("counts", rows_of(given.counts), "a count")[:, 0]
+        return _written(given, shape)[:, 0]
     if given.n is None:
         raise SettingError(
             "n", "this is missing. Give the subjects who start, or let 'sample-size' find them."
@@ -30,7 +34,7 @@ def starting(given: RepeatedMeasures, shape: Shape) -> Reals:
 def retained(given: RepeatedMeasures, shape: Shape) -> Reals:
     """[group, visit]: the share of those who start. Given one share, they leave evenly in time."""
     if given.counts is not None:
-        counts = shape.table("counts", rows_of(given.counts), "a count")
+        counts = _written(given, shape)
         return counts / counts[:, :1]
     rows = [
         (1 - (1 - row[0]) * shape.progress).tolist() if len(row) == 1 else row
@@ -54,7 +58,7 @@ def counts_of(given: RepeatedMeasures, shape: Shape) -> Integers:
     """[group, visit]"""
     if given.counts is not None:
         given.forbid(("n", "allocation", "retention"), "counts gives the design already.")
-        return checked_counts(shape.table("counts", rows_of(given.counts), "a count"), fewest=1)
+        return checked_counts(_written(given, shape), fewest=1)
     sizes = starting(given, shape)
     if sizes.min() < 1:
         raise SettingError("n", f"the allocation leaves group {sizes.argmin() + 1} empty. Raise n.")

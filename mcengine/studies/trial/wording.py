@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from mcengine.base.words import listed
+from mcengine.base.words import listed_numbers
 from mcengine.models.hypothesis import Hypothesis
 from mcengine.studies.common.contract import Label
 from mckernels.inputs import Reals
@@ -40,7 +40,7 @@ def test_in_words(hypothesis: Hypothesis, truths: Reals, keys: Mapping[str, Labe
         )
     return (
         f"The power is the chance that {hypothesis.test_in_words(alpha)} shows{whose} that "
-        f"{hypothesis.claim()}, when in truth it is {listed([f'{x:zg}' for x in truths])}"
+        f"{hypothesis.claim()}, when in truth it is {listed_numbers(truths)}"
         f"{' in the other arms' * (len(truths) > 1)}.{adjusted} The analysis is {_METHODS[method]}"
         f"{_BASELINE.get(method, '') * hypothesis.first}"
         f"{_INFERENCES.get(str(keys['inference']), '')}."
