@@ -64,7 +64,8 @@ MCKERNELS = {
     "fits": "draws simd",
     "draws": "draws.generators simd",
     "draws.generators": "simd",
-    "simd": "",
+    "simd": "simd.compiler",
+    "simd.compiler": "simd.lowering",
     "": "",
 }
 MOST_MODULES = 15  # in a folder

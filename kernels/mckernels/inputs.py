@@ -24,9 +24,8 @@ LIMB_BITS = 24  # a sum is held as whole numbers, each worth 2^24 of the one bef
 
 DF_GRID = 4097  # a table for any real df holds 1 / critical value, at even steps of 1 / (1 + df)
 
-NORMAL, HEAVY_TAILED, SKEWED = range(3)
 WITHIN, SKK, COMPLETE, ML = range(4)
-MMRM, ANCOVA, LOCF, WITHIN_SUBJECTS = range(4)
+ANCOVA, LOCF, WITHIN_SUBJECTS = range(3)
 SATTERTHWAITE, KENWARD_ROGER, OBSERVED = range(3)
 
 
@@ -39,6 +38,13 @@ class Draws(NamedTuple):
     threads: int = 1
 
 
+class Errors(NamedTuple):
+    """A law of the errors, other than the normal."""
+
+    skewed: bool  # a chi-square, or else a t
+    df: float
+
+
 class Model(NamedTuple):
     """How to draw k groups of subjects with up to p visits, as deviations from their means."""
 
@@ -46,8 +52,7 @@ class Model(NamedTuple):
     gamma: float  # compound symmetry with normal errors: x = gamma e + shared[q - 1] sum(e)
     shared: Reals
     roots: Reals  # otherwise x = roots[group] e; empty in the case above
-    errors: int
-    errors_df: float
+    errors: Errors | None  # None if they are normal
     slopes: Reals  # [group, t]: a subject leaves after visit j if slope x_t + a normal > cutoff
     cutoffs: Reals  # [group, j]; empty for fixed counts
     lookahead: int  # t - j: 1 if dropout depends on the value that is then missed
@@ -99,10 +104,10 @@ class Target(NamedTuple):
 
 
 class ArmComparisons(NamedTuple):
-    """What the trial kernel tallies. An analysis is a method, with a kind of inference for mmrm."""
+    """What the trial kernel tallies. The analyses are mmrm's inferences, and then its rivals."""
 
-    methods: Integers  # [analysis], in rising order, so that those of mmrm come first
-    inferences: Integers  # [analysis of mmrm]
+    inferences: Integers  # of mmrm
+    rivals: Integers | None  # the other methods, in rising order
     mu: Reals  # [arm, visit]
     target: Target
     truths: Reals  # [arm - 1]: the true difference from the control, in the target

@@ -169,13 +169,16 @@ def maximum_tally(tally: Tally, settings: tuple[()] = ()) -> MaximumTally:
 MAXIMUM = Layout(lambda settings: Lengths(histograms=6 * BINS), maximum_tally)
 
 
+class OverlapsTally(NamedTuple):
+    holding: Integers  # [K]: the union sampler's replications in which K events hold
+
+
 def _overlaps_lengths(events: Events) -> Lengths:
     return Lengths(counts=events.m + 1)
 
 
-def _overlaps_tally(tally: Tally, events: Events) -> Integers:
-    """[K]: the union sampler's replications in which K events hold."""
-    return tally.counts
+def _overlaps_tally(tally: Tally, events: Events) -> OverlapsTally:
+    return OverlapsTally(tally.counts)
 
 
 OVERLAPS = Layout(_overlaps_lengths, _overlaps_tally)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 
 from mcengine.models import design
-from mckernels.inputs import HEAVY_TAILED, NORMAL, SKEWED, Integers, Key, Model, Reals
+from mckernels.inputs import Errors, Integers, Key, Model, Reals
 from mckernels.keys import stream_key
 
-ERRORS = {"normal": NORMAL, "t": HEAVY_TAILED, "skewed": SKEWED}
+ERRORS = ("normal", "t", "skewed")
 PRECISIONS = {"double": np.float64, "single": np.float32}
 _PILOT_VALUES = 1_000_000
 
@@ -94,14 +94,13 @@ class Population:
 
     def model(self) -> Model:
         sizes, slopes = design.pattern_sizes(self.counts), np.zeros(self.counts.shape)
-        errors, lookahead = (ERRORS[self.errors], self.errors_df), int(self.dropout == "unseen")
         model = Model(
             sizes,
             *self._values(),
-            *errors,
+            None if self.errors == "normal" else Errors(self.errors == "skewed", self.errors_df),
             slopes,
             np.zeros((0, 0)),
-            lookahead,
+            int(self.dropout == "unseen"),
             np.zeros(0, PRECISIONS[self.precision]),
         )
         if self.dropout == "fixed":

@@ -15,7 +15,7 @@ from mckernels.draws.patterns import (
     new_patterns,
 )
 from mckernels.inputs import LANES, Key, Model, Precision, Reals
-from mckernels.simd.arrays import four_rows, real_array
+from mckernels.simd.arrays import four_rows, onwards, real_array
 from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import LaneArray, floats, fma, in_lane
 from mckernels.simd.precision import by_precision, zero_like
@@ -72,7 +72,7 @@ def _draw_values(model: Model, group: int, sample: Sample, subjects: int, visits
     if len(model.roots) == 0:
         generators.fill_normals(sample.stream, values, subjects * visits)
         for subject in range(subjects):
-            own = values[subject * visits :]
+            own = onwards(values, subject * visits)
             total = zero
             for visit in range(visits):
                 total += own[visit]
@@ -81,7 +81,7 @@ def _draw_values(model: Model, group: int, sample: Sample, subjects: int, visits
                 own[visit] = fma(own[visit], model.gamma, shared)
         return
     errors = sample.work[0]
-    noise.fill(model.errors, model.errors_df, sample.stream, errors, sample.work[1:], subjects * p)
+    noise.fill(model.errors, sample.stream, errors, sample.work[1:], subjects * p)
     for subject in range(0, subjects, 4):  # any beyond the last subject are never read
         first, second, third, fourth = four_rows(errors, subject, p)
         for visit in range(visits):

@@ -12,9 +12,9 @@ from mckernels.draws.patterns import Patterns
 from mckernels.fits import monotone_mmrm as mmrm
 from mckernels.fits.helmert import count_visits, helmert_means
 from mckernels.fits.monotone_mmrm import Attendance, Profile, Regressions
-from mckernels.inputs import ANCOVA, LOCF, MMRM, OBSERVED, WITHIN_SUBJECTS, Integers, Reals, Target
+from mckernels.inputs import ANCOVA, LOCF, OBSERVED, WITHIN_SUBJECTS, Integers, Reals, Target
 from mckernels.simd.arrays import float_array, is_among
-from mckernels.simd.jit import allocator, inline, pasted, step
+from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, where
 
 ESTIMATE, VARIANCE, DF = range(3)
@@ -125,15 +125,24 @@ def _add_change(
     out.estimates[arm], out.factors[arm] = change, factor
 
 
-@pasted
+@inline
 def add_arm(
-    patterns: Patterns, arm: int, mu: Reals, target: Target, methods: Integers, out: Summaries
+    patterns: Patterns,
+    arm: int,
+    mu: Reals,
+    target: Target,
+    inferences: Integers,
+    rivals: Integers | None,
+    out: Summaries,
 ) -> None:
-    if is_among(LOCF, methods):
-        _carry_forward(patterns, arm, mu, target, out.two_visits)
-    if is_among(WITHIN_SUBJECTS, methods):
-        _add_change(patterns, arm, mu, target.weights[-1], out.regressions.work, out.changes)
-    if is_among(MMRM, methods) or is_among(ANCOVA, methods):
+    by_visit = len(inferences) > 0
+    if rivals is not None:
+        by_visit |= is_among(ANCOVA, rivals)
+        if is_among(LOCF, rivals):
+            _carry_forward(patterns, arm, mu, target, out.two_visits)
+        if is_among(WITHIN_SUBJECTS, rivals):
+            _add_change(patterns, arm, mu, target.weights[-1], out.regressions.work, out.changes)
+    if by_visit:
         mmrm.add_group(patterns, arm, mu, out.attendance)
 
 
@@ -206,17 +215,23 @@ def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneA
             own[VARIANCE] = where(fits, variance, 0.0)
 
 
-@pasted
+@inline
 def fit_all(
-    summaries: Summaries, target: Target, methods: Integers, inferences: Integers, out: LaneArray
+    summaries: Summaries,
+    target: Target,
+    inferences: Integers,
+    rivals: Integers | None,
+    out: LaneArray,
 ) -> None:
-    """``out`` is [analysis, arm - 1, 3]. Those of mmrm come first, one for each inference."""
+    """``out`` is [analysis, arm - 1, 3]."""
     if len(inferences):
         _mmrm(summaries, target, inferences, out)
-    for index in range(len(methods) - 1, len(inferences) - 1, -1):  # locf before ancova
-        if methods[index] == WITHIN_SUBJECTS:
-            _within(summaries.changes, out[index])
+    if rivals is None:
+        return
+    for index in range(len(rivals) - 1, -1, -1):  # locf before ancova
+        if rivals[index] == WITHIN_SUBJECTS:
+            _within(summaries.changes, out[len(inferences) + index])
             continue
-        if methods[index] == ANCOVA:
+        if rivals[index] == ANCOVA:
             _keep_completers(summaries.attendance, target, summaries.two_visits)
-        _ancova(summaries.two_visits, target.first, out[index])
+        _ancova(summaries.two_visits, target.first, out[len(inferences) + index])

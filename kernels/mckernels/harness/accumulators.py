@@ -56,7 +56,7 @@ def add_moments(running: LaneArray, value: Floats, live: Mask) -> None:
 @step
 def add_powers(running: LaneArray, value: Floats, live: Mask) -> None:
     """As ``add_moments``, for any number of powers. A third limb, of 2^24 units, makes room."""
-    largest = 2.0 ** (64 // len(running))
+    largest = float(1 << (64 // len(running)))
     value = power = where(live, minimum(maximum(value, -largest), largest), 0.0)
     for index in range(len(running)):
         high = fma(power, 2.0**-LIMB_BITS, ROUNDER)

@@ -10,7 +10,7 @@ from mckernels.harness.accumulators import flush_sums, with_running_sums
 from mckernels.harness.threads import share_out
 from mckernels.inputs import LANES, Draws, Integers, Key
 from mckernels.simd.elementary import ROUNDER
-from mckernels.simd.jit import allocator, inline, pasted, serial, step
+from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import LaneArray, Mask, from_bits, lane_numbers, to_bits
 from mckernels.tallies import Layout, Tally
 
@@ -62,7 +62,7 @@ def kernel(
     arrays, and does what is the same for every replication. ``replicate`` cannot allocate. It draws
     a block from the stream of ``work.sample``, which is seeded for it, and adds to the tally.
     """
-    new_work, replicate_block, named = pasted(prepare), pasted(replicate), allocator(layout.named)
+    new_work, replicate_block, named = allocator(prepare), inline(replicate), step(layout.named)
 
     def run_blocks(
         source: Source,
@@ -71,8 +71,9 @@ def kernel(
         start: int,
         stop: int,
         work: Work,
-        tally: Named,
+        running: Tally,
     ) -> None:
+        tally = named(running, settings)
         for number in range(start // LANES, (stop + LANES - 1) // LANES if stop > start else 0):
             generators.seed(work.sample.stream, work.sample.values, key, number)
             replicate_block(source, settings, work, Block(number * LANES, start, stop), tally)
@@ -88,15 +89,14 @@ def kernel(
         sums: Integers,
     ) -> None:
         running = with_running_sums(histograms, counts, sums)
-        work, tally = new_work(source, settings), named(running, settings)
-        loop(source, settings, key, start, stop, work, tally)
+        loop(source, settings, key, start, stop, new_work(source, settings), running)
         flush_sums(running.sums, sums)
 
     # The cache and the linker tell kernels apart by name.
     for function in (run_blocks, run):
         function.__module__ = replicate.__module__
         function.__qualname__ = f"{replicate.__qualname__}.{function.__name__}"
-    loop, compiled = step(run_blocks), cast(Dispatcher, serial(run))
+    loop, compiled = inline(run_blocks), cast(Dispatcher, serial(run))
 
     def simulate(source: Source, settings: Settings, draws: Draws) -> Tally:
         check(source, settings)

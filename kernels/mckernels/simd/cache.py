@@ -21,6 +21,7 @@ import numpy as np
 from numba import types
 from numba.core import caching, compiler, serialize
 from numba.core.base import BaseContext
+from numba.core.runtime import rtsys
 
 log = logging.getLogger("mckernels")
 
@@ -77,7 +78,7 @@ class KernelCache(caching.NullCache):
     def load_overload(
         self, signature: Sequence[types.Type], context: BaseContext
     ) -> compiler.CompileResult | None:
-        context.refresh()
+        rtsys.initialize(context)  # stored code needs none of the rest that a compiler loads
         with contextlib.suppress(Exception):
             path = self._path(signature, context)
             stored = path.read_bytes()

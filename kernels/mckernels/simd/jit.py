@@ -2,19 +2,31 @@
 
 No fastmath flag is set. Each fused multiply-add is written out, so the compiler has no freedom
 that could change a bit between two CPUs.
+
+Where a function asks whether one of its own arguments ``is None``, only the branch that is taken is
+compiled. So None stands for whatever a scenario does without.
 """
 
+import functools
+import inspect
 import logging
 from collections.abc import Callable
 from typing import TypeVar, cast
 
 import numba
-from numba.core import compiler, compiler_machinery, event, lowering, typed_passes
-from numba.core.dispatcher import Dispatcher
-from numba.core.types.misc import unliteral
+from llvmlite import ir
+from numba import types
+from numba.core import compiler, event
+from numba.core.base import BaseContext
+from numba.core.registry import cpu_target
+from numba.core.typing import Signature
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
 from mckernels.compiling import CLOCK, CannotCompile
 from mckernels.simd.cache import KernelCache
+from mckernels.simd.compiler import Pipeline, flags_of_part
+from mckernels.simd.lowering import Builder, Values
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -26,75 +38,64 @@ if numba.config.DISABLE_JIT:
     )
 
 
-class _RolledLower(lowering.Lower):
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        self.function.attributes.add("optsize")
-        self.function.attributes.alignstack = 64  # or spilled vectors straddle cache lines
-
-
-@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
-class _RolledLowering(typed_passes.NativeLowering):
-    _name = "mckernels_rolled_lowering"
-    lowering_class = _RolledLower
-
-
-class _Rolled(compiler.Compiler):
-    """Keeps LLVM from unrolling loops. Ours are short and already wide, so it only costs time."""
-
-    def define_pipelines(self) -> list[compiler_machinery.PassManager]:
-        (pipeline,) = super().define_pipelines()
-        pipeline.passes = [
-            (_RolledLowering if stage is typed_passes.NativeLowering else stage, description)
-            for stage, description in pipeline.passes
-        ]
-        pipeline.finalize()
-        return [pipeline]
-
-
-def _share_between_constants(dispatcher: Dispatcher) -> None:
+def _general_type(argument: object) -> types.Type:
     """Numba would compile a function again for each constant that it is called with."""
-    resolve = dispatcher.get_call_template
-    vars(dispatcher)["get_call_template"] = lambda arguments, keywords: resolve(
-        tuple(map(unliteral, arguments)),
-        {name: unliteral(kind) for name, kind in dict(keywords).items()},
-    )
+    return types.unliteral(argument) if isinstance(argument, types.Type) else numba.typeof(argument)
 
 
-def _compile(function: Function, cache: bool, **options: bool | str) -> Function:
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": not cache, "no_rewrites": True}
-    dispatcher = numba.njit(pipeline_class=_Rolled, **options)(function)
-    if cache:
-        dispatcher._cache = KernelCache(function)
-    else:
-        _share_between_constants(dispatcher)
-    return cast(Function, dispatcher)
+def _part(function: Function, allocates: bool = False, merged: bool = False) -> Function:
+    """Let kernels call a function. It gets no machine code of its own, so Python cannot."""
+
+    @functools.cache
+    def compiled(*kinds: types.Type) -> compiler.CompileResult:
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        flags = flags_of_part(allocates, merged)
+        return compiler.compile_extra(
+            *contexts, function, kinds, None, flags, {}, pipeline_class=Pipeline
+        )
+
+    class Template(AbstractTemplate):
+        key = function
+
+        def generic(self, given: Values, keywords: dict[str, types.Type]) -> Signature:
+            bound = inspect.signature(function).bind(*given, **keywords)
+            bound.apply_defaults()
+            part = compiled(*map(_general_type, bound.args))
+            return part.signature.replace(pysig=bound.signature)
+
+    def call(
+        context: BaseContext, builder: Builder, signature: Signature, values: Values
+    ) -> ir.Value:
+        part = compiled(*signature.args)
+        context.add_linking_libs(part.library.with_callees())
+        return part.target_context.call_internal(builder, part.fndesc, signature, values)
+
+    infer_global(function, types.Function(Template))
+    lower_builtin(function, types.VarArg(types.Any))(call)
+    return function
 
 
 def inline(function: Function) -> Function:
     """A few operations on lanes, merged into the caller."""
-    return _compile(function, cache=False, no_cpython_wrapper=True, _nrt=False, forceinline=True)
-
-
-def pasted(function: Function) -> Function:
-    """A function with one caller. Numba pastes it in there, and never compiles it alone."""
-    return _compile(function, cache=False, inline="always")
+    return _part(function, merged=True)
 
 
 def step(function: Function) -> Function:
     """A part of a kernel. It cannot allocate, and so never pays for counting references."""
-    # Left unset, forceinline is inherited from the first caller, which bloats the code.
-    return _compile(function, cache=False, no_cpython_wrapper=True, _nrt=False, forceinline=False)
+    return _part(function)
 
 
 def allocator(function: Function) -> Function:
     """A function that makes a kernel's working arrays."""
-    return _compile(function, cache=False, no_cpython_wrapper=True)
+    return _part(function, allocates=True)
 
 
 def serial(function: Function) -> Function:
     """A kernel that Python calls. It should allocate, and leave its loop to a ``step``."""
-    return _compile(function, cache=True, nogil=True)
+    options = {"error_model": "numpy", "no_rewrites": True, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(pipeline_class=Pipeline, nogil=True, **options)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 class _CompileNotice(event.Listener):

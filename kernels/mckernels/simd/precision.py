@@ -22,7 +22,7 @@ def zero_like(typing_context: Context, array: types.Array) -> Intrinsic:
 
 @intrinsic
 def by_precision(
-    typing_context: Context, array: types.Array, double: types.Dispatcher, single: types.Dispatcher
+    typing_context: Context, array: types.Array, double: types.Function, single: types.Function
 ) -> Intrinsic:
     """One of two compiled functions, for this array. The other is not even compiled."""
     chosen = double if real_lanes(array.dtype).scalar == types.float64 else single

@@ -18,6 +18,7 @@ from mckernels.inputs import (
     WITHIN_SUBJECTS,
     ArmComparisons,
     Draws,
+    Integers,
     Key,
     Model,
     Reals,
@@ -41,7 +42,8 @@ from mckernels.tallies import TrialTally
 
 def _check(model: Model, comparisons: ArmComparisons) -> None:
     samples.check(model)
-    (k, p), analyses, target = model.sizes.shape, len(comparisons.methods), comparisons.target
+    (k, p), target, rivals = model.sizes.shape, comparisons.target, comparisons.rivals
+    analyses = len(comparisons.inferences) + (0 if rivals is None else len(rivals))
     if (
         comparisons.mu.shape != (k, p)
         or not comparisons.truths.shape == comparisons.effects.shape == (k - 1,)
@@ -62,12 +64,17 @@ class _Work(NamedTuple):
     rejected: LaneArray  # [arm - 1]
 
 
+@inline
+def _has_within(rivals: Integers | None) -> bool:
+    return False if rivals is None else is_among(WITHIN_SUBJECTS, rivals)
+
+
 def _prepare(model: Model, comparisons: ArmComparisons) -> _Work:
     k, p = model.sizes.shape
     return _Work(
-        new_sample(model, is_among(WITHIN_SUBJECTS, comparisons.methods), products=True),
+        new_sample(model, _has_within(comparisons.rivals), products=True),
         arm_differences.new_summaries(k, p),
-        float_array((len(comparisons.methods), k - 1, 3)),
+        float_array((len(comparisons.steps), k - 1, 3)),
         float_array((k - 1,)),
     )
 
@@ -134,13 +141,14 @@ def _replicate(
     model: Model, comparisons: ArmComparisons, work: _Work, block: Block, tally: TrialTally
 ) -> None:
     sample, summaries, found, rejected = work
-    k, methods, target = len(model.sizes), comparisons.methods, comparisons.target
+    k, target = len(model.sizes), comparisons.target
+    inferences, rivals = comparisons.inferences, comparisons.rivals
     for arm in range(k):
         draw_group(model, arm, sample)
         mu = comparisons.mu[arm]
-        arm_differences.add_arm(sample.patterns, arm, mu, target, methods, summaries)
-    arm_differences.fit_all(summaries, target, methods, comparisons.inferences, found)
-    for index in range(len(methods)):
+        arm_differences.add_arm(sample.patterns, arm, mu, target, inferences, rivals, summaries)
+    arm_differences.fit_all(summaries, target, inferences, rivals, found)
+    for index in range(len(found)):
         own, live = found[index], live_lanes(block)
         for arm in range(k - 1):
             live &= (own[arm, VARIANCE] > 0.0) & (own[arm, VARIANCE] < np.inf)

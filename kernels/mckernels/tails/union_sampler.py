@@ -146,7 +146,9 @@ def _impose(events: Events, z: LaneArray, along: LaneArray, pick: Floats, target
                 plain[np.uint64(events.columns[entry]), lane] += events.weights[entry] * shift
 
 
-def _replicate(tail: _Tail, events: Events, work: _Work, block: Block, overlaps: Integers) -> None:
+def _replicate(
+    tail: _Tail, events: Events, work: _Work, block: Block, tally: tallies.OverlapsTally
+) -> None:
     stream, z = work.sample
     fill_normals(stream, z, events.dimension)
     pick = (1.0 - uniform(stream)) * event_count(events)
@@ -161,7 +163,7 @@ def _replicate(tail: _Tail, events: Events, work: _Work, block: Block, overlaps:
     # Rounding may put the picked event itself a hair under the limit.
     holding = where(live_lanes(block), maximum(holding, 1.0), 0.0)
     for lane in range(LANES):
-        overlaps[int(in_lane(holding, lane))] += 1
+        tally.holding[int(in_lane(holding, lane))] += 1
 
 
 _tally = kernel(_check, _prepare, _replicate, tallies.OVERLAPS)

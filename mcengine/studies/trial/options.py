@@ -12,12 +12,8 @@ from mcengine.studies.common.parameters import Mean, SharedOptions
 from mcengine.studies.common.settings import unpacked, word, words
 from mckernels import inputs
 
-METHODS = {
-    "mmrm": inputs.MMRM,
-    "ancova": inputs.ANCOVA,
-    "locf": inputs.LOCF,
-    "within": inputs.WITHIN_SUBJECTS,
-}
+RIVALS = {"ancova": inputs.ANCOVA, "locf": inputs.LOCF, "within": inputs.WITHIN_SUBJECTS}
+METHODS = ("mmrm", *RIVALS)
 INFERENCES = {
     "kenward-roger": inputs.KENWARD_ROGER,
     "observed": inputs.OBSERVED,

@@ -15,7 +15,7 @@ from mcengine.studies.common.parameters import SeveralGroups
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.shape import shape_of
 from mcengine.studies.trial import criticals, wording
-from mcengine.studies.trial.options import INFERENCES, METHODS, Options
+from mcengine.studies.trial.options import INFERENCES, RIVALS, Options
 from mckernels.inputs import ArmComparisons, Draws, Integers, Reals, Target
 from mckernels.keys import stream_key
 from mckernels.tallies import Tally, TrialTally, trial_tally
@@ -119,9 +119,10 @@ class TrialScenario(RepeatedScenario):
         given, unit = self.population.mu, self.population.unit
         mu, target = (given - given[0, 0]) / unit, _target(hypothesis.first, self.weights)
         shape, (steps, tables) = (len(self.analyses), len(mu) - 1), self._criticals(target)
+        rivals = [RIVALS[method] for method, _ in self.analyses if method in RIVALS]
         comparisons = ArmComparisons(
-            methods=np.array([METHODS[method] for method, _ in self.analyses]),
             inferences=np.array([INFERENCES[name] for _, name in self.analyses if name], np.int64),
+            rivals=np.array(rivals) if rivals else None,
             mu=mu,
             target=target,
             truths=self._differences(mu),
