@@ -12,9 +12,10 @@ from mcengine.base.version import VERSION
 
 if TYPE_CHECKING:
     from mcengine.api.analysis import analyze
+    from mcengine.api.data_results import Analysis
     from mcengine.api.mixed_fit import MixedFit, mmrm
     from mcengine.api.planning import sample_size
-    from mcengine.api.results import Analysis, Results
+    from mcengine.api.results import Results
     from mcengine.api.simulation import load, run, sample
     from mcengine.base.errors import InputError, PrecisionWarning, RunError
     from mcengine.distributions.bounds import Bounds
@@ -55,7 +56,8 @@ _HOMES = {
     "api.simulation": ("load", "run", "sample"),
     "api.mixed_fit": ("MixedFit", "mmrm"),
     "api.planning": ("sample_size",),
-    "api.results": ("Analysis", "Results"),
+    "api.data_results": ("Analysis",),
+    "api.results": ("Results",),
     "distributions.bounds": ("Bounds",),
     "estimators.estimate": ("Estimate",),
     "distributions.maxt": ("MaxT",),

@@ -15,7 +15,7 @@ from support import ROOT
 MCENGINE = {
     "": "cli api distributions estimators studies.own",
     "cli": "api bench papers papers.seo_kikuchi_koizumi sizing report reading.formats engine "
-    "studies.own distributions distributions.statistics estimators",
+    "studies.own studies.common.contract distributions distributions.statistics estimators",
     "api": "sizing report analysis analysis.formula reading engine engine.cluster studies.common "
     "studies.own models.mixed estimators",
     "bench": "report engine studies.common models distributions.statistics "

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mcengine.analysis import inference as inferring
 from mcengine.analysis.request import Request
-from mcengine.api.results import Analysis
+from mcengine.api.data_results import Analysis
 from mcengine.base.progress import display
 from mcengine.reading import loading
 from mcengine.reading.roles import Roles

@@ -1,9 +1,11 @@
 """The smallest sample size, or the smallest effect, that reaches a given power."""
 
+from __future__ import annotations
+
 import functools
 import warnings
 from collections.abc import Callable, Mapping
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
@@ -19,8 +21,11 @@ from mcengine.sizing import protocol
 from mcengine.sizing.effect import EffectSearch
 from mcengine.sizing.search import Line, Search
 from mcengine.sizing.size import SizeSearch
+from mcengine.studies.common.contract import StudyKind
 from mcengine.studies.common.repeated import RepeatedScenario
-from mcengine.studies.own import Study, kind_of
+
+if TYPE_CHECKING:
+    from mcengine.studies.own import Study
 
 _ANY_SIZE = 100
 
@@ -74,7 +79,7 @@ def search(
     largest: int,
     overrides: Mapping[str, object] | None,
     threads: int | None,
-    own: Study | None = None,
+    own: StudyKind | None = None,
     solve: str = "n",
     curves: bool = False,
     paragraphs: bool = False,
@@ -88,7 +93,7 @@ def search(
         key = "protocol" if paragraphs else "solve"
         raise SettingError(key, "this is for the trial, t2max and intervals studies, not your own.")
     overrides = {**(overrides or {}), "target_mcse": None}
-    loaded = configs.load(config, overrides, kind_of(own) if own else None)
+    loaded = configs.load(config, overrides, own)
     if solve == "n" and loaded.kind.planning and not own:
         _give_a_size(loaded)
     plan = plans.make(loaded)
@@ -143,5 +148,8 @@ def sample_size(
     For your own ``study``, n is its parameter of that name, and ``measure`` any of its proportions.
     The table then ends with the power. The other arguments are as for ``run``.
     """
+    from mcengine.studies.own import kind_of
+
+    own = kind_of(study) if study else None
     with display(progress):
-        return search(config, power, measure, largest, overrides, threads, study, solve).table
+        return search(config, power, measure, largest, overrides, threads, own, solve).table

@@ -14,7 +14,7 @@ from mcengine.api.results import Results
 from mcengine.base.errors import InputError, SettingError
 from mcengine.base.progress import display
 from mcengine.engine import config as configs
-from mcengine.engine import plan, runner, storage
+from mcengine.engine import plan, runner
 from mcengine.engine.config import Source
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.own import Study, kind_of
@@ -69,6 +69,8 @@ def run(
 
 def load(path: str | os.PathLike[str]) -> Results:
     """Open a results file, also one that is still being written."""
+    from mcengine.engine import storage
+
     return Results(storage.read(Path(path)))
 
 

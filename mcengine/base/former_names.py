@@ -16,6 +16,7 @@ MODULES: dict[str, str] = {
     "mcengine.analysis.fixed_effects": "mcengine.analysis.mixed_design",
     "mcengine.analysis.formula.design": "mcengine.analysis.formula",
     "mcengine.api.analysis": "mcengine.api",
+    "mcengine.api.data_results": "mcengine.results",
     "mcengine.api.mixed_fit": "mcengine.mixed_fit",
     "mcengine.api.planning": "mcengine.planning",
     "mcengine.api.results": "mcengine.results",

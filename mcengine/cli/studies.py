@@ -13,6 +13,7 @@ from mcengine.cli.options import ConfigFile, Format, Overrides, OwnStudy, Thread
 
 if TYPE_CHECKING:
     from mcengine.engine.plan import Plan
+    from mcengine.studies.common.contract import StudyKind
 
 _MOST_LISTED = 200  # scenarios in a dry run
 
@@ -30,6 +31,15 @@ def init(
     from mcengine.base import shipped
 
     sys.stdout.write(shipped.config(study).read_text(encoding="utf-8"))
+
+
+def _own_kind(file: str | None) -> "StudyKind | None":
+    if not file:
+        return None
+    from mcengine.cli import own_study
+    from mcengine.studies.own import kind_of
+
+    return kind_of(own_study.load(file))
 
 
 def _dry_run(plan: "Plan", threads: int | None) -> None:
@@ -66,12 +76,10 @@ def run(
     format: Format = "table",
 ) -> None:
     """Run a study, and print its results."""
-    from mcengine.cli import own_study
     from mcengine.engine import config as configs
     from mcengine.engine import plan as plans
-    from mcengine.studies.own import kind_of
 
-    own = kind_of(own_study.load(study)) if study else None
+    own = _own_kind(study)
     plan = plans.make(configs.load(config, options.overrides(changes), own))
     if dry_run:
         _dry_run(plan, threads)
@@ -123,12 +131,11 @@ def sample_size(
 ) -> None:
     """Find the smallest n, or the smallest effect, that reaches a power."""
     from mcengine.api import planning
-    from mcengine.cli import own_study
     from mcengine.report import drawing, formats, plots, sizes
 
     if plot:
         drawing.file_type(plot)
-    given, own = options.overrides(changes), own_study.load(study) if study else None
+    given, own = options.overrides(changes), _own_kind(study)
     with progress.display():
         found = planning.search(
             config, power, measure, largest, given, threads, own, solve, bool(plot), protocol

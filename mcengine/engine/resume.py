@@ -6,11 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import filelock
-
 from mcengine.base import files
 from mcengine.base.errors import InputError, RunError
-from mcengine.engine import storage
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import FixedSettings, Record, Saved
 from mcengine.studies.common.contract import Digests, OwnCode
@@ -32,6 +29,8 @@ NOTHING_SAVED = Start({}, ())
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[None]:
     """The system holds the lock, so it goes with the process, however that ends."""
+    import filelock
+
     files.check_folder(path)
     real = path.resolve()
     # Without the system's locks, filelock would use a marker file, which outlives a killed run.
@@ -113,6 +112,8 @@ def _objection(plan: Plan, digests: Digests, record: Record) -> str | None:
 
 
 def take_over(path: Path, plan: Plan, overwrite: bool) -> Start:
+    from mcengine.engine import storage
+
     code = plan.kind.own_code
     digests = code.digests() if code else {}
     if overwrite or not path.exists() or not path.stat().st_size:

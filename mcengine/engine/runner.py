@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from mcengine.base import machine, progress
 from mcengine.base.errors import InputError, RunError
-from mcengine.engine import cluster, resume, storage
+from mcengine.engine import resume
 from mcengine.engine.job import Job
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import VALUE_COLUMNS, Metadata, Record, structured
@@ -74,6 +74,8 @@ class Run:
     def save(self, afresh: bool = False) -> Record:
         began, record = time.monotonic(), self.record()
         if self.output:
+            from mcengine.engine import storage
+
             storage.write(self.output, record, afresh)
         cost = time.monotonic() - began
         self.next_checkpoint = began + max(CHECKPOINT_SECONDS, _WORK_PER_CHECKPOINT * cost)
@@ -131,6 +133,8 @@ def run(
             stack.enter_context(resume.locked(output))
             start = resume.take_over(output, plan, overwrite)
         if client is not None:
+            from mcengine.engine import cluster
+
             workers = stack.enter_context(cluster.connected(client))
         current = Run(plan, output, start)
         if output:

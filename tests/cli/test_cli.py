@@ -113,6 +113,21 @@ def test_numba_is_not_imported_without_need(study, arguments):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["run", "sample-size"])
+def test_a_trial_imports_only_what_it_uses(name):
+    Path("a.yaml").write_text("study: trial\ngrid: {p: 3, n: 9, effect: 1}\nreplications: 99")
+    script = (
+        f"import sys, atexit; sys.argv[1:] = ['{name}', 'a.yaml'];"
+        "atexit.register(lambda: print(*sys.modules));"
+        "from mcengine.cli.main import main\ntry: main()\nexcept SystemExit: pass"
+    )
+    loaded = set(python(script).stdout.splitlines()[-1].split())
+    ours = ("analysis", "reading", "engine.cluster", "studies.own", "distributions.maxt")
+    assert "mckernels.studies.trial" in loaded
+    assert not loaded & {"h5py", "matplotlib", "formulaic", *(f"mcengine.{one}" for one in ours)}
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 @pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar_with_the_time_left(study):

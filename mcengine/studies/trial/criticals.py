@@ -1,39 +1,10 @@
 """A trial's critical values, for each method, level and adjustment, at any df."""
 
-import functools
-
 import numpy as np
 
-from mcengine.distributions.distribution import Distribution
-from mcengine.distributions.maxt import LargestT, MaxT
-from mcengine.distributions.statistics import families
 from mcengine.models import df_grid
 from mcengine.models.hypothesis import Hypothesis
 from mckernels.inputs import DF_GRID, Integers, Reals, Target
-
-
-def _at_opposite_margins(sizes: Reals, df: float) -> Distribution:
-    """Dunnett's one-sided law where equivalence is found wrongly most often.
-
-    Arms at the same margin err together, through the control that they share. So the worst case has
-    them split between the two margins, with the control's part in each half as even as can be.
-    """
-    shared, signs, balance = np.sqrt(sizes[1:] / (sizes[0] + sizes[1:])), np.ones(len(sizes) - 1), 0
-    for arm in np.argsort(-shared, kind="stable"):
-        signs[arm] = -1 if balance > 0 else 1
-        balance += signs[arm] * shared[arm]
-    rows = signs[:, None] * families.differences(len(sizes), "control") / np.sqrt(sizes)
-    return Distribution(LargestT.from_rows(rows, df, alternative="greater"))
-
-
-@functools.lru_cache(maxsize=64)
-def _dunnett(sizes: tuple[float, ...], alpha: float, alternative: str) -> Reals:
-    def law(df: float) -> Distribution:
-        if alternative == "equivalence":
-            return _at_opposite_margins(np.array(sizes), df)
-        return MaxT.dunnett(sizes, df, alternative)
-
-    return df_grid.of_maximum(lambda df: law(df).isf(alpha).value)
 
 
 def sizes_analysed(method: str, counts: Integers, target: Target) -> Reals:
@@ -47,7 +18,9 @@ def steps(sizes: Reals, hypothesis: Hypothesis, level: float, adjust: str) -> li
     """A test's tables of critical values: one, or for Holm one for each step."""
     arms, alpha = len(sizes) - 1, 1 - level
     if adjust == "dunnett" and arms > 1:
-        return [_dunnett(tuple((sizes / sizes[0]).tolist()), alpha, hypothesis.alternative)]
+        from mcengine.studies.trial import dunnett
+
+        return [dunnett.table(tuple((sizes / sizes[0]).tolist()), alpha, hypothesis.alternative)]
     shared_by = {"holm": range(arms, 0, -1), "bonferroni": [arms]}.get(adjust, [1])
     return [df_grid.of_t(hypothesis.tail(alpha) / count) for count in shared_by]
 

@@ -1,0 +1,73 @@
+"""The object that ``analyze`` returns."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mcengine.analysis.findings import Findings
+from mcengine.report import analysis, formats, page
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Analysis:
+    """Tests and intervals for one dataset.
+
+    Attributes
+    ----------
+    test
+        A dict: ``statistic``, ``df1``, ``df2`` and ``pvalue`` of the F test.
+    intervals
+        A data frame of groups, visits, estimate, se, lower, upper, pvalue, pvalue_error, df and
+        raw_pvalue.
+    pairs
+        A data frame of T² and its adjusted p-value for each pair of groups.
+    gamma2
+        The estimate of σ²(1-ρ).
+    warnings
+        A list of sentences.
+    """
+
+    def __init__(self, found: Findings) -> None:
+        self._found = found
+        self.test: dict[str, float] = dataclasses.asdict(found.test)
+        self.intervals: pd.DataFrame = analysis.frame(found.intervals)
+        self.pairs: pd.DataFrame = analysis.frame(found.pairs)
+        self.gamma2: float = found.gamma2
+        self.warnings: list[str] = found.warnings
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, as plain values; docs/analyze.md lists the keys."""
+        return self._found.to_dict()
+
+    def show(self, format: str = "table") -> str:
+        """As table, csv (the intervals), json, markdown or latex."""
+        return formats.render(
+            format, lambda: analysis.blocks(self._found), self.intervals, self.to_dict()
+        )
+
+    def plot(self) -> Figure:
+        """A Matplotlib figure of the mean profiles, the dropout and the intervals."""
+        return analysis.figure(self._found)
+
+    def plan(self, path: str | os.PathLike[str] | None = None) -> dict[str, Any]:
+        """A ``trial`` config with the means, covariance and attendance that mmrm has fitted.
+
+        A pilot's effect is uncertain, so ``mu`` should usually be replaced by the ``effect`` that
+        would matter. With a ``path``, the config is also saved there, with comments.
+        """
+        from mcengine.sizing import from_pilot
+
+        return from_pilot.config(self._found, None if path is None else Path(path))
+
+    def __repr__(self) -> str:
+        return self.show()
+
+    def _repr_html_(self) -> str:
+        return page.fragment(analysis.blocks(self._found))
