@@ -40,7 +40,7 @@ MCENGINE = {
     "distributions.statistics estimators mckernels.studies mckernels.studies.intervals "
     "mckernels.tails",
     "studies.trial": "studies.common models distributions distributions.statistics estimators "
-    "mckernels.studies",
+    "mckernels.studies.trial",
     "studies.own": "studies.common estimators",
     "studies.common": "models distributions.statistics estimators",
     "models.mixed": "models.procedures",
@@ -59,6 +59,7 @@ MCENGINE = {
 MCKERNELS = {
     "studies": "harness fits draws draws.generators simd",
     "studies.intervals": "harness fits draws simd",
+    "studies.trial": "harness fits draws draws.generators simd",
     "tails": "harness draws.generators simd",
     "harness": "draws.generators simd",
     "fits": "draws simd",

@@ -1,4 +1,4 @@
-"""Whole trials: each arm against the control, by several methods."""
+"""One trial: its sample, its fits, and what is tallied of them."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,7 @@ from mckernels import tallies
 from mckernels.draws import samples
 from mckernels.draws.samples import Sample, draw_group, new_sample
 from mckernels.fits import arm_differences
-from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, Summaries
-from mckernels.fits.critical_values import critical_on_grid
+from mckernels.fits.arm_differences import ESTIMATE, VARIANCE, Summaries
 from mckernels.harness.accumulators import add_powers
 from mckernels.harness.entry import Block, kernel, live_lanes
 from mckernels.inputs import (
@@ -26,17 +25,14 @@ from mckernels.inputs import (
 from mckernels.simd.arrays import float_array, is_among
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import (
-    Floats,
     LaneArray,
     Mask,
-    absolute,
     count_lanes,
-    floats,
     in_lane,
-    mask,
     sqrt,
     where,
 )
+from mckernels.studies.trial import counting
 from mckernels.tallies import TrialTally
 
 
@@ -79,54 +75,6 @@ def _prepare(model: Model, comparisons: ArmComparisons) -> _Work:
     )
 
 
-@inline
-def _beyond(difference: Floats, side: int, limit: Floats) -> Mask:
-    return (difference * side if side else absolute(difference)) > limit
-
-
-@step
-def _test(
-    comparisons: ArmComparisons,
-    index: int,
-    test: int,
-    found: LaneArray,
-    live: Mask,
-    rejected: LaneArray,
-    tally: TrialTally,
-) -> None:
-    """Step down as Holm does: a step counts once as many arms are rejected as came before it."""
-    arms, side, steps = len(found), comparisons.side, comparisons.steps[index, test]
-    number = floats(0.0)
-    for taken in range(arms):
-        if steps[taken] < 0:
-            break
-        reached, number = number >= taken, floats(0.0)
-        for arm in range(arms):
-            critical = critical_on_grid(comparisons.criticals[steps[taken]], found[arm, DF])
-            limit, estimate = critical * sqrt(found[arm, VARIANCE]), found[arm, ESTIMATE]
-            if taken == 0:
-                missed = _beyond(estimate - comparisons.truths[arm], side, limit)
-                tally.missed[index, test, arm] += count_lanes(live & missed)
-                rejected[arm] = floats(0.0)
-            if comparisons.equivalence:  # both tests reject, if that of the nearer margin does
-                rejects = comparisons.margin - absolute(estimate) > limit
-            else:
-                rejects = _beyond(estimate - comparisons.margin, side, limit)
-            rejected[arm] = where(reached & rejects, 1.0, rejected[arm])
-            number += rejected[arm]
-    all_found, wrong = live, mask(False)
-    for arm in range(arms):
-        own = live & (rejected[arm] > 0.0)
-        tally.rejected[index, test, arm] += count_lanes(own)
-        if comparisons.effects[arm]:
-            all_found &= own
-        else:
-            wrong |= own
-    tally.any_found[index, test] += count_lanes(live & (number > 0.0))
-    tally.all_found[index, test] += count_lanes(all_found)
-    tally.any_wrong[index, test] += count_lanes(wrong)
-
-
 @step
 def _record(found: LaneArray, live: Mask, record: Reals) -> None:
     for arm in range(len(found)):
@@ -159,7 +107,7 @@ def _replicate(
             add_powers(tally.estimates[index, arm], centred, live)
             add_powers(tally.variances[index, arm], own[arm, VARIANCE] * (inverse * inverse), live)
         for test in range(comparisons.steps.shape[1]):
-            _test(comparisons, index, test, own, live, rejected, tally)
+            counting.add_test(comparisons, index, test, own, live, rejected, tally)
         if len(comparisons.record):
             _record(own, live, comparisons.record[block.first :, index])
 
