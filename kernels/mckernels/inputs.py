@@ -22,6 +22,8 @@ FIRST_BIN = (1023 - 24) * 512
 
 LIMB_BITS = 24  # a sum is held as whole numbers, each worth 2^24 of the one before
 
+CHANCE_UNIT = 2.0**-16  # of the sums of chances, whose spread can be very small
+
 DF_GRID = 4097  # a table for any real df holds 1 / critical value, at even steps of 1 / (1 + df)
 
 WITHIN, SKK, COMPLETE, ML = range(4)
@@ -103,6 +105,16 @@ class Target(NamedTuple):
     weights: Reals  # [pattern, visit]: with the last value carried on; the last row is as stated
 
 
+class Integration(NamedTuple):
+    """What the improved estimator knows of the truth. The visits end with the target's last."""
+
+    whiteners: Reals  # [arm, visit, that or an earlier visit]: from values to their innovations
+    last_loads: Reals  # [arm]: what the last innovation adds to the target
+    # An analyst who knows the covariance:
+    loads: Reals  # [analysis, arm, visit]: what each standardised mean innovation adds
+    limits: Reals  # [analysis, test, arm - 1]: the critical value times the standard error
+
+
 class ArmComparisons(NamedTuple):
     """What the trial kernel tallies. The analyses are mmrm's inferences, and then its rivals."""
 
@@ -119,6 +131,7 @@ class ArmComparisons(NamedTuple):
     criticals: Reals  # [row, DF_GRID]
     centres: Reals  # [analysis, arm - 1]: estimates are summed about these,
     units: Reals  # and in these units
+    integration: Integration | None
     record: Reals  # empty, or room for each replication's own results
 
 

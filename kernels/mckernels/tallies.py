@@ -124,17 +124,24 @@ class TrialTally(NamedTuple):
     missed: Integers  # [analysis, test, arm]: the interval does not cover
     estimates: Integers  # [analysis, arm], a sum of four powers
     variances: Integers  # [analysis, arm], a sum
+    # With the improved estimator. The events are each arm's rejection, and with several arms the
+    # three above. The sums are of G, G₀, G - G₀, and of G and G₀ where the analysis failed.
+    chances: Integers  # [analysis, test, event, 5], a sum
 
 
 def _trial_lengths(comparisons: ArmComparisons) -> Lengths:
     analyses, tests, arms = comparisons.steps.shape
-    return Lengths(0, analyses * (1 + tests * (3 + 2 * arms)), analyses * arms * 6 * 3)
+    events = 0 if comparisons.integration is None else arms + 3 * (arms > 1)
+    sums = analyses * (arms * 6 + tests * events * 5 * 2) * 3
+    return Lengths(0, analyses * (1 + tests * (3 + 2 * arms)), sums)
 
 
 def trial_tally(tally: Tally, comparisons: ArmComparisons) -> TrialTally:
     analyses, tests, arms = comparisons.steps.shape
     counts = tally.counts[analyses:].reshape((analyses, tests, 3 + 2 * arms))
-    sums = tally.sums.reshape((analyses, arms, 6, 3))
+    edge = analyses * arms * 6 * 3
+    sums, chances = tally.sums[:edge].reshape((analyses, arms, 6, 3)), tally.sums[edge:]
+    events = len(chances) // (analyses * tests * 5 * 2 * 3)
     return TrialTally(
         analysed=tally.counts[:analyses],
         any_found=counts[:, :, 0],
@@ -144,6 +151,7 @@ def trial_tally(tally: Tally, comparisons: ArmComparisons) -> TrialTally:
         missed=counts[:, :, 3 + arms :],
         estimates=sums[:, :, :4],
         variances=sums[:, :, 4:],
+        chances=chances.reshape((analyses, tests, events, 5, 2, 3)),
     )
 
 

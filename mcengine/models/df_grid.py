@@ -33,6 +33,11 @@ def of_wald(alpha: float, rank: int) -> Reals:
     return np.sqrt(rest / (_DF * share))
 
 
+def at(table: Reals, df: float) -> float:
+    """The critical value."""
+    return 1 / float(np.interp(1 / (1 + df), _SHARES, table))
+
+
 def of_maximum(critical: Callable[[float], float]) -> Reals:
     """For a max-t value that is slow to compute. Each comparison's level changes slowly with df."""
 

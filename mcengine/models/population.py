@@ -7,12 +7,11 @@ import numpy as np
 from scipy import special
 
 from mcengine.models import design
+from mcengine.models.cutoffs import Calibrate, on_the_whole_pilot
 from mckernels.inputs import Errors, Integers, Key, Model, Reals
-from mckernels.keys import stream_key
 
 ERRORS = ("normal", "t", "skewed")
 PRECISIONS = {"double": np.float64, "single": np.float32}
-_PILOT_VALUES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,7 @@ class Population:
     errors_df: float
     dropout: str
     dropout_slope: float
+    calibrate: Calibrate = on_the_whole_pilot
 
     @property
     def departures(self) -> list[str]:
@@ -111,7 +111,7 @@ class Population:
         cutoffs = special.ndtri(staying)
         if self.dropout != "random":
             slopes = slopes + self.dropout_slope / (self.standard_deviations / self.unit)
-            cutoffs = _calibrated_cutoffs(model._replace(slopes=slopes), staying)
+            cutoffs = self.calibrate(model._replace(slopes=slopes), staying)
         return model._replace(sizes=sizes, slopes=slopes, cutoffs=cutoffs)
 
     def sample(self, key: Key, replication: int) -> tuple[Reals, Integers]:
@@ -121,34 +121,3 @@ class Population:
         groups = np.repeat(np.arange(len(self.counts)), self.counts[:, 0])
         errors = samples.one_sample(self.model(), key, replication)
         return errors * self.unit + self.mu[groups], groups
-
-
-def _calibrated_cutoffs(model: Model, staying: Reals) -> Reals:
-    """Cutoffs at which the given shares stay, found on a fixed pilot sample.
-
-    Those who stayed so far are a selected lot, so there is no formula. One group serves for all:
-    in units of their own standard deviations, all have the same law.
-    """
-    from scipy.optimize import brentq
-
-    from mckernels.draws import samples
-
-    slopes = model.slopes[0]
-    sizes = np.zeros((1, len(slopes)), np.int64)
-    sizes[0, -1] = _PILOT_VALUES // len(slopes)
-    one_group = model._replace(sizes=sizes, roots=model.roots[:1], slopes=model.slopes[:1])
-    pilot = samples.one_sample(one_group, stream_key(0, "dropout"), 0)
-
-    def excess(cutoff: float, urge: Reals, present: Reals, share: float) -> float:
-        return float(np.average(special.ndtr(cutoff - urge), weights=present)) - share
-
-    distinct, rows = np.unique(staying, axis=0, return_inverse=True)
-    cutoffs = np.full(distinct.shape, np.inf)
-    for shares, own in zip(distinct, cutoffs, strict=True):
-        present = np.ones(len(pilot))
-        for visit in np.flatnonzero(shares < 1):
-            urge = pilot[:, visit + model.lookahead] * slopes[visit + model.lookahead]
-            ends = urge.min() - 10, urge.max() + 10
-            own[visit] = brentq(excess, *ends, args=(urge, present, shares[visit]), xtol=1e-9)
-            present = present * special.ndtr(own[visit] - urge)
-    return cutoffs[rows.ravel()]

@@ -76,7 +76,7 @@ def blocks(found: Sizes) -> list[Block]:
             rows[-1] += [str(line[name]) for name in design]
     settings = f"Fixed settings: {study.constants(table, names)}."
     shown: list[Block] = [
-        Paragraph(settings + trial.left_out(found.trial_options or {})),
+        Paragraph(settings + trial.remarks(found.trial_options or {})),
         Table(_caption(found), [*labels, *header], rows, len(labels)),
     ]
     if len(marked):

@@ -186,7 +186,7 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
     blocks: list[Block] = list(distinct.values())
     if marked := set(table["method"][table.index.isin(context.marked)]):
         blocks.insert(1, _footnote([name for name in table["method"].unique() if name in marked]))
-    return [Paragraph(f"{opening}.{trial.left_out(metadata['options']) * is_trial}"), *blocks]
+    return [Paragraph(f"{opening}.{trial.remarks(metadata['options']) * is_trial}"), *blocks]
 
 
 def title(metadata: Metadata) -> str:

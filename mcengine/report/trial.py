@@ -40,7 +40,12 @@ def explanation(measure: str, rows: pd.DataFrame, metadata: Metadata) -> str:
     return f": how often the {interval} holds the true difference"
 
 
-def left_out(options: Mapping[str, object]) -> str:
-    if options.get("baseline") == "none" and "method" not in options:
-        return " The method within is left out, as it needs a baseline."
-    return ""
+def remarks(options: Mapping[str, object]) -> str:
+    """Sentences on what the options leave out, and on the estimator."""
+    said, by_default = "", "method" not in options
+    if options.get("baseline") == "none" and by_default:
+        said += " The method within is left out, as it needs a baseline."
+    if options.get("estimator") == "improved":
+        said += " The rejection rates are by the improved estimator"
+        said += ", which leaves out locf." if by_default else "."
+    return said

@@ -1,7 +1,8 @@
 """Each arm's difference from the control in the ``Target``, by four methods.
 
 Every fit fills ``out[arm - 1]`` with the estimate, its variance and its df. A variance that is not
-positive marks a sample that cannot be analysed. Arm 0 is the control, and visit 0 is the baseline
+positive marks a sample that cannot be analysed. If only the visits after the target are to blame,
+it is minus the variance that the others give. Arm 0 is the control, and visit 0 is the baseline
 unless ``first``, the first visit that is an outcome, is 0.
 """
 
@@ -15,7 +16,7 @@ from mckernels.fits.monotone_mmrm import Attendance, Profile, Regressions
 from mckernels.inputs import ANCOVA, LOCF, OBSERVED, WITHIN_SUBJECTS, Integers, Reals, Target
 from mckernels.simd.arrays import float_array, is_among
 from mckernels.simd.jit import allocator, inline, step
-from mckernels.simd.lanes import Floats, LaneArray, floats, fma, where
+from mckernels.simd.lanes import Floats, LaneArray, Mask, floats, fma, maximum, where
 
 ESTIMATE, VARIANCE, DF = range(3)
 
@@ -41,6 +42,11 @@ def new_summaries(k: int, p: int) -> Summaries:
     changes = Changes(float_array((k,)), float_array((k,)), float_array((2,)))
     attendance, two_visits = mmrm.new_attendance(k, p), mmrm.new_attendance(k, 2)
     return Summaries(attendance, two_visits, changes, mmrm.new_regressions(p), mmrm.new_profile(p))
+
+
+@inline
+def is_analysed(variance: Floats) -> Mask:
+    return (variance > 0.0) & (variance < math.inf)
 
 
 @inline
@@ -199,20 +205,25 @@ def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneA
         loads[earlier] = floats(0.0)
         for visit in range(target.start if earlier < target.start else earlier, target.stop):
             loads[earlier] = fma(fit.carried[visit, earlier], weights[visit], loads[earlier])
+    loads_to_target, last = loads[: target.stop], target.stop - 1
     for arm in range(1, k):
         for visit in range(first, p):
             profile.factors[visit] = _factor(attendance, first, arm, visit)
             for earlier in range(first, visit + 1):
                 profile.raw[visit, earlier] = _adjusted(attendance, first, arm, visit, earlier)
         mmrm.estimate(fit, first, profile, is_among(OBSERVED, inferences))
-        estimate, df = floats(0.0), mmrm.satterthwaite_df(fit, first, profile, loads)
+        estimate, df = floats(0.0), mmrm.satterthwaite_df(fit, first, profile, loads_to_target)
         for visit in range(target.start, target.stop):
             estimate = fma(profile.estimates[visit], weights[visit], estimate)
         for index in range(len(inferences)):
             own = out[index, arm - 1]
             own[ESTIMATE], own[DF] = estimate, df
             variance = mmrm.variance(fit, first, profile, inferences[index], loads)
-            own[VARIANCE] = where(fits, variance, 0.0)
+            own[VARIANCE] = variance = where(fits, variance, 0.0)
+            if target.stop < p:
+                sooner = mmrm.variance(fit, first, profile, inferences[index], loads_to_target)
+                sooner = where(fit.residual_df[last] > last - first, maximum(sooner, 0.0), 0.0)
+                own[VARIANCE] = where(is_analysed(variance), variance, -1.0 * sooner)
 
 
 @inline

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
+from mcengine.estimators.moments import proportion
 from mcengine.studies.common.settings import Settings
 from mckernels.inputs import LANES, Draws, Integers
 
@@ -21,6 +22,18 @@ class Row(NamedTuple):
     estimate: float
     mcse: float
     replications: int
+
+
+Key = tuple[Label, ...]  # a row's keys and method
+
+
+class Rate(NamedTuple):
+    """A share of all the replications. One that cannot be analysed finds nothing."""
+
+    estimate: float
+    mcse: float
+    replications: int
+    estimator: str
 
 
 class Scenario(ABC):
@@ -53,6 +66,27 @@ class Scenario(ABC):
 
     @abstractmethod
     def summarise(self, tally: Arrays, replications: int) -> list[Row]: ...
+
+    def join_search(self, first: Self | None) -> None:  # noqa: B027
+        """Before ``prepare``: it may take short cuts, and reuse the first scenario's work."""
+
+    def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
+        """For a search."""
+        return {
+            (*row.keys, row.method): Rate(
+                *proportion(
+                    row.replications and round(row.estimate * row.replications), replications
+                ),
+                replications,
+                "naive",
+            )
+            for row in self.summarise(tally, replications)
+            if row.measure == measure
+        }
+
+    def rates_by_formula(self, measure: str) -> dict[Key, float]:
+        """For a search to start from, in the rows that have one. It needs no ``prepare``."""
+        return {}
 
 
 class Planning(NamedTuple):

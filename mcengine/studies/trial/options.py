@@ -53,6 +53,7 @@ Methods = Annotated[list[str], words(*METHODS)]
 Inferences = Annotated[list[str], words(*INFERENCES)]
 Adjustments = Annotated[list[str], words("none", "dunnett", "bonferroni", "holm")]
 Alternative = Annotated[str, *word(*SIDES)]
+Estimator = Annotated[str, *word("naive", "improved")]
 Baseline = Annotated[str, *word("first", "none")]
 Target = Annotated[str | int | list[float], PlainValidator(_target), WithJsonSchema(_TARGET_SCHEMA)]
 
@@ -79,6 +80,11 @@ class Options(SharedOptions):
         description="two-sided; that an arm's difference from the control is greater or less than "
         "the margin; or equivalence, that it lies within ± margin.",
     )
+    estimator: Estimator = Field(
+        "naive",
+        description="Of the rejection rates: naive counts them, and improved has far less error. "
+        "Unless naive is written, sample-size takes improved wherever it applies.",
+    )
 
     @property
     def hypothesis(self) -> Hypothesis:
@@ -101,6 +107,8 @@ class Options(SharedOptions):
                     "baseline: none. List the other methods.",
                 )
             methods = [method for method in methods if method != "within"]
+        if self.estimator == "improved" and "method" not in self.model_fields_set:
+            methods = [method for method in methods if method != "locf"]
         return [
             (method, inference)
             for method in methods

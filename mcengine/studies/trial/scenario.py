@@ -1,24 +1,25 @@
 """One trial: what its kernel is given, and the rows that its tally becomes."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Self
 
 import numpy as np
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
-from mcengine.estimators import moments, performance
-from mcengine.estimators.performance import Measured
+from mcengine.estimators import moments
 from mcengine.studies.common import attendance
-from mcengine.studies.common.contract import Arrays, Label, Row
+from mcengine.studies.common.contract import Arrays, Key, Label, Rate, Row
 from mcengine.studies.common.means import EffectPath
 from mcengine.studies.common.parameters import SeveralGroups
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.shape import shape_of
-from mcengine.studies.trial import criticals, wording
+from mcengine.studies.trial import criticals, formula, improved, wording
+from mcengine.studies.trial.measures import Measures
 from mcengine.studies.trial.options import INFERENCES, RIVALS, Options
 from mckernels.inputs import ArmComparisons, Draws, Integers, Reals, Target
 from mckernels.keys import stream_key
-from mckernels.tallies import Tally, TrialTally, trial_tally
 
 _PILOT = 64
 
@@ -43,6 +44,18 @@ class TrialScenario(RepeatedScenario):
         self.weights = self.hypothesis.weights(shape.p, shape.visits_key)
         self.analyses = options.analyses
         self.tests = [(level, adjust) for level in options.levels for adjust in options.adjust]
+        self.improved = options.estimator == "improved"
+        for (method, _), adjust in itertools.product(self.analyses, options.adjust * self.improved):
+            if reason := self._obstacle(method, adjust):
+                raise SettingError("estimator", f"improved {reason}, or write estimator: naive.")
+
+    def _obstacle(self, method: Label, adjust: Label, measure: str = "rejection") -> str:
+        return improved.obstacle(self.population, self.weights, str(method), str(adjust), measure)
+
+    def join_search(self, first: Self | None) -> None:
+        super().join_search(first)
+        fits_one = not all(self._obstacle(method, "none") for method, _ in self.analyses)
+        self.improved |= fits_one and "estimator" not in self.options.model_fields_set
 
     def labels(self) -> dict[str, Label]:
         return self.design_labels(self.population.counts)
@@ -114,13 +127,17 @@ class TrialScenario(RepeatedScenario):
         centres = np.where(centres.mask, comparisons.truths, centres.data)
         return comparisons._replace(centres=np.round(centres / units) * units, units=units)
 
-    def prepare(self) -> None:
-        self.model, hypothesis = self.population.model(), self.hypothesis
-        given, unit = self.population.mu, self.population.unit
+    def _comparisons(self, integrated: bool) -> ArmComparisons:
+        hypothesis, given, unit = self.hypothesis, self.population.mu, self.population.unit
         mu, target = (given - given[0, 0]) / unit, _target(hypothesis.first, self.weights)
         shape, (steps, tables) = (len(self.analyses), len(mu) - 1), self._criticals(target)
-        rivals = [RIVALS[method] for method, _ in self.analyses if method in RIVALS]
-        comparisons = ArmComparisons(
+        methods, integration = [method for method, _ in self.analyses], None
+        rivals = [RIVALS[method] for method in methods if method in RIVALS]
+        if integrated:
+            integration = formula.integration(
+                self.population, self.weights, target.first, methods, tables[steps[..., 0]]
+            )
+        return ArmComparisons(
             inferences=np.array([INFERENCES[name] for _, name in self.analyses if name], np.int64),
             rivals=np.array(rivals) if rivals else None,
             mu=mu,
@@ -136,9 +153,13 @@ class TrialScenario(RepeatedScenario):
             criticals=tables,
             centres=np.zeros(shape),
             units=np.ones(shape),
+            integration=integration,
             record=np.zeros((0, *shape, 3)),
         )
-        self.comparisons = self._with_units(comparisons)
+
+    def prepare(self) -> None:
+        self.model = self.population.model()
+        self.comparisons = self._with_units(self._comparisons(self.improved))
 
     def simulate(self, draws: Draws) -> Arrays:
         from mckernels.studies import trial
@@ -146,59 +167,53 @@ class TrialScenario(RepeatedScenario):
         tally = trial.simulate(self.model, self.comparisons, draws)
         return {"counts": tally.counts, "sums": tally.sums}
 
-    def _of_estimates(self, counted: TrialTally, index: int, arm: int) -> dict[str, Measured]:
-        size, scale = int(counted.analysed[index]), self.population.unit
-        unit = self.comparisons.units[index, arm] * scale
-        offset = (self.comparisons.centres[index, arm] - self.comparisons.truths[arm]) * scale
-        errors, variances = (
-            moments.kernel_powers(sums[index, arm], size)
-            for sums in (counted.estimates, counted.variances)
-        )
-        errors = errors.transformed(unit, offset)
-        return {
-            "bias": performance.mean(errors),
-            "empirical_se": performance.standard_deviation(errors),
-            "model_se": performance.root_mean(variances.transformed(unit**2)),
-        }
+    def _tested(self) -> Iterator[tuple[int, int, Key]]:
+        """The place of each analysis and test, and its level, adjust, inference and method."""
+        for index, (method, inference) in enumerate(self.analyses):
+            for test, (level, adjust) in enumerate(self.tests):
+                yield index, test, (level, adjust, inference, method)
 
-    def _of_tests(
-        self, counted: TrialTally, index: int, test: int
-    ) -> dict[tuple[int | None, str], int]:
-        """The count behind each measure, by arm; None stands for the whole trial."""
-        effects, at, counts = (
-            self.comparisons.effects,
-            (index, test),
-            dict[tuple[int | None, str], int](),
-        )
-        for arm in range(len(effects)):
-            counts[arm + 2, "rejection"] = counted.rejected[at][arm]
-            counts[arm + 2, "coverage"] = counted.analysed[index] - counted.missed[at][arm]
-        counts[None, "power_any"] = counted.any_found[at]
-        if effects.any():
-            counts[None, "power_all"] = counted.all_found[at]
-        if not effects.all():
-            counts[None, "familywise_error"] = counted.any_wrong[at]
-        return counts
+    def _is_improved(self, method: Label, adjust: Label, measure: str) -> bool:
+        return self.improved and not self._obstacle(method, adjust, measure)
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
-        counted, rows = trial_tally(Tally(**tally), self.comparisons), []
+        found, rows = Measures(self.comparisons, tally, replications), []
         for index, (method, inference) in enumerate(self.analyses):
-            size = int(counted.analysed[index])
+            size = found.analysed(index)
             for test, (level, adjust) in enumerate(self.tests):
+                for (arm, measure), count in found.counts(index, test).items():
+                    rate = moments.proportion(count, size)
+                    if self._is_improved(method, adjust, measure):
+                        rate = found.improved(index, test, arm, measure, of_all=False)
+                    rows.append(Row((arm, level, adjust, inference), method, measure, *rate, size))
+            for arm in range(2, self.shape.k + 1):
                 rows += [
-                    Row(
-                        (arm, level, adjust, inference),
-                        method,
-                        measure,
-                        *moments.proportion(count, size),
-                        size,
-                    )
-                    for (arm, measure), count in self._of_tests(counted, index, test).items()
-                ]
-            for arm in range(self.shape.k - 1):
-                rows += [
-                    Row((arm + 2, None, "", inference), method, measure, *value, size)
-                    for measure, value in self._of_estimates(counted, index, arm).items()
+                    Row((arm, None, "", inference), method, measure, *value, size)
+                    for measure, value in found.of_estimates(
+                        index, arm, self.population.unit
+                    ).items()
                 ]
             rows += self.failures((None, None, "", inference), method, size, replications)
         return rows
+
+    def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
+        found, rates = Measures(self.comparisons, tally, replications), {}
+        for index, test, key in self._tested():
+            for (arm, name), count in found.counts(index, test).items():
+                if name != measure:
+                    continue
+                rate, estimator = moments.proportion(count, replications), "naive"
+                if self._is_improved(key[-1], key[1], measure):
+                    rate, estimator = found.improved(index, test, arm, name, True), "improved"
+                rates[arm, *key] = Rate(*rate, replications, estimator)
+        return rates
+
+    def rates_by_formula(self, measure: str) -> dict[Key, float]:
+        """There is none for locf, whose bias is what matters."""
+        powers, k = formula.powers(self._comparisons(integrated=True)), self.shape.k
+        return {
+            (arm, *key): powers[index, test, formula.event(k - 1, arm, measure)]
+            for index, test, key in self._tested()
+            for arm in (range(2, k + 1) if measure == "rejection" else [None])
+            if key[-1] != "locf"
+        }

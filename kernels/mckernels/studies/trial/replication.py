@@ -32,7 +32,7 @@ from mckernels.simd.lanes import (
     sqrt,
     where,
 )
-from mckernels.studies.trial import counting
+from mckernels.studies.trial import counting, integrating
 from mckernels.tallies import TrialTally
 
 
@@ -51,6 +51,10 @@ def _check(model: Model, comparisons: ArmComparisons) -> None:
         or not comparisons.centres.shape == comparisons.units.shape == (analyses, k - 1)
     ):
         raise ValueError("the comparisons do not fit the model")
+    stop, tests = target.stop, comparisons.steps.shape[1]
+    shapes = [(k, stop, stop), (k,), (analyses, k, stop), (analyses, tests, k - 1)]
+    if comparisons.integration and [part.shape for part in comparisons.integration] != shapes:
+        raise ValueError("the integration does not fit the comparisons")
 
 
 class _Work(NamedTuple):
@@ -58,6 +62,7 @@ class _Work(NamedTuple):
     summaries: Summaries
     found: LaneArray  # [analysis, arm - 1, (estimate, variance, df)]
     rejected: LaneArray  # [arm - 1]
+    integrals: integrating.Work | None
 
 
 @inline
@@ -72,6 +77,7 @@ def _prepare(model: Model, comparisons: ArmComparisons) -> _Work:
         arm_differences.new_summaries(k, p),
         float_array((len(comparisons.steps), k - 1, 3)),
         float_array((k - 1,)),
+        integrating.new_work(comparisons.integration),
     )
 
 
@@ -88,18 +94,20 @@ def _record(found: LaneArray, live: Mask, record: Reals) -> None:
 def _replicate(
     model: Model, comparisons: ArmComparisons, work: _Work, block: Block, tally: TrialTally
 ) -> None:
-    sample, summaries, found, rejected = work
-    k, target = len(model.sizes), comparisons.target
+    sample, summaries, found, rejected, integrals = work
+    k, target, integration = len(model.sizes), comparisons.target, comparisons.integration
     inferences, rivals = comparisons.inferences, comparisons.rivals
     for arm in range(k):
         draw_group(model, arm, sample)
+        integrating.add_arm(integration, sample.patterns, arm, integrals)
         mu = comparisons.mu[arm]
         arm_differences.add_arm(sample.patterns, arm, mu, target, inferences, rivals, summaries)
+    integrating.fill_gaps(sample, integrals)
     arm_differences.fit_all(summaries, target, inferences, rivals, found)
     for index in range(len(found)):
         own, live = found[index], live_lanes(block)
         for arm in range(k - 1):
-            live &= (own[arm, VARIANCE] > 0.0) & (own[arm, VARIANCE] < np.inf)
+            live &= arm_differences.is_analysed(own[arm, VARIANCE])
         tally.analysed[index] += count_lanes(live)
         for arm in range(k - 1):
             inverse = 1 / comparisons.units[index, arm]
@@ -108,6 +116,9 @@ def _replicate(
             add_powers(tally.variances[index, arm], own[arm, VARIANCE] * (inverse * inverse), live)
         for test in range(comparisons.steps.shape[1]):
             counting.add_test(comparisons, index, test, own, live, rejected, tally)
+        integrating.add_analysis(
+            integration, comparisons, index, own, live_lanes(block), live, integrals, tally.chances
+        )
         if len(comparisons.record):
             _record(own, live, comparisons.record[block.first :, index])
 

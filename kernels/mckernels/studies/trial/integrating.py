@@ -1,0 +1,196 @@
+"""The improved estimator: each trial's chance of rejecting, in place of whether it did.
+
+An estimate is the sum of a rest and of each arm's mean innovation at the target's last visit. Those
+means are normal, and the rest and the standard error do not depend on them, so they are integrated
+out. The same is done for an analyst who knows the covariance, whose power has a formula.
+docs/methods.md has the argument.
+"""
+
+from typing import NamedTuple
+
+from mckernels.draws import generators
+from mckernels.draws.patterns import Patterns
+from mckernels.draws.samples import Sample
+from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, is_analysed
+from mckernels.fits.critical_values import critical_on_grid
+from mckernels.harness.accumulators import add_powers
+from mckernels.inputs import CHANCE_UNIT, ArmComparisons, Integration, Reals
+from mckernels.simd.arrays import float_array
+from mckernels.simd.elementary import normal_tail
+from mckernels.simd.jit import allocator, inline, step
+from mckernels.simd.lanes import (
+    Floats,
+    LaneArray,
+    Mask,
+    absolute,
+    any_lane,
+    floats,
+    fma,
+    invert,
+    maximum,
+    sqrt,
+    where,
+)
+
+# Of each arm's estimate: what is left without both last terms, the spread of its own last term, and
+# how far it must lie to reject. In the control's row, the first is that arm's last term instead.
+_REST, _SPREAD, _LIMIT = range(3)
+# The analysts: the trial's own, the one who knows the covariance, and one who integrates nothing.
+_OWN, _KNOWN, _COUNTED = range(3)
+_NO_SPREAD = 1e-150
+
+
+class Work(NamedTuple):
+    innovations: LaneArray  # [arm, visit]: their mean among those seen, scaled to a standard normal
+    errors: LaneArray  # [arm]: 1 / √(the subjects seen at the target's last visit)
+    laws: LaneArray  # [analyst, arm, (rest, spread, limit)]
+    chances: LaneArray  # [analyst, event]
+
+
+@allocator
+def new_work(integration: Integration | None) -> Work | None:
+    if integration is None:
+        return None
+    _, k, visits = integration.loads.shape
+    return Work(
+        float_array((k, visits)), float_array((k,)), float_array((3, k, 3)), float_array((3, k + 2))
+    )
+
+
+@step
+def _add_innovations(patterns: Patterns, whitener: Reals, out: LaneArray) -> Floats:
+    """NaN where nobody is seen. Returns the last visit's entry of ``Work.errors``."""
+    error = floats(0.0)
+    for visit in range(len(out)):
+        count = total = floats(0.0)
+        for last in range(visit, len(patterns.sizes)):
+            count += patterns.sizes[last]
+            for earlier in range(visit + 1):
+                total = fma(patterns.sums[last, earlier], whitener[visit, earlier], total)
+        error = 1.0 / sqrt(count)
+        out[visit] = total * error
+    return error
+
+
+@inline
+def add_arm(
+    integration: Integration | None, patterns: Patterns, arm: int, work: Work | None
+) -> None:
+    if integration is not None and work is not None:
+        whitener = integration.whiteners[arm]
+        work.errors[arm] = _add_innovations(patterns, whitener, work.innovations[arm])
+
+
+@inline
+def fill_gaps(sample: Sample, work: Work | None) -> None:
+    """The formula needs a standard normal also where an arm had nobody left."""
+    if work is None:
+        return
+    for arm in range(len(work.innovations)):
+        own = work.innovations[arm]
+        generators.fill_normals(sample.stream, sample.values, len(own))
+        for visit in range(len(own)):
+            own[visit] = where(own[visit] == own[visit], own[visit], sample.values[visit])
+
+
+@step
+def _below(x: Floats) -> Floats:
+    tail = normal_tail(x)
+    return where(x < 0.0, tail, 1.0 - tail)
+
+
+@inline
+def _chance(comparisons: ArmComparisons, centre: Floats, spread: Floats, limit: Floats) -> Floats:
+    """That a normal estimate rejects."""
+    margin, side, inverse = comparisons.margin, comparisons.side, 1.0 / spread
+    if comparisons.equivalence:
+        room = maximum(margin - limit, 0.0)
+        return _below((room - centre) * inverse) - _below((-1.0 * room - centre) * inverse)
+    chance = floats(0.0)
+    if side >= 0:
+        chance += _below((centre - margin - limit) * inverse)
+    if side <= 0:
+        chance += _below((margin - centre - limit) * inverse)
+    return chance
+
+
+@step
+def _chances(comparisons: ArmComparisons, laws: LaneArray, out: LaneArray) -> None:
+    """Of the events. Given the control's last term, the arms reject independently."""
+    arms, shared = len(laws) - 1, laws[0, _SPREAD]
+    none = all_found = none_wrong = floats(1.0)
+    for arm in range(arms):
+        rest, spread, limit = laws[arm + 1, _REST], laws[arm + 1, _SPREAD], laws[arm + 1, _LIMIT]
+        out[arm] = _chance(comparisons, rest, sqrt(fma(spread, spread, shared * shared)), limit)
+        if arms > 1:
+            chance = _chance(comparisons, rest - laws[0, _REST], spread, limit)
+            none *= 1.0 - chance
+            if comparisons.effects[arm]:
+                all_found *= chance
+            else:
+                none_wrong *= 1.0 - chance
+    out[arms], out[arms + 1], out[arms + 2] = 1.0 - none, all_found, 1.0 - none_wrong
+
+
+@inline
+def _split_estimates(
+    integration: Integration, truths: Reals, index: int, found: LaneArray, work: Work
+) -> None:
+    """Fill each analyst's rests and spreads."""
+    own, known, counted = work.laws[_OWN], work.laws[_KNOWN], work.laws[_COUNTED]
+    loads, last = integration.loads[index], integration.loads.shape[2] - 1
+    controls_rest = floats(0.0)
+    for arm in range(len(loads)):
+        innovations, scale = work.innovations[arm], work.errors[arm] * integration.last_loads[arm]
+        own[arm, _SPREAD], counted[arm, _SPREAD] = absolute(scale), floats(_NO_SPREAD)
+        known[arm, _SPREAD], rest = absolute(floats(loads[arm, last])), floats(0.0)
+        for visit in range(last):
+            rest = fma(innovations[visit], loads[arm, visit], rest)
+        if arm == 0:
+            own[0, _REST], controls_rest = innovations[last] * scale, rest
+            known[0, _REST] = innovations[last] * loads[0, last]
+            continue
+        counted[arm, _REST] = estimate = found[arm - 1, ESTIMATE]
+        own[arm, _REST] = estimate - innovations[last] * scale + own[0, _REST]
+        known[arm, _REST] = rest - controls_rest + truths[arm - 1]
+
+
+@inline
+def add_analysis(
+    integration: Integration | None,
+    comparisons: ArmComparisons,
+    index: int,
+    found: LaneArray,
+    live: Mask,
+    analysed: Mask,
+    work: Work | None,
+    sums: LaneArray,
+) -> None:
+    """Add to ``TrialTally.chances``. A trial that is not ``analysed`` rejects nothing.
+
+    One that fails only after the target is integrated like any other, and its verdict is then taken
+    off again: such a failure may depend on the very means that are integrated out.
+    """
+    if integration is None or work is None:
+        return
+    _split_estimates(integration, comparisons.truths, index, found, work)
+    laws, chances, reached, failed = work.laws, work.chances, live, invert(analysed)
+    for arm in range(len(found)):
+        reached &= is_analysed(absolute(found[arm, VARIANCE]))
+    for test in range(sums.shape[1]):
+        table = comparisons.criticals[comparisons.steps[index, test, 0]]
+        for arm in range(len(found)):
+            limit = critical_on_grid(table, found[arm, DF]) * sqrt(absolute(found[arm, VARIANCE]))
+            laws[_OWN, arm + 1, _LIMIT] = laws[_COUNTED, arm + 1, _LIMIT] = limit
+            laws[_KNOWN, arm + 1, _LIMIT] = floats(integration.limits[index, test, arm])
+        for analyst in range(3 if any_lane(reached & failed) else 2):
+            _chances(comparisons, laws[analyst], chances[analyst])
+        for event in range(sums.shape[2]):
+            own = chances[_OWN, event] - where(failed, chances[_COUNTED, event], 0.0)
+            own = where(reached, own, 0.0) * (1 / CHANCE_UNIT)
+            known, into = chances[_KNOWN, event] * (1 / CHANCE_UNIT), sums[index, test, event]
+            add_powers(into[0], own, live)
+            add_powers(into[1], known, live)
+            add_powers(into[2], own - known, live)
+            add_powers(into[3], own, live & failed)
+            add_powers(into[4], known, live & failed)

@@ -1,0 +1,108 @@
+"""The usual formula for power: that of an analyst who knows the covariance and the counts.
+
+A search for n starts from it, and the improved estimator simulates only the gap between it and the
+truth. It need not be close for that, though it helps.
+"""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+from scipy import special
+
+from mcengine.models import design, df_grid
+from mcengine.models.population import Population
+from mckernels.inputs import ArmComparisons, Integration, Reals
+
+_OF_ALL_ARMS = ("power_any", "power_all", "familywise_error")  # in the kernel's order
+_FARTHEST = 8.5  # standard deviations of the control's mean
+_POINTS = 6  # within the narrowest standard deviation
+_MOST_UNEVEN = 100  # the control's standard error over another arm's, which bounds the points
+
+
+def _within_variances(roots: Reals, counts: Reals, change: Reals) -> Reals:
+    """Each arm's part of the variance, as the method with an effect for each subject finds it."""
+    helmert = design.helmert(len(change))
+    pooled = np.average(((helmert @ roots) ** 2).sum(axis=2), weights=counts[:, 1:])
+    return np.asarray(pooled * ((helmert @ change) ** 2 / counts[:, 1:]).sum(axis=1))
+
+
+def _analyst(
+    method: str, roots: Reals, counts: Reals, weights: Reals, first: int
+) -> tuple[Reals, Reals, float]:
+    """The loads, the standard errors that the method would report, and about their df."""
+    last, contrast = np.flatnonzero(weights)[-1], weights.copy()
+    if method == "within":
+        contrast[0] = -weights.sum()
+    effects, seen = (contrast @ roots)[:, : last + 1], counts[:, : last + 1]
+    if method != "within":
+        effects[:, :first] = 0  # the baseline is adjusted for
+    loads, used = effects / np.sqrt(seen), seen[:, -1:] if method == "ancova" else seen
+    # What the subjects who are not used would have added cannot be known, so it is integrated out.
+    unknown = effects[:, -1] ** 2 / seen[:, -1] + (effects**2 * (1 / used - 1 / seen)).sum(axis=1)
+    loads[:, -1] = np.copysign(np.sqrt(unknown), weights[last])
+    if len(loads) > 2:
+        loads[1:, -1] = np.maximum(abs(loads[1:, -1]), np.linalg.norm(loads[0]) / _MOST_UNEVEN)
+        loads[1:, -1] *= np.sign(weights[last])
+    variances = (np.average(effects**2, axis=0, weights=seen) / used).sum(axis=1)
+    df = seen[:, -1].sum() - len(seen) - first
+    if method == "within":
+        variances, df = _within_variances(roots, counts, contrast), (counts[:, 1:] - 1).sum()
+    return loads, np.sqrt(variances[1:] + variances[0]), max(df, 1)
+
+
+def integration(
+    population: Population, weights: Reals, first: int, methods: Sequence[str], tables: Reals
+) -> Integration:
+    """In the kernel's unit. ``tables`` is [analysis, test, DF_GRID], of critical values."""
+    stop, scales = np.flatnonzero(weights)[-1] + 1, population.standard_deviations / population.unit
+    spreads = np.sqrt(np.diag(population.covariance))
+    root = np.linalg.cholesky(population.covariance / np.outer(spreads, spreads))
+    roots, counts = scales[:, :, None] * root, population.counts.astype(float)
+    loads, limits = [], []
+    for method, own_tables in zip(methods, tables, strict=True):
+        own_loads, errors, df = _analyst(method, roots, counts, weights, first)
+        loads.append(own_loads)
+        limits.append([df_grid.at(table, df) * errors for table in own_tables])
+    return Integration(
+        whiteners=np.linalg.inv(root[:stop, :stop]) / scales[:, None, :stop],
+        last_loads=weights[stop - 1] * roots[:, stop - 1, stop - 1],
+        loads=np.array(loads),
+        limits=np.array(limits),
+    )
+
+
+def _chance(test: ArmComparisons, centres: Reals, spreads: Reals, limits: Reals) -> Reals:
+    """That a normal estimate rejects."""
+    if test.equivalence:
+        room = np.maximum(test.margin - limits, 0)
+        return special.ndtr((room - centres) / spreads) - special.ndtr((-room - centres) / spreads)
+    beyond = [sign * (centres - test.margin) - limits for sign in (1, -1) if sign != -test.side]
+    return special.ndtr(np.array(beyond) / spreads).sum(axis=0)
+
+
+def event(arms: int, arm: int | None, measure: str) -> int:
+    """The place of a measure, for so many ``arms`` beside the control, which is ``arm`` 1."""
+    if arm:
+        return arm - 2
+    return arms + _OF_ALL_ARMS.index(measure) if arms > 1 else 0
+
+
+def powers(comparisons: ArmComparisons) -> Reals:
+    """[analysis, test, event]"""
+    known = cast(Integration, comparisons.integration)
+    truths, effects = comparisons.truths, comparisons.effects
+    found = []
+    for loads, limits in zip(known.loads, known.limits, strict=True):
+        shared, *own = np.linalg.norm(loads, axis=1)
+        events = [_chance(comparisons, truths, np.hypot(own, shared), limits)]
+        if len(own) > 1:  # given the control's mean, the arms reject independently
+            step = min(1, min(own) / shared) / _POINTS
+            z = np.arange(-_FARTHEST, _FARTHEST, step)[:, None]
+            density = step * np.exp(-(z[:, 0] ** 2) / 2) / np.sqrt(2 * np.pi)
+            each = _chance(comparisons, truths - shared * z, np.array(own), limits[:, None])
+            none, all_found = (1 - each).prod(axis=2), each[..., effects > 0].prod(axis=2)
+            none_wrong = (1 - each[..., effects == 0]).prod(axis=2)
+            events.append((np.array([1 - none, all_found, 1 - none_wrong]) @ density).T)
+        found.append(np.hstack(events))
+    return np.array(found)

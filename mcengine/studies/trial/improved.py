@@ -1,0 +1,24 @@
+"""Where the improved estimator holds."""
+
+from mcengine.models.population import Population
+from mckernels.inputs import Reals
+
+
+def obstacle(population: Population, weights: Reals, method: str, adjust: str, measure: str) -> str:
+    """Why it cannot give this measure, and what to change; empty if it can."""
+    if measure == "coverage":
+        return "is for the tests alone"
+    if population.errors != "normal":
+        return f"needs normal errors, not {population.errors}. Remove errors"
+    if population.dropout == "unseen":
+        return "does not hold if dropout depends on the unseen values. Choose another dropout"
+    if method == "locf":
+        return "does not fit locf, whose standard error moves with the means. List other methods"
+    if method == "within" and population.dropout == "outcome" and not weights[-1]:
+        return (
+            "does not fit within here: it uses the visits after the target, whose dropout depends "
+            "on the target's values. List other methods"
+        )
+    if adjust == "holm" and len(population.counts) > 2 and measure != "power_any":
+        return "does not fit holm, where one arm's test depends on another's. Choose another adjust"
+    return ""

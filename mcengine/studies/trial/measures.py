@@ -1,0 +1,63 @@
+"""From a trial's tally to its measures, each with its Monte-Carlo error."""
+
+import functools
+
+from mcengine.estimators import control_variate, moments, performance
+from mcengine.estimators.performance import Measured
+from mcengine.studies.common.contract import Arrays
+from mcengine.studies.trial import formula
+from mckernels.inputs import ArmComparisons, Reals
+from mckernels.tallies import Tally, trial_tally
+
+Arm = int | None  # counted from the control, which is 1; None stands for the whole trial
+
+
+class Measures:
+    """An analysis and a test are given by their places in the ``comparisons``."""
+
+    def __init__(self, comparisons: ArmComparisons, tally: Arrays, replications: int) -> None:
+        self.comparisons, self.replications = comparisons, replications
+        self.counted = trial_tally(Tally(**tally), comparisons)
+
+    def analysed(self, index: int) -> int:
+        return int(self.counted.analysed[index])
+
+    def of_estimates(self, index: int, arm: int, scale: float) -> dict[str, Measured]:
+        """``scale`` is the kernel's unit."""
+        at, size = (index, arm - 2), self.analysed(index)
+        unit = self.comparisons.units[at] * scale
+        offset = (self.comparisons.centres[at] - self.comparisons.truths[arm - 2]) * scale
+        errors, variances = (
+            moments.kernel_powers(sums[at], size)
+            for sums in (self.counted.estimates, self.counted.variances)
+        )
+        errors = errors.transformed(unit, offset)
+        return {
+            "bias": performance.mean(errors),
+            "empirical_se": performance.standard_deviation(errors),
+            "model_se": performance.root_mean(variances.transformed(unit**2)),
+        }
+
+    def counts(self, index: int, test: int) -> dict[tuple[Arm, str], int]:
+        """The count behind each measure of a test."""
+        counted, effects, at = self.counted, self.comparisons.effects, (index, test)
+        counts: dict[tuple[Arm, str], int] = {}
+        for arm in range(len(effects)):
+            counts[arm + 2, "rejection"] = counted.rejected[at][arm]
+            counts[arm + 2, "coverage"] = counted.analysed[index] - counted.missed[at][arm]
+        counts[None, "power_any"] = counted.any_found[at]
+        if effects.any():
+            counts[None, "power_all"] = counted.all_found[at]
+        if not effects.all():
+            counts[None, "familywise_error"] = counted.any_wrong[at]
+        return counts
+
+    @functools.cached_property
+    def _by_formula(self) -> Reals:
+        return formula.powers(self.comparisons)
+
+    def improved(self, index: int, test: int, arm: Arm, measure: str, of_all: bool) -> Measured:
+        """Among the trials that were analysed, or ``of_all``."""
+        at = index, test, formula.event(len(self.comparisons.truths), arm, measure)
+        sums, known = self.counted.chances[at], self._by_formula[at]
+        return control_variate.rate(sums, known, self.replications, self.analysed(index), of_all)
