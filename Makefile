@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: reproduce test test-quick test-oldest lint bench docs
+.PHONY: reproduce test test-quick test-oldest lint bench sweep docs
 
 reproduce: .venv/installed
 	.venv/bin/mcengine reproduce --summary $(if $(DATA),--data "$(DATA)")
@@ -21,6 +21,9 @@ lint: .venv-dev/installed
 
 bench: .venv-dev/installed
 	.venv-dev/bin/python -m benchmarks
+
+sweep: .venv-dev/installed
+	.venv-dev/bin/python -m benchmarks.checks.improved_estimator
 
 docs: .venv-dev/installed
 	.venv-dev/bin/python -m docs.scripts.reference
