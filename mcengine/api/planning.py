@@ -96,12 +96,14 @@ def search(
     loaded = configs.load(config, overrides, own)
     if solve == "n" and loaded.kind.planning and not own:
         _give_a_size(loaded)
+    if str(loaded.options.get("estimator")).strip().casefold() == "improved":
+        del loaded.options["estimator"]  # a search takes it anyway, and counts where it must
     plan = plans.make(loaded)
     options = plan.options.model_dump(exclude_defaults=True, warnings=False)
     lines: list[Line] = []
     points: list[Line] = []
     for one in _searches(plan, solve, measure, largest, threads):
-        if not (keys := one.rows()):
+        if not (keys := one.rows(power)):
             raise SettingError(
                 "measure",
                 f"this config gives no {one.measure}. Check its means, methods and any margin.",
@@ -114,7 +116,7 @@ def search(
                 scenario = cast(RepeatedScenario, plan.scenario(one.cell_at(values)))
                 line["protocol"] = protocol.paragraph(scenario, plan.header, line, power, liberal)
         found = [line for line, _ in answers]
-        lines, points = lines + found, points + (one.curves(found) if curves else [])
+        lines, points = lines + found, points + (one.curves(found, keys) if curves else [])
     table = pd.DataFrame(lines)
     if solve == "n":
         table = table.astype(dict.fromkeys(("n", "n_low", "n_high"), "Int64"))

@@ -21,13 +21,15 @@ def next_rung(done: int) -> int:
 
 
 class Job:
-    def __init__(self, plan: Plan, cell: Cell, saved: Saved | None) -> None:
+    def __init__(
+        self, plan: Plan, cell: Cell, saved: Saved | None, prepared: Scenario | None = None
+    ) -> None:
         self.plan, self.cell = plan, cell
         self.saved = saved or Saved(0, {})  # replaced in one step, so Ctrl-C never splits it
         self.issued = self.goal = self.saved.replications
         self.finished = self.short = False  # short: it reached the cap before target_mcse
         self._rows: tuple[int, list[Row]] = (0, [])
-        self._scenario: Scenario | None = None
+        self._scenario = prepared
         self._task_size = _TASK_SECONDS / 2 * 1e9 / cell.nanoseconds if cell.nanoseconds else 1.0
 
     @property

@@ -42,6 +42,9 @@ class Local:
         return 1
 
     def submit(self, scenario: Scenario, draws: Draws) -> Pending:
+        return lambda: self.perform(scenario, draws)
+
+    def perform(self, scenario: Scenario, draws: Draws) -> Outcome:
         work = (draws.stop - draws.start) * (scenario.nanoseconds() or math.inf)
         threads = machine.threads_worth_using(work, self.threads)
-        return lambda: perform(scenario, draws._replace(threads=threads))
+        return perform(scenario, draws._replace(threads=threads))

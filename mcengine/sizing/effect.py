@@ -9,15 +9,16 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from mcengine.sizing.search import SURE, Key, Line, Rates, Search
+from mcengine.sizing.attempt import Attempt
+from mcengine.sizing.search import SURE, Line, Search
 from mcengine.studies.common import means
-from mcengine.studies.common.contract import Values
+from mcengine.studies.common.contract import Key, Values
 from mcengine.studies.common.means import EffectPath
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.settings import as_label
 
 _FARTHEST = 2**16  # times the first distance tried
-_PRECISION = 0.05  # over √replications, of the distance: about a tenth of its standard error
+_PRECISION = 0.1  # times the power's error, as a share of the distance: a tenth of its own error
 _CURVE = np.linspace(0, 1.5, 7)  # times the answers
 
 
@@ -52,14 +53,14 @@ class EffectSearch(Search[float]):
     def _values(self, distance: float) -> Values:
         return means.with_means(self.values, self._path.means(distance))
 
-    def _try(self, distance: float) -> Rates:
+    def _try(self, distance: float) -> Attempt:
         cell = dataclasses.replace(self.cell_at(self._values(distance)), identity=self._identity)
         title = f"Trying an effect of {self._path.effect(distance):.4g}"
-        return self.simulated(cell, title, self.measure)
+        return self.begun(cell, title, self.measure)
 
-    def rows(self) -> list[Key]:
-        self.rates(0.0)  # with the first distance, it brackets most answers
-        return list(self.rates(self._first_distance))
+    def rows(self, power: float) -> list[Key]:
+        self.attempt(0.0)  # with the first distance, it brackets most answers
+        return cast(Attempt, self.attempt(self._first_distance)).keys()
 
     def _distance(self, key: Key, power: float, errors: float) -> float:
         """Where the power, plus so many standard errors, crosses the target; NaN if nowhere."""
@@ -67,8 +68,7 @@ class EffectSearch(Search[float]):
 
         def excess(distance: float) -> float:
             """As probits, which are nearly a straight line."""
-            estimate, error = self.rates(distance).get(key, (0.0, 0.0))
-            reached = np.clip(estimate + errors * error, 1e-9, 1 - 1e-9)
+            reached = np.clip(self.reached(distance, key, power, errors), 1e-9, 1 - 1e-9)
             return float(special.ndtri(reached) - special.ndtri(power))
 
         def nearest_enough() -> float:
@@ -77,11 +77,12 @@ class EffectSearch(Search[float]):
         while math.isnan(far := nearest_enough()):
             if max(self.tried) >= min(self._path.reach, _FARTHEST * self._first_distance):
                 return math.nan
-            self.rates(min(2 * max(self.tried), self._path.reach))
+            self.attempt(min(2 * max(self.tried), self._path.reach))
         if not far:  # the power is that high with no help from the effect
             return math.nan
         near = max(at for at in self.tried if at < far)
-        tolerance = _PRECISION / math.sqrt(self.plan.header.replications)
+        error = cast(Attempt, self.attempt(far)).precise(key).mcse
+        tolerance = max(_PRECISION * error, 1e-9)
         brentq(excess, near, far, xtol=1e-9 * far, rtol=tolerance)
         return nearest_enough()
 
@@ -92,16 +93,14 @@ class EffectSearch(Search[float]):
         if math.isnan(distance):
             distance = max(self.tried)
         line, values = self.labels(key) | found, self._values(distance)
-        line["power"], line["mcse"] = self.rates(distance)[key]
         digits = 3 - math.floor(math.log10(self._first_distance))
         mu = as_label(self._path.means(distance).round(digits) + 0.0)
-        return line | self.size_and_design(key, values) | {"mu": mu}, values
+        return line | self.findings(distance, key, values) | {"mu": mu}, values
 
-    def curves(self, answers: list[Line]) -> list[Line]:
+    def curves(self, answers: list[Line], keys: list[Key]) -> list[Line]:
         found = [abs(answer["effect"] - self._path.start) for answer in answers]
         farthest = max(filter(math.isfinite, found), default=0) or self._first_distance
+        distances = np.unique(np.minimum(farthest * _CURVE, self._path.reach)).tolist()
         return [
-            self.labels(key) | {"effect": self._path.effect(at), "estimate": rate, "mcse": error}
-            for at in np.unique(np.minimum(farthest * _CURVE, self._path.reach)).tolist()
-            for key, (rate, error) in self.rates(at).items()
+            line | {"effect": self._path.effect(at)} for at, line in self.curve(distances, keys)
         ]

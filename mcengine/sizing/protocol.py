@@ -25,6 +25,10 @@ _ERRORS = {
     "t": "The errors are heavy-tailed, from a t distribution with {df:g} degrees of freedom.",
     "skewed": "The errors are skewed, from a chi-square with {df:g} degrees of freedom.",
 }
+_IMPROVED = (
+    "To lessen the Monte-Carlo error, each trial gave its conditional chance of rejecting, with "
+    "the power for a known covariance as a control variate."
+)
 
 
 def _by_arm(texts: list[str]) -> str:
@@ -121,7 +125,8 @@ def paragraph(
         *_assumptions(scenario),
         f"Under the null hypothesis the test rejects in {_rate(line['size'], line['size_mcse'])}.",
         "That is above the nominal level, so the power is inflated too." * liberal,
-        f"Each figure comes from {header.replications:,} simulated trials, run by mcengine "
+        f"The power comes from {line['replications']:,} simulated trials, run by mcengine "
         f"{VERSION} in {scenario.options.precision} precision with seed {header.seed}.",
+        _IMPROVED * (line["estimator"] == "improved"),
     ]
     return " ".join(filter(None, sentences))

@@ -1,33 +1,23 @@
 """What both searches share: running one scenario at other values, and laying out an answer."""
 
-import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
-from typing import Any, Generic, TypeVar
-
-import numpy as np
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any, Generic, TypeVar, cast
 
 from mcengine.engine import plan as plans
-from mcengine.engine import runner
 from mcengine.engine.plan import Cell, Plan
-from mcengine.estimators.moments import proportion
+from mcengine.engine.workers import Local, checked_threads
+from mcengine.sizing.attempt import Attempt
 from mcengine.studies.common import attendance, means
-from mcengine.studies.common.contract import Label, Planning, Values
+from mcengine.studies.common.contract import Key, Planning, Scenario, Values
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.settings import as_label
 
 SURE = 1.96  # standard errors
+_ERROR_OF_CURVES = 0.002  # too small to see
 
-Key = tuple[Label, ...]  # a row's keys and method
-Rates = dict[Key, tuple[float, float]]  # with their standard errors
 Line = dict[str, Any]  # of a table, by column
 Point = TypeVar("Point", int, float)  # what a search varies
-
-
-def _label(stored: bytes | float) -> Label:
-    if isinstance(stored, bytes):
-        return stored.decode()
-    return None if np.isnan(stored) else stored
 
 
 class Search(ABC, Generic[Point]):
@@ -37,21 +27,23 @@ class Search(ABC, Generic[Point]):
         self, plan: Plan, planning: Planning, cell: Cell, measure: str, threads: int | None
     ) -> None:
         self.plan, self.planning, self.cell = plan, planning, cell
-        self.measure, self.threads = measure, threads
+        self.measure, self.workers = measure, Local(checked_threads(threads))
         self.values = cell.parameters.model_dump(exclude_unset=True, by_alias=True)
         self.keys = [*plan.kind.keys, "method"]
-        self.tried: dict[Point, Rates] = {}
-        self._under_null: dict[str, Rates] = {}  # by identity
+        self.tried: dict[Point, Attempt | None] = {}
+        self._under_null: dict[str, Attempt] = {}  # by identity
+        self._first: Scenario | None = None
 
     @abstractmethod
-    def _try(self, point: Point) -> Rates: ...
+    def _try(self, point: Point) -> Attempt | None:
+        """None where there is no such design."""
 
     @abstractmethod
     def question(self) -> Hashable:
         """It is the same for scenarios that differ only in what is searched for."""
 
     @abstractmethod
-    def rows(self) -> list[Key]:
+    def rows(self, power: float) -> list[Key]:
         """Those that have the measure."""
 
     @abstractmethod
@@ -59,49 +51,64 @@ class Search(ABC, Generic[Point]):
         """The line of the table, and the scenario's values at what was found."""
 
     @abstractmethod
-    def curves(self, answers: list[Line]) -> list[Line]:
+    def curves(self, answers: list[Line], keys: list[Key]) -> list[Line]:
         """The power around the answers."""
 
     def cell_at(self, values: Values) -> Cell:
         return plans.make_cell(self.plan.kind, values, self.plan.options)
 
-    def rates(self, point: Point) -> Rates:
+    def attempt(self, point: Point) -> Attempt | None:
         if point not in self.tried:
             self.tried[point] = self._try(point)
         return self.tried[point]
 
-    def simulated(self, cell: Cell, title: str, measure: str) -> Rates:
-        header = self.plan.header.model_copy(update={"title": title})
-        plan = dataclasses.replace(self.plan, header=header, cells=[cell])
-        table = runner.run(plan, threads=self.threads).table
-        rows = table[table["measure"] == measure.encode()]
-        # A trial that cannot be analysed finds nothing.
-        found = np.nan_to_num(rows["estimate"] * rows["replications"]).round().tolist()
-        return {
-            tuple(map(_label, key)): proportion(count, header.replications)
-            for key, count in zip(rows[self.keys].tolist(), found, strict=True)
-        }
+    def begun(self, cell: Cell, title: str, measure: str) -> Attempt:
+        scenario = self.plan.scenario(cell)
+        scenario.join_search(self._first)
+        self._first = self._first or scenario
+        return Attempt(self.plan, cell, scenario, measure, title, self.workers)
+
+    def reached(self, point: Point, key: Key, power: float, errors: float) -> float:
+        """The rate plus so many standard errors, simulated as far as ``power`` needs."""
+        if not (attempt := self.attempt(point)):
+            return 0.0
+        rate = attempt.beside(key, power)
+        return rate.estimate + errors * rate.mcse
+
+    def curve(self, points: Iterable[Point], keys: list[Key]) -> Iterator[tuple[Point, Line]]:
+        for point in points:
+            if not (attempt := self.attempt(point)):
+                continue
+            for key in keys:
+                estimate, error, *_ = attempt.rough(key, _ERROR_OF_CURVES)
+                yield point, self.labels(key) | {"estimate": estimate, "mcse": error}
 
     def labels(self, key: Key) -> Line:
         fixed = [name for name in self.plan.columns if name not in ("counts", *self.varied)]
-        keys = dict(zip(self.keys, key, strict=True))
+        shown = (
+            float(one) if isinstance(one, int) else one for one in key
+        )  # as in a study's table
+        keys = dict(zip(self.keys, shown, strict=True))
         return {name: self.cell.labels[name] for name in fixed} | keys | {"measure": self.measure}
 
-    def size_and_design(self, key: Key, values: Values) -> Line:
-        """The test's size and the subjects, where the study has a population."""
-        cell = self.cell_at(values)
+    def findings(self, point: Point, key: Key, values: Values) -> Line:
+        """The power; and the test's size and the subjects, where the study has a population."""
+        power, cell = cast(Attempt, self.attempt(point)).precise(key), self.cell_at(values)
+        line: Line = {"power": power.estimate, "mcse": power.mcse}
         if not isinstance(scenario := self.plan.scenario(cell), RepeatedScenario):
-            return {}
+            return line
         null = self.cell_at(means.with_means(values, scenario.null_means()))
         if null.identity not in self._under_null:
             measure = self.planning.measures[self.measure]
-            self._under_null[null.identity] = self.simulated(null, "Checking the size", measure)
-        size, error = self._under_null[null.identity][key]
+            self._under_null[null.identity] = self.begun(null, "Checking the size", measure)
+        size = self._under_null[null.identity].precise(key)
         sizes = attendance.starting(scenario.parameters, scenario.shape)
-        return {
-            "size": size,
-            "size_mcse": error,
+        return line | {
+            "size": size.estimate,
+            "size_mcse": size.mcse,
             "counts": cell.labels["counts"],
             "arm_sizes": as_label(sizes),
             "total": int(sizes.sum()),
+            "estimator": power.estimator,
+            "replications": power.replications,
         }

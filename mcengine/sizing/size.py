@@ -1,21 +1,31 @@
 """The smallest sample size that reaches a power."""
 
 import bisect
+import functools
 from collections.abc import Callable, Hashable
+from typing import cast
 
 import numpy as np
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.engine.plan import Cell, Plan
-from mcengine.sizing.search import SURE, Key, Line, Rates, Search
-from mcengine.studies.common.contract import Planning, Values
+from mcengine.sizing.attempt import Attempt
+from mcengine.sizing.search import SURE, Line, Search
+from mcengine.studies.common.contract import Key, Planning, Values
 
 _FIRST_TRY = 32
+_FIRST_STEPS = 200  # make up the guess
+_MOST_SETTLED = 2  # sizes in doubt; among more, a subject or two matters little
 _CURVE = np.array([0.25, 0.5, 0.75, 1, 1.25, 1.5])  # times the answers
 
 
-def _smallest(reaches: Callable[[int], bool], largest: int) -> int | None:
+def _bisected(reaches: Callable[[int], bool], low: int, high: int) -> int:
+    """``high`` reaches the power, and ``low`` does not."""
+    return bisect.bisect_left(range(high), True, lo=low + 1, key=reaches)
+
+
+def _by_doubling(reaches: Callable[[int], bool], largest: int) -> int | None:
     """The path is the same for every config, so its n has no say in the answer.
 
     A test that is too liberal in small samples has a false power there, which first falls with n.
@@ -28,7 +38,20 @@ def _smallest(reaches: Callable[[int], bool], largest: int) -> int | None:
         high = min(2 * high, largest)
     while high > 1 and reaches(high // 2):
         high //= 2
-    return bisect.bisect_left(range(high), True, lo=high // 2 + 1, key=reaches)
+    return _bisected(reaches, high // 2, high)
+
+
+def _from_guess(reaches: Callable[[int], bool], largest: int, guess: int) -> int | None:
+    """Steps that double lead away from the guess, until they have passed the answer."""
+    low = high = guess
+    step = 1 + guess // _FIRST_STEPS
+    while not reaches(high):
+        if high == largest:
+            return None
+        low, high, step = high, min(high + step, largest), 2 * step
+    while low and reaches(low):
+        low, high, step = max(low - step, 0), low, 2 * step
+    return _bisected(reaches, low, high)
 
 
 class SizeSearch(Search[int]):
@@ -45,43 +68,60 @@ class SizeSearch(Search[int]):
     ) -> None:
         super().__init__(plan, planning, cell, measure, threads)
         self.largest = largest
+        self._by_formula = functools.cache(self._work_out)
+        self._have_formula: list[Key] = []
 
     def question(self) -> Hashable:
         return repr(sorted(self.planning.resized(self.values, 10**6).items()))
 
-    def _try(self, n: int) -> Rates:
-        """Empty where n is too small for the design."""
+    def _cell(self, n: int) -> Cell | None:
+        """None where n is too small for the design."""
         try:
-            cell = self.cell_at(self.planning.resized(self.values, n))
+            return self.cell_at(self.planning.resized(self.values, n))
         except limits.OverLimit:
             raise
         except SettingError:
-            return {}
-        return self.simulated(cell, f"Trying n = {n:,}", self.measure)
+            return None
 
-    def rows(self) -> list[Key]:
+    def _work_out(self, n: int) -> dict[Key, float]:
+        cell = self._cell(n)
+        return self.plan.scenario(cell).rates_by_formula(self.measure) if cell else {}
+
+    def _try(self, n: int) -> Attempt | None:
+        cell = self._cell(n)
+        return self.begun(cell, f"Trying n = {n:,}", self.measure) if cell else None
+
+    def _guess(self, key: Key, power: float) -> int:
+        found = _by_doubling(lambda n: self._by_formula(n).get(key, 0) >= power, self.largest)
+        return found or self.largest
+
+    def rows(self, power: float) -> list[Key]:
+        """They are read off a size that the search will try anyway."""
         sizes = (min(_FIRST_TRY << step, self.largest) for step in range(self.largest.bit_length()))
-        return list(next(filter(None, map(self.rates, sizes)), {}))
+        if not (n := next(filter(self._cell, sizes), 0)):
+            return []
+        self._have_formula = list(self._by_formula(n))
+        guesses = (self._guess(key, power) for key in self._have_formula)
+        return cast(Attempt, self.attempt(next(guesses, n))).keys()
 
     def answer(self, key: Key, power: float) -> tuple[Line, Values]:
+        search = _by_doubling
+        if key in self._have_formula:
+            search = functools.partial(_from_guess, guess=self._guess(key, power))
+
         def smallest(errors: float) -> int | None:
-            def reaches(n: int) -> bool:
-                estimate, error = self.rates(n).get(key, (0.0, 0.0))
-                return estimate + errors * error >= power
+            return search(lambda n: self.reached(n, key, power, errors) >= power, self.largest)
 
-            return _smallest(reaches, self.largest)
-
+        low, high = smallest(SURE), smallest(-SURE)
+        if low and high and high - low <= _MOST_SETTLED:
+            for attempt in filter(None, map(self.attempt, range(low, high))):
+                attempt.settle(key, power)
         found = {"n": smallest(0), "n_low": smallest(SURE), "n_high": smallest(-SURE)}
-        line, n = self.labels(key) | found, found["n"] or self.largest
-        line["power"], line["mcse"] = self.rates(n)[key]
+        n = found["n"] or self.largest
         values = self.planning.resized(self.values, n)
-        return line | self.size_and_design(key, values), values
+        return self.labels(key) | found | self.findings(n, key, values), values
 
-    def curves(self, answers: list[Line]) -> list[Line]:
+    def curves(self, answers: list[Line], keys: list[Key]) -> list[Line]:
         found = [answer["n"] or self.largest for answer in answers]
         around = np.minimum(np.ceil(max(found) * _CURVE), self.largest).astype(int).tolist()
-        return [
-            self.labels(key) | {"n": n, "estimate": estimate, "mcse": error}
-            for n in sorted({*found, *around})
-            for key, (estimate, error) in self.rates(n).items()
-        ]
+        return [line | {"n": n} for n, line in self.curve(sorted({*found, *around}), keys)]

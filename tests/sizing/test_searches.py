@@ -23,7 +23,8 @@ def test_the_search_needs_no_n_and_gives_each_arms_size():
     pd.testing.assert_frame_equal(found, given)
     n = found.n[0]
     assert (found.arm_sizes[0], found.total[0]) == (f"{n} {2 * n}", 3 * n)
-    table = simulate("trial", 5000, options={"method": "mmrm"}, n=n, **grid)
+    options = {"method": "mmrm", "estimator": "improved"}
+    table = simulate("trial", found.replications[0], options=options, n=n, **grid)
     assert row(table, measure="rejection").estimate == found.power[0] >= 0.8
 
 
