@@ -14,10 +14,11 @@ from support import ROOT
 # and all of mcengine may use base.
 MCENGINE = {
     "": "cli api distributions estimators studies.own",
-    "cli": "api bench papers papers.seo_kikuchi_koizumi sizing report reading.formats engine "
-    "studies.own studies.common.contract distributions distributions.statistics estimators",
-    "api": "sizing report analysis analysis.formula reading engine engine.cluster studies.common "
-    "studies.own models.mixed estimators",
+    "cli": "api bench papers papers.seo_kikuchi_koizumi sizing report report.plots "
+    "reading.formats engine studies.own studies.common.contract distributions "
+    "distributions.statistics estimators",
+    "api": "sizing report report.plots analysis analysis.formula reading engine engine.cluster "
+    "studies.common studies.own models.mixed estimators",
     "bench": "report engine studies.common models distributions.statistics "
     "mckernels.draws.generators",
     "papers": "report engine",
@@ -28,6 +29,7 @@ MCENGINE = {
     "distributions.statistics mckernels.tails",
     "sizing": "report analysis reading.chronology engine studies.common estimators",
     "report": "analysis engine models.hypothesis models.mixed",
+    "report.plots": "report engine",
     "analysis": "reading reading.formats engine models models.mixed distributions "
     "distributions.statistics estimators",
     "analysis.formula": "reading reading.formats.sources models.mixed",

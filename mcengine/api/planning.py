@@ -39,6 +39,17 @@ def _give_a_size(config: Config) -> None:
                 case["n"] = _ANY_SIZE
 
 
+def _plan(
+    config: Source, overrides: Mapping[str, object] | None, own: StudyKind | None, solve: str
+) -> Plan:
+    loaded = configs.load(config, {**(overrides or {}), "target_mcse": None}, own)
+    if solve == "n" and loaded.kind.planning and not own:
+        _give_a_size(loaded)
+    if str(loaded.options.get("estimator")).strip().casefold() == "improved":
+        del loaded.options["estimator"]  # a search takes it anyway, and counts where it must
+    return plans.make(loaded)
+
+
 def _searches(
     plan: Plan, solve: str, measure: str | None, largest: int, threads: int | None
 ) -> list[Search]:
@@ -92,17 +103,15 @@ def search(
     if own and (solve == "effect" or paragraphs):
         key = "protocol" if paragraphs else "solve"
         raise SettingError(key, "this is for the trial, t2max and intervals studies, not your own.")
-    overrides = {**(overrides or {}), "target_mcse": None}
-    loaded = configs.load(config, overrides, own)
-    if solve == "n" and loaded.kind.planning and not own:
-        _give_a_size(loaded)
-    if str(loaded.options.get("estimator")).strip().casefold() == "improved":
-        del loaded.options["estimator"]  # a search takes it anyway, and counts where it must
-    plan = plans.make(loaded)
+    plan = _plan(config, overrides, own, solve)
     options = plan.options.model_dump(exclude_defaults=True, warnings=False)
     lines: list[Line] = []
     points: list[Line] = []
-    for one in _searches(plan, solve, measure, largest, threads):
+    searches = _searches(plan, solve, measure, largest, threads)
+    parameters = list(searches[0].parameters())
+    curves &= len(searches) == 1  # a grid's picture is of its answers
+    while searches:
+        one = searches.pop(0)  # and with it goes all that it has simulated
         if not (keys := one.rows(power)):
             raise SettingError(
                 "measure",
@@ -121,7 +130,7 @@ def search(
     if solve == "n":
         table = table.astype(dict.fromkeys(("n", "n_low", "n_high"), "Int64"))
     trial_options = options if plan.kind.name == "trial" and not own else None
-    return Sizes(table, pd.DataFrame(points), solve, power, largest, trial_options)
+    return Sizes(table, pd.DataFrame(points), parameters, solve, power, largest, trial_options)
 
 
 def sample_size(
@@ -143,6 +152,7 @@ def sample_size(
     as the study has them. Monte-Carlo error leaves n between ``n_low`` and ``n_high``, with about
     95% confidence. Above ``largest``, n is missing. ``arm_sizes`` and ``total`` count the subjects
     who start. ``size`` is how often the test rejects at that n with no effect, or at the margin.
+    ``estimator`` and ``replications`` say how the power was found.
 
     With ``solve="effect"`` the config's own size is kept. The table then has the smallest
     ``effect`` at the last visit that it detects, between ``effect_low`` and ``effect_high``.

@@ -123,7 +123,9 @@ def sample_size(
     changes: Overrides = None,
     threads: Threads = None,
     format: Format = "table",
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the power curves.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the power, or the sizes.")
+    ] = None,
     protocol: Annotated[
         bool, Option("--protocol", help="Add a paragraph for a protocol, with every assumption.")
     ] = False,
@@ -142,7 +144,7 @@ def sample_size(
         )
     sys.stdout.write(formats.render(format, lambda: sizes.blocks(found), found.table))
     if plot:
-        drawing.save(plots.power_curves(found), plot)
+        drawing.save(plots.of_search(found), plot)
         console.say(f"Wrote {plot}.")
 
 

@@ -9,10 +9,13 @@ from mcengine.models.hypothesis import Hypothesis
 from mcengine.report import levels, numbers, study, trial
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
+_MOST_ACROSS = 8
+
 
 class Sizes(NamedTuple):
     table: pd.DataFrame
-    curves: pd.DataFrame  # the power around the answers, if it was asked for
+    curves: pd.DataFrame  # the power around one scenario's answers, if it was asked for
+    parameters: list[str]  # the columns that are the scenarios' own
     solved: str  # n or effect
     power: float
     largest: int
@@ -28,6 +31,14 @@ class Sizes(NamedTuple):
     def questions(self) -> list[str]:
         """The columns that say what each line answers."""
         return list(self.table.columns[: self.table.columns.get_loc("measure") + 1])
+
+    @property
+    def assumptions(self) -> list[str]:
+        """The columns that tell a grid's scenarios apart; none if there is only one."""
+        names = study.varying(self.table, self.parameters)
+        if self.table.duplicated(self.questions).any():  # in the shape of what the search scales
+            names.append("mu" if "mu" in self.table and "mu" not in self.parameters else "counts")
+        return names
 
 
 def _caption(found: Sizes) -> str:
@@ -58,6 +69,25 @@ def _answers(line: Mapping[Hashable, Any], found: Sizes) -> list[str]:
     return [numbers.fixed(value, max(numbers.decimals_for(error), 0)) for value in values]
 
 
+def _at_a_glance(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]:
+    """A grid's answers alone, with the last label across the page."""
+    if not found.assumptions or len(labels) < 2 or table.duplicated(labels).any():
+        return []
+    cells: dict[tuple[str, ...], dict[str, str]] = {}
+    marked = found.liberal.index
+    for index, line in table.to_dict("index").items():
+        *down, across = (numbers.plain(line[name]) for name in labels)
+        across = across if labels[-1] == "method" else f"{labels[-1]} = {across}"
+        shown = f"{levels.MARK} " * (index in marked) + _answers(line, found)[0]
+        cells.setdefault(tuple(down), {})[across] = shown
+    columns = list(dict.fromkeys(name for row in cells.values() for name in row))
+    if len(columns) > _MOST_ACROSS or len(cells) == len(table):
+        return []
+    rows = [[*down, *(row.get(name, "") for name in columns)] for down, row in cells.items()]
+    caption = f"The {found.solved} for a power of {found.power:g}, at a glance."
+    return [Table(caption, [*labels[:-1], *columns], rows, len(labels) - 1)]
+
+
 def blocks(found: Sizes) -> list[Block]:
     table, marked = study.with_inference_in_method(found.table), found.liberal.index
     names = [name for name in found.questions if name in table]
@@ -77,6 +107,7 @@ def blocks(found: Sizes) -> list[Block]:
     settings = f"Fixed settings: {study.constants(table, names)}."
     shown: list[Block] = [
         Paragraph(settings + trial.remarks(found.trial_options or {})),
+        *_at_a_glance(found, table, labels),
         Table(_caption(found), [*labels, *header], rows, len(labels)),
     ]
     if len(marked):

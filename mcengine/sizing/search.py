@@ -83,13 +83,17 @@ class Search(ABC, Generic[Point]):
                 estimate, error, *_ = attempt.rough(key, _ERROR_OF_CURVES)
                 yield point, self.labels(key) | {"estimate": estimate, "mcse": error}
 
-    def labels(self, key: Key) -> Line:
+    def parameters(self) -> Line:
+        """Those that the search leaves as they are."""
         fixed = [name for name in self.plan.columns if name not in ("counts", *self.varied)]
+        return {name: self.cell.labels[name] for name in fixed}
+
+    def labels(self, key: Key) -> Line:
         shown = (
             float(one) if isinstance(one, int) else one for one in key
         )  # as in a study's table
         keys = dict(zip(self.keys, shown, strict=True))
-        return {name: self.cell.labels[name] for name in fixed} | keys | {"measure": self.measure}
+        return self.parameters() | keys | {"measure": self.measure}
 
     def findings(self, point: Point, key: Key, values: Values) -> Line:
         """The power; and the test's size and the subjects, where the study has a population."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +12,7 @@ from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.engine.record import Metadata
 from mcengine.report import drawing, levels, numbers, study
 from mcengine.report.blocks import Picture
-from mcengine.report.sizes import Sizes
+from mcengine.report.plots import panels
 from mcengine.report.study import Context
 
 if TYPE_CHECKING:
@@ -21,38 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 _MOST_PANELS = 4  # for each measure; a larger grid gets a nested-loop plot
-_BAND = 1.96
 _BANDS = "Bands and bars are 95% Monte-Carlo intervals."
-
-
-def _independent(table: pd.DataFrame) -> list[str]:
-    """The factors that vary, less those that follow from others, as counts does from p and n."""
-    chosen: list[str] = []
-    settings = table[study.varying(table, study.factors(table))].drop_duplicates()
-    derived_last = sorted(settings.columns, key=lambda name: name == "counts")
-    for name in derived_last:
-        if not chosen or len(settings[[*chosen, name]].drop_duplicates()) > len(
-            settings[chosen].drop_duplicates()
-        ):
-            chosen.append(name)
-    return chosen
-
-
-def _is_number(column: pd.Series) -> bool:
-    return pd.api.types.is_any_real_numeric_dtype(column) and bool(np.isfinite(column).all())
-
-
-def _swept(table: pd.DataFrame, names: Sequence[str], keys: Sequence[str]) -> str:
-    """The parameter with the most values, a number if there is one."""
-    return max(
-        names,
-        key=lambda name: (
-            name not in keys or name == "t",
-            _is_number(table[name]),
-            table[name].nunique(),
-        ),
-        default="method",
-    )
 
 
 def _main_measures(table: pd.DataFrame, metadata: Metadata) -> list[str]:
@@ -75,7 +43,7 @@ def _nominal(rows: pd.DataFrame, metadata: Metadata) -> pd.Series | None:
     measure = rows["measure"].iloc[0]
     if measure in ("bias", "error"):
         return pd.Series(0.0, rows.index)
-    if measure in ("coverage", "rejection") and "level" in rows and _is_number(rows["level"]):
+    if measure in ("coverage", "rejection") and "level" in rows and panels.is_number(rows["level"]):
         return (
             levels.nominal_coverage(rows, metadata) if measure == "coverage" else 1 - rows["level"]
         )
@@ -94,45 +62,6 @@ def _as_errors(table: pd.DataFrame) -> pd.DataFrame:
     return joined.assign(
         estimate=joined["estimate"] - joined.pop("estimate_right"), measure="error"
     )
-
-
-def _cross_out(
-    axes: Axes, places: pd.Series, rows: pd.DataFrame, marked: pd.Index, colour: str
-) -> None:
-    """For one method's rows."""
-    if (crossed := rows.index.isin(marked)).any():
-        label = f"{rows['method'].iloc[0]} does not hold its level"
-        look: drawing.Look = drawing.CROSS | {"color": colour, "label": label}
-        axes.plot(places[crossed], rows["estimate"][crossed], **look)
-
-
-def _curves(axes: Axes, rows: pd.DataFrame, x: str, methods: list[str], marked: pd.Index) -> None:
-    continuous, values = _is_number(rows[x]), list(rows[x].map(numbers.plain).unique())
-    present = list(rows["method"].unique())
-    for method, own in rows.groupby("method", sort=False):
-        look = drawing.style(methods.index(method), label=drawing.literal(str(method)))
-        own = own.sort_values(x) if continuous else own
-        y, band = own["estimate"], _BAND * own["mcse"]
-        if continuous:
-            axes.plot(places := own[x], y, **look)
-            axes.fill_between(
-                own[x], y - band, y + band, color=look["color"], alpha=0.2, linewidth=0
-            )
-        else:
-            dodge = 0 if x == "method" else ((present.index(method) + 0.5) / len(present) - 0.5) / 2
-            places = own[x].map(numbers.plain).map(values.index) + dodge
-            look.update(linestyle="", capsize=2, markersize=5)
-            axes.errorbar(places, y, band, **look)
-        _cross_out(axes, places, own, marked, look["color"])
-    if not continuous:
-        names = [textwrap.fill(drawing.literal(value), 14) for value in values]
-        axes.set_xticks(range(len(values)), names, rotation=45 * (len(values) > 4))
-        axes.set_xlim(-0.5, len(values) - 0.5)
-    elif pd.api.types.is_integer_dtype(rows[x]):
-        axes.locator_params("x", integer=True)
-    if rows["measure"].iloc[0] == "error":
-        axes.set_yscale("symlog", linthresh=1e-3)
-    axes.set_xlabel(drawing.literal(x))
 
 
 def _nested_loop(
@@ -157,12 +86,12 @@ def _nested_loop(
 
     for method in rows["method"].unique():
         own, look = (rows["method"] == method).to_numpy(), drawing.style(methods.index(method))
-        y, band = spread(rows["estimate"], own), _BAND * spread(rows["mcse"], own)
+        y, band = spread(rows["estimate"], own), panels.BAND * spread(rows["mcse"], own)
         line = {key: look[key] for key in ("color", "linestyle", "linewidth")}
         axes.stairs(y, edges, baseline=None, label=drawing.literal(method), **line)
         axes.stairs(y + band, edges, baseline=y - band, fill=True, color=look["color"], alpha=0.2)
         middles = pd.Series(places.ravel()[own] + 0.5)
-        _cross_out(axes, middles, rows[own], context.marked, look["color"])
+        panels.cross_out(axes, middles, rows[own], context.marked, look["color"])
     if (nominal := _nominal(rows, context.metadata)) is not None:
         axes.stairs(spread(nominal), edges, baseline=None, label="nominal", **drawing.GUIDE)
     if rows["measure"].iloc[0] == "error":
@@ -179,18 +108,12 @@ def _nested_loop(
         one.set(xlim=(0, len(settings)), xticks=[])
 
 
-def _title(axes: Axes, names: Sequence[str], values: Sequence[object]) -> None:
-    pairs = zip(names, values, strict=True)
-    lines = [drawing.literal(f"{name} = {numbers.plain(value)}") for name, value in pairs]
-    axes.set_title("\n".join(textwrap.fill(line, 30) for line in lines), fontsize=9.5)
-
-
 def _measure_picture(
     rows: pd.DataFrame, context: Context, x: str | None, figure: SubFigure, methods: list[str]
 ) -> None:
-    names, measure = _independent(rows), rows["measure"].iloc[0]
-    x = x or _swept(rows, names, context.metadata["keys"])
-    others = [name for name in _independent(rows[[x, *rows.columns.drop(x)]]) if name != x]
+    names, measure = panels.independent(rows), rows["measure"].iloc[0]
+    x = x or panels.swept(rows, names, context.metadata["keys"])
+    others = [name for name in panels.independent(rows[[x, *rows.columns.drop(x)]]) if name != x]
     facets = list(rows.groupby(others, sort=False, dropna=False)) if others else [((), rows)]
     label = "Error of the tail probability" if measure == "error" else context.title(measure)
     if len(facets) > _MOST_PANELS:
@@ -201,11 +124,11 @@ def _measure_picture(
     else:
         grid = figure.subplots(1, len(facets), sharey=True, squeeze=False)[0]
         for axes, (values, own) in zip(grid, facets, strict=True):
-            _curves(drawing.tidied(axes), own, x, methods, context.marked)
+            panels.curves(drawing.tidied(axes), own, x, methods, context.marked)
             nominal = _nominal(own, context.metadata)
             for value in () if nominal is None else nominal.unique():
                 axes.axhline(value, **drawing.GUIDE, label="nominal" if value else None)
-            _title(axes, others, values)
+            panels.title(axes, others, values)
         first = grid[0]
     first.set_ylabel(textwrap.fill(drawing.literal(label), 30))
 
@@ -228,7 +151,7 @@ def of_study(
         shown = [_as_errors(table)]
     methods = list(table["method"].unique())
     widest = max(len(rows[study.factors(rows)].drop_duplicates()) for rows in shown)
-    crowded = any(len(_independent(rows)) > 1 for rows in shown)
+    crowded = any(len(panels.independent(rows)) > 1 for rows in shown)
     figure = drawing.blank(10.5 if crowded or widest > 30 else 6.5, 3.6 * len(shown) + 0.8)
     for rows, part in zip(shown, figure.subfigures(len(shown), squeeze=False).flat, strict=True):
         _measure_picture(rows, context, x, part, methods)
@@ -247,26 +170,3 @@ def one_for_each_measure(table: pd.DataFrame, context: Context) -> list[Picture]
         Picture(of_study(table, context, measure=measure), f"{context.title(measure)}. {_BANDS}")
         for measure in _main_measures(table, context.metadata)
     ]
-
-
-def power_curves(found: Sizes) -> Figure:
-    """A panel for each question that a search answered."""
-    liberal = found.curves.reset_index().merge(found.liberal[found.questions])["index"]
-    curves = study.with_inference_in_method(found.curves)
-    names = _independent(curves.drop(columns=found.solved))
-    facets = list(curves.groupby(names, sort=False, dropna=False)) if names else [((), curves)]
-    columns = min(len(facets), 3)
-    rows = -(-len(facets) // columns)
-    figure, methods = (
-        drawing.blank(max(3.6 * columns, 6.5), 3.3 * rows + 0.8),
-        list(curves["method"].unique()),
-    )
-    for index, (values, own) in enumerate(facets, 1):
-        axes = drawing.tidied(figure.add_subplot(rows, columns, index))
-        _curves(axes, own.assign(measure="power"), found.solved, methods, pd.Index(liberal))
-        axes.axhline(found.power, **drawing.GUIDE, label="target")
-        axes.set(ylabel=drawing.literal(f"Power ({own['measure'].iloc[0]})"), ylim=(0, 1))
-        _title(axes, names, values)
-    figure.suptitle("Power, with 95% Monte-Carlo bands", fontsize=10)
-    drawing.legend(figure)
-    return figure

@@ -1,0 +1,95 @@
+"""Choosing what goes along the axis, and drawing one panel of curves."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from mcengine.report import drawing, numbers, study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BAND = 1.96  # standard errors
+
+
+def independent(table: pd.DataFrame) -> list[str]:
+    """The factors that vary, less those that follow from others, as counts does from p and n."""
+    chosen: list[str] = []
+    settings = table[study.varying(table, study.factors(table))].drop_duplicates()
+    derived_last = sorted(settings.columns, key=lambda name: name == "counts")
+    for name in derived_last:
+        if not chosen or len(settings[[*chosen, name]].drop_duplicates()) > len(
+            settings[chosen].drop_duplicates()
+        ):
+            chosen.append(name)
+    return chosen
+
+
+def is_number(column: pd.Series) -> bool:
+    return pd.api.types.is_any_real_numeric_dtype(column) and bool(np.isfinite(column).all())
+
+
+def swept(table: pd.DataFrame, names: Sequence[str], keys: Sequence[str]) -> str:
+    """The parameter with the most values, a number if there is one."""
+    return max(
+        names,
+        key=lambda name: (
+            name not in keys or name == "t",
+            is_number(table[name]),
+            table[name].nunique(),
+        ),
+        default="method",
+    )
+
+
+def cross_out(
+    axes: Axes, places: pd.Series, rows: pd.DataFrame, marked: pd.Index, colour: str
+) -> None:
+    """For one method's rows."""
+    if (crossed := rows.index.isin(marked)).any():
+        label = f"{rows['method'].iloc[0]} does not hold its level"
+        look: drawing.Look = drawing.CROSS | {"color": colour, "label": label}
+        axes.plot(places[crossed], rows["estimate"][crossed], **look)
+
+
+def curves(axes: Axes, rows: pd.DataFrame, x: str, methods: list[str], marked: pd.Index) -> None:
+    continuous, values = is_number(rows[x]), list(rows[x].map(numbers.plain).unique())
+    present = list(rows["method"].unique())
+    for method, own in rows.groupby("method", sort=False):
+        look = drawing.style(methods.index(method), label=drawing.literal(str(method)))
+        own = own.sort_values(x) if continuous else own
+        y = own["estimate"]
+        low, high = (
+            (own["low"], own["high"])
+            if "mcse" not in own
+            else (y - BAND * own["mcse"], y + BAND * own["mcse"])
+        )
+        if continuous:
+            axes.plot(places := own[x], y, **look)
+            axes.fill_between(own[x], low, high, color=look["color"], alpha=0.2, linewidth=0)
+        else:
+            dodge = 0 if x == "method" else ((present.index(method) + 0.5) / len(present) - 0.5) / 2
+            places = own[x].map(numbers.plain).map(values.index) + dodge
+            look.update(linestyle="", capsize=2, markersize=5)
+            axes.errorbar(places, y, [y - low, high - y], **look)
+        cross_out(axes, places, own, marked, look["color"])
+    if not continuous:
+        names = [textwrap.fill(drawing.literal(value), 14) for value in values]
+        axes.set_xticks(range(len(values)), names, rotation=45 * (len(values) > 4))
+        axes.set_xlim(-0.5, len(values) - 0.5)
+    elif pd.api.types.is_integer_dtype(rows[x]):
+        axes.locator_params("x", integer=True)
+    if rows["measure"].iloc[0] == "error":
+        axes.set_yscale("symlog", linthresh=1e-3)
+    axes.set_xlabel(drawing.literal(x))
+
+
+def title(axes: Axes, names: Sequence[str], values: Sequence[object]) -> None:
+    pairs = zip(names, values, strict=True)
+    lines = [drawing.literal(f"{name} = {numbers.plain(value)}") for name, value in pairs]
+    axes.set_title("\n".join(textwrap.fill(line, 30) for line in lines), fontsize=9.5)
