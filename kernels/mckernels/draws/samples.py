@@ -15,7 +15,7 @@ from mckernels.draws.patterns import (
     new_patterns,
 )
 from mckernels.inputs import LANES, Key, Model, Precision, Reals
-from mckernels.simd.arrays import four_rows, onwards, real_array
+from mckernels.simd.arrays import onwards, real_array
 from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import LaneArray, floats, fma, in_lane
 from mckernels.simd.precision import by_precision, zero_like
@@ -82,17 +82,14 @@ def _draw_values(model: Model, group: int, sample: Sample, subjects: int, visits
         return
     errors = sample.work[0]
     noise.fill(model.errors, sample.stream, errors, sample.work[1:], subjects * p)
-    for subject in range(0, subjects, 4):  # any beyond the last subject are never read
-        first, second, third, fourth = four_rows(errors, subject, p)
+    for subject in range(0, subjects, 2):  # one beyond the last subject is never read
+        first, second = onwards(errors, subject * p), onwards(errors, (subject + 1) * p)
         for visit in range(visits):
-            a = b = c = d = zero
+            a = b = zero
             for error in range(p):
                 weight = model.roots[group, visit, error]
                 a, b = fma(first[error], weight, a), fma(second[error], weight, b)
-                c, d = fma(third[error], weight, c), fma(fourth[error], weight, d)
-            at = subject * visits + visit
-            values[at], values[at + visits] = a, b
-            values[at + 2 * visits], values[at + 3 * visits] = c, d
+            values[subject * visits + visit], values[(subject + 1) * visits + visit] = a, b
 
 
 @step

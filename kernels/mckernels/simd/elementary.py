@@ -94,14 +94,26 @@ _EXPONENT_ROUNDER = ROUNDER + 1023  # here they hold it as a float's exponent
 
 
 @inline
-def minus_log2(x: Floats) -> Floats:
-    """For positive, normal x: 2^e m with m in [√½, √2), and log m = 2 atanh((m-1)/(m+1))."""
+def reduced_for_log(x: Floats) -> tuple[Floats, Floats]:
+    """(1 - m) / (1 + m) and -e, for positive, normal x = 2^e m with m in [√½, √2)."""
     bits = to_bits(x) + (ONE_BITS - _ROOT_HALF_BITS)
     # AVX2 cannot convert 64-bit integers, so the exponent is read through a float's mantissa.
     exponent = (2.0**52 + 1023) - from_bits((bits >> 52) | _TWO_TO_52_BITS)
     mantissa = from_bits((bits & MANTISSA) + _ROOT_HALF_BITS)
-    ratio = (1.0 - mantissa) / (1.0 + mantissa)
+    return (1.0 - mantissa) / (1.0 + mantissa), exponent
+
+
+@inline
+def minus_log2_of_reduced(ratio: Floats, exponent: Floats) -> Floats:
+    """-log m is 2 atanh of the ratio."""
     return fma(ratio, polynomial(ratio * ratio, _ATANH_IN_BITS), exponent)
+
+
+@inline
+def minus_log2(x: Floats) -> Floats:
+    """For positive, normal x."""
+    ratio, exponent = reduced_for_log(x)
+    return minus_log2_of_reduced(ratio, exponent)
 
 
 @inline

@@ -6,7 +6,16 @@ import numpy as np
 
 from mckernels.inputs import LANES, Key
 from mckernels.simd.arrays import word_array
-from mckernels.simd.elementary import MANTISSA, ONE_BITS, exp_and_expm1, log, minus_log2, on_circle
+from mckernels.simd.elementary import (
+    MANTISSA,
+    ONE_BITS,
+    exp_and_expm1,
+    log,
+    minus_log2,
+    minus_log2_of_reduced,
+    on_circle,
+    reduced_for_log,
+)
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import (
     Floats,
@@ -90,22 +99,29 @@ def _box_muller(exponential: Floats, word: Words) -> tuple[Floats, Floats]:
     return from_bits(to_bits(x) ^ (word & _SIGN)), from_bits(to_bits(y) ^ ((word << 1) & _SIGN))
 
 
+@inline
+def _fill_words(stream: LaneArray, out: LaneArray, side: int, pairs: int) -> None:
+    """Into the first or the second place of each pair."""
+    # The state stays in registers, and the counter, the same in all lanes, is a plain number.
+    a, b, c, counter = stream[0], stream[1], stream[2], np.int64(in_lane(stream[3], 0))
+    for pair in range(pairs):
+        word, a, b, c = advance(a, b, c, counter + pair)
+        out[2 * pair + side] = from_bits(word)
+    stream[0], stream[1], stream[2], stream[3] = a, b, c, words(counter + pairs)
+
+
 @step
 def fill_normals(stream: LaneArray, out: LaneArray, count: int) -> None:
     """Standard normals, made in pairs: an odd ``count`` needs one spare place in ``out``."""
-    # The state stays in registers, and the counter, the same in all lanes, is a plain number.
-    a, b, c, counter = stream[0], stream[1], stream[2], np.int64(in_lane(stream[3], 0))
-    pairs = (count + 1) // 2
-    for side in range(2):  # the radii's words come first, then the angles'
-        for pair in range(pairs):
-            word, a, b, c = advance(a, b, c, counter + side * pairs + pair)
-            out[2 * pair + side] = from_bits(word)
-    stream[0], stream[1], stream[2], stream[3] = a, b, c, words(counter + 2 * pairs)
-    # Three short loops overlap their iterations, where one long one would wait on itself.
-    for pair in range(pairs):
-        out[2 * pair] = minus_log2(2.0 - _one_to_two(to_bits(out[2 * pair])))
-    for pair in range(pairs):
-        out[2 * pair], out[2 * pair + 1] = _box_muller(out[2 * pair], to_bits(out[2 * pair + 1]))
+    # Short loops overlap their iterations, where one long one would wait on itself.
+    _fill_words(stream, out, 0, (count + 1) // 2)  # for the radii
+    for at in range(0, count, 2):
+        out[at], out[at + 1] = reduced_for_log(2.0 - _one_to_two(to_bits(out[at])))
+    for at in range(0, count, 2):
+        out[at] = minus_log2_of_reduced(out[at], out[at + 1])
+    _fill_words(stream, out, 1, (count + 1) // 2)  # for the angles
+    for at in range(0, count, 2):
+        out[at], out[at + 1] = _box_muller(out[at], to_bits(out[at + 1]))
 
 
 @step
