@@ -20,7 +20,9 @@ def critical_at(by_df: Reals, df: Floats, like: LaneArray) -> Floats:
     """Each lane's entry of a table with one column for each df, or one column for all."""
     if len(by_df) == 1:
         return zero_like(like) + by_df[0]
-    return rounded_like(like, look_up(by_df, floats(maximum(df, 0.0))))
+    # This 0 comes from the table, or the compiler would find the places ahead, needed or not.
+    zero = minimum(by_df[0], 0.0)
+    return rounded_like(like, look_up(by_df, maximum(floats(df), zero)))
 
 
 @step

@@ -64,7 +64,7 @@ def next_word(stream: LaneArray) -> Words:
 @inline
 def scatter(stream: LaneArray, key: Key, block: int) -> None:
     """Replication r takes output r + 1 of SplitMix64 from each word of the key."""
-    position = (lane_numbers() + (block * LANES + 1)) * _GOLDEN
+    position = lane_numbers() * _GOLDEN + np.uint64(block * LANES + 1) * _GOLDEN
     for word in range(3):
         mixed = position + key[word]
         mixed = (mixed ^ (mixed >> 30)) * _MIX_FIRST

@@ -27,6 +27,7 @@ from mckernels.simd.lanes import (
 )
 
 _SIGN, _ONE_BITS, _MANTISSA = 1 << 31, 0x7F << 23, (1 << 23) - 1
+_GRID = 31  # bits
 _LN2 = math.log(2)
 
 
@@ -43,9 +44,15 @@ def uniform(half: Halves) -> Singles:
 
 
 @inline
+def _whole_uniform(half: Halves) -> Singles:
+    """In (0, 2^31). Converted as an integer, a small one stays exact."""
+    return to_singles(half >> 1) + 0.5
+
+
+@inline
 def _exponential(half: Halves) -> Singles:
-    """-log2 of a uniform on a grid of 2^-31. Converted as an integer, a small one stays exact."""
-    return minus_log2_single(to_singles(half >> 1) + 0.5, 31)
+    """-log2 of a uniform on a grid of 2^-31."""
+    return minus_log2_single(_whole_uniform(half), _GRID)
 
 
 @inline
@@ -71,8 +78,10 @@ def fill_halves(stream: LaneArray, out: LaneArray, count: int) -> None:
 def fill_normals(stream: LaneArray, out: LaneArray, count: int) -> None:
     """As ``double.fill_normals``. They reach 6.6 standard deviations."""
     fill_halves(stream, out, count)
+    for at in range(0, count, 2):  # ``_exponential``, in two loops that each wait less
+        out[at] = _whole_uniform(to_bits(out[at]))
     for at in range(0, count, 2):
-        out[at] = _exponential(to_bits(out[at]))
+        out[at] = minus_log2_single(out[at], _GRID)
     for at in range(0, count, 2):
         out[at], out[at + 1] = _box_muller(out[at], to_bits(out[at + 1]))
 
