@@ -19,8 +19,8 @@ lint: .venv-dev/installed
 	.venv-dev/bin/ruff format --check .
 	.venv-dev/bin/mypy
 
-bench: .venv-dev/installed
-	.venv-dev/bin/python -m benchmarks
+bench: .venv-dev/installed .venv-mkl/tried
+	MKLROOT="$(CURDIR)/.venv-mkl" .venv-dev/bin/python -m benchmarks
 
 sweep: .venv-dev/installed
 	.venv-dev/bin/python -m benchmarks.checks.improved_estimator
@@ -39,6 +39,12 @@ docs: .venv-dev/installed
 .venv-dev/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
 	.venv-dev/bin/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+# A peer in the benchmarks, which does not install everywhere.
+.venv-mkl/tried:
+	$(PYTHON) -m venv .venv-mkl
+	-.venv-mkl/bin/python -m pip install --quiet --no-deps mkl
 	touch $@
 
 # Each dependency at the lowest version that pyproject.toml allows.

@@ -4,9 +4,9 @@ import contextlib
 import sys
 import tempfile
 
-from benchmarks import tools
+from benchmarks import tools, worked_trial
 from mcengine.base import shipped
-from mcengine.report.blocks import Block, Heading, Table
+from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 
 def seconds_in_kernels(*arguments: str) -> float:
@@ -21,21 +21,39 @@ def seconds_in_kernels(*arguments: str) -> float:
     return sum(sum(calls[1:]) for calls in spent)  # the first call loads the compiled code
 
 
+def _best(command: list[object], times: int = 5) -> float:
+    return min(tools.process(command).seconds for _ in range(times))
+
+
+def _waits() -> Table:
+    worked_trial.write()
+    commands = {
+        "run, the README's trial at n = 142": ["run", *worked_trial.AT_ITS_SIZE],
+        "sample-size, the same trial": ["sample-size", worked_trial.FILE, "--power", "0.9"],
+        "run, the starter t2max config": ["run", shipped.config("t2max")],
+    }
+    rows = []
+    for label, arguments in commands.items():
+        command = [*tools.MCENGINE, *arguments]
+        cold = min(tools.with_empty_cache(command).seconds for _ in range(2))
+        rows.append([label, f"{cold:.1f}", f"{_best(command):.2f}"])
+    caption = "Seconds from the command to its answer. The first time, it compiles its kernels."
+    return Table(caption, ["mcengine ...", "first time", "later"], rows)
+
+
+def _planning() -> Paragraph:
+    search, _ = tools.call(worked_trial.search)
+    naive, improved = (tools.call(worked_trial.cost, one)[0] for one in ("naive", "improved"))
+    return Paragraph(
+        f"In a process that has started, sample_size takes {search['seconds']:.2f} s for that "
+        f"trial. For its power, the improved estimator's variance times seconds is "
+        f"{naive / improved:.0f} times smaller than counting's."
+    )
+
+
 def measure(headline: dict[str, str]) -> list[Block]:
-    small = [*tools.MCENGINE, "run", shipped.config("t2max"), "-o", "small.h5", "--overwrite"]
     paper = ["reproduce", "koizumi-seo"]
-    with tempfile.TemporaryDirectory() as empty:
-        cold = tools.process(small, NUMBA_CACHE_DIR=empty)
-    assert "Compiling" in cold.output
-    rows = [
-        ["--help", min(tools.process([*tools.MCENGINE, "--help"]).seconds for _ in range(5)), ""],
-        ["run, the starter t2max config, first time", cold.seconds, ""],
-        [
-            "run, the same with a warm cache",
-            min(tools.process(small).seconds for _ in range(5)),
-            "",
-        ],
-    ]
+    rows = [["--help", _best([*tools.MCENGINE, "--help"]), ""]]
     quick = [*tools.MCENGINE, *paper, "--replications", "2e4"]
     with tempfile.TemporaryDirectory() as empty:
         first, second = (tools.process(quick, NUMBA_CACHE_DIR=empty).seconds for _ in range(2))
@@ -57,5 +75,9 @@ def measure(headline: dict[str, str]) -> list[Block]:
     shown = [[label, f"{seconds:.2f}", share] for label, seconds, share in rows]
     return [
         Heading("Commands"),
-        Table("Whole processes.", ["mcengine ...", "seconds", "in kernels"], shown),
+        _waits(),
+        _planning(),
+        Table(
+            "Other commands, as whole processes.", ["mcengine ...", "seconds", "in kernels"], shown
+        ),
     ]

@@ -1,4 +1,4 @@
-"""The kernels against NumPy and R."""
+"""The kernels against NumPy, plain Numba, MKL and R."""
 
 import dataclasses
 
@@ -7,8 +7,38 @@ from mcengine.base import machine
 from mcengine.bench import kernels, scaling
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
-_SECONDS = 30
+_SECONDS = 45
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+
+
+def with_all_peers() -> dict[str, dict[str, float]]:
+    from benchmarks.peers import mkl, plain_numba
+
+    return kernels.nanoseconds(_SECONDS, [*plain_numba.rivals(), *mkl.rivals()])
+
+
+def _stronger_peers(times: dict[str, dict[str, float]]) -> list[Block]:
+    normal, precisions = times["one normal"], ("double", "single")
+    rows = [
+        [name, f"{own['Numba']:,.1f}", *(f"{own['Numba'] / own[one]:.1f}" for one in precisions)]
+        for name, own in times.items()
+        if "Numba" in own
+    ]
+    caption = (
+        "The same as plain Numba loops over the replications, with fastmath and NumPy's SFC64, "
+        "which draw only the values that are seen: their nanoseconds, and our lead in each "
+        "precision."
+    )
+    mkl = "MKL was not found, so it is skipped. It installs on x86-64 Linux."
+    if "MKL, double" in normal:
+        double, single = (normal[f"MKL, {one}"] for one in precisions)
+        mkl = (
+            f"MKL's fastest normal, of four generators and two methods, takes {double:.2f} ns in "
+            f"double precision and {single:.2f} ns in single. That is "
+            f"{double / normal['double']:.1f} and {single / normal['single']:.1f} times as long as "
+            "ours. MKL is tuned for Intel's processors, and may do better there."
+        )
+    return [Table(caption, ["", "plain Numba", *precisions], rows), Paragraph(mkl)]
 
 
 def threads() -> dict[str, object]:
@@ -38,7 +68,8 @@ def _against_r(times: dict[str, dict[str, float]], headline: dict[str, str]) -> 
 
 
 def measure(headline: dict[str, str]) -> list[Block]:
-    native = tools.call(kernels.nanoseconds, _SECONDS, **tools.ONE_CORE)[0]
+    native = tools.call(with_all_peers, **tools.ONE_CORE)[0]
+    native = {name: native[name] for name in ("one normal", *kernels.CASES)}
     blocks: list[Block] = [
         Heading("Kernels"),
         Paragraph(
@@ -46,17 +77,18 @@ def measure(headline: dict[str, str]) -> list[Block]:
             "comparison with NumPy, and the threads, for your machine."
         ),
         kernels.comparison(native),
+        *_stronger_peers(native),
     ]
     if "AVX-512" in machine.cpu():
         narrow = tools.call(kernels.nanoseconds, _SECONDS, **tools.ONE_CORE, **_AVX2)[0]
         caption = "The same with Numba's target set to AVX2 (NUMBA_CPU_NAME=haswell)."
         blocks.append(dataclasses.replace(kernels.comparison(narrow), caption=caption))
-    ratios = {name: own["NumPy"] / own["single"] for name, own in native.items()}
-    whole = [ratios[name] for name in kernels.CASES if name != "t2max, reduced"]
-    headline["Whole samples in single precision, against batched NumPy"] = tools.typical_and_worst(
-        whole
+    whole = [native[name] for name in kernels.CASES if name != "t2max, reduced"]
+    headline["Whole samples in single precision, against NumPy or Numba"] = tools.typical_and_worst(
+        [min(own["NumPy"], own["Numba"]) / own["single"] for own in whole]
     )
+    fastest = min(native["t2max, full"][peer] for peer in ("NumPy", "Numba"))
     headline["T²max from sufficient statistics, against the same"] = (
-        f"{ratios['t2max, reduced']:.0f}×"
+        f"{fastest / native['t2max, reduced']['single']:.0f}×"
     )
     return [*blocks, _against_r(native, headline), Table(**tools.call(threads)[0])]

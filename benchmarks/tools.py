@@ -6,6 +6,7 @@ import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -26,7 +27,7 @@ def process(command: Sequence[object], **environment: str) -> Ended:
     began = time.perf_counter()
     with subprocess.Popen(
         list(map(str, command)),
-        env=os.environ | environment | {"PYTHONPATH": str(FOLDER.parent)},
+        env=os.environ | {"PYTHONPATH": str(FOLDER.parent)} | environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -37,6 +38,13 @@ def process(command: Sequence[object], **environment: str) -> Ended:
         raise RuntimeError(f"{command} failed:\n{output}")
     unit = 1e6 if sys.platform == "darwin" else 1e3
     return Ended(output, time.perf_counter() - began, usage.ru_maxrss / unit)
+
+
+def with_empty_cache(command: Sequence[object], **environment: str) -> Ended:
+    with tempfile.TemporaryDirectory() as empty:
+        ended = process(command, NUMBA_CACHE_DIR=empty, **environment)
+    assert "Compiling" in ended.output
+    return ended
 
 
 def call(
@@ -66,7 +74,8 @@ def stopwatch(owner: object, name: str) -> list[float]:
 
 
 def typical_and_worst(ratios: list[float]) -> str:
-    return f"{statistics.median(ratios):,.0f}×, and {min(ratios):,.0f}× at worst"
+    typical, worst = (f"{x:,.{int(x < 5)}f}×" for x in (statistics.median(ratios), min(ratios)))
+    return f"{typical}, and {worst} at worst"
 
 
 def no_r(package: str) -> str:
@@ -81,5 +90,5 @@ def has_r(package: str) -> bool:
 
 
 def r(*arguments: object) -> list[float]:
-    output = process(["Rscript", FOLDER / "peers.R", *arguments], **ONE_CORE).output
+    output = process(["Rscript", FOLDER / "peers" / "peers.R", *arguments], **ONE_CORE).output
     return list(map(float, output.split()))

@@ -1,7 +1,7 @@
 """What ``mcengine bench`` measures: each kernel in both precisions, against NumPy on one core."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +30,13 @@ class Case(NamedTuple):
     size: int  # of a task that takes some milliseconds
     peer: Callable[[Model, numpy_peers.RealType], Run]
     batches: tuple[int, ...]  # the peer gets the best of these
+
+
+class Rival(NamedTuple):
+    case: str
+    who: str
+    run: Run
+    sizes: tuple[int, ...]  # it gets the best of these
 
 
 def _t2max_peer(model: Model, dtype: numpy_peers.RealType) -> Run:
@@ -89,17 +96,19 @@ def _numpy_normals(rng: np.random.Generator, buffer: np.ndarray, size: int) -> o
     return rng.standard_normal(dtype=buffer.dtype, out=buffer[:size])
 
 
-def nanoseconds(seconds: float) -> dict[str, dict[str, float]]:
-    """By case, the time for one normal or replication: in each precision, and in NumPy."""
-    rivals: list[tuple[str, str, Run, tuple[int, ...]]] = []
+def nanoseconds(seconds: float, others: Iterable[Rival] = ()) -> dict[str, dict[str, float]]:
+    """By case, the time for one normal or replication: in each precision, NumPy and ``others``."""
+    rivals = list(others)
     for precision, dtype in PRECISIONS.items():
         peer = functools.partial(_numpy_normals, numpy_peers.generator(), np.empty(65536, dtype))
-        rivals.append(("one normal", precision, functools.partial(_our_normals, dtype), (2**22,)))
-        rivals.append(("one normal", "NumPy", peer, (4096, 65536)))
+        rivals.append(
+            Rival("one normal", precision, functools.partial(_our_normals, dtype), (2**22,))
+        )
+        rivals.append(Rival("one normal", "NumPy", peer, (4096, 65536)))
         for name, case in CASES.items():
             made = scenario(name, precision)
-            rivals.append((name, precision, functools.partial(_simulate, made), (case.size,)))
-            rivals.append((name, "NumPy", case.peer(made.model, dtype), case.batches))
+            rivals.append(Rival(name, precision, functools.partial(_simulate, made), (case.size,)))
+            rivals.append(Rival(name, "NumPy", case.peer(made.model, dtype), case.batches))
     runs = [(name, who, run, size) for name, who, run, sizes in rivals for size in sizes]
     best = best_seconds(
         {str(at): functools.partial(run, size) for at, (*_, run, size) in enumerate(runs)}, seconds
@@ -129,11 +138,10 @@ def comparison(times: dict[str, dict[str, float]]) -> Table:
     ]
     caption = (
         f"Nanoseconds for one normal or replication, on one core of {machine.cpu()}. NumPy gets "
-        "its "
-        "best precision and batch size. t2max has six visits and nine groups of 40. intervals has "
-        "within and skk, with four visits and 20 subjects. The last two have two arms of 100, five "
-        "visits, AR(1) and outcome-dependent dropout: skewed is T² with chi-square errors, and "
-        "trial is MMRM with Kenward and Roger's correction."
+        "its best precision and batch size. t2max has six visits and nine groups of 40. intervals "
+        "has within and skk, with four visits and 20 subjects. The last two have two arms of 100, "
+        "five visits, AR(1) and outcome-dependent dropout: skewed is T² with chi-square errors, "
+        "and trial is MMRM with Kenward and Roger's correction."
     )
     return Table(
         caption, ["", "NumPy", *(text for one in PRECISIONS for text in (one, "ratio"))], rows

@@ -1,0 +1,46 @@
+"""Planning the README's trial. It is written, and timed, in terms that every release knows."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import mcengine
+
+FILE, _COUNTS = "trial.yaml", [142, 131, 119, 107]
+AT_ITS_SIZE = [FILE, "--set", f"counts={_COUNTS}"]
+_CONFIG = """study: trial
+grid:
+  counts: [100, 92, 84, 75]
+  mu: [[50, 47, 45, 44], [50, 45, 41.5, 39.5]]
+  sd: [8, 9, 10, 11]
+  covariance: ar1
+  rho: 0.7
+  dropout: outcome
+options: {method: mmrm, precision: single}
+"""
+
+
+def write() -> None:
+    Path(FILE).write_text(_CONFIG, encoding="utf-8")
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    """The best of three. Nothing is remembered between them but the compiled code."""
+    times = []
+    for _ in range(3):
+        began, found = time.perf_counter(), work()
+        times.append(time.perf_counter() - began)
+    return found, min(times)
+
+
+def search() -> dict[str, float]:
+    table, seconds = _timed(lambda: mcengine.sample_size(FILE, 0.9))
+    return {"seconds": seconds} | {name: int(table[name][0]) for name in ("n", "n_low", "n_high")}
+
+
+def cost(estimator: str) -> float:
+    """The power's variance times the seconds of the whole call."""
+    changes = {"counts": _COUNTS} | ({} if estimator == "naive" else {"estimator": estimator})
+    table, seconds = _timed(lambda: mcengine.run(FILE, overrides=changes).table)
+    return table.loc[table["measure"] == "rejection", "mcse"].item() ** 2 * seconds

@@ -1,0 +1,40 @@
+"""The plain Numba loops do the work that our kernels do."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import assert_within, config, kernel_fits, row
+
+import mcengine
+from benchmarks.peers import plain_numba
+from mcengine.bench import kernels
+
+pytestmark = pytest.mark.slow
+SIZE = 20_000
+
+
+def ours(name, **wanted):
+    case = kernels.CASES[name]
+    return row(mcengine.run(config(case.study, 1e5, 1, case.options, **case.grid)).table, **wanted)
+
+
+def assert_share(events, expected):
+    assert_within(events.mean(), expected, np.sqrt(expected * (1 - expected) * 1.2 / SIZE))
+
+
+def test_the_plain_loops():
+    found = {name: run(SIZE) for name, run in plain_numba.runs().items()}
+    for name in ("t2max, full", "skewed"):
+        assert_share(found[name] > ours(name, measure="critical", method="naive").estimate, 0.05)
+    for (f, t), method, df in zip(
+        found["intervals"].transpose(1, 2, 0), ("within", "skk"), (37, 36), strict=True
+    ):
+        rejection = ours("intervals", measure="rejection", method=method)
+        coverage = ours("intervals", measure="coverage", method=method, adjust="scheffe")
+        assert_share(f > stats.f.isf(0.05, 3, df), rejection.estimate)
+        assert_share(t**2 < 3 * stats.f.isf(0.05, 3, df), coverage.estimate)
+    t, df = found["trial"].T
+    assert_share(abs(t) > stats.t.isf(0.025, df), ours("trial", measure="rejection").estimate)
+    case = kernels.CASES["trial"]
+    fits = kernel_fits(config("trial", options=case.options, **case.grid), SIZE)
+    assert_within(df.mean(), fits[..., 2].mean(), df.std() * np.sqrt(2 / SIZE))
