@@ -30,15 +30,16 @@ def normals(rng: Generator, size: int) -> float:
 @compiled
 def _draw_group(rng: Generator, model: Model, group: int, values: Reals, sums: Reals) -> float:
     """With fixed counts. Fills [pattern, visit]; returns the squares about the subjects' means."""
-    sums[:], squares = 0.0, 0.0
+    sums[:], squares, gamma = 0.0, 0.0, model.gamma
     for last in range(len(values)):
+        weight = model.shared[last]
         for _ in range(model.sizes[group, last]):
             shared = total = 0.0
             for visit in range(last + 1):
                 values[visit] = rng.standard_normal()
                 shared += values[visit]
             for visit in range(last + 1):
-                value = model.gamma * values[visit] + model.shared[last] * shared
+                value = gamma * values[visit] + weight * shared
                 sums[last, visit] += value
                 total += value
                 squares += value * value
@@ -114,16 +115,11 @@ def intervals(
 
 
 @compiled
-def _leaves(rng: Generator, model: Model, visit: int, value: float) -> bool:
-    last = visit == model.cutoffs.shape[1]
-    return last or model.slopes[0, visit] * value + rng.standard_normal() > model.cutoffs[0, visit]
-
-
-@compiled
 def skewed(rng: Generator, model: Model, helmert: Reals, size: int) -> Reals:
     """T² of two arms, with chi-square errors on 5 df."""
     p, out = len(model.shared), np.empty(size)
     errors, sums, counts = np.empty(p), np.empty((2, p)), np.empty((2, p))
+    root, slopes, cutoffs = model.roots[0], model.slopes[0], model.cutoffs[0]
     for replication in range(size):
         sums[:], counts[:], residual = 0.0, 0.0, 0.0
         for subject in range(2 * model.sizes[0, -1]):
@@ -133,14 +129,14 @@ def skewed(rng: Generator, model: Model, helmert: Reals, size: int) -> Reals:
             for visit in range(p):
                 value = 0.0
                 for other in range(p):
-                    value += model.roots[0, visit, other] * errors[other]
+                    value += root[visit, other] * errors[other]
                 if visit:
                     contrast = helmert[visit - 1, 0] * (earlier - visit * value)
                     sums[arm, visit] += contrast
                     counts[arm, visit] += 1
                     residual += contrast * contrast
                 earlier += value
-                if _leaves(rng, model, visit, value):
+                if visit < p - 1 and slopes[visit] * value + rng.standard_normal() > cutoffs[visit]:
                     break
         between = df = 0.0
         for visit in range(1, p):
@@ -206,7 +202,7 @@ def _mmrm(counts: Reals, sums: Reals, products: Reals, work: Reals) -> tuple[flo
 @compiled
 def trial(rng: Generator, model: Model, root: Reals, size: int) -> Reals:
     """[replication, (t, df)]. ``root`` is the covariance's Cholesky factor."""
-    p, out = len(root), np.empty((size, 2))
+    p, out, slopes, cutoffs = len(root), np.empty((size, 2)), model.slopes[0], model.cutoffs[0]
     errors, values, work = np.empty(p), np.empty(p), np.empty((6 + p, p))
     counts, sums, products = np.empty((2, p)), np.empty((2, p, p)), np.empty((p, p, p))
     for replication in range(size):
@@ -218,7 +214,7 @@ def trial(rng: Generator, model: Model, root: Reals, size: int) -> Reals:
                 for earlier in range(last + 1):
                     value += root[last, earlier] * errors[earlier]
                 values[last] = value
-                if _leaves(rng, model, last, value):
+                if last < p - 1 and slopes[last] * value + rng.standard_normal() > cutoffs[last]:
                     break
             counts[arm, last] += 1
             for a in range(last + 1):
