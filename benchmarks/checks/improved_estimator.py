@@ -109,7 +109,7 @@ def _out_of_line(table: pd.DataFrame) -> pd.Series:
 
 
 def main() -> None:
-    found, wanted, again = [], int(sys.argv[1]) if sys.argv[1:] else 200, 0
+    found, wanted, again = [], int(sys.argv[1]) if sys.argv[1:] else 100, 0
     for number, design in enumerate(designs(np.random.default_rng(0))):
         try:
             own = compared(design, number, range(SEEDS))

@@ -37,12 +37,16 @@ def rearrange(table, out, last):
         out[row, 0], out[row, 1] = table[row, 1, 2], plane[0, 1] + line[0]
         out[row, 2] = plane.size + 10 * len(line) + 100 * plane[1:].shape[0]
         out[row, 3] = table[-1, row % 2, -2] + line[-1] + line[last]
+        out[row, 4] = (
+            table[row:, 1:, 2][0, 1] + 100 * table[1 : row + 1, :9].size + line[:-1][last - 1]
+        )
     out[-1] = 7
+    out[0, 1:3] = out.reshape((3, 2, 5))[1, 0, 4] + out.reshape((-1, 2))[4, 1]
 
 
 @pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, lambda x: x[::-2]])
 def test_indexing(layout):
-    table, outs = layout(np.arange(60.0).reshape(5, 3, 4) ** 2), np.zeros((2, 6, 4), np.int64)
+    table, outs = layout(np.arange(60.0).reshape(5, 3, 4) ** 2), np.zeros((2, 6, 5), np.int64)
     rearrange(table, outs[0], 3)
     serial(rearrange)(table, outs[1], 3)
     np.testing.assert_array_equal(*outs)

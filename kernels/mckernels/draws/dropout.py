@@ -6,7 +6,6 @@ attended. ``work`` has room for three numbers for each subject, and for one for 
 
 from mckernels.draws.generators import double, single
 from mckernels.inputs import Model, Reals
-from mckernels.simd.arrays import onwards
 from mckernels.simd.elementary import normal_cdf_single
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import LaneArray, floats, fma, singles, to_bits, where
@@ -44,7 +43,7 @@ def _by_one_uniform(
     """The same law: a subject stays while a uniform is below the chance of having stayed so far."""
     p, subjects = len(cutoffs) + 1, len(last)
     single.fill_halves(stream, work, subjects)
-    staying, chances = onwards(work, subjects), onwards(work, 2 * subjects)
+    staying, chances = work[subjects:], work[2 * subjects :]
     for subject in range(subjects):
         work[subject] = single.uniform(to_bits(work[subject]))
         staying[subject], last[subject] = singles(1.0), singles(0.0)
@@ -66,7 +65,7 @@ def _by_one_uniform(
 def draw(
     model: Model, group: int, stream: LaneArray, values: LaneArray, work: LaneArray, last: LaneArray
 ) -> None:
-    slopes, values = model.slopes[group, model.lookahead :], onwards(values, model.lookahead)
+    slopes, values = model.slopes[group, model.lookahead :], values[model.lookahead :]
     by_precision(last, _by_normals, _by_one_uniform)(
         slopes, model.cutoffs[group], stream, values, work, last
     )

@@ -6,7 +6,7 @@ Values come in runs, as ``values[subject * visits + visit]``, with room for thre
 from typing import NamedTuple
 
 from mckernels.inputs import Precision
-from mckernels.simd.arrays import four_rows, onwards, real_array
+from mckernels.simd.arrays import four_rows, real_array
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, where
 from mckernels.simd.precision import by_precision, zero_like
@@ -167,7 +167,7 @@ def add_subjects(
         sums = patterns.sums[last]
         for subject in range(0, subjects, 4):
             first, second, third, fourth = four_rows(values, subject, visits)
-            in_a, in_b, in_c, in_d = _belonging(onwards(last_visits, subject), last)
+            in_a, in_b, in_c, in_d = _belonging(last_visits[subject:], last)
             size += (in_a + in_b) + (in_c + in_d)
             if len(patterns.squares):
                 a, b, c, d = _four_totals(values, subject, visits, last + 1)

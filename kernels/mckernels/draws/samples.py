@@ -15,7 +15,7 @@ from mckernels.draws.patterns import (
     new_patterns,
 )
 from mckernels.inputs import LANES, Key, Model, Precision, Reals
-from mckernels.simd.arrays import onwards, real_array
+from mckernels.simd.arrays import real_array
 from mckernels.simd.jit import allocator, inline, serial, step
 from mckernels.simd.lanes import LaneArray, floats, fma, in_lane
 from mckernels.simd.precision import by_precision, zero_like
@@ -72,7 +72,7 @@ def _draw_values(model: Model, group: int, sample: Sample, subjects: int, visits
     if len(model.roots) == 0:
         generators.fill_normals(sample.stream, values, subjects * visits)
         for subject in range(subjects):
-            own = onwards(values, subject * visits)
+            own = values[subject * visits :]
             total = zero
             for visit in range(visits):
                 total += own[visit]
@@ -83,7 +83,7 @@ def _draw_values(model: Model, group: int, sample: Sample, subjects: int, visits
     errors = sample.work[0]
     noise.fill(model.errors, sample.stream, errors, sample.work[1:], subjects * p)
     for subject in range(0, subjects, 2):  # one beyond the last subject is never read
-        first, second = onwards(errors, subject * p), onwards(errors, (subject + 1) * p)
+        first, second = errors[subject * p :], errors[(subject + 1) * p :]
         for visit in range(visits):
             a = b = zero
             for error in range(p):
@@ -106,8 +106,17 @@ def _draw_subjects(model: Model, group: int, sample: Sample, subjects: int, visi
 
 
 @inline
-def draw_group(model: Model, group: int, sample: Sample) -> None:
-    """Draw one group's subjects from the ``Model``, and leave their sums in its ``patterns``."""
+def _add_unstored(
+    shared: Reals | None, gamma: float, sample: Sample, subjects: int, last: int
+) -> None:
+    """The same values as ``_draw_subjects`` gives, straight into the sums."""
+    if shared is not None:
+        generators.fill_normals(sample.stream, sample.values, subjects * (last + 1))
+        add_symmetric(sample.recent, last, sample.values, subjects, gamma, shared[last])
+
+
+@inline
+def _draw_group(model: Model, group: int, sample: Sample, shared: Reals | None) -> None:
     values, recent, random = sample.values, sample.recent, len(model.cutoffs) > 0
     clear(sample.patterns)
     for last in range(len(recent.sizes)):
@@ -117,12 +126,23 @@ def draw_group(model: Model, group: int, sample: Sample) -> None:
             if random or len(model.roots) or len(recent.products):
                 _draw_subjects(model, group, sample, subjects, visits)
                 add_subjects(recent, values, visits, sample.last, subjects, 0 if random else last)
-            else:  # the same values, never stored
-                generators.fill_normals(sample.stream, values, subjects * visits)
-                add_symmetric(recent, last, values, subjects, model.gamma, model.shared[last])
+            else:
+                _add_unstored(shared, model.gamma, sample, subjects, last)
             if done + subjects == size or (done + subjects) % _RECENT == 0:
                 move = by_precision(values, _already_there, move_into)
                 move(sample.patterns, recent, 0 if random else last, visits)
+
+
+@inline
+def draw_group(model: Model, group: int, sample: Sample) -> None:
+    """Draw one group's subjects from the ``Model``, and leave their sums in its ``patterns``."""
+    _draw_group(model, group, sample, model.shared)
+
+
+@inline
+def draw_group_with_products(model: Model, group: int, sample: Sample) -> None:
+    """The same, and quicker to compile, for a kernel whose sample always has ``products``."""
+    _draw_group(model, group, sample, None)
 
 
 @serial

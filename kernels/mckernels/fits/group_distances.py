@@ -6,7 +6,7 @@ A distance is T² times gamma²: Σ_l weights[pair, l] (means[g, l] - means[h, l
 import numpy as np
 
 from mckernels.inputs import Reals
-from mckernels.simd.arrays import four_rows, onwards
+from mckernels.simd.arrays import four_rows
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, maximum, minimum, sqrt
 from mckernels.simd.precision import zero_like
@@ -79,7 +79,7 @@ def largest_of_alike(
         scaled[index] = scaled[index - rank]
     control = most = zero
     for group in range(groups - 1 if pairs >= groups else 1):
-        own = onwards(scaled, group * rank)
+        own = scaled[group * rank :]
         for other in range(group + 1, groups, 4):
             first, second, third, fourth = four_rows(scaled, other, rank)
             a = b = c = d = zero

@@ -20,6 +20,7 @@ from mckernels.simd.lanes import (
 )
 from mckernels.tallies import Tally
 
+_LIMB = 2.0**LIMB_BITS
 _LOWEST = 2.0 ** (FIRST_BIN // 512 - 1023)
 _HIGHEST = _LOWEST * 2.0 ** (BINS // 512) * (1 - 2.0**-53)
 
@@ -40,7 +41,7 @@ def with_running_sums(histograms: Integers, counts: Integers, sums: Integers) ->
 @inline
 def _add_to_sum(running: LaneArray, power: int, value: Floats) -> None:
     units = value + ROUNDER
-    fraction = fma(value - (units - ROUNDER), 2.0**LIMB_BITS, ROUNDER)
+    fraction = fma(value - (units - ROUNDER), _LIMB, ROUNDER)
     running[power, 0] += to_bits(fraction) - to_bits(ROUNDER)
     running[power, 1] += to_bits(units) - to_bits(ROUNDER)
 
@@ -59,9 +60,9 @@ def add_powers(running: LaneArray, value: Floats, live: Mask) -> None:
     largest = float(1 << (64 // len(running)))
     value = power = where(live, minimum(maximum(value, -largest), largest), 0.0)
     for index in range(len(running)):
-        high = fma(power, 2.0**-LIMB_BITS, ROUNDER)
+        high = fma(power, 1 / _LIMB, ROUNDER)
         running[index, 2] += to_bits(high) - to_bits(ROUNDER)
-        _add_to_sum(running, index, fma(high - ROUNDER, -(2.0**LIMB_BITS), power))
+        _add_to_sum(running, index, fma(high - ROUNDER, -_LIMB, power))
         power *= value
 
 

@@ -79,31 +79,11 @@ def unpacked(typing_context: Context, array: types.Array) -> Intrinsic:
     return kind(array), lower
 
 
-@intrinsic
-def onwards(typing_context: Context, array: types.Array, start: types.Integer) -> Intrinsic:
-    """``array[start:]`` for a start in range, without a slice's checks. Only in a ``step``."""
-
-    def lower(context: BaseContext, builder: Builder, _: Signature, values: Values) -> ir.Value:
-        source = context.make_array(array)(context, builder, values[0])
-        length, data = builder.sub(source.nitems, values[1]), builder.gep(source.data, [values[1]])
-        return _array(
-            context,
-            builder,
-            array,
-            (data, None),
-            [length],
-            array.dtype.scalar.bitwidth // 8 * LANES,
-        )
-
-    return array(array, types.intp), lower
-
-
 @inline
 def four_rows(values: LaneArray, row: int, length: int) -> tuple[LaneArray, ...]:
     """Of a flat array that holds rows of this length. Each runs on to the array's end."""
     at = row * length
-    first, second = onwards(values, at), onwards(values, at + length)
-    return first, second, onwards(values, at + 2 * length), onwards(values, at + 3 * length)
+    return values[at:], values[at + length :], values[at + 2 * length :], values[at + 3 * length :]
 
 
 @inline

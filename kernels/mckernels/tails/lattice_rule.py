@@ -14,7 +14,7 @@ import numpy as np
 
 from mckernels.draws.generators.double import new_stream, seed, uniform
 from mckernels.inputs import LANES, Box, Integers, Key, Reals
-from mckernels.simd.arrays import float_array, onwards, real_array
+from mckernels.simd.arrays import float_array, real_array
 from mckernels.simd.elementary import (
     ROUNDER,
     exp_and_expm1,
@@ -102,10 +102,10 @@ def _find_known_parts(weights: Reals, column: int, start: float, batch: _Batch) 
     for point in range(0, _BATCH, 4):
         a = b = c = d = rounded_like(weights, floats(start))
         for earlier in range(column):
-            z, weight = onwards(batch.z[earlier], point), weights[earlier]
+            z, weight = batch.z[earlier, point:], weights[earlier]
             a, b = fma(z[0], weight, a), fma(z[1], weight, b)
             c, d = fma(z[2], weight, c), fma(z[3], weight, d)
-        known = onwards(batch.tails, point)
+        known = batch.tails[point:]
         known[0], known[1], known[2], known[3] = a, b, c, d
 
 

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import compiler, compiler_machinery, typed_passes, untyped_passes
 from numba.core.typing import Context, Signature
 
-from mckernels.simd.compiler import arguments, statements
+from mckernels.simd.compiler import arguments, references, statements
 from mckernels.simd.compiler.linking import KernelLibrary, PartLibrary
 
 _UNUSED = (  # for closures, with-blocks and loops over mixed tuples
@@ -66,6 +66,7 @@ class Pipeline(compiler.Compiler):
         library = PartLibrary if state.flags.no_compile else KernelLibrary
         state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.typingctx = _Remembering(state.typingctx)
+        state.targetctx.nrt = references.Counter(state.targetctx, state.targetctx.enable_nrt)
         if state.flags.forceinline:
             state.targetctx.get_arg_packer = arguments.packer
         state.library.enable_object_caching()

@@ -2,14 +2,11 @@
 
 from collections import defaultdict
 
-import numpy as np
 from llvmlite import ir as llvm
 from numba import types
-from numba.core import analysis, cgutils, ir, ir_utils, lowering
-from numba.core.typing import Signature
+from numba.core import analysis, ir
 
-from mckernels.simd.compiler import loops
-from mckernels.simd.compiler.indexing import Indexed
+from mckernels.simd.compiler import loops, subscripts
 
 
 def _set_once(blocks: dict[int, ir.Block]) -> set[str]:
@@ -31,7 +28,7 @@ def _set_once(blocks: dict[int, ir.Block]) -> set[str]:
     }
 
 
-class Lower(lowering.Lower):
+class Lower(subscripts.Lower):
     def init(self) -> None:
         """Numba would keep these in memory, and fetch all of a large tuple to read one field."""
         super().init()
@@ -51,44 +48,13 @@ class Lower(lowering.Lower):
             return loops.begun(self.context, self.builder, self.loadvar(expr.value.name))
         if expr.op == "iternext" and self.typeof(expr.value.name) == loops.RUNNING_RANGE:
             return loops.advanced(self.context, self.builder, self.loadvar(expr.value.name))
+        if expr.op == "binop":
+            return self._operation(wanted, expr)
         return super().lower_expr(wanted, expr)
 
-    def _counts_from_the_end(self, index: ir.Var) -> bool:
-        """Only an index that is written as a negative number does."""
-        written = ir_utils.guard(ir_utils.get_definition, self.func_ir, index)
-        if isinstance(written, ir.Expr) and written.op == "build_tuple":
-            return any(map(self._counts_from_the_end, written.items))
-        return isinstance(written, ir.Const) and min(np.ravel(written.value)) < 0
-
-    def _indexed(self, array: ir.Var, index: ir.Var) -> Indexed | None:
-        kind, given = self.typeof(array.name), self.typeof(index.name)
-        several = isinstance(given, types.BaseTuple)
-        kinds = list(given) if several else [given]
-        whole = all(isinstance(one, types.Integer) for one in kinds)
-        if not isinstance(kind, types.Array) or not whole or self._counts_from_the_end(index):
-            return None
-        value = self.loadvar(index.name)
-        values = cgutils.unpack_tuple(self.builder, value) if several else [value]
-        indices = [
-            self.context.cast(self.builder, one, own, types.intp)
-            for one, own in zip(values, kinds, strict=True)
-        ]
-        return Indexed(self.context, self.builder, kind, self.loadvar(array.name), indices)
-
-    def lower_getitem(
-        self, wanted: types.Type, expr: ir.Expr, array: ir.Var, index: ir.Var, signature: Signature
-    ) -> llvm.Value:
-        if not (place := self._indexed(array, index)):
-            return super().lower_getitem(wanted, expr, array, index, signature)
-        kind = signature.return_type
-        found = place.view(kind) if isinstance(kind, types.Array) else place.load()
-        self.incref(kind, found)
-        return self.context.cast(self.builder, found, kind, wanted)
-
-    def lower_setitem(
-        self, array: ir.Var, index: ir.Var, value: ir.Var, signature: Signature
-    ) -> None:
-        if (place := self._indexed(array, index)) and place.taken == place.kind.ndim:
-            place.store(self._cast_var(value, place.kind.dtype))
-        else:
-            super().lower_setitem(array, index, value, signature)
+    def _operation(self, wanted: types.Type, expr: ir.Expr) -> llvm.Value:
+        """Numba would work out all over again which of its rules applies."""
+        context, signature = self.context, self.fndesc.calltypes[expr]
+        emit = context.get_function(context.typing_context.resolve_value_type(expr.fn), signature)
+        result = emit(self.builder, list(map(self._cast_var, (expr.lhs, expr.rhs), signature.args)))
+        return context.cast(self.builder, result, signature.return_type, wanted)

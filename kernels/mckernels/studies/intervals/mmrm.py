@@ -6,7 +6,7 @@ import numpy as np
 
 from mckernels import tallies
 from mckernels.draws import samples
-from mckernels.draws.samples import Sample, draw_group, new_sample
+from mckernels.draws.samples import Sample, draw_group_with_products, new_sample
 from mckernels.fits import monotone_mmrm as mmrm
 from mckernels.fits.critical_values import critical_on_grid
 from mckernels.fits.monotone_mmrm import Attendance, Profile, Regressions
@@ -142,7 +142,7 @@ def _replicate(
     sample, attendance, fit, profile, pairs = work
     mu, p = comparisons.mu, len(comparisons.mu)
     tests, criticals = comparisons.tests[0], comparisons.criticals[0]
-    draw_group(model, 0, sample)
+    draw_group_with_products(model, 0, sample)
     mmrm.add_group(sample.patterns, 0, mu, attendance)
     residual_df = mmrm.regress(attendance, 0, fit)
     for visit in range(p):

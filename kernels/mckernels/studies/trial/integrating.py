@@ -156,14 +156,14 @@ def _split_estimates(
 
 
 @inline
-def add_analysis(
-    integration: Integration | None,
+def _add_chances(
+    integration: Integration,
     comparisons: ArmComparisons,
     index: int,
     found: LaneArray,
     live: Mask,
     analysed: Mask,
-    work: Work | None,
+    work: Work,
     sums: LaneArray,
 ) -> None:
     """Add to ``TrialTally.chances``. A trial that is not ``analysed`` rejects nothing.
@@ -171,8 +171,6 @@ def add_analysis(
     One that fails only after the target is integrated like any other, and its verdict is then taken
     off again: such a failure may depend on the very means that are integrated out.
     """
-    if integration is None or work is None:
-        return
     _split_estimates(integration, comparisons.truths, index, found, work)
     laws, chances, reached, failed = work.laws, work.chances, live, invert(analysed)
     for arm in range(len(found)):
@@ -194,3 +192,19 @@ def add_analysis(
             add_powers(into[2], own - known, live)
             add_powers(into[3], own, live & failed)
             add_powers(into[4], known, live & failed)
+
+
+@inline
+def add_analysis(
+    integration: Integration | None,
+    comparisons: ArmComparisons,
+    index: int,
+    found: LaneArray,
+    live: Mask,
+    analysed: Mask,
+    work: Work | None,
+    sums: LaneArray,
+) -> None:
+    """Kept short, since a function is read whole even where its branch is not taken."""
+    if integration is not None and work is not None:
+        _add_chances(integration, comparisons, index, found, live, analysed, work, sums)

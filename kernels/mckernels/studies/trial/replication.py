@@ -6,7 +6,7 @@ import numpy as np
 
 from mckernels import tallies
 from mckernels.draws import samples
-from mckernels.draws.samples import Sample, draw_group, new_sample
+from mckernels.draws.samples import Sample, draw_group_with_products, new_sample
 from mckernels.fits import arm_differences
 from mckernels.fits.arm_differences import ESTIMATE, VARIANCE, Summaries
 from mckernels.harness.accumulators import add_powers
@@ -98,7 +98,7 @@ def _replicate(
     k, target, integration = len(model.sizes), comparisons.target, comparisons.integration
     inferences, rivals = comparisons.inferences, comparisons.rivals
     for arm in range(k):
-        draw_group(model, arm, sample)
+        draw_group_with_products(model, arm, sample)
         integrating.add_arm(integration, sample.patterns, arm, integrals)
         mu = comparisons.mu[arm]
         arm_differences.add_arm(sample.patterns, arm, mu, target, inferences, rivals, summaries)
