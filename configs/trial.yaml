@@ -22,4 +22,5 @@ options:                      # all worked out from the same samples
   margin: 0                   # the difference under the null hypothesis
   alpha: 0.05
   adjust: none                # across arms: dunnett, bonferroni, holm
+  # estimator: improved       # far less error in the power; sample-size takes it by itself
   precision: single           # double is slower, and allows any covariance

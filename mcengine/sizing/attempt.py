@@ -61,7 +61,7 @@ class Attempt:
         """The first stage that will do, or else the last."""
         for number in itertools.count(self._earliest.get(key, 0)):
             done = self._replications(number)
-            rate = self._stage(number).get(key) or Rate(*proportion(0, done), done, "naive")
+            rate = self._stage(number).get(key) or Rate(*proportion(0, done), done)
             if done == self._most or will_do(rate):
                 break
         return number, rate

@@ -18,7 +18,8 @@ from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.settings import as_label
 
 _FARTHEST = 2**16  # times the first distance tried
-_PRECISION = 0.1  # times the power's error, as a share of the distance: a tenth of its own error
+# Of the distance, over √replications: about a tenth of its standard error, for each estimator.
+_PRECISIONS = {"naive": 0.05, "improved": 0.0005}
 _CURVE = np.linspace(0, 1.5, 7)  # times the answers
 
 
@@ -81,8 +82,8 @@ class EffectSearch(Search[float]):
         if not far:  # the power is that high with no help from the effect
             return math.nan
         near = max(at for at in self.tried if at < far)
-        error = cast(Attempt, self.attempt(far)).precise(key).mcse
-        tolerance = max(_PRECISION * error, 1e-9)
+        estimator = cast(Attempt, self.attempt(far)).beside(key, power).estimator
+        tolerance = _PRECISIONS[estimator] / math.sqrt(self.plan.header.replications)
         brentq(excess, near, far, xtol=1e-9 * far, rtol=tolerance)
         return nearest_enough()
 

@@ -89,9 +89,8 @@ class Search(ABC, Generic[Point]):
         return {name: self.cell.labels[name] for name in fixed}
 
     def labels(self, key: Key) -> Line:
-        shown = (
-            float(one) if isinstance(one, int) else one for one in key
-        )  # as in a study's table
+        # An arm's number is a float, as in a study's table.
+        shown = (float(one) if isinstance(one, int) else one for one in key)
         keys = dict(zip(self.keys, shown, strict=True))
         return self.parameters() | keys | {"measure": self.measure}
 

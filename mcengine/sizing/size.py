@@ -15,7 +15,7 @@ from mcengine.sizing.search import SURE, Line, Search
 from mcengine.studies.common.contract import Key, Planning, Values
 
 _FIRST_TRY = 32
-_FIRST_STEPS = 200  # make up the guess
+_FIRST_STEP = 0.005  # away from a guess, as a share of it
 _MOST_SETTLED = 2  # sizes in doubt; among more, a subject or two matters little
 _CURVE = np.array([0.25, 0.5, 0.75, 1, 1.25, 1.5])  # times the answers
 
@@ -44,7 +44,7 @@ def _by_doubling(reaches: Callable[[int], bool], largest: int) -> int | None:
 def _from_guess(reaches: Callable[[int], bool], largest: int, guess: int) -> int | None:
     """Steps that double lead away from the guess, until they have passed the answer."""
     low = high = guess
-    step = 1 + guess // _FIRST_STEPS
+    step = 1 + int(guess * _FIRST_STEP)
     while not reaches(high):
         if high == largest:
             return None
@@ -68,8 +68,7 @@ class SizeSearch(Search[int]):
     ) -> None:
         super().__init__(plan, planning, cell, measure, threads)
         self.largest = largest
-        self._by_formula = functools.cache(self._work_out)
-        self._have_formula: list[Key] = []
+        self._worked_out: dict[int, dict[Key, float]] = {}
 
     def question(self) -> Hashable:
         return repr(sorted(self.planning.resized(self.values, 10**6).items()))
@@ -83,31 +82,39 @@ class SizeSearch(Search[int]):
         except SettingError:
             return None
 
-    def _work_out(self, n: int) -> dict[Key, float]:
-        cell = self._cell(n)
-        return self.plan.scenario(cell).rates_by_formula(self.measure) if cell else {}
+    def _by_formula(self, n: int) -> dict[Key, float]:
+        if n not in self._worked_out and (cell := self._cell(n)):
+            self._worked_out[n] = self.plan.scenario(cell).rates_by_formula(self.measure)
+        return self._worked_out.get(n, {})
 
     def _try(self, n: int) -> Attempt | None:
         cell = self._cell(n)
         return self.begun(cell, f"Trying n = {n:,}", self.measure) if cell else None
 
-    def _guess(self, key: Key, power: float) -> int:
-        found = _by_doubling(lambda n: self._by_formula(n).get(key, 0) >= power, self.largest)
-        return found or self.largest
+    @functools.cached_property
+    def _first_design(self) -> int | None:
+        sizes = (min(_FIRST_TRY << step, self.largest) for step in range(self.largest.bit_length()))
+        return next(filter(self._cell, sizes), None)
+
+    def _guess(self, key: Key, power: float) -> int | None:
+        if not self._first_design or key not in self._by_formula(self._first_design):
+            return None
+        try:
+            return _by_doubling(lambda n: self._by_formula(n).get(key, 0) >= power, self.largest)
+        except limits.OverLimit:  # the simulation may yet find a size that is allowed
+            return None
 
     def rows(self, power: float) -> list[Key]:
         """They are read off a size that the search will try anyway."""
-        sizes = (min(_FIRST_TRY << step, self.largest) for step in range(self.largest.bit_length()))
-        if not (n := next(filter(self._cell, sizes), 0)):
+        if not (n := self._first_design):
             return []
-        self._have_formula = list(self._by_formula(n))
-        guesses = (self._guess(key, power) for key in self._have_formula)
+        guesses = filter(None, (self._guess(key, power) for key in self._by_formula(n)))
         return cast(Attempt, self.attempt(next(guesses, n))).keys()
 
     def answer(self, key: Key, power: float) -> tuple[Line, Values]:
         search = _by_doubling
-        if key in self._have_formula:
-            search = functools.partial(_from_guess, guess=self._guess(key, power))
+        if guess := self._guess(key, power):
+            search = functools.partial(_from_guess, guess=guess)
 
         def smallest(errors: float) -> int | None:
             return search(lambda n: self.reached(n, key, power, errors) >= power, self.largest)

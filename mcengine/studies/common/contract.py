@@ -33,7 +33,7 @@ class Rate(NamedTuple):
     estimate: float
     mcse: float
     replications: int
-    estimator: str
+    estimator: str = "naive"
 
 
 class Scenario(ABC):
@@ -72,17 +72,12 @@ class Scenario(ABC):
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
         """For a search."""
-        return {
-            (*row.keys, row.method): Rate(
-                *proportion(
-                    row.replications and round(row.estimate * row.replications), replications
-                ),
-                replications,
-                "naive",
-            )
-            for row in self.summarise(tally, replications)
-            if row.measure == measure
-        }
+        rates = {}
+        for row in self.summarise(tally, replications):
+            if row.measure == measure:
+                count = round(row.estimate * row.replications) if row.replications else 0
+                rates[*row.keys, row.method] = Rate(*proportion(count, replications), replications)
+        return rates
 
     def rates_by_formula(self, measure: str) -> dict[Key, float]:
         """For a search to start from, in the rows that have one. It needs no ``prepare``."""

@@ -45,8 +45,8 @@ class TrialScenario(RepeatedScenario):
         self.analyses = options.analyses
         self.tests = [(level, adjust) for level in options.levels for adjust in options.adjust]
         self.improved = options.estimator == "improved"
-        for (method, _), adjust in itertools.product(self.analyses, options.adjust * self.improved):
-            if reason := self._obstacle(method, adjust):
+        for (method, _), adjust in itertools.product(self.analyses, options.adjust):
+            if self.improved and (reason := self._obstacle(method, adjust)):
                 raise SettingError("estimator", f"improved {reason}, or write estimator: naive.")
 
     def _obstacle(self, method: Label, adjust: Label, measure: str = "rejection") -> str:
@@ -187,12 +187,8 @@ class TrialScenario(RepeatedScenario):
                         rate = found.improved(index, test, arm, measure, of_all=False)
                     rows.append(Row((arm, level, adjust, inference), method, measure, *rate, size))
             for arm in range(2, self.shape.k + 1):
-                rows += [
-                    Row((arm, None, "", inference), method, measure, *value, size)
-                    for measure, value in found.of_estimates(
-                        index, arm, self.population.unit
-                    ).items()
-                ]
+                for measure, value in found.of_estimates(index, arm, self.population.unit).items():
+                    rows.append(Row((arm, None, "", inference), method, measure, *value, size))
             rows += self.failures((None, None, "", inference), method, size, replications)
         return rows
 
@@ -200,12 +196,11 @@ class TrialScenario(RepeatedScenario):
         found, rates = Measures(self.comparisons, tally, replications), {}
         for index, test, key in self._tested():
             for (arm, name), count in found.counts(index, test).items():
-                if name != measure:
-                    continue
-                rate, estimator = moments.proportion(count, replications), "naive"
-                if self._is_improved(key[-1], key[1], measure):
-                    rate, estimator = found.improved(index, test, arm, name, True), "improved"
-                rates[arm, *key] = Rate(*rate, replications, estimator)
+                if name == measure and self._is_improved(key[-1], key[1], measure):
+                    rate = found.improved(index, test, arm, measure, of_all=True)
+                    rates[arm, *key] = Rate(*rate, replications, "improved")
+                elif name == measure:
+                    rates[arm, *key] = Rate(*moments.proportion(count, replications), replications)
         return rates
 
     def rates_by_formula(self, measure: str) -> dict[Key, float]:
