@@ -41,4 +41,5 @@ class OverLimit(SettingError):
 
 def check(key: str, amount: float, limit: float, what: str) -> None:
     if amount > limit:
-        raise OverLimit(key, f"{amount:,.0f} {what} are over the limit of {limit:,.0f}.")
+        shown = f"{amount:,.0f}" if amount < 1e18 else f"{amount:.3g}"
+        raise OverLimit(key, f"{shown} {what} are over the limit of {limit:,.0f}.")
