@@ -1,6 +1,7 @@
 """Trying covariance structures in turn, until one gives a fit that passes its own checks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from mcengine.models.mixed.fitted import MixedModel
 from mcengine.models.mixed.observations import Rows
 
 _SIMPLER = "toeph, arh1, csh, ar1 or cs"
+Fit = TypeVar("Fit")
 
 
 def checked_structures(given: object) -> list[str]:
@@ -19,7 +21,7 @@ def checked_structures(given: object) -> list[str]:
     return list(dict.fromkeys(one_of("covariance", name, structures.TITLES) for name in names))
 
 
-def _remarks(model: MixedModel, skipped_visits: Sequence[str]) -> list[str]:
+def remarks_on(model: MixedModel, skipped_visits: Sequence[str]) -> list[str]:
     remarks = []
     if skipped_visits and model.structure in structures.WITH_LAGS:
         remarks.append(
@@ -34,6 +36,28 @@ def _remarks(model: MixedModel, skipped_visits: Sequence[str]) -> list[str]:
     return remarks
 
 
+def first_that_fits(covariances: Sequence[str], fit: Callable[[str], Fit]) -> tuple[Fit, list[str]]:
+    """The fit, and notes on each structure that failed before it."""
+    failures = []
+    for name in covariances:
+        try:
+            with np.errstate(all="ignore"):  # a wild step gives NaN, and is then halved
+                found = fit(name)
+        except (reml.NoFit, np.linalg.LinAlgError) as reason:
+            failures.append(f"The covariance {name} cannot be fitted: {reml.why(reason)}.")
+        else:
+            chosen = [f"So {name} is used, the first of those listed that fits."] * bool(failures)
+            return found, failures + chosen
+    advice = (
+        "Leave out"
+        if "cs" in covariances
+        else f"List simpler structures to try in turn, such as {_SIMPLER}; or leave out"
+    )
+    raise InputError(
+        f"no model was fitted. {' '.join(failures)} {advice} sparse visits, or covariates."
+    )
+
+
 def first_fit(
     rows: Rows,
     columns: Sequence[str],
@@ -43,22 +67,8 @@ def first_fit(
     inference: str,
 ) -> tuple[MixedModel, list[str]]:
     """The model, and notes on it and on each structure that failed before it."""
-    data, failures = observations.prepare(rows), []
-    for name in covariances:
-        try:
-            with np.errstate(all="ignore"):  # a wild step gives NaN, and is then halved
-                model = MixedModel(reml.maximum(data, name, visits), columns, inference)
-        except (reml.NoFit, np.linalg.LinAlgError) as reason:
-            why = reason if isinstance(reason, reml.NoFit) else "a matrix in its fit is singular"
-            failures.append(f"The covariance {name} cannot be fitted: {why}.")
-        else:
-            chosen = [f"So {name} is used, the first of those listed that fits."] * bool(failures)
-            return model, failures + chosen + _remarks(model, skipped_visits)
-    advice = (
-        "Leave out"
-        if "cs" in covariances
-        else f"List simpler structures to try in turn, such as {_SIMPLER}; or leave out"
+    data = observations.prepare(rows)
+    model, failures = first_that_fits(
+        covariances, lambda name: MixedModel(reml.maximum(data, name, visits), columns, inference)
     )
-    raise InputError(
-        f"no model was fitted. {' '.join(failures)} {advice} sparse visits, or covariates."
-    )
+    return model, failures + remarks_on(model, skipped_visits)

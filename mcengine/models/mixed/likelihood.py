@@ -71,6 +71,12 @@ class Likelihood:
         paired = outer.reshape(p, p, p, p).transpose(1, 2, 3, 0).reshape(p * p, p * p)
         return self.slopes @ paired @ self.slopes.T
 
+    def gradient(self) -> Reals:
+        """The first of the ``derivatives``, at a small part of their cost."""
+        columns = self.scores.transpose(1, 0, 2).reshape(len(self.point.root), -1)
+        total = np.tensordot(self.data.sizes, self.precisions, 1)
+        return self.slopes @ (total - columns @ columns.T).ravel()
+
     @functools.cached_property
     def derivatives(self) -> tuple[Reals, Reals, Reals]:
         """Of the deviance: its gradient, its Hessian, and the Hessian's expected value.

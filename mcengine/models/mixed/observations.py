@@ -1,7 +1,7 @@
 """A linear model's data, made ready for REML: free of units, and condensed by pattern."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -22,6 +22,10 @@ class Rows(NamedTuple):
     y: Reals
     subject: Integers  # from 0, with none skipped
     visit: Integers  # likewise
+
+    def among(self, kept: np.ndarray) -> Self:
+        subject = np.unique(self.subject[kept], return_inverse=True)[1]
+        return type(self)(self.x[kept], self.y[kept], subject, self.visit[kept])
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,17 @@ def _condensed(values: Reals, pattern_of: Integers, seen: np.ndarray) -> tuple[R
     return np.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
 
 
+def patterns(rows: Rows) -> tuple[np.ndarray, Integers, Integers]:
+    """The visits of each pattern of attendance, each subject's pattern, and the patterns' sizes."""
+    codes = np.bincount(rows.subject, 2.0**rows.visit).astype(np.int64)
+    distinct, pattern_of, sizes = np.unique(codes, return_inverse=True, return_counts=True)
+    return (
+        (distinct[:, None] >> np.arange(rows.visit.max() + 1) & 1).astype(bool),
+        pattern_of,
+        sizes,
+    )
+
+
 def prepare(rows: Rows) -> Observations:
     subjects, visits = int(rows.subject.max()) + 1, int(rows.visit.max()) + 1
     check_size(subjects, visits, rows.x.shape[1])
@@ -117,9 +132,7 @@ def prepare(rows: Rows) -> Observations:
             "the model fits the values exactly, so no variance is left. Check the columns."
         )
 
-    codes = np.bincount(rows.subject, 2.0**rows.visit).astype(np.int64)
-    patterns, pattern_of, sizes = np.unique(codes, return_inverse=True, return_counts=True)
-    seen = (patterns[:, None] >> np.arange(visits) & 1).astype(bool)
+    seen, pattern_of, sizes = patterns(rows)
     order = np.argsort(pattern_of, kind="stable")
     values, place = np.zeros((subjects, visits, len(kept) + 1)), np.argsort(order)[rows.subject]
     values[place, rows.visit, :-1], values[place, rows.visit, -1] = (

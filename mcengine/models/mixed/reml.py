@@ -14,6 +14,7 @@ from mckernels.inputs import Reals
 _SCORING_STEPS, _MOST_STEPS, _MOST_HALVINGS = 6, 300, 40
 # A step's expected gain in the deviance, which no choice of units or parameters changes:
 _NEAR, _SAFE, _LAST = 2.0, 1e-5, 1e-10
+_QUICKLY = 10  # by this factor the gain must fall at each step, if a borrowed Hessian is to do
 _NO_INFORMATION = 1e-11  # on a parameter, for each subject
 _NO_VARIANCE = 1e-20  # at one visit, against the mean of all
 
@@ -22,17 +23,27 @@ class NoFit(Exception):
     """Its text says why."""
 
 
+def why(failure: Exception) -> str:
+    singular = isinstance(failure, np.linalg.LinAlgError)
+    return "a matrix in its fit is singular" if singular else str(failure).rstrip(".")
+
+
 def _solved(matrix: Reals, vector: Reals) -> Reals | None:
     """None unless the matrix is positive definite."""
     _, solution, failed = lapack.dposv(matrix, vector)
     return None if failed or not np.isfinite(solution).all() else solution
 
 
-def _start(data: Observations, name: str, visits: Sequence[str]) -> Likelihood:
-    residuals, together = data.values[..., -1], (data.seen.T * data.sizes) @ data.seen
+def _attending_both(data: Observations, name: str, visits: Sequence[str]) -> Reals:
+    together = (data.seen.T * data.sizes) @ data.seen
     if name == "us" and not together.all():
         first, second = np.argwhere(together == 0)[0]
         raise NoFit(f"nobody has both '{visits[first]}' and '{visits[second]}'")
+    return together
+
+
+def _start(data: Observations, name: str, visits: Sequence[str]) -> Likelihood:
+    residuals, together = data.values[..., -1], _attending_both(data, name, visits)
     products = residuals.T @ residuals / np.maximum(together, 1)
     deviations = np.sqrt(np.maximum(np.diag(products), 1e-12))
     corr = products / np.outer(deviations, deviations)
@@ -111,3 +122,16 @@ def _maximise(current: Likelihood, visits: Sequence[str]) -> Likelihood:
 def maximum(data: Observations, name: str, visits: Sequence[str]) -> Likelihood:
     """For the structure of that name. Raises ``NoFit`` where none is found."""
     return _maximise(_start(data, name, visits), visits)
+
+
+def maximum_near(top: Likelihood, data: Observations, visits: Sequence[str]) -> Likelihood:
+    """For data that differ little from those of ``top``, whose point and Hessian it borrows."""
+    _attending_both(data, top.point.structure.name, visits)
+    current, before = Likelihood(data, top.point), _NEAR * _QUICKLY
+    while (step := _solved(top.derivatives[1], gradient := current.gradient())) is not None:
+        if (gain := float(step @ gradient)) < _LAST:
+            return current
+        if gain > before / _QUICKLY or (moved := _moved(current, step, gain)) is None:
+            break
+        current, before = moved, gain
+    return _maximise(current, visits)
