@@ -28,10 +28,11 @@ MCENGINE = {
     "papers.takahashi": "papers report distributions distributions.sampling "
     "distributions.statistics mckernels.tails",
     "sizing": "report analysis reading.chronology engine studies.common estimators",
-    "report": "analysis engine models.hypothesis models.mixed",
+    "report": "analysis engine models.hypothesis models.imputation models.mixed",
     "report.plots": "report engine",
-    "analysis": "reading reading.formats engine models models.mixed distributions "
-    "distributions.statistics estimators",
+    "analysis": "analysis.imputation reading reading.formats engine models models.mixed "
+    "distributions distributions.statistics estimators",
+    "analysis.imputation": "analysis reading models models.mixed",
     "analysis.formula": "reading reading.formats.sources models.mixed",
     "reading": "reading.formats.sources",
     "reading.formats": "reading.formats.workbooks reading.cleaning reading.numeric reading.sheet",

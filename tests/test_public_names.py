@@ -14,7 +14,8 @@ SIGNATURES = {
     "sample": "config replication overrides",
     "sample_size": "config power solve measure largest overrides threads study progress",
     "analyze": "data subject group visit value visits control method adjust contrasts level "
-    "missing decimal encoding sheet where header baseline covariates covariance inference progress",
+    "missing decimal encoding sheet where header baseline covariates covariance inference "
+    "variance delta only tipping progress",
     "mmrm": "formula data subject visit covariance inference level",
     "takahashi_simulation_size": "p_value m df precision",
     "Study": "name simulate parameters measures block",

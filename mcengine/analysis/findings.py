@@ -1,4 +1,4 @@
-"""What an analysis finds. Its fields, but for the pilot, are the JSON keys in docs/analyze.md."""
+"""What an analysis finds. docs/analyze.md has its fields as the keys of the JSON."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcengine.analysis.pilot import Pilot
+from mcengine.analysis.tipping import Sensitivity
 from mcengine.estimators.estimate import Estimate
 from mcengine.models.intraclass import BoxTest
 from mcengine.models.procedures import FTest
@@ -83,6 +84,21 @@ class MixedSummary:
 
 
 @dataclass(frozen=True)
+class ImputedGroup:
+    name: str
+    left: int  # subjects who missed the last visit
+    chosen: int  # those of them whom the method and the delta apply to
+    gaps: int  # values missed by subjects who came back
+    delta: float
+
+
+@dataclass(frozen=True)
+class ImputationSummary:
+    variance: str
+    groups: list[ImputedGroup]
+
+
+@dataclass(frozen=True)
 class Findings:
     source: str
     method: str
@@ -106,11 +122,15 @@ class Findings:
     model: MixedSummary | None = None
     compares_levels: bool = False  # at each visit, and not changes between visits
     pilot: Pilot | None = None
+    imputation: ImputationSummary | None = None
+    tipping: list[Sensitivity] | None = None  # of each group but the control
 
     def to_dict(self) -> dict[str, Any]:
         values = asdict(self)
-        del values["pilot"]
-        return {key: values[key] for key in values if values[key] or key not in ("t2max", "model")}
+        del values["pilot"], values["tipping"]
+        values["tipping_points"] = {one.group: one.point(self.level) for one in self.tipping or ()}
+        optional = "t2max", "model", "imputation", "tipping_points"
+        return {key: values[key] for key in values if values[key] or key not in optional}
 
 
 def described_groups(data: Dataset, used: list[Reals], fitted: Reals) -> list[Group]:

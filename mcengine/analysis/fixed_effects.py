@@ -1,4 +1,4 @@
-"""The fixed effects of ``analyze --method mmrm``.
+"""The fixed effects of ``analyze --method mmrm``, and of the model that imputes.
 
 They are a mean for each group and visit, a slope on the baseline for each visit, and the
 covariates. Slopes and covariates are centred, so those means are the least-squares means.
@@ -31,6 +31,7 @@ class Design:
     visits: list[str]  # those modelled
     baseline: Baseline
     used: np.ndarray  # [subject, modelled visit]
+    included: np.ndarray  # [subject]: those who have rows
     notes: list[str]
 
 
@@ -66,14 +67,19 @@ def _centred(covariate: Covariate, used: np.ndarray) -> dict[str, Reals]:
 
 
 def _usable(
-    data: Dataset, baseline: Baseline, covariates: list[Covariate]
+    data: Dataset, baseline: Baseline, covariates: list[Covariate], everyone: bool
 ) -> tuple[np.ndarray, list[str]]:
+    """The cells that get a row, and notes."""
     used, notes = ~np.isnan(data.values[:, baseline.first_visit :]), []
     if baseline.first_visit > 1:
         earlier = data.visits.names[: baseline.first_visit - 1]
         notes.append(f"Visits left out, as they come before the baseline: {some(earlier)}.")
     if len(idle := data.subjects[~used.any(axis=1)]):
-        notes.append(f"{len(idle):,} subject(s) have no value after the baseline: {some(idle)}.")
+        kept = ", and are kept for imputation" * everyone
+        notes.append(
+            f"{len(idle):,} subject(s) have no value after the baseline{kept}: {some(idle)}."
+        )
+    used |= everyone
     needed = {f"'{one.name}'": one.values for one in covariates}
     if baseline.values is not None:
         needed = {"the baseline": baseline.values[:, None]} | needed
@@ -92,7 +98,9 @@ def _usable(
     return used, notes
 
 
-def _empty_cells(data: Dataset, visits: list[str], counts: Integers, why: list[str]) -> list[str]:
+def _empty_cells(
+    data: Dataset, visits: list[str], counts: Integers, why: list[str], everyone: bool
+) -> list[str]:
     """A note on each group that misses a visit. A whole visit, or a whole group, is refused."""
     for axis, names, problem in (
         (0, visits, "nobody can be used at '{}'. List the other visits with --visits."),
@@ -102,6 +110,13 @@ def _empty_cells(data: Dataset, visits: list[str], counts: Integers, why: list[s
             raise InputError(
                 f"{data.name}: {problem.format(names[filled.argmin()])} {' '.join(why)}"
             )
+    if everyone and not counts.all():
+        group, visit = np.argwhere(counts == 0)[0]
+        raise InputError(
+            f"{data.name}: nobody in group '{data.groups.names[group]}' can be used at "
+            f"'{visits[visit]}', so nothing can be imputed there. List the other visits with "
+            "--visits."
+        )
     return [
         f"Nobody in group '{group}' can be used at {some(np.array(visits)[own == 0])}, so that "
         "mean cannot be estimated. The tests and the intervals cover what can be."
@@ -110,7 +125,20 @@ def _empty_cells(data: Dataset, visits: list[str], counts: Integers, why: list[s
     ]
 
 
-def build(data: Dataset, asked_baseline: Name) -> Design:
+def _check_constant(data: Dataset, covariates: list[Covariate]) -> None:
+    for one in covariates:
+        changes = np.fmin.reduce(one.values, axis=1) < np.fmax.reduce(one.values, axis=1)
+        if changes.any():
+            raise SettingError(
+                "covariates",
+                f"'{one.name}' changes between the visits of subject "
+                f"{data.subjects[changes.argmax()]}, so it is not known where values are to be "
+                "imputed. Use its value at the start, or leave it out.",
+            )
+
+
+def build(data: Dataset, asked_baseline: Name, everyone: bool) -> Design:
+    """With ``everyone``, a missed visit has a row too, whose y is NaN."""
     baseline, groups = _baseline(data, asked_baseline), data.groups.names
     visits = data.visits.names[baseline.first_visit :]
     if not visits:
@@ -123,21 +151,26 @@ def build(data: Dataset, asked_baseline: Name) -> Design:
             "changes.",
         )
     covariates = [one.at(np.s_[:, baseline.first_visit :]) for one in data.covariates]
-    used, notes = _usable(data, baseline, covariates)
-    subject, visit = np.nonzero(used)
+    if everyone:
+        _check_constant(data, data.covariates)
+    covered, notes = _usable(data, baseline, covariates, everyone)
+    subject, visit = np.nonzero(covered)
+    values = data.values[:, baseline.first_visit :]
+    used = covered & ~np.isnan(values)
     k, p = len(groups), len(visits)
     cell = data.group_of[subject] * p + visit
-    notes += _empty_cells(data, visits, np.bincount(cell, minlength=k * p).reshape(k, p), notes)
+    counts = np.bincount(cell[used[covered]], minlength=k * p).reshape(k, p)
+    notes += _empty_cells(data, visits, counts, notes, everyone)
     columns = [f"{group} at {name}" for group in groups for name in visits]
     columns += [f"the baseline at {name}" for name in visits if baseline.values is not None]
-    further = {name: x for one in covariates for name, x in _centred(one, used).items()}
+    further = {name: x for one in covariates for name, x in _centred(one, covered).items()}
     observations.check_size(len(used), p, len(columns) + len(further))
     x, row = np.zeros((len(cell), len(columns) + len(further))), np.arange(len(cell))
     x[row, cell] = 1
     if baseline.values is not None:
         x[row, k * p + visit] = baseline.values[subject] - baseline.values[subject].mean()
-    for index, values in enumerate(further.values(), len(columns)):
-        x[:, index] = values
-    y = data.values[:, baseline.first_visit :][used]
-    rows = Rows(x, y, np.unique(subject, return_inverse=True)[1], visit)
-    return Design(rows, [*columns, *further], visits, baseline, used, notes)
+    for index, column in enumerate(further.values(), len(columns)):
+        x[:, index] = column
+    rows = Rows(x, values[covered], np.unique(subject, return_inverse=True)[1], visit)
+    included = covered.sum(axis=1) > 0
+    return Design(rows, [*columns, *further], visits, baseline, used, included, notes)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mcengine.analysis import closed_form, mixed
+from mcengine.analysis import closed_form, imputation, mixed
 from mcengine.analysis.findings import Findings
 from mcengine.analysis.request import Request
 from mcengine.base.errors import collecting_imprecision
@@ -11,6 +11,7 @@ from mcengine.reading.dataset import Dataset
 
 def infer(data: Dataset, request: Request) -> Findings:
     request.check(data)
+    way = imputation if request.imputes else mixed if request.method == "mmrm" else closed_form
     with collecting_imprecision() as imprecise:
-        found = (mixed if request.method == "mmrm" else closed_form).infer(data, request)
+        found = way.infer(data, request)
     return replace(found, warnings=found.warnings + imprecise)

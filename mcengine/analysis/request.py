@@ -1,18 +1,20 @@
 """What the user asks of an analysis."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError, nearest, one_of
-from mcengine.models import adjustments, procedures
+from mcengine.models import adjustments, imputation, procedures
 from mcengine.models.mixed import fallback, fitted
-from mcengine.reading.dataset import Dataset
+from mcengine.reading import row_filter
+from mcengine.reading.dataset import Dataset, Imputing
 from mcengine.reading.sheet import Name, folded
 
-METHODS = (*procedures.PROCEDURES, "mmrm")
+METHODS = (*procedures.PROCEDURES, "mmrm", *imputation.ASSUMPTIONS)
 ADJUSTMENTS = (*adjustments.ADJUSTMENTS, "scheffe-bonferroni", "none")
+_USE_IMPUTATION = "It is for the methods that impute: add --method mar, jump, copy or increments."
 
 
 def checked_adjustment(adjust: object, choices: tuple[str, ...] = ADJUSTMENTS) -> str:
@@ -23,6 +25,12 @@ def checked_level(level: object) -> float:
     if not isinstance(level, float) or not 0 < level < 1:
         raise SettingError("level", f"give a number between 0 and 1, such as 0.95, not {level}.")
     return level
+
+
+def group_position(data: Dataset, key: str, label: Name) -> int:
+    if (position := data.groups.position(label)) is None:
+        raise SettingError(key, f"there is no group '{label}'. {nearest(label, data.groups.names)}")
+    return position
 
 
 @dataclass
@@ -36,21 +44,63 @@ class Request:
     covariates: Sequence[Name] | None = None
     covariance: Any = None
     inference: str | None = None
+    variance: str | None = None
+    delta: object = None
+    only: Mapping[Name, object] | None = None
+    tipping: bool = False
 
     def __post_init__(self) -> None:
-        self.method = one_of("method", self.method, METHODS)
+        method = imputation.OTHER_NAMES.get(folded(str(self.method)), self.method)
+        self.method = one_of("method", method, METHODS)
         self.adjust, self.level = checked_adjustment(self.adjust), checked_level(self.level)
-        for key in ("baseline", "covariates", "covariance", "inference"):
-            if self.method != "mmrm" and getattr(self, key) is not None:
-                raise SettingError(key, f"{self.method} does not take this. Add --method mmrm.")
+        if self.imputes:
+            self._check_imputation()
+        else:
+            self._forbid(("variance", "delta", "only", "tipping"), _USE_IMPUTATION)
+            if self.method != "mmrm":
+                keys = "baseline", "covariates", "covariance", "inference"
+                self._forbid(keys, "Add --method mmrm.")
         self.covariance = fallback.checked_structures(
             "us" if self.covariance is None else self.covariance
         )
         if self.inference is not None:
             self.inference = one_of("inference", self.inference, fitted.INFERENCES)
 
+    @property
+    def imputes(self) -> bool:
+        return self.method in imputation.ASSUMPTIONS
+
+    @property
+    def imputing(self) -> Imputing | None:
+        return Imputing(row_filter.checked_conditions("only", self.only)) if self.imputes else None
+
+    def _forbid(self, keys: Sequence[str], fix: str) -> None:
+        for key in keys:
+            if (given := getattr(self, key)) is not None and given is not False:
+                raise SettingError(key, f"{self.method} does not take this. {fix}")
+
+    def _check_imputation(self) -> None:
+        self._forbid(("inference",), "Its standard errors are the jackknife's: see --variance.")
+        variance = "frequentist" if self.variance is None else self.variance
+        self.variance = one_of("variance", variance, imputation.VARIANCES)
+        if self.baseline is None:
+            raise SettingError(
+                "baseline",
+                f"{self.method} compares the groups at each visit, adjusted for a baseline. Name "
+                "its visit or column with --baseline, or give --baseline none.",
+            )
+
     def check(self, data: Dataset) -> None:
         several = len(data.groups.names) > 1
+        if self.imputes and not several:
+            problem = f"{self.method} compares groups. Name their column with --group."
+            raise SettingError("method", problem)
+        if self.imputes and self.control is None and (self.method != "mar" or self.tipping):
+            raise SettingError(
+                "control",
+                f"{'--tipping' if self.method == 'mar' else self.method} needs to know which group "
+                f"is the control. Name it with --control. {nearest('', data.groups.names)}",
+            )
         if several and self.method == "skk":
             raise SettingError("method", "skk is for one group. Use within, or cutdown.")
         if self.adjust == "tukey" and (several or self.baseline is not None):
@@ -63,11 +113,4 @@ class Request:
             limits.check("adjust", len(data.visits.names), limits.GROUPS, "visits for tukey")
 
     def control_position(self, data: Dataset) -> int | None:
-        if self.control is None:
-            return None
-        if (position := data.groups.position(self.control)) is None:
-            problem = (
-                f"there is no group '{self.control}'. {nearest(self.control, data.groups.names)}"
-            )
-            raise SettingError("control", problem)
-        return position
+        return None if self.control is None else group_position(data, "control", self.control)

@@ -46,6 +46,10 @@ def analyze(
     covariates: Sequence[Name] | None = None,
     covariance: str | Sequence[str] | None = None,
     inference: str | None = None,
+    variance: str | None = None,
+    delta: float | Mapping[Any, float] | None = None,
+    only: Mapping[Any, object] | None = None,
+    tipping: bool = False,
     progress: bool = True,
 ) -> Analysis:
     """Tests and simultaneous intervals for repeated measures with dropout.
@@ -61,7 +65,8 @@ def analyze(
     control
         The group to compare the others with. By default all pairs are compared.
     method
-        within, skk, complete, ml, cutdown or mmrm.
+        within, skk, complete, ml, cutdown or mmrm; or, to impute the values of those who left,
+        mar, jump, copy or increments. These take baseline, covariates and covariance as mmrm does.
     adjust
         maxt, scheffe, bonferroni, tukey, scheffe-bonferroni or none.
     contrasts
@@ -84,6 +89,16 @@ def analyze(
     inference
         For mmrm: kenward-roger (the default for several groups), observed (for one) or
         satterthwaite.
+    variance
+        For imputation: frequentist (the default) or anchored.
+    delta
+        For imputation: what to add to each value missed after leaving, in all groups but the
+        control; or a dict that gives it for each group.
+    only
+        For imputation: the subjects whom the method and delta apply to, such as
+        ``{"reason": "adverse event"}``. The others' values count as missing at random.
+    tipping
+        For imputation: also find the delta at which the last visit's test changes its verdict.
     progress
         False hides the bar that long work shows in a terminal or a notebook.
 
@@ -92,14 +107,16 @@ def analyze(
     >>> analyze([[1, 3, 4], [2, 3, 7], [0, 4, float("nan")]]).intervals.estimate.round(2).tolist()
     [2.33, 4.42]
     """
-    request = Request(
-        control, method, adjust, contrasts, level, baseline, covariates, covariance, inference
-    )
+    model = baseline, covariates, covariance, inference
+    imputation = variance, delta, only, bool(tipping)
+    request = Request(control, method, adjust, contrasts, level, *model, *imputation)
     labels, group = (group, None) if np.ndim(group) else (None, group)
     listed = None if visits is None else _listed(visits)
     further = () if covariates is None else _listed(covariates)
     roles = Roles(subject, group, visit, value, listed, further, baseline)
     options = FileOptions(encoding, sheet, bool(header))
-    prepared = loading.load(data, roles, options, where, _listed(missing), decimal, labels)
+    prepared = loading.load(
+        data, roles, options, where, _listed(missing), decimal, labels, request.imputing
+    )
     with display(progress):
         return Analysis(inferring.infer(prepared, request))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mcengine.analysis.findings import Findings
-from mcengine.report import analysis, formats, page
+from mcengine.report import analysis, formats, imputation, page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,8 +53,11 @@ class Analysis:
         )
 
     def plot(self) -> Figure:
-        """A Matplotlib figure of the mean profiles, the dropout and the intervals."""
-        return analysis.figure(self._found)
+        """A Matplotlib figure of the mean profiles, the dropout and the intervals.
+
+        After ``tipping``, it is a map of the p-value over the deltas instead.
+        """
+        return (imputation.tipping_map if self._found.tipping else analysis.figure)(self._found)
 
     def plan(self, path: str | os.PathLike[str] | None = None) -> dict[str, Any]:
         """A ``trial`` config with the means, covariance and attendance that mmrm has fitted.

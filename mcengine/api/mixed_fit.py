@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mcengine.analysis import intervals, mixed, request
+from mcengine.analysis import comparisons, intervals, request
 from mcengine.analysis.formula import FormulaDesign
 from mcengine.base.errors import SettingError, nearest, one_of
 from mcengine.models.mixed import fallback, fitted
@@ -68,7 +68,7 @@ class MixedFit:
     def _frame(
         self, weights: Reals, index: pd.Index | None, adjust: str | None = None
     ) -> pd.DataFrame:
-        columns = mixed.estimates(self._model, weights, adjust or "none", self._level).columns
+        columns = comparisons.estimates(self._model, weights, adjust or "none", self._level).columns
         names = _COLUMNS + ["pvalue_error", "raw_pvalue"] * bool(adjust)
         return pd.DataFrame(
             np.column_stack([getattr(columns, name) for name in names]), index, names

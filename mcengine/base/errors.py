@@ -33,6 +33,17 @@ class SettingError(InputError):
         return escaped(f"{self.key}: {self.message}")
 
 
+@contextlib.contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Put a file's name before an error that has no place of its own."""
+    try:
+        yield
+    except SettingError:
+        raise
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
 class RunError(RuntimeError):
     """A failure that is no fault of the input, such as a full disk or a lost scheduler."""
 

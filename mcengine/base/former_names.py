@@ -104,7 +104,8 @@ MODULES: dict[str, str] = {
 }
 _CLASSES = {"Maximum": "Law", "LargestT": "MaxTLaw", "LargestT2": "T2MaxLaw"}
 _ATTRIBUTES = {"_maximum": "_law", "most_for_third_order": "highest_order"}
-_ADDED = {"mcengine.analysis.findings.Findings": ["pilot"]}  # attributes, since then
+# Attributes that have been added since then.
+_ADDED = {"mcengine.analysis.findings.Findings": ["pilot", "imputation", "tipping"]}
 
 
 def of_module(present: str) -> str:

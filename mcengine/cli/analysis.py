@@ -34,7 +34,13 @@ def analyze(
     control: Annotated[
         str | None, _text("LABEL", "Compare with this group, not all pairs.")
     ] = None,
-    method: Annotated[str, _text("M", "within, skk, complete, ml, cutdown or mmrm.")] = "within",
+    method: Annotated[
+        str,
+        _text(
+            "M",
+            "within, skk, complete, ml, cutdown or mmrm; to impute, mar, jump, copy or increments.",
+        ),
+    ] = "within",
     adjust: Annotated[
         str, _text("A", "maxt, scheffe, bonferroni, tukey, scheffe-bonferroni or none.")
     ] = "maxt",
@@ -55,6 +61,18 @@ def analyze(
     inference: Annotated[
         str | None, _text("I", "mmrm: kenward-roger, observed or satterthwaite.")
     ] = None,
+    variance: Annotated[str | None, _text("V", "Imputing: frequentist or anchored.")] = None,
+    delta: Annotated[
+        list[str] | None,
+        _text("D|GROUP=D,...", "Imputing: add this to the values missed after leaving."),
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        _text("COLUMN=VALUE", "Imputing: for these subjects; the rest are mar. May be repeated."),
+    ] = None,
+    tipping: Annotated[
+        bool, Option("--tipping", help="Imputing: find the delta that changes the verdict.")
+    ] = False,
     missing: Annotated[
         list[str] | None, _text("CODES", "More codes for missing, such as -99.")
     ] = None,
@@ -68,7 +86,9 @@ def analyze(
         bool, Option("--no-header", help="The file has none: name columns by number, from 1.")
     ] = False,
     format: Format = "table",
-    plot: Annotated[Path | None, _text("FILE", "Draw profiles, dropout and intervals.")] = None,
+    plot: Annotated[
+        Path | None, _text("FILE", "Draw profiles, dropout and intervals; with --tipping, its map.")
+    ] = None,
     plan: Annotated[
         Path | None, _text("FILE", "mmrm: write a trial config that takes these data as its pilot.")
     ] = None,
@@ -76,6 +96,7 @@ def analyze(
     """Test and compare change between visits in your own data."""
     from mcengine.api import analysis
     from mcengine.report import drawing
+    from mcengine.report.analysis import asides
     from mcengine.sizing import from_pilot
 
     if plot:
@@ -98,6 +119,12 @@ def analyze(
         "where": options.filters(where, split=False),
         "header": not no_header,
     }
+    imputing: Any = {
+        "variance": variance,
+        "delta": ",".join(delta) if delta else None,
+        "only": options.filters(only, split=False, flag="--only") or None,
+        "tipping": tipping,
+    }
     found = analysis.analyze(
         data,
         control=control,
@@ -111,13 +138,11 @@ def analyze(
         inference=inference,
         **columns,
         **reading,
+        **imputing,
     )
     sys.stdout.write(found.show(format))
     if format == "csv":  # it has no room for them
-        for message in (
-            *found.to_dict()["notes"],
-            *(f"Warning: {text}" for text in found.warnings),
-        ):
+        for message in asides(found.to_dict()):
             console.say(message)
     if plot:
         drawing.save(found.plot(), plot)

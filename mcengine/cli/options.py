@@ -46,8 +46,10 @@ def overrides(given: list[str] | None) -> dict[str, object]:
     return {key: document.parse(value, f"--set {key}").values for key, value in pairs}
 
 
-def filters(given: list[str] | None, split: bool = True) -> dict[str, list[str]]:
+def filters(
+    given: list[str] | None, split: bool = True, flag: str = "--where"
+) -> dict[str, list[str]]:
     chosen: dict[str, list[str]] = {}
-    for key, values in _assignments("--where", given):
+    for key, values in _assignments(flag, given):
         chosen.setdefault(key, []).extend(values.split(",") if split else [values])
     return chosen

@@ -38,11 +38,13 @@ def without_imputed_rows(sheet: Sheet) -> None:
         sheet.keep(~rows)
 
 
-def without_unscheduled_rows(sheet: Sheet, visit: str) -> None:
+def unscheduled_rows(sheet: Sheet, visit: str | None) -> np.ndarray:
     """ADaM leaves AVISIT empty for a value that falls in no visit's window."""
-    if folded(visit) in NAMES["visit"] and not (scheduled := labels.is_filled(sheet, visit)).all():
-        sheet.notes.append(f"{(~scheduled).sum():,} row(s) with no {visit} are left out.")
-        sheet.keep(scheduled)
+    if visit is None or folded(visit) not in NAMES["visit"]:
+        return np.zeros(len(sheet.cells), bool)
+    if (unscheduled := ~labels.is_filled(sheet, visit)).any():
+        sheet.notes.append(f"{unscheduled.sum():,} row(s) with no {visit} are left out.")
+    return unscheduled
 
 
 def check_one_parameter(sheet: Sheet, taken: list[str]) -> None:

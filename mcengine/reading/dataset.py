@@ -1,17 +1,17 @@
 """One row for each subject and one column for each visit, however the sheet was laid out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mcengine.base import limits
-from mcengine.reading import covariates, labels, numeric, subjects, visit_column
+from mcengine.reading import cdisc, covariates, labels, numeric, row_filter, subjects, visit_column
 from mcengine.reading.covariates import Covariate
 from mcengine.reading.labels import Levels
 from mcengine.reading.roles import Roles
-from mcengine.reading.sheet import Cell, Sheet, some
+from mcengine.reading.sheet import Cell, Name, Sheet, some
 from mckernels.inputs import Integers, Reals
 
 
@@ -20,6 +20,12 @@ class Absent(NamedTuple):
 
     group_of: Integers
     baseline: Reals  # empty unless it has a column of its own
+
+
+class Imputing(NamedTuple):
+    """Missed values will be filled in, so a subject who has none at all is kept."""
+
+    only: Mapping[Name, object]  # the conditions that a subject must meet to be ``chosen``
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class Dataset:
     covariates: list[Covariate]  # each [subject, visit]
     baseline: Covariate | None  # [subject], where it has a column of its own
     absent: Absent
+    chosen: np.ndarray  # [subject]
     notes: list[str]
     warnings: list[str]
 
@@ -43,29 +50,66 @@ class Dataset:
         return np.asarray((seen[:, 1:] <= seen[:, :-1]).all(axis=1))
 
 
-def _used_rows(sheet: Sheet, roles: Roles, numbers: Reals) -> Integers:
-    """A row without values still counts if fully labelled: it may be a subject or a repeat."""
-    used = ~np.isnan(numbers).all(axis=1)
-    if not used.any():
-        raise sheet.refuse(
-            f"there are no values in {some(roles.values)}. Check the columns' names."
-        )
-    naming = [name for name in (roles.subject, roles.group, roles.visit) if name is not None]
-    if naming and not used.all():
-        used |= np.all([labels.is_filled(sheet, name) for name in naming], axis=0)
-    return np.flatnonzero(used)
-
-
-def build(sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | None) -> Dataset:
+def _values(
+    sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | None, everyone: bool
+) -> Reals:
+    """[row, column]. An unscheduled row is dropped, unless it may be a subject's only one."""
+    unscheduled = cdisc.unscheduled_rows(sheet, roles.visit)
+    if unscheduled.any() and not everyone:
+        sheet.keep(~unscheduled)
     limits.check(sheet.name, len(roles.values), limits.VISITS, "visits")
     limits.check(sheet.name, len(sheet.cells) * len(roles.values), limits.DATA_VALUES, "cells")
     numbers = numeric.numbers(sheet, roles.values, missing, decimal)
-    used = _used_rows(sheet, roles, numbers)
+    return np.where(unscheduled[:, None], np.nan, numbers) if everyone else numbers
+
+
+def _used_rows(sheet: Sheet, roles: Roles, valued: np.ndarray, everyone: bool) -> Integers:
+    """A row without values still counts if fully labelled: it may be a subject or a repeat."""
+    if not valued.any():
+        raise sheet.refuse(
+            f"there are no values in {some(roles.values)}. Check the columns' names."
+        )
+    labelling = (roles.subject, roles.group, None if everyone else roles.visit)
+    naming = [name for name in labelling if name is not None]
+    if not naming or valued.all():
+        return np.flatnonzero(valued)
+    return np.flatnonzero(valued | np.all([labels.is_filled(sheet, x) for x in naming], axis=0))
+
+
+def _visits(
+    sheet: Sheet, roles: Roles, used: Integers, valued: np.ndarray
+) -> tuple[Integers, Levels]:
+    """Each used row's first visit, or -1 if it is not listed or the row has none."""
+    if not roles.long:
+        return np.zeros(len(used), np.int64), Levels(roles.values)
+    visit_of, placed = np.full(len(used), -1), (valued | labels.is_filled(sheet, roles.visit))[used]
+    visit_of[placed], visits = visit_column.read(sheet, roles.visit, used[placed], roles.visits)
+    return visit_of, visits
+
+
+def _stand_ins(subject_of: Integers, visit_of: Integers) -> Integers:
+    """One row of each subject who has none at a listed visit."""
+    firsts = np.unique(subject_of, return_index=True)[1]
+    return firsts[np.bincount(subject_of, visit_of >= 0) == 0]
+
+
+def build(
+    sheet: Sheet,
+    roles: Roles,
+    missing: Sequence[Cell],
+    decimal: str | None,
+    imputing: Imputing | None,
+) -> Dataset:
+    numbers = _values(sheet, roles, missing, decimal, everyone := imputing is not None)
+    valued = np.count_nonzero(~np.isnan(numbers), axis=1) > 0
+    used = _used_rows(sheet, roles, valued, everyone)
     subjects.refuse_summary_rows(sheet, roles, used)
-    visit_of, visits = np.zeros(len(used), np.int64), Levels(roles.values)
-    if roles.long:
-        visit_of, visits = visit_column.read(sheet, roles.visit, used, roles.visits)
+    visit_of, visits = _visits(sheet, roles, used, valued)
     who = subjects.identify(sheet, roles, used, visit_of)
+    chosen = row_filter.subjects_with(sheet, imputing.only if imputing else {}, used, who.of_row)
+    if everyone:  # such a row brings the baseline and the covariates, as an empty first visit
+        stand_ins = _stand_ins(who.of_row, visit_of)
+        visit_of[stand_ins], numbers[used[stand_ins]] = 0, np.nan
     shape, listed = (len(who.names), len(visits.names)), visit_of >= 0
     limits.check(sheet.name, shape[0] * shape[1], limits.DATA_VALUES, "cells")
     used, subject_of, visit_of = used[listed], who.of_row[listed], visit_of[listed]
@@ -88,6 +132,8 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | No
         sheet.warnings += numeric.suspect_codes(sheet, [roles.baseline], baseline.values)
 
     attended, present = ~np.isnan(values).all(axis=0), ~np.isnan(values).all(axis=1)
+    if everyone:
+        present = np.isin(who.group_of, who.group_of[present])
     if empty := visits.subset(np.flatnonzero(~attended)).names:
         sheet.notes.append(f"Visits left out, as nobody attended them: {some(empty)}.")
     if not present.all():
@@ -115,6 +161,7 @@ def build(sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | No
         covariates=[one.at(np.ix_(present, attended)) for one in further],
         baseline=baseline and baseline.at(present),
         absent=absent,
+        chosen=chosen[present],
         notes=sheet.notes,
         warnings=sheet.warnings + numeric.suspect_codes(sheet, roles.values, values),
     )

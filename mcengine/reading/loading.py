@@ -6,7 +6,7 @@ from dataclasses import replace
 from mcengine.base.errors import InputError, SettingError
 from mcengine.reading import cdisc, changes, dataset, row_filter
 from mcengine.reading import roles as role_names
-from mcengine.reading.dataset import Dataset
+from mcengine.reading.dataset import Dataset, Imputing
 from mcengine.reading.formats import sources
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Cell, FileOptions, Name
@@ -22,6 +22,7 @@ def load(
     missing: Sequence[Cell] = (),
     decimal: str | None = None,
     group_labels: Collection[Cell] | None = None,
+    imputing: Imputing | None = None,
 ) -> Dataset:
     if decimal not in (None, ".", ","):
         raise SettingError("decimal", f"give . or , and not '{decimal}'.")
@@ -32,9 +33,7 @@ def load(
         row_filter.apply(sheet, where)
         roles = role_names.assign(sheet, asked)
         cdisc.check_one_parameter(sheet, [*roles.columns(), *map(str, where or ())])
-        if roles.long:
-            cdisc.without_unscheduled_rows(sheet, roles.visit)
-        built = dataset.build(sheet, roles, missing, decimal)
+        built = dataset.build(sheet, roles, missing, decimal, imputing)
         if asked.baseline is None:
             if len(built.visits.names) < 2:
                 raise sheet.refuse(

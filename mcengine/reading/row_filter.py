@@ -48,19 +48,40 @@ def _rows_with(sheet: Sheet, column: str, chosen: Any) -> np.ndarray:
     return np.any([np.zeros(len(distinct), bool), *map(matches, values)], axis=0)[places]
 
 
+def checked_conditions(key: str, given: object) -> Mapping[Name, object]:
+    if not isinstance(given, Mapping | None):
+        example = "{'PARAMCD': 'FEV1'}" if key == "where" else "{'reason': 'adverse event'}"
+        raise SettingError(key, f"give a dict of columns and values, such as {example}.")
+    return given or {}
+
+
+def subjects_with(
+    sheet: Sheet, conditions: Mapping[Name, object], used: Integers, subject_of: Integers
+) -> np.ndarray:
+    """Those who have, in each column named, one of the values given.
+
+    A reason for leaving is often written in one row only. So any row will do, but an empty cell
+    counts only if all the subject's are empty.
+    """
+    chosen = np.ones(subject_of.max() + 1, bool)
+    for name, values in conditions.items():
+        column = sheet.find(name)
+        filled = labels.is_filled(sheet, column)[used]
+        telling = filled | (np.bincount(subject_of, filled) == 0)[subject_of]
+        chosen &= np.bincount(subject_of, _rows_with(sheet, column, values)[used] & telling) > 0
+    return chosen
+
+
 def apply(sheet: Sheet, where: Mapping[Name, object] | None) -> None:
     """Keep the rows that have, in each column named, one of the values given."""
-    if not isinstance(where, Mapping | None):
-        raise SettingError(
-            "where", "give a dict of columns and values, such as {'PARAMCD': 'FEV1'}."
-        )
+    where = checked_conditions("where", where)
     if where:
         kept = np.all([_rows_with(sheet, sheet.find(name), where[name]) for name in where], axis=0)
         if not kept.any():
             raise sheet.refuse("no row meets all the conditions of --where. Drop one.")
         sheet.notes.append(f"--where keeps {kept.sum():,} of {len(kept):,} rows.")
         sheet.keep(kept)
-    if "dtype" not in map(folded, where or ()):
+    if "dtype" not in map(folded, where):
         cdisc.without_imputed_rows(sheet)
 
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mcengine.analysis.findings import Findings, Interval, PairTest
 from mcengine.base.words import percent
-from mcengine.report import drawing, mixed, numbers
+from mcengine.report import drawing, imputation, mixed, numbers
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 if TYPE_CHECKING:
@@ -47,7 +47,9 @@ def _what_was_read(found: Findings) -> list[Block]:
 def _model(found: Findings) -> list[Block]:
     warned = [Paragraph(text, warning=True) for text in found.warnings]
     if found.model:
-        summary = mixed.summary_blocks(found.model, found.level, len(found.groups) > 1)
+        several, imputed = len(found.groups) > 1, found.imputation
+        summary = mixed.summary_blocks(found.model, found.level, several, bool(imputed))
+        summary[:0] = [imputation.leavers(imputed)] if imputed else []
         return [Heading("Model"), *summary, *warned]
     box = found.box
     tested = "Box's test of compound symmetry needs more subjects with every visit."
@@ -133,8 +135,20 @@ def _intervals(found: Findings) -> Table:
 
 
 def blocks(found: Findings) -> list[Block]:
-    closing = Paragraph(" ".join(found.assumptions))
-    return [*_what_was_read(found), *_model(found), *_tests(found), _intervals(found), closing]
+    results = [*_tests(found), _intervals(found), Paragraph(" ".join(found.assumptions))]
+    if found.tipping:
+        results += [Heading("Tipping point"), *map(Paragraph, imputation.tipping_in_words(found))]
+    return [*_what_was_read(found), *_model(found), *results]
+
+
+def asides(found: Mapping[str, Any]) -> list[str]:
+    """What a table of the intervals alone has no room for, from the findings as a dict."""
+    said = [*found["notes"], *found["assumptions"] * ("imputation" in found)]
+    said += [
+        f"The tipping point of '{group}': {'none' if point is None else f'{point:.6g}'}."
+        for group, point in found.get("tipping_points", {}).items()
+    ]
+    return said + [f"Warning: {text}" for text in found["warnings"]]
 
 
 def figure(found: Findings) -> Figure:

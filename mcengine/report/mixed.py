@@ -34,7 +34,7 @@ def _fit(model: MixedModel | MixedSummary, visits: Sequence[str]) -> list[Block]
     return [Table(caption, ["", *visits], rows)]
 
 
-def summary_blocks(model: MixedSummary, level: float, several: bool) -> list[Block]:
+def summary_blocks(model: MixedSummary, level: float, several: bool, imputes: bool) -> list[Block]:
     terms = [f"a mean for each {'group and ' * several}visit"]
     terms += [f"a slope on the baseline '{model.baseline}' for each visit"] * bool(model.baseline)
     decimals = numbers.decimals_of_estimates(one.se for one in model.means)
@@ -50,11 +50,15 @@ def summary_blocks(model: MixedSummary, level: float, several: bool) -> list[Blo
     ]
     caption = f"Least-squares means, with unadjusted {percent(level)} intervals."
     header = [*["group"] * several, "visit", "estimate", "se", "df", "lower", "upper"]
+    fitted = f"They are fitted by REML, with {model.inference} inference."
+    if imputes:
+        fitted = (
+            "They are fitted by REML, and each missed value is replaced by its conditional mean. "
+            "A linear model with the same terms is then fitted at each visit, and the standard "
+            "errors are the jackknife's."
+        )
     return [
-        Paragraph(
-            f"The fixed effects are {'; '.join(terms + model.covariates)}. They are fitted by "
-            f"REML, with {model.inference} inference."
-        ),
+        Paragraph(f"The fixed effects are {'; '.join(terms + model.covariates)}. {fitted}"),
         *_fit(model, model.visits),
         Table(caption, header, rows, 1 + several),
     ]

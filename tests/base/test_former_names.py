@@ -45,4 +45,5 @@ def test_what_never_was_is_still_missing():
 
 def test_an_analysis_is_digested_without_what_was_added_to_it():
     found = vars(mcengine.analyze([[1, 3], [2, 3], [0, 4]], method="mmrm"))["_found"]
-    assert vars(found).keys() - former_names.of_state(type(found), vars(found)).keys() == {"pilot"}
+    added = vars(found).keys() - former_names.of_state(type(found), vars(found)).keys()
+    assert added == {"pilot", "imputation", "tipping"}

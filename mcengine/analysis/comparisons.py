@@ -1,0 +1,118 @@
+"""Tests and intervals between groups and visits, from a fit of each group's mean at each visit."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from mcengine.analysis import intervals
+from mcengine.analysis.findings import PairTest
+from mcengine.analysis.fixed_effects import Design
+from mcengine.analysis.intervals import Family, GroupPairs
+from mcengine.base.errors import InputError
+from mcengine.distributions.distribution import Distribution
+from mcengine.distributions.maxt import LargestT, MaxT
+from mcengine.distributions.statistics import families
+from mcengine.models import adjustments
+from mcengine.models.adjustments import Adjustment
+from mcengine.models.mixed import observations
+from mcengine.models.mixed.fitted import Contrasts, JointTest
+from mckernels.inputs import Reals
+
+
+class Fit(Protocol):
+    """A ``MixedModel``, or whatever answers as one does."""
+
+    def estimable(self, weights: Reals) -> np.ndarray: ...
+
+    def estimable_part(self, weights: Reals) -> Reals: ...
+
+    def inestimable(self, what: str) -> InputError: ...
+
+    def contrasts(self, weights: Reals) -> Contrasts: ...
+
+    def test(self, weights: Reals) -> JointTest: ...
+
+
+def _adjusted(found: Contrasts, adjust: str, level: float) -> Family:
+    count = len(found.df)
+    df = float(np.median(found.df)) if count else math.inf
+    intervals.check_count(adjust, count)
+    if adjust == "maxt":
+        # Rotated to a triangle, the rows have no more columns than there are intervals.
+        rows = observations.triangle_of((found.factors / found.errors[:, None]).T).T
+        maximum = LargestT.from_rows(rows, max(df, 0.1), most_for_third_order=0)
+        adjustment = adjustments.by_max_t(Distribution(maximum))
+    else:
+        adjustment = adjustments.by_formula(1, df, count if adjust == "bonferroni" else 1)
+    adjustment = adjustment._replace(df=df)
+    return intervals.simultaneous(found.estimates, found.errors, found.df, adjustment, level)
+
+
+def estimates(model: Fit, weights: Reals, adjust: str, level: float) -> Family:
+    """By maxt or bonferroni, or by none. A row that cannot be estimated is left empty."""
+    estimable = model.estimable(weights)
+    found = model.contrasts(weights[estimable])
+    return intervals.among_empty_rows(_adjusted(found, adjust, level), estimable)
+
+
+class Comparisons:
+    def __init__(self, design: Design, model: Fit, compared: GroupPairs, levels: bool) -> None:
+        """With ``levels``, the means at each visit are compared; otherwise only their changes."""
+        self.design, self.model, self.compared = design, model, compared
+        p, k = len(design.visits), len(compared.order)
+        self.tested = np.eye(p) if levels else families.differences(p, "baseline")
+        between = families.differences(k, "control") if k > 1 else np.ones((1, 1))
+        if (overall := self._test(between)) is None:
+            raise model.inestimable("the comparison")
+        self.overall = overall
+        tests = [self._test(pair[None]) for pair in compared.weights] if k > 2 else [overall]
+        self.by_pair = [
+            (names, test) for names, test in zip(compared.names, tests, strict=True) if test
+        ]
+
+    def weights(self, on_groups: Reals, on_visits: Reals) -> Reals:
+        on_means = np.kron(on_groups, on_visits)
+        return np.pad(on_means, [(0, 0), (0, len(self.design.columns) - on_means.shape[1])])
+
+    def _test(self, on_groups: Reals) -> JointTest | None:
+        """Of as much as can be estimated."""
+        weights = self.model.estimable_part(self.weights(on_groups, self.tested))
+        return self.model.test(weights) if len(weights) else None
+
+    def _scheffe(self, tests: list[JointTest]) -> Adjustment:
+        """The intervals that the tests imply, with Bonferroni's level and the most cautious df."""
+        test, scale = min(tests, key=lambda one: one.test.df2)
+        return adjustments.scaled(
+            adjustments.by_formula(test.df1, test.df2, len(tests)), scale**-0.5
+        )
+
+    def family(self, on_visits: Reals, adjust: str, level: float) -> Family:
+        intervals.check_count(adjust, len(self.compared.weights) * len(on_visits))
+        weights, scales = self.weights(self.compared.weights, on_visits), None
+        if not (estimable := self.model.estimable(weights)).any():
+            raise self.model.inestimable("the contrasts")
+        if adjust in ("maxt", "bonferroni", "none"):
+            return estimates(self.model, weights, adjust, level)
+        found = self.model.contrasts(weights[estimable])
+        if adjust == "tukey":
+            p, df = on_visits.shape[1], float(np.median(found.df))
+            means = self.model.contrasts(self.weights(np.ones((1, 1)), np.eye(p))).factors
+            scales = adjustments.tukey_scales(
+                on_visits[estimable], means @ means.T, as_skk_print=False
+            )
+            adjustment = adjustments.by_max_t(MaxT.tukey(np.ones(p), df))._replace(df=df)
+        else:
+            by_pair = [test for _, test in self.by_pair]
+            adjustment = self._scheffe([self.overall] if adjust == "scheffe" else by_pair)
+        family = intervals.simultaneous(
+            found.estimates, found.errors, found.df, adjustment, level, scales
+        )
+        return intervals.among_empty_rows(family, estimable)
+
+    def pair_tests(self) -> list[PairTest]:
+        found = []
+        for names, (test, scale) in self.by_pair:
+            pvalue = min(test.pvalue * len(self.by_pair), 1.0)
+            found.append(PairTest(names, test.statistic * test.df1 / scale, pvalue, 0.0, pvalue))
+        return found if len(self.compared.order) > 1 else []

@@ -1,0 +1,56 @@
+"""Inference from the estimates that each leave one subject out."""
+
+import math
+
+import numpy as np
+
+from mcengine.base.errors import InputError
+from mcengine.models.mixed.fitted import Contrasts, JointTest
+from mcengine.models.mixed.observations import triangle_of
+from mcengine.models.procedures import FTest, f_test
+from mckernels.inputs import Reals
+
+_NEGLIGIBLE = 1e-7
+
+
+def factors(left_out: Reals) -> Reals:
+    """From [subject left out, estimate], a root of the estimates' covariance, with few columns."""
+    deviations = (left_out - left_out.mean(axis=0)) * math.sqrt(1 - 1 / len(left_out))
+    return triangle_of(deviations).T
+
+
+class Jackknifed:
+    """Estimates that are taken to be normal. Weights beyond the last of them are not read."""
+
+    def __init__(self, estimates: Reals, left_out: Reals, df: float) -> None:
+        """``df`` says roughly how well their covariance is known."""
+        self._estimates, self._factors, self._df = estimates, factors(left_out), df
+
+    def estimable(self, weights: Reals) -> np.ndarray:
+        return np.ones(len(weights), bool)
+
+    def estimable_part(self, weights: Reals) -> Reals:
+        return weights
+
+    def inestimable(self, what: str) -> InputError:
+        return InputError(f"{what} cannot be estimated.")
+
+    def contrasts(self, weights: Reals) -> Contrasts:
+        weights = weights[:, : len(self._estimates)]
+        df = np.full(len(weights), math.inf)
+        return Contrasts(weights @ self._estimates, weights @ self._factors, df)
+
+    def test(self, weights: Reals) -> JointTest:
+        """Of independent contrasts. Wald's χ² would reject too often, so it is Hotelling's test.
+
+        One contrast gets the normal test of its interval, and more than the df allow get NaN.
+        """
+        found, rank = self.contrasts(weights), len(weights)
+        turn, lengths, _ = np.linalg.svd(found.factors / found.errors[:, None], full_matrices=False)
+        df, scale = (
+            (math.inf, 1.0) if rank == 1 else (self._df - rank + 1, 1 - (rank - 1) / self._df)
+        )
+        if df <= 0 or (lengths > _NEGLIGIBLE).sum() < rank:
+            return JointTest(FTest(math.nan, rank, math.nan, math.nan), 1.0)
+        whitened = (found.estimates / found.errors) @ turn / lengths
+        return JointTest(f_test(scale * float(whitened @ whitened) / rank, rank, df), scale)

@@ -1,0 +1,130 @@
+"""Fit, impute and compare; and then all that again without each subject in turn."""
+
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from mcengine.analysis import mixed
+from mcengine.analysis.findings import Findings, ImputationSummary, ImputedGroup, MixedSummary
+from mcengine.analysis.imputation import deltas, jackknife, wording
+from mcengine.analysis.imputation.ancova import Ancova
+from mcengine.analysis.imputation.completion import Completion, Filled
+from mcengine.analysis.imputation.jackknife import Jackknifed
+from mcengine.analysis.request import Request
+from mcengine.analysis.tipping import Sensitivity
+from mcengine.base import limits, progress
+from mcengine.base.errors import InputError, naming
+from mcengine.models.mixed import fallback, observations, reml
+from mcengine.models.mixed.fitted import MixedModel
+from mcengine.models.mixed.leave_one_out import Refits
+from mcengine.reading.dataset import Dataset
+from mckernels.inputs import Reals
+
+
+class Outcome(NamedTuple):
+    model: MixedModel
+    means: Reals  # [group, column]: the visits, and for tipping what each group's delta adds
+    left_out: Reals  # the same, without each subject
+
+
+class Procedure:
+    def __init__(self, question: mixed.Question) -> None:
+        data, request, design = question.data, question.request, question.design
+        self._question, self._names = question, data.subjects[design.included]
+        limits.check(data.name, len(self._names), limits.SUBJECTS_FOR_JACKKNIFE, "subjects")
+        self._group_of = group_of = data.group_of[design.included]
+        control, k, p = request.control_position(data), len(data.groups.names), len(design.visits)
+        self.deltas = deltas.by_group(request.delta, data, control)
+        self._completion = completion = Completion(
+            design, request.method, group_of, control or 0, data.chosen[design.included]
+        )
+        self._rows = design.rows.among(completion.seen.ravel())
+        with naming(data.name):
+            self._observations = observations.prepare(self._rows)
+        self._ancova = Ancova(group_of, design.rows.x[::p, k * p :])
+        self._added = completion.shifted * self.deltas[group_of, None]
+        by_group = completion.shifted[:, -1:] * np.eye(k)[group_of]
+        self._unit_deltas = by_group[:, : k * request.tipping]
+
+    def summary(self) -> ImputationSummary:
+        question, done = self._question, self._completion
+        marks = done.gone[:, -1], done.shifted[:, -1], (~done.seen & ~done.gone).sum(axis=1)
+        left, chosen, gaps = (np.bincount(self._group_of, x).astype(int).tolist() for x in marks)
+        groups = map(
+            ImputedGroup, question.data.groups.names, left, chosen, gaps, self.deltas.tolist()
+        )
+        return ImputationSummary(str(question.request.variance), list(groups))
+
+    def _means(self, filled: Filled, without: int | None = None) -> Reals:
+        values = filled.at_random + filled.shifts + self._added
+        return self._ancova.means(np.hstack([values, self._unit_deltas]), without)
+
+    def _refilled(self, refits: Refits, subject: int, among_fitted: int) -> Filled:
+        name = self._names[subject]
+        try:
+            estimates, covariance = refits.without(among_fitted, self._completion.weights)
+        except (reml.NoFit, np.linalg.LinAlgError, InputError) as reason:
+            raise reml.NoFit(f"without subject {name}, {reml.why(reason)}") from None
+        filled = self._completion.filled(estimates, covariance, subject)
+        if not np.isfinite(filled).all():
+            raise InputError(
+                f"the jackknife cannot leave subject {name} out, as nothing else would then show "
+                "what to impute for others. It may be the only one seen at a level of a covariate, "
+                "or in its group at a visit. Merge sparse levels, or leave that visit out."
+            )
+        return filled
+
+    def run(self, structure: str) -> Outcome:
+        """Raises ``NoFit`` unless this covariance can be fitted every time."""
+        design, completion = self._question.design, self._completion
+        top = reml.maximum(self._observations, structure, design.visits)
+        model = MixedModel(top, design.columns, "satterthwaite")
+        if np.isnan(estimates := model.estimates(completion.weights)).any():
+            raise model.inestimable("the missed values")
+        whole = completion.filled(estimates, model.covariance)
+        refits, means = Refits(self._rows, top, design.columns, design.visits), self._means(whole)
+        fitted = ~completion.gone[:, 0]
+        anchored = self._question.request.variance == "anchored"
+        left_out, places = np.empty((len(fitted), *means.shape)), fitted.cumsum() - 1
+        for subject in progress.each("The jackknife", range(len(fitted)), len(fitted)):
+            filled = self._refilled(refits, subject, places[subject]) if fitted[subject] else whole
+            filled = filled._replace(shifts=whole.shifts) if anchored else filled
+            left_out[subject] = self._means(filled, subject)
+        return Outcome(model, means, left_out)
+
+
+def _sensitivities(question: mixed.Question, given: Reals, found: Outcome) -> list[Sensitivity]:
+    sensitivities, p = [], len(question.design.visits)
+    for (group, control), names in zip(
+        question.compared.pairs, question.compared.names, strict=True
+    ):
+        terms, left_out = (
+            (means[..., group, :] - means[..., control, :])[..., [p - 1, p + group, p + control]]
+            for means in (found.means, found.left_out)
+        )
+        pair = float(given[group]), float(given[control])
+        sensitivities.append(
+            Sensitivity(names[0], names[1], pair, terms, jackknife.factors(left_out))
+        )
+    return sensitivities
+
+
+def infer(data: Dataset, request: Request) -> Findings:
+    procedure = Procedure(question := mixed.Question(data, request))
+    with naming(data.name):
+        outcome, remarks = fallback.first_that_fits(request.covariance, procedure.run)
+    used, summary = question.design.used, procedure.summary()
+    (n, k, _), p = outcome.left_out.shape, used.shape[1]
+    means, left_out = outcome.means[:, :p].ravel(), outcome.left_out[..., :p].reshape(n, -1)
+    fit = Jackknifed(means, left_out, df=used.sum() / p - k)
+    remarks += fallback.remarks_on(outcome.model, data.empty_visits)
+    remarks += wording.warnings(request, summary, request.control_position(data))
+    found = mixed.findings(question, outcome.model, fit, remarks)
+    return replace(
+        found,
+        assumptions=wording.assumptions(request, summary),
+        model=replace(cast(MixedSummary, found.model), inference=summary.variance),
+        imputation=summary,
+        tipping=_sensitivities(question, procedure.deltas, outcome) if request.tipping else None,
+    )

@@ -1,0 +1,43 @@
+"""Who was imputed, and what was assumed of them, in plain words."""
+
+from mcengine.analysis.findings import ImputationSummary
+from mcengine.analysis.request import Request
+from mcengine.base.words import listed
+from mcengine.models import imputation
+
+
+def _conditions(request: Request) -> str:
+    said = []
+    for column, values in (request.only or {}).items():
+        each = values if isinstance(values, list | tuple | set) else [values]
+        said.append(f"'{column}' is " + " or ".join(f"'{value}'" for value in each))
+    return listed(said)
+
+
+def assumptions(request: Request, summary: ImputationSummary) -> list[str]:
+    who = "Subjects who left" + (f" and whose {_conditions(request)}" if request.only else "")
+    said = [f"{who} are assumed to {imputation.ASSUMPTIONS[request.method]}."]
+    if added := [f"{one.delta:g} in '{one.name}'" for one in summary.groups if one.delta]:
+        said.append(f"To each value that they missed after leaving is then added {listed(added)}.")
+    others = ["the other subjects who left"] * bool(request.only)
+    others += ["visits missed by those who came back"] * any(one.gaps for one in summary.groups)
+    if others and (added or request.method != "mar"):
+        said.append(f"Missing at random is assumed for {listed(others)}.")
+    return [
+        *said,
+        imputation.variance_in_words(summary.variance),
+        "The groups are taken to have been alike at the start, and to share one covariance.",
+    ]
+
+
+def warnings(request: Request, summary: ImputationSummary, control: int | None) -> list[str]:
+    """Where the method and the deltas change nothing."""
+    moved = [
+        one.chosen
+        for group, one in enumerate(summary.groups)
+        if one.delta or (request.method != "mar" and group != control)
+    ]
+    if not moved or any(moved):
+        return []
+    who = "meets --only" if request.only else "is in a group that this applies to"
+    return [f"Nobody who left {who}, so these are the results of mar with no delta."]
