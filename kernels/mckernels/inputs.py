@@ -28,6 +28,7 @@ DF_GRID = 4097  # a table for any real df holds 1 / critical value, at even step
 
 WITHIN, SKK, COMPLETE, ML = range(4)
 ANCOVA, LOCF, WITHIN_SUBJECTS = range(3)
+MAR, JUMP, COPY, INCREMENTS = range(4)
 SATTERTHWAITE, KENWARD_ROGER, OBSERVED = range(3)
 
 
@@ -115,15 +116,25 @@ class Integration(NamedTuple):
     limits: Reals  # [analysis, test, arm - 1]: the critical value times the standard error
 
 
+class Imputations(NamedTuple):
+    """The analyses that impute the values of those who left."""
+
+    methods: Integers
+    anchored: Integers  # [analysis]: 1 for that variance, and 0 for the frequentist one
+    deltas: Reals  # [analysis]: added to the missed values of every arm but the control
+    started: Reals  # [arm]: with no baseline, some of these subjects may never be seen
+
+
 class ArmComparisons(NamedTuple):
-    """What the trial kernel tallies. The analyses are mmrm's inferences, and then its rivals."""
+    """What the trial kernel tallies. The first three give the analyses, in their order."""
 
     inferences: Integers  # of mmrm
     rivals: Integers | None  # the other methods, in rising order
+    imputations: Imputations | None
     mu: Reals  # [arm, visit]
     target: Target
-    truths: Reals  # [arm - 1]: the true difference from the control, in the target
-    effects: Integers  # [arm - 1]: 1 where the null hypothesis is false
+    truths: Reals  # [analysis, arm - 1]: the true difference from the control, in the target
+    effects: Integers  # [analysis, arm - 1]: 1 where the null hypothesis is false
     margin: float  # the difference under the null hypothesis
     side: int  # of the alternative and the intervals: 1, -1, or 0 for both
     equivalence: bool  # the alternative is instead that the difference lies within ± margin

@@ -73,14 +73,17 @@ def _searches(
         raise InputError(f"{name}: {error}") from None
 
 
-def _warn_of_size(line: Line, keys: list[str], at_margin: bool) -> None:
-    named = ", ".join(f"{key} = {numbers.plain(line[key])}" for key in keys if line[key])
-    warnings.warn(
-        f"With counts {line['counts']} ({named}), the test rejects {line['size']:.1%} of trials "
-        f"that {'lie on the margin' if at_margin else 'have no effect'}, not "
-        f"{1 - line['level']:.1%}. Its power is inflated too, so do not plan by it.",
-        stacklevel=4,
+def _too_large_a_size(line: Line, at_margin: bool) -> str:
+    return (
+        f"the test rejects {line['size']:.1%} of trials that "
+        f"{'lie on the margin' if at_margin else 'have no effect'}, not {1 - line['level']:.1%}. "
+        "Its power is inflated too, so do not plan by it."
     )
+
+
+def _warn(line: Line, keys: list[str], problem: str) -> None:
+    named = ", ".join(f"{key} = {numbers.plain(line[key])}" for key in keys if line[key])
+    warnings.warn(f"With counts {line['counts']} ({named}), {problem}", stacklevel=4)
 
 
 def search(
@@ -118,11 +121,13 @@ def search(
                 f"this config gives no {one.measure}. Check its means, methods and any margin.",
             )
         answers = [one.answer(key, power) for key in keys]
-        for line, values in answers:
-            if liberal := not own and levels.rejects_too_often(line):
-                _warn_of_size(line, one.keys, "margin" in options)
+        for line, values in () if own else answers:
+            scenario = cast(RepeatedScenario, plan.scenario(one.cell_at(values)))
+            if liberal := levels.rejects_too_often(line):
+                _warn(line, one.keys, _too_large_a_size(line, "margin" in options))
+            if caution := scenario.caution(line):
+                _warn(line, one.keys, caution)
             if paragraphs:
-                scenario = cast(RepeatedScenario, plan.scenario(one.cell_at(values)))
                 line["protocol"] = protocol.paragraph(scenario, plan.header, line, power, liberal)
         found = [line for line, _ in answers]
         lines, points = lines + found, points + (one.curves(found, keys) if curves else [])

@@ -97,7 +97,7 @@ def sample(
     if not isinstance(replication, int | np.integer) or not 0 <= replication < 2**62:
         raise SettingError("replication", f"give a whole number from 0, not {replication!r}.")
     scenario.check_size()
-    values, groups = scenario.population.sample(planned.key(planned.cells[0]), int(replication))
+    values, groups = scenario.sample(planned.key(planned.cells[0]), int(replication))
     subject, visit = np.indices(values.shape).reshape(2, -1)
     columns = {"subject": subject + 1, "group": groups[subject] + 1, "visit": visit + 1}
     return pd.DataFrame(columns | {"value": values.ravel()})

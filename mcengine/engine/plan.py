@@ -47,6 +47,12 @@ class Plan:
     def kind(self) -> StudyKind:
         return self.config.kind
 
+    @property
+    def row_keys(self) -> list[str]:
+        """The columns that tell a scenario's rows apart."""
+        further = self.kind.further_keys(self.options) if self.kind.further_keys else ()
+        return [*self.kind.keys, *further]
+
     def key(self, cell: Cell) -> Key:
         return stream_key(self.header.seed, self.kind.name, cell.identity)
 

@@ -56,7 +56,7 @@ class Run:
             "target_mcse": plan.header.target_mcse,
             "overrides": plan.config.overrides,
             "parameters": plan.columns,
-            "keys": list(plan.kind.keys),
+            "keys": plan.row_keys,
             "measures": dict(plan.kind.measures),
             "finished": all(job.finished for job in self.jobs),
             "scenarios": len(self.jobs),
@@ -67,7 +67,7 @@ class Run:
         }
         if self.digests:
             metadata["study_digests"] = self.digests
-        table = structured([*plan.columns, *plan.kind.keys, *VALUE_COLUMNS], rows)
+        table = structured([*plan.columns, *plan.row_keys, *VALUE_COLUMNS], rows)
         scenarios = {job.cell.identity: job.saved for job in self.jobs} if self.output else {}
         return Record(metadata, plan.config.document.text, table, scenarios)
 

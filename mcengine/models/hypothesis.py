@@ -76,13 +76,12 @@ class Hypothesis:
             weights[-1] = 1
         return weights
 
-    def is_alternative(self, differences: Reals, weights: Reals) -> np.ndarray:
-        """For each arm's true differences at the visits: is the null hypothesis false?"""
-        truths = differences @ weights
+    def is_alternative(self, truths: Reals, sizes: Reals) -> np.ndarray:
+        """Is the null hypothesis false? Each true difference is a sum of terms of such a size."""
         beyond = self.margin - abs(truths) if self.equivalence else truths - self.margin
         if self.alternative == "two-sided":
             beyond = abs(beyond)
-        noise = _ROUNDING * (abs(differences) @ abs(weights) + abs(self.margin))
+        noise = _ROUNDING * (sizes + abs(self.margin))
         return np.asarray(beyond * (self.side or 1) > noise)
 
     def test_in_words(self, alpha: float | None) -> str:

@@ -1,6 +1,6 @@
 """What is assumed of those who leave, in the words that analyses and trials share."""
 
-# Each goes on from "Subjects who left ...".
+# Each goes on from "Subjects who left are assumed to".
 ASSUMPTIONS = {
     "mar": "go on as those of their own arm who stayed and had the same earlier values (missing at "
     "random)",
@@ -12,14 +12,15 @@ ASSUMPTIONS = {
     "the control's do (copy increments in reference)",
 }
 OTHER_NAMES = {"j2r": "jump", "cr": "copy", "cir": "increments"}
-# Each goes on from "The variance is frequentist: ...".
 VARIANCES = {
-    "frequentist": "it is how much the estimate would vary between trials, and takes that "
-    "assumption as certain",
-    "anchored": "it is about that of missing at random, so the assumption moves the estimate but "
+    "frequentist": "takes what is assumed as certain, and says how much the estimate would vary "
+    "between trials",
+    "anchored": "is about that under missing at random, so what is assumed moves the estimate but "
     "adds no information",
 }
 
 
-def variance_in_words(variance: str) -> str:
-    return f"The variance is {variance}: {VARIANCES[variance]}."
+def variance_in_words(*used: str) -> str:
+    if len(used) == 1:
+        return f"The {used[0]} variance is used, which {VARIANCES[used[0]]}."
+    return " ".join(f"The {one} variance {VARIANCES[one]}." for one in used)

@@ -67,7 +67,7 @@ def identify(sheet: Sheet, roles: Roles, used: Integers, visit_of: Integers) -> 
     else:
         ids, levels = labels.read(sheet, roles.subject, used, "subject")
         names = levels.names
-    if roles.long and len(names) == len(used):
+    if roles.long and len(names) == len(used) and np.ptp(visit_of):
         raise sheet.refuse(
             "no id occurs twice, so nobody has two visits. These may be row numbers: name the "
             "subjects' own column with --subject.",

@@ -51,5 +51,7 @@ def not_held(table: pd.DataFrame, metadata: Metadata) -> pd.Index:
     # The error at the nominal rate: in a short run the estimate's own can be far smaller.
     noise = (allowed * (1 - allowed) / rows["replications"]) ** 0.5
     beyond = judged & (errors > _TOLERATED * allowed) & (errors - allowed > _SURE * noise)
-    names = [*metadata["parameters"], "level", "adjust", "inference", "method"]
+    names = [
+        name for name in (*metadata["parameters"], *metadata["keys"], "method") if name != "arm"
+    ]
     return rows.index[beyond.groupby([rows[name] for name in names], dropna=False).transform("any")]

@@ -12,6 +12,7 @@ import pandas as pd
 from mcengine.base.errors import SettingError, nearest
 from mcengine.base.words import listed
 from mcengine.engine.record import VALUE_COLUMNS, Metadata, Record
+from mcengine.models.imputation import ASSUMPTIONS
 from mcengine.report import levels, numbers, trial
 from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
 
@@ -99,11 +100,17 @@ def without_empty_failures(table: pd.DataFrame, metadata: Metadata) -> pd.DataFr
 
 
 def with_inference_in_method(table: pd.DataFrame) -> pd.DataFrame:
-    """Only mmrm has a kind of inference, so it is shown as a part of that method's name."""
-    if "inference" not in table or not (table["method"] == "mmrm").any():
+    """Only some methods have a kind of inference, so it is shown as a part of their names.
+
+    Only those that impute have a delta. If there is one alone, it tells no rows apart.
+    """
+    if "inference" not in table or not table["method"].isin(["mmrm", *ASSUMPTIONS]).any():
         return table
-    several = table["inference"][table["inference"] != ""].nunique() > 1
-    suffix = (", " + table["inference"]).where(several & (table["inference"] != ""), "")
+    mixed, imputed = table["method"] == "mmrm", table["method"].isin(ASSUMPTIONS)
+    named = imputed | (mixed & (table["inference"][mixed].nunique() > 1))
+    if "delta" in table and table["delta"].nunique() == 1:
+        table = table.assign(delta=table["delta"].max())
+    suffix = (", " + table["inference"]).where(named, "")
     return table.assign(method=table["method"] + suffix).drop(columns="inference")
 
 

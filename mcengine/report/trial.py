@@ -1,11 +1,13 @@
 """How a trial's measures are headed, so that its first table can be read without the manual."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from mcengine.base.words import percent
 from mcengine.engine.record import Metadata
+from mcengine.models import imputation
 from mcengine.models.hypothesis import Hypothesis
 
 OF_ALL_ARMS = ("power_any", "power_all", "familywise_error")  # with two arms, the rejection rate
@@ -40,9 +42,24 @@ def explanation(measure: str, rows: pd.DataFrame, metadata: Metadata) -> str:
     return f": how often the {interval} holds the true difference"
 
 
-def remarks(options: Mapping[str, object]) -> str:
-    """Sentences on what the options leave out, and on the estimator."""
-    said, by_default = "", "method" not in options
+def _on_imputation(options: Mapping[str, Any]) -> str:
+    said = [
+        f"Under {method}, those who leave are assumed to {assumed}."
+        for method, assumed in imputation.ASSUMPTIONS.items()
+        if method in options.get("method", ())
+    ]
+    if not said:
+        return ""
+    if "delta" in options:
+        said.append("Then delta is added to each value that they miss, except in the control arm.")
+    said.append(imputation.variance_in_words(*options.get("variance", ["frequentist"])))
+    said.append("A method that imputes is judged against the difference that it assumes.")
+    return " " + " ".join(said)
+
+
+def remarks(options: Mapping[str, Any]) -> str:
+    """Sentences on what the options assume and leave out, and on the estimator."""
+    said, by_default = _on_imputation(options), "method" not in options
     if options.get("baseline") == "none" and by_default:
         said += " The method within is left out, as it needs a baseline."
     if options.get("estimator") == "improved":

@@ -73,18 +73,20 @@ class EffectSearch(Search[float]):
             return float(special.ndtri(reached) - special.ndtri(power))
 
         def nearest_enough() -> float:
-            return next((at for at in sorted(self.tried) if excess(at) >= 0), math.nan)
+            enough = (at for at in sorted(self.tried) if at >= origin and excess(at) >= 0)
+            return next(enough, math.nan)
 
+        self.attempt(origin := self._scenario.null_distance(self.labels(key)))
         while math.isnan(far := nearest_enough()):
             if max(self.tried) >= min(self._path.reach, _FARTHEST * self._first_distance):
                 return math.nan
             self.attempt(min(2 * max(self.tried), self._path.reach))
-        if not far:  # the power is that high with no help from the effect
+        if far == origin:  # the power is that high with no help from the effect
             return math.nan
         near = max(at for at in self.tried if at < far)
         estimator = cast(Attempt, self.attempt(far)).beside(key, power).estimator
         tolerance = _PRECISIONS[estimator] / math.sqrt(self.plan.header.replications)
-        brentq(excess, near, far, xtol=1e-9 * far, rtol=tolerance)
+        brentq(excess, near, far, xtol=1e-9 * (far - origin), rtol=tolerance)
         return nearest_enough()
 
     def answer(self, key: Key, power: float) -> tuple[Line, Values]:

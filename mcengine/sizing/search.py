@@ -29,7 +29,7 @@ class Search(ABC, Generic[Point]):
         self.plan, self.planning, self.cell = plan, planning, cell
         self.measure, self.workers = measure, Local(checked_threads(threads))
         self.values = cell.parameters.model_dump(exclude_unset=True, by_alias=True)
-        self.keys = [*plan.kind.keys, "method"]
+        self.keys = [*plan.row_keys, "method"]
         self.tried: dict[Point, Attempt | None] = {}
         self._under_null: dict[str, Attempt] = {}  # by identity
         self._first: Scenario | None = None
@@ -100,7 +100,7 @@ class Search(ABC, Generic[Point]):
         line: Line = {"power": power.estimate, "mcse": power.mcse}
         if not isinstance(scenario := self.plan.scenario(cell), RepeatedScenario):
             return line
-        null = self.cell_at(means.with_means(values, scenario.null_means()))
+        null = self.cell_at(means.with_means(values, scenario.null_means(self.labels(key))))
         if null.identity not in self._under_null:
             measure = self.planning.measures[self.measure]
             self._under_null[null.identity] = self.begun(null, "Checking the size", measure)

@@ -137,11 +137,12 @@ def add_arm(
     arm: int,
     mu: Reals,
     target: Target,
-    inferences: Integers,
+    modelled: bool,
     rivals: Integers | None,
     out: Summaries,
 ) -> None:
-    by_visit = len(inferences) > 0
+    """``modelled`` says that the mixed model will be fitted."""
+    by_visit = modelled
     if rivals is not None:
         by_visit |= is_among(ANCOVA, rivals)
         if is_among(LOCF, rivals):
@@ -195,23 +196,27 @@ def _within(changes: Changes, out: LaneArray) -> None:
         out[arm - 1, VARIANCE] = where(df > 0.0, factor * residual / df, 0.0)
 
 
+@inline
+def compare(summaries: Summaries, first: int, arm: int, observed: bool) -> None:
+    """Fill the ``profile`` of this arm less the control, from the fitted regressions."""
+    attendance, profile = summaries.attendance, summaries.profile
+    for visit in range(first, len(profile.factors)):
+        profile.factors[visit] = _factor(attendance, first, arm, visit)
+        for earlier in range(first, visit + 1):
+            profile.raw[visit, earlier] = _adjusted(attendance, first, arm, visit, earlier)
+    mmrm.estimate(summaries.regressions, first, profile, observed)
+
+
 @step
 def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneArray) -> None:
     """``out`` has a further first index, for the kind of inference."""
     attendance, fit, profile = summaries.attendance, summaries.regressions, summaries.profile
     (k, p), first, weights = attendance.counts.shape, target.first, target.weights[-1]
-    fits, loads = mmrm.regress(attendance, first, fit) > 0.0, fit.work[2]
-    for earlier in range(first, p):  # l = L'a
-        loads[earlier] = floats(0.0)
-        for visit in range(target.start if earlier < target.start else earlier, target.stop):
-            loads[earlier] = fma(fit.carried[visit, earlier], weights[visit], loads[earlier])
+    loads = fit.work[2]
+    mmrm.loads_of(fit, first, weights[: target.stop], loads)
     loads_to_target, last = loads[: target.stop], target.stop - 1
     for arm in range(1, k):
-        for visit in range(first, p):
-            profile.factors[visit] = _factor(attendance, first, arm, visit)
-            for earlier in range(first, visit + 1):
-                profile.raw[visit, earlier] = _adjusted(attendance, first, arm, visit, earlier)
-        mmrm.estimate(fit, first, profile, is_among(OBSERVED, inferences))
+        compare(summaries, first, arm, is_among(OBSERVED, inferences))
         estimate, df = floats(0.0), mmrm.satterthwaite_df(fit, first, profile, loads_to_target)
         for visit in range(target.start, target.stop):
             estimate = fma(profile.estimates[visit], weights[visit], estimate)
@@ -219,7 +224,7 @@ def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneA
             own = out[index, arm - 1]
             own[ESTIMATE], own[DF] = estimate, df
             variance = mmrm.variance(fit, first, profile, inferences[index], loads)
-            own[VARIANCE] = variance = where(fits, variance, 0.0)
+            own[VARIANCE] = variance = where(mmrm.fits(fit, first), variance, 0.0)
             if target.stop < p:
                 sooner = mmrm.variance(fit, first, profile, inferences[index], loads_to_target)
                 sooner = where(fit.residual_df[last] > last - first, maximum(sooner, 0.0), 0.0)
@@ -234,7 +239,7 @@ def fit_all(
     rivals: Integers | None,
     out: LaneArray,
 ) -> None:
-    """``out`` is [analysis, arm - 1, 3]."""
+    """Once any regressions are fitted. ``out`` is [analysis, arm - 1, 3]."""
     if len(inferences):
         _mmrm(summaries, target, inferences, out)
     if rivals is None:

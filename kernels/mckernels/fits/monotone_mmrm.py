@@ -12,7 +12,7 @@ from mckernels.draws.patterns import Patterns
 from mckernels.inputs import KENWARD_ROGER, OBSERVED, Reals
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import allocator, inline, step
-from mckernels.simd.lanes import Floats, LaneArray, floats, fma, maximum, sqrt
+from mckernels.simd.lanes import Floats, LaneArray, Mask, floats, fma, maximum, sqrt
 
 
 class Attendance(NamedTuple):
@@ -141,6 +141,22 @@ def regress(attendance: Attendance, first: int, fit: Regressions) -> Floats:
             fit.carried[visit, earlier] = entry
             fit.reach[visit, earlier] = squared_length(fit, first, visit, column)
     return count - (k + p - 1)
+
+
+@inline
+def fits(fit: Regressions, first: int) -> Mask:
+    """Whether the last regression, which has the fewest subjects, has more than it has terms."""
+    last = len(fit.residual_df) - 1
+    return fit.residual_df[last] > last - first
+
+
+@inline
+def loads_of(fit: Regressions, first: int, weights: LaneArray | Reals, out: LaneArray) -> None:
+    """l = L'a, for weights a on the earliest visits."""
+    for earlier in range(first, len(out)):
+        out[earlier] = floats(0.0)
+        for visit in range(earlier, len(weights)):
+            out[earlier] = fma(fit.carried[visit, earlier], weights[visit], out[earlier])
 
 
 @step

@@ -109,6 +109,7 @@ class StudyKind:
     options: type[Settings]
     scenario: Callable[[Any, Any], Scenario]
     keys: tuple[str, ...] = ()  # the columns that tell a scenario's rows apart
+    further_keys: Callable[[Any], tuple[str, ...]] | None = None  # those that some options add
     measures: Mapping[str, str] = field(default_factory=dict)  # with their titles
     columns: tuple[str, ...] = ()  # the labels shown even where the config does not set them
     depths: Mapping[str, int] = field(default_factory=dict)  # lists in one value of a parameter

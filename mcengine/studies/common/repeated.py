@@ -16,7 +16,7 @@ from mcengine.studies.common.means import EffectPath
 from mcengine.studies.common.parameters import RepeatedMeasures, SharedOptions
 from mcengine.studies.common.settings import as_label
 from mcengine.studies.common.shape import Shape, rows_of
-from mckernels.inputs import Integers, Reals
+from mckernels.inputs import Integers, Key, Reals
 
 INTERVAL_MEASURES = {
     "coverage": "Simultaneous coverage",
@@ -90,12 +90,23 @@ class RepeatedScenario(Scenario):
         """Whether the config says what there is to find."""
         return self.parameters.mu is not None or self.parameters.effect is not None
 
-    def null_means(self) -> Reals:
-        """Those under which the rejection rate is the test's size."""
+    def sample(self, key: Key, replication: int) -> tuple[Reals, Integers]:
+        return self.population.sample(key, replication)
+
+    def null_means(self, keys: Mapping[str, Label]) -> Reals:
+        """Those under which the rejection rate, in the row with these keys, is the test's size."""
         return means.without_effect(self.population.mu)
 
     def effect_path(self) -> EffectPath:
         return means.path_through(self.population.mu, self.shape)
+
+    def null_distance(self, keys: Mapping[str, Label]) -> float:
+        """How far along that path the row's own null hypothesis holds."""
+        return 0.0
+
+    def caution(self, keys: Mapping[str, Label]) -> str:
+        """The end of a sentence, if the row's power is not what it seems."""
+        return ""
 
     @abstractmethod
     def test_in_words(self, keys: Mapping[str, Label]) -> str:

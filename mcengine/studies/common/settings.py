@@ -66,15 +66,16 @@ def _listed(value: object) -> Sequence[object]:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def word(*choices: str) -> _Checks:
+def word(*choices: str, **other_names: str) -> _Checks:
     """A check that a value is one of the choices, in any letter case."""
 
     def check(value: object) -> str:
-        if (folded := str(value).strip().casefold()) not in choices:
+        folded = str(value).strip().casefold()
+        if (folded := other_names.get(folded, folded)) not in choices:
             raise ValueError(f"it is not known. {nearest(value, choices)}".rstrip("."))
         return folded
 
-    return BeforeValidator(check), Field(json_schema_extra={"enum": list(choices)})
+    return BeforeValidator(check), Field(json_schema_extra={"enum": [*choices, *other_names]})
 
 
 def several(*order: str) -> _Checks:
@@ -86,9 +87,9 @@ def several(*order: str) -> _Checks:
     )
 
 
-def words(*choices: str) -> GetPydanticSchema:
+def words(*choices: str, **other_names: str) -> GetPydanticSchema:
     """One or several of the choices, for a ``list[str]``."""
-    checked = Annotated[list[Annotated[str, *word(*choices)]], *several(*choices)]
+    checked = Annotated[list[Annotated[str, *word(*choices, **other_names)]], *several(*choices)]
     return GetPydanticSchema(lambda _, handler: handler.generate_schema(checked))
 
 

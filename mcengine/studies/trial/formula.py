@@ -91,9 +91,10 @@ def event(arms: int, arm: int | None, measure: str) -> int:
 def powers(comparisons: ArmComparisons) -> Reals:
     """[analysis, test, event]"""
     known = cast(Integration, comparisons.integration)
-    truths, effects = comparisons.truths, comparisons.effects
     found = []
-    for loads, limits in zip(known.loads, known.limits, strict=True):
+    for loads, limits, truths, effects in zip(
+        known.loads, known.limits, comparisons.truths, comparisons.effects, strict=True
+    ):
         shared, *own = np.linalg.norm(loads, axis=1)
         events = [_chance(comparisons, truths, np.hypot(own, shared), limits)]
         if len(own) > 1:  # given the control's mean, the arms reject independently

@@ -1,5 +1,6 @@
 """Where the improved estimator holds."""
 
+from mcengine.models.imputation import ASSUMPTIONS
 from mcengine.models.population import Population
 from mckernels.inputs import Reals
 
@@ -12,8 +13,10 @@ def obstacle(population: Population, weights: Reals, method: str, adjust: str, m
         return f"needs normal errors, not {population.errors}. Remove errors"
     if population.dropout == "unseen":
         return "does not hold if dropout depends on the unseen values. Choose another dropout"
-    if method == "locf":
-        return "does not fit locf, whose standard error moves with the means. List other methods"
+    if method in ("locf", *ASSUMPTIONS):
+        return (
+            f"does not fit {method}, whose standard error moves with the means. List other methods"
+        )
     if method == "within" and population.dropout == "outcome" and not weights[-1]:
         return (
             "does not fit within here: it uses the visits after the target, whose dropout depends "

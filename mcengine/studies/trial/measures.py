@@ -26,13 +26,14 @@ class Measures:
         """``scale`` is the kernel's unit."""
         at, size = (index, arm - 2), self.analysed(index)
         unit = self.comparisons.units[at] * scale
-        offset = (self.comparisons.centres[at] - self.comparisons.truths[arm - 2]) * scale
+        offset = (self.comparisons.centres[at] - self.comparisons.truths[at]) * scale
         errors, variances = (
             moments.kernel_powers(sums[at], size)
             for sums in (self.counted.estimates, self.counted.variances)
         )
         errors = errors.transformed(unit, offset)
-        return {
+        assumed = {"truth": (float(self.comparisons.truths[at] * scale), 0.0)}
+        return ({} if self.comparisons.imputations is None else assumed) | {
             "bias": performance.mean(errors),
             "empirical_se": performance.standard_deviation(errors),
             "model_se": performance.root_mean(variances.transformed(unit**2)),
@@ -40,7 +41,7 @@ class Measures:
 
     def counts(self, index: int, test: int) -> dict[tuple[Arm, str], int]:
         """The count behind each measure of a test."""
-        counted, effects, at = self.counted, self.comparisons.effects, (index, test)
+        counted, effects, at = self.counted, self.comparisons.effects[index], (index, test)
         counts: dict[tuple[Arm, str], int] = {}
         for arm in range(len(effects)):
             counts[arm + 2, "rejection"] = counted.rejected[at][arm]
@@ -58,6 +59,6 @@ class Measures:
 
     def improved(self, index: int, test: int, arm: Arm, measure: str, of_all: bool) -> Measured:
         """Among the trials that were analysed, or ``of_all``."""
-        at = index, test, formula.event(len(self.comparisons.truths), arm, measure)
+        at = index, test, formula.event(len(self.comparisons.mu) - 1, arm, measure)
         sums, known = self.counted.chances[at], self._by_formula[at]
         return control_variate.rate(sums, known, self.replications, self.analysed(index), of_all)

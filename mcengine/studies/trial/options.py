@@ -2,24 +2,37 @@
 
 import contextlib
 from fractions import Fraction
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import Field, PlainValidator, WithJsonSchema
 
 from mcengine.base.errors import SettingError
+from mcengine.models import imputation
 from mcengine.models.hypothesis import SIDES, Hypothesis
 from mcengine.studies.common.parameters import Mean, SharedOptions
-from mcengine.studies.common.settings import unpacked, word, words
+from mcengine.studies.common.settings import several, unpacked, word, words
 from mckernels import inputs
 
 RIVALS = {"ancova": inputs.ANCOVA, "locf": inputs.LOCF, "within": inputs.WITHIN_SUBJECTS}
-METHODS = ("mmrm", *RIVALS)
+METHODS = ("mmrm", *RIVALS)  # by default
+IMPUTATIONS = {
+    "mar": inputs.MAR,
+    "jump": inputs.JUMP,
+    "copy": inputs.COPY,
+    "increments": inputs.INCREMENTS,
+}
 INFERENCES = {
     "kenward-roger": inputs.KENWARD_ROGER,
     "observed": inputs.OBSERVED,
     "satterthwaite": inputs.SATTERTHWAITE,
 }
 _LARGEST_WEIGHT = 1e6
+
+
+class Analysis(NamedTuple):
+    method: str
+    inference: str = ""  # for a method that imputes, its variance
+    delta: float | None = None
 
 
 def _weight(value: object) -> float:
@@ -49,8 +62,10 @@ _TARGET_SCHEMA = {
         {"type": "array", "items": {"type": ["number", "string"], "pattern": r"^[-\d./ ]+$"}},
     ]
 }
-Methods = Annotated[list[str], words(*METHODS)]
+Methods = Annotated[list[str], words(*METHODS, *IMPUTATIONS, **imputation.OTHER_NAMES)]
 Inferences = Annotated[list[str], words(*INFERENCES)]
+Variances = Annotated[list[str], words(*imputation.VARIANCES)]
+Deltas = Annotated[list[Mean], *several()]
 Adjustments = Annotated[list[str], words("none", "dunnett", "bonferroni", "holm")]
 Alternative = Annotated[str, *word(*SIDES)]
 Estimator = Annotated[str, *word("naive", "improved")]
@@ -59,9 +74,21 @@ Target = Annotated[str | int | list[float], PlainValidator(_target), WithJsonSch
 
 
 class Options(SharedOptions):
-    method: Methods = Field(list(METHODS), description="mmrm, ancova, locf, within.")
+    method: Methods = Field(
+        list(METHODS),
+        description="mmrm, ancova, locf, within; and, to impute the values of those who left, mar, "
+        "jump, copy, increments.",
+    )
     inference: Inferences = Field(
         ["kenward-roger"], description="For mmrm: kenward-roger, observed, satterthwaite."
+    )
+    variance: Variances = Field(
+        ["frequentist"], description="For the methods that impute: frequentist, anchored."
+    )
+    delta: Deltas = Field(
+        [0.0],
+        description="For the methods that impute: added to each missed value, in every arm "
+        "but the control.",
     )
     adjust: Adjustments = Field(
         ["none"], description="Across arms: none, dunnett, bonferroni, holm."
@@ -96,8 +123,25 @@ class Options(SharedOptions):
         return Hypothesis.from_options(dict(self))
 
     @property
-    def analyses(self) -> list[tuple[str, str]]:
-        """Each method, and for mmrm each kind of inference. By default, those that apply."""
+    def imputes(self) -> bool:
+        return any(method in IMPUTATIONS for method in self.method)
+
+    def further_keys(self) -> tuple[str, ...]:
+        return ("delta",) * self.imputes
+
+    def _variants(self, method: str) -> list[Analysis]:
+        if method in IMPUTATIONS:
+            return [Analysis(method, one, x + 0.0) for one in self.variance for x in self.delta]
+        return [Analysis(method, one) for one in (self.inference if method == "mmrm" else [""])]
+
+    @property
+    def analyses(self) -> list[Analysis]:
+        """Each method, with each of the settings that it takes. By default, those that apply."""
+        for key in ("variance", "delta"):
+            if key in self.model_fields_set and not self.imputes:
+                raise SettingError(
+                    key, "this is for mar, jump, copy and increments. List one under method."
+                )
         methods = self.method
         if self.baseline == "none":
             if "within" in methods and "method" in self.model_fields_set:
@@ -109,8 +153,4 @@ class Options(SharedOptions):
             methods = [method for method in methods if method != "within"]
         if self.estimator == "improved" and "method" not in self.model_fields_set:
             methods = [method for method in methods if method != "locf"]
-        return [
-            (method, inference)
-            for method in methods
-            for inference in (self.inference if method == "mmrm" else [""])
-        ]
+        return [analysis for method in methods for analysis in self._variants(method)]

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -15,10 +15,12 @@ from mcengine.studies.common.means import EffectPath
 from mcengine.studies.common.parameters import SeveralGroups
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.shape import shape_of
-from mcengine.studies.trial import criticals, formula, improved, wording
+from mcengine.studies.trial import criticals, estimands, formula, improved, nulls, wording
+from mcengine.studies.trial.estimands import Estimand
 from mcengine.studies.trial.measures import Measures
-from mcengine.studies.trial.options import INFERENCES, RIVALS, Options
-from mckernels.inputs import ArmComparisons, Draws, Integers, Reals, Target
+from mcengine.studies.trial.options import IMPUTATIONS, INFERENCES, RIVALS, Analysis, Options
+from mckernels.inputs import ArmComparisons, Draws, Imputations, Integers, Reals, Target
+from mckernels.inputs import Key as StreamKey
 from mckernels.keys import stream_key
 
 _PILOT = 64
@@ -41,11 +43,13 @@ class TrialScenario(RepeatedScenario):
         counts = attendance.counts_of(parameters, shape)
         self.population = self.make_population(counts, standardise=True)
         self.check_size()
+        self.started = attendance.starting(parameters, shape)
         self.weights = self.hypothesis.weights(shape.p, shape.visits_key)
         self.analyses = options.analyses
         self.tests = [(level, adjust) for level in options.levels for adjust in options.adjust]
         self.improved = options.estimator == "improved"
-        for (method, _), adjust in itertools.product(self.analyses, options.adjust):
+        self.methods = [analysis.method for analysis in self.analyses]
+        for method, adjust in itertools.product(self.methods, options.adjust):
             if self.improved and (reason := self._obstacle(method, adjust)):
                 raise SettingError("estimator", f"improved {reason}, or write estimator: naive.")
 
@@ -54,7 +58,7 @@ class TrialScenario(RepeatedScenario):
 
     def join_search(self, first: Self | None) -> None:
         super().join_search(first)
-        fits_one = not all(self._obstacle(method, "none") for method, _ in self.analyses)
+        fits_one = not all(self._obstacle(method, "none") for method in self.methods)
         self.improved |= fits_one and "estimator" not in self.options.model_fields_set
 
     def labels(self) -> dict[str, Label]:
@@ -63,53 +67,66 @@ class TrialScenario(RepeatedScenario):
     def nanoseconds(self) -> float:
         k, p = self.population.counts.shape
         fitting = p**4 / 20 + k * p**3 / 4 + 10 * k * len(self.analyses) * len(self.tests)
+        fitting += k * p**3 / 8 * sum(method in IMPUTATIONS for method in self.methods)
         return self.population.nanoseconds() * (1 + p / 12) + fitting
 
     @property
     def has_power(self) -> bool:
         return super().has_power or bool(self.hypothesis.margin)
 
-    def _differences(self, mu: Reals) -> Reals:
-        """Each other arm's from the control, in the target."""
-        return (mu[1:] - mu[0]) @ self.weights
+    def sample(self, key: StreamKey, replication: int) -> tuple[Reals, Integers]:
+        """Those who leave before the first visit count only where their values are imputed."""
+        values, groups = super().sample(key, replication)
+        never_seen = (self.started - self.population.counts[:, 0]) * self.options.imputes
+        groups = np.append(groups, np.repeat(np.arange(self.shape.k), never_seen.astype(int)))
+        return np.pad(
+            values, [(0, len(groups) - len(values)), (0, 0)], constant_values=np.nan
+        ), groups
 
-    def null_means(self) -> Reals:
-        """Every other arm is at the margin; for equivalence, at the one that it is nearer to."""
-        if not self.hypothesis.margin:  # adding 0 would turn a mean of -0 into other draws
-            return super().null_means()
-        margins = np.full(self.shape.k - 1, self.hypothesis.margin)
-        if self.hypothesis.equivalence:
-            margins[self._differences(self.population.mu) < 0] *= -1
-        course = self.shape.progress
-        if abs(course @ self.weights) < 1e-6 * abs(self.weights).max():  # blind to steady growth
-            course = self.weights
-        return super().null_means() + np.outer([0, *margins], course / (course @ self.weights))
+    def _estimand(self, method: Label, delta: Label) -> Estimand:
+        if method not in IMPUTATIONS:
+            return Estimand(self.weights)
+        missing = 1 - self.population.counts[1:] / self.started[1:, None]
+        return estimands.of_imputation(
+            method,
+            cast(float, delta),
+            missing,
+            self.population,
+            self.weights,
+            self.hypothesis.first,
+        )
+
+    def _estimand_in(self, keys: Mapping[str, Label]) -> Estimand:
+        return self._estimand(keys["method"], keys.get("delta"))
+
+    def null_means(self, keys: Mapping[str, Label]) -> Reals:
+        estimand, course = self._estimand_in(keys), self.shape.progress
+        return nulls.on_the_margin(self.hypothesis, estimand, self.population.mu, course)
 
     def effect_path(self) -> EffectPath:
-        """It starts where the last of the arms that move with the effect is on the margin."""
-        path, hypothesis = super().effect_path(), self.hypothesis
-        rates = self._differences(path.slopes)
-        lead, unseen = abs(rates).argmax(), 1e-9 * abs(self.weights).max()
-        if abs(rates[lead]) < unseen:
-            raise SettingError(
-                "target", "these weights do not see the effect. Change them, or give another mu."
-            )
-        if hypothesis.equivalence:  # the power grows as the effect shrinks
-            reach = hypothesis.margin / abs(rates[abs(rates) >= unseen]).min()
-            return path._replace(
-                start=reach * path.direction, direction=-path.direction, reach=reach
-            )
-        towards = hypothesis.side or self._differences(self.population.mu)[lead] - hypothesis.margin
-        direction = int(np.sign(towards * rates[lead])) or 1
-        starts = hypothesis.margin / rates[rates * np.sign(rates[lead]) >= unseen]
-        return path._replace(start=starts[(starts * direction).argmin()], direction=direction)
+        target, mu = Estimand(self.weights), self.population.mu
+        return nulls.started_there(super().effect_path(), self.hypothesis, target, mu)
+
+    def null_distance(self, keys: Mapping[str, Label]) -> float:
+        if keys["method"] not in IMPUTATIONS:
+            return 0.0
+        return nulls.distance_along(self.effect_path(), self.hypothesis, self._estimand_in(keys))
+
+    def caution(self, keys: Mapping[str, Label]) -> str:
+        mu, margin = self.population.mu, self.hypothesis.margin
+        own, stated = self._estimand_in(keys).at(mu), Estimand(self.weights).at(mu)
+        turned = bool(((own - margin) * (stated - margin) < 0).any())
+        return wording.turned_round(own, stated) * (
+            turned and self.options.alternative == "two-sided"
+        )
 
     def test_in_words(self, keys: Mapping[str, Label]) -> str:
-        return wording.test_in_words(self.hypothesis, self._differences(self.population.mu), keys)
+        truths = self._estimand_in(keys).at(self.population.mu)
+        return wording.test_in_words(self.hypothesis, truths, keys)
 
     def _criticals(self, target: Target) -> tuple[Integers, Reals]:
         tests = []
-        for method, _ in self.analyses:
+        for method in self.methods:
             sizes = criticals.sizes_analysed(method, self.population.counts, target)
             tests.append([criticals.steps(sizes, self.hypothesis, *test) for test in self.tests])
         return criticals.packed(tests, self.shape.k - 1)
@@ -127,25 +144,37 @@ class TrialScenario(RepeatedScenario):
         centres = np.where(centres.mask, comparisons.truths, centres.data)
         return comparisons._replace(centres=np.round(centres / units) * units, units=units)
 
+    def _imputations(self) -> Imputations | None:
+        if not (own := [one for one in self.analyses if one.method in IMPUTATIONS]):
+            return None
+        return Imputations(
+            methods=np.array([IMPUTATIONS[one.method] for one in own]),
+            anchored=np.array([one.inference == "anchored" for one in own], np.int64),
+            deltas=np.array([one.delta for one in own]) / self.population.unit,
+            started=self.started.astype(float),
+        )
+
     def _comparisons(self, integrated: bool) -> ArmComparisons:
         hypothesis, given, unit = self.hypothesis, self.population.mu, self.population.unit
         mu, target = (given - given[0, 0]) / unit, _target(hypothesis.first, self.weights)
         shape, (steps, tables) = (len(self.analyses), len(mu) - 1), self._criticals(target)
-        methods, integration = [method for method, _ in self.analyses], None
-        rivals = [RIVALS[method] for method in methods if method in RIVALS]
+        inferences = [INFERENCES[one.inference] for one in self.analyses if one.method == "mmrm"]
+        rivals, integration = [RIVALS[method] for method in self.methods if method in RIVALS], None
         if integrated:
             integration = formula.integration(
-                self.population, self.weights, target.first, methods, tables[steps[..., 0]]
+                self.population, self.weights, target.first, self.methods, tables[steps[..., 0]]
             )
+        each = [self._estimand(one.method, one.delta) for one in self.analyses]
+        truths = np.array([one.at(mu * unit) for one in each])
+        sizes = np.array([one.size_of_terms(mu * unit) for one in each])
         return ArmComparisons(
-            inferences=np.array([INFERENCES[name] for _, name in self.analyses if name], np.int64),
+            inferences=np.array(inferences, np.int64),
             rivals=np.array(rivals) if rivals else None,
+            imputations=self._imputations(),
             mu=mu,
             target=target,
-            truths=self._differences(mu),
-            effects=hypothesis.is_alternative((mu[1:] - mu[0]) * unit, self.weights).astype(
-                np.int64
-            ),
+            truths=truths / unit,
+            effects=hypothesis.is_alternative(truths, sizes).astype(np.int64),
             margin=hypothesis.margin / unit,
             side=hypothesis.side,
             equivalence=hypothesis.equivalence,
@@ -167,29 +196,33 @@ class TrialScenario(RepeatedScenario):
         tally = trial.simulate(self.model, self.comparisons, draws)
         return {"counts": tally.counts, "sums": tally.sums}
 
+    def _keys(self, analysis: Analysis) -> Key:
+        """The last of a row's keys."""
+        return analysis.inference, *[analysis.delta] * self.options.imputes
+
     def _tested(self) -> Iterator[tuple[int, int, Key]]:
-        """The place of each analysis and test, and its level, adjust, inference and method."""
-        for index, (method, inference) in enumerate(self.analyses):
+        """The place of each analysis and test, and its rows' keys after the arm, and method."""
+        for index, analysis in enumerate(self.analyses):
             for test, (level, adjust) in enumerate(self.tests):
-                yield index, test, (level, adjust, inference, method)
+                yield index, test, (level, adjust, *self._keys(analysis), analysis.method)
 
     def _is_improved(self, method: Label, adjust: Label, measure: str) -> bool:
         return self.improved and not self._obstacle(method, adjust, measure)
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
         found, rows = Measures(self.comparisons, tally, replications), []
-        for index, (method, inference) in enumerate(self.analyses):
-            size = found.analysed(index)
+        for index, analysis in enumerate(self.analyses):
+            size, method, own = found.analysed(index), analysis.method, self._keys(analysis)
             for test, (level, adjust) in enumerate(self.tests):
                 for (arm, measure), count in found.counts(index, test).items():
                     rate = moments.proportion(count, size)
                     if self._is_improved(method, adjust, measure):
                         rate = found.improved(index, test, arm, measure, of_all=False)
-                    rows.append(Row((arm, level, adjust, inference), method, measure, *rate, size))
+                    rows.append(Row((arm, level, adjust, *own), method, measure, *rate, size))
             for arm in range(2, self.shape.k + 1):
                 for measure, value in found.of_estimates(index, arm, self.population.unit).items():
-                    rows.append(Row((arm, None, "", inference), method, measure, *value, size))
-            rows += self.failures((None, None, "", inference), method, size, replications)
+                    rows.append(Row((arm, None, "", *own), method, measure, *value, size))
+            rows += self.failures((None, None, "", *own), method, size, replications)
         return rows
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
@@ -204,11 +237,11 @@ class TrialScenario(RepeatedScenario):
         return rates
 
     def rates_by_formula(self, measure: str) -> dict[Key, float]:
-        """There is none for locf, whose bias is what matters."""
+        """There is none for locf, whose bias is what matters, nor for imputation."""
         powers, k = formula.powers(self._comparisons(integrated=True)), self.shape.k
         return {
             (arm, *key): powers[index, test, formula.event(k - 1, arm, measure)]
             for index, test, key in self._tested()
             for arm in (range(2, k + 1) if measure == "rejection" else [None])
-            if key[-1] != "locf"
+            if key[-1] not in ("locf", *IMPUTATIONS)
         }

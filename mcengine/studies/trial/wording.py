@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from mcengine.base.words import listed_numbers
+from mcengine.models import imputation
 from mcengine.models.hypothesis import Hypothesis
 from mcengine.studies.common.contract import Label
 from mckernels.inputs import Reals
@@ -25,8 +26,34 @@ _INFERENCES = {
 }
 
 
+def _imputation_in_words(hypothesis: Hypothesis, keys: Mapping[str, Label]) -> str:
+    added = f", and {keys['delta']:g} is added to it outside the control arm" * bool(keys["delta"])
+    return (
+        f"a linear model of all subjects{_BASELINE['ancova'] * hypothesis.first}. Each missed "
+        f"value is replaced by its conditional mean under {_METHODS['mmrm']}{added}. Subjects who "
+        f"leave are assumed to {imputation.ASSUMPTIONS[str(keys['method'])]}, and the true "
+        f"difference above allows for that. {imputation.variance_in_words(str(keys['inference']))}"
+    )
+
+
+def _analysis_in_words(hypothesis: Hypothesis, keys: Mapping[str, Label]) -> str:
+    if (method := str(keys["method"])) in imputation.ASSUMPTIONS:
+        return _imputation_in_words(hypothesis, keys)
+    return (
+        f"{_METHODS[method]}{_BASELINE.get(method, '') * hypothesis.first}"
+        f"{_INFERENCES.get(str(keys['inference']), '')}."
+    )
+
+
+def turned_round(assumed: Reals, stated: Reals) -> str:
+    return (
+        f"what is assumed of those who leave turns the difference from {listed_numbers(stated)} to "
+        f"{listed_numbers(assumed)}. The power is that of finding it in the other direction."
+    )
+
+
 def test_in_words(hypothesis: Hypothesis, truths: Reals, keys: Mapping[str, Label]) -> str:
-    method, alpha = str(keys["method"]), 1 - float(str(keys["level"]))
+    alpha = 1 - float(str(keys["level"]))
     whose = adjusted = ""
     if len(truths) > 1:
         whose = {
@@ -41,7 +68,6 @@ def test_in_words(hypothesis: Hypothesis, truths: Reals, keys: Mapping[str, Labe
     return (
         f"The power is the chance that {hypothesis.test_in_words(alpha)} shows{whose} that "
         f"{hypothesis.claim()}, when in truth it is {listed_numbers(truths)}"
-        f"{' in the other arms' * (len(truths) > 1)}.{adjusted} The analysis is {_METHODS[method]}"
-        f"{_BASELINE.get(method, '') * hypothesis.first}"
-        f"{_INFERENCES.get(str(keys['inference']), '')}."
+        f"{' in the other arms' * (len(truths) > 1)}.{adjusted} The analysis is "
+        f"{_analysis_in_words(hypothesis, keys)}"
     )

@@ -44,7 +44,7 @@ def add_test(
             critical = critical_on_grid(comparisons.criticals[steps[taken]], found[arm, DF])
             limit, estimate = critical * sqrt(found[arm, VARIANCE]), found[arm, ESTIMATE]
             if taken == 0:
-                missed = _beyond(estimate - comparisons.truths[arm], side, limit)
+                missed = _beyond(estimate - comparisons.truths[index, arm], side, limit)
                 tally.missed[index, test, arm] += count_lanes(live & missed)
                 rejected[arm] = floats(0.0)
             if comparisons.equivalence:  # both tests reject, if that of the nearer margin does
@@ -57,7 +57,7 @@ def add_test(
     for arm in range(arms):
         own = live & (rejected[arm] > 0.0)
         tally.rejected[index, test, arm] += count_lanes(own)
-        if comparisons.effects[arm]:
+        if comparisons.effects[index, arm]:
             all_found &= own
         else:
             wrong |= own

@@ -115,7 +115,7 @@ def _chance(comparisons: ArmComparisons, centre: Floats, spread: Floats, limit: 
 
 
 @step
-def _chances(comparisons: ArmComparisons, laws: LaneArray, out: LaneArray) -> None:
+def _chances(comparisons: ArmComparisons, index: int, laws: LaneArray, out: LaneArray) -> None:
     """Of the events. Given the control's last term, the arms reject independently."""
     arms, shared = len(laws) - 1, laws[0, _SPREAD]
     none = all_found = none_wrong = floats(1.0)
@@ -125,7 +125,7 @@ def _chances(comparisons: ArmComparisons, laws: LaneArray, out: LaneArray) -> No
         if arms > 1:
             chance = _chance(comparisons, rest - laws[0, _REST], spread, limit)
             none *= 1.0 - chance
-            if comparisons.effects[arm]:
+            if comparisons.effects[index, arm]:
                 all_found *= chance
             else:
                 none_wrong *= 1.0 - chance
@@ -171,7 +171,7 @@ def _add_chances(
     One that fails only after the target is integrated like any other, and its verdict is then taken
     off again: such a failure may depend on the very means that are integrated out.
     """
-    _split_estimates(integration, comparisons.truths, index, found, work)
+    _split_estimates(integration, comparisons.truths[index], index, found, work)
     laws, chances, reached, failed = work.laws, work.chances, live, invert(analysed)
     for arm in range(len(found)):
         reached &= is_analysed(absolute(found[arm, VARIANCE]))
@@ -182,7 +182,7 @@ def _add_chances(
             laws[_OWN, arm + 1, _LIMIT] = laws[_COUNTED, arm + 1, _LIMIT] = limit
             laws[_KNOWN, arm + 1, _LIMIT] = floats(integration.limits[index, test, arm])
         for analyst in range(3 if any_lane(reached & failed) else 2):
-            _chances(comparisons, laws[analyst], chances[analyst])
+            _chances(comparisons, index, laws[analyst], chances[analyst])
         for event in range(sums.shape[2]):
             own = chances[_OWN, event] - where(failed, chances[_COUNTED, event], 0.0)
             own = where(reached, own, 0.0) * (1 / CHANCE_UNIT)

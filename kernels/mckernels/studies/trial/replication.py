@@ -7,7 +7,7 @@ import numpy as np
 from mckernels import tallies
 from mckernels.draws import samples
 from mckernels.draws.samples import Sample, draw_group_with_products, new_sample
-from mckernels.fits import arm_differences
+from mckernels.fits import arm_differences, imputed_differences, monotone_mmrm
 from mckernels.fits.arm_differences import ESTIMATE, VARIANCE, Summaries
 from mckernels.harness.accumulators import add_powers
 from mckernels.harness.entry import Block, kernel, live_lanes
@@ -40,9 +40,13 @@ def _check(model: Model, comparisons: ArmComparisons) -> None:
     samples.check(model)
     (k, p), target, rivals = model.sizes.shape, comparisons.target, comparisons.rivals
     analyses = len(comparisons.inferences) + (0 if rivals is None else len(rivals))
+    if imputations := comparisons.imputations:
+        analyses += (count := len(imputations.methods))
+        if list(map(len, imputations)) != [count, count, count, k]:
+            raise ValueError("the imputations do not fit the model")
     if (
         comparisons.mu.shape != (k, p)
-        or not comparisons.truths.shape == comparisons.effects.shape == (k - 1,)
+        or not comparisons.truths.shape == comparisons.effects.shape == (analyses, k - 1)
         or target.weights.shape != (p, p)
         or not 0 <= target.first <= min(target.start, 1) <= target.start < target.stop <= p
         or comparisons.steps.shape[::2] != (analyses, k - 1)
@@ -62,6 +66,7 @@ class _Work(NamedTuple):
     summaries: Summaries
     found: LaneArray  # [analysis, arm - 1, (estimate, variance, df)]
     rejected: LaneArray  # [arm - 1]
+    shifts: imputed_differences.Work | None
     integrals: integrating.Work | None
 
 
@@ -77,6 +82,7 @@ def _prepare(model: Model, comparisons: ArmComparisons) -> _Work:
         arm_differences.new_summaries(k, p),
         float_array((len(comparisons.steps), k - 1, 3)),
         float_array((k - 1,)),
+        imputed_differences.new_work(comparisons.imputations, p),
         integrating.new_work(comparisons.integration),
     )
 
@@ -94,16 +100,21 @@ def _record(found: LaneArray, live: Mask, record: Reals) -> None:
 def _replicate(
     model: Model, comparisons: ArmComparisons, work: _Work, block: Block, tally: TrialTally
 ) -> None:
-    sample, summaries, found, rejected, integrals = work
+    sample, summaries, found, rejected, shifts, integrals = work
     k, target, integration = len(model.sizes), comparisons.target, comparisons.integration
     inferences, rivals = comparisons.inferences, comparisons.rivals
+    modelled = len(inferences) > 0 or shifts is not None
     for arm in range(k):
         draw_group_with_products(model, arm, sample)
         integrating.add_arm(integration, sample.patterns, arm, integrals)
         mu = comparisons.mu[arm]
-        arm_differences.add_arm(sample.patterns, arm, mu, target, inferences, rivals, summaries)
+        arm_differences.add_arm(sample.patterns, arm, mu, target, modelled, rivals, summaries)
+        imputed_differences.add_arm(sample.patterns, arm, summaries, shifts)
     integrating.fill_gaps(sample, integrals)
+    if modelled:
+        monotone_mmrm.regress(summaries.attendance, target.first, summaries.regressions)
     arm_differences.fit_all(summaries, target, inferences, rivals, found)
+    imputed_differences.fit_all(summaries, target, comparisons.imputations, shifts, found)
     for index in range(len(found)):
         own, live = found[index], live_lanes(block)
         for arm in range(k - 1):

@@ -1,0 +1,195 @@
+"""Each arm's difference from the control, once the values of those who left are imputed.
+
+Under monotone dropout, imputing by mar gives the mixed model's own estimate. The other methods take
+from a subject the gain that the treatment brings at each missed visit j: a load times the effect
+τ_j, less the part of it that is carried over from the earlier visits. So a subject's target is
+shifted by d, the sum of a step h_j for each missed visit. docs/methods.md derives the rest.
+"""
+
+from typing import NamedTuple
+
+from mckernels.draws.patterns import Patterns
+from mckernels.fits import arm_differences
+from mckernels.fits import monotone_mmrm as mmrm
+from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, Summaries
+from mckernels.fits.monotone_mmrm import Attendance, Regressions
+from mckernels.inputs import COPY, INCREMENTS, JUMP, KENWARD_ROGER, Imputations, Target
+from mckernels.simd.arrays import float_array
+from mckernels.simd.jit import allocator, inline, step
+from mckernels.simd.lanes import Floats, LaneArray, floats, fma, where
+
+
+class Work(NamedTuple):
+    """The first seven are [visit], for the arm and the analysis at hand."""
+
+    missing: LaneArray  # q: the share of the arm who miss it
+    target_loads: LaneArray  # L'w, for the target's weights w
+    gains: LaneArray
+    steps: LaneArray  # h
+    contrast: LaneArray  # a: the weights on τ whose variance counts
+    loads: LaneArray  # L'a
+    gradient: LaneArray
+    baseline_squares: LaneArray  # [arm]: about its mean
+    baseline_products: LaneArray  # [analysis, arm]: with d
+
+
+@allocator
+def new_work(imputations: Imputations | None, p: int) -> Work | None:
+    if imputations is None:
+        return None
+    rows, k = float_array((7, p)), len(imputations.started)
+    squares, products = float_array((k,)), float_array((len(imputations.methods), k))
+    return Work(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], squares, products)
+
+
+@inline
+def add_arm(patterns: Patterns, arm: int, summaries: Summaries, work: Work | None) -> None:
+    """After ``mmrm.add_group``, which leaves the whole arm's sums in the first pattern."""
+    if work is not None:
+        total, count = patterns.sums[0, 0], summaries.attendance.counts[arm, 0]
+        work.baseline_squares[arm] = patterns.products[0, 0, 0] - total * total / count
+
+
+@step
+def _take_gains(
+    summaries: Summaries, target: Target, method: int, delta: float, anchored: int, work: Work
+) -> None:
+    """Fill the ``gains``, the ``steps`` and the ``contrast``."""
+    effects, first = summaries.profile.estimates, target.first
+    for visit in range(first, target.stop):
+        weight, load, gain = target.weights[-1, visit], floats(0.0), effects[visit]
+        if method == JUMP:
+            load = floats(weight)
+        elif method == INCREMENTS:
+            load = floats(target.weights[visit, visit])
+        elif method == COPY:
+            load = work.target_loads[visit]
+        lost = floats(0.0) if anchored else load * work.missing[visit]
+        work.contrast[visit] = weight - lost
+        for earlier in range(first, visit):
+            carried = floats(1.0 if method == INCREMENTS and earlier == visit - 1 else 0.0)
+            if method == COPY:
+                carried = summaries.regressions.slopes[visit, earlier]
+            gain -= carried * effects[earlier]
+            work.contrast[earlier] += carried * lost
+        work.gains[visit], work.steps[visit] = gain, delta * weight - load * gain
+
+
+@step
+def _variance_of_slopes(fit: Regressions, target: Target, work: Work) -> Floats:
+    """What copy's estimate owes to the fitted slopes. It grows with the square of the effect."""
+    total, first = floats(0.0), target.first
+    for visit in range(first + 1, target.stop):
+        for earlier in range(first, visit):
+            entry = floats(0.0)
+            for source in range(first, earlier + 1):
+                between = work.missing[visit] - work.missing[source]
+                entry = fma(fit.carried[earlier, source] * between, work.gains[source], entry)
+            work.gradient[earlier] = entry
+        weight = work.target_loads[visit] * work.target_loads[visit] * fit.variances[visit]
+        total = fma(weight, mmrm.squared_length(fit, first, visit, work.gradient), total)
+    return total
+
+
+@step
+def _covariance_with_shifts(summaries: Summaries, target: Target, arm: int, work: Work) -> Floats:
+    """Σ_j l_j Σ_i e_ij d_i / m_j: who leaves may depend on the residuals e that make up τ."""
+    counts, averages = summaries.attendance.counts[arm], summaries.attendance.averages[arm]
+    total = floats(0.0)
+    for visit in range(target.first, target.stop):
+        whitener, products = summaries.regressions.whiteners[visit, visit], floats(0.0)
+        for later in range(visit + 1, target.stop):
+            residual = floats(0.0)  # the mean of those still seen then, times the whitener's last
+            for earlier in range(visit + 1):
+                change = averages[later, earlier] - averages[visit, earlier]
+                residual = fma(whitener[earlier], change, residual)
+            products -= work.steps[later] * counts[later] * residual
+        total += work.loads[visit] * products / (whitener[visit] * counts[visit])
+    return total
+
+
+@inline
+def _shifts(
+    attendance: Attendance, target: Target, arm: int, work: Work
+) -> tuple[Floats, Floats, Floats]:
+    """The mean of d, its variance among the subjects, and its products with the baseline."""
+    mean = variance = products = floats(0.0)
+    for visit in range(target.first, target.stop):
+        own, missing = work.steps[visit], work.missing[visit]
+        variance = fma(own * (1.0 - missing), fma(own, missing, 2.0 * mean), variance)
+        mean = fma(own, missing, mean)
+        change = attendance.averages[arm, visit, 0] - attendance.averages[arm, 0, 0]
+        products -= own * attendance.counts[arm, visit] * change
+    return mean, variance, products
+
+
+@step
+def _one_arm(
+    summaries: Summaries, target: Target, given: Imputations, arm: int, work: Work, out: LaneArray
+) -> None:
+    fit, profile, first, n = (
+        summaries.regressions,
+        summaries.profile,
+        target.first,
+        given.started[arm],
+    )
+    arm_differences.compare(summaries, first, arm, observed=False)
+    for visit in range(first, target.stop):
+        work.missing[visit] = (n - summaries.attendance.counts[arm, visit]) / n
+    for index in range(len(given.methods)):
+        method, anchored = given.methods[index], given.anchored[index]
+        _take_gains(summaries, target, method, given.deltas[index], anchored, work)
+        mmrm.loads_of(fit, first, work.contrast[: target.stop], work.loads)
+        estimate, spread, products = _shifts(summaries.attendance, target, arm, work)
+        for visit in range(target.start, target.stop):
+            estimate = fma(profile.estimates[visit], target.weights[-1, visit], estimate)
+        variance = mmrm.variance(fit, first, profile, KENWARD_ROGER, work.loads) + spread / (n - 1)
+        variance = fma(_covariance_with_shifts(summaries, target, arm, work), 2 / n, variance)
+        if method == COPY and not anchored:
+            variance += _variance_of_slopes(fit, target, work)
+        own, work.baseline_products[index, arm] = out[index, arm - 1], products
+        own[ESTIMATE], own[VARIANCE] = estimate, where(mmrm.fits(fit, first), variance, 0.0)
+        own[DF] = mmrm.satterthwaite_df(fit, first, profile, work.loads[: target.stop])
+
+
+@step
+def _adjust_for_baseline(
+    attendance: Attendance, given: Imputations, work: Work, out: LaneArray
+) -> None:
+    """The ANCOVA of d has one slope, which all the arms share."""
+    n, squares = given.started, work.baseline_squares
+    for index in range(len(given.methods)):
+        products, slope = work.baseline_products[index], floats(0.0)
+        for arm in range(1, len(n)):
+            slope += products[arm] / attendance.products[0, 0, 0]
+        for arm in range(1, len(n)):
+            own = out[index, arm - 1]
+            own[ESTIMATE] -= slope * (attendance.averages[arm, 0, 0] - attendance.averages[0, 0, 0])
+            change = (slope * squares[arm] - 2.0 * products[arm]) / (n[arm] * (n[arm] - 1))
+            change += slope * squares[0] / (n[0] * (n[0] - 1))
+            own[VARIANCE] = where(own[VARIANCE] > 0.0, fma(slope, change, own[VARIANCE]), 0.0)
+
+
+@inline
+def _fit_all(
+    summaries: Summaries, target: Target, given: Imputations, work: Work, out: LaneArray
+) -> None:
+    weights = target.weights[-1, : target.stop]
+    mmrm.loads_of(summaries.regressions, target.first, weights, work.target_loads)
+    for arm in range(1, len(given.started)):
+        _one_arm(summaries, target, given, arm, work, out)
+    if target.first:
+        _adjust_for_baseline(summaries.attendance, given, work, out)
+
+
+@inline
+def fit_all(
+    summaries: Summaries,
+    target: Target,
+    given: Imputations | None,
+    work: Work | None,
+    out: LaneArray,
+) -> None:
+    """Once the regressions are fitted. It fills the last analyses of ``out``."""
+    if given is not None and work is not None:
+        _fit_all(summaries, target, given, work, out[len(out) - len(given.methods) :])
