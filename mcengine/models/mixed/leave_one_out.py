@@ -29,6 +29,7 @@ class Refits:
             [basis, (rows.y - basis @ data.least_squares) / data.unit]
         )
         self._pattern_of = observations.patterns(rows)[1]
+        self._sole_links = (data.seen @ (data.together == 1) * data.seen).sum(axis=1) > 0
         self._inverses = [
             np.linalg.pinv(part.reshape(len(part), -1), _NOISE)
             for part in np.split(data.values, np.flatnonzero(np.diff(data.pattern_of)) + 1)
@@ -47,6 +48,12 @@ class Refits:
             data, values=values, sizes=data.sizes - (np.arange(len(data.sizes)) == pattern)
         )
 
+    def _is_needed(self, subject: int) -> bool:
+        """Whether an effect, or the covariance of two visits, may rest on this subject alone."""
+        own = self._values[subject, :, :-1]
+        alone = (own**2).sum() > _ALONE and np.linalg.norm(own, 2) ** 2 > _ALONE
+        return bool(alone or self._sole_links[self._pattern_of[subject]])
+
     def _afresh(self, subject: int) -> MixedModel:
         data = observations.prepare(self._rows.among(self._rows.subject != subject))
         top = reml.maximum(data, self._top.point.structure.name, self._visits)
@@ -57,8 +64,7 @@ class Refits:
 
         All the data can estimate each row. One that needs this subject gives NaN.
         """
-        own = self._values[subject, :, :-1]
-        if (own**2).sum() > _ALONE and np.linalg.norm(own, 2) ** 2 > _ALONE:
+        if self._is_needed(subject):
             model = self._afresh(subject)
             return model.estimates(weights), model.covariance
         top = reml.maximum_near(self._top, data := self._data_without(subject), self._visits)

@@ -50,6 +50,11 @@ class Observations:
     def residual_df(self) -> int:
         return int(self.sizes @ self.seen.sum(axis=1)) - len(self.kept)
 
+    @property
+    def together(self) -> Reals:
+        """[visit, visit]: the subjects who attended both."""
+        return (self.seen.T * self.sizes) @ self.seen
+
 
 def check_size(subjects: int, visits: int, columns: int) -> None:
     limits.check("mmrm", visits, limits.VISITS_FOR_MMRM, "visits")

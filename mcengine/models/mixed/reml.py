@@ -34,16 +34,11 @@ def _solved(matrix: Reals, vector: Reals) -> Reals | None:
     return None if failed or not np.isfinite(solution).all() else solution
 
 
-def _attending_both(data: Observations, name: str, visits: Sequence[str]) -> Reals:
-    together = (data.seen.T * data.sizes) @ data.seen
+def _start(data: Observations, name: str, visits: Sequence[str]) -> Likelihood:
+    residuals, together = data.values[..., -1], data.together
     if name == "us" and not together.all():
         first, second = np.argwhere(together == 0)[0]
         raise NoFit(f"nobody has both '{visits[first]}' and '{visits[second]}'")
-    return together
-
-
-def _start(data: Observations, name: str, visits: Sequence[str]) -> Likelihood:
-    residuals, together = data.values[..., -1], _attending_both(data, name, visits)
     products = residuals.T @ residuals / np.maximum(together, 1)
     deviations = np.sqrt(np.maximum(np.diag(products), 1e-12))
     corr = products / np.outer(deviations, deviations)
@@ -125,8 +120,10 @@ def maximum(data: Observations, name: str, visits: Sequence[str]) -> Likelihood:
 
 
 def maximum_near(top: Likelihood, data: Observations, visits: Sequence[str]) -> Likelihood:
-    """For data that differ little from those of ``top``, whose point and Hessian it borrows."""
-    _attending_both(data, top.point.structure.name, visits)
+    """For data that differ little from those of ``top``, whose point and Hessian it borrows.
+
+    They must still tell all the parameters apart, which is not checked.
+    """
     current, before = Likelihood(data, top.point), _NEAR * _QUICKLY
     while (step := _solved(top.derivatives[1], gradient := current.gradient())) is not None:
         if (gain := float(step @ gradient)) < _LAST:
