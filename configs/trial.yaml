@@ -14,7 +14,7 @@ grid:                         # every combination is run; a single value needs n
   rho: [0.4, 0.6, 0.8]
   dropout: outcome            # why subjects leave: fixed, random, outcome or unseen
 options:                      # all worked out from the same samples
-  method: [mmrm, ancova, locf, within]
+  method: [mmrm, ancova, locf, within]  # and, to impute, mar, jump, copy, increments
   inference: kenward-roger    # and observed, satterthwaite
   baseline: first             # or none, if every visit is an outcome
   target: last                # or mean, a visit's number, or a weight for each visit

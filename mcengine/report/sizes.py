@@ -53,7 +53,9 @@ def _caption(found: Sizes) -> str:
         caption += f", with {test}, to show that {hypothesis.claim()}"
     caption += ". Monte-Carlo error leaves it between low and high."
     if "size" in found.table:
-        null = "at the margin" if hypothesis.margin else "when there is no effect"
+        null = "when there is no effect"
+        if hypothesis.margin or "delta" in (found.trial_options or {}):
+            null = "at the margin" if hypothesis.margin else "when the difference assumed is 0"
         whose = " n is the first group's, and" if found.solved == "n" else " The column"
         caption += f"{whose} size is the rejection rate {null}."
     return caption
@@ -106,7 +108,7 @@ def blocks(found: Sizes) -> list[Block]:
             rows[-1] += [str(line[name]) for name in design]
     settings = f"Fixed settings: {study.constants(table, names)}."
     shown: list[Block] = [
-        Paragraph(settings + trial.remarks(found.trial_options or {})),
+        Paragraph(settings + trial.remarks(found.trial_options or {}, table)),
         *_at_a_glance(found, table, labels),
         Table(_caption(found), [*labels, *header], rows, len(labels)),
     ]

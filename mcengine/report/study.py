@@ -102,14 +102,16 @@ def without_empty_failures(table: pd.DataFrame, metadata: Metadata) -> pd.DataFr
 def with_inference_in_method(table: pd.DataFrame) -> pd.DataFrame:
     """Only some methods have a kind of inference, so it is shown as a part of their names.
 
-    Only those that impute have a delta. If there is one alone, it tells no rows apart.
+    Only those that impute have a delta. One alone tells no rows apart, and among several
+    the other methods are shown at 0.
     """
     if "inference" not in table or not table["method"].isin(["mmrm", *ASSUMPTIONS]).any():
         return table
     mixed, imputed = table["method"] == "mmrm", table["method"].isin(ASSUMPTIONS)
     named = imputed | (mixed & (table["inference"][mixed].nunique() > 1))
-    if "delta" in table and table["delta"].nunique() == 1:
-        table = table.assign(delta=table["delta"].max())
+    if "delta" in table:
+        deltas = table["delta"].dropna().unique()
+        table = table.assign(delta=table["delta"].fillna(deltas[0] if len(deltas) == 1 else 0))
     suffix = (", " + table["inference"]).where(named, "")
     return table.assign(method=table["method"] + suffix).drop(columns="inference")
 
@@ -193,7 +195,8 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
     blocks: list[Block] = list(distinct.values())
     if marked := set(table["method"][table.index.isin(context.marked)]):
         blocks.insert(1, _footnote([name for name in table["method"].unique() if name in marked]))
-    return [Paragraph(f"{opening}.{trial.remarks(metadata['options']) * is_trial}"), *blocks]
+    remarks = trial.remarks(metadata["options"], table) if is_trial else ""
+    return [Paragraph(f"{opening}.{remarks}"), *blocks]
 
 
 def title(metadata: Metadata) -> str:

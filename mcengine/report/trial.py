@@ -42,7 +42,7 @@ def explanation(measure: str, rows: pd.DataFrame, metadata: Metadata) -> str:
     return f": how often the {interval} holds the true difference"
 
 
-def _on_imputation(options: Mapping[str, Any]) -> str:
+def _on_imputation(options: Mapping[str, Any], table: pd.DataFrame) -> str:
     said = [
         f"Under {method}, those who leave are assumed to {assumed}."
         for method, assumed in imputation.ASSUMPTIONS.items()
@@ -54,12 +54,17 @@ def _on_imputation(options: Mapping[str, Any]) -> str:
         said.append("Then delta is added to each value that they miss, except in the control arm.")
     said.append(imputation.variance_in_words(*options.get("variance", ["frequentist"])))
     said.append("A method that imputes is judged against the difference that it assumes.")
+    if "dropout" not in table or (table["dropout"] == "fixed").any():
+        said.append(
+            "It looks too precise under fixed dropout, where the number who leave does not vary: "
+            "plan with dropout: random."
+        )
     return " " + " ".join(said)
 
 
-def remarks(options: Mapping[str, Any]) -> str:
+def remarks(options: Mapping[str, Any], table: pd.DataFrame) -> str:
     """Sentences on what the options assume and leave out, and on the estimator."""
-    said, by_default = _on_imputation(options), "method" not in options
+    said, by_default = _on_imputation(options, table), "method" not in options
     if options.get("baseline") == "none" and by_default:
         said += " The method within is left out, as it needs a baseline."
     if options.get("estimator") == "improved":

@@ -57,7 +57,9 @@ def test_every_method_agrees_with_its_twin(baseline, target, weights, precision,
         twin = [twins.trial(arms, *analysis, weights) for analysis in scenario.analyses]
         np.testing.assert_allclose(fits[replication], twin, rtol=rtol, atol=rtol / 10)
     truths = np.diff(np.array(UNEVEN["mu"])[[[0, 1], [0, 2]], -len(weights) :], axis=1) @ weights
-    np.testing.assert_allclose(scenario.comparisons.truths * scenario.population.unit, truths[:, 0])
+    np.testing.assert_allclose(
+        scenario.comparisons.truths[0] * scenario.population.unit, truths[:, 0]
+    )
 
 
 @pytest.mark.parametrize(("baseline", "target", "weights"), TARGETS, ids=str)

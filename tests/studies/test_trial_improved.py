@@ -45,7 +45,7 @@ def chance(hypothesis, centres, spreads, limits):
 
 def events(scenario, rests, spreads, controls_term, limits):
     """The control comes first in ``spreads``."""
-    hypothesis, real = scenario.hypothesis, scenario.comparisons.effects > 0
+    hypothesis, real = scenario.hypothesis, scenario.comparisons.effects[0] > 0
     each = chance(hypothesis, rests, np.hypot(spreads[1:], spreads[0]), limits)
     given = chance(hypothesis, rests - controls_term, spreads[1:], limits)
     return [*each, 1 - np.prod(1 - given), np.prod(given[real]), 1 - np.prod(1 - given[~real])]
@@ -84,7 +84,7 @@ def test_the_chances_agree_with_their_twin(hypothesis, precision, atol):
     scenario = prepared(config("trial", options=options, dropout="random", **UNEVEN))
     key = stream_key(1, "improved")
     drawn = twins.samples(scenario.population, twins.STREAMS[precision](key, 0))
-    assert [method for method, _ in scenario.analyses] == ["mmrm", "ancova", "within"]
+    assert scenario.methods == ["mmrm", "ancova", "within"]
     for lane in (0, 5, 11):
         tally = Tally(**scenario.simulate(Draws(key, lane, lane + 1)))
         for index, sums in enumerate(trial_tally(tally, scenario.comparisons).chances[:, 0]):
@@ -143,7 +143,7 @@ def rates(scenario, seed, replications):
 def test_it_agrees_with_counting_and_its_errors_with_its_spread(name):
     grid, options = DESIGNS[name]
     improved = prepared(config("trial", options=options | IMPROVED, **grid))
-    methods = {"method": [method for method, _ in improved.analyses]}
+    methods = {"method": improved.methods}
     counted, error = rates(
         prepared(config("trial", options=options | methods, **grid)), 0, 500_000
     ).T

@@ -32,7 +32,9 @@ class Procedure:
     def __init__(self, question: mixed.Question) -> None:
         data, request, design = question.data, question.request, question.design
         self._question, self._names = question, data.subjects[design.included]
-        limits.check(data.name, len(self._names), limits.SUBJECTS_FOR_JACKKNIFE, "subjects")
+        limits.check(
+            data.name, len(self._names), limits.SUBJECTS_FOR_JACKKNIFE, "subjects for the jackknife"
+        )
         self._group_of = group_of = data.group_of[design.included]
         control, k, p = request.control_position(data), len(data.groups.names), len(design.visits)
         self.deltas = deltas.by_group(request.delta, data, control)
