@@ -74,11 +74,7 @@ def _usable(
     if baseline.first_visit > 1:
         earlier = data.visits.names[: baseline.first_visit - 1]
         notes.append(f"Visits left out, as they come before the baseline: {some(earlier)}.")
-    if len(idle := data.subjects[~used.any(axis=1)]):
-        kept = ", and are kept for imputation" * everyone
-        notes.append(
-            f"{len(idle):,} subject(s) have no value after the baseline{kept}: {some(idle)}."
-        )
+    idle, place = ~used.any(axis=1), len(notes)
     used |= everyone
     needed = {f"'{one.name}'": one.values for one in covariates}
     if baseline.values is not None:
@@ -95,6 +91,9 @@ def _usable(
                     f"{who.sum():,} subject(s) {what}, as {name} is missing: "
                     f"{some(data.subjects[who])}."
                 )
+    if len(names := data.subjects[idle & used.any(axis=1) if everyone else idle]):
+        what = "have no value after the baseline" + ", and are kept for imputation" * everyone
+        notes.insert(place, f"{len(names):,} subject(s) {what}: {some(names)}.")
     return used, notes
 
 
