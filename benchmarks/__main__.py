@@ -8,7 +8,16 @@ import re
 import sys
 import tempfile
 
-from benchmarks import analysis, commands, distributions, engine, kernels, mixed_model, tools
+from benchmarks import (
+    analysis,
+    commands,
+    distributions,
+    engine,
+    imputation,
+    kernels,
+    mixed_model,
+    tools,
+)
 from docs.scripts import prose
 from mcengine.base import machine
 from mcengine.report import text
@@ -17,7 +26,7 @@ from mcengine.report.blocks import Block, Heading, Paragraph, Table
 ROOT = tools.FOLDER.parent
 PARTS = {
     part.__name__.split(".")[1]: part
-    for part in (kernels, mixed_model, distributions, engine, commands, analysis)
+    for part in (kernels, mixed_model, imputation, distributions, engine, commands, analysis)
 }
 
 
