@@ -30,6 +30,8 @@ docs: .venv-dev/installed
 	.venv-dev/bin/python -m docs.scripts.validation
 	.venv-dev/bin/mcengine analyze configs/simulated-trial.csv --method mmrm --baseline "week 0" \
 		--control placebo --plot docs/analysis.png > /dev/null
+	.venv-dev/bin/mcengine analyze configs/simulated-trial.csv --method mar --baseline "week 0" \
+		--control placebo --tipping --plot docs/tipping.png > /dev/null
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -2,7 +2,7 @@
 # the variance. 'mcengine sample-size' gives the n that each needs, and 'mcengine run' their power.
 title: How many more subjects jump to reference needs
 study: trial
-seed: 1
+seed: 0
 replications: 1e5
 grid:
   times: [0, 4, 8, 12]
