@@ -9,7 +9,7 @@ from mcengine.analysis import intervals
 from mcengine.analysis.findings import PairTest
 from mcengine.analysis.fixed_effects import Design
 from mcengine.analysis.intervals import Family, GroupPairs
-from mcengine.base.errors import InputError
+from mcengine.base.errors import InputError, SettingError
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.maxt import LargestT, MaxT
 from mcengine.distributions.statistics import families
@@ -82,6 +82,8 @@ class Comparisons:
 
     def _scheffe(self, tests: list[JointTest]) -> Adjustment:
         """The intervals that the tests imply, with Bonferroni's level and the most cautious df."""
+        if any(math.isnan(one.test.df2) for one in tests):
+            raise SettingError("adjust", "there are too few subjects for Scheffé's. Use maxt.")
         test, scale = min(tests, key=lambda one: one.test.df2)
         return adjustments.scaled(
             adjustments.by_formula(test.df1, test.df2, len(tests)), scale**-0.5

@@ -34,7 +34,7 @@ MMRM_CELLS = 100_000_000  # subjects × visits × columns
 MMRM_CONDITION_NUMBER = 1e14  # of the fitted correlation matrix, for us
 MMRM_CONDITION_NUMBER_IF_STRUCTURED = 1e10  # a ρ any nearer to 1 has too few digits left
 SUBJECTS_FOR_JACKKNIFE = 10_000  # each costs a fit
-LARGEST_DELTA = 1e100
+DELTA = 1e6  # times the range of the values, whose digits a larger one would swamp
 
 
 class OverLimit(SettingError):

@@ -332,6 +332,7 @@ def test_a_simpler_covariance_is_tried_if_the_jackknife_needs_one():
         ({"delta": "2,5"}, "delta: '2,5' is not a number"),
         ({"delta": "active=2,5"}, "delta: 'active=2,5' cannot be read"),
         ({"delta": float("nan")}, "delta: 'nan' is not a number"),
+        ({"delta": 1e12}, "delta: 1e.12 is over 1,000,000 times the range of the values"),
         ({"delta": [1, 2]}, r"delta: '\[1, 2\]' is not a number"),
         ({"delta": {"activ": 1}}, "delta: there is no group 'activ'. Did you mean 'active'"),
         ({"delta": "active=1,ACTIVE=2"}, "delta: the group 'ACTIVE' is given twice"),
@@ -350,6 +351,20 @@ def test_what_is_refused(settings, message):
     data = data.assign(alone=np.where(data.id == "N", "x", "y"), pair=data.id.isin(["N", "S01"]))
     with pytest.raises(InputError, match=message):
         analysed(data, **settings)
+
+
+def test_what_the_jackknife_cannot_tell_is_left_empty():
+    values = np.random.default_rng(1).normal(size=(12, 8))
+    values[1, -1], values[:, 0] = np.nan, 5.1
+    settings = {"group": np.arange(12) % 3, "control": 0, "baseline": "none", "covariance": "cs"}
+    found = mcengine.analyze(values, method="jump", adjust="none", **settings)
+    assert found.intervals.se.isna().tolist() == 2 * [True, *7 * [False]]
+    assert np.isnan(found.test["pvalue"])
+    assert [text[:14] for text in found.warnings] == ["There are too ", "A difference i"]
+    with pytest.raises(InputError, match="adjust: there are too few subjects for Scheffé's"):
+        mcengine.analyze(values, method="jump", adjust="scheffe", **settings)
+    with pytest.raises(InputError, match="last visit cannot be given a standard error"):
+        mcengine.analyze(values[:, ::-1], method="mar", adjust="none", tipping=True, **settings)
 
 
 def test_too_many_subjects_are_refused_before_any_fit(monkeypatch):

@@ -1,6 +1,7 @@
 """Each group's delta, from a number, a dict, or text such as 'active=2,placebo=-1'."""
 
 import contextlib
+import math
 import re
 from typing import Any
 
@@ -16,21 +17,24 @@ from mckernels.inputs import Reals
 _FORMS = "Write one number such as 2.5, or one for each group, such as active=2,placebo=-1."
 
 
-def _number(given: Any) -> float:
+def _number(given: Any, data: Dataset) -> float:
+    number = math.nan
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         number = float(given.replace("−", "-") if isinstance(given, str) else given)
-        if abs(number) <= limits.LARGEST_DELTA and not isinstance(given, bool):
-            return number
-    problem = f"'{given}' is not a number within ±{limits.LARGEST_DELTA:g}. {_FORMS}"
-    raise SettingError("delta", problem)
+    if not math.isfinite(number) or isinstance(given, bool):
+        raise SettingError("delta", f"'{given}' is not a number. {_FORMS}")
+    if abs(number) > limits.DELTA * (np.nanmax(data.values) - np.nanmin(data.values)):
+        problem = f"{number:g} is over {limits.DELTA:,.0f} times the range of the values."
+        raise SettingError("delta", f"{problem} Give it in their unit.")
+    return number
 
 
 def _by_label(given: object) -> list[tuple[Name, object]] | None:
-    """None for a bare number. A label may hold commas."""
+    """None for a bare number. A label may hold commas, and a stray end gives an empty one."""
     if hasattr(given, "items"):
         return list(given.items())
     if isinstance(given, str) and "=" in given:
-        return re.findall(r"\s*(.*?)\s*=([^,=]*)(?:,|$)|(?:.+)", given)
+        return re.findall(r"\s*(.*?)\s*=([^,=]*)(?:,|$)|.+", given)
     return None
 
 
@@ -39,7 +43,7 @@ def by_group(given: object, data: Dataset, control: int | None) -> Reals:
     if given is None:
         return deltas
     if (pairs := _by_label(given)) is None:
-        if (number := _number(given)) and control is None:
+        if (number := _number(given, data)) and control is None:
             problem = "one number is for all groups but the control. Name that with --control."
             raise SettingError("delta", problem)
         return np.where(np.arange(len(deltas)) == control, 0, number)
@@ -48,6 +52,6 @@ def by_group(given: object, data: Dataset, control: int | None) -> Reals:
             raise SettingError("delta", f"'{given}' cannot be read. {_FORMS}")
         if (group := group_position(data, "delta", label)) in named:
             raise SettingError("delta", f"the group '{label}' is given twice. Keep one.")
-        deltas[group] = _number(value)
+        deltas[group] = _number(value, data)
         named.add(group)
     return deltas

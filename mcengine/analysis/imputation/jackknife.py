@@ -10,7 +10,8 @@ from mcengine.models.mixed.observations import triangle_of
 from mcengine.models.procedures import FTest, f_test
 from mckernels.inputs import Reals
 
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE = 1e-7  # of a singular value
+_ROUNDING = 1e-13  # of an estimate, as the jackknife magnifies it
 
 
 def factors(left_out: Reals) -> Reals:
@@ -25,15 +26,20 @@ class Jackknifed:
     def __init__(self, estimates: Reals, left_out: Reals, df: float) -> None:
         """``df`` says roughly how well their covariance is known."""
         self._estimates, self._factors, self._df = estimates, factors(left_out), df
+        self._rounding = _ROUNDING * abs(left_out).max()
 
     def estimable(self, weights: Reals) -> np.ndarray:
-        return np.ones(len(weights), bool)
+        """An estimate that is the same whoever is left out has no standard error."""
+        return self.contrasts(weights).errors > self._rounding * abs(weights).sum(axis=1)
 
     def estimable_part(self, weights: Reals) -> Reals:
-        return weights
+        return weights[self.estimable(weights)]
 
     def inestimable(self, what: str) -> InputError:
-        return InputError(f"{what} cannot be estimated.")
+        return InputError(
+            f"{what} cannot be given a standard error, as the values do not vary within the "
+            "groups. Leave such visits out with --visits."
+        )
 
     def contrasts(self, weights: Reals) -> Contrasts:
         weights = weights[:, : len(self._estimates)]
@@ -47,10 +53,9 @@ class Jackknifed:
         """
         found, rank = self.contrasts(weights), len(weights)
         turn, lengths, _ = np.linalg.svd(found.factors / found.errors[:, None], full_matrices=False)
-        df, scale = (
-            (math.inf, 1.0) if rank == 1 else (self._df - rank + 1, 1 - (rank - 1) / self._df)
-        )
+        df = math.inf if rank == 1 else self._df - rank + 1
         if df <= 0 or (lengths > _NEGLIGIBLE).sum() < rank:
             return JointTest(FTest(math.nan, rank, math.nan, math.nan), 1.0)
+        scale = 1.0 if rank == 1 else df / self._df
         whitened = (found.estimates / found.errors) @ turn / lengths
         return JointTest(f_test(scale * float(whitened @ whitened) / rank, rank, df), scale)

@@ -26,6 +26,7 @@ class Outcome(NamedTuple):
     model: MixedModel
     means: Reals  # [group, column]: the visits, and for tipping what each group's delta adds
     left_out: Reals  # the same, without each subject
+    fit: Jackknifed  # of the means at the visits, group by group
 
 
 class Procedure:
@@ -93,22 +94,23 @@ class Procedure:
             filled = self._refilled(refits, subject, places[subject]) if fitted[subject] else whole
             filled = filled._replace(shifts=whole.shifts) if anchored else filled
             left_out[subject] = self._means(filled, subject)
-        return Outcome(model, means, left_out)
+        k, p = len(means), len(design.visits)
+        at_visits = means[:, :p].ravel(), left_out[..., :p].reshape(-1, k * p)
+        return Outcome(model, means, left_out, Jackknifed(*at_visits, design.used.sum() / p - k))
 
 
 def _sensitivities(question: mixed.Question, given: Reals, found: Outcome) -> list[Sensitivity]:
-    sensitivities, p = [], len(question.design.visits)
-    for (group, control), names in zip(
-        question.compared.pairs, question.compared.names, strict=True
-    ):
+    sensitivities, p, compared = [], len(question.design.visits), question.compared
+    at_the_end = np.kron(compared.weights, np.eye(p)[-1:]).astype(float)
+    if not found.fit.estimable(at_the_end).all():
+        raise found.fit.inestimable("the difference at the last visit")
+    for (group, control), (name, controls_name) in zip(compared.pairs, compared.names, strict=True):
         terms, left_out = (
             (means[..., group, :] - means[..., control, :])[..., [p - 1, p + group, p + control]]
             for means in (found.means, found.left_out)
         )
-        pair = float(given[group]), float(given[control])
-        sensitivities.append(
-            Sensitivity(names[0], names[1], pair, terms, jackknife.factors(left_out))
-        )
+        pair, factors = (float(given[group]), float(given[control])), jackknife.factors(left_out)
+        sensitivities.append(Sensitivity(name, controls_name, pair, terms, factors))
     return sensitivities
 
 
@@ -116,17 +118,18 @@ def infer(data: Dataset, request: Request) -> Findings:
     procedure = Procedure(question := mixed.Question(data, request))
     with naming(data.name):
         outcome, remarks = fallback.first_that_fits(request.covariance, procedure.run)
-    used, summary = question.design.used, procedure.summary()
-    (n, k, _), p = outcome.left_out.shape, used.shape[1]
-    means, left_out = outcome.means[:, :p].ravel(), outcome.left_out[..., :p].reshape(n, -1)
-    fit = Jackknifed(means, left_out, df=used.sum() / p - k)
+        tipping = _sensitivities(question, procedure.deltas, outcome) if request.tipping else None
     remarks += fallback.remarks_on(outcome.model, data.empty_visits)
-    remarks += wording.warnings(request, summary, request.control_position(data))
-    found = mixed.findings(question, outcome.model, fit, remarks)
+    found, summary = (
+        mixed.findings(question, outcome.model, outcome.fit, remarks),
+        procedure.summary(),
+    )
+    idle = wording.without_effect(request, summary, request.control_position(data))
     return replace(
         found,
+        warnings=found.warnings + idle + wording.what_is_empty(found),
         assumptions=wording.assumptions(request, summary),
         model=replace(cast(MixedSummary, found.model), inference=summary.variance),
         imputation=summary,
-        tipping=_sensitivities(question, procedure.deltas, outcome) if request.tipping else None,
+        tipping=tipping,
     )

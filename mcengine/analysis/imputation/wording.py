@@ -1,6 +1,8 @@
 """Who was imputed, and what was assumed of them, in plain words."""
 
-from mcengine.analysis.findings import ImputationSummary
+import math
+
+from mcengine.analysis.findings import Findings, ImputationSummary
 from mcengine.analysis.request import Request
 from mcengine.base.words import listed
 from mcengine.models import imputation
@@ -30,8 +32,8 @@ def assumptions(request: Request, summary: ImputationSummary) -> list[str]:
     ]
 
 
-def warnings(request: Request, summary: ImputationSummary, control: int | None) -> list[str]:
-    """Where the method and the deltas change nothing."""
+def without_effect(request: Request, summary: ImputationSummary, control: int | None) -> list[str]:
+    """A warning, where the method and the deltas change nothing."""
     moved = [
         one.chosen
         for group, one in enumerate(summary.groups)
@@ -41,3 +43,12 @@ def warnings(request: Request, summary: ImputationSummary, control: int | None) 
         return []
     who = "meets --only" if request.only else "is in a group that this applies to"
     return [f"Nobody who left {who}, so these are the results of mar with no delta."]
+
+
+def what_is_empty(found: Findings) -> list[str]:
+    said = []
+    if math.isnan(found.test.pvalue):
+        said.append("There are too few subjects to test all the differences at once.")
+    if any(math.isnan(one.se) for one in found.intervals):
+        said.append("A difference is left empty where the values do not vary within the groups.")
+    return said

@@ -41,13 +41,10 @@ def _fitted_slopes(population: Population, first: int) -> Reals:
 
 
 def of_imputation(
-    method: str, delta: float, missing: Reals, population: Population, weights: Reals, first: int
+    method: str, delta: float, population: Population, started: Reals, weights: Reals, first: int
 ) -> Estimand:
-    """Whoever misses a visit loses what the treatment would have added there.
-
-    ``missing`` is [arm - 1, visit], the shares who do.
-    """
-    p = len(weights)
+    """Whoever misses a visit loses what the treatment would have added there."""
+    p, missing = len(weights), 1 - population.counts[1:] / started[1:, None]
     carried = np.zeros((p, p))  # of the earlier visits' effects, to each visit
     if method == "copy":
         carried = _fitted_slopes(population, first)

@@ -78,23 +78,15 @@ class TrialScenario(RepeatedScenario):
         """Those who leave before the first visit count only where their values are imputed."""
         values, groups = super().sample(key, replication)
         never_seen = (self.started - self.population.counts[:, 0]) * self.options.imputes
-        groups = np.append(groups, np.repeat(np.arange(self.shape.k), never_seen.astype(int)))
-        return np.pad(
-            values, [(0, len(groups) - len(values)), (0, 0)], constant_values=np.nan
-        ), groups
+        added = np.repeat(np.arange(self.shape.k), never_seen.astype(int))
+        empty = np.full((len(added), self.shape.p), np.nan)
+        return np.vstack([values, empty]), np.append(groups, added)
 
     def _estimand(self, method: Label, delta: Label) -> Estimand:
         if method not in IMPUTATIONS:
             return Estimand(self.weights)
-        missing = 1 - self.population.counts[1:] / self.started[1:, None]
-        return estimands.of_imputation(
-            method,
-            cast(float, delta),
-            missing,
-            self.population,
-            self.weights,
-            self.hypothesis.first,
-        )
+        design = self.population, self.started, self.weights, self.hypothesis.first
+        return estimands.of_imputation(method, cast(float, delta), *design)
 
     def _estimand_in(self, keys: Mapping[str, Label]) -> Estimand:
         return self._estimand(keys["method"], keys.get("delta"))
