@@ -62,14 +62,9 @@ class Question:
 
 def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]) -> Findings:
     """The ``model`` gives the covariance, and the ``fit`` the means."""
-    data, request, design, levels = (
-        question.data,
-        question.request,
-        question.design,
-        question.levels,
-    )
+    data, request, design = question.data, question.request, question.design
     with naming(data.name):
-        inferred = Comparisons(design, fit, question.compared, levels)
+        inferred = Comparisons(design, fit, question.compared, question.levels)
         family = inferred.family(question.contrasts.weights, request.adjust, request.level)
     summary, first = _summary(data, design, model, fit, request.level), design.baseline.first_visit
     k, p = len(data.groups.names), len(design.visits)
@@ -97,9 +92,9 @@ def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]
         pairs=inferred.pair_tests(),
         t2max=None,
         warnings=data.warnings + cautions.about_groups(data) + remarks,
-        assumptions=cautions.assumptions("mmrm", levels),
+        assumptions=cautions.assumptions("mmrm", question.levels),
         model=summary,
-        compares_levels=levels,
+        compares_levels=question.levels,
     )
 
 
