@@ -2,7 +2,7 @@
 
 import contextlib
 from fractions import Fraction
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from pydantic import Field, PlainValidator, WithJsonSchema
 
@@ -11,28 +11,9 @@ from mcengine.models import imputation
 from mcengine.models.hypothesis import SIDES, Hypothesis
 from mcengine.studies.common.parameters import Mean, SharedOptions
 from mcengine.studies.common.settings import several, unpacked, word, words
-from mckernels import inputs
+from mcengine.studies.trial.analyses import IMPUTATIONS, INFERENCES, METHODS, Analysis
 
-RIVALS = {"ancova": inputs.ANCOVA, "locf": inputs.LOCF, "within": inputs.WITHIN_SUBJECTS}
-METHODS = ("mmrm", *RIVALS)  # by default
-IMPUTATIONS = {
-    "mar": inputs.MAR,
-    "jump": inputs.JUMP,
-    "copy": inputs.COPY,
-    "increments": inputs.INCREMENTS,
-}
-INFERENCES = {
-    "kenward-roger": inputs.KENWARD_ROGER,
-    "observed": inputs.OBSERVED,
-    "satterthwaite": inputs.SATTERTHWAITE,
-}
 _LARGEST_WEIGHT = 1e6
-
-
-class Analysis(NamedTuple):
-    method: str
-    inference: str = ""  # for a method that imputes, its variance
-    delta: float | None = None
 
 
 def _weight(value: object) -> float:

@@ -16,9 +16,10 @@ from mcengine.studies.common.parameters import SeveralGroups
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.shape import shape_of
 from mcengine.studies.trial import criticals, estimands, formula, improved, nulls, wording
+from mcengine.studies.trial.analyses import IMPUTATIONS, INFERENCES, RIVALS, Analysis
 from mcengine.studies.trial.estimands import Estimand
 from mcengine.studies.trial.measures import Measures
-from mcengine.studies.trial.options import IMPUTATIONS, INFERENCES, RIVALS, Analysis, Options
+from mcengine.studies.trial.options import Options
 from mckernels.inputs import ArmComparisons, Draws, Imputations, Integers, Reals, Target
 from mckernels.inputs import Key as StreamKey
 from mckernels.keys import stream_key
