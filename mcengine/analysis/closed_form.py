@@ -7,7 +7,7 @@ from mcengine.analysis import contrasts as contrast_families
 from mcengine.analysis.findings import Findings, PairTest, T2MaxCritical, described_groups
 from mcengine.analysis.intervals import Family, GroupPairs
 from mcengine.analysis.request import Request
-from mcengine.base.errors import InputError
+from mcengine.base.errors import naming
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.statistics import families
 from mcengine.distributions.t2max import LargestT2
@@ -88,12 +88,10 @@ def infer(data: Dataset, request: Request) -> Findings:
         request.method,
     )
     compared = intervals.group_pairs(data.groups.names, request.control_position(data))
-    try:
+    with naming(data.name):
         groups, left_out, notes = selection.select(data, method)
         fit = procedures.PROCEDURES[method](groups)
         gamma2 = (procedures.within(groups) if method == "ml" else fit).variance
-    except InputError as error:
-        raise InputError(f"{data.name}: {error}") from None
     sigma2, rho = intraclass.variance_and_correlation(groups, gamma2)
     box, laws = intraclass.box_test(groups), _Laws(compared, fit)
     family = _family(request, contrasts.weights, laws)
