@@ -224,10 +224,10 @@ def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneA
             own = out[index, arm - 1]
             own[ESTIMATE], own[DF] = estimate, df
             variance = mmrm.variance(fit, first, profile, inferences[index], loads)
-            own[VARIANCE] = variance = where(mmrm.fits(fit, first), variance, 0.0)
+            own[VARIANCE] = variance = where(mmrm.fits(fit, first, p - 1), variance, 0.0)
             if target.stop < p:
                 sooner = mmrm.variance(fit, first, profile, inferences[index], loads_to_target)
-                sooner = where(fit.residual_df[last] > last - first, maximum(sooner, 0.0), 0.0)
+                sooner = where(mmrm.fits(fit, first, last), maximum(sooner, 0.0), 0.0)
                 own[VARIANCE] = where(is_analysed(variance), variance, -1.0 * sooner)
 
 

@@ -127,12 +127,8 @@ def _shifts(
 def _one_arm(
     summaries: Summaries, target: Target, given: Imputations, arm: int, work: Work, out: LaneArray
 ) -> None:
-    fit, profile, first, n = (
-        summaries.regressions,
-        summaries.profile,
-        target.first,
-        given.started[arm],
-    )
+    fit, profile, first = summaries.regressions, summaries.profile, target.first
+    n, last = given.started[arm], len(work.loads) - 1
     arm_differences.compare(summaries, first, arm, observed=False)
     for visit in range(first, target.stop):
         work.missing[visit] = (n - summaries.attendance.counts[arm, visit]) / n
@@ -148,7 +144,7 @@ def _one_arm(
         if method == COPY and not anchored:
             variance += _variance_of_slopes(fit, target, work)
         own, work.baseline_products[index, arm] = out[index, arm - 1], products
-        own[ESTIMATE], own[VARIANCE] = estimate, where(mmrm.fits(fit, first), variance, 0.0)
+        own[ESTIMATE], own[VARIANCE] = estimate, where(mmrm.fits(fit, first, last), variance, 0.0)
         own[DF] = mmrm.satterthwaite_df(fit, first, profile, work.loads[: target.stop])
 
 

@@ -144,10 +144,9 @@ def regress(attendance: Attendance, first: int, fit: Regressions) -> Floats:
 
 
 @inline
-def fits(fit: Regressions, first: int) -> Mask:
-    """Whether the last regression, which has the fewest subjects, has more than it has terms."""
-    last = len(fit.residual_df) - 1
-    return fit.residual_df[last] > last - first
+def fits(fit: Regressions, first: int, visit: int) -> Mask:
+    """Whether this visit's regression, and so each earlier one, has more subjects than terms."""
+    return fit.residual_df[visit] > visit - first
 
 
 @inline

@@ -11,7 +11,7 @@ from numba.np.arrayobj import populate_array
 from mckernels.inputs import LANES, Integers
 from mckernels.simd.jit import inline
 from mckernels.simd.lanes import FLOATS, WORDS, LaneArray, LanesType, real_lanes
-from mckernels.simd.lowering import Builder, Intrinsic, Values
+from mckernels.simd.lowering import Builder, Intrinsic, Values, contiguous_strides
 
 
 def _array(
@@ -22,9 +22,7 @@ def _array(
     shape: list[ir.Value],
     item_bytes: int,
 ) -> ir.Value:
-    strides = [cgutils.intp_t(item_bytes)]
-    for extent in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], extent))
+    strides = contiguous_strides(builder, shape, cgutils.intp_t(item_bytes))
     array = context.make_array(kind)(context, builder)
     data, owner = memory
     populate_array(array, builder.bitcast(data, array.data.type), shape, strides, item_bytes, owner)

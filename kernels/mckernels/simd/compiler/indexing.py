@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
 
-from mckernels.simd.lowering import Builder, Values
+from mckernels.simd.lowering import Builder, Values, contiguous_strides
 
 
 class Array:
@@ -88,7 +88,5 @@ class Array:
 
     def reshaped(self, kind: types.Array, shape: Values) -> ir.Value:
         """For a contiguous array, and a shape that fits it."""
-        strides = [self._field("itemsize")]
-        for extent in shape[:0:-1]:
-            strides.insert(0, self.builder.mul(strides[0], extent))
+        strides = contiguous_strides(self.builder, shape, self._field("itemsize"))
         return self._view(kind, self._field("data"), shape, strides)
