@@ -11,6 +11,8 @@ from mcengine.base.words import listed_numbers, percent
 from mckernels.inputs import Reals
 
 SIDES = {"two-sided": 0, "greater": 1, "less": -1, "equivalence": 0}
+# A whole trial's rates, in the kernel's order. With two arms each is the rejection rate.
+OF_ALL_ARMS = ("power_any", "power_all", "familywise_error")
 _ROUNDING = 1e-9  # a difference this close to the margin, relatively, is on it
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from mcengine.base.errors import SettingError, nearest
 from mcengine.base.words import listed
 from mcengine.engine.record import VALUE_COLUMNS, Metadata, Record
+from mcengine.models.hypothesis import OF_ALL_ARMS
 from mcengine.models.imputation import ASSUMPTIONS
 from mcengine.report import levels, numbers, trial
 from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
@@ -160,7 +161,7 @@ def notice(metadata: Metadata) -> list[Block]:
 def _without_repeats(table: pd.DataFrame, metadata: Metadata) -> pd.DataFrame:
     """With one arm beside the control, a trial's other rates are its rejection rate again."""
     if levels.is_trial(metadata) and (table["k"] == 2).all():
-        repeats = table["measure"].isin(trial.OF_ALL_ARMS)
+        repeats = table["measure"].isin(OF_ALL_ARMS)
         return table[~repeats] if (table["measure"] == "rejection").any() else table
     return table
 

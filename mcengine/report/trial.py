@@ -10,8 +10,6 @@ from mcengine.engine.record import Metadata
 from mcengine.models import imputation
 from mcengine.models.hypothesis import Hypothesis
 
-OF_ALL_ARMS = ("power_any", "power_all", "familywise_error")  # with two arms, the rejection rate
-
 
 def titles(table: pd.DataFrame, metadata: Metadata) -> dict[str, str]:
     """Those that depend on the config, by measure. ``table`` must be unfiltered."""

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import special
 
 from mcengine.models import design, df_grid
+from mcengine.models.hypothesis import OF_ALL_ARMS
 from mcengine.models.population import Population
 from mckernels.inputs import ArmComparisons, Integration, Reals
 
-_OF_ALL_ARMS = ("power_any", "power_all", "familywise_error")  # in the kernel's order
 _FARTHEST = 8.5  # standard deviations of the control's mean
 _POINTS = 6  # within the narrowest standard deviation
 _MOST_UNEVEN = 100  # the control's standard error over another arm's, which bounds the points
@@ -85,7 +85,7 @@ def event(arms: int, arm: int | None, measure: str) -> int:
     """The place of a measure, for so many ``arms`` beside the control, which is ``arm`` 1."""
     if arm:
         return arm - 2
-    return arms + _OF_ALL_ARMS.index(measure) if arms > 1 else 0
+    return arms + OF_ALL_ARMS.index(measure) if arms > 1 else 0
 
 
 def powers(comparisons: ArmComparisons) -> Reals:

@@ -6,9 +6,7 @@ from mckernels.inputs import Reals
 
 
 def obstacle(population: Population, weights: Reals, method: str, adjust: str, measure: str) -> str:
-    """Why it cannot give this measure, and what to change; empty if it can."""
-    if measure == "coverage":
-        return "is for the tests alone"
+    """Why it cannot give this rate of rejection, and what to change; empty if it can."""
     if population.errors != "normal":
         return f"needs normal errors, not {population.errors}. Remove errors"
     if population.dropout == "unseen":

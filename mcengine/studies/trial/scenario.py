@@ -200,7 +200,9 @@ class TrialScenario(RepeatedScenario):
                 yield index, test, (level, adjust, *self._keys(analysis), analysis.method)
 
     def _is_improved(self, method: Label, adjust: Label, measure: str) -> bool:
-        return self.improved and not self._obstacle(method, adjust, measure)
+        return (
+            self.improved and measure != "coverage" and not self._obstacle(method, adjust, measure)
+        )
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
         found, rows = Measures(self.comparisons, tally, replications), []
