@@ -40,10 +40,20 @@ def _fitted_slopes(population: Population, first: int) -> Reals:
     return slopes
 
 
-def of_imputation(
-    method: str, delta: float, population: Population, started: Reals, weights: Reals, first: int
+def of(
+    method: str,
+    delta: float | None,
+    population: Population,
+    started: Reals,
+    weights: Reals,
+    first: int,
 ) -> Estimand:
-    """Whoever misses a visit loses what the treatment would have added there."""
+    """Only a method that imputes has a delta.
+
+    Whoever misses a visit then loses what the treatment would have added there.
+    """
+    if delta is None:
+        return Estimand(weights)
     p, missing = len(weights), 1 - population.counts[1:] / started[1:, None]
     carried = np.zeros((p, p))  # of the earlier visits' effects, to each visit
     if method == "copy":

@@ -1,4 +1,4 @@
-"""One trial: what its kernel is given, and the rows that its tally becomes."""
+"""One trial: what the engine and the searches ask of it, and the rows that its tally becomes."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -15,23 +15,13 @@ from mcengine.studies.common.means import EffectPath
 from mcengine.studies.common.parameters import SeveralGroups
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.shape import shape_of
-from mcengine.studies.trial import criticals, estimands, formula, improved, nulls, wording
-from mcengine.studies.trial.analyses import IMPUTATIONS, INFERENCES, RIVALS, Analysis
+from mcengine.studies.trial import comparisons, estimands, formula, improved, nulls, wording
+from mcengine.studies.trial.analyses import IMPUTATIONS, Analysis
 from mcengine.studies.trial.estimands import Estimand
 from mcengine.studies.trial.measures import Measures
 from mcengine.studies.trial.options import Options
-from mckernels.inputs import ArmComparisons, Draws, Imputations, Integers, Reals, Target
+from mckernels.inputs import ArmComparisons, Draws, Integers, Reals
 from mckernels.inputs import Key as StreamKey
-from mckernels.keys import stream_key
-
-_PILOT = 64
-
-
-def _target(first: int, weights: Reals) -> Target:
-    carried = np.tril(np.tile(weights, (len(weights), 1)))
-    np.fill_diagonal(carried, weights[::-1].cumsum()[::-1])
-    weighted = np.flatnonzero(weights).tolist()
-    return Target(first, weighted[0], weighted[-1] + 1, carried)
 
 
 class TrialScenario(RepeatedScenario):
@@ -83,17 +73,12 @@ class TrialScenario(RepeatedScenario):
         empty = np.full((len(added), self.shape.p), np.nan)
         return np.vstack([values, empty]), np.append(groups, added)
 
-    def _estimand(self, method: Label, delta: Label) -> Estimand:
-        if method not in IMPUTATIONS:
-            return Estimand(self.weights)
+    def _estimand(self, keys: Mapping[str, Label]) -> Estimand:
         design = self.population, self.started, self.weights, self.hypothesis.first
-        return estimands.of_imputation(method, cast(float, delta), *design)
-
-    def _estimand_in(self, keys: Mapping[str, Label]) -> Estimand:
-        return self._estimand(keys["method"], keys.get("delta"))
+        return estimands.of(str(keys["method"]), cast(float | None, keys.get("delta")), *design)
 
     def null_means(self, keys: Mapping[str, Label]) -> Reals:
-        estimand, course = self._estimand_in(keys), self.shape.progress
+        estimand, course = self._estimand(keys), self.shape.progress
         return nulls.on_the_margin(self.hypothesis, estimand, self.population.mu, course)
 
     def effect_path(self) -> EffectPath:
@@ -103,85 +88,29 @@ class TrialScenario(RepeatedScenario):
     def null_distance(self, keys: Mapping[str, Label]) -> float:
         if keys["method"] not in IMPUTATIONS:
             return 0.0
-        return nulls.distance_along(self.effect_path(), self.hypothesis, self._estimand_in(keys))
+        return nulls.distance_along(self.effect_path(), self.hypothesis, self._estimand(keys))
 
     def caution(self, keys: Mapping[str, Label]) -> str:
         mu, margin = self.population.mu, self.hypothesis.margin
-        own, stated = self._estimand_in(keys).at(mu), Estimand(self.weights).at(mu)
-        turned = bool(((own - margin) * (stated - margin) < 0).any())
-        return wording.turned_round(own, stated) * (
-            turned and self.options.alternative == "two-sided"
-        )
+        own, stated = self._estimand(keys).at(mu), Estimand(self.weights).at(mu)
+        if (
+            self.options.alternative == "two-sided"
+            and ((own - margin) * (stated - margin) < 0).any()
+        ):
+            return wording.turned_round(own, stated)
+        return ""
 
     def test_in_words(self, keys: Mapping[str, Label]) -> str:
-        truths = self._estimand_in(keys).at(self.population.mu)
+        truths = self._estimand(keys).at(self.population.mu)
         return wording.test_in_words(self.hypothesis, truths, keys)
 
-    def _criticals(self, target: Target) -> tuple[Integers, Reals]:
-        tests = []
-        for method in self.methods:
-            sizes = criticals.sizes_analysed(method, self.population.counts, target)
-            tests.append([criticals.steps(sizes, self.hypothesis, *test) for test in self.tests])
-        return criticals.packed(tests, self.shape.k - 1)
-
-    def _with_units(self, comparisons: ArmComparisons) -> ArmComparisons:
-        """Sums are in fixed point, so a fixed pilot finds each estimate's place and scale."""
-        from mckernels.studies import trial
-
-        pilot = trial.fits(self.model, comparisons, stream_key(0, "trial"), _PILOT)
-        pilot = np.ma.masked_invalid(pilot)
-        centres = np.ma.median(pilot[..., 0], axis=0)
-        spreads = np.ma.median(abs(pilot[..., 0] - centres) + pilot[..., 1], axis=0).filled(1)
-        # Rounded coarsely, they do not depend on the last digits of this machine's libraries.
-        units = 2.0 ** np.floor(np.log2(spreads))
-        centres = np.where(centres.mask, comparisons.truths, centres.data)
-        return comparisons._replace(centres=np.round(centres / units) * units, units=units)
-
-    def _imputations(self) -> Imputations | None:
-        if not (own := [one for one in self.analyses if one.method in IMPUTATIONS]):
-            return None
-        return Imputations(
-            methods=np.array([IMPUTATIONS[one.method] for one in own]),
-            anchored=np.array([one.inference == "anchored" for one in own], np.int64),
-            deltas=np.array([one.delta for one in own]) / self.population.unit,
-            started=self.started.astype(float),
-        )
-
     def _comparisons(self, integrated: bool) -> ArmComparisons:
-        hypothesis, given, unit = self.hypothesis, self.population.mu, self.population.unit
-        mu, target = (given - given[0, 0]) / unit, _target(hypothesis.first, self.weights)
-        shape, (steps, tables) = (len(self.analyses), len(mu) - 1), self._criticals(target)
-        inferences = [INFERENCES[one.inference] for one in self.analyses if one.method == "mmrm"]
-        rivals, integration = [RIVALS[method] for method in self.methods if method in RIVALS], None
-        if integrated:
-            integration = formula.integration(
-                self.population, self.weights, target.first, self.methods, tables[steps[..., 0]]
-            )
-        each = [self._estimand(one.method, one.delta) for one in self.analyses]
-        truths = np.array([one.at(mu * unit) for one in each])
-        sizes = np.array([one.size_of_terms(mu * unit) for one in each])
-        return ArmComparisons(
-            inferences=np.array(inferences, np.int64),
-            rivals=np.array(rivals) if rivals else None,
-            imputations=self._imputations(),
-            mu=mu,
-            target=target,
-            truths=truths / unit,
-            effects=hypothesis.is_alternative(truths, sizes).astype(np.int64),
-            margin=hypothesis.margin / unit,
-            side=hypothesis.side,
-            equivalence=hypothesis.equivalence,
-            steps=steps,
-            criticals=tables,
-            centres=np.zeros(shape),
-            units=np.ones(shape),
-            integration=integration,
-            record=np.zeros((0, *shape, 3)),
-        )
+        design = self.population, self.started, self.hypothesis, self.weights
+        return comparisons.build(*design, self.analyses, self.tests, integrated)
 
     def prepare(self) -> None:
         self.model = self.population.model()
-        self.comparisons = self._with_units(self._comparisons(self.improved))
+        self.comparisons = comparisons.with_units(self.model, self._comparisons(self.improved))
 
     def simulate(self, draws: Draws) -> Arrays:
         from mckernels.studies import trial
