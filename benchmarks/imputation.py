@@ -12,7 +12,6 @@ import mcengine
 from benchmarks import mixed_model, tools
 from mcengine.bench import kernels
 from mcengine.bench.timing import best_seconds
-from mcengine.engine import config, plan
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 from mckernels.inputs import Draws
 
@@ -91,8 +90,7 @@ def replications(k: int, n: int, p: int, precision: str) -> dict[str, float]:
     tasks = {}
     for method in ("mmrm", "jump", "copy"):
         options = {"method": method, "precision": precision}
-        planned = plan.make(config.load({"study": "trial", "grid": grid, "options": options}))
-        (scenario := planned.scenario(planned.cells[0])).prepare()
+        scenario = kernels.prepared({"study": "trial", "grid": grid, "options": options})
         tasks[method] = functools.partial(scenario.simulate, Draws(kernels.KEY, 0, 4096))
     return {method: seconds / 4096 for method, seconds in best_seconds(tasks, 1.5).items()}
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mcengine.base import machine
 from mcengine.base.errors import InputError
-from mcengine.engine import config, plan
+from mcengine.bench import kernels
 from mcengine.studies.common.contract import Scenario
 from mckernels.inputs import Draws
 from mckernels.keys import stream_key
@@ -63,10 +63,8 @@ def designs(rng: np.random.Generator) -> Iterator[dict[str, dict[str, object]]]:
 
 
 def _prepared(design: dict[str, dict[str, object]], estimator: str) -> Scenario:
-    planned = plan.make(config.load({"study": "trial", **design}, {"estimator": estimator}))
-    scenario = planned.scenario(planned.cells[0])
-    scenario.prepare()
-    return scenario
+    options = design["options"] | {"estimator": estimator}
+    return kernels.prepared({"study": "trial", "grid": design["grid"], "options": options})
 
 
 def _rates(scenario: Scenario, seed: object, replications: int) -> np.ndarray:

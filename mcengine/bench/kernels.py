@@ -1,7 +1,7 @@
 """What ``mcengine bench`` measures: each kernel in both precisions, against NumPy on one core."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,15 +71,18 @@ CASES = {
 }
 
 
-def scenario(name: str, precision: str) -> Any:
-    case = CASES[name]
-    options = case.options | {"precision": precision}
-    planned = plan.make(
-        config.load({"study": case.study, "grid": case.grid | {"rho": _RHO}, "options": options})
-    )
+def prepared(study: Mapping[str, object]) -> Any:
+    """A config's first scenario, ready to simulate."""
+    planned = plan.make(config.load(study))
     made = planned.scenario(planned.cells[0])
     made.prepare()
     return made
+
+
+def scenario(name: str, precision: str) -> Any:
+    case = CASES[name]
+    options = case.options | {"precision": precision}
+    return prepared({"study": case.study, "grid": case.grid | {"rho": _RHO}, "options": options})
 
 
 def _simulate(made: Scenario, size: int) -> object:

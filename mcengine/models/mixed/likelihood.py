@@ -72,7 +72,11 @@ class Likelihood:
         return self.slopes @ paired @ self.slopes.T
 
     def gradient(self) -> Reals:
-        """The first of the ``derivatives``, at a small part of their cost."""
+        """The first of the ``derivatives``, at a small part of their cost.
+
+        They add it up in another order, which keeps a released fit's last bits, and so the digest
+        of a user's study that holds one.
+        """
         columns = self.scores.transpose(1, 0, 2).reshape(len(self.point.root), -1)
         total = np.tensordot(self.data.sizes, self.precisions, 1)
         return self.slopes @ (total - columns @ columns.T).ravel()
