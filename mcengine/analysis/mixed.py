@@ -14,6 +14,7 @@ from mcengine.analysis.request import Request
 from mcengine.base.errors import naming
 from mcengine.models.mixed import fallback
 from mcengine.models.mixed.fitted import MixedModel
+from mcengine.models.mixed.layout import Layout
 from mcengine.reading.dataset import Dataset
 
 
@@ -33,7 +34,7 @@ def _summary(
             for one in data.covariates
         ],
         visits=design.visits,
-        covariance=model.covariance.tolist(),
+        covariance=model.covariances[0].tolist(),
         neg2loglik=model.neg2loglik,
         aic=model.aic,
         means=[Mean(*cell, *row) for cell, row in zip(cells, table, strict=True)],
@@ -46,7 +47,7 @@ def _pilot(data: Dataset, design: Design, model: MixedModel, request: Request) -
     coefficients = model.estimates(np.eye(count, len(design.columns)))
     control, outcomes = request.control_position(data) or 0, request.baseline is not None
     return pilot.described(
-        data, design, coefficients, model.covariance, control, outcomes and not adjusted
+        data, design, coefficients, model.covariances[0], control, outcomes and not adjusted
     )
 
 
@@ -57,6 +58,7 @@ class Question:
         self.data, self.request, self.levels = data, request, request.baseline is not None
         self.compared = intervals.group_pairs(data.groups.names, request.control_position(data))
         self.design = fixed_effects.build(data, request.baseline, everyone=request.imputes)
+        self.layout = Layout(self.design.visits, data.empty_visits)
         self.contrasts = contrast_families.build(request.contrasts, self.design.visits, self.levels)
 
 
@@ -71,8 +73,8 @@ def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]
     means = np.array([one.estimate for one in summary.means]).reshape(k, p)
     kept = np.hstack([np.tile(design.included[:, None], first), design.used])
     used = [np.where(kept, data.values, np.nan)[data.group_of == group] for group in range(k)]
-    sigma2 = float(np.trace(model.covariance)) / p
-    gamma2 = (p * sigma2 - float(model.covariance.sum()) / p) / (p - 1) if p > 1 else math.nan
+    sigma2 = float(np.trace(model.covariances[0])) / p
+    gamma2 = (p * sigma2 - float(model.covariances[0].sum()) / p) / (p - 1) if p > 1 else math.nan
     return Findings(
         source=data.name,
         method=request.method,
@@ -103,12 +105,7 @@ def infer(data: Dataset, request: Request) -> Findings:
     inference = request.inference or ("kenward-roger" if data.groups.names[1:] else "observed")
     with naming(data.name):
         model, remarks = fallback.first_fit(
-            design.rows,
-            design.columns,
-            design.visits,
-            data.empty_visits,
-            request.covariance,
-            inference,
+            design.rows, design.columns, question.layout, request.covariance, inference
         )
     found = findings(question, model, model, remarks)
     return replace(found, pilot=_pilot(data, design, model, request))

@@ -7,7 +7,7 @@ from typing import Any
 from mcengine.base import limits
 from mcengine.base.errors import SettingError, nearest, one_of
 from mcengine.models import adjustments, imputation, procedures
-from mcengine.models.mixed import fallback, fitted
+from mcengine.models.mixed import fallback, model_based
 from mcengine.reading import row_filter
 from mcengine.reading.dataset import Dataset, Imputing
 from mcengine.reading.sheet import Name, folded
@@ -64,7 +64,7 @@ class Request:
             "us" if self.covariance is None else self.covariance
         )
         if self.inference is not None:
-            self.inference = one_of("inference", self.inference, fitted.INFERENCES)
+            self.inference = one_of("inference", self.inference, model_based.INFERENCES)
 
     @property
     def imputes(self) -> bool:

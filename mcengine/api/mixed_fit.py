@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from mcengine.analysis import comparisons, intervals, request
 from mcengine.analysis.formula import FormulaDesign
 from mcengine.base.errors import SettingError, nearest, one_of
-from mcengine.models.mixed import fallback, fitted
+from mcengine.models.mixed import fallback, model_based
 from mcengine.models.mixed.fitted import MixedModel
+from mcengine.models.mixed.layout import Layout
 from mcengine.reading.labels import Levels, label_text
 from mcengine.reading.sheet import Cell, Name
 from mcengine.report import mixed as report
@@ -59,7 +60,9 @@ class MixedFit:
         self.coefficients: pd.DataFrame = table.reindex(range(len(design.columns))).set_axis(
             pd.Index(design.columns, name="term")
         )
-        self.covariance = pd.DataFrame(model.covariance, design.visit_labels, design.visit_labels)
+        self.covariance = pd.DataFrame(
+            model.covariances[0], design.visit_labels, design.visit_labels
+        )
         self.structure: str = model.structure
         self.neg2loglik: float = model.neg2loglik
         self.aic: float = model.aic
@@ -239,11 +242,15 @@ def mmrm(
     [2.0, 2.0]
     """
     structures, level = fallback.checked_structures(covariance), request.checked_level(level)
-    inference = one_of("inference", inference, fitted.INFERENCES)
+    inference = one_of("inference", inference, model_based.INFERENCES)
     caller = sys._getframe(1)  # a formula may use the caller's functions, as in R
     variables = ChainMap(dict(caller.f_locals), caller.f_globals)
     design = FormulaDesign(formula, data, subject, visit, variables)
     model, remarks = fallback.first_fit(
-        design.rows, design.columns, design.visits, design.skipped_visits, structures, inference
+        design.rows,
+        design.columns,
+        Layout(design.visits, design.skipped_visits),
+        structures,
+        inference,
     )
     return MixedFit(formula, design, model, level, remarks)

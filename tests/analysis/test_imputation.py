@@ -14,9 +14,11 @@ from mcengine import InputError
 from mcengine.base import limits, progress
 from mcengine.models.mixed import observations, reml
 from mcengine.models.mixed.fitted import MixedModel
+from mcengine.models.mixed.layout import Layout
 from mcengine.models.mixed.leave_one_out import Refits
 from mcengine.models.mixed.observations import Rows
 
+VISITS = Layout("abc", times=np.array([1.0, 2, 5]))
 SMALL = {"subject": "id", "group": "arm", "visit": "week", "value": "score"}
 SMALL |= {"baseline": "base", "control": "placebo", "adjust": "none"}
 FLAGS = [text for name, value in SMALL.items() for text in (f"--{name}", value)]
@@ -88,8 +90,8 @@ def plainly_imputed(wide, method):
     x = np.array([np.hstack([np.kron(one[:4], np.eye(3)), np.tile(one[4:], (3, 1))]) for one in z])
     subject, visit = np.nonzero(seen := ~np.isnan(y))
     data = Rows(x[seen], y[seen], np.unique(subject, return_inverse=True)[1], visit)
-    model = MixedModel(reml.maximum(observations.prepare(data), "us", "234"), "", "observed")
-    beta, sigma = model.estimates(np.eye(x.shape[2])), model.covariance
+    model = MixedModel(reml.maximum(observations.prepare(data), "us", VISITS), "", VISITS)
+    beta, sigma = model.estimates(np.eye(x.shape[2])), model.covariances[0]
     filled, shifts = y.copy(), np.zeros(y.shape)
     for i, (arm, why) in enumerate(zip(wide.group - 1, wide.why, strict=True)):
         o, own = seen[i], x[i] @ beta
@@ -160,18 +162,17 @@ def test_a_refit_is_the_fit_to_the_other_subjects(structure):
     x = np.column_stack([np.eye(3)[visit], subject % 2]) * 1e3
     y = (random.normal(size=150)[subject] + random.normal(size=len(visit)) * (1 + visit)) * 1e-4
     whole = Rows(x, y, subject, visit)
-    top = reml.maximum(observations.prepare(whole), structure, "abc")
+    top = reml.maximum(observations.prepare(whole).condensed(), structure, VISITS)
     assert len(top.data.values) < 100
-    refits = Refits(whole, top, "wxyz", "abc")
+    refits = Refits(whole, top, "wxyz", VISITS)
     for one in range(0, 150, 15):
         others = observations.prepare(whole.among(subject != one))
-        model = MixedModel(reml.maximum(others, structure, "abc"), "wxyz", "observed")
+        model = MixedModel(reml.maximum(others, structure, VISITS), "wxyz", VISITS)
         estimates, covariance = refits.without(one, np.eye(4))
         right = model.contrasts(np.eye(4))
         assert abs((estimates - right.estimates) / right.errors).max() < 1e-5
-        np.testing.assert_allclose(
-            covariance / covariance[0, 0], model.covariance / model.covariance[0, 0], rtol=1e-4
-        )
+        (sigma,) = model.covariances
+        np.testing.assert_allclose(covariance / covariance[0, 0], sigma / sigma[0, 0], rtol=1e-4)
 
 
 def test_mar_without_gaps_is_the_mixed_model_and_needs_no_control():

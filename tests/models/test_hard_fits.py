@@ -12,7 +12,7 @@ from support import CASES, reference
 
 from mcengine import InputError, analyze, mmrm
 from mcengine.base import limits
-from mcengine.models.mixed import coordinates, fitted, reml, structures
+from mcengine.models.mixed import coordinates, model_based, reml, structures
 
 TRIAL = pd.read_csv(CASES / "small_trial.csv")
 NO_PLACEBO_AT_8 = TRIAL.query("arm != 'placebo' or week != 8")
@@ -128,7 +128,7 @@ def test_a_fit_that_fails_its_checks_gives_way_to_the_next(monkeypatch, spoil, r
     assert found.notes[1] == "So ar1 is used, the first of those listed that fits."
 
 
-@pytest.mark.parametrize("inference", fitted.INFERENCES)
+@pytest.mark.parametrize("inference", model_based.INFERENCES)
 def test_tiny_trials_give_sound_numbers_or_a_refusal(inference):
     rng, outcomes = np.random.default_rng(0), set()
     for covariance in list(structures.TITLES) * 8:

@@ -11,6 +11,7 @@ from support import public_data, reference
 
 from mcengine import InputError, mmrm
 from mcengine.models.mixed import structures
+from mcengine.models.mixed.observations import Observations
 
 GAPS = reference("gls_data")
 SAS = reference("mmrm_sas")
@@ -210,7 +211,7 @@ def test_condensing_large_patterns_changes_nothing(monkeypatch):
     values = rng.normal(size=(3000, 3)).cumsum(axis=1)
     data = long(np.where(rng.random(values.shape) < 0.2, np.nan, values), age=rng.normal(size=3000))
     condensed = fitted("y ~ age * visit", data)
-    monkeypatch.setattr("mcengine.models.mixed.observations._condensed", lambda *given: given[:2])
+    monkeypatch.setattr(Observations, "condensed", lambda data: data)
     pd.testing.assert_frame_equal(
         condensed.coefficients, fitted("y ~ age * visit", data).coefficients, rtol=1e-8
     )

@@ -18,6 +18,7 @@ from mcengine.base.errors import InputError, naming
 from mcengine.models.mixed import fallback, observations, reml
 from mcengine.models.mixed.fitted import MixedModel
 from mcengine.models.mixed.leave_one_out import Refits
+from mcengine.models.mixed.no_fit import NoFit, why
 from mcengine.reading.dataset import Dataset
 from mckernels.inputs import Reals
 
@@ -44,7 +45,7 @@ class Procedure:
         )
         self._rows = design.rows.among(completion.seen.ravel())
         with naming(data.name):
-            self._observations = observations.prepare(self._rows)
+            self._observations = observations.prepare(self._rows).condensed()
         self._ancova = Ancova(group_of, design.rows.x[::p, k * p :])
         self._added = completion.shifted * self.deltas[group_of, None]
         by_group = completion.shifted[:, -1:] * np.eye(k)[group_of]
@@ -67,8 +68,8 @@ class Procedure:
         name = self._names[subject]
         try:
             estimates, covariance = refits.without(among_fitted, self._completion.weights)
-        except (reml.NoFit, np.linalg.LinAlgError, InputError) as reason:
-            raise reml.NoFit(f"without subject {name}, {reml.why(reason)}") from None
+        except (NoFit, np.linalg.LinAlgError, InputError) as reason:
+            raise NoFit(f"without subject {name}, {why(reason)}") from None
         filled = self._completion.filled(estimates, covariance, subject)
         if not np.isfinite(filled).all():
             raise InputError(
@@ -80,13 +81,13 @@ class Procedure:
 
     def run(self, structure: str) -> Outcome:
         """Raises ``NoFit`` unless this covariance can be fitted every time."""
-        design, completion = self._question.design, self._completion
-        top = reml.maximum(self._observations, structure, design.visits)
-        model = MixedModel(top, design.columns, "satterthwaite")
+        design, layout, completion = self._question.design, self._question.layout, self._completion
+        top = reml.maximum(self._observations, structure, layout)
+        model = MixedModel(top, design.columns, layout)
         if np.isnan(estimates := model.estimates(completion.weights)).any():
             raise model.inestimable("the missed values")
-        whole = completion.filled(estimates, model.covariance)
-        refits, means = Refits(self._rows, top, design.columns, design.visits), self._means(whole)
+        whole = completion.filled(estimates, model.covariances[0])
+        refits, means = Refits(self._rows, top, design.columns, layout), self._means(whole)
         fitted = ~completion.gone[:, 0]
         anchored = self._question.request.variance == "anchored"
         left_out, places = np.empty((len(fitted), *means.shape)), fitted.cumsum() - 1
@@ -119,7 +120,7 @@ def infer(data: Dataset, request: Request) -> Findings:
     with naming(data.name):
         outcome, remarks = fallback.first_that_fits(request.covariance, procedure.run)
         tipping = _sensitivities(question, procedure.deltas, outcome) if request.tipping else None
-    remarks += fallback.remarks_on(outcome.model, data.empty_visits)
+    remarks += fallback.remarks_on(outcome.model)
     found, summary = (
         mixed.findings(question, outcome.model, outcome.fit, remarks),
         procedure.summary(),

@@ -8,6 +8,8 @@ import numpy as np
 from mcengine.base.errors import InputError, SettingError, one_of
 from mcengine.models.mixed import observations, reml, structures
 from mcengine.models.mixed.fitted import MixedModel
+from mcengine.models.mixed.layout import Layout
+from mcengine.models.mixed.no_fit import NoFit, why
 from mcengine.models.mixed.observations import Rows
 
 _SIMPLER = "toeph, arh1, csh, ar1 or cs"
@@ -21,8 +23,8 @@ def checked_structures(given: object) -> list[str]:
     return list(dict.fromkeys(one_of("covariance", name, structures.TITLES) for name in names))
 
 
-def remarks_on(model: MixedModel, skipped_visits: Sequence[str]) -> list[str]:
-    remarks = []
+def remarks_on(model: MixedModel) -> list[str]:
+    remarks, skipped_visits = [], model.layout.skipped_visits
     if skipped_visits and model.structure in structures.WITH_LAGS:
         remarks.append(
             f"{model.structure} counts its lags without the visit(s) {', '.join(skipped_visits)}, "
@@ -43,8 +45,8 @@ def first_that_fits(covariances: Sequence[str], fit: Callable[[str], Fit]) -> tu
         try:
             with np.errstate(all="ignore"):  # a wild step gives NaN, and is then halved
                 found = fit(name)
-        except (reml.NoFit, np.linalg.LinAlgError) as reason:
-            failures.append(f"The covariance {name} cannot be fitted: {reml.why(reason)}.")
+        except (NoFit, np.linalg.LinAlgError) as reason:
+            failures.append(f"The covariance {name} cannot be fitted: {why(reason)}.")
         else:
             chosen = [f"So {name} is used, the first of those listed that fits."] * bool(failures)
             return found, failures + chosen
@@ -59,16 +61,13 @@ def first_that_fits(covariances: Sequence[str], fit: Callable[[str], Fit]) -> tu
 
 
 def first_fit(
-    rows: Rows,
-    columns: Sequence[str],
-    visits: Sequence[str],
-    skipped_visits: Sequence[str],
-    covariances: Sequence[str],
-    inference: str,
+    rows: Rows, columns: Sequence[str], layout: Layout, covariances: Sequence[str], inference: str
 ) -> tuple[MixedModel, list[str]]:
     """The model, and notes on it and on each structure that failed before it."""
-    data = observations.prepare(rows)
-    model, failures = first_that_fits(
-        covariances, lambda name: MixedModel(reml.maximum(data, name, visits), columns, inference)
-    )
-    return model, failures + remarks_on(model, skipped_visits)
+    data = observations.prepare(rows, layout.strata).condensed()
+
+    def fit(name: str) -> MixedModel:
+        return MixedModel(reml.maximum(data, name, layout), columns, layout, inference)
+
+    model, failures = first_that_fits(covariances, fit)
+    return model, failures + remarks_on(model)

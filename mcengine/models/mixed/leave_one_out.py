@@ -8,6 +8,7 @@ from scipy.linalg import solve_triangular
 
 from mcengine.models.mixed import observations, reml
 from mcengine.models.mixed.fitted import MixedModel
+from mcengine.models.mixed.layout import Layout
 from mcengine.models.mixed.likelihood import Likelihood
 from mcengine.models.mixed.observations import Observations, Rows
 from mckernels.inputs import Reals
@@ -17,19 +18,17 @@ _NOISE = 1e-13  # of a singular value, against the largest
 
 
 class Refits:
-    def __init__(
-        self, rows: Rows, top: Likelihood, columns: Sequence[str], visits: Sequence[str]
-    ) -> None:
-        """``top`` is the maximum for all the ``rows``."""
-        self._rows, self._top, self._columns, self._visits = rows, top, columns, visits
+    def __init__(self, rows: Rows, top: Likelihood, columns: Sequence[str], layout: Layout) -> None:
+        """``top`` is the maximum for all the ``rows``, which share one covariance."""
+        self._rows, self._top, self._columns, self._layout = rows, top, columns, layout
         data = top.data
         basis = solve_triangular(data.triangle, rows.x[:, data.kept].T, trans="T").T
         self._values = np.zeros((rows.subject.max() + 1, *data.values.shape[1:]))  # as in ``data``
         self._values[rows.subject, rows.visit] = np.column_stack(
             [basis, (rows.y - basis @ data.least_squares) / data.unit]
         )
-        self._pattern_of = observations.patterns(rows)[1]
-        self._sole_links = (data.seen @ (data.together == 1) * data.seen).sum(axis=1) > 0
+        self._pattern_of = observations.patterns(rows)[0]
+        self._sole_links = (data.seen @ (data.together() == 1) * data.seen).sum(axis=1) > 0
         self._inverses = [
             np.linalg.pinv(part.reshape(len(part), -1), _NOISE)
             for part in np.split(data.values, np.flatnonzero(np.diff(data.pattern_of)) + 1)
@@ -56,8 +55,8 @@ class Refits:
 
     def _afresh(self, subject: int) -> MixedModel:
         data = observations.prepare(self._rows.among(self._rows.subject != subject))
-        top = reml.maximum(data, self._top.point.structure.name, self._visits)
-        return MixedModel(top, self._columns, "satterthwaite")
+        top = reml.maximum(data.condensed(), self._top.points[0].structure.name, self._layout)
+        return MixedModel(top, self._columns, self._layout)
 
     def without(self, subject: int, weights: Reals) -> tuple[Reals, Reals]:
         """The estimates for rows of weights, and the covariance matrix in any unit.
@@ -66,9 +65,9 @@ class Refits:
         """
         if self._is_needed(subject):
             model = self._afresh(subject)
-            return model.estimates(weights), model.covariance
-        top = reml.maximum_near(self._top, data := self._data_without(subject), self._visits)
+            return model.estimates(weights), model.covariances[0]
+        top = reml.maximum_near(self._top, data := self._data_without(subject), self._layout)
         on_basis = data.least_squares + top.to_effects @ top.effects * data.unit
         coefficients = np.zeros(weights.shape[1])
         coefficients[data.kept] = solve_triangular(data.triangle, on_basis)
-        return weights @ coefficients, top.point.root @ top.point.root.T
+        return weights @ coefficients, top.points[0].root @ top.points[0].root.T

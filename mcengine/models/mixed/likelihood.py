@@ -2,16 +2,19 @@
 
 In the usual notation, V is the covariance of all values, V_a = ∂V/∂θ_a, Φ = (X'V⁻¹X)⁻¹ and
 P = V⁻¹ - V⁻¹XΦX'V⁻¹. Here X is rescaled by ``to_effects`` until Φ = I, and U = V⁻¹X. All that runs
-over visits is in the ``coordinates`` where Σ is the identity, so V⁻¹ stands for L'V⁻¹L.
+over visits is in the ``coordinates`` where Σ is the identity, so V⁻¹ stands for L'V⁻¹L. Each
+stratum has its own Σ, whose parameters follow those of the stratum before.
 """
 
 import functools
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import block_diag, lapack
 
 from mcengine.models.mixed.coordinates import Point, inverse_of_lower
-from mcengine.models.mixed.observations import Observations, triangle_of
+from mcengine.models.mixed.observations import Observations, slices, triangle_of
 from mckernels.inputs import Reals
 
 _WELL_APART = 1e-2  # the share of a column's length that the earlier columns leave unexplained
@@ -26,16 +29,29 @@ def _root_of_products(columns: Reals) -> Reals:
     return root * np.sign(np.diag(root))
 
 
+class Part(NamedTuple):
+    """What belongs to one stratum."""
+
+    point: Point
+    patterns: slice
+    subjects: slice
+    parameters: slice
+
+
 class Likelihood:
-    def __init__(self, data: Observations, point: Point) -> None:
-        self.data, self.point, self.slopes = data, point, point.slopes
+    def __init__(self, data: Observations, points: Sequence[Point]) -> None:
+        self.data, self.points = data, points
+        own = slices(np.cumsum([0, *(len(point.slopes) for point in points)]))
+        self.parts = [Part(points[at], *stratum, own[at]) for at, stratum in enumerate(data.strata)]
         p, width = data.values.shape[1:]
         # A missed visit gets variance 1 and no correlation, so all patterns have the same shape.
-        seen = data.seen[:, None]
-        bases, triangles = np.linalg.qr(np.hstack([point.root.T * seen, np.eye(p) * (1 - seen)]))
+        seen, roots = data.seen[:, None], np.array([point.root for point in points])
+        bases, triangles = np.linalg.qr(
+            np.hstack([roots[data.stratum_of].mT * seen, np.eye(p) * (1 - seen)])
+        )
         self.precisions = bases[:, :p] @ bases[:, :p].mT  # [pattern, visit, visit]
-        whiteners = bases[:, :p] @ np.linalg.inv(triangles).mT
-        self._weighted = whiteners[data.pattern_of] @ data.values
+        self._whiteners = bases[:, :p] @ np.linalg.inv(triangles).mT
+        self._weighted = self._whiteners[data.pattern_of] @ data.values
         root = _root_of_products(self._weighted.reshape(-1, width))
         inverse = inverse_of_lower(root)
         self.to_effects, self.effects = inverse[:-1, :-1].T, root[-1, :-1]
@@ -45,6 +61,15 @@ class Likelihood:
             + 2 * np.log(np.diag(root)[:-1]).sum()
             + root[-1, -1] ** 2
         )
+
+    def moved(self, step: Reals) -> Self:
+        """Raises ``LinAlgError`` where that gives no covariance matrix."""
+        return type(self)(self.data, [one.point.moved(step[one.parameters]) for one in self.parts])
+
+    def least_known(self, information: Reals) -> int:
+        """The stratum that has most of the direction with the least ``information``."""
+        direction = np.linalg.eigh(information)[1][:, 0]
+        return int(np.argmax([np.linalg.norm(direction[one.parameters]) for one in self.parts]))
 
     def by_pattern(self, values: Reals) -> Reals:
         starts = np.flatnonzero(np.diff(self.data.pattern_of, prepend=-1))
@@ -56,20 +81,25 @@ class Likelihood:
         flat = self._weighted.reshape(-1, len(self._to_residuals)) @ self._to_residuals
         return flat.reshape(self._weighted.shape)
 
+    def _sandwiches(self, part: Part) -> Reals:
+        subjects, p, width = (scores := self.scores[part.subjects]).shape
+        flat = scores.reshape(subjects, -1)
+        products = (flat.T @ flat).reshape(p, width, p, width).transpose(0, 2, 1, 3)
+        return (part.point.slopes @ products.reshape(p * p, -1)).reshape(-1, width, width)
+
     @functools.cached_property
     def sandwiches(self) -> Reals:
         """[a, i, j]: column i of (U, Py), times V_a, times column j."""
-        subjects, p, width = self.scores.shape
-        flat = self.scores.reshape(subjects, -1)
-        products = (flat.T @ flat).reshape(p, width, p, width).transpose(0, 2, 1, 3)
-        return (self.slopes @ products.reshape(p * p, -1)).reshape(-1, width, width)
+        return np.concatenate(list(map(self._sandwiches, self.parts)))
 
     def _traces(self, matrices: Reals) -> Reals:
         """[a, b]: the sum over patterns of tr(matrix V_a V⁻¹ V_b)."""
-        p = len(self.point.root)
-        outer = matrices.reshape(-1, p * p).T @ self.precisions.reshape(-1, p * p)
-        paired = outer.reshape(p, p, p, p).transpose(1, 2, 3, 0).reshape(p * p, p * p)
-        return self.slopes @ paired @ self.slopes.T
+        p, blocks = matrices.shape[1], []
+        for point, own, _, _ in self.parts:
+            outer = matrices[own].reshape(-1, p * p).T @ self.precisions[own].reshape(-1, p * p)
+            paired = outer.reshape(p, p, p, p).transpose(1, 2, 3, 0).reshape(p * p, p * p)
+            blocks.append(point.slopes @ paired @ point.slopes.T)
+        return block_diag(*blocks) if blocks[1:] else blocks[0]
 
     def gradient(self) -> Reals:
         """The first of the ``derivatives``, at a small part of their cost.
@@ -77,9 +107,12 @@ class Likelihood:
         They add it up in another order, which keeps a released fit's last bits, and so the digest
         of a user's study that holds one.
         """
-        columns = self.scores.transpose(1, 0, 2).reshape(len(self.point.root), -1)
-        total = np.tensordot(self.data.sizes, self.precisions, 1)
-        return self.slopes @ (total - columns @ columns.T).ravel()
+        gradients = []
+        for point, own, subjects, _ in self.parts:
+            columns = self.scores[subjects].transpose(1, 0, 2).reshape(len(point.root), -1)
+            total = np.tensordot(self.data.sizes[own], self.precisions[own], 1)
+            gradients.append(point.slopes @ (total - columns @ columns.T).ravel())
+        return np.concatenate(gradients)
 
     @functools.cached_property
     def derivatives(self) -> tuple[Reals, Reals, Reals]:
@@ -92,10 +125,13 @@ class Likelihood:
         explained = self.by_pattern(u @ u.transpose(0, 2, 1))
         left = self.by_pattern(residual * residual.transpose(0, 2, 1))
         total = self.precisions * self.data.sizes[:, None, None]
-        by_entry = (total - explained - left).sum(axis=0)
-        inner = self.sandwiches[:, :-1, :-1].reshape(len(self.slopes), -1)
+        inner = self.sandwiches[:, :-1, :-1].reshape(len(self.sandwiches), -1)
         shifts = self.sandwiches[:, :-1, -1]
         expected = self._traces(total - 2 * explained) + inner @ inner.T
         hessian = 2 * (self._traces(left) - shifts @ shifts.T) - expected
-        hessian += self.point.curvature(by_entry)
-        return self.slopes @ by_entry.ravel(), hessian, expected
+        gradient, unexplained = np.empty(len(hessian)), total - explained - left
+        for point, patterns, _, own in self.parts:
+            by_entry = unexplained[patterns].sum(axis=0)
+            gradient[own] = point.slopes @ by_entry.ravel()
+            hessian[own, own] += point.curvature(by_entry)
+        return gradient, hessian, expected

@@ -1,6 +1,8 @@
 """A linear model's data, made ready for REML: free of units, and condensed by pattern."""
 
-from dataclasses import dataclass
+import functools
+import itertools
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -8,6 +10,7 @@ from scipy.linalg import solve_triangular
 
 from mcengine.base import limits
 from mcengine.base.errors import InputError
+from mcengine.models.mixed.layout import Strata
 from mckernels.inputs import Integers, Reals
 
 _ALIASED = 1e-9  # the share of a column's length that the earlier columns leave unexplained
@@ -28,18 +31,23 @@ class Rows(NamedTuple):
         return type(self)(self.x[kept], self.y[kept], subject, self.visit[kept])
 
 
+class Stratum(NamedTuple):
+    patterns: slice
+    subjects: slice
+
+
 @dataclass(frozen=True)
 class Observations:
     """The columns are made orthonormal, and y becomes its least-squares residual over ``unit``.
 
-    The likelihood depends on a pattern's subjects only through their cross products. So a large
-    pattern is replaced by fewer, artificial subjects that have the same ones.
+    A pattern is the subjects of one stratum who attended the same visits.
     """
 
     values: Reals  # [subject, visit, (columns..., y)], 0 where missed; sorted by pattern
     pattern_of: Integers  # [subject]
     seen: Reals  # [pattern, visit], 1 or 0
     sizes: Integers  # [pattern]: the true number of subjects
+    stratum_of: Integers  # [pattern], ascending
     unit: float
     kept: Integers  # the columns that are not aliased
     triangle: Reals  # x[:, kept] = orthonormal columns @ triangle
@@ -50,10 +58,34 @@ class Observations:
     def residual_df(self) -> int:
         return int(self.sizes @ self.seen.sum(axis=1)) - len(self.kept)
 
-    @property
-    def together(self) -> Reals:
+    @functools.cached_property
+    def strata(self) -> list[Stratum]:
+        patterns = np.searchsorted(self.stratum_of, range(self.stratum_of[-1] + 2))
+        subjects = np.searchsorted(self.pattern_of, patterns)
+        return list(map(Stratum, slices(patterns), slices(subjects)))
+
+    def together(self, patterns: slice = slice(None)) -> Reals:
         """[visit, visit]: the subjects who attended both."""
-        return (self.seen.T * self.sizes) @ self.seen
+        return (self.seen[patterns].T * self.sizes[patterns]) @ self.seen[patterns]
+
+    def condensed(self) -> Self:
+        """The likelihood depends on a pattern's subjects only through their cross products.
+
+        So a large pattern is replaced by fewer, artificial subjects that have the same ones.
+        """
+        parts = np.split(self.values, np.flatnonzero(np.diff(self.pattern_of)) + 1)
+        visits, width = self.values.shape[1:]
+        for pattern, (part, attended) in enumerate(zip(parts, self.seen > 0, strict=True)):
+            if len(part) > 2 * attended.sum() * width:
+                triangle = triangle_of(part[:, attended].reshape(len(part), -1))
+                parts[pattern] = np.zeros((len(triangle), visits, width))
+                parts[pattern][:, attended] = triangle.reshape(len(triangle), -1, width)
+        pattern_of = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+        return replace(self, values=np.concatenate(parts), pattern_of=pattern_of)
+
+
+def slices(edges: Integers) -> list[slice]:
+    return list(itertools.starmap(slice, itertools.pairwise(edges)))
 
 
 def check_size(subjects: int, visits: int, columns: int) -> None:
@@ -88,28 +120,19 @@ def _independent_columns(triangle: Reals) -> Integers:
     return np.array(kept, np.int64)
 
 
-def _condensed(values: Reals, pattern_of: Integers, seen: np.ndarray) -> tuple[Reals, Integers]:
-    parts = np.split(values, np.flatnonzero(np.diff(pattern_of)) + 1)
-    for pattern, (part, attended) in enumerate(zip(parts, seen, strict=True)):
-        if len(part) > 2 * attended.sum() * values.shape[2]:
-            triangle = triangle_of(part[:, attended].reshape(len(part), -1))
-            parts[pattern] = np.zeros((len(triangle), *values.shape[1:]))
-            parts[pattern][:, attended] = triangle.reshape(len(triangle), -1, values.shape[2])
-    return np.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
-
-
-def patterns(rows: Rows) -> tuple[np.ndarray, Integers, Integers]:
-    """The visits of each pattern of attendance, each subject's pattern, and the patterns' sizes."""
+def patterns(
+    rows: Rows, strata: Strata | None = None
+) -> tuple[Integers, tuple[Reals, Integers, Integers]]:
+    """Each subject's pattern; and each pattern's visits, size and stratum."""
+    visits = int(rows.visit.max()) + 1
     codes = np.bincount(rows.subject, 2.0**rows.visit).astype(np.int64)
+    codes += strata.of_subject.astype(np.int64) << visits if strata else 0
     distinct, pattern_of, sizes = np.unique(codes, return_inverse=True, return_counts=True)
-    return (
-        (distinct[:, None] >> np.arange(rows.visit.max() + 1) & 1).astype(bool),
-        pattern_of,
-        sizes,
-    )
+    seen = (distinct[:, None] >> np.arange(visits) & 1).astype(float)
+    return pattern_of, (seen, sizes, distinct >> visits)
 
 
-def prepare(rows: Rows) -> Observations:
+def prepare(rows: Rows, strata: Strata | None = None) -> Observations:
     subjects, visits = int(rows.subject.max()) + 1, int(rows.visit.max()) + 1
     check_size(subjects, visits, rows.x.shape[1])
     # Squares of the raw values could overflow.
@@ -137,7 +160,7 @@ def prepare(rows: Rows) -> Observations:
             "the model fits the values exactly, so no variance is left. Check the columns."
         )
 
-    seen, pattern_of, sizes = patterns(rows)
+    pattern_of, by_pattern = patterns(rows, strata)
     order = np.argsort(pattern_of, kind="stable")
     values, place = np.zeros((subjects, visits, len(kept) + 1)), np.argsort(order)[rows.subject]
     values[place, rows.visit, :-1], values[place, rows.visit, -1] = (
@@ -145,7 +168,6 @@ def prepare(rows: Rows) -> Observations:
         residuals / unit,
     )
     aliases = inverse[kept] @ basis.T @ whole[:, :-1] * scales
-    condensed = _condensed(values, pattern_of[order], seen)
     return Observations(
-        *condensed, seen.astype(float), sizes, unit, kept, triangle, least_squares, aliases
+        values, pattern_of[order], *by_pattern, unit, kept, triangle, least_squares, aliases
     )

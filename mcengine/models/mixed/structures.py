@@ -21,6 +21,7 @@ TITLES = {
     "toeph": "heterogeneous Toeplitz",
     "ante1": "first-order antedependence",
 }
+WITH_OWN_VARIANCES = ("us", "csh", "arh1", "toeph", "ante1")  # one for each visit
 WITH_LAGS = ("ar1", "arh1", "toep", "toeph")  # these count the visits between two
 _NEARLY_ZERO = 1e-30  # stands in for 0, so that derivatives can divide by a parameter
 

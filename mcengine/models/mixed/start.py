@@ -1,0 +1,56 @@
+"""Where the search for the maximum starts, and whether the data can show one at all."""
+
+import numpy as np
+
+from mcengine.base import limits
+from mcengine.models.mixed import coordinates, structures
+from mcengine.models.mixed.coordinates import Point
+from mcengine.models.mixed.layout import Layout
+from mcengine.models.mixed.likelihood import Likelihood
+from mcengine.models.mixed.no_fit import NoFit
+from mcengine.models.mixed.observations import Observations
+from mckernels.inputs import Reals
+
+_NO_INFORMATION = 1e-11  # on a parameter, for each subject
+
+
+def _rough_covariance(residuals: Reals, together: Reals) -> tuple[Reals, float]:
+    """A positive definite matrix, and a correlation of neighbouring visits."""
+    products = residuals.T @ residuals / np.maximum(together, 1)
+    deviations = np.sqrt(np.maximum(np.diag(products), 1e-12))
+    corr = products / np.outer(deviations, deviations)
+    np.fill_diagonal(corr, 1)
+    lift = max(0.02 - np.linalg.eigvalsh(corr)[0], 0)  # pairwise estimates may not fit together
+    corr = (corr + lift * np.eye(len(corr))) / (1 + lift)
+    rho = float(np.clip(np.diag(corr, 1).sum() / max(len(corr) - 1, 1), 0.1, 0.95))
+    return corr * np.outer(deviations, deviations), rho
+
+
+def _point(data: Observations, stratum: int, name: str, layout: Layout) -> Point:
+    patterns, subjects = data.strata[stratum]
+    together, where = data.together(patterns), layout.within(stratum)
+    if layout.strata and data.sizes[patterns].sum() < 2:
+        raise NoFit(f"{where}nothing shows how subjects vary")
+    if name in structures.WITH_OWN_VARIANCES and not np.diag(together).all():
+        raise NoFit(f"{where}nobody has '{layout.visits[int(np.diag(together).argmin())]}'")
+    if name == "us" and not together.all():
+        first, second = (layout.visits[one] for one in np.argwhere(together == 0)[0])
+        raise NoFit(f"{where}nobody has both '{first}' and '{second}'")
+    rough, rho = _rough_covariance(data.values[subjects, :, -1], together)
+    return coordinates.start(structures.build(name, rough, rho))
+
+
+def likelihood(data: Observations, name: str, layout: Layout) -> Likelihood:
+    points = [_point(data, stratum, name, layout) for stratum in range(len(data.strata))]
+    count = sum(len(point.slopes) for point in points)
+    limits.check("mmrm", count, limits.MMRM_PARAMETERS, "covariance parameters")
+    size = count * len(data.kept) ** 2
+    limits.check("mmrm", size, limits.MMRM_CELLS, "covariance parameters × columns²")
+    start = Likelihood(data, points)
+    if not np.linalg.eigvalsh(start.derivatives[2])[0] > _NO_INFORMATION * data.sizes.sum():
+        raise NoFit(
+            f"{layout.within(start.least_known(start.derivatives[2]))}the data cannot tell all its "
+            "parameters apart. Some visits may have too few subjects, or the fixed effects may be "
+            "too many"
+        )
+    return start
