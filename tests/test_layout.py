@@ -28,12 +28,14 @@ MCENGINE = {
     "papers.takahashi": "papers report distributions distributions.sampling "
     "distributions.statistics mckernels.tails",
     "sizing": "report analysis reading.chronology engine studies.common estimators",
-    "report": "analysis engine models.hypothesis models.imputation models.mixed",
+    "report": "analysis engine models.hypothesis models.imputation models.mixed "
+    "models.mixed.covariance.structures",
     "report.plots": "report engine",
     "analysis": "analysis.imputation reading reading.formats engine models models.mixed "
     "distributions distributions.statistics estimators",
     "analysis.imputation": "analysis reading models models.mixed",
-    "analysis.formula": "reading reading.formats.sources models.mixed",
+    "analysis.formula": "reading reading.formats.sources models.mixed "
+    "models.mixed.covariance.structures",
     "reading": "reading.formats.sources",
     "reading.formats": "reading.formats.workbooks reading.cleaning reading.numeric reading.sheet",
     "reading.formats.workbooks": "reading.formats.header reading.sheet",
@@ -46,7 +48,8 @@ MCENGINE = {
     "mckernels.studies.trial",
     "studies.own": "studies.common estimators",
     "studies.common": "models distributions.statistics estimators",
-    "models.mixed": "models.procedures",
+    "models.mixed": "models.mixed.covariance models.procedures",
+    "models.mixed.covariance": "",
     "models": "distributions distributions.statistics estimators mckernels.draws",
     "distributions": "distributions.lattice distributions.sampling distributions.quadrature "
     "distributions.statistics estimators",

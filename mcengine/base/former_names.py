@@ -51,6 +51,8 @@ MODULES: dict[str, str] = {
     "mcengine.engine.cluster.tasks": "mcengine.engine.cluster",
     "mcengine.engine.forecast": "mcengine.engine.run_time",
     "mcengine.engine.sparse_tally": "mcengine.engine.tally",
+    "mcengine.models.mixed.covariance.coordinates": "mcengine.models.mixed.coordinates",
+    "mcengine.models.mixed.covariance.structures": "mcengine.models.mixed.structures",
     "mcengine.papers.koizumi_seo.tables": "mcengine.papers.koizumi_seo",
     "mcengine.papers.seo_kikuchi_koizumi.cholesterol": "mcengine.papers.cholesterol",
     "mcengine.papers.seo_kikuchi_koizumi.tables": "mcengine.papers.seo_kikuchi_koizumi",

@@ -7,8 +7,8 @@ import pandas as pd
 
 from mcengine.analysis.findings import MixedSummary
 from mcengine.base.words import percent
+from mcengine.models.mixed.covariance.structures import TITLES
 from mcengine.models.mixed.fitted import MixedModel
-from mcengine.models.mixed.structures import TITLES
 from mcengine.report import numbers
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 

@@ -12,7 +12,8 @@ from support import CASES, reference
 
 from mcengine import InputError, analyze, mmrm
 from mcengine.base import limits
-from mcengine.models.mixed import coordinates, model_based, reml, structures
+from mcengine.models.mixed import model_based, reml
+from mcengine.models.mixed.covariance import coordinates, structures
 
 TRIAL = pd.read_csv(CASES / "small_trial.csv")
 NO_PLACEBO_AT_8 = TRIAL.query("arm != 'placebo' or week != 8")

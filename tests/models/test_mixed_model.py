@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from support import public_data, reference
 
 from mcengine import InputError, mmrm
-from mcengine.models.mixed import structures
+from mcengine.models.mixed.covariance import structures
 from mcengine.models.mixed.observations import Observations
 
 GAPS = reference("gls_data")

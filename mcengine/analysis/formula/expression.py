@@ -15,7 +15,7 @@ from mcengine.analysis.formula import syntax
 from mcengine.analysis.formula.functions import Misuse, Value
 from mcengine.analysis.formula.scope import Scope
 from mcengine.analysis.formula.syntax import Source, Token, refusal
-from mcengine.models.mixed import structures
+from mcengine.models.mixed.covariance import structures
 
 # Python's own ^, & and | mean other things, or bind in another order.
 _FROM_R = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not"}

@@ -6,7 +6,8 @@ from typing import TypeVar
 import numpy as np
 
 from mcengine.base.errors import InputError, SettingError, one_of
-from mcengine.models.mixed import observations, reml, structures
+from mcengine.models.mixed import observations, reml
+from mcengine.models.mixed.covariance import structures
 from mcengine.models.mixed.fitted import MixedModel
 from mcengine.models.mixed.layout import Layout
 from mcengine.models.mixed.no_fit import NoFit, why

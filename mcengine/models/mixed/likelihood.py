@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.linalg import block_diag, lapack
 
-from mcengine.models.mixed.coordinates import Point, inverse_of_lower
+from mcengine.models.mixed.covariance.coordinates import Point, inverse_of_lower
 from mcengine.models.mixed.observations import Observations, slices, triangle_of
 from mckernels.inputs import Reals
 

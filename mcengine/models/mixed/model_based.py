@@ -8,7 +8,7 @@ correction without second derivatives, and observed adds Σ W_ab (U'V_aPy)(U'V_b
 import numpy as np
 
 from mcengine.models.mixed import joint_df
-from mcengine.models.mixed.coordinates import inverse_of_lower
+from mcengine.models.mixed.covariance.coordinates import inverse_of_lower
 from mcengine.models.mixed.layout import Layout
 from mcengine.models.mixed.likelihood import Likelihood
 from mcengine.models.mixed.no_fit import NoFit

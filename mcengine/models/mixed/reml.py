@@ -5,7 +5,8 @@ import contextlib
 import numpy as np
 from scipy.linalg import lapack
 
-from mcengine.models.mixed import coordinates, start
+from mcengine.models.mixed import start
+from mcengine.models.mixed.covariance import coordinates
 from mcengine.models.mixed.layout import Layout
 from mcengine.models.mixed.likelihood import Likelihood
 from mcengine.models.mixed.no_fit import NoFit

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mcengine.base import limits
-from mcengine.models.mixed import coordinates, structures
-from mcengine.models.mixed.coordinates import Point
+from mcengine.models.mixed.covariance import coordinates, structures
+from mcengine.models.mixed.covariance.coordinates import Point
 from mcengine.models.mixed.layout import Layout
 from mcengine.models.mixed.likelihood import Likelihood
 from mcengine.models.mixed.no_fit import NoFit

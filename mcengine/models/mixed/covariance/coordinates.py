@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mcengine.base import limits
-from mcengine.models.mixed.structures import Structure
+from mcengine.models.mixed.covariance.structures import Structure
 from mckernels.inputs import Reals
 
 
