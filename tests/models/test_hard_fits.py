@@ -13,7 +13,7 @@ from support import CASES, reference
 from mcengine import InputError, analyze, mmrm
 from mcengine.base import limits
 from mcengine.models.mixed import model_based, reml
-from mcengine.models.mixed.covariance import coordinates, structures
+from mcengine.models.mixed.covariance import structures
 
 TRIAL = pd.read_csv(CASES / "small_trial.csv")
 NO_PLACEBO_AT_8 = TRIAL.query("arm != 'placebo' or week != 8")
@@ -67,7 +67,7 @@ def test_past_the_limit_the_reason_is_the_condition_number(method, limit):
         assert f"condition number over {limit:.0e}" in str(refusal.value)
 
 
-@pytest.mark.parametrize("covariance", structures.TITLES)
+@pytest.mark.parametrize("covariance", [name for name in structures.TITLES if name != "slopes"])
 def test_two_visits_that_nearly_agree_give_the_t_test_on_the_changes(covariance):
     data = pd.read_csv(CASES / "near_singular.csv")
     changes = data.pivot(index=["arm", "id"], columns="visit", values="y").eval("V2 - V1")
@@ -151,7 +151,7 @@ def test_tiny_trials_give_sound_numbers_or_a_refusal(inference):
 def test_no_step_makes_a_standard_deviation_negative():
     structure = structures.build("csh", np.eye(3), 0.5)
     with pytest.raises(np.linalg.LinAlgError):
-        coordinates.Patterned(structure, structure.start * [1, -1, 1, 1])
+        structure.moved(structure.start, structure.start * [0, -2, 0, 0])
 
 
 @pytest.mark.parametrize("unit", [1e-200, 1e200])

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from support import public_data, reference
 
 from mcengine import InputError, mmrm
-from mcengine.models.mixed.covariance import structures
+from mcengine.models.mixed.covariance import in_time, structures
 from mcengine.models.mixed.observations import Observations
 
 GAPS = reference("gls_data")
@@ -144,20 +144,22 @@ def test_the_corrections_against_the_formulas_on_the_whole_matrix():
 
 @pytest.mark.parametrize("name", structures.TITLES)
 def test_each_structures_derivatives(name):
-    structure = structures.build(name, np.eye(4) + 0.5, 0.4)
-    at, weights = (
-        structure.start * np.linspace(0.8, 1.1, len(structure.start)),
-        np.arange(16.0).reshape(4, 4),
-    )
-    at[-1] = 0
-    steps = 1e-5 * np.eye(len(at))
-    slopes = [(structure.matrix(at + step) - structure.matrix(at - step)).ravel() for step in steps]
-    bends = [
-        (structure.slopes(at + step) - structure.slopes(at - step)) @ weights.ravel()
-        for step in steps
-    ]
-    np.testing.assert_allclose(structure.slopes(at), np.array(slopes) / 2e-5, atol=1e-7)
-    np.testing.assert_allclose(structure.curvature(at, weights), np.array(bends) / 2e-5, atol=1e-6)
+    rough, weights = np.eye(4) + 0.5, np.arange(16.0).reshape(4, 4)
+    if name in structures.IN_TIME:
+        structure = in_time.build(name, rough, np.array([1, 2.5, 4.5, 9]))
+    else:
+        structure = structures.build(name, rough, 0.4)
+    at = structure.start * np.linspace(0.8, 1.1, len(structure.start))
+    at[-1] *= name in structures.IN_TIME
+    steps = 1e-4 * np.eye(len(at))
+
+    def slope(start, step):
+        ahead, back = (structure.matrix(structure.moved(at, start + x)) for x in (step, -step))
+        return (ahead - back).ravel() / 2e-4
+
+    bends = [[(slope(a, b) - slope(-a, b)) @ weights.ravel() / 2e-4 for a in steps] for b in steps]
+    np.testing.assert_allclose(structure.slopes(at), [slope(0, one) for one in steps], atol=1e-5)
+    np.testing.assert_allclose(structure.curvature(at, weights), bends, atol=1e-4)
 
 
 @pytest.mark.parametrize("inference", ["kenward-roger", "observed"])

@@ -63,6 +63,8 @@ def _check_not_singular(current: Likelihood, layout: Layout) -> None:
 
 
 def _maximise(current: Likelihood, layout: Layout) -> Likelihood:
+    # Scoring ignores the curvature, which alone holds a step back at a boundary.
+    scoring_steps = 0 if current.points[0].structure.bounded else _SCORING_STEPS
     for taken in range(_MOST_STEPS):
         gradient, hessian, expected = current.derivatives
         if (scoring := _solved(expected, gradient)) is None:
@@ -72,7 +74,7 @@ def _maximise(current: Likelihood, layout: Layout) -> Likelihood:
                 "the later visits"
             )
         step, newton = scoring, None
-        if scoring @ gradient < _NEAR or taken >= _SCORING_STEPS:
+        if scoring @ gradient < _NEAR or taken >= scoring_steps:
             newton = _solved(hessian, gradient)
             step = _damped(gradient, hessian, expected, scoring) if newton is None else newton
         gain = float(step @ gradient)
@@ -102,6 +104,8 @@ def maximum_near(top: Likelihood, data: Observations, layout: Layout) -> Likelih
 
     They must still tell all the parameters apart, which is not checked.
     """
+    if any(point.boundary for point in top.points):  # no small step leaves it
+        return maximum(data, top.points[0].structure.name, layout)
     current, before = Likelihood(data, top.points), _NEAR * _QUICKLY
     while (step := _solved(top.derivatives[1], gradient := current.gradient())) is not None:
         if (gain := float(step @ gradient)) < _LAST:

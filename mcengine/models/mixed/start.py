@@ -1,9 +1,11 @@
 """Where the search for the maximum starts, and whether the data can show one at all."""
 
+from typing import cast
+
 import numpy as np
 
 from mcengine.base import limits
-from mcengine.models.mixed.covariance import coordinates, structures
+from mcengine.models.mixed.covariance import coordinates, in_time, structures
 from mcengine.models.mixed.covariance.coordinates import Point
 from mcengine.models.mixed.layout import Layout
 from mcengine.models.mixed.likelihood import Likelihood
@@ -29,18 +31,20 @@ def _rough_covariance(residuals: Reals, together: Reals) -> tuple[Reals, float]:
 def _point(data: Observations, stratum: int, name: str, layout: Layout) -> Point:
     patterns, subjects = data.strata[stratum]
     together, where = data.together(patterns), layout.within(stratum)
-    if layout.strata and data.sizes[patterns].sum() < 2:
-        raise NoFit(f"{where}nothing shows how subjects vary")
     if name in structures.WITH_OWN_VARIANCES and not np.diag(together).all():
         raise NoFit(f"{where}nobody has '{layout.visits[int(np.diag(together).argmin())]}'")
     if name == "us" and not together.all():
         first, second = (layout.visits[one] for one in np.argwhere(together == 0)[0])
         raise NoFit(f"{where}nobody has both '{first}' and '{second}'")
     rough, rho = _rough_covariance(data.values[subjects, :, -1], together)
+    if name in structures.IN_TIME:
+        return coordinates.start(in_time.build(name, rough, cast(Reals, layout.times)))
     return coordinates.start(structures.build(name, rough, rho))
 
 
 def likelihood(data: Observations, name: str, layout: Layout) -> Likelihood:
+    if len(layout.visits) < in_time.FEWEST_VISITS.get(name, 1):
+        raise NoFit(f"it needs at least {in_time.FEWEST_VISITS[name]} visits")
     points = [_point(data, stratum, name, layout) for stratum in range(len(data.strata))]
     count = sum(len(point.slopes) for point in points)
     limits.check("mmrm", count, limits.MMRM_PARAMETERS, "covariance parameters")

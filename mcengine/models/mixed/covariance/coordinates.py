@@ -7,13 +7,13 @@ Newton's steps and all the inference are the same in any such linear coordinates
 
 import functools
 from dataclasses import dataclass
-from typing import ClassVar, Self, TypeAlias
+from typing import ClassVar, Self, TypeAlias, cast
 
 import numpy as np
 from scipy.linalg import lapack
 
 from mcengine.base import limits
-from mcengine.models.mixed.covariance.structures import Structure
+from mcengine.models.mixed.covariance.structures import Powers, Structure
 from mckernels.inputs import Reals
 
 
@@ -28,9 +28,13 @@ def inverse_of_lower(triangle: np.ndarray) -> Reals:
 class Free:
     """Any matrix. It is held as L, since Σ's entries would round its smallest variance away."""
 
-    structure: Structure
+    structure: Powers
     root: Reals
     largest_condition: ClassVar[float] = limits.MMRM_CONDITION_NUMBER
+    boundary: ClassVar[None] = None
+
+    def described(self, unit: float) -> dict[str, float]:
+        return {}
 
     @property
     def slopes(self) -> Reals:
@@ -52,17 +56,21 @@ class Patterned:
     largest_condition: ClassVar[float] = limits.MMRM_CONDITION_NUMBER_IF_STRUCTURED
 
     def __init__(self, structure: Structure, parameters: Reals) -> None:
-        self.structure, self._parameters = structure, parameters
-        # A negative one would turn its visit's correlations round, which is another structure.
-        if (parameters[: structure.deviations] <= 0).any():
-            raise np.linalg.LinAlgError
+        self.structure, self.parameters = structure, parameters
         self.root: np.ndarray = np.linalg.cholesky(structure.matrix(parameters))
         self._whitener = inverse_of_lower(self.root)
+
+    @property
+    def boundary(self) -> str | None:
+        return self.structure.boundary(self.parameters)
+
+    def described(self, unit: float) -> dict[str, float]:
+        return self.structure.described(self.parameters, unit)
 
     @functools.cached_property
     def _directions(self) -> tuple[Reals, Reals]:
         """The slopes, and the change in the parameters that each stands for."""
-        own = self.structure.slopes(self._parameters).reshape(-1, *self.root.shape)
+        own = self.structure.slopes(self.parameters).reshape(-1, *self.root.shape)
         whitened = (self._whitener @ own @ self._whitener.T).reshape(len(own), -1)
         basis, triangle = np.linalg.qr(whitened.T)
         return basis.T, inverse_of_lower(triangle.T)
@@ -76,10 +84,12 @@ class Patterned:
         if self.structure.linear:
             return 0.0
         on_entries, changes = self._whitener.T @ weights @ self._whitener, self._directions[1]
-        return changes @ self.structure.curvature(self._parameters, on_entries) @ changes.T
+        return changes @ self.structure.curvature(self.parameters, on_entries) @ changes.T
 
     def moved(self, step: Reals) -> Self:
-        return type(self)(self.structure, self._parameters + step @ self._directions[1])
+        return type(self)(
+            self.structure, self.structure.moved(self.parameters, step @ self._directions[1])
+        )
 
 
 Point: TypeAlias = Free | Patterned
@@ -87,7 +97,7 @@ Point: TypeAlias = Free | Patterned
 
 def start(structure: Structure) -> Point:
     point = Patterned(structure, structure.start)
-    return Free(structure, point.root) if structure.name == "us" else point
+    return Free(cast(Powers, structure), point.root) if structure.name == "us" else point
 
 
 def condition_number(root: Reals) -> float:

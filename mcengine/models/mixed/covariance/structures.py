@@ -1,11 +1,12 @@
-"""Covariance structures between visits.
+"""Covariance structures between visits: what each must give, and the eight that ignore time.
 
-In all eight, each entry of Σ is a product of powers of the parameters: σ²ρ³ for ar1 at lag 3, or
-s_i s_j ρ for csh. So a structure is a table of exponents, and one formula gives all the
-derivatives.
+In those eight, each entry of Σ is a product of powers of the parameters: σ²ρ³ for ar1 at lag 3, or
+s_i s_j ρ for csh. So each is a table of exponents, and one formula gives all the derivatives.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,7 @@ TITLES = {
     "toeph": "heterogeneous Toeplitz",
     "ante1": "first-order antedependence",
 }
+IN_TIME = ("spatial", "slopes")  # these need the visits' times
 WITH_OWN_VARIANCES = ("us", "csh", "arh1", "toeph", "ante1")  # one for each visit
 WITH_LAGS = ("ar1", "arh1", "toep", "toeph")  # these count the visits between two
 _NEARLY_ZERO = 1e-30  # stands in for 0, so that derivatives can divide by a parameter
@@ -31,11 +33,43 @@ def _off_zero(parameters: Reals) -> Reals:
 
 
 @dataclass(frozen=True)
-class Structure:
+class Structure(ABC):
     name: str
     visits: int
-    exponents: Reals  # [parameter, entry of Σ]
     start: Reals
+    bounded: ClassVar[bool] = False  # whether the maximum may lie on a boundary
+
+    @property
+    def linear(self) -> bool:
+        return False
+
+    @abstractmethod
+    def matrix(self, parameters: Reals) -> Reals: ...
+
+    @abstractmethod
+    def slopes(self, parameters: Reals) -> Reals:
+        """∂Σ/∂θ_a, as [a, entry]."""
+
+    @abstractmethod
+    def curvature(self, parameters: Reals, weights: Reals) -> Reals | float:
+        """The sum over entries of ``weights`` times ∂²Σ/∂θ_a∂θ_b, as [a, b]."""
+
+    @abstractmethod
+    def moved(self, parameters: Reals, change: Reals) -> Reals:
+        """After this change in θ. Raises ``LinAlgError`` where that leaves the structure."""
+
+    def boundary(self, parameters: Reals) -> str | None:
+        """If they are on one, a clause that says which."""
+        return None
+
+    def described(self, parameters: Reals, unit: float) -> dict[str, float]:
+        """What the matrix does not show at a glance, for values in this unit."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Powers(Structure):
+    exponents: Reals  # [parameter, entry of Σ]
     deviations: int = 0  # so many of the first parameters are standard deviations
 
     @property
@@ -50,13 +84,11 @@ class Structure:
         return entries.reshape(self.visits, self.visits)
 
     def slopes(self, parameters: Reals) -> Reals:
-        """∂Σ/∂θ_a, as [a, entry]."""
         if self.linear:
             return self.exponents
         return self.exponents * self.matrix(parameters).ravel() / _off_zero(parameters)[:, None]
 
     def curvature(self, parameters: Reals, weights: Reals) -> Reals | float:
-        """The sum over entries of ``weights`` times ∂²Σ/∂θ_a∂θ_b, as [a, b]."""
         if self.linear:
             return 0.0
         weighted = self.exponents * (weights * self.matrix(parameters)).ravel()
@@ -64,8 +96,14 @@ class Structure:
         np.fill_diagonal(products, (weighted * (self.exponents - 1)).sum(axis=1))
         return products / np.outer(_off_zero(parameters), _off_zero(parameters))
 
+    def moved(self, parameters: Reals, change: Reals) -> Reals:
+        # A negative one would turn its visit's correlations round, which is another structure.
+        if ((moved := parameters + change)[: self.deviations] <= 0).any():
+            raise np.linalg.LinAlgError
+        return moved
 
-def build(name: str, rough: Reals, rho: float) -> Structure:
+
+def build(name: str, rough: Reals, rho: float) -> Powers:
     """It starts near the positive definite matrix ``rough``, or at the correlation ``rho``."""
     p = len(rough)
     row, column = np.indices((p, p)).reshape(2, -1)
@@ -93,4 +131,4 @@ def build(name: str, rough: Reals, rho: float) -> Structure:
         deviations = (row == visit).astype(float) + (column == visit), np.sqrt(np.diag(rough))
         parts, own_deviations = [deviations, correlations[name]], p
     exponents, start = zip(*parts, strict=True)
-    return Structure(name, p, np.vstack(exponents).astype(float), np.hstack(start), own_deviations)
+    return Powers(name, p, np.hstack(start), np.vstack(exponents).astype(float), own_deviations)
