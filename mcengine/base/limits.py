@@ -34,6 +34,8 @@ MMRM_PARAMETERS = 2500  # of all the covariances together
 MMRM_CELLS = 100_000_000  # subjects × visits × columns, and parameters × columns²
 MMRM_CONDITION_NUMBER = 1e14  # of the fitted correlation matrix, for us
 MMRM_CONDITION_NUMBER_IF_STRUCTURED = 1e10  # a ρ any nearer to 1 has too few digits left
+CELLS_OF_TERMS = 3000  # in type III tests
+SANDWICH_PRODUCTS = 2e11  # for the df of a joint test, which then take some seconds
 SUBJECTS_FOR_JACKKNIFE = 10_000  # each costs a fit
 DELTA = 1e6  # times the range of the values, whose digits a larger one would swamp
 
