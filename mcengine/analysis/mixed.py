@@ -34,7 +34,7 @@ def _summary(
             for one in data.covariates
         ],
         visits=design.visits,
-        covariance=model.covariances[0].tolist(),
+        covariance=model.matrices[0].tolist(),
         neg2loglik=model.neg2loglik,
         aic=model.aic,
         means=[Mean(*cell, *row) for cell, row in zip(cells, table, strict=True)],
@@ -47,7 +47,7 @@ def _pilot(data: Dataset, design: Design, model: MixedModel, request: Request) -
     coefficients = model.estimates(np.eye(count, len(design.columns)))
     control, outcomes = request.control_position(data) or 0, request.baseline is not None
     return pilot.described(
-        data, design, coefficients, model.covariances[0], control, outcomes and not adjusted
+        data, design, coefficients, model.matrices[0], control, outcomes and not adjusted
     )
 
 
@@ -73,8 +73,8 @@ def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]
     means = np.array([one.estimate for one in summary.means]).reshape(k, p)
     kept = np.hstack([np.tile(design.included[:, None], first), design.used])
     used = [np.where(kept, data.values, np.nan)[data.group_of == group] for group in range(k)]
-    sigma2 = float(np.trace(model.covariances[0])) / p
-    gamma2 = (p * sigma2 - float(model.covariances[0].sum()) / p) / (p - 1) if p > 1 else math.nan
+    sigma2 = float(np.trace(model.matrices[0])) / p
+    gamma2 = (p * sigma2 - float(model.matrices[0].sum()) / p) / (p - 1) if p > 1 else math.nan
     return Findings(
         source=data.name,
         method=request.method,

@@ -60,9 +60,7 @@ class MixedFit:
         self.coefficients: pd.DataFrame = table.reindex(range(len(design.columns))).set_axis(
             pd.Index(design.columns, name="term")
         )
-        self.covariance = pd.DataFrame(
-            model.covariances[0], design.visit_labels, design.visit_labels
-        )
+        self.covariance = pd.DataFrame(model.matrices[0], design.visit_labels, design.visit_labels)
         self.structure: str = model.structure
         self.neg2loglik: float = model.neg2loglik
         self.aic: float = model.aic

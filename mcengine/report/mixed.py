@@ -14,9 +14,7 @@ from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 
 def _fit(model: MixedModel | MixedSummary, visits: Sequence[str]) -> list[Block]:
-    covariance = (
-        model.covariances[0] if isinstance(model, MixedModel) else np.array(model.covariance)
-    )
+    covariance = model.matrices[0] if isinstance(model, MixedModel) else np.array(model.covariance)
     deviations = np.sqrt(np.diag(covariance))
     corr = covariance / deviations / deviations[:, None]
     rows = [

@@ -91,7 +91,7 @@ def plainly_imputed(wide, method):
     subject, visit = np.nonzero(seen := ~np.isnan(y))
     data = Rows(x[seen], y[seen], np.unique(subject, return_inverse=True)[1], visit)
     model = MixedModel(reml.maximum(observations.prepare(data), "us", VISITS), "", VISITS)
-    beta, sigma = model.estimates(np.eye(x.shape[2])), model.covariances[0]
+    beta, sigma = model.estimates(np.eye(x.shape[2])), model.matrices[0]
     filled, shifts = y.copy(), np.zeros(y.shape)
     for i, (arm, why) in enumerate(zip(wide.group - 1, wide.why, strict=True)):
         o, own = seen[i], x[i] @ beta
@@ -171,7 +171,7 @@ def test_a_refit_is_the_fit_to_the_other_subjects(structure):
         estimates, covariance = refits.without(one, np.eye(4))
         right = model.contrasts(np.eye(4))
         assert abs((estimates - right.estimates) / right.errors).max() < 1e-5
-        (sigma,) = model.covariances
+        (sigma,) = model.matrices
         np.testing.assert_allclose(covariance / covariance[0, 0], sigma / sigma[0, 0], rtol=1e-4)
 
 

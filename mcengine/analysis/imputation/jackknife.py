@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from mcengine.base.errors import InputError
-from mcengine.models.mixed.fitted import Contrasts, JointTest
+from mcengine.models.mixed.fitted import Contrasts, JointTest, untested
 from mcengine.models.mixed.observations import triangle_of
-from mcengine.models.procedures import FTest, f_test
+from mcengine.models.procedures import f_test
 from mckernels.inputs import Reals
 
 _NEGLIGIBLE = 1e-7  # of a singular value
@@ -55,7 +55,7 @@ class Jackknifed:
         turn, lengths, _ = np.linalg.svd(found.factors / found.errors[:, None], full_matrices=False)
         df = math.inf if rank == 1 else self._df - rank + 1
         if df <= 0 or (lengths > _NEGLIGIBLE).sum() < rank:
-            return JointTest(FTest(math.nan, rank, math.nan, math.nan), 1.0)
+            return untested(rank)
         scale = 1.0 if rank == 1 else df / self._df
         whitened = (found.estimates / found.errors) @ turn / lengths
         return JointTest(f_test(scale * float(whitened @ whitened) / rank, rank, df), scale)

@@ -86,7 +86,7 @@ class Procedure:
         model = MixedModel(top, design.columns, layout)
         if np.isnan(estimates := model.estimates(completion.weights)).any():
             raise model.inestimable("the missed values")
-        whole = completion.filled(estimates, model.covariances[0])
+        whole = completion.filled(estimates, model.matrices[0])
         refits, means = Refits(self._rows, top, design.columns, layout), self._means(whole)
         fitted = ~completion.gone[:, 0]
         anchored = self._question.request.variance == "anchored"

@@ -6,14 +6,16 @@ from typing import TypeVar
 import numpy as np
 
 from mcengine.base.errors import InputError, SettingError, one_of
-from mcengine.models.mixed import observations, reml
+from mcengine.models.mixed import observations, reml, sandwich
 from mcengine.models.mixed.covariance import structures
 from mcengine.models.mixed.fitted import MixedModel
 from mcengine.models.mixed.layout import Layout
+from mcengine.models.mixed.likelihood import Likelihood
 from mcengine.models.mixed.no_fit import NoFit, why
 from mcengine.models.mixed.observations import Rows
 
 _SIMPLER = "toeph, arh1, csh, ar1 or cs"
+_SHARE = "A small group can be merged with another, or all can share one covariance."
 Fit = TypeVar("Fit")
 
 
@@ -24,12 +26,30 @@ def checked_structures(given: object) -> list[str]:
     return list(dict.fromkeys(one_of("covariance", name, structures.TITLES) for name in names))
 
 
+def need_times(covariances: Sequence[str]) -> bool:
+    return any(name in structures.IN_TIME for name in covariances)
+
+
 def remarks_on(model: MixedModel) -> list[str]:
     remarks, skipped_visits = [], model.layout.skipped_visits
     if skipped_visits and model.structure in structures.WITH_LAGS:
         remarks.append(
             f"{model.structure} counts its lags without the visit(s) {', '.join(skipped_visits)}, "
             "which have no values, so any visits on either side become neighbours."
+        )
+    if model.layout.times is not None and model.structure in structures.WITH_LAGS:
+        remarks.append(f"{model.structure} counts its lags in visits, and does not use the times.")
+    for stratum, covariance in enumerate(model.covariances):
+        if covariance.boundary:
+            remarks.append(
+                f"The fitted covariance is on its boundary: {model.layout.within(stratum)}"
+                f"{covariance.boundary}. The standard errors and df take that as known, so they "
+                "are those of the simpler model."
+            )
+    if model.lone_effects:
+        remarks.append(
+            f"{model.lone_effects} effect(s) rest on one subject alone, as at a site that has no "
+            "other. A sandwich cannot see their variance, so the model's is used for them."
         )
     if model.aliased:
         remarks.append(
@@ -39,7 +59,9 @@ def remarks_on(model: MixedModel) -> list[str]:
     return remarks
 
 
-def first_that_fits(covariances: Sequence[str], fit: Callable[[str], Fit]) -> tuple[Fit, list[str]]:
+def first_that_fits(
+    covariances: Sequence[str], fit: Callable[[str], Fit], stratified: bool = False
+) -> tuple[Fit, list[str]]:
     """The fit, and notes on each structure that failed before it."""
     failures = []
     for name in covariances:
@@ -58,6 +80,7 @@ def first_that_fits(covariances: Sequence[str], fit: Callable[[str], Fit]) -> tu
     )
     raise InputError(
         f"no model was fitted. {' '.join(failures)} {advice} sparse visits, or covariates."
+        + f" {_SHARE}" * stratified
     )
 
 
@@ -65,10 +88,17 @@ def first_fit(
     rows: Rows, columns: Sequence[str], layout: Layout, covariances: Sequence[str], inference: str
 ) -> tuple[MixedModel, list[str]]:
     """The model, and notes on it and on each structure that failed before it."""
-    data = observations.prepare(rows, layout.strata).condensed()
+    if layout.strata and (sizes := np.bincount(layout.strata.of_subject)).min() < 2:
+        name = layout.strata.names[int(sizes.argmin())]
+        raise InputError(f"'{name}' has one subject, too few for a covariance of its own. {_SHARE}")
+    subjects = observations.prepare(rows, layout.strata)
+    data = subjects.condensed()
 
     def fit(name: str) -> MixedModel:
-        return MixedModel(reml.maximum(data, name, layout), columns, layout, inference)
+        top = reml.maximum(data, name, layout)
+        if inference in sandwich.INFERENCES:
+            top = Likelihood(subjects, top.points)
+        return MixedModel(top, columns, layout, inference)
 
-    model, failures = first_that_fits(covariances, fit)
+    model, failures = first_that_fits(covariances, fit, layout.strata is not None)
     return model, failures + remarks_on(model)

@@ -2,19 +2,33 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space, solve_triangular
 
 from mcengine.base.errors import InputError
+from mcengine.models.mixed import model_based, sandwich
+from mcengine.models.mixed.covariance import structures
 from mcengine.models.mixed.layout import Layout
 from mcengine.models.mixed.likelihood import Likelihood
 from mcengine.models.mixed.model_based import ModelBased
+from mcengine.models.mixed.sandwich import Sandwich
 from mcengine.models.procedures import FTest, f_test
 from mckernels.inputs import Reals
 
+INFERENCES = (*model_based.INFERENCES, *sandwich.INFERENCES)
 _NEGLIGIBLE = 1e-7
+
+
+@dataclass(frozen=True)
+class Covariance:
+    group: str | None  # None if all subjects share it
+    matrix: list[list[float]]
+    times: list[float] | None  # if its structure goes by them
+    parameters: dict[str, float]  # those that the matrix does not show at a glance
+    boundary: str | None
 
 
 class Contrasts(NamedTuple):
@@ -32,6 +46,10 @@ class JointTest(NamedTuple):
     scale: float  # the F statistic is Wald's, times this, over its df1
 
 
+def untested(rank: int) -> JointTest:
+    return JointTest(FTest(math.nan, rank, math.nan, math.nan), 1.0)
+
+
 class MixedModel:
     """Weights have an entry for each column of the rows' x, aliased or not."""
 
@@ -46,7 +64,13 @@ class MixedModel:
         self._data = data = top.data
         self.structure, self.layout = top.points[0].structure.name, layout
         self.inference, self.kept = inference, data.kept
-        self.covariances = np.array([one.root @ one.root.T * data.unit**2 for one in top.points])
+        self.matrices = np.array([one.root @ one.root.T * data.unit**2 for one in top.points])
+        groups = layout.strata.names if layout.strata else [None]
+        times = np.array(layout.times).tolist() if self.structure in structures.IN_TIME else None
+        self.covariances = [
+            Covariance(group, matrix.tolist(), times, point.described(data.unit), point.boundary)
+            for group, matrix, point in zip(groups, self.matrices, top.points, strict=True)
+        ]
         self.aliased = [name for index, name in enumerate(columns) if index not in data.kept]
         self.neg2loglik = (
             top.deviance
@@ -58,7 +82,12 @@ class MixedModel:
         self._to_effects = solve_triangular(data.triangle, top.to_effects) * data.unit
         self._coefficients = solve_triangular(data.triangle, data.least_squares)
         self._coefficients += self._to_effects @ top.effects
-        self._errors = ModelBased(top, layout, inference)
+        by_model = ModelBased(top, layout, inference)  # its checks hold for a sandwich too
+        self._errors: ModelBased | Sandwich = by_model
+        self.lone_effects = 0  # those whose variance a sandwich cannot see
+        if inference in sandwich.INFERENCES:
+            self._errors = Sandwich(top, inference, by_model.fewest_df)
+            self.lone_effects = len(self._errors.lone_effects)
 
     def _unexplained(self, weights: Reals) -> Reals:
         """The weight on each column, less what the weights on the kept ones imply for it."""
@@ -114,7 +143,9 @@ class MixedModel:
         columns, triangle = np.linalg.qr((independent @ self._to_effects).T)
         basis = columns.T
         values = solve_triangular(triangle, independent @ self._coefficients, trans="T")
+        scale, df = self._errors.scale_and_df(basis, directions)
+        if math.isnan(df):
+            return untested(rank)
         factors = basis @ self._errors.root
         wald = float(values @ np.linalg.solve(factors @ factors.T, values))
-        scale, df = self._errors.scale_and_df(basis, directions)
         return JointTest(f_test(scale * wald / rank, rank, df), scale)

@@ -22,4 +22,4 @@ class Layout(NamedTuple):
         if self.strata is None:
             return ""
         size = (self.strata.of_subject == stratum).sum()
-        return f"in '{self.strata.names[stratum]}', which has {size:,} subject(s), "
+        return f"in '{self.strata.names[stratum]}', which has {size:,} subjects, "

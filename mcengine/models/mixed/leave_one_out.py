@@ -65,7 +65,7 @@ class Refits:
         """
         if self._is_needed(subject):
             model = self._afresh(subject)
-            return model.estimates(weights), model.covariances[0]
+            return model.estimates(weights), model.matrices[0]
         top = reml.maximum_near(self._top, data := self._data_without(subject), self._layout)
         on_basis = data.least_squares + top.to_effects @ top.effects * data.unit
         coefficients = np.zeros(weights.shape[1])
