@@ -14,9 +14,9 @@ SIGNATURES = {
     "sample": "config replication overrides",
     "sample_size": "config power solve measure largest overrides threads study progress",
     "analyze": "data subject group visit value visits control method adjust contrasts level "
-    "missing decimal encoding sheet where header baseline covariates covariance inference "
-    "variance delta only tipping progress",
-    "mmrm": "formula data subject visit covariance inference level",
+    "missing decimal encoding sheet where header baseline covariates covariance "
+    "covariance_by_group time inference weights variance delta only tipping progress",
+    "mmrm": "formula data subject visit covariance covariance_by time inference level",
     "takahashi_simulation_size": "p_value m df precision",
     "Study": "name simulate parameters measures block",
     "Estimates": "estimate se truth df level null",
@@ -26,7 +26,7 @@ SIGNATURES = {
 METHODS = {
     "MaxT": "bounds cdf dunnett isf sf tukey",
     "T2Max": "bounds cdf from_counts isf sf",
-    "MixedFit": "compare contrast means test",
+    "MixedFit": "anova compare contrast means test",
     "Results": "plot report show",
     "Analysis": "plan plot show to_dict",
 }

@@ -7,6 +7,8 @@ from mcengine.distributions.statistics import correlation
 from mcengine.engine import config, plan, runner
 from mcengine.models import ml_size
 from mcengine.models.intraclass import BoxTest
+from mcengine.models.mixed import sandwich
+from mcengine.models.mixed.fitted import MixedModel
 from mcengine.reading.dataset import Dataset
 from mckernels.inputs import Integers, Reals
 
@@ -75,5 +77,18 @@ def assumptions(method: str, compares_levels: bool = False) -> list[str]:
         if method in ("ml", "mmrm")
         else "does not depend on the subject's own values; if it does, use the method mmrm"
     )
-    shared = ["The values are taken to be normal, with the same covariance in all groups."]
-    return [compared, f"It is assumed that dropout {dropout}.", *shared * (method == "mmrm")]
+    return [compared, f"It is assumed that dropout {dropout}."]
+
+
+def of_the_mixed_model(model: MixedModel) -> str:
+    covariance = (
+        "a covariance for each group"
+        if model.layout.strata
+        else "the same covariance in all groups"
+    )
+    if model.inference in sandwich.INFERENCES:
+        return (
+            f"The model has {covariance}. The standard errors hold even if that is wrong, but the "
+            "estimates may then be biased where dropout depends on the values."
+        )
+    return f"The values are taken to be normal, with {covariance}."

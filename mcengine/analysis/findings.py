@@ -9,6 +9,7 @@ from mcengine.analysis.pilot import Pilot
 from mcengine.analysis.tipping import Sensitivity
 from mcengine.estimators.estimate import Estimate
 from mcengine.models.intraclass import BoxTest
+from mcengine.models.mixed.fitted import Covariance
 from mcengine.models.procedures import FTest
 from mcengine.reading.dataset import Dataset
 from mckernels.inputs import Reals
@@ -71,16 +72,30 @@ class Mean:
 
 
 @dataclass(frozen=True)
+class TermTest:
+    """A type III test."""
+
+    term: str
+    statistic: float
+    df1: int
+    df2: float
+    pvalue: float
+
+
+@dataclass(frozen=True)
 class MixedSummary:
     structure: str
     inference: str
     baseline: str | None
     covariates: list[str]
     visits: list[str]  # those modelled
-    covariance: list[list[float]]
+    covariance: list[list[float]] | None  # None if each group has its own
     neg2loglik: float
     aic: float
     means: list[Mean]
+    covariances: list[Covariance]
+    weights: str  # of the covariates' levels, in the means
+    tests: list[TermTest]
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.models.mixed import observations
 from mcengine.models.mixed.observations import Rows
+from mcengine.models.mixed.type_three import Term
 from mcengine.reading.covariates import Covariate
 from mcengine.reading.dataset import Dataset
 from mcengine.reading.sheet import Name, folded, some
@@ -28,6 +29,7 @@ class Baseline:
 class Design:
     rows: Rows  # its first columns are the means, group by group
     columns: list[str]
+    terms: list[Term]
     visits: list[str]  # those modelled
     baseline: Baseline
     used: np.ndarray  # [subject, modelled visit]
@@ -54,16 +56,41 @@ def _baseline(data: Dataset, asked: Name) -> Baseline:
     return Baseline(name, values, int(copies.argmax()) + 1 if copies.any() else 0)
 
 
-def _centred(covariate: Covariate, used: np.ndarray) -> dict[str, Reals]:
+def _centred(covariate: Covariate, used: np.ndarray, as_observed: bool) -> dict[str, Reals]:
     values = covariate.values[used]
     if covariate.levels is None:
         return {covariate.name: values - values.mean() if np.ptp(values) else 0 * values}
     present = np.unique(values).astype(int)
     observations.check_size(1, 1, len(present))
+    dummies = {f"{covariate.name} = {covariate.levels[one]}": values == one for one in present[1:]}
     return {
-        f"{covariate.name} = {covariate.levels[level]}": (values == level) - 1 / len(present)
-        for level in present[1:]
+        name: x - (x.mean() if as_observed else 1 / len(present)) for name, x in dummies.items()
     }
+
+
+def _terms(
+    k: int, p: int, sloped: bool, covariates: list[Covariate], widths: list[int]
+) -> list[Term]:
+    """The covariates' cells lack a constant, which no test of a term involves."""
+    edges = np.cumsum([0, k * p, p * sloped, *widths])
+    means, slopes, *further = (np.eye(edges[-1])[:, own] for own in observations.slices(edges))
+    by_group, none = means.reshape(-1, k, p), frozenset[str]()
+    group, visit, baseline = (frozenset([name]) for name in ("group", "visit", "baseline"))
+    terms = [Term("Intercept", none, none, means.sum(axis=1, keepdims=True))]
+    terms += [Term("group", group, none, by_group.sum(axis=2))] * (k > 1)
+    terms += [Term("visit", visit, none, by_group.sum(axis=1), [0])] * (p > 1)
+    terms += [Term("group × visit", group | visit, none, means, range(0, k * p, p))] * (
+        k > 1 and p > 1
+    )
+    terms += [Term("baseline", none, baseline, slopes.sum(axis=1, keepdims=True))] * sloped
+    terms += [Term("baseline × visit", visit, baseline, slopes, [0])] * (sloped and p > 1)
+    for one, cells in zip(covariates, further, strict=True):
+        own = frozenset([f"the covariate {one.name}"])  # its name may be 'group' too
+        if one.levels is None:
+            terms.append(Term(one.name, none, own, cells))
+        else:
+            terms.append(Term(one.name, own, none, np.column_stack([-cells.sum(axis=1), cells])))
+    return terms
 
 
 def _usable(
@@ -136,8 +163,11 @@ def _check_constant(data: Dataset, covariates: list[Covariate]) -> None:
             )
 
 
-def build(data: Dataset, asked_baseline: Name, everyone: bool) -> Design:
-    """With ``everyone``, a missed visit has a row too, whose y is NaN."""
+def build(data: Dataset, asked_baseline: Name, everyone: bool, as_observed: bool) -> Design:
+    """With ``everyone``, a missed visit has a row too, whose y is NaN.
+
+    ``as_observed`` weighs a covariate's levels by their rows in the means, and not equally.
+    """
     baseline, groups = _baseline(data, asked_baseline), data.groups.names
     visits = data.visits.names[baseline.first_visit :]
     if not visits:
@@ -162,7 +192,8 @@ def build(data: Dataset, asked_baseline: Name, everyone: bool) -> Design:
     notes += _empty_cells(data, visits, counts, notes, everyone)
     columns = [f"{group} at {name}" for group in groups for name in visits]
     columns += [f"the baseline at {name}" for name in visits if baseline.values is not None]
-    further = {name: x for one in covariates for name, x in _centred(one, covered).items()}
+    centred = [_centred(one, covered, as_observed) for one in covariates]
+    further = {name: x for own in centred for name, x in own.items()}
     observations.check_size(len(used), p, len(columns) + len(further))
     x, row = np.zeros((len(cell), len(columns) + len(further))), np.arange(len(cell))
     x[row, cell] = 1
@@ -172,4 +203,5 @@ def build(data: Dataset, asked_baseline: Name, everyone: bool) -> Design:
         x[:, index] = column
     rows = Rows(x, values[covered], np.unique(subject, return_inverse=True)[1], visit)
     included = covered.sum(axis=1) > 0
-    return Design(rows, [*columns, *further], visits, baseline, used, included, notes)
+    terms = _terms(k, p, baseline.values is not None, covariates, list(map(len, centred)))
+    return Design(rows, [*columns, *further], terms, visits, baseline, used, included, notes)

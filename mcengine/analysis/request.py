@@ -7,13 +7,22 @@ from typing import Any
 from mcengine.base import limits
 from mcengine.base.errors import SettingError, nearest, one_of
 from mcengine.models import adjustments, imputation, procedures
-from mcengine.models.mixed import fallback, model_based
+from mcengine.models.mixed import fallback, fitted
 from mcengine.reading import row_filter
 from mcengine.reading.dataset import Dataset, Imputing
 from mcengine.reading.sheet import Name, folded
 
 METHODS = (*procedures.PROCEDURES, "mmrm", *imputation.ASSUMPTIONS)
 ADJUSTMENTS = (*adjustments.ADJUSTMENTS, "scheffe-bonferroni", "none")
+_OF_THE_MIXED_MODEL = (
+    "baseline",
+    "covariates",
+    "covariance",
+    "inference",
+    "covariance_by_group",
+    "time",
+    "weights",
+)
 _USE_IMPUTATION = "It is for the methods that impute: add --method mar, jump, copy or increments."
 
 
@@ -25,6 +34,10 @@ def checked_level(level: object) -> float:
     if not isinstance(level, float) or not 0 < level < 1:
         raise SettingError("level", f"give a number between 0 and 1, such as 0.95, not {level}.")
     return level
+
+
+def checked_weights(weights: object) -> str:
+    return one_of("weights", weights, ("equal", "observed"))
 
 
 def group_position(data: Dataset, key: str, label: Name) -> int:
@@ -44,6 +57,9 @@ class Request:
     covariates: Sequence[Name] | None = None
     covariance: Any = None
     inference: str | None = None
+    covariance_by_group: bool = False
+    time: object = None
+    weights: str | None = None
     variance: str | None = None
     delta: object = None
     only: Mapping[Name, object] | None = None
@@ -58,13 +74,15 @@ class Request:
         else:
             self._forbid(("variance", "delta", "only", "tipping"), _USE_IMPUTATION)
             if self.method != "mmrm":
-                keys = "baseline", "covariates", "covariance", "inference"
-                self._forbid(keys, "Add --method mmrm.")
+                self._forbid(_OF_THE_MIXED_MODEL, "Add --method mmrm.")
         self.covariance = fallback.checked_structures(
             "us" if self.covariance is None else self.covariance
         )
         if self.inference is not None:
-            self.inference = one_of("inference", self.inference, model_based.INFERENCES)
+            self.inference = one_of("inference", self.inference, fitted.INFERENCES)
+        if self.weights is None:
+            self.weights = "observed" if self.imputes else "equal"
+        self.weights = checked_weights(self.weights)
 
     @property
     def imputes(self) -> bool:
@@ -81,6 +99,8 @@ class Request:
 
     def _check_imputation(self) -> None:
         self._forbid(("inference",), "Its standard errors are the jackknife's: see --variance.")
+        self._forbid(("covariance_by_group",), "Its groups share one covariance. Leave this out.")
+        self._forbid(("weights",), "Its means are averages over all the subjects. Leave this out.")
         variance = "frequentist" if self.variance is None else self.variance
         self.variance = one_of("variance", variance, imputation.VARIANCES)
         if self.baseline is None:
@@ -101,6 +121,9 @@ class Request:
                 f"{'--tipping' if self.method == 'mar' else self.method} needs to know which group "
                 f"is the control. Name it with --control. {nearest('', data.groups.names)}",
             )
+        if self.covariance_by_group and not several:
+            problem = "there is only one group. Name their column with --group."
+            raise SettingError("covariance_by_group", problem)
         if several and self.method == "skk":
             raise SettingError("method", "skk is for one group. Use within, or cutdown.")
         if self.adjust == "tukey" and (several or self.baseline is not None):

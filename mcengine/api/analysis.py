@@ -12,7 +12,7 @@ from mcengine.analysis import inference as inferring
 from mcengine.analysis.request import Request
 from mcengine.api.data_results import Analysis
 from mcengine.base.progress import display
-from mcengine.reading import loading
+from mcengine.reading import loading, schedule
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Cell, FileOptions, Name
 
@@ -45,7 +45,10 @@ def analyze(
     baseline: Name = None,
     covariates: Sequence[Name] | None = None,
     covariance: str | Sequence[str] | None = None,
+    covariance_by_group: bool = False,
+    time: Name | Sequence[float] = None,
     inference: str | None = None,
+    weights: str | None = None,
     variance: str | None = None,
     delta: float | Mapping[Any, float] | None = None,
     only: Mapping[Any, object] | None = None,
@@ -66,7 +69,8 @@ def analyze(
         The group to compare the others with. By default all pairs are compared.
     method
         within, skk, complete, ml, cutdown or mmrm; or, to impute the values of those who left,
-        mar, jump, copy or increments. These take baseline, covariates and covariance as mmrm does.
+        mar, jump, copy or increments. These take baseline, covariates, covariance and time as
+        mmrm does.
     adjust
         maxt, scheffe, bonferroni, tukey, scheffe-bonferroni or none.
     contrasts
@@ -85,10 +89,18 @@ def analyze(
     covariates
         For mmrm: columns of numeric or categorical main effects.
     covariance
-        For mmrm: us (the default), cs, csh, ar1, arh1, toep, toeph or ante1; or several to try.
+        For mmrm: us (the default), cs, csh, ar1, arh1, toep, toeph, ante1, spatial or slopes; or
+        several to try.
+    covariance_by_group
+        For mmrm: give each group a covariance of its own.
+    time
+        For spatial and slopes, unless the visits' names hold their times: a long table's column of
+        them, or a number for each visit after any baseline.
     inference
-        For mmrm: kenward-roger (the default for several groups), observed (for one) or
-        satterthwaite.
+        For mmrm: kenward-roger (the default for several groups), observed (for one),
+        satterthwaite, sandwich or sandwich-cr2.
+    weights
+        For mmrm: equal (the default) or observed, for a covariate's levels in the means.
     variance
         For imputation: frequentist (the default) or anchored.
     delta
@@ -107,13 +119,14 @@ def analyze(
     >>> analyze([[1, 3, 4], [2, 3, 7], [0, 4, float("nan")]]).intervals.estimate.round(2).tolist()
     [2.33, 4.42]
     """
-    model = baseline, covariates, covariance, inference
+    model = baseline, covariates, covariance, inference, bool(covariance_by_group), time, weights
     imputation = variance, delta, only, bool(tipping)
     request = Request(control, method, adjust, contrasts, level, *model, *imputation)
     labels, group = (group, None) if np.ndim(group) else (None, group)
     listed = None if visits is None else _listed(visits)
     further = () if covariates is None else _listed(covariates)
-    roles = Roles(subject, group, visit, value, listed, further, baseline)
+    time_column = time if schedule.listed(time) is None else None
+    roles = Roles(subject, group, visit, value, listed, further, baseline, time_column)
     options = FileOptions(encoding, sheet, bool(header))
     prepared = loading.load(
         data, roles, options, where, _listed(missing), decimal, labels, request.imputing

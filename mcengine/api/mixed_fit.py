@@ -11,11 +11,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mcengine.analysis import comparisons, intervals, request
-from mcengine.analysis.formula import FormulaDesign
+from mcengine.analysis.formula import Columns, FormulaDesign
 from mcengine.base.errors import SettingError, nearest, one_of
-from mcengine.models.mixed import fallback, model_based
+from mcengine.models.mixed import fallback, fitted, type_three
 from mcengine.models.mixed.fitted import MixedModel
 from mcengine.models.mixed.layout import Layout
+from mcengine.reading import schedule
 from mcengine.reading.labels import Levels, label_text
 from mcengine.reading.sheet import Cell, Name
 from mcengine.report import mixed as report
@@ -37,14 +38,16 @@ class MixedFit:
         A data frame of estimate, se, df, lower, upper and pvalue, indexed by term. An aliased
         column's row is NaN.
     covariance
-        A data frame of the fitted covariance between visits.
+        A data frame of the fitted covariance between visits. With ``covariance_by``, its rows are
+        indexed by level and visit.
     structure
         The covariance structure that was used.
     neg2loglik, aic
         -2 times the restricted log likelihood, as SAS gives it; and that plus twice the number of
         covariance parameters.
     notes
-        Sentences on rows left out, aliased columns, and structures that could not be fitted.
+        Sentences on rows left out, aliased columns, structures that could not be fitted, and a
+        covariance on its boundary.
     """
 
     def __init__(
@@ -60,7 +63,10 @@ class MixedFit:
         self.coefficients: pd.DataFrame = table.reindex(range(len(design.columns))).set_axis(
             pd.Index(design.columns, name="term")
         )
-        self.covariance = pd.DataFrame(model.matrices[0], design.visit_labels, design.visit_labels)
+        rows = visits = design.visit_labels.rename(None)
+        if design.stratum_labels is not None:
+            rows = pd.MultiIndex.from_product([design.stratum_labels, design.visit_labels])
+        self.covariance = pd.DataFrame(np.concatenate(model.matrices), rows, visits)
         self.structure: str = model.structure
         self.neg2loglik: float = model.neg2loglik
         self.aic: float = model.aic
@@ -117,6 +123,19 @@ class MixedFit:
         """The F test that all these contrasts are 0: statistic, df1, df2 and pvalue."""
         return dataclasses.asdict(self._model.test(self._weights(rows)).test)
 
+    def anova(self) -> pd.DataFrame:
+        """Type III tests: a data frame of statistic, df1, df2 and pvalue, indexed by term.
+
+        They do not depend on how the factors are coded. As in SAS, a factor that interacts with a
+        covariate is tested where that is 0. A test that the data cannot give is NaN.
+        """
+        tests = dict(type_three.tests(self._model, self._design.terms()))
+        return pd.DataFrame(
+            map(dataclasses.asdict, tests.values()),
+            pd.Index(list(tests), name="term"),
+            ["statistic", "df1", "df2", "pvalue"],
+        )
+
     def _factors(self, factor: str, by: str | Sequence[str] | None) -> dict[str, list[Cell]]:
         factors = self._design.factors
         names = [factor, *([by] if isinstance(by, str) else by or ())]
@@ -144,14 +163,20 @@ class MixedFit:
             )
         return self._frame(weights, index if len(levels) > 1 else index.get_level_values(0), adjust)
 
-    def means(self, factor: str, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+    def _mean_weights(self, factors: Sequence[str], weights: str) -> Reals:
+        return self._design.mean_weights(factors, request.checked_weights(weights) == "observed")
+
+    def means(
+        self, factor: str, by: str | Sequence[str] | None = None, *, weights: str = "equal"
+    ) -> pd.DataFrame:
         """Least-squares means for each level of ``factor``, within each level of ``by``.
 
-        Other factors' levels weigh equally, and covariates are at their mean over the rows used.
-        A mean that the data cannot estimate is NaN.
+        Other factors' levels weigh equally, or by their shares of the rows used if ``weights`` is
+        observed. Covariates are at their mean over those rows. A mean that the data cannot estimate
+        is NaN.
         """
         levels = self._factors(factor, by)
-        return self._by_level(self._design.mean_weights(list(levels)), levels, None)
+        return self._by_level(self._mean_weights(list(levels), weights), levels, None)
 
     def compare(
         self,
@@ -159,6 +184,8 @@ class MixedFit:
         by: str | Sequence[str] | None = None,
         control: Name = None,
         adjust: str = "maxt",
+        *,
+        weights: str = "equal",
     ) -> pd.DataFrame:
         """Differences between those means: of all pairs, or from the level ``control``.
 
@@ -176,14 +203,12 @@ class MixedFit:
             raise SettingError(
                 "factor", f"'{factor}' has one level, so there is nothing to compare."
             )
-        compared, means = (
-            intervals.group_pairs(names, position),
-            self._design.mean_weights(list(levels)),
-        )
-        weights = (compared.weights @ means.reshape(len(names), -1)).reshape(-1, means.shape[1])
-        weights[abs(weights) <= 1e-12 * abs(means).max(axis=0)] = 0  # what rounding left
+        compared = intervals.group_pairs(names, position)
+        means = self._mean_weights(list(levels), weights)
+        rows = (compared.weights @ means.reshape(len(names), -1)).reshape(-1, means.shape[1])
+        rows[abs(rows) <= 1e-12 * abs(means).max(axis=0)] = 0  # what rounding left
         return self._by_level(
-            weights, levels | {factor: list(map(" - ".join, compared.names))}, adjust
+            rows, levels | {factor: list(map(" - ".join, compared.names))}, adjust
         )
 
     def _blocks(self) -> list[Block]:
@@ -192,7 +217,6 @@ class MixedFit:
         return report.fit_blocks(
             f"{self._formula}; {size}.",
             model,
-            self._design.visits,
             self.coefficients,
             self._level,
             self.notes,
@@ -212,6 +236,8 @@ def mmrm(
     subject: Name,
     visit: Name,
     covariance: str | Sequence[str] = "us",
+    covariance_by: Name = None,
+    time: Name = None,
     inference: str = "kenward-roger",
     level: float = 0.95,
 ) -> MixedFit:
@@ -227,9 +253,14 @@ def mmrm(
     subject, visit
         Their columns. The visit is categorical in the formula too, in the order of ``analyze``.
     covariance
-        us, cs, csh, ar1, arh1, toep, toeph or ante1. Of several, the first that fits is used.
+        us, cs, csh, ar1, arh1, toep, toeph, ante1, spatial or slopes. Of several, the first that
+        fits is used.
+    covariance_by
+        A column, such as the arm, each of whose levels gets a covariance of its own.
+    time
+        For spatial and slopes: a column of each visit's time, unless the visits' names hold them.
     inference
-        kenward-roger, observed or satterthwaite.
+        kenward-roger, observed, satterthwaite, sandwich or sandwich-cr2.
     level
         Of the intervals.
 
@@ -240,15 +271,13 @@ def mmrm(
     [2.0, 2.0]
     """
     structures, level = fallback.checked_structures(covariance), request.checked_level(level)
-    inference = one_of("inference", inference, model_based.INFERENCES)
+    inference = one_of("inference", inference, fitted.INFERENCES)
     caller = sys._getframe(1)  # a formula may use the caller's functions, as in R
     variables = ChainMap(dict(caller.f_locals), caller.f_globals)
-    design = FormulaDesign(formula, data, subject, visit, variables)
-    model, remarks = fallback.first_fit(
-        design.rows,
-        design.columns,
-        Layout(design.visits, design.skipped_visits),
-        structures,
-        inference,
-    )
+    design = FormulaDesign(formula, data, Columns(subject, visit, covariance_by, time), variables)
+    times = design.times
+    if fallback.need_times(structures):
+        times = schedule.checked(times, design.visits, "Name a column that has them, as time.")
+    layout = Layout(design.visits, design.skipped_visits, times, design.strata)
+    model, remarks = fallback.first_fit(design.rows, design.columns, layout, structures, inference)
     return MixedFit(formula, design, model, level, remarks)

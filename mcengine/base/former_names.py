@@ -107,7 +107,10 @@ MODULES: dict[str, str] = {
 _CLASSES = {"Maximum": "Law", "LargestT": "MaxTLaw", "LargestT2": "T2MaxLaw"}
 _ATTRIBUTES = {"_maximum": "_law", "most_for_third_order": "highest_order"}
 # Attributes that have been added since then.
-_ADDED = {"mcengine.analysis.findings.Findings": ["pilot", "imputation", "tipping"]}
+_ADDED = {
+    "mcengine.analysis.findings.Findings": ["pilot", "imputation", "tipping"],
+    "mcengine.analysis.findings.MixedSummary": ["covariances", "weights", "tests"],
+}
 
 
 def of_module(present: str) -> str:

@@ -56,10 +56,24 @@ def analyze(
     ] = None,
     covariance: Annotated[
         list[str] | None,
-        _text("C,...", "mmrm: us, cs, csh, ar1, arh1, toep, toeph or ante1, tried in order."),
+        _text(
+            "C,...",
+            "mmrm: us, cs, csh, ar1, arh1, toep, toeph, ante1, spatial or slopes, tried in order.",
+        ),
+    ] = None,
+    covariance_by_group: Annotated[
+        bool, Option("--covariance-by-group", help="mmrm: give each group its own covariance.")
+    ] = False,
+    time: Annotated[
+        str | None,
+        _text("COL|T,...", "For spatial and slopes, if the visits' names lack their times."),
     ] = None,
     inference: Annotated[
-        str | None, _text("I", "mmrm: kenward-roger, observed or satterthwaite.")
+        str | None,
+        _text("I", "mmrm: kenward-roger, observed, satterthwaite, sandwich or sandwich-cr2."),
+    ] = None,
+    weights: Annotated[
+        str | None, _text("W", "mmrm: equal or observed, for a covariate's levels in the means.")
     ] = None,
     variance: Annotated[str | None, _text("V", "Imputing: frequentist or anchored.")] = None,
     delta: Annotated[
@@ -102,7 +116,7 @@ def analyze(
     if plot:
         drawing.file_type(plot)
     if plan:
-        from_pilot.check_method(method)
+        from_pilot.check_model(method, covariance_by_group)
         from_pilot.check_path(plan)
     columns: Any = {
         "subject": subject,
@@ -135,7 +149,10 @@ def analyze(
         baseline=baseline,
         covariates=",".join(covariates) if covariates else None,
         covariance=",".join(covariance) if covariance else None,
+        covariance_by_group=covariance_by_group,
+        time=time,
         inference=inference,
+        weights=weights,
         **columns,
         **reading,
         **imputing,

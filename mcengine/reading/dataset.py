@@ -7,7 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mcengine.base import limits
-from mcengine.reading import cdisc, covariates, labels, numeric, row_filter, subjects, visit_column
+from mcengine.reading import (
+    cdisc,
+    covariates,
+    labels,
+    numeric,
+    row_filter,
+    schedule,
+    subjects,
+    visit_column,
+)
 from mcengine.reading.covariates import Covariate
 from mcengine.reading.labels import Levels
 from mcengine.reading.roles import Roles
@@ -36,6 +45,7 @@ class Dataset:
     subjects: np.ndarray  # their names
     groups: Levels
     visits: Levels
+    times: Reals | None  # [visit], where they have a column of their own
     empty_visits: list[str]  # left out, as nobody attended them
     covariates: list[Covariate]  # each [subject, visit]
     baseline: Covariate | None  # [subject], where it has a column of its own
@@ -131,6 +141,11 @@ def build(
         )
         sheet.warnings += numeric.suspect_codes(sheet, [roles.baseline], baseline.values)
 
+    times = None
+    if roles.time not in (None, roles.visit):
+        own = used[valued[used]], visit_of[valued[used]]
+        times = schedule.in_column(sheet, roles.time, *own, visits.names, missing, decimal)
+
     attended, present = ~np.isnan(values).all(axis=0), ~np.isnan(values).all(axis=1)
     if everyone:
         present = np.isin(who.group_of, who.group_of[present])
@@ -157,6 +172,7 @@ def build(
         subjects=who.names[present],
         groups=who.groups.subset(peopled),
         visits=visits.subset(np.flatnonzero(attended)),
+        times=None if times is None else times[attended],
         empty_visits=empty,
         covariates=[one.at(np.ix_(present, attended)) for one in further],
         baseline=baseline and baseline.at(present),

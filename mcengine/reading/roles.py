@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from mcengine.base.errors import nearest
+from mcengine.base.errors import SettingError, nearest
 from mcengine.reading import cdisc, chronology, cleaning, covariates, labels
 from mcengine.reading.sheet import Cell, Sheet, as_text, folded
 
@@ -36,6 +36,7 @@ class Roles:
     visits: Sequence[Column] | None = None
     covariates: Sequence[Column] = ()
     baseline: Column = None  # a column or a visit; once assigned, only a column stays here
+    time: Column = None  # of each visit, in a long table; it may be the ``visit`` column
 
     @property
     def long(self) -> bool:
@@ -116,7 +117,8 @@ def _has_a_row_for_each_visit(sheet: Sheet, roles: Roles) -> bool:
 def _guess_long(sheet: Sheet, roles: Roles) -> Roles:
     for role in ("visit", "value"):
         if getattr(roles, role) is None:
-            guess: Column = _by_usual_name(sheet, role, roles.columns())
+            guess: Column = _by_usual_name(sheet, role, [*roles.columns(), roles.time])
+            guess = guess or _by_usual_name(sheet, role, roles.columns())
             roles = replace(roles, **{role: guess})
     others = [column for column in sheet.columns if column and column not in roles.columns()]
     if roles.value is None and roles.visit is not None and len(others) == 1:
@@ -144,7 +146,7 @@ def _baseline_column(sheet: Sheet, roles: Roles) -> str | None:
 
 def assign(sheet: Sheet, asked: Roles) -> Roles:
     """The roles with the sheet's own spellings. Whatever is guessed goes into its notes."""
-    single = ("subject", "group", "visit", "value")
+    single = ("subject", "group", "visit", "value", "time")
     named: dict[str, Column] = {
         role: sheet.find(name) for role in single if (name := getattr(asked, role)) is not None
     }
@@ -173,6 +175,9 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
     if twice := [name for name in reserved if (roles.columns() + reserved).count(name) > 1]:
         raise sheet.refuse(f"the column '{twice[0]}' has two roles. Leave it out of --covariates.")
 
+    if roles.time is not None and not roles.long:
+        raise SettingError("time", "a wide table has no such column. List them, such as 2,4,8.")
+
     guessed = [
         f"{role} = {', '.join(value) if role == 'visits' else value}"
         for role, value in vars(roles).items()
@@ -181,7 +186,9 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
     if guessed:
         sheet.notes.append(f"Assumed from the column names: {'; '.join(guessed)}.")
     if roles.group is None and (
-        unused := [c for c in sheet.columns if c and c not in roles.columns() + reserved]
+        unused := [
+            c for c in sheet.columns if c and c not in [*roles.columns(), *reserved, roles.time]
+        ]
     ):
         sheet.notes.append(
             "No --group was named, so all subjects form one group. Not used: "

@@ -94,7 +94,7 @@ def _map(axes: Axes, one: Sensitivity, level: float, spread: float) -> QuadConto
 def tipping_map(found: Findings) -> Figure:
     """A panel for each group but the control."""
     model, every = cast(MixedSummary, found.model), found.tipping or []
-    shown, spread = every[:_MOST_MAPS], math.sqrt(model.covariance[-1][-1])
+    shown, spread = every[:_MOST_MAPS], math.sqrt(model.covariances[0].matrix[-1][-1])
     across = min(len(shown), 3)
     down = math.ceil(len(shown) / across)
     figure = drawing.blank(4.2 * across + 1.8, 4.1 * down + 1.1)

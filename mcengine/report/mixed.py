@@ -6,15 +6,24 @@ import numpy as np
 import pandas as pd
 
 from mcengine.analysis.findings import MixedSummary
-from mcengine.base.words import percent
+from mcengine.base.words import listed, listed_numbers, percent
 from mcengine.models.mixed.covariance.structures import TITLES
 from mcengine.models.mixed.fitted import MixedModel
 from mcengine.report import numbers
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
+from mckernels.inputs import Reals
+
+_PARAMETERS = {
+    "sd": "the SD",
+    "rho": "the correlation one unit of time apart",
+    "intercept_sd": "the intercepts' SD at time 0",
+    "slope_sd": "the slopes' SD",
+    "correlation": "their correlation",
+    "error_sd": "the errors' SD",
+}
 
 
-def _fit(model: MixedModel | MixedSummary, visits: Sequence[str]) -> list[Block]:
-    covariance = model.matrices[0] if isinstance(model, MixedModel) else np.array(model.covariance)
+def _matrix(caption: str, covariance: Reals, visits: Sequence[str]) -> Table:
     deviations = np.sqrt(np.diag(covariance))
     corr = covariance / deviations / deviations[:, None]
     rows = [
@@ -27,11 +36,45 @@ def _fit(model: MixedModel | MixedSummary, visits: Sequence[str]) -> list[Block]
         ]
         for i, name in enumerate(visits)
     ]
-    caption = (
-        f"The fitted covariance, {TITLES[model.structure]} ({model.structure}), with correlations "
-        f"in brackets. -2 REML log likelihood = {model.neg2loglik:.4f}, and AIC = {model.aic:.4f}."
-    )
-    return [Table(caption, ["", *visits], rows)]
+    return Table(caption, ["", *visits], rows)
+
+
+def _covariances(model: MixedModel | MixedSummary, visits: Sequence[str]) -> list[Block]:
+    blocks: list[Block] = []
+    for index, one in enumerate(model.covariances):
+        whose = "" if one.group is None else f" of '{one.group}'"
+        caption = f"The fitted covariance{whose}"
+        if not index:
+            caption += (
+                f", {TITLES[model.structure]} ({model.structure}), with correlations in brackets. "
+                f"-2 REML log likelihood = {model.neg2loglik:.4f}, and AIC = {model.aic:.4f}"
+            )
+        if one.times and not index:
+            caption += f". The visits' times are {listed_numbers(one.times)}"
+        known = {key: x for key, x in one.parameters.items() if not np.isnan(x)}
+        if said := [f"{_PARAMETERS[key]} is {x:z.5g}" for key, x in known.items()]:
+            caption += f". Here {listed(said)}"
+        blocks.append(_matrix(f"{caption}.", np.array(one.matrix), visits))
+    return blocks
+
+
+def _type_three(model: MixedSummary) -> Table:
+    rows = [
+        [
+            one.term,
+            numbers.fixed(one.statistic, 3),
+            str(one.df1),
+            numbers.df(one.df2),
+            numbers.pvalue(one.pvalue),
+        ]
+        for one in model.tests
+    ]
+    caption = "Type III tests."
+    if any(one.term == "baseline × visit" for one in model.tests):
+        caption += " The visits are compared at the mean baseline."
+    if any(np.isnan(one.pvalue) for one in model.tests):
+        caption += " A test is NA where the data cannot give it, or where it is over a limit."
+    return Table(caption, ["term", "F", "df1", "df2", "p"], rows)
 
 
 def summary_blocks(model: MixedSummary, level: float, several: bool, imputes: bool) -> list[Block]:
@@ -49,6 +92,8 @@ def summary_blocks(model: MixedSummary, level: float, several: bool, imputes: bo
         for one in model.means
     ]
     caption = f"Least-squares means, with unadjusted {percent(level)} intervals."
+    if model.weights == "observed" and model.covariates and not imputes:
+        caption += " A covariate's levels weigh by their shares of the values."
     header = [*["group"] * several, "visit", "estimate", "se", "df", "lower", "upper"]
     fitted = f"They are fitted by REML, with {model.inference} inference."
     if imputes:
@@ -59,15 +104,15 @@ def summary_blocks(model: MixedSummary, level: float, several: bool, imputes: bo
         )
     return [
         Paragraph(f"The fixed effects are {'; '.join(terms + model.covariates)}. {fitted}"),
-        *_fit(model, model.visits),
+        *_covariances(model, model.visits),
         Table(caption, header, rows, 1 + several),
+        *[_type_three(model)] * bool(model.tests),
     ]
 
 
 def fit_blocks(
     subtitle: str,
     model: MixedModel,
-    visits: Sequence[str],
     coefficients: pd.DataFrame,
     level: float,
     notes: Sequence[str],
@@ -88,6 +133,6 @@ def fit_blocks(
         Heading("Mixed model for repeated measures"),
         Paragraph(subtitle),
         *map(Paragraph, notes),
-        *_fit(model, visits),
+        *_covariances(model, model.layout.visits),
         Table(caption, ["term", "estimate", "se", "df", "lower", "upper", "p"], rows),
     ]

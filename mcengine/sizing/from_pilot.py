@@ -46,13 +46,19 @@ def check_path(path: Path) -> None:
     files.check_folder(path)
 
 
-def check_method(method: str) -> None:
+def check_model(method: str, covariance_by_group: bool) -> None:
     if method.strip().casefold() != "mmrm":
         raise SettingError("plan", "a plan is made from the mixed model. Add --method mmrm.")
+    if covariance_by_group:
+        raise SettingError(
+            "plan",
+            "a plan's arms share their correlations. Leave out --covariance-by-group, and then "
+            "write each arm's sd into the plan.",
+        )
 
 
 def _checked(found: Findings) -> Pilot:
-    check_method(found.method)
+    check_model(found.method, found.model is not None and found.model.covariance is None)
     pilot = cast(Pilot, found.pilot)
     limits.check(found.source, len(pilot.visits), limits.VISITS_FOR_ML, "visits in a plan")
     if np.isnan(pilot.covariance).any():

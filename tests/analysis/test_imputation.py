@@ -154,7 +154,7 @@ def test_against_plain_loops(three_arms, method):
         assert found.test["df2"] == pytest.approx(df - 5)
 
 
-@pytest.mark.parametrize("structure", ["us", "cs", "arh1", "toeph"])
+@pytest.mark.parametrize("structure", ["us", "cs", "arh1", "toeph", "spatial", "slopes"])
 def test_a_refit_is_the_fit_to_the_other_subjects(structure):
     """The largest pattern is condensed, so its subjects are taken out of its cross products."""
     random = np.random.default_rng(5)

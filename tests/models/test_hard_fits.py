@@ -12,7 +12,7 @@ from support import CASES, reference
 
 from mcengine import InputError, analyze, mmrm
 from mcengine.base import limits
-from mcengine.models.mixed import model_based, reml
+from mcengine.models.mixed import fitted, reml
 from mcengine.models.mixed.covariance import structures
 
 TRIAL = pd.read_csv(CASES / "small_trial.csv")
@@ -129,7 +129,7 @@ def test_a_fit_that_fails_its_checks_gives_way_to_the_next(monkeypatch, spoil, r
     assert found.notes[1] == "So ar1 is used, the first of those listed that fits."
 
 
-@pytest.mark.parametrize("inference", model_based.INFERENCES)
+@pytest.mark.parametrize("inference", fitted.INFERENCES)
 def test_tiny_trials_give_sound_numbers_or_a_refusal(inference):
     rng, outcomes = np.random.default_rng(0), set()
     for covariance in list(structures.TITLES) * 8:

@@ -4,6 +4,6 @@ The package formulaic expands the terms and codes the factors. Names are looked 
 worked out here, since there it departs from R without a word.
 """
 
-from mcengine.analysis.formula.design import FormulaDesign
+from mcengine.analysis.formula.design import Columns, FormulaDesign
 
-__all__ = ["FormulaDesign"]
+__all__ = ["Columns", "FormulaDesign"]

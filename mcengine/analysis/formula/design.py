@@ -3,13 +3,14 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from formulaic import ModelMatrix, ModelSpec
 from formulaic.errors import FormulaicError
 
-from mcengine.analysis.formula import syntax
+from mcengine.analysis.formula import cells, syntax
 from mcengine.analysis.formula.expression import Expression
 from mcengine.analysis.formula.grid import Grid
 from mcengine.analysis.formula.scope import Scope
@@ -19,6 +20,7 @@ from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.models.mixed import observations
 from mcengine.models.mixed.observations import Rows
+from mcengine.models.mixed.type_three import Term
 from mcengine.reading.formats import sources
 from mcengine.reading.sheet import Cell, FileOptions, Name, some
 from mckernels.inputs import Reals
@@ -35,18 +37,36 @@ def _matrix(spec: ModelSpec, values: Mapping[str, Values], rows: int) -> ModelMa
         ) from None
 
 
+class Columns(NamedTuple):
+    subject: Name
+    visit: Name
+    covariance_by: Name
+    time: Name
+
+
 class FormulaDesign:
     def __init__(
-        self, text: str, data: object, subject: Name, visit: Name, caller: Mapping[str, object]
+        self, text: str, data: object, columns: Columns, caller: Mapping[str, object]
     ) -> None:
         if not isinstance(data, pd.DataFrame):
             raise SettingError("data", "give a data frame with one row for each subject and visit.")
-        parsed = syntax.parse(text)
+        self._parsed = parsed = syntax.parse(text)
         scope = Scope(sources.read(data, FileOptions()), data.index, caller)
         response = Expression(parsed.response, scope)
         right = {label: Expression(source, scope) for label, source in parsed.predictors.items()}
-        table = Table(scope, subject, visit, [response, *right.values()])
-        self.visits, self.visit_labels = table.visits.names, table.visit_labels
+        table = Table(
+            scope,
+            columns.subject,
+            columns.visit,
+            columns.covariance_by,
+            [response, *right.values()],
+        )
+        self.visits, self.visit_labels = (
+            table.visits.names,
+            pd.Index(table.visit_labels, name=table.visit),
+        )
+        self.times = table.times(columns.time)
+        self.strata, self.stratum_labels = table.strata()
         self.notes, self.skipped_visits = scope.sheet.notes, table.skipped_visits()
         if self.skipped_visits:
             self.notes.append(
@@ -84,16 +104,24 @@ class FormulaDesign:
         """The levels of all that the model treats as categorical."""
         return self._grid.levels
 
-    def mean_weights(self, names: Sequence[str]) -> Reals:
+    def mean_weights(self, names: Sequence[str], as_observed: bool = False) -> Reals:
         """For each combination of these factors' levels, the first one's varying slowest.
 
-        Other factors' levels weigh equally, and covariates are at their mean over the rows.
+        Other factors' levels weigh equally, or by their rows. Covariates are at their mean over
+        the rows.
         """
         grid, width = self._grid, len(self.columns)
         limits.check("means", grid.size * width, limits.MMRM_CELLS, "levels × columns")
         points = grid.points(names)
         values = {label: grid.values(one, points) for label, one in self._predictors.items()}
-        x = np.asarray(_matrix(self._spec, values, grid.size), float)
-        return x.reshape(math.prod(len(grid.levels[name]) for name in names), -1, width).mean(
-            axis=1
+        x = self._x(values, grid.size).reshape(
+            math.prod(len(grid.levels[name]) for name in names), -1, width
         )
+        return grid.observed_shares(names) @ x if as_observed else x.mean(axis=1)
+
+    def _x(self, values: Mapping[str, Values], rows: int) -> Reals:
+        return np.asarray(_matrix(self._spec, values, rows), float)
+
+    def terms(self) -> list[Term]:
+        values = {label: one.values for label, one in self._predictors.items()}
+        return cells.terms(self._parsed, values, self.rows.visit, self._x)

@@ -18,7 +18,7 @@ from mcengine.analysis.formula.syntax import refusal
 from mcengine.analysis.formula.values import Values
 from mcengine.base.errors import InputError
 from mcengine.reading.sheet import Cell
-from mckernels.inputs import Integers
+from mckernels.inputs import Integers, Reals
 
 _ROUNDING = 1e-9
 
@@ -68,9 +68,12 @@ class Grid:
         self._frame = frame
         self.levels: dict[str, list[Cell]] = {}
         self._rows: dict[str, Integers] = {}
+        self._level_of: dict[str, Integers] = {}  # [row]
         for name, column in _factors(predictors, frame).items():
             factor = column.astype("category").cat
-            codes, self._rows[name] = np.unique(factor.codes, return_index=True)
+            codes, self._rows[name], self._level_of[name] = np.unique(
+                factor.codes, return_index=True, return_inverse=True
+            )
             self.levels[name] = list(factor.categories[codes])
 
     @property
@@ -82,6 +85,13 @@ class Grid:
         order = list(dict.fromkeys([*first, *self.levels]))
         places = np.indices([len(self.levels[name]) for name in order]).reshape(-1, self.size)
         return {name: self._rows[name][at] for name, at in zip(order, places, strict=True)}
+
+    def observed_shares(self, first: Sequence[str]) -> Reals:
+        """Of the rows, for each combination of the other factors, in the order of ``points``."""
+        others = [name for name in self.levels if name not in first]
+        shape = [len(self.levels[name]) for name in others]
+        places = np.ravel_multi_index([self._level_of[name] for name in others], shape)
+        return np.bincount(np.ravel(places), minlength=math.prod(shape)) / np.size(places)
 
     def _among_the_data(self, predictor: Predictor, points: dict[str, Integers]) -> Values | None:
         """Worked out with the points before and after the rows, to show what depends on others."""

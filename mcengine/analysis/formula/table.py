@@ -13,7 +13,9 @@ from mcengine.analysis.formula.grid import Predictor
 from mcengine.analysis.formula.scope import Scope
 from mcengine.analysis.formula.syntax import refusal
 from mcengine.analysis.formula.values import Values
-from mcengine.reading import cleaning, labels, subjects, visit_column
+from mcengine.base import limits
+from mcengine.models.mixed.layout import Strata
+from mcengine.reading import cleaning, labels, schedule, subjects, visit_column
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Name, Sheet, folded
 from mckernels.inputs import Reals
@@ -35,18 +37,24 @@ def _check_nothing_is_filled_in(sheet: Sheet, expression: Expression, response: 
 
 class Table:
     def __init__(
-        self, scope: Scope, subject: Name, visit: Name, expressions: Sequence[Expression]
+        self,
+        scope: Scope,
+        subject: Name,
+        visit: Name,
+        covariance_by: Name,
+        expressions: Sequence[Expression],
     ) -> None:
         self.sheet = sheet = scope.sheet
         self.subject, self.visit = subject, visit = sheet.find(subject), sheet.find(visit)
         response, *predictors = expressions
-        named = list(dict.fromkeys(name for one in predictors for name in one.columns))
+        self._by = [] if covariance_by is None else [sheet.find(covariance_by)]
+        named = list(dict.fromkeys([*(x for one in predictors for x in one.columns), *self._by]))
         _check_nothing_is_filled_in(sheet, response, [])
         for one in predictors:
             _check_nothing_is_filled_in(sheet, one, response.columns)
         self.used = used = variables.complete_rows(sheet, subject, response.columns, named)
         self.index = scope.index[used]
-        self.subject_of = labels.read(sheet, subject, used, "subject")[0]
+        self.subject_of, self._ids = labels.read(sheet, subject, used, "subject")
         self.visit_of, self.visits = visit_column.read(
             sheet, visit, used, None, "Give them an order, as an ordered pandas.Categorical"
         )
@@ -69,6 +77,32 @@ class Table:
         texts = {folded(text): text for text in map(labels.label_text, named)}
         skipped = texts.keys() - set(map(folded, self.visits.names))
         return sorted((texts[key] for key in skipped), key=labels.natural)
+
+    def times(self, time: Name) -> Reals | None:
+        """None if the visits' names are to give them."""
+        if time is None or (column := self.sheet.find(time)) == self.visit:
+            return None
+        return schedule.in_column(self.sheet, column, self.used, self.visit_of, self.visits.names)
+
+    def strata(self) -> tuple[Strata | None, pd.Index | None]:
+        """The levels that each have a covariance, and their labels as the frame has them."""
+        if not self._by:
+            return None, None
+        factor = variables.as_factor(self.columns[column := self._by[0]]).array
+        names = list(map(labels.label_text, factor.categories))
+        limits.check("covariance_by", len(names), limits.GROUPS, f"levels of '{column}'")
+        of_subject = np.zeros(len(self._ids.names), np.int64)
+        of_subject[self.subject_of] = factor.codes
+        if (differs := factor.codes != of_subject[self.subject_of]).any():
+            subject = self.subject_of[row := int(differs.argmax())]
+            raise self.sheet.refuse(
+                f"subject {self._ids.names[subject]} has both '{names[factor.codes[row]]}' and "
+                f"'{names[of_subject[subject]]}', but can have only one covariance. Correct it, or "
+                "name another column as covariance_by.",
+                self.used[row],
+                column,
+            )
+        return Strata(names, of_subject), factor.categories.rename(column)
 
     def _is_text(self, expression: Expression) -> bool:
         """Whether it is a column that is a factor only for want of a numeric dtype."""

@@ -46,9 +46,5 @@ def without_effect(request: Request, summary: ImputationSummary, control: int | 
 
 
 def what_is_empty(found: Findings) -> list[str]:
-    said = []
-    if math.isnan(found.test.pvalue):
-        said.append("There are too few subjects to test all the differences at once.")
-    if any(math.isnan(one.se) for one in found.intervals):
-        said.append("A difference is left empty where the values do not vary within the groups.")
-    return said
+    empty = any(math.isnan(one.se) for one in found.intervals)
+    return ["A difference is left empty where the values do not vary within the groups."] * empty

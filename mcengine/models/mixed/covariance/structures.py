@@ -21,6 +21,8 @@ TITLES = {
     "toep": "Toeplitz",
     "toeph": "heterogeneous Toeplitz",
     "ante1": "first-order antedependence",
+    "spatial": "spatial power",
+    "slopes": "random intercepts and slopes",
 }
 IN_TIME = ("spatial", "slopes")  # these need the visits' times
 WITH_OWN_VARIANCES = ("us", "csh", "arh1", "toeph", "ante1")  # one for each visit
