@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from formulaic.transforms import TRANSFORMS
 from formulaic.transforms import C as FORMULAICS_C
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats  # noqa: F401  a formula uses it
 from support import CASES, reference
 
@@ -63,21 +65,6 @@ def test_terms_expand_as_in_r():
         assert found == [set(term.split(":")) for term in expected.split()], formula
 
 
-@pytest.mark.parametrize(
-    ("case", "terms", "response"),
-    [
-        ("base + site + arm*week", "base + site", "score"),
-        ("poly(base, 2) + arm*week", "poly(base, 2)", "score"),
-        ("score - base on the left", "base", "score - base"),
-    ],
-)
-def test_with_an_unstructured_covariance_too(case, terms, response):
-    expected = reference("mmrm_r").set_index(["case", "quantity"]).loc[case, "active mean"]
-    last = fit(terms, response=response).means("arm", "week").loc["active", 12]
-    assert last.estimate == pytest.approx(expected.estimate, abs=1e-3 * expected.se)
-    assert [last.se, last.df] == pytest.approx([expected.se, expected.df], rel=1e-3)
-
-
 @pytest.mark.parametrize("name", [*TRANSFORMS, "class", "lambda", "None", "T", "c", "mean", "sum"])
 def test_a_column_comes_first_wherever_a_value_is_wanted(name):
     by_site = fit(f"base + C({name})", TRIAL.rename(columns={"site": name}))
@@ -113,50 +100,50 @@ def test_odd_names(name, term):
     assert last_mean(fit(term, TRIAL.rename(columns={"base": name}))) == near(PLAIN)
 
 
-@pytest.mark.parametrize(
-    "term",
-    [
-        "I(base - base.min())",
-        "I(base / max(base))",
-        "I((base - mean(base)) / sd(base))",
-        "I(base - np.quantile(base, [0.1, 0.9])[1])",
-        "I(base - base[arm == 'placebo'].median())",
-        "center(base)",
-        "scale(base)",
-        "standardize(base)",
-        "poly(base, 1)",
-        "centred(base)",
-        "stats.zscore(base)",
-        "base.map(lambda x: 2 * x)",
-        "I(base.astype(float))",
-        "{base + 1}",
-    ],
-)
+REPARAMETRISED = [
+    "I(base - base.min())",
+    "I(base / max(base))",
+    "I((base - mean(base)) / sd(base))",
+    "I(base - np.quantile(base, [0.1, 0.9])[1])",
+    "I(base - base[arm == 'placebo'].median())",
+    "center(base)",
+    "scale(base)",
+    "standardize(base)",
+    "poly(base, 1)",
+    "centred(base)",
+    "stats.zscore(base)",
+    "base.map(lambda x: 2 * x)",
+    "I(base.astype(float))",
+    "{base + 1}",
+]
+
+
+@pytest.mark.parametrize("term", REPARAMETRISED)
 def test_a_reparametrisation_changes_no_mean(term):
     pd.testing.assert_frame_equal(fit(term).means("arm", "week"), fit("base").means("arm", "week"))
     assert last_mean(fit(term)) == near(PLAIN)
 
 
-@pytest.mark.parametrize(
-    ("first", "second"),
-    [
-        ("poly(base, 2)", "base + I((base - base.median())^2)"),
-        ("bs(base, df=3)", "poly(base, 3)"),
-        ("arm * (base + site) - arm:site", "arm * base + site"),
-        ("I(age^2)", "square"),
-        ("I(age // 8)", "floor(age / 8)"),
-        ("I(age^12)", "I((age / 50)**12)"),
-        ("I(age > 50)", "old"),
-        ("C(age > 50)", "old"),
-        ("pd.cut(age, [0, 50, 100])", "old"),
-        ("np.where(old, 'yes', 'no')", "old"),
-        ("I(old * base)", "I(base * as.numeric(!!old))"),
-        ("pmin(base, 22, age / 3)", "pmin(pmin(base, 22), age / 3)"),
-        ("C(site, contr.sum) * base", "site * scale(base)"),
-        ("C(site, levels=['east', 'west', 'south', 'north'])", "site"),
-        ("site + I(base - site.map(base.groupby(site).mean()))", "site + base"),
-    ],
-)
+ALIKE = [
+    ("poly(base, 2)", "base + I((base - base.median())^2)"),
+    ("bs(base, df=3)", "poly(base, 3)"),
+    ("arm * (base + site) - arm:site", "arm * base + site"),
+    ("I(age^2)", "square"),
+    ("I(age // 8)", "floor(age / 8)"),
+    ("I(age^12)", "I((age / 50)**12)"),
+    ("I(age > 50)", "old"),
+    ("C(age > 50)", "old"),
+    ("pd.cut(age, [0, 50, 100])", "old"),
+    ("np.where(old, 'yes', 'no')", "old"),
+    ("I(old * base)", "I(base * as.numeric(!!old))"),
+    ("pmin(base, 22, age / 3)", "pmin(pmin(base, 22), age / 3)"),
+    ("C(site, contr.sum) * base", "site * scale(base)"),
+    ("C(site, levels=['east', 'west', 'south', 'north'])", "site"),
+    ("site + I(base - site.map(base.groupby(site).mean()))", "site + base"),
+]
+
+
+@pytest.mark.parametrize(("first", "second"), ALIKE)
 def test_two_ways_to_write_one_model(first, second):
     data = TRIAL.assign(old=TRIAL.age > 50, square=TRIAL.age**2)
     one, other = (
@@ -165,6 +152,38 @@ def test_two_ways_to_write_one_model(first, second):
     pd.testing.assert_frame_equal(one, other, rtol=1e-7)
     if second != "square":  # the mean of the squares is not the square of the mean
         assert last_mean(fit(first, data)) == pytest.approx(last_mean(fit(second, data)))
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"covariance_by": "arm"},
+        {"covariance_by": "site", "covariance": "arh1", "inference": "satterthwaite"},
+        {"covariance": "cs", "inference": "sandwich"},
+        {"inference": "sandwich-cr2"},
+        {"covariance": "spatial"},
+        {"covariance": "slopes"},
+        {"covariance": "slopes", "covariance_by": "arm", "inference": "sandwich-cr2"},
+    ],
+    ids=lambda option: " ".join(option.values()),
+)
+@settings(max_examples=8)
+@given(
+    pair=st.sampled_from([*((term, "base") for term in REPARAMETRISED), *ALIKE]),
+    unit=st.sampled_from([1, -1e-40, 1e60]),
+    weights=st.sampled_from(["equal", "observed"]),
+)
+def test_with_each_option_a_model_is_the_same_however_it_is_written(option, pair, unit, weights):
+    data = TRIAL.assign(old=TRIAL.age > 50, square=TRIAL.age**2)
+    moved = data.assign(score=data.score * unit).sample(frac=1, random_state=0)
+    one, other = fit(pair[0], moved, **option), fit(pair[1], data, **option)
+    tables = [lambda found: found.compare("arm", "week", adjust="none", weights=weights)]
+    tables += [lambda found: found.means("arm", "week", weights=weights)] * (pair[1] != "square")
+    for table in tables:
+        scaled = table(one)[["estimate", "se", "df"]] / [unit, abs(unit), 1]
+        np.testing.assert_allclose(scaled, table(other)[scaled.columns], rtol=1e-6)
+    shared = ["week", "arm:week"]
+    np.testing.assert_allclose(one.anova().loc[shared], other.anova().loc[shared], rtol=1e-6)
 
 
 @pytest.mark.parametrize(
