@@ -1,9 +1,10 @@
-"""The mixed model against nlme::gls, and how it grows with the subjects. All on one core."""
+"""The mixed model against nlme::gls, and the cost of its options and of size. All on one core."""
 
 import functools
 import os
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,18 @@ from mcengine.bench.timing import best_seconds
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 _BCVA = Path(os.environ.get("MCENGINE_TEST_DATA", "."), "bcva_data.csv").resolve()
+_SIZES = (200, 10_000, 50_000, 100_000)
+_OPTIONS: dict[str, dict[str, str]] = {
+    "plain": {},
+    "a covariance for each arm": {},
+    "spatial": {"covariance": "spatial"},
+    "slopes": {"covariance": "slopes"},
+    "sandwich": {"inference": "sandwich"},
+    "sandwich-cr2": {"inference": "sandwich-cr2"},
+    "with anova": {},
+    "with observed weights": {},
+    "each arm, sandwich-cr2 and anova": {"inference": "sandwich-cr2"},
+}
 
 
 def trial(subjects: int, visits: int, seed: int = 0) -> pd.DataFrame:
@@ -24,8 +37,20 @@ def trial(subjects: int, visits: int, seed: int = 0) -> pd.DataFrame:
     return data[np.random.default_rng(seed).random(len(data)) > 0.05]
 
 
-def _fit(data: pd.DataFrame) -> float:
-    fit = mcengine.mmrm("value ~ C(group) * visit", data, subject="subject", visit="visit")
+def _fit(data: pd.DataFrame, option: str = "plain") -> float:
+    columns = {"subject": "subject", "visit": "visit"}
+    return _with_option(option, "value ~ C(group) * visit", data, "group", columns)
+
+
+def _with_option(
+    option: str, formula: str, data: pd.DataFrame, arm: str, columns: dict[str, Any]
+) -> float:
+    settings = _OPTIONS[option] | ({"covariance_by": arm} if "each arm" in option else {})
+    fit = mcengine.mmrm(formula, data, **columns, **settings)
+    if "anova" in option:
+        fit.anova()
+    if "observed weights" in option:
+        fit.means(arm, columns["visit"], weights="observed")
     return fit.neg2loglik
 
 
@@ -52,11 +77,11 @@ def gls_on_a_simulated_trial() -> float:
     return float(np.median(times))
 
 
-def large(subjects: int) -> float:
+def large(subjects: int, option: str) -> float:
     data = pd.read_parquet(f"{subjects}.parquet")
-    _fit(data[data.subject % max(subjects // 200, 1) == 0])
+    _fit(data[data.subject % max(subjects // 200, 1) == 0], option)
     began = time.perf_counter()
-    _fit(data)
+    _fit(data, option)
     return time.perf_counter() - began
 
 
@@ -64,10 +89,34 @@ def write(subjects: int) -> None:
     trial(subjects, 6).to_parquet(f"{subjects}.parquet")
 
 
-def bcva() -> float:
-    data, formula = pd.read_csv(_BCVA), "BCVA_CHG ~ BCVA_BL + RACE + ARMCD*AVISIT"
-    fit = functools.partial(mcengine.mmrm, formula, data, subject="USUBJID", visit="AVISIT")
-    return best_seconds({"fit": fit}, 2)["fit"]
+def bcva() -> dict[str, float]:
+    formula, columns = (
+        "BCVA_CHG ~ BCVA_BL + RACE + ARMCD*AVISIT",
+        {"subject": "USUBJID", "visit": "AVISIT"},
+    )
+    model = formula, pd.read_csv(_BCVA), "ARMCD", columns
+    return best_seconds({one: functools.partial(_with_option, one, *model) for one in _OPTIONS}, 5)
+
+
+def _options() -> Table:
+    caption = (
+        "Each option with six visits: seconds and peak MB for so many subjects. The column BCVA is "
+        "the time for those data of R's mmrm, with 1,000 subjects and ten visits, as a multiple of "
+        "the plain fit's."
+    )
+    rows = {option: [option, ""] for option in _OPTIONS}
+    if _BCVA.exists():
+        times = tools.call(bcva, MCENGINE_TEST_DATA=str(_BCVA.parent), **tools.ONE_CORE)[0]
+        rows = {option: [option, f"{own / times['plain']:.2f}"] for option, own in times.items()}
+        caption += f" That takes {times['plain']:.2f} s."
+    for subjects in _SIZES:
+        tools.call(write, subjects)
+        for option, row in rows.items():
+            seconds, ended = tools.call(large, subjects, option, **tools.ONE_CORE)
+            row.append(f"{seconds:.2f}, {ended.megabytes:.0f}")
+    return Table(
+        caption, ["option", "BCVA", *(f"{size:,}" for size in _SIZES)], list(rows.values())
+    )
 
 
 def measure(headline: dict[str, str]) -> list[Block]:
@@ -89,18 +138,4 @@ def measure(headline: dict[str, str]) -> list[Block]:
         headline["One MMRM fit, against nlme::gls"] = tools.typical_and_worst(ratios)
     else:
         blocks.append(Paragraph(tools.no_r("nlme")))
-    sizes = []
-    for subjects in (200, 10_000, 100_000):
-        tools.call(write, subjects)
-        seconds, ended = tools.call(large, subjects, **tools.ONE_CORE)
-        sizes.append([f"{subjects:,}", f"{seconds:.2f}", f"{ended.megabytes:.0f}"])
-    blocks.append(Table("The same fit with six visits.", ["subjects", "seconds", "peak MB"], sizes))
-    if _BCVA.exists():
-        seconds = tools.call(bcva, MCENGINE_TEST_DATA=str(_BCVA.parent), **tools.ONE_CORE)[0]
-        blocks.append(
-            Paragraph(
-                "The BCVA data of R's mmrm, with 1,000 subjects and ten visits, take "
-                f"{seconds:.2f} s."
-            )
-        )
-    return blocks
+    return [*blocks, _options()]
