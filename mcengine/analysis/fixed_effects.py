@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcengine.analysis import terms
 from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.models.mixed import observations
 from mcengine.models.mixed.observations import Rows
@@ -66,31 +67,6 @@ def _centred(covariate: Covariate, used: np.ndarray, as_observed: bool) -> dict[
     return {
         name: x - (x.mean() if as_observed else 1 / len(present)) for name, x in dummies.items()
     }
-
-
-def _terms(
-    k: int, p: int, sloped: bool, covariates: list[Covariate], widths: list[int]
-) -> list[Term]:
-    """The covariates' cells lack a constant, which no test of a term involves."""
-    edges = np.cumsum([0, k * p, p * sloped, *widths])
-    means, slopes, *further = (np.eye(edges[-1])[:, own] for own in observations.slices(edges))
-    by_group, none = means.reshape(-1, k, p), frozenset[str]()
-    group, visit, baseline = (frozenset([name]) for name in ("group", "visit", "baseline"))
-    terms = [Term("Intercept", none, none, means.sum(axis=1, keepdims=True))]
-    terms += [Term("group", group, none, by_group.sum(axis=2))] * (k > 1)
-    terms += [Term("visit", visit, none, by_group.sum(axis=1), [0])] * (p > 1)
-    terms += [Term("group × visit", group | visit, none, means, range(0, k * p, p))] * (
-        k > 1 and p > 1
-    )
-    terms += [Term("baseline", none, baseline, slopes.sum(axis=1, keepdims=True))] * sloped
-    terms += [Term("baseline × visit", visit, baseline, slopes, [0])] * (sloped and p > 1)
-    for one, cells in zip(covariates, further, strict=True):
-        own = frozenset([f"the covariate {one.name}"])  # its name may be 'group' too
-        if one.levels is None:
-            terms.append(Term(one.name, none, own, cells))
-        else:
-            terms.append(Term(one.name, own, none, np.column_stack([-cells.sum(axis=1), cells])))
-    return terms
 
 
 def _usable(
@@ -203,5 +179,5 @@ def build(data: Dataset, asked_baseline: Name, everyone: bool, as_observed: bool
         x[:, index] = column
     rows = Rows(x, values[covered], np.unique(subject, return_inverse=True)[1], visit)
     included = covered.sum(axis=1) > 0
-    terms = _terms(k, p, baseline.values is not None, covariates, list(map(len, centred)))
-    return Design(rows, [*columns, *further], terms, visits, baseline, used, included, notes)
+    tested = terms.build(k, p, baseline.values is not None, covariates, list(map(len, centred)))
+    return Design(rows, [*columns, *further], tested, visits, baseline, used, included, notes)

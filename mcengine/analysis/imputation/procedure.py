@@ -19,6 +19,7 @@ from mcengine.models.mixed import fallback, observations, reml
 from mcengine.models.mixed.fitted import MixedModel
 from mcengine.models.mixed.leave_one_out import Refits
 from mcengine.models.mixed.no_fit import NoFit, why
+from mcengine.models.mixed.remarks import remarks_on
 from mcengine.reading.dataset import Dataset
 from mckernels.inputs import Reals
 
@@ -120,7 +121,7 @@ def infer(data: Dataset, request: Request) -> Findings:
     with naming(data.name):
         outcome, remarks = fallback.first_that_fits(request.covariance, procedure.run)
         tipping = _sensitivities(question, procedure.deltas, outcome) if request.tipping else None
-    remarks += fallback.remarks_on(outcome.model)
+    remarks += remarks_on(outcome.model)
     found, summary = (
         mixed.findings(question, outcome.model, outcome.fit, remarks),
         procedure.summary(),

@@ -13,6 +13,7 @@ from mcengine.models.mixed.layout import Layout
 from mcengine.models.mixed.likelihood import Likelihood
 from mcengine.models.mixed.no_fit import NoFit, why
 from mcengine.models.mixed.observations import Rows
+from mcengine.models.mixed.remarks import remarks_on
 
 _SIMPLER = "toeph, arh1, csh, ar1 or cs"
 _SHARE = "A small group can be merged with another, or all can share one covariance."
@@ -28,35 +29,6 @@ def checked_structures(given: object) -> list[str]:
 
 def need_times(covariances: Sequence[str]) -> bool:
     return any(name in structures.IN_TIME for name in covariances)
-
-
-def remarks_on(model: MixedModel) -> list[str]:
-    remarks, skipped_visits = [], model.layout.skipped_visits
-    if skipped_visits and model.structure in structures.WITH_LAGS:
-        remarks.append(
-            f"{model.structure} counts its lags without the visit(s) {', '.join(skipped_visits)}, "
-            "which have no values, so any visits on either side become neighbours."
-        )
-    if model.layout.times is not None and model.structure in structures.WITH_LAGS:
-        remarks.append(f"{model.structure} counts its lags in visits, and does not use the times.")
-    for stratum, covariance in enumerate(model.covariances):
-        if covariance.boundary:
-            remarks.append(
-                f"The fitted covariance is on its boundary: {model.layout.within(stratum)}"
-                f"{covariance.boundary}. The standard errors and df take that as known, so they "
-                "are those of the simpler model."
-            )
-    if model.lone_effects:
-        remarks.append(
-            f"{model.lone_effects} effect(s) rest on one subject alone, as at a site that has no "
-            "other. A sandwich cannot see their variance, so the model's is used for them."
-        )
-    if model.aliased:
-        remarks.append(
-            f"These columns follow from the others, and are left out: {', '.join(model.aliased)}. "
-            "A mean or a difference that depends on them cannot be estimated, and is left empty."
-        )
-    return remarks
 
 
 def first_that_fits(
