@@ -143,6 +143,13 @@ def test_the_times_source_unit_and_origin_do_not_matter(covariance, changed, tim
     np.testing.assert_allclose(found.coefficients, fit(covariance=covariance).coefficients, 1e-6)
 
 
+def test_too_many_parameters_are_refused_before_any_fit():
+    wide = pd.DataFrame(np.random.default_rng(0).normal(size=(128, 40))).assign(id=range(128))
+    data = wide.melt("id", var_name="week", value_name="score").eval("pair = id % 64")
+    with pytest.raises(InputError, match="52,480 covariance parameters are over the limit"):
+        fit(data, "score ~ 1", covariance_by="pair")
+
+
 WORDS = pd.Categorical.from_codes(
     pd.factorize(TRIAL.week)[0], ["early", "mid", "late", "last"], True
 )

@@ -45,12 +45,13 @@ def _point(data: Observations, stratum: int, name: str, layout: Layout) -> Point
 def likelihood(data: Observations, name: str, layout: Layout) -> Likelihood:
     if len(layout.visits) < in_time.FEWEST_VISITS.get(name, 1):
         raise NoFit(f"it needs at least {in_time.FEWEST_VISITS[name]} visits")
-    points = [_point(data, stratum, name, layout) for stratum in range(len(data.strata))]
-    count = sum(len(point.slopes) for point in points)
+    first, *others = range(len(data.strata))
+    points = [_point(data, first, name, layout)]
+    count = len(points[0].slopes) * len(data.strata)
     limits.check("mmrm", count, limits.MMRM_PARAMETERS, "covariance parameters")
     size = count * len(data.kept) ** 2
     limits.check("mmrm", size, limits.MMRM_CELLS, "covariance parameters × columns²")
-    start = Likelihood(data, points)
+    start = Likelihood(data, points + [_point(data, one, name, layout) for one in others])
     if not np.linalg.eigvalsh(start.derivatives[2])[0] > _NO_INFORMATION * data.sizes.sum():
         raise NoFit(
             f"{layout.within(start.least_known(start.derivatives[2]))}the data cannot tell all its "
