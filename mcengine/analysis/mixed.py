@@ -18,31 +18,9 @@ from mcengine.models.mixed.layout import Layout, Strata
 from mcengine.reading import schedule
 from mcengine.reading.dataset import Dataset
 
-
-def _summary(question: "Question", model: MixedModel, fit: Fit) -> MixedSummary:
-    data, request, design = question.data, question.request, question.design
-    cells = [(group, visit) for group in data.groups.names for visit in design.visits]
-    weights = np.eye(len(cells), len(design.columns))
-    means = comparisons.estimates(fit, weights, "none", request.level).columns
-    table = np.column_stack([means.estimate, means.se, means.df, means.lower, means.upper]).tolist()
-    tests = [] if request.imputes else type_three.tests(model, design.terms)
-    return MixedSummary(
-        structure=model.structure,
-        inference=model.inference,
-        baseline=design.baseline.name,
-        covariates=[
-            f"{one.name} ({'numeric' if one.levels is None else f'{len(one.levels)} levels'})"
-            for one in data.covariates
-        ],
-        visits=design.visits,
-        covariance=None if request.covariance_by_group else model.covariances[0].matrix,
-        neg2loglik=model.neg2loglik,
-        aic=model.aic,
-        means=[Mean(*cell, *row) for cell, row in zip(cells, table, strict=True)],
-        covariances=model.covariances,
-        weights=str(request.weights),
-        tests=[TermTest(name, *astuple(test)) for name, test in tests],
-    )
+_NO_JOINT_TEST = (
+    "There are too few subjects to test all the differences at once, or too few who vary."
+)
 
 
 def _pilot(data: Dataset, design: Design, model: MixedModel, request: Request) -> pilot.Pilot:
@@ -75,14 +53,36 @@ class Question:
     def __init__(self, data: Dataset, request: Request) -> None:
         self.data, self.request, self.levels = data, request, request.baseline is not None
         self.compared = intervals.group_pairs(data.groups.names, request.control_position(data))
-        self.design = fixed_effects.build(
-            data,
-            request.baseline,
-            request.imputes,
-            request.weights == "observed" and not request.imputes,
-        )
+        as_observed = request.weights == "observed"
+        self.design = fixed_effects.build(data, request.baseline, request.imputes, as_observed)
         self.layout = _layout(data, self.design, request)
         self.contrasts = contrast_families.build(request.contrasts, self.design.visits, self.levels)
+
+
+def _summary(question: Question, model: MixedModel, fit: Fit) -> MixedSummary:
+    data, request, design = question.data, question.request, question.design
+    cells = [(group, visit) for group in data.groups.names for visit in design.visits]
+    weights = np.eye(len(cells), len(design.columns))
+    means = comparisons.estimates(fit, weights, "none", request.level).columns
+    table = np.column_stack([means.estimate, means.se, means.df, means.lower, means.upper]).tolist()
+    tests = [] if request.imputes else type_three.tests(model, design.terms)
+    return MixedSummary(
+        structure=model.structure,
+        inference=model.inference,
+        baseline=design.baseline.name,
+        covariates=[
+            f"{one.name} ({'numeric' if one.levels is None else f'{len(one.levels)} levels'})"
+            for one in data.covariates
+        ],
+        visits=design.visits,
+        covariance=None if request.covariance_by_group else model.covariances[0].matrix,
+        neg2loglik=model.neg2loglik,
+        aic=model.aic,
+        means=[Mean(*cell, *row) for cell, row in zip(cells, table, strict=True)],
+        covariances=model.covariances,
+        weights=str(request.weights),
+        tests=[TermTest(name, *astuple(test)) for name, test in tests],
+    )
 
 
 def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]) -> Findings:
@@ -101,7 +101,7 @@ def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]
     sigma2 = float(np.trace(covariance)) / p
     gamma2 = (p * sigma2 - float(covariance.sum()) / p) / (p - 1) if p > 1 else math.nan
     if math.isnan(inferred.overall.test.pvalue):
-        remarks = [*remarks, "There are too few subjects to test all the differences at once."]
+        remarks = [*remarks, _NO_JOINT_TEST]
     return Findings(
         source=data.name,
         method=request.method,

@@ -237,7 +237,7 @@ def mmrm(
     visit: Name,
     covariance: str | Sequence[str] = "us",
     covariance_by: Name = None,
-    time: Name = None,
+    time: Name | Sequence[float] = None,
     inference: str = "kenward-roger",
     level: float = 0.95,
 ) -> MixedFit:
@@ -258,7 +258,8 @@ def mmrm(
     covariance_by
         A column, such as the arm, each of whose levels gets a covariance of its own.
     time
-        For spatial and slopes: a column of each visit's time, unless the visits' names hold them.
+        For spatial and slopes, unless the visits' names hold their times: a column of them, or a
+        number for each visit.
     inference
         kenward-roger, observed, satterthwaite, sandwich or sandwich-cr2.
     level

@@ -133,6 +133,7 @@ def test_at_even_times_spatial_is_ar1():
         ({"week": "Week " + TRIAL.week.astype(str)}, None),
         ({"week": "Week " + TRIAL.week.astype(str)}, "week"),
         ({"time": TRIAL.week * 604_800 + 1.7e9}, "time"),
+        ({}, [1, 2, 4, 6]),
         ({"time": TRIAL.week * -1e-30}, "time"),
         ({"time": TRIAL.week.astype(str).mask(TRIAL.id > "S10", ".")}, "TIME"),
         ({"time": TRIAL.week.astype("category")}, "time"),

@@ -41,7 +41,7 @@ class Columns(NamedTuple):
     subject: Name
     visit: Name
     covariance_by: Name
-    time: Name
+    time: Name | Sequence[float]
 
 
 class FormulaDesign:

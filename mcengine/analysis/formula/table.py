@@ -78,8 +78,10 @@ class Table:
         skipped = texts.keys() - set(map(folded, self.visits.names))
         return sorted((texts[key] for key in skipped), key=labels.natural)
 
-    def times(self, time: Name) -> Reals | None:
+    def times(self, time: Name | Sequence[float]) -> Reals | None:
         """None if the visits' names are to give them."""
+        if (listed := schedule.listed(time)) is not None:
+            return listed
         if time is None or (column := self.sheet.find(time)) == self.visit:
             return None
         return schedule.in_column(self.sheet, column, self.used, self.visit_of, self.visits.names)
