@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from support import CASES
 
 from mcengine import InputError, mmrm
-from mcengine.models.mixed.covariance import structures
+from mcengine.models.mixed.covariance import in_time, structures
 
 TRIAL = pd.read_csv(CASES / "small_trial.csv").eval("time = week")
 TIMES = np.array([1, 2, 4, 9])
@@ -104,6 +104,15 @@ def test_slopes_reach_the_best_covariance_that_is_allowed(seed):
     best = optimize.minimize(lambda x: deviance(matrix(x)), [0.1, 0.1, 1, 0], tol=1e-9)
     found = fit(long(values), "score ~ week", covariance="slopes").covariance.to_numpy()
     np.testing.assert_allclose(found, matrix(best.x), atol=1e-4 * found.max())
+
+
+def test_spatial_finds_the_higher_of_two_maxima(monkeypatch):
+    rng = np.random.default_rng(967)
+    values = rng.normal(size=(10, 4)) + rng.normal(size=(10, 1))
+    data = long(np.where(rng.random(values.shape) < 0.2, np.nan, values))
+    found = fit(data, "score ~ week", covariance="spatial")
+    monkeypatch.setattr(in_time.Spatial, "second_start", lambda *_: None)
+    assert found.neg2loglik < fit(data, "score ~ week", covariance="spatial").neg2loglik - 1
 
 
 def test_the_printed_parameters_give_the_matrix():

@@ -96,7 +96,15 @@ def _maximise(current: Likelihood, layout: Layout) -> Likelihood:
 
 def maximum(data: Observations, name: str, layout: Layout) -> Likelihood:
     """For the structure of that name. Raises ``NoFit`` where none is found."""
-    return _maximise(start.likelihood(data, name, layout), layout)
+    top = _maximise(start.likelihood(data, name, layout), layout)
+    for stratum in range(len(top.points)):
+        points = list(top.points)
+        points[stratum] = coordinates.restart(points[stratum])
+        if points[stratum] is not top.points[stratum]:
+            with contextlib.suppress(NoFit):
+                other = _maximise(Likelihood(data, points), layout)
+                top = other if other.deviance < top.deviance - _SAFE else top
+    return top
 
 
 def maximum_near(top: Likelihood, data: Observations, layout: Layout) -> Likelihood:

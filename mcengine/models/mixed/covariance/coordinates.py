@@ -100,6 +100,13 @@ def start(structure: Structure) -> Point:
     return Free(cast(Powers, structure), point.root) if structure.name == "us" else point
 
 
+def restart(point: Point) -> Point:
+    """The point itself, unless its structure knows of a second start."""
+    if isinstance(point, Free) or (again := point.structure.second_start(point.parameters)) is None:
+        return point
+    return Patterned(point.structure, again)
+
+
 def condition_number(root: Reals) -> float:
     """Of the correlation matrix."""
     lengths = np.linalg.svd(root / np.linalg.norm(root, axis=1, keepdims=True), compute_uv=False)

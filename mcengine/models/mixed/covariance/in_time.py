@@ -32,6 +32,11 @@ class Spatial(Powers):
         variance, root = parameters + change
         return np.array([variance, max(abs(root), _SMALLEST_ROOT)])
 
+    def second_start(self, parameters: Reals) -> Reals | None:
+        """With uneven gaps, a weak correlation may suit the near visits, and a strong the far."""
+        uneven = not math.isclose(self.exponents.max(), 2 * (self.visits - 1))
+        return np.array([parameters[0], 0.95]) if uneven and parameters[1] ** 2 < 0.2 else None
+
     def boundary(self, parameters: Reals) -> str | None:
         return "the correlation is 0" if parameters[1] ** 2 < _ON_BOUNDARY else None
 
@@ -115,7 +120,7 @@ def _eigen(matrix: Reals) -> tuple[float, float, float]:
 
 
 def _spatial(rough: Reals, times: Reals) -> Spatial:
-    """It starts at the likeliest of many correlations, as uneven gaps can give two maxima."""
+    """It starts at the likeliest of many correlations."""
     gaps, least = abs(times[:, None] - times), float(np.diff(np.sort(times)).min())
     decays = np.geomspace(3, 0.01 * least / gaps.max(), 30)
     corr = np.exp(-decays[:, None, None] * gaps / least)

@@ -60,6 +60,10 @@ class Structure(ABC):
     def moved(self, parameters: Reals, change: Reals) -> Reals:
         """After this change in θ. Raises ``LinAlgError`` where that leaves the structure."""
 
+    def second_start(self, parameters: Reals) -> Reals | None:
+        """Where to search from again, if the likelihood may have a higher maximum than this."""
+        return None
+
     def boundary(self, parameters: Reals) -> str | None:
         """If they are on one, a clause that says which."""
         return None
