@@ -15,7 +15,6 @@ from mcengine.analysis.formula import Columns, FormulaDesign
 from mcengine.base.errors import SettingError, nearest, one_of
 from mcengine.models.mixed import fallback, fitted, type_three
 from mcengine.models.mixed.fitted import MixedModel
-from mcengine.models.mixed.layout import Layout
 from mcengine.reading import schedule
 from mcengine.reading.labels import Levels, label_text
 from mcengine.reading.sheet import Cell, Name
@@ -276,9 +275,9 @@ def mmrm(
     caller = sys._getframe(1)  # a formula may use the caller's functions, as in R
     variables = ChainMap(dict(caller.f_locals), caller.f_globals)
     design = FormulaDesign(formula, data, Columns(subject, visit, covariance_by, time), variables)
-    times = design.times
+    layout = design.layout
     if fallback.need_times(structures):
-        times = schedule.checked(times, design.visits, "Name a column that has them, as time.")
-    layout = Layout(design.visits, design.skipped_visits, times, design.strata)
+        times = schedule.checked(layout.times, layout.visits, "Name their column as time.")
+        layout = layout._replace(times=times)
     model, remarks = fallback.first_fit(design.rows, design.columns, layout, structures, inference)
     return MixedFit(formula, design, model, level, remarks)

@@ -4,6 +4,7 @@ The package formulaic expands the terms and codes the factors. Names are looked 
 worked out here, since there it departs from R without a word.
 """
 
-from mcengine.analysis.formula.design import Columns, FormulaDesign
+from mcengine.analysis.formula.design import FormulaDesign
+from mcengine.analysis.formula.table import Columns
 
 __all__ = ["Columns", "FormulaDesign"]

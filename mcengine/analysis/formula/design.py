@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,15 +13,16 @@ from mcengine.analysis.formula import cells, syntax
 from mcengine.analysis.formula.expression import Expression
 from mcengine.analysis.formula.grid import Grid
 from mcengine.analysis.formula.scope import Scope
-from mcengine.analysis.formula.table import Table
+from mcengine.analysis.formula.table import Columns, Table
 from mcengine.analysis.formula.values import Values
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.models.mixed import observations
+from mcengine.models.mixed.layout import Layout
 from mcengine.models.mixed.observations import Rows
 from mcengine.models.mixed.type_three import Term
 from mcengine.reading.formats import sources
-from mcengine.reading.sheet import Cell, FileOptions, Name, some
+from mcengine.reading.sheet import Cell, FileOptions, some
 from mckernels.inputs import Reals
 
 
@@ -37,13 +37,6 @@ def _matrix(spec: ModelSpec, values: Mapping[str, Values], rows: int) -> ModelMa
         ) from None
 
 
-class Columns(NamedTuple):
-    subject: Name
-    visit: Name
-    covariance_by: Name
-    time: Name | Sequence[float]
-
-
 class FormulaDesign:
     def __init__(
         self, text: str, data: object, columns: Columns, caller: Mapping[str, object]
@@ -54,24 +47,13 @@ class FormulaDesign:
         scope = Scope(sources.read(data, FileOptions()), data.index, caller)
         response = Expression(parsed.response, scope)
         right = {label: Expression(source, scope) for label, source in parsed.predictors.items()}
-        table = Table(
-            scope,
-            columns.subject,
-            columns.visit,
-            columns.covariance_by,
-            [response, *right.values()],
-        )
-        self.visits, self.visit_labels = (
-            table.visits.names,
-            pd.Index(table.visit_labels, name=table.visit),
-        )
-        self.times = table.times(columns.time)
-        self.strata, self.stratum_labels = table.strata()
-        self.notes, self.skipped_visits = scope.sheet.notes, table.skipped_visits()
-        if self.skipped_visits:
-            self.notes.append(
-                f"Visits left out, as no row can be used: {some(self.skipped_visits)}."
-            )
+        table = Table(scope, columns, [response, *right.values()])
+        strata, self.stratum_labels = table.strata()
+        self.visit_labels = pd.Index(table.visit_labels, name=table.visit)
+        self.notes, skipped = scope.sheet.notes, table.skipped_visits()
+        self.layout = Layout(table.visits.names, skipped, table.times(columns.time), strata)
+        if skipped:
+            self.notes.append(f"Visits left out, as no row can be used: {some(skipped)}.")
 
         y = table.response(response)
         self._predictors = {label: table.predictor(one) for label, one in right.items()}
@@ -80,7 +62,9 @@ class FormulaDesign:
             math.prod(values[one.expr].width for one in term.factors if one.expr in values)
             for term in parsed.terms
         )
-        observations.check_size(int(table.subject_of.max()) + 1, len(self.visits), fewest_columns)
+        observations.check_size(
+            int(table.subject_of.max()) + 1, len(self.visit_labels), fewest_columns
+        )
         x = _matrix(ModelSpec(parsed.terms, output="numpy", na_action="ignore"), values, len(y))
         self._spec, self._variables = x.model_spec, table.columns
         self.columns = [parsed.named(self._plain(name)) for name in self._spec.column_names]
@@ -114,9 +98,8 @@ class FormulaDesign:
         limits.check("means", grid.size * width, limits.MMRM_CELLS, "levels × columns")
         points = grid.points(names)
         values = {label: grid.values(one, points) for label, one in self._predictors.items()}
-        x = self._x(values, grid.size).reshape(
-            math.prod(len(grid.levels[name]) for name in names), -1, width
-        )
+        means = math.prod(len(grid.levels[name]) for name in names)
+        x = self._x(values, grid.size).reshape(means, -1, width)
         return grid.observed_shares(names) @ x if as_observed else x.mean(axis=1)
 
     def _x(self, values: Mapping[str, Values], rows: int) -> Reals:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,19 +36,20 @@ def _check_nothing_is_filled_in(sheet: Sheet, expression: Expression, response: 
         )
 
 
+class Columns(NamedTuple):
+    subject: Name
+    visit: Name
+    covariance_by: Name
+    time: Name | Sequence[float]
+
+
 class Table:
-    def __init__(
-        self,
-        scope: Scope,
-        subject: Name,
-        visit: Name,
-        covariance_by: Name,
-        expressions: Sequence[Expression],
-    ) -> None:
+    def __init__(self, scope: Scope, columns: Columns, expressions: Sequence[Expression]) -> None:
         self.sheet = sheet = scope.sheet
-        self.subject, self.visit = subject, visit = sheet.find(subject), sheet.find(visit)
+        subject, visit = sheet.find(columns.subject), sheet.find(columns.visit)
+        self.subject, self.visit = subject, visit
         response, *predictors = expressions
-        self._by = [] if covariance_by is None else [sheet.find(covariance_by)]
+        self._by = [] if columns.covariance_by is None else [sheet.find(columns.covariance_by)]
         named = list(dict.fromkeys([*(x for one in predictors for x in one.columns), *self._by]))
         _check_nothing_is_filled_in(sheet, response, [])
         for one in predictors:
