@@ -78,14 +78,20 @@ def by_visit(
     return replace(covariate, values=values)
 
 
+def one_for_each(values: Reals, owner_of: Integers, owners: int) -> tuple[Reals, int | None]:
+    """Each owner's value, or NaN if its rows have none; and the first row that disagrees."""
+    found = np.full(owners, np.nan)
+    np.fmax.at(found, owner_of, values)
+    differs = values < found[owner_of]
+    return found, int(differs.argmax()) if differs.any() else None
+
+
 def by_subject(
     sheet: Sheet, baseline: Covariate, used: Integers, subject_of: Integers, names: np.ndarray
 ) -> Covariate:
     """The one value that each subject's rows have."""
-    values = np.full(len(names), np.nan)
-    np.fmax.at(values, subject_of, baseline.values)
-    if (differs := baseline.values < values[subject_of]).any():
-        row = int(differs.argmax())
+    values, row = one_for_each(baseline.values, subject_of, len(names))
+    if row is not None:
         raise sheet.refuse(
             f"subject {names[subject_of[row]]} has two baselines, {baseline.values[row]:g} and "
             f"{values[subject_of[row]]:g}. Correct it, or name another column.",

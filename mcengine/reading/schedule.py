@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcengine.base.errors import SettingError
-from mcengine.reading import chronology, numeric
+from mcengine.reading import chronology, covariates, numeric
 from mcengine.reading.sheet import Cell, Sheet, some
 from mckernels.inputs import Integers, Reals
 
@@ -35,12 +35,11 @@ def in_column(
     decimal: str | None = None,
 ) -> Reals:
     """The one value that each visit's rows have, or NaN if they have none."""
-    only = Sheet(sheet.name, sheet.cells[[column]].iloc[used], sheet.row_word, sheet.semicolons)
+    only = sheet.only(column, used)
     own = numeric.numbers(only, [column], missing, decimal, "leave it empty")[:, 0]
-    times = np.full(len(visits), np.nan)
-    np.fmax.at(times, visit_of, own)
-    if (differs := own < times[visit_of]).any():
-        visit = visit_of[row := int(differs.argmax())]
+    times, row = covariates.one_for_each(own, visit_of, len(visits))
+    if row is not None:
+        visit = visit_of[row]
         raise sheet.refuse(
             f"the visit '{visits[visit]}' has two times, {own[row]:.15g} and {times[visit]:.15g}. "
             "All subjects must share them, so name a column of the planned times.",

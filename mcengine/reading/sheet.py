@@ -91,6 +91,10 @@ class Sheet:
     def keep(self, rows: np.ndarray) -> None:
         self.cells, self.cleaned = self.cells[rows], {}
 
+    def only(self, column: str, rows: np.ndarray) -> "Sheet":
+        """So that the other rows' cells are not judged. Its errors name the same places."""
+        return Sheet(self.name, self.cells[[column]].iloc[rows], self.row_word, self.semicolons)
+
     def row(self, position: int) -> str:
         return f"{self.row_word} {self.cells.index[position]}"
 

@@ -16,7 +16,7 @@ from mcengine.analysis.formula.syntax import refusal
 from mcengine.analysis.formula.values import Values
 from mcengine.base import limits
 from mcengine.models.mixed.layout import Strata
-from mcengine.reading import cleaning, labels, schedule, subjects, visit_column
+from mcengine.reading import cleaning, covariates, labels, schedule, subjects, visit_column
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Name, Sheet, folded
 from mckernels.inputs import Reals
@@ -95,10 +95,10 @@ class Table:
         factor = variables.as_factor(self.columns[column := self._by[0]]).array
         names = list(map(labels.label_text, factor.categories))
         limits.check("covariance_by", len(names), limits.GROUPS, f"levels of '{column}'")
-        of_subject = np.zeros(len(self._ids.names), np.int64)
-        of_subject[self.subject_of] = factor.codes
-        if (differs := factor.codes != of_subject[self.subject_of]).any():
-            subject = self.subject_of[row := int(differs.argmax())]
+        codes, row = covariates.one_for_each(factor.codes, self.subject_of, len(self._ids.names))
+        of_subject = codes.astype(np.int64)
+        if row is not None:
+            subject = self.subject_of[row]
             raise self.sheet.refuse(
                 f"subject {self._ids.names[subject]} has both '{names[factor.codes[row]]}' and "
                 f"'{names[of_subject[subject]]}', but can have only one covariance. Correct it, or "

@@ -87,8 +87,7 @@ def has_numbers(factor: pd.Series) -> bool:
 
 
 def numbers_in_text(sheet: Sheet, name: str, used: Integers) -> np.ndarray:
-    only = sheet.cells[[name]].iloc[used]
-    return numeric.numbers(Sheet(sheet.name, only), [name], (), None, "make it NaN")[:, 0]
+    return numeric.numbers(sheet.only(name, used), [name], (), None, "make it NaN")[:, 0]
 
 
 def as_term(sheet: Sheet, name: str, values: pd.Series, used: Integers, subjects: int) -> pd.Series:
