@@ -1,5 +1,6 @@
 """A fitted mixed model, and inference on its fixed effects."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -89,11 +90,15 @@ class MixedModel:
             self._errors = Sandwich(top, inference, by_model.fewest_df)
             self.lone_effects = len(self._errors.lone_effects)
 
+    @functools.cached_property
+    def _lengths(self) -> Reals:
+        """Of the columns."""
+        return np.linalg.norm(self._data.triangle @ self._data.aliases, axis=0)
+
     def _unexplained(self, weights: Reals) -> Reals:
         """The weight on each column, less what the weights on the kept ones imply for it."""
-        kept, aliases = weights[:, self.kept], self._data.aliases
+        kept, aliases, lengths = weights[:, self.kept], self._data.aliases, self._lengths
         # Each column's weight is judged in that column's own units.
-        lengths = np.linalg.norm(self._data.triangle @ aliases, axis=0)
         sizes = np.max(abs(kept) / lengths[self.kept], axis=1, keepdims=True) * lengths
         gaps = weights - kept @ aliases
         gaps[:, self.kept] = 0

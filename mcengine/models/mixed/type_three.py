@@ -37,12 +37,18 @@ def _orthogonal_to(rows: Reals) -> Reals:
     return turn[(lengths > _ROUNDING).sum() :]
 
 
+def _orthogonal_within(rows: Reals, cells: np.ndarray) -> Reals:
+    """Those that are 0 outside these cells."""
+    within = _orthogonal_to(rows[:, cells])
+    found = np.zeros((len(within), len(cells)))
+    found[:, cells] = within
+    return found
+
+
 def _hypothesis(ties: Reals, own: np.ndarray, containing: np.ndarray) -> Reals:
     """[contrast, cell]. A function of the cells is estimable if it is orthogonal to the ties."""
-    involved, wider = own | containing, _orthogonal_to(ties[:, containing])
-    to_avoid = np.zeros((len(wider), len(own)))
-    to_avoid[:, containing] = wider
-    return _orthogonal_to(np.vstack([ties, to_avoid])[:, involved]) @ np.eye(len(own))[involved]
+    wider = _orthogonal_within(ties, containing)
+    return _orthogonal_within(np.vstack([ties, wider]), own | containing)
 
 
 def _against_first_visit(hypothesis: Reals, later_cells: Integers) -> Reals:
