@@ -17,8 +17,9 @@ def build(
 
     A covariate's cells lack a constant, which no test of a term involves.
     """
-    edges = np.cumsum([0, k * p, p * sloped, *widths])
-    means, slopes, *further = (np.eye(edges[-1])[:, own] for own in slices(edges))
+    sizes = [k * p, p * sloped, *widths]
+    columns = np.eye(sum(sizes))
+    means, slopes, *further = (columns[:, own] for own in slices(sizes))
     terms = [
         Term("Intercept", _NONE, _NONE, means.sum(axis=1, keepdims=True)),
         Term("group", _GROUP, _NONE, means.reshape(-1, k, p).sum(axis=2)),

@@ -56,7 +56,7 @@ def terms(
     shapes = [[_choices(values[label]) for label in own] for own in labels]
     sizes = list(map(math.prod, shapes))
     limits.check("anova", count := sum(sizes), limits.CELLS_OF_TERMS, "cells in all the terms")
-    places = slices(np.cumsum([0, *sizes]))
+    places = slices(sizes)
     choices = {label: np.full(count, _ABSENT) for label in values}
     indicators = np.ones((count, count), bool)  # [point, cell]
     for own, shape, place in zip(labels, shapes, places, strict=True):

@@ -10,10 +10,9 @@ from mcengine.models.mixed import observations, reml
 from mcengine.models.mixed.fitted import MixedModel
 from mcengine.models.mixed.layout import Layout
 from mcengine.models.mixed.likelihood import Likelihood
-from mcengine.models.mixed.observations import Observations, Rows
+from mcengine.models.mixed.observations import ALONE, Observations, Rows
 from mckernels.inputs import Reals
 
-_ALONE = 1 - 1e-6  # a leverage beyond which some effect rests on one subject
 _NOISE = 1e-13  # of a singular value, against the largest
 
 
@@ -50,7 +49,7 @@ class Refits:
     def _is_needed(self, subject: int) -> bool:
         """Whether an effect, or the covariance of two visits, may rest on this subject alone."""
         own = self._values[subject, :, :-1]
-        alone = (own**2).sum() > _ALONE and np.linalg.norm(own, 2) ** 2 > _ALONE
+        alone = (own**2).sum() > ALONE and np.linalg.norm(own, 2) ** 2 > ALONE
         return bool(alone or self._sole_links[self._pattern_of[subject]])
 
     def _afresh(self, subject: int) -> MixedModel:

@@ -41,7 +41,7 @@ class Part(NamedTuple):
 class Likelihood:
     def __init__(self, data: Observations, points: Sequence[Point]) -> None:
         self.data, self.points = data, points
-        own = slices(np.cumsum([0, *(len(point.slopes) for point in points)]))
+        own = slices(len(point.slopes) for point in points)
         self.parts = [Part(points[at], *stratum, own[at]) for at, stratum in enumerate(data.strata)]
         p, width = data.values.shape[1:]
         # A missed visit gets variance 1 and no correlation, so all patterns have the same shape.
@@ -50,8 +50,8 @@ class Likelihood:
             np.hstack([roots[data.stratum_of].mT * seen, np.eye(p) * (1 - seen)])
         )
         self.precisions = bases[:, :p] @ bases[:, :p].mT  # [pattern, visit, visit]
-        self._whiteners = bases[:, :p] @ np.linalg.inv(triangles).mT
-        self._weighted = self._whiteners[data.pattern_of] @ data.values
+        whiteners = bases[:, :p] @ np.linalg.inv(triangles).mT
+        self._weighted = whiteners[data.pattern_of] @ data.values
         root = _root_of_products(self._weighted.reshape(-1, width))
         inverse = inverse_of_lower(root)
         self.to_effects, self.effects = inverse[:-1, :-1].T, root[-1, :-1]

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -13,6 +14,7 @@ from mcengine.base.errors import InputError
 from mcengine.models.mixed.layout import Strata
 from mckernels.inputs import Integers, Reals
 
+ALONE = 1 - 1e-6  # a leverage beyond which some effect rests on one subject
 _ALIASED = 1e-9  # the share of a column's length that the earlier columns leave unexplained
 _MOST_EXTREME = 1e150
 _ROWS_AT_ONCE = 20_000
@@ -60,8 +62,7 @@ class Observations:
 
     @functools.cached_property
     def strata(self) -> list[Stratum]:
-        patterns = np.searchsorted(self.stratum_of, range(self.stratum_of[-1] + 2))
-        subjects = np.searchsorted(self.pattern_of, patterns)
+        patterns, subjects = map(np.bincount, (self.stratum_of, self.stratum_of[self.pattern_of]))
         return list(map(Stratum, slices(patterns), slices(subjects)))
 
     def together(self, patterns: slice = slice(None)) -> Reals:
@@ -84,7 +85,9 @@ class Observations:
         return replace(self, values=np.concatenate(parts), pattern_of=pattern_of)
 
 
-def slices(edges: Integers) -> list[slice]:
+def slices(sizes: Iterable[int]) -> list[slice]:
+    """Of parts with these sizes, laid end to end."""
+    edges = itertools.accumulate(sizes, initial=0)
     return list(itertools.starmap(slice, itertools.pairwise(edges)))
 
 

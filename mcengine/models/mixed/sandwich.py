@@ -13,11 +13,10 @@ import numpy as np
 from mcengine.base import limits
 from mcengine.models.mixed.covariance.coordinates import inverse_of_lower
 from mcengine.models.mixed.likelihood import Likelihood
-from mcengine.models.mixed.observations import triangle_of
+from mcengine.models.mixed.observations import ALONE, triangle_of
 from mckernels.inputs import Reals
 
 INFERENCES = ("sandwich", "sandwich-cr2")
-_ALONE = 1 - 1e-6  # a leverage beyond which an effect rests on one subject
 _NO_SPREAD = 1e-10  # against the model's standard error
 _PRODUCTS_AT_ONCE = 4_000_000
 
@@ -46,7 +45,7 @@ class Sandwich:
         u = top.scores[..., :-1]
         # On each subject's own axes, A_i is diagonal.
         self._leverages, axes = np.linalg.eigh(u @ u.mT)
-        turned, alone = axes.mT @ top.scores, self._leverages > _ALONE
+        turned, alone = axes.mT @ top.scores, self._leverages > ALONE
         self._u, self._models_df = np.ascontiguousarray(turned[..., :-1]), models_df
         power = -0.5 if inference == "sandwich-cr2" else 0
         self._stretches = np.where(alone, 1, 1 - self._leverages) ** power * ~alone

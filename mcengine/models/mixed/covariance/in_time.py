@@ -82,16 +82,19 @@ class Slopes(Structure):
         roots = np.maximum(np.abs(values), _SMALLEST_ROOT * np.sqrt(abs(variance)))
         return np.array([variance, *roots, parameters[3] + angle])
 
+    def _roots(self, parameters: Reals) -> Reals:
+        """The eigenvalues of S, with 0 for one that is on the boundary."""
+        return parameters[1:3] * (parameters[1:3] ** 2 > _ON_BOUNDARY * parameters[0])
+
     def boundary(self, parameters: Reals) -> str | None:
         return [
             "neither the intercepts nor the slopes vary",
             "the intercepts and slopes are perfectly correlated, or one of them does not vary",
             None,
-        ][(parameters[1:3] ** 2 > _ON_BOUNDARY * parameters[0]).sum()]
+        ][np.count_nonzero(self._roots(parameters))]
 
     def described(self, parameters: Reals, unit: float) -> dict[str, float]:
-        roots = parameters[1:3] * (parameters[1:3] ** 2 > _ON_BOUNDARY * parameters[0])
-        lines = self._axes(parameters) * roots * unit
+        lines = self._axes(parameters) * self._roots(parameters) * unit
         first, last = self.times.argmin(), self.times.argmax()
         slope = (lines[last] - lines[first]) / np.ptp(self.times)
         intercept = lines[first] - self.times[first] * slope
