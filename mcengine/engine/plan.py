@@ -1,5 +1,6 @@
 """From a config to its list of checked scenarios."""
 
+import functools
 import itertools
 import json
 import logging
@@ -27,7 +28,9 @@ class Cell:
 
     parameters: Settings
     identity: str
+    stream: str  # the part of its identity that names its random numbers
     labels: dict[str, Label]
+    further_keys: tuple[str, ...]
     nanoseconds: float | None
 
     @property
@@ -47,14 +50,13 @@ class Plan:
     def kind(self) -> StudyKind:
         return self.config.kind
 
-    @property
+    @functools.cached_property
     def row_keys(self) -> list[str]:
-        """The columns that tell a scenario's rows apart."""
-        further = self.kind.further_keys(self.options) if self.kind.further_keys else ()
-        return [*self.kind.keys, *further]
+        """The columns that tell a scenario's rows apart. Some scenarios may lack the last ones."""
+        return [*self.kind.keys, *max((cell.further_keys for cell in self.cells), key=len)]
 
     def key(self, cell: Cell) -> Key:
-        return stream_key(self.header.seed, self.kind.name, cell.identity)
+        return stream_key(self.header.seed, self.kind.name, cell.stream)
 
     def scenario(self, cell: Cell) -> Scenario:
         return self.kind.scenario(cell.parameters, self.options)
@@ -64,8 +66,10 @@ def make_cell(kind: StudyKind, values: dict[str, object], options: Settings) -> 
     parameters = validated(kind.parameters, values)
     scenario = kind.scenario(parameters, options)
     given = parameters.model_dump(exclude_defaults=True, by_alias=True, warnings=False)
-    identity = json.dumps(given, sort_keys=True)
-    return Cell(parameters, identity, scenario.labels(), scenario.nanoseconds())
+    drawn = {name: value for name, value in given.items() if name not in kind.not_in_draws}
+    identity, stream = (json.dumps(part, sort_keys=True) for part in (given, drawn))
+    labels, further_keys = scenario.labels(), scenario.further_keys
+    return Cell(parameters, identity, stream, labels, further_keys, scenario.nanoseconds())
 
 
 def _depth(value: object) -> int:

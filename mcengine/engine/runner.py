@@ -45,10 +45,10 @@ class Run:
             self.digests.append(code.digests())
 
     def record(self) -> Record:
-        plan, rows = self.plan, []
+        plan, rows, lacking = self.plan, [], (None,) * len(self.plan.row_keys)
         for job in self.jobs:
             labels = tuple(job.cell.labels[name] for name in plan.columns)
-            rows += [labels + row.keys + row[1:] for row in job.rows()]
+            rows += [labels + row.keys + lacking[len(row.keys) :] + row[1:] for row in job.rows()]
         metadata: Metadata = {
             **resume.fixed_settings(plan),
             "title": plan.header.title,

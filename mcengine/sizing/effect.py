@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 from scipy import special
 
+from mcengine.engine.plan import Cell
 from mcengine.sizing.attempt import Attempt
 from mcengine.sizing.search import SURE, Line, Search
 from mcengine.studies.common import means
@@ -37,9 +38,9 @@ class EffectSearch(Search[float]):
         return self._scenario.effect_path()
 
     @functools.cached_property
-    def _identity(self) -> str:
-        """Of the random numbers. The config's own effect has no say in them."""
-        return self.cell_at(means.with_means(self.values, self._path.base)).identity
+    def _without_effect(self) -> Cell:
+        """It gives the random numbers, so the config's own effect has no say in them."""
+        return self.cell_at(means.with_means(self.values, self._path.base))
 
     @functools.cached_property
     def _first_distance(self) -> float:
@@ -49,13 +50,15 @@ class EffectSearch(Search[float]):
         return min(4 * spread / math.sqrt(population.counts[:, -1].min()), self._path.reach)
 
     def question(self) -> Hashable:
-        return self._identity, (self._path.slopes.round(12) + 0.0).tobytes(), self._path.direction
+        slopes = (self._path.slopes.round(12) + 0.0).tobytes()
+        return self._without_effect.identity, slopes, self._path.direction
 
     def _values(self, distance: float) -> Values:
         return means.with_means(self.values, self._path.means(distance))
 
     def _try(self, distance: float) -> Attempt:
-        cell = dataclasses.replace(self.cell_at(self._values(distance)), identity=self._identity)
+        cell = self.cell_at(self._values(distance))
+        cell = dataclasses.replace(cell, stream=self._without_effect.stream)
         title = f"Trying an effect of {self._path.effect(distance):.4g}"
         return self.begun(cell, title, self.measure)
 

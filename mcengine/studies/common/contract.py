@@ -41,6 +41,7 @@ class Scenario(ABC):
 
     block = LANES  # tasks are cut at multiples of this
     settled: tuple[tuple[str, str], ...] = ()  # (method, measure)s that replications do not improve
+    further_keys: tuple[str, ...] = ()  # of its rows, after the study's own
 
     @abstractmethod
     def labels(self) -> dict[str, Label]:
@@ -109,10 +110,10 @@ class StudyKind:
     options: type[Settings]
     scenario: Callable[[Any, Any], Scenario]
     keys: tuple[str, ...] = ()  # the columns that tell a scenario's rows apart
-    further_keys: Callable[[Any], tuple[str, ...]] | None = None  # those that some options add
     measures: Mapping[str, str] = field(default_factory=dict)  # with their titles
     columns: tuple[str, ...] = ()  # the labels shown even where the config does not set them
     depths: Mapping[str, int] = field(default_factory=dict)  # lists in one value of a parameter
+    not_in_draws: tuple[str, ...] = ()  # parameters that change only how a sample is analysed
     doubt: Callable[[Values, Mapping[str, Label]], str] | None = None  # a warning on a grid, or ""
     planning: Planning | None = None
     own_code: OwnCode | None = None  # which the kernels' version does not cover

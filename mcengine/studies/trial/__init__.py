@@ -12,7 +12,6 @@ STUDY = StudyKind(
     Options,
     TrialScenario,
     keys=("arm", "level", "adjust", "inference"),
-    further_keys=Options.further_keys,
     measures={
         "rejection": "Rejection rate",
         "coverage": "Coverage",

@@ -107,9 +107,6 @@ class Options(SharedOptions):
     def imputes(self) -> bool:
         return any(method in IMPUTATIONS for method in self.method)
 
-    def further_keys(self) -> tuple[str, ...]:
-        return ("delta",) * self.imputes
-
     def _variants(self, method: str) -> list[Analysis]:
         if method in IMPUTATIONS:
             return [Analysis(method, one, x + 0.0) for one in self.variance for x in self.delta]

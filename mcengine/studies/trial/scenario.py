@@ -36,7 +36,7 @@ class TrialScenario(RepeatedScenario):
         self.check_size()
         self.started = attendance.starting(parameters, shape)
         self.weights = self.hypothesis.weights(shape.p, shape.visits_key)
-        self.analyses = options.analyses
+        self.analyses, self.further_keys = options.analyses, ("delta",) * options.imputes
         self.tests = [(level, adjust) for level in options.levels for adjust in options.adjust]
         self.improved = options.estimator == "improved"
         self.methods = [analysis.method for analysis in self.analyses]
