@@ -63,6 +63,17 @@ def move_into(totals: Patterns, recent: Patterns, first: int, stop: int) -> None
                 recent.products[last, visit, earlier] = zero
 
 
+@step
+def add_into(totals: Patterns, part: Patterns, first: int, stop: int) -> None:
+    """The same for patterns with products and no squares, and ``part`` is left as it is."""
+    for last in range(first, stop):
+        totals.sizes[last] += part.sizes[last]
+        for visit in range(last + 1):
+            totals.sums[last, visit] += part.sums[last, visit]
+            for earlier in range(visit + 1):
+                totals.products[last, visit, earlier] += part.products[last, visit, earlier]
+
+
 @inline
 def _pad(values: LaneArray, subjects: int, visits: int) -> None:
     """Four subjects go at once: one alone would wait on each addition."""
@@ -152,9 +163,10 @@ def add_subjects(
     visits: int,
     last_visits: LaneArray,
     subjects: int,
-    fewest: int,
+    first_pattern: int,
+    stop_pattern: int,
 ) -> None:
-    """Add each subject to the pattern of its last visit, which is ``fewest`` or later.
+    """Add each subject to the pattern of its last visit, if that is in the range given.
 
     That pattern differs between lanes, so a subject is added to each one, times 1 or 0.
     """
@@ -162,7 +174,7 @@ def add_subjects(
     _pad(values, subjects, visits)
     for subject in range(subjects, (subjects + 3) // 4 * 4):
         last_visits[subject] = zero - 1.0
-    for last in range(fewest, visits):
+    for last in range(first_pattern, stop_pattern):
         size = squares = totals = zero
         sums = patterns.sums[last]
         for subject in range(0, subjects, 4):

@@ -8,6 +8,7 @@ from mckernels.draws import dropout, generators, noise
 from mckernels.draws.generators.double import new_stream
 from mckernels.draws.patterns import (
     Patterns,
+    add_into,
     add_subjects,
     add_symmetric,
     clear,
@@ -106,6 +107,13 @@ def _draw_subjects(model: Model, group: int, sample: Sample, subjects: int, visi
 
 
 @inline
+def add_totals(totals: Patterns, sample: Sample, first: int, stop: int) -> None:
+    """Add some patterns of all that has been drawn of a group so far."""
+    add_into(totals, sample.patterns, first, stop)
+    by_precision(sample.values, _already_there, add_into)(totals, sample.recent, first, stop)
+
+
+@inline
 def _add_unstored(
     shared: Reals | None, gamma: float, sample: Sample, subjects: int, last: int
 ) -> None:
@@ -116,21 +124,34 @@ def _add_unstored(
 
 
 @inline
+def first_pattern(model: Model, last: int) -> int:
+    """The earliest that a subject can end up in, who is drawn with the visits up to ``last``."""
+    return 0 if len(model.cutoffs) else last
+
+
+@inline
+def draw_run(
+    model: Model, group: int, sample: Sample, last: int, done: int, shared: Reals | None
+) -> int:
+    """Draw and add the next subjects with the visits up to ``last``. Returns their number."""
+    values, recent, size = sample.values, sample.recent, model.sizes[group, last]
+    subjects, visits, first = min(RUN, size - done), last + 1, first_pattern(model, last)
+    if len(model.cutoffs) or len(model.roots) or len(recent.products):
+        _draw_subjects(model, group, sample, subjects, visits)
+        add_subjects(recent, values, visits, sample.last, subjects, first, visits)
+    else:
+        _add_unstored(shared, model.gamma, sample, subjects, last)
+    if done + subjects == size or (done + subjects) % _RECENT == 0:
+        by_precision(values, _already_there, move_into)(sample.patterns, recent, first, visits)
+    return subjects
+
+
+@inline
 def _draw_group(model: Model, group: int, sample: Sample, shared: Reals | None) -> None:
-    values, recent, random = sample.values, sample.recent, len(model.cutoffs) > 0
     clear(sample.patterns)
-    for last in range(len(recent.sizes)):
-        size, visits = model.sizes[group, last], last + 1
-        for done in range(0, size, RUN):
-            subjects = min(RUN, size - done)
-            if random or len(model.roots) or len(recent.products):
-                _draw_subjects(model, group, sample, subjects, visits)
-                add_subjects(recent, values, visits, sample.last, subjects, 0 if random else last)
-            else:
-                _add_unstored(shared, model.gamma, sample, subjects, last)
-            if done + subjects == size or (done + subjects) % _RECENT == 0:
-                move = by_precision(values, _already_there, move_into)
-                move(sample.patterns, recent, 0 if random else last, visits)
+    for last in range(len(sample.patterns.sizes)):
+        for done in range(0, model.sizes[group, last], RUN):
+            draw_run(model, group, sample, last, done, shared)
 
 
 @inline

@@ -1,0 +1,85 @@
+"""An arm's sums as they stand at several times, while its subjects are still coming in.
+
+Subjects are drawn in the order in which they enter. So at a cut the first of them are complete, and
+their sums are the running totals. Only the few who are part of the way through are added again.
+"""
+
+from typing import NamedTuple
+
+from mckernels.draws.patterns import Patterns, add_into, add_subjects, clear, new_patterns
+from mckernels.draws.samples import RUN, Sample, add_totals, draw_run, first_pattern
+from mckernels.inputs import Integers, Model
+from mckernels.simd.arrays import float_array, real_array
+from mckernels.simd.jit import allocator, inline, step
+from mckernels.simd.lanes import LaneArray, minimum
+
+
+class Cuts(NamedTuple):
+    """The first three are those of ``Patterns``, each with [cut, arm] before its own indices."""
+
+    sizes: LaneArray
+    sums: LaneArray
+    products: LaneArray
+    under_way: Patterns  # of one run's subjects, in the values' precision
+    last: LaneArray  # [subject]: the last visit that they have attended by then, or -1
+
+
+@allocator
+def new_cuts(model: Model, count: int) -> Cuts:
+    k, p = model.sizes.shape
+    return Cuts(
+        float_array((count, k, p)),
+        float_array((count, k, p, p)),
+        float_array((count, k, p, p, p)),
+        new_patterns(model.precision, p, False, True),
+        real_array(model.precision, (RUN,)),
+    )
+
+
+@inline
+def at(cuts: Cuts, cut: int, arm: int) -> Patterns:
+    sizes = cuts.sizes[cut, arm]
+    return Patterns(sizes, cuts.sums[cut, arm], sizes[:0], cuts.products[cut, arm])
+
+
+@inline
+def _last_due(due: Integers, subject: int) -> int:
+    last = -1
+    for count in due:
+        last += subject < count
+    return last
+
+
+@step
+def _add_under_way(
+    totals: Patterns, due: Integers, done: int, drawn: int, first: int, sample: Sample, cuts: Cuts
+) -> None:
+    """Add the visits that are ``due`` of the run just drawn, which came after ``done`` subjects."""
+    entered = min(drawn, due[0] - done)
+    subjects = min(drawn, (entered + 3) // 4 * 4)  # or the padding would wipe out later subjects
+    for subject in range(subjects):
+        cuts.last[subject] = minimum(sample.last[subject], _last_due(due, done + subject))
+    first, stop = min(first, _last_due(due, done + entered - 1)), _last_due(due, done) + 1
+    clear(cuts.under_way)
+    add_subjects(cuts.under_way, sample.values, len(due), cuts.last, subjects, first, stop)
+    add_into(totals, cuts.under_way, first, stop)
+
+
+@inline
+def draw_arm(model: Model, arm: int, due: Integers, sample: Sample, cuts: Cuts) -> None:
+    """The same draws as ``samples.draw_group``, and at a cut that sees everyone the same sums."""
+    clear(sample.patterns)
+    for cut in range(len(due)):
+        clear(at(cuts, cut, arm))
+    for last in range(len(sample.patterns.sizes)):
+        first = first_pattern(model, last)
+        for done in range(0, model.sizes[arm, last], RUN):
+            drawn = draw_run(model, arm, sample, last, done, None)
+            next_run_ends = min(done + drawn + RUN, model.sizes[arm, last])
+            for cut in range(len(due)):
+                totals, own = at(cuts, cut, arm), due[cut, arm, last, : last + 1]
+                if own[last] < done + drawn:
+                    if own[0] > done:
+                        _add_under_way(totals, own, done, drawn, first, sample, cuts)
+                elif own[last] < next_run_ends or next_run_ends == done + drawn:
+                    add_totals(totals, sample, first, last + 1)  # this is the last complete run
