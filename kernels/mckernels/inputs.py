@@ -146,6 +146,22 @@ class ArmComparisons(NamedTuple):
     record: Reals  # empty, or room for each replication's own results
 
 
+class Looks(NamedTuple):
+    """What the kernel for a two-arm trial with looks tallies. The last look is the final analysis.
+
+    Analyses may look at different times, so the data are cut at each time that any of them needs.
+    """
+
+    comparisons: ArmComparisons  # its critical values are those of the intervals
+    # Of the subjects who are drawn with each pattern, the first so many have a visit due.
+    due: Integers  # [cut, arm, pattern, visit]
+    cuts: Integers  # [analysis, look]
+    efficacy: Integers  # [analysis, test, look]: the row of ``boundaries``, or -1 for no test
+    futility: Integers  # [look]: likewise
+    boundaries: Reals  # [row, DF_GRID], on the t scale
+    favour: int  # 1 or -1: the side of the margin on which the treatment is the better
+
+
 class Box(NamedTuple):
     """That every (factor z)_i is below threshold × s, or if not ``signed`` within ± that.
 

@@ -17,6 +17,7 @@ from mckernels.inputs import (
     Events,
     GroupComparisons,
     Integers,
+    Looks,
     MixedComparisons,
     VisitComparisons,
 )
@@ -156,6 +157,39 @@ def trial_tally(tally: Tally, comparisons: ArmComparisons) -> TrialTally:
 
 
 TRIAL = Layout(_trial_lengths, trial_tally)
+
+
+class LooksTally(NamedTuple):
+    """The last three are of each trial's analysis at the look where it stopped."""
+
+    efficacy: Integers  # [analysis, test, look]: the trials that stop there and reject
+    futility: Integers  # [analysis, test, look]
+    failed: Integers  # [analysis, test, look]: those that get there, and cannot be analysed
+    missed: Integers  # [analysis, test]: the interval does not cover
+    estimates: Integers  # [analysis, test], a sum of four powers
+    variances: Integers  # [analysis, test], a sum
+
+
+def _looks_lengths(looks: Looks) -> Lengths:
+    analyses, tests, count = looks.efficacy.shape
+    return Lengths(0, analyses * tests * (3 * count + 1), analyses * tests * 6 * 3)
+
+
+def looks_tally(tally: Tally, looks: Looks) -> LooksTally:
+    analyses, tests, count = looks.efficacy.shape
+    counts = tally.counts.reshape((analyses, tests, 3 * count + 1))
+    sums = tally.sums.reshape((analyses, tests, 6, 3))
+    return LooksTally(
+        efficacy=counts[:, :, :count],
+        futility=counts[:, :, count : 2 * count],
+        failed=counts[:, :, 2 * count : 3 * count],
+        missed=counts[:, :, 3 * count],
+        estimates=sums[:, :, :4],
+        variances=sums[:, :, 4:],
+    )
+
+
+LOOKS = Layout(_looks_lengths, looks_tally)
 
 
 class MaximumTally(NamedTuple):

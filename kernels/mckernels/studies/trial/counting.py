@@ -1,7 +1,8 @@
-"""Counting the trials whose tests reject, and whose intervals miss."""
+"""Counting the trials whose tests reject, and whose intervals miss, and summing their estimates."""
 
 from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE
 from mckernels.fits.critical_values import critical_on_grid
+from mckernels.harness.accumulators import add_powers
 from mckernels.inputs import ArmComparisons
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import (
@@ -19,8 +20,23 @@ from mckernels.tallies import TrialTally
 
 
 @inline
-def _beyond(difference: Floats, side: int, limit: Floats) -> Mask:
+def beyond(difference: Floats, side: int, limit: Floats) -> Mask:
     return (difference * side if side else absolute(difference)) > limit
+
+
+@inline
+def add_estimate(
+    comparisons: ArmComparisons,
+    index: int,
+    arm: int,
+    fit: LaneArray,
+    live: Mask,
+    sums: tuple[LaneArray, LaneArray],
+) -> None:
+    """To the sums of the estimates, and of their variances."""
+    inverse = 1 / comparisons.units[index, arm]
+    add_powers(sums[0], (fit[ESTIMATE] - comparisons.centres[index, arm]) * inverse, live)
+    add_powers(sums[1], fit[VARIANCE] * (inverse * inverse), live)
 
 
 @step
@@ -44,13 +60,13 @@ def add_test(
             critical = critical_on_grid(comparisons.criticals[steps[taken]], found[arm, DF])
             limit, estimate = critical * sqrt(found[arm, VARIANCE]), found[arm, ESTIMATE]
             if taken == 0:
-                missed = _beyond(estimate - comparisons.truths[index, arm], side, limit)
+                missed = beyond(estimate - comparisons.truths[index, arm], side, limit)
                 tally.missed[index, test, arm] += count_lanes(live & missed)
                 rejected[arm] = floats(0.0)
             if comparisons.equivalence:  # both tests reject, if that of the nearer margin does
                 rejects = comparisons.margin - absolute(estimate) > limit
             else:
-                rejects = _beyond(estimate - comparisons.margin, side, limit)
+                rejects = beyond(estimate - comparisons.margin, side, limit)
             rejected[arm] = where(reached & rejects, 1.0, rejected[arm])
             number += rejected[arm]
     all_found, wrong = live, mask(False)

@@ -8,8 +8,7 @@ from mckernels import tallies
 from mckernels.draws import samples
 from mckernels.draws.samples import Sample, draw_group_with_products, new_sample
 from mckernels.fits import arm_differences, imputed_differences, monotone_mmrm
-from mckernels.fits.arm_differences import ESTIMATE, VARIANCE, Summaries
-from mckernels.harness.accumulators import add_powers
+from mckernels.fits.arm_differences import VARIANCE, Summaries
 from mckernels.harness.entry import Block, kernel, live_lanes
 from mckernels.inputs import (
     DF_GRID,
@@ -36,7 +35,7 @@ from mckernels.studies.trial import counting, integrating
 from mckernels.tallies import TrialTally
 
 
-def _check(model: Model, comparisons: ArmComparisons) -> None:
+def check(model: Model, comparisons: ArmComparisons) -> None:
     samples.check(model)
     (k, p), target, rivals = model.sizes.shape, comparisons.target, comparisons.rivals
     analyses = len(comparisons.inferences) + (0 if rivals is None else len(rivals))
@@ -121,10 +120,8 @@ def _replicate(
             live &= arm_differences.is_analysed(own[arm, VARIANCE])
         tally.analysed[index] += count_lanes(live)
         for arm in range(k - 1):
-            inverse = 1 / comparisons.units[index, arm]
-            centred = (own[arm, ESTIMATE] - comparisons.centres[index, arm]) * inverse
-            add_powers(tally.estimates[index, arm], centred, live)
-            add_powers(tally.variances[index, arm], own[arm, VARIANCE] * (inverse * inverse), live)
+            sums = tally.estimates[index, arm], tally.variances[index, arm]
+            counting.add_estimate(comparisons, index, arm, own[arm], live, sums)
         for test in range(comparisons.steps.shape[1]):
             counting.add_test(comparisons, index, test, own, live, rejected, tally)
         integrating.add_analysis(
@@ -134,7 +131,7 @@ def _replicate(
             _record(own, live, comparisons.record[block.first :, index])
 
 
-simulate = kernel(_check, _prepare, _replicate, tallies.TRIAL)
+simulate = kernel(check, _prepare, _replicate, tallies.TRIAL)
 
 
 def fits(model: Model, comparisons: ArmComparisons, key: Key, replications: int) -> Reals:

@@ -1,0 +1,125 @@
+"""One trial with interim looks: its fits at each, and where it stops."""
+
+from typing import NamedTuple
+
+from mckernels import tallies
+from mckernels.draws import cuts
+from mckernels.draws.cuts import Cuts
+from mckernels.draws.samples import Sample, new_sample
+from mckernels.fits import arm_differences, monotone_mmrm
+from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, Summaries, is_analysed
+from mckernels.fits.critical_values import critical_on_grid
+from mckernels.harness.entry import Block, kernel, live_lanes
+from mckernels.inputs import ANCOVA, DF_GRID, Looks, Model, Reals
+from mckernels.simd.arrays import float_array
+from mckernels.simd.jit import inline, step
+from mckernels.simd.lanes import (
+    Floats,
+    LaneArray,
+    Mask,
+    absolute,
+    count_lanes,
+    invert,
+    mask,
+    sqrt,
+    where,
+)
+from mckernels.studies.trial import counting, replication
+from mckernels.tallies import LooksTally
+
+
+def _check(model: Model, looks: Looks) -> None:
+    replication.check(model, comparisons := looks.comparisons)
+    (k, p), (analyses, tests, _), count = model.sizes.shape, comparisons.steps.shape, len(looks.due)
+    rivals = [] if comparisons.rivals is None else comparisons.rivals.tolist()
+    if k != 2 or rivals not in ([], [ANCOVA]) or comparisons.imputations or comparisons.integration:
+        raise ValueError("looks are for two arms, by mmrm and ancova")
+    if (
+        looks.due.shape != (count, k, p, p)
+        or (looks.due[..., 1:] > looks.due[..., :-1]).any()
+        or looks.efficacy.shape != (analyses, tests, len(looks.futility))
+        or looks.cuts.shape != (analyses, len(looks.futility))
+        or not 0 <= looks.cuts.min() <= looks.cuts.max() < count
+        or looks.boundaries.shape[1] != DF_GRID
+        or max(looks.efficacy.max(), looks.futility.max()) >= len(looks.boundaries)
+    ):
+        raise ValueError("the looks do not fit the comparisons")
+
+
+class _Work(NamedTuple):
+    sample: Sample
+    sums: Cuts
+    summaries: Summaries
+    found: LaneArray  # [cut, analysis, 1, (estimate, variance, df)]
+    at_stopping: LaneArray  # the last index of those
+
+
+def _prepare(model: Model, looks: Looks) -> _Work:
+    k, p = model.sizes.shape
+    return _Work(
+        new_sample(model, squares=False, products=True),
+        cuts.new_cuts(model, len(looks.due)),
+        arm_differences.new_summaries(k, p),
+        float_array((len(looks.due), len(looks.cuts), 1, 3)),
+        float_array((3,)),
+    )
+
+
+@inline
+def _limit(table: Reals, fit: LaneArray) -> Floats:
+    return critical_on_grid(table, fit[DF]) * sqrt(fit[VARIANCE])
+
+
+@step
+def _follow(
+    looks: Looks, index: int, test: int, live: Mask, work: _Work, tally: LooksTally
+) -> Mask:
+    """Take the trials from look to look. Returns those that have a fit in ``work.at_stopping``."""
+    comparisons, fit, final = looks.comparisons, work.at_stopping, len(looks.futility) - 1
+    going, analysed = live, mask(False)
+    for look in range(final + 1):
+        own = work.found[looks.cuts[index, look], index, 0]
+        for column in range(3):
+            fit[column] = where(going, own[column], fit[column])
+        if look < final:  # visits after the target may have too few subjects yet, and are left out
+            fit[VARIANCE] = absolute(fit[VARIANCE])
+        analysed, distance = is_analysed(fit[VARIANCE]), fit[ESTIMATE] - comparisons.margin
+        tally.failed[index, test, look] += count_lanes(going & invert(analysed))
+        efficacy, futility = looks.efficacy[index, test, look], looks.futility[look]
+        if efficacy >= 0:
+            limit = _limit(looks.boundaries[efficacy], fit)
+            rejects = going & analysed & counting.beyond(distance, comparisons.side, limit)
+            tally.efficacy[index, test, look] += count_lanes(rejects)
+            going &= invert(rejects)
+        if futility >= 0:
+            limit = _limit(looks.boundaries[futility], fit)
+            futile = going & analysed & (distance * looks.favour < limit)
+            tally.futility[index, test, look] += count_lanes(futile)
+            going &= invert(futile)
+    return live & analysed
+
+
+def _replicate(model: Model, looks: Looks, work: _Work, block: Block, tally: LooksTally) -> None:
+    comparisons, summaries, fit = looks.comparisons, work.summaries, work.at_stopping
+    target, inferences, rivals = comparisons.target, comparisons.inferences, comparisons.rivals
+    for arm in range(2):
+        cuts.draw_arm(model, arm, looks.due, work.sample, work.sums)
+    for cut in range(len(looks.due)):
+        for arm in range(2):
+            patterns, mu = cuts.at(work.sums, cut, arm), comparisons.mu[arm]
+            monotone_mmrm.add_group(patterns, arm, mu, summaries.attendance)
+        if len(inferences):
+            monotone_mmrm.regress(summaries.attendance, target.first, summaries.regressions)
+        arm_differences.fit_all(summaries, target, inferences, rivals, work.found[cut])
+    for index in range(len(looks.cuts)):
+        for test in range(looks.efficacy.shape[1]):
+            live = _follow(looks, index, test, live_lanes(block), work, tally)
+            limit = _limit(comparisons.criticals[comparisons.steps[index, test, 0]], fit)
+            error = fit[ESTIMATE] - comparisons.truths[index, 0]
+            missed = counting.beyond(error, comparisons.side, limit)
+            tally.missed[index, test] += count_lanes(live & missed)
+            sums = tally.estimates[index, test], tally.variances[index, test]
+            counting.add_estimate(comparisons, index, 0, fit, live, sums)
+
+
+simulate = kernel(_check, _prepare, _replicate, tallies.LOOKS)
