@@ -44,7 +44,9 @@ MCENGINE = {
     "studies": "studies.common models distributions distributions.sampling "
     "distributions.statistics estimators mckernels.studies mckernels.studies.intervals "
     "mckernels.tails",
-    "studies.trial": "studies.common models distributions distributions.statistics estimators "
+    "studies.trial": "studies.trial.sequential.scenario studies.common models distributions "
+    "distributions.statistics estimators mckernels.studies.trial",
+    "studies.trial.sequential": "studies.trial studies.common models estimators "
     "mckernels.studies.trial",
     "studies.own": "studies.common estimators",
     "studies.common": "models distributions.statistics estimators",

@@ -80,6 +80,8 @@ def sample(
     """The very sample that the full sampler analyses in one replication of a one-scenario config.
 
     The columns are ``subject``, ``group``, ``visit`` and ``value``, which is NaN where missed.
+    With ``accrual``, each group's subjects are in the order in which they enter, and ``due`` is the
+    time of the visit in the trial. A look sees the rows whose ``due`` is at most its ``time``.
 
     Examples
     --------
@@ -98,6 +100,10 @@ def sample(
         raise SettingError("replication", f"give a whole number from 0, not {replication!r}.")
     scenario.check_size()
     values, groups = scenario.sample(planned.key(planned.cells[0]), int(replication))
+    measured = {"value": values}
+    if (due := scenario.due_dates()) is not None:
+        order = np.lexsort((due[:, 0], groups))
+        groups, measured = groups[order], {"value": values[order], "due": due[order]}
     subject, visit = np.indices(values.shape).reshape(2, -1)
     columns = {"subject": subject + 1, "group": groups[subject] + 1, "visit": visit + 1}
-    return pd.DataFrame(columns | {"value": values.ravel()})
+    return pd.DataFrame(columns | {name: table.ravel() for name, table in measured.items()})

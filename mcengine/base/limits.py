@@ -5,6 +5,7 @@ from mcengine.base.errors import SettingError
 GROUPS = 64
 VISITS = 100
 VISITS_FOR_ML = 30
+LOOKS = 20  # before the final analysis
 SUBJECTS = 1_000_000  # in a simulated group
 VALUES = 2_000_000  # in one fully simulated replication
 VALUES_UNDER_RANDOM_DROPOUT = 200_000

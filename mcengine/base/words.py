@@ -1,5 +1,7 @@
 """Lists and shares as they stand in a sentence."""
 
+import contextlib
+import math
 from collections.abc import Iterable, Sequence
 
 
@@ -13,6 +15,14 @@ def listed_numbers(values: Iterable[float]) -> str:
 
 def percent(share: float, digits: int = 6) -> str:
     return f"{100 * share:.{digits}g}%"
+
+
+def fraction(written: object) -> float:
+    """From 0.25 or 1/4; NaN if it is neither."""
+    top, slash, bottom = str(written).partition("/")
+    with contextlib.suppress(ValueError, ArithmeticError):
+        return int(top) / int(bottom) if slash else float(top)
+    return math.nan
 
 
 def share(written: object) -> float:

@@ -25,6 +25,14 @@ def proportion(count: float, size: int) -> tuple[float, float]:
     return count / size, math.sqrt(share * (1 - share) / size)
 
 
+def mean_of_counts(values: Reals, counts: Integers) -> tuple[float, float]:
+    """Of a quantity that took each value so often. The error gives an unseen one half an event."""
+    size, changes = counts.sum(), values - values[-1]  # exact, where all the values are one
+    shift = changes @ counts / size
+    squares = (changes - shift) ** 2 @ np.maximum(counts, 0.5)
+    return float(values[-1] + shift), math.sqrt(squares / (size * (size - 1)))
+
+
 def to_limbs(values: Reals) -> Integers:
     """The exact sum of up to 2^28 finite floats, in ``WIDE_LIMBS`` limbs."""
     limbs = np.zeros(WIDE_LIMBS, np.int64)

@@ -40,6 +40,13 @@ class Population:
         return [departure for departure, applies in checks.items() if applies]
 
     @property
+    def drawn_sizes(self) -> Integers:
+        """[group, j]: subjects drawn with j + 1 visits. Random dropout then takes some away."""
+        if self.dropout == "fixed":
+            return design.pattern_sizes(self.counts)
+        return design.pattern_sizes(np.broadcast_to(self.counts[:, :1], self.counts.shape))
+
+    @property
     def values_drawn(self) -> int:
         whole = self.counts[:, 0].sum() * self.counts.shape[1]
         return int(whole if self.departures else self.counts.sum())
@@ -93,9 +100,9 @@ class Population:
         return math.sqrt(gamma2), np.zeros(p), roots
 
     def model(self) -> Model:
-        sizes, slopes = design.pattern_sizes(self.counts), np.zeros(self.counts.shape)
+        slopes = np.zeros(self.counts.shape)
         model = Model(
-            sizes,
+            self.drawn_sizes,
             *self._values(),
             None if self.errors == "normal" else Errors(self.errors == "skewed", self.errors_df),
             slopes,
@@ -105,14 +112,12 @@ class Population:
         )
         if self.dropout == "fixed":
             return model
-        sizes = np.zeros_like(sizes)
-        sizes[:, -1] = self.counts[:, 0]
         staying = self.counts[:, 1:] / self.counts[:, :-1]
         cutoffs = special.ndtri(staying)
         if self.dropout != "random":
             slopes = slopes + self.dropout_slope / (self.standard_deviations / self.unit)
             cutoffs = self.calibrate(model._replace(slopes=slopes), staying)
-        return model._replace(sizes=sizes, slopes=slopes, cutoffs=cutoffs)
+        return model._replace(slopes=slopes, cutoffs=cutoffs)
 
     def sample(self, key: Key, replication: int) -> tuple[Reals, Integers]:
         """One replication's values, [subject, visit] with NaN where missed, and their groups."""

@@ -13,6 +13,7 @@ from mckernels.inputs import LANES, Draws, Integers
 Arrays = dict[str, Integers]  # a tally: two of them merge by addition
 Values = dict[str, Any]  # a scenario's parameters as written, before they are checked
 Label = str | float | int | bool | None
+LOOK = "look"  # the key of the rows that are about one look, and not the whole trial
 
 
 class Row(NamedTuple):

@@ -18,6 +18,7 @@ from mcengine.studies.common.settings import as_label
 from mcengine.studies.common.shape import Shape, rows_of
 from mckernels.inputs import Integers, Key, Reals
 
+EXPECTED = ("expected_n", "expected_duration")  # the measures of a study that has a duration
 INTERVAL_MEASURES = {
     "coverage": "Simultaneous coverage",
     "half_width": "Mean half-width",
@@ -92,6 +93,15 @@ class RepeatedScenario(Scenario):
 
     def sample(self, key: Key, replication: int) -> tuple[Reals, Integers]:
         return self.population.sample(key, replication)
+
+    @property
+    def duration(self) -> float | None:
+        """If nothing stops the study early. It is known if the config says how subjects enter."""
+        return None
+
+    def due_dates(self) -> Reals | None:
+        """When each of a sample's values falls due, if that is known too."""
+        return None
 
     def null_means(self, keys: Mapping[str, Label]) -> Reals:
         """Those under which the rejection rate, in the row with these keys, is the test's size."""

@@ -31,12 +31,14 @@ class Shape:
         return len(self.times)
 
     @property
+    def elapsed(self) -> Reals:
+        """The time since a subject started, at each visit."""
+        return self.times - (self.times[0] if self.baseline else min(self.times[0], 0))
+
+    @property
     def progress(self) -> Reals:
         """The share of the study's time that has passed at each visit."""
-        if self.p == 1:
-            return np.ones(1)
-        elapsed = self.times - (self.times[0] if self.baseline else min(self.times[0], 0))
-        return elapsed / elapsed[-1]
+        return np.ones(1) if self.p == 1 else self.elapsed / self.elapsed[-1]
 
     def table(self, key: str, rows: list[list[float]], what: str, shared: bool = True) -> Reals:
         """[group, visit]. If it may be ``shared``, one row serves for all the groups."""

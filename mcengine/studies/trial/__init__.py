@@ -1,16 +1,22 @@
 """The trial study: each arm against the control, by MMRM and its rivals."""
 
 from mcengine.studies.common.contract import StudyKind
-from mcengine.studies.common.parameters import SEVERAL_GROUPS_DEPTHS, SeveralGroups
 from mcengine.studies.common.repeated import doubt_about_retention, planning_for
 from mcengine.studies.trial.options import Options
+from mcengine.studies.trial.parameters import DEPTHS, Parameters
 from mcengine.studies.trial.scenario import TrialScenario
+from mcengine.studies.trial.sequential.scenario import SequentialScenario
+
+
+def _scenario(parameters: Parameters, options: Options) -> TrialScenario:
+    return (SequentialScenario if parameters.looks else TrialScenario)(parameters, options)
+
 
 STUDY = StudyKind(
     "trial",
-    SeveralGroups,
+    Parameters,
     Options,
-    TrialScenario,
+    _scenario,
     keys=("arm", "level", "adjust", "inference"),
     measures={
         "rejection": "Rejection rate",
@@ -22,10 +28,18 @@ STUDY = StudyKind(
         "bias": "Bias",
         "empirical_se": "Empirical standard error",
         "model_se": "Model standard error",
+        "expected_n": "Expected number of subjects",
+        "expected_duration": "Expected duration",
+        "time": "Time of the look",
+        "information": "Share of the information",
+        "boundary": "Boundary for z",
+        "stop_efficacy": "Chance of stopping for efficacy",
+        "stop_futility": "Chance of stopping for futility",
         "failed": "Share that could not be analysed",
     },
     columns=("counts", "p", "k", "n", "sigma2", "rho"),
-    depths=SEVERAL_GROUPS_DEPTHS,
+    depths=DEPTHS,
+    not_in_draws=("accrual", "looks"),
     doubt=doubt_about_retention,
     planning=planning_for("power_any", "power_all", "rejection"),
 )

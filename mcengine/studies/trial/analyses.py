@@ -6,6 +6,7 @@ from mckernels import inputs
 
 RIVALS = {"ancova": inputs.ANCOVA, "locf": inputs.LOCF, "within": inputs.WITHIN_SUBJECTS}
 METHODS = ("mmrm", *RIVALS)  # by default
+WITH_LOOKS = ("mmrm", "ancova")
 IMPUTATIONS = {
     "mar": inputs.MAR,
     "jump": inputs.JUMP,

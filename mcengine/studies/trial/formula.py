@@ -51,13 +51,26 @@ def _analyst(
     return loads, np.sqrt(variances[1:] + variances[0]), max(df, 1)
 
 
+def _roots(population: Population) -> tuple[Reals, Reals]:
+    """The standard deviations in the kernel's unit, and the correlations' Cholesky factor."""
+    spreads = np.sqrt(np.diag(population.covariance))
+    root = np.linalg.cholesky(population.covariance / np.outer(spreads, spreads))
+    return population.standard_deviations / population.unit, root
+
+
+def variance_parts(population: Population, weights: Reals, first: int) -> Reals:
+    """[arm, visit to the target's last]: what each one's innovation adds to a subject's target."""
+    scales, root = _roots(population)
+    parts = ((weights * scales) @ root)[:, : np.flatnonzero(weights)[-1] + 1] ** 2
+    parts[:, :first] = 0  # the baseline is adjusted for
+    return parts
+
+
 def integration(
     population: Population, weights: Reals, first: int, methods: Sequence[str], tables: Reals
 ) -> Integration:
     """In the kernel's unit. ``tables`` is [analysis, test, DF_GRID], of critical values."""
-    stop, scales = np.flatnonzero(weights)[-1] + 1, population.standard_deviations / population.unit
-    spreads = np.sqrt(np.diag(population.covariance))
-    root = np.linalg.cholesky(population.covariance / np.outer(spreads, spreads))
+    stop, (scales, root) = np.flatnonzero(weights)[-1] + 1, _roots(population)
     roots, counts = scales[:, :, None] * root, population.counts.astype(float)
     loads, limits = [], []
     for method, own_tables in zip(methods, tables, strict=True):

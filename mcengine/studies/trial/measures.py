@@ -6,10 +6,30 @@ from mcengine.estimators import control_variate, moments, performance
 from mcengine.estimators.performance import Measured
 from mcengine.studies.common.contract import Arrays
 from mcengine.studies.trial import formula
-from mckernels.inputs import ArmComparisons, Reals
+from mckernels.inputs import ArmComparisons, Integers, Reals
 from mckernels.tallies import Tally, trial_tally
 
 Arm = int | None  # counted from the control, which is 1; None stands for the whole trial
+
+
+def of_estimates(
+    comparisons: ArmComparisons,
+    at: tuple[int, int],
+    sums: tuple[Integers, Integers],
+    size: int,
+    scale: float,
+) -> dict[str, Measured]:
+    """From the sums of the estimates and of their variances. ``scale`` is the kernel's unit."""
+    unit = comparisons.units[at] * scale
+    offset = (comparisons.centres[at] - comparisons.truths[at]) * scale
+    errors, variances = (moments.kernel_powers(own, size) for own in sums)
+    errors = errors.transformed(unit, offset)
+    assumed = {"truth": (float(comparisons.truths[at] * scale), 0.0)}
+    return ({} if comparisons.imputations is None else assumed) | {
+        "bias": performance.mean(errors),
+        "empirical_se": performance.standard_deviation(errors),
+        "model_se": performance.root_mean(variances.transformed(unit**2)),
+    }
 
 
 class Measures:
@@ -23,21 +43,9 @@ class Measures:
         return int(self.counted.analysed[index])
 
     def of_estimates(self, index: int, arm: int, scale: float) -> dict[str, Measured]:
-        """``scale`` is the kernel's unit."""
-        at, size = (index, arm - 2), self.analysed(index)
-        unit = self.comparisons.units[at] * scale
-        offset = (self.comparisons.centres[at] - self.comparisons.truths[at]) * scale
-        errors, variances = (
-            moments.kernel_powers(sums[at], size)
-            for sums in (self.counted.estimates, self.counted.variances)
-        )
-        errors = errors.transformed(unit, offset)
-        assumed = {"truth": (float(self.comparisons.truths[at] * scale), 0.0)}
-        return ({} if self.comparisons.imputations is None else assumed) | {
-            "bias": performance.mean(errors),
-            "empirical_se": performance.standard_deviation(errors),
-            "model_se": performance.root_mean(variances.transformed(unit**2)),
-        }
+        at = index, arm - 2
+        sums = self.counted.estimates[at], self.counted.variances[at]
+        return of_estimates(self.comparisons, at, sums, self.analysed(index), scale)
 
     def counts(self, index: int, test: int) -> dict[tuple[Arm, str], int]:
         """The count behind each measure of a test."""

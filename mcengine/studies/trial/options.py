@@ -1,27 +1,25 @@
 """What a trial's config asks to be worked out from its samples."""
 
-import contextlib
-from fractions import Fraction
 from typing import Annotated
 
 from pydantic import Field, PlainValidator, WithJsonSchema
 
 from mcengine.base.errors import SettingError
+from mcengine.base.words import fraction
 from mcengine.models import imputation
 from mcengine.models.hypothesis import SIDES, Hypothesis
+from mcengine.models.spending import SPENDING
 from mcengine.studies.common.parameters import Mean, SharedOptions
 from mcengine.studies.common.settings import several, unpacked, word, words
 from mcengine.studies.trial.analyses import IMPUTATIONS, INFERENCES, METHODS, Analysis
 
 _LARGEST_WEIGHT = 1e6
+_LARGEST_FUTILITY = 5
 
 
 def _weight(value: object) -> float:
-    top, slash, bottom = str(value).partition("/")
-    with contextlib.suppress(ValueError, ArithmeticError):
-        weight = float(Fraction(int(top), int(bottom))) if slash else float(top)
-        if abs(weight) <= _LARGEST_WEIGHT:
-            return weight
+    if abs(weight := fraction(value)) <= _LARGEST_WEIGHT:
+        return weight
     raise ValueError(f"a weight is a number up to {_LARGEST_WEIGHT:g}, or a fraction such as 1/3")
 
 
@@ -36,6 +34,18 @@ def _target(value: object) -> str | int | list[float]:
     return int(text)
 
 
+def _futility(value: object) -> float | list[float | None] | None:
+    def bound(one: object) -> float | None:
+        if one is None or str(one).strip().casefold() == "none":
+            return None
+        if abs(z := fraction(one)) <= _LARGEST_FUTILITY:
+            return z + 0.0
+        raise ValueError(f"give a z between ±{_LARGEST_FUTILITY}, or null for no stopping")
+
+    return list(map(bound, value)) if isinstance(value := unpacked(value), list) else bound(value)
+
+
+_Z_SCHEMA = {"type": ["number", "null"]}
 _TARGET_SCHEMA = {
     "anyOf": [
         {"enum": ["last", "mean"]},
@@ -52,6 +62,12 @@ Alternative = Annotated[str, *word(*SIDES)]
 Estimator = Annotated[str, *word("naive", "improved")]
 Baseline = Annotated[str, *word("first", "none")]
 Target = Annotated[str | int | list[float], PlainValidator(_target), WithJsonSchema(_TARGET_SCHEMA)]
+Spending = Annotated[str, *word(*SPENDING, **{"o'brien-fleming": "obrien-fleming"})]
+Futility = Annotated[
+    float | list[float | None] | None,
+    PlainValidator(_futility),
+    WithJsonSchema({"anyOf": [_Z_SCHEMA, {"type": "array", "items": _Z_SCHEMA}]}),
+]
 
 
 class Options(SharedOptions):
@@ -93,6 +109,16 @@ class Options(SharedOptions):
         description="Of the rejection rates: naive counts them, and improved has far less error. "
         "Unless naive is written, sample-size takes improved wherever it applies.",
     )
+    spending: Spending = Field(
+        "obrien-fleming",
+        description="How the looks spend alpha: obrien-fleming, pocock, or none, which keeps all "
+        "of it for the end.",
+    )
+    futility: Futility = Field(
+        None,
+        description="Stop at a look where z, in the treatment's favour, is below this; or one for "
+        "each look.",
+    )
 
     @property
     def hypothesis(self) -> Hypothesis:
@@ -106,6 +132,28 @@ class Options(SharedOptions):
     @property
     def imputes(self) -> bool:
         return any(method in IMPUTATIONS for method in self.method)
+
+    def refuse_rules_for_looks(self) -> None:
+        """In a trial that has none."""
+        spends = "spending" in self.model_fields_set and self.spending != "none"
+        if spends or self.futility is not None:
+            raise SettingError(
+                "spending" if spends else "futility",
+                "this is for a trial with interim looks. Add accrual and looks to the grid, or "
+                "write looks: null in a case that has none.",
+            )
+
+    def futility_at(self, looks: int) -> list[float | None]:
+        """The bound at each of so many interim looks."""
+        if not isinstance(self.futility, list):
+            return [self.futility] * looks
+        if len(self.futility) != looks:
+            raise SettingError(
+                "futility",
+                f"this lists {len(self.futility)} bound(s), but looks has {looks} before the final "
+                "analysis. Give one for each, with null for no stopping, or one number for all.",
+            )
+        return self.futility
 
     def _variants(self, method: str) -> list[Analysis]:
         if method in IMPUTATIONS:

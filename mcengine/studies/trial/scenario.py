@@ -12,22 +12,26 @@ from mcengine.estimators import moments
 from mcengine.studies.common import attendance
 from mcengine.studies.common.contract import Arrays, Key, Label, Rate, Row
 from mcengine.studies.common.means import EffectPath
-from mcengine.studies.common.parameters import SeveralGroups
-from mcengine.studies.common.repeated import RepeatedScenario
+from mcengine.studies.common.repeated import EXPECTED, RepeatedScenario
+from mcengine.studies.common.settings import as_label
 from mcengine.studies.common.shape import shape_of
 from mcengine.studies.trial import comparisons, estimands, formula, improved, nulls, wording
+from mcengine.studies.trial.accrual import Accrual
 from mcengine.studies.trial.analyses import IMPUTATIONS, Analysis
 from mcengine.studies.trial.estimands import Estimand
 from mcengine.studies.trial.measures import Measures
 from mcengine.studies.trial.options import Options
+from mcengine.studies.trial.parameters import Parameters
 from mckernels.inputs import ArmComparisons, Draws, Integers, Reals
 from mckernels.inputs import Key as StreamKey
 
 
 class TrialScenario(RepeatedScenario):
+    parameters: Parameters
     options: Options
+    accrual: Accrual | None = None
 
-    def __init__(self, parameters: SeveralGroups, options: Options) -> None:
+    def __init__(self, parameters: Parameters, options: Options) -> None:
         self.parameters, self.options, self.hypothesis = parameters, options, options.hypothesis
         self.shape = shape = shape_of(parameters, bool(self.hypothesis.first), default_groups=2)
         limits.check(shape.visits_key, shape.p, limits.VISITS_FOR_ML, "visits")
@@ -35,6 +39,10 @@ class TrialScenario(RepeatedScenario):
         self.population = self.make_population(counts, standardise=True)
         self.check_size()
         self.started = attendance.starting(parameters, shape)
+        if parameters.accrual is not None:
+            self.accrual = Accrual(parameters.accrual, self.started, shape.elapsed)
+        if "looks" not in parameters.model_fields_set:
+            options.refuse_rules_for_looks()
         self.weights = self.hypothesis.weights(shape.p, shape.visits_key)
         self.analyses, self.further_keys = options.analyses, ("delta",) * options.imputes
         self.tests = [(level, adjust) for level in options.levels for adjust in options.adjust]
@@ -53,7 +61,9 @@ class TrialScenario(RepeatedScenario):
         self.improved |= fits_one and "estimator" not in self.options.model_fields_set
 
     def labels(self) -> dict[str, Label]:
-        return self.design_labels(self.population.counts)
+        given = self.parameters
+        timing = {"accrual": given.accrual, "looks": as_label(given.looks) if given.looks else None}
+        return self.design_labels(self.population.counts) | timing
 
     def nanoseconds(self) -> float:
         k, p = self.population.counts.shape
@@ -72,6 +82,20 @@ class TrialScenario(RepeatedScenario):
         added = np.repeat(np.arange(self.shape.k), never_seen.astype(int))
         empty = np.full((len(added), self.shape.p), np.nan)
         return np.vstack([values, empty]), np.append(groups, added)
+
+    @property
+    def duration(self) -> float | None:
+        return self.accrual.duration if self.accrual else None
+
+    def due_dates(self) -> Reals | None:
+        if not (accrual := self.accrual):
+            return None
+        never_seen, drawn = [], []
+        for arm, dates in enumerate(accrual.dates):
+            unseen, *patterns = accrual.places(self.population, arm)
+            never_seen.append(dates.T[unseen])
+            drawn.append(dates.T[np.concatenate(patterns)])
+        return np.vstack(drawn + never_seen * self.options.imputes)
 
     def _estimand(self, keys: Mapping[str, Label]) -> Estimand:
         design = self.population, self.started, self.weights, self.hypothesis.first
@@ -104,13 +128,13 @@ class TrialScenario(RepeatedScenario):
         truths = self._estimand(keys).at(self.population.mu)
         return wording.test_in_words(self.hypothesis, truths, keys)
 
-    def _comparisons(self, integrated: bool) -> ArmComparisons:
+    def build_comparisons(self, integrated: bool) -> ArmComparisons:
         design = self.population, self.started, self.hypothesis, self.weights
         return comparisons.build(*design, self.analyses, self.tests, integrated)
 
     def prepare(self) -> None:
         self.model = self.population.model()
-        self.comparisons = comparisons.with_units(self.model, self._comparisons(self.improved))
+        self.comparisons = comparisons.with_units(self.model, self.build_comparisons(self.improved))
 
     def simulate(self, draws: Draws) -> Arrays:
         from mckernels.studies import trial
@@ -122,7 +146,7 @@ class TrialScenario(RepeatedScenario):
         """The last of a row's keys."""
         return analysis.inference, *[analysis.delta] * self.options.imputes
 
-    def _tested(self) -> Iterator[tuple[int, int, Key]]:
+    def tested(self) -> Iterator[tuple[int, int, Key]]:
         """The place of each analysis and test, and its rows' keys after the arm, and method."""
         for index, analysis in enumerate(self.analyses):
             for test, (level, adjust) in enumerate(self.tests):
@@ -147,11 +171,21 @@ class TrialScenario(RepeatedScenario):
                 for measure, value in found.of_estimates(index, arm, self.population.unit).items():
                     rows.append(Row((arm, None, "", *own), method, measure, *value, size))
             rows += self.failures((None, None, "", *own), method, size, replications)
-        return rows
+        return rows + self._without_stopping(replications)
+
+    def _without_stopping(self, replications: int) -> list[Row]:
+        """With accrual, the figures to set beside those of a trial with looks."""
+        if self.duration is None:
+            return []
+        return [
+            Row((None, *keys), str(method), measure, exact, 0.0, replications)
+            for *_, (*keys, method) in self.tested()
+            for measure, exact in zip(EXPECTED, (self.started.sum(), self.duration), strict=True)
+        ]
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
         found, rates = Measures(self.comparisons, tally, replications), {}
-        for index, test, key in self._tested():
+        for index, test, key in self.tested():
             for (arm, name), count in found.counts(index, test).items():
                 if name == measure and self._is_improved(key[-1], key[1], measure):
                     rate = found.improved(index, test, arm, measure, of_all=True)
@@ -162,10 +196,10 @@ class TrialScenario(RepeatedScenario):
 
     def rates_by_formula(self, measure: str) -> dict[Key, float]:
         """There is none for locf, whose bias is what matters, nor for imputation."""
-        powers, k = formula.powers(self._comparisons(integrated=True)), self.shape.k
+        powers, k = formula.powers(self.build_comparisons(integrated=True)), self.shape.k
         return {
             (arm, *key): powers[index, test, formula.event(k - 1, arm, measure)]
-            for index, test, key in self._tested()
+            for index, test, key in self.tested()
             for arm in (range(2, k + 1) if measure == "rejection" else [None])
             if key[-1] not in ("locf", *IMPUTATIONS)
         }

@@ -1,10 +1,13 @@
 """A trial's analysis, as its protocol would state it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from mcengine.base.words import listed_numbers
+import numpy as np
+
+from mcengine.base.words import listed, listed_numbers, percent
 from mcengine.models import imputation
 from mcengine.models.hypothesis import Hypothesis
+from mcengine.models.spending import SPENDING
 from mcengine.studies.common.contract import Label
 from mckernels.inputs import Reals
 
@@ -50,6 +53,35 @@ def turned_round(assumed: Reals, stated: Reals) -> str:
         f"what is assumed of those who leave turns the difference from {listed_numbers(stated)} to "
         f"{listed_numbers(assumed)}. The power is that of finding it in the other direction."
     )
+
+
+def looks_in_words(times: Sequence[float], shares: Sequence[float]) -> str:
+    *interim, final = times
+    falls = "There is an interim analysis at time"
+    if len(interim) > 1:
+        falls = f"There are {len(interim)} interim analyses, at times"
+    return (
+        f"{falls} {listed_numbers(interim)} from the start of accrual, with "
+        f"{listed([percent(share, 3) for share in shares[:-1]])} of the planned information, and "
+        f"the final analysis is at time {final:g}."
+    )
+
+
+def rules_in_words(
+    hypothesis: Hypothesis, spending: str, boundaries: Reals, futility: Sequence[float | None]
+) -> str:
+    beyond = [f"{z:.3f} at look {look}" for look, z in enumerate(boundaries, 1) if np.isfinite(z)]
+    below = [f"{z:g} at look {look}" for look, z in enumerate(futility, 1) if z is not None]
+    text = (
+        f"With {SPENDING[spending]}, the null hypothesis is rejected where z, the normal quantile "
+        f"of the p-value, is {'above ' if hypothesis.side else 'beyond ±'}{listed(beyond)}."
+    )
+    if below:
+        text += (
+            " The trial stops for futility where z, in the treatment's favour, is below "
+            f"{listed(below)}. That rule is not binding, and the figures here take it to be obeyed."
+        )
+    return text
 
 
 def test_in_words(hypothesis: Hypothesis, truths: Reals, keys: Mapping[str, Label]) -> str:

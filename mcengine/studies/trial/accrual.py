@@ -1,0 +1,56 @@
+"""When a trial's subjects enter, and when their visits fall due. Time counts from its opening."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcengine.models.population import Population
+from mckernels.inputs import Integers, Reals
+
+_GOLDEN = 2654435769  # 2³² over the golden ratio
+
+
+@dataclass(frozen=True)
+class Accrual:
+    rate: float  # of all arms together
+    started: Reals  # [arm]
+    elapsed: Reals  # [visit]: since the subject entered
+
+    def _entries(self, arm: int, places: Reals | Integers) -> Reals:
+        return (places + 0.5) * (self.started.sum() / self.started[arm] / self.rate)
+
+    @property
+    def duration(self) -> float:
+        """Until the last subject's last visit."""
+        arm = int(self.started.argmax())
+        return float(self._entries(arm, self.started[arm] - 1) + self.elapsed[-1])
+
+    @functools.cached_property
+    def dates(self) -> list[Reals]:
+        """For each arm, [visit, subject]. The subjects are in the order in which they enter."""
+        return [
+            self._entries(arm, np.arange(size)) + self.elapsed[:, None]
+            for arm, size in enumerate(self.started)
+        ]
+
+    def due(self, time: float) -> Integers:
+        """[arm, visit]: the subjects for whom it has fallen due, whether or not they have left."""
+        return np.array([[row.searchsorted(time, "right") for row in own] for own in self.dates])
+
+    def entered(self, time: float) -> int:
+        return sum(
+            int(self._entries(arm, np.arange(size)).searchsorted(time, "right"))
+            for arm, size in enumerate(self.started)
+        )
+
+    def places(self, population: Population, arm: int) -> list[Integers]:
+        """In the order of entry: of those who are never seen, and then of each pattern drawn.
+
+        Fixed counts are drawn pattern by pattern. Multiples of the golden ratio spread each pattern
+        evenly, so that any stretch of the accrual has about the planned retention.
+        """
+        count, sizes = int(self.started[arm]), population.drawn_sizes[arm]
+        spread = np.argsort((np.arange(1, count + 1) * _GOLDEN) % 2**32)
+        edges = count - sizes[::-1].cumsum()[::-1]
+        return [np.sort(own) for own in np.split(spread, edges)]

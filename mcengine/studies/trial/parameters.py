@@ -1,0 +1,60 @@
+"""A trial's parameters: those of several groups, and when its subjects enter and are looked at."""
+
+import itertools
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
+
+from mcengine.base import limits
+from mcengine.base.words import fraction, share
+from mcengine.studies.common.parameters import SEVERAL_GROUPS_DEPTHS, SeveralGroups
+from mcengine.studies.common.settings import LISTED
+
+_EXAMPLE = "such as [0.5, 0.75]"
+
+
+def _look(value: object) -> float:
+    found = fraction(value) if "/" in str(value) else share(value)
+    if not 0 < found <= 1:
+        raise ValueError(f"give each look's share of the information, between 0 and 1, {_EXAMPLE}")
+    return found
+
+
+def _interim(shares: list[float]) -> list[float]:
+    """Other tools list the final analysis too."""
+    if any(later <= earlier for earlier, later in itertools.pairwise(shares)):
+        raise ValueError("list the looks earliest first, and each once")
+    if not (shares := [one for one in shares if one < 1]):
+        raise ValueError(f"give the shares of the information before the end, {_EXAMPLE}")
+    if len(shares) > limits.LOOKS:
+        raise ValueError(f"{len(shares)} looks are over the limit of {limits.LOOKS}")
+    return shares
+
+
+_LOOK_SCHEMA = {
+    "type": ["number", "string"],
+    "exclusiveMinimum": 0,
+    "maximum": 1,
+    "pattern": r"^[\d. %/]+$",
+}
+Looks = Annotated[
+    list[Annotated[float, BeforeValidator(_look)]],
+    LISTED,
+    AfterValidator(_interim),
+    WithJsonSchema({"anyOf": [_LOOK_SCHEMA, {"type": "array", "items": _LOOK_SCHEMA}]}),
+]
+
+
+class Parameters(SeveralGroups):
+    accrual: float | None = Field(
+        None,
+        ge=1e-9,
+        le=1e9,
+        description="The subjects who enter in one unit of time, all arms together.",
+    )
+    looks: Looks | None = Field(
+        None, description="The interim analyses, as shares of the final information."
+    )
+
+
+DEPTHS = SEVERAL_GROUPS_DEPTHS | {"looks": 1}

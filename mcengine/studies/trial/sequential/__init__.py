@@ -1,0 +1,1 @@
+"""A trial with interim looks, at which it may stop for efficacy or for futility."""

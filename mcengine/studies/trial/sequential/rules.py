@@ -1,0 +1,60 @@
+"""What the kernel is given for a trial's looks: whom each one sees, and its boundaries."""
+
+import numpy as np
+from scipy import special
+
+from mcengine.models import df_grid
+from mcengine.models.population import Population
+from mcengine.studies.trial.accrual import Accrual
+from mcengine.studies.trial.sequential.timetable import Timetable
+from mckernels.inputs import ArmComparisons, Integers, Looks, Reals
+
+
+def _due(accrual: Accrual, population: Population, times: Reals) -> Integers:
+    due = np.array([accrual.due(time) for time in times])
+    by_arm = [
+        [own.searchsorted(due[:, arm]) for own in accrual.places(population, arm)[1:]]
+        for arm in range(2)
+    ]
+    return np.ascontiguousarray(np.moveaxis(by_arm, 2, 0))
+
+
+def _with_units(comparisons: ArmComparisons, timetables: list[Timetable]) -> ArmComparisons:
+    """Sums are in fixed point, about the truth and in a power of 2 near the standard error.
+
+    Plain designs have errors such as 2^-½, so the powers change elsewhere, out of rounding's reach.
+    """
+    errors = np.sqrt([[one.final_variance] for one in timetables])
+    units = 2.0 ** np.floor(np.log2(errors) + 0.3)
+    return comparisons._replace(centres=comparisons.truths, units=units)
+
+
+def build(
+    comparisons: ArmComparisons,
+    accrual: Accrual,
+    population: Population,
+    timetables: list[Timetable],
+    tails: Reals,
+    futility: list[float | None],
+    favour: int,
+) -> Looks:
+    """There is a timetable for each analysis. ``tails`` is [analysis, test, look], 0 for no test.
+
+    A z is the normal quantile of a p-value, so a boundary is the t with the same tail at each df.
+    """
+    times, cuts = np.unique([one.times for one in timetables], return_inverse=True)
+    futile = np.array([0 if z is None else special.ndtr(-z) for z in [*futility, None]])
+    distinct = np.setdiff1d(np.append(tails, futile), 0)
+
+    def rows(own: Reals) -> Integers:
+        return np.where(own > 0, distinct.searchsorted(own), -1)
+
+    return Looks(
+        comparisons=_with_units(comparisons, timetables),
+        due=_due(accrual, population, times),
+        cuts=cuts.reshape(len(timetables), -1),
+        efficacy=rows(tails),
+        futility=rows(futile),
+        boundaries=np.array([df_grid.of_t(tail) for tail in distinct.tolist()]),
+        favour=favour,
+    )

@@ -1,0 +1,172 @@
+"""One trial with looks. It sees the same samples as the trial without them."""
+
+import functools
+from collections.abc import Mapping
+from typing import Self, cast
+
+import numpy as np
+from scipy import special
+
+from mcengine.base.errors import SettingError
+from mcengine.base.words import listed
+from mcengine.estimators.moments import proportion
+from mcengine.estimators.performance import Measured
+from mcengine.models import spending
+from mcengine.studies.common.contract import LOOK, Arrays, Key, Label, Rate, Row
+from mcengine.studies.common.repeated import EXPECTED
+from mcengine.studies.trial import formula, wording
+from mcengine.studies.trial.accrual import Accrual
+from mcengine.studies.trial.analyses import WITH_LOOKS
+from mcengine.studies.trial.estimands import Estimand
+from mcengine.studies.trial.measures import Arm
+from mcengine.studies.trial.options import Options
+from mcengine.studies.trial.parameters import Parameters
+from mcengine.studies.trial.scenario import TrialScenario
+from mcengine.studies.trial.sequential import rules, timetable
+from mcengine.studies.trial.sequential.stopping import Stopping
+from mcengine.studies.trial.sequential.timetable import Timetable
+from mckernels.inputs import Draws, Reals
+
+
+def _supported(parameters: Parameters, options: Options) -> Options:
+    """With the methods that fit a trial with looks, if none is named."""
+    if parameters.accrual is None:
+        raise SettingError(
+            "looks",
+            "a look sees the visits that are due by then, so it needs accrual. Add that beside "
+            "looks: the subjects who enter in one unit of time, all arms together.",
+        )
+    if options.alternative == "equivalence":
+        raise SettingError(
+            "alternative", "a trial with looks takes two-sided, greater or less, not equivalence."
+        )
+    if options.levels[0] <= 0.5:
+        key = "level" if options.alpha is None else "alpha"
+        raise SettingError(key, "with looks, the test's size must be below 0.5.")
+    if options.estimator == "improved":
+        raise SettingError(
+            "estimator", "improved does not fit a trial with looks. Write estimator: naive."
+        )
+    if "method" not in options.model_fields_set:
+        return options.model_copy(update={"method": list(WITH_LOOKS)})
+    if others := [method for method in options.method if method not in WITH_LOOKS]:
+        raise SettingError(
+            "method",
+            f"a trial with looks takes only {listed(WITH_LOOKS)}. Remove {listed(others)}.",
+        )
+    return options
+
+
+class SequentialScenario(TrialScenario):
+    accrual: Accrual
+
+    def __init__(self, parameters: Parameters, options: Options) -> None:
+        super().__init__(parameters, _supported(parameters, options))
+        if self.shape.k != 2:
+            raise SettingError(
+                "looks",
+                f"a trial with looks has two arms, but {self.shape.groups_key} gives "
+                f"{self.shape.k}. Keep the control and one other arm, or remove looks.",
+            )
+        self.shares, self.further_keys = cast(list[float], parameters.looks), (LOOK,)
+        self.futility = options.futility_at(len(self.shares))
+
+    def join_search(self, first: Self | None) -> None:
+        super().join_search(first)
+        self.improved = False
+
+    def nanoseconds(self) -> float:
+        return super().nanoseconds() * (1 + len(self.shares) * len(set(self.methods)) / 4)
+
+    @functools.cached_property
+    def _timetables(self) -> dict[str, Timetable]:
+        parts = formula.variance_parts(self.population, self.weights, self.hypothesis.first)
+        design = self.accrual, self.population.counts / self.started[:, None], parts, self.shares
+        return {method: timetable.of(method, *design) for method in set(self.methods)}
+
+    def _tails(self, method: str, level: float) -> Reals:
+        shares, tail = self._timetables[method].shares, self.hypothesis.tail(1 - level)
+        return spending.nominal_tails(self.options.spending, tail, shares, not self.hypothesis.side)
+
+    @property
+    def _favour(self) -> int:
+        """A two-sided test does not say which side is the better, so the true difference does."""
+        target, mu = Estimand(self.weights), self.population.mu
+        differs = self.hypothesis.is_alternative(target.at(mu), target.size_of_terms(mu))
+        below = differs[0] and target.at(mu)[0] < self.hypothesis.margin
+        return self.hypothesis.side or (-1 if below else 1)
+
+    def test_in_words(self, keys: Mapping[str, Label]) -> str:
+        method = str(keys["method"])
+        times, shares, _ = self._timetables[method]
+        boundaries = -special.ndtri(self._tails(method, cast(float, keys["level"])))
+        rules_in_words = wording.rules_in_words(
+            self.hypothesis, self.options.spending, boundaries, self.futility
+        )
+        looks = wording.looks_in_words(times, shares)
+        return f"{super().test_in_words(keys)} {looks} {rules_in_words}"
+
+    def prepare(self) -> None:
+        self.model = self.population.model()
+        self.tails = np.array(
+            [[self._tails(method, level) for level, _ in self.tests] for method in self.methods]
+        )
+        self.looks = rules.build(
+            self.build_comparisons(integrated=False),
+            self.accrual,
+            self.population,
+            [self._timetables[method] for method in self.methods],
+            self.tails,
+            self.futility,
+            self._favour,
+        )
+
+    def simulate(self, draws: Draws) -> Arrays:
+        from mckernels.studies.trial import looks
+
+        tally = looks.simulate(self.model, self.looks, draws)
+        return {"counts": tally.counts, "sums": tally.sums}
+
+    def _rows_of_looks(self, found: Stopping, keys: Key, method: str, tails: Reals) -> list[Row]:
+        (times, shares, _), size, rows = self._timetables[method], found.replications, []
+        for look, boundary in enumerate((-special.ndtri(tails)).tolist()):
+            planned = {"time": times[look], "information": shares[look], "boundary": boundary}
+            values = {name: (exact, 0.0) for name, exact in planned.items()} | found.at_look(look)
+            own = None, *keys, look + 1
+            rows += [Row(own, method, name, *value, size) for name, value in values.items()]
+            rows += self.failures(own, method, size - int(found.counted.failed[look]), size)
+        return rows
+
+    def _rows(self, found: Stopping, keys: Key, method: str, tails: Reals) -> list[Row]:
+        """``keys`` are those between the arm and the look."""
+
+        def whole(arm: Arm, values: dict[str, Measured], size: int) -> list[Row]:
+            return [Row((arm, *keys, None), method, name, *x, size) for name, x in values.items()]
+
+        times, rejection = self._timetables[method].times, found.rejection()
+        by_look = np.array([list(map(self.accrual.entered, times)), times])
+        expected = dict(zip(EXPECTED, map(found.expected, by_look), strict=True))
+        return [
+            *whole(2, {"rejection": rejection}, found.analysed),
+            *whole(None, dict.fromkeys(found.other_names, rejection), found.analysed),
+            *whole(None, expected, found.replications),
+            *self._rows_of_looks(found, keys, method, tails),
+            *whole(2, found.of_estimates(self.population.unit), found.analysed),
+            *self.failures((None, *keys, None), method, found.analysed, found.replications),
+        ]
+
+    def summarise(self, tally: Arrays, replications: int) -> list[Row]:
+        rows = []
+        for index, test, (*keys, method) in self.tested():
+            found = Stopping(self.looks, tally, replications, index, test)
+            rows += self._rows(found, tuple(keys), str(method), self.tails[index, test])
+        return rows
+
+    def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
+        rates: dict[Key, Rate] = {}
+        for index, test, key in self.tested():
+            found = Stopping(self.looks, tally, replications, index, test)
+            if measure in ("rejection", *found.other_names):
+                rate = Rate(*proportion(found.rejected, replications), replications)
+                rates[2 if measure == "rejection" else None, *key] = rate
+        return rates

@@ -1,0 +1,49 @@
+"""When the looks fall: each at the first time when the planned information reaches its share."""
+
+import bisect
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcengine.studies.trial.accrual import Accrual
+from mckernels.inputs import Reals
+
+_ROUNDING = 1e-12  # two dates, or two shares, that are relatively so close are the same
+
+
+class Timetable(NamedTuple):
+    """Of one method. The last look is the final analysis."""
+
+    times: list[float]
+    shares: list[float]  # of the final information
+    final_variance: float  # of the estimate, as planned
+
+
+def _distinct_dates(accrual: Accrual) -> Reals:
+    """Of those that differ only by rounding, the last, so that it takes in the others."""
+    dates = np.sort(np.concatenate([own.ravel() for own in accrual.dates]))
+    return dates[np.append(np.diff(dates) > _ROUNDING * dates[1:], True)]
+
+
+def of(
+    method: str, accrual: Accrual, retained: Reals, parts: Reals, looks: Sequence[float]
+) -> Timetable:
+    """Each visit up to the target's last adds ``parts[arm, visit]`` over its subjects to the
+    estimate's variance. For ancova those are only the subjects who got to that last visit.
+    """
+    stop = parts.shape[1]
+
+    def variance(time: float) -> float:
+        seen = (accrual.due(time) * retained)[:, :stop]
+        used = seen[:, -1:] if method == "ancova" else seen
+        return float((parts / used).sum()) if seen.all() else np.inf
+
+    dates, final = _distinct_dates(accrual), variance(accrual.duration)
+
+    def share(time: float) -> float:
+        return final / variance(time)
+
+    places = [bisect.bisect_left(dates, look * (1 - _ROUNDING), key=share) for look in looks]
+    times = [*dates[places].tolist(), accrual.duration]
+    return Timetable(times, list(map(share, times)), final)
