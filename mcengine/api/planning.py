@@ -14,11 +14,12 @@ from mcengine.base.progress import display
 from mcengine.engine import config as configs
 from mcengine.engine import plan as plans
 from mcengine.engine.config import Config, Source
-from mcengine.engine.plan import Plan
+from mcengine.engine.plan import Cell, Plan
 from mcengine.report import levels, numbers
 from mcengine.report.sizes import Sizes
 from mcengine.sizing import protocol
 from mcengine.sizing.effect import EffectSearch
+from mcengine.sizing.fixed_design import FixedDesigns
 from mcengine.sizing.search import Line, Search
 from mcengine.sizing.size import SizeSearch
 from mcengine.studies.common.contract import StudyKind
@@ -50,9 +51,9 @@ def _plan(
     return plans.make(loaded)
 
 
-def _searches(
+def _searcher(
     plan: Plan, solve: str, measure: str | None, largest: int, threads: int | None
-) -> list[Search]:
+) -> Callable[[Cell], Search]:
     name, planning = plan.config.document.name, plan.kind.planning
     if planning is None:
         raise InputError(
@@ -66,11 +67,14 @@ def _searches(
         for scenario in map(plan.scenario, plan.cells):
             if isinstance(scenario, RepeatedScenario) and not scenario.has_power:
                 raise InputError(f"{name}: a search needs mu or effect, which is to be detected.")
-    searches = (kind(plan, planning, cell, measure, threads) for cell in plan.cells)
+    return lambda cell: kind(plan, planning, cell, measure, threads)
+
+
+def _searches(plan: Plan, begin: Callable[[Cell], Search]) -> list[Search]:
     try:
-        return list({one.question(): one for one in searches}.values())
+        return list({one.question(): one for one in map(begin, plan.cells)}.values())
     except SettingError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{plan.config.document.name}: {error}") from None
 
 
 def _too_large_a_size(line: Line, at_margin: bool) -> str:
@@ -110,7 +114,8 @@ def search(
     options = plan.options.model_dump(exclude_defaults=True, warnings=False)
     lines: list[Line] = []
     points: list[Line] = []
-    searches = _searches(plan, solve, measure, largest, threads)
+    begin = _searcher(plan, solve, measure, largest, threads)
+    searches, fixed_designs = _searches(plan, begin), FixedDesigns(begin, solve, power)
     parameters = list(searches[0].parameters())
     curves &= len(searches) == 1  # a grid's picture is of its answers
     while searches:
@@ -121,7 +126,8 @@ def search(
                 f"this config gives no {one.measure}. Check its means, methods and any margin.",
             )
         answers = [one.answer(key, power) for key in keys]
-        for line, values in () if own else answers:
+        for key, (line, values) in () if own else zip(keys, answers, strict=True):
+            line |= fixed_designs.beside(one, key)
             scenario = cast(RepeatedScenario, plan.scenario(one.cell_at(values)))
             if liberal := levels.rejects_too_often(line):
                 _warn(line, one.keys, _too_large_a_size(line, "margin" in options))
@@ -132,8 +138,9 @@ def search(
         found = [line for line, _ in answers]
         lines, points = lines + found, points + (one.curves(found, keys) if curves else [])
     table = pd.DataFrame(lines)
-    if solve == "n":
-        table = table.astype(dict.fromkeys(("n", "n_low", "n_high"), "Int64"))
+    sizes = ["n", "n_low", "n_high"] * (solve == "n")
+    whole = [*sizes, *(f"fixed_{name}" for name in (*sizes, "total") if "fixed_total" in table)]
+    table = table.astype(dict.fromkeys(whole, "Int64"))
     trial_options = options if plan.kind.name == "trial" and not own else None
     return Sizes(table, pd.DataFrame(points), parameters, solve, power, largest, trial_options)
 
@@ -158,6 +165,9 @@ def sample_size(
     95% confidence. Above ``largest``, n is missing. ``arm_sizes`` and ``total`` count the subjects
     who start. ``size`` is how often the test rejects at that n with no effect, or at the margin.
     ``estimator`` and ``replications`` say how the power was found.
+
+    With ``looks``, n is the largest size. ``expected_n`` and ``expected_duration`` allow for the
+    trials that stop early, and the columns that begin with ``fixed_`` are without the looks.
 
     With ``solve="effect"`` the config's own size is kept. The table then has the smallest
     ``effect`` at the last visit that it detects, between ``effect_low`` and ``effect_high``.

@@ -61,8 +61,8 @@ def _caption(found: Sizes) -> str:
     return caption
 
 
-def _answers(line: Mapping[Hashable, Any], found: Sizes) -> list[str]:
-    values = [line[found.solved + suffix] for suffix in ("", "_low", "_high")]
+def _answers(line: Mapping[Hashable, Any], found: Sizes, prefix: str = "") -> list[str]:
+    values = [line[prefix + found.solved + suffix] for suffix in ("", "_low", "_high")]
     if found.solved == "n":
         return [f">{found.largest}" if pd.isna(n) else str(n) for n in values]
     error = (values[2] - values[1]) / 4
@@ -90,6 +90,36 @@ def _at_a_glance(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[B
     return [Table(caption, [*labels[:-1], *columns], rows, len(labels) - 1)]
 
 
+def _timing(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]:
+    """For the trials with accrual. One with looks is followed by the same trial without them."""
+    if "duration" not in table:
+        return []
+    rows, with_looks = [], "fixed_total" in table
+    for line in table.dropna(subset="duration").to_dict("records"):
+        named = [numbers.plain(line[name]) for name in labels]
+        has_looks = pd.notna(line.get("fixed_total"))
+        designs = {"with looks": "", "fixed": "fixed_"} if has_looks else {"fixed": ""}
+        for design, prefix in designs.items():
+            cells = [*named, design, _answers(line, found, prefix)[0]]
+            for largest, mean in (("total", "expected_n"), ("duration", "expected_duration")):
+                cells.append(f"{line[prefix + largest]:.7g}")
+                for name in (mean, f"null_{mean}") * with_looks:
+                    shown = numbers.with_error(line[name], line[f"{name}_mcse"])
+                    cells.append(shown if design == "with looks" else cells[-1])
+            rows.append(cells)
+    caption, means = (
+        "The subjects in all arms, and the duration.",
+        ["expected", "if null"] * with_looks,
+    )
+    if with_looks:
+        caption += (
+            " Each is followed by its expected value, and by that under the null hypothesis, since "
+            "a trial with looks may stop early. The fixed design has the same power with no looks."
+        )
+    header = [*labels, "design", found.solved, "total", *means, "duration", *means]
+    return [Table(caption, header, rows, len(labels) + 1)]
+
+
 def blocks(found: Sizes) -> list[Block]:
     table, marked = study.with_inference_in_method(found.table), found.liberal.index
     names = [name for name in found.questions if name in table]
@@ -111,6 +141,7 @@ def blocks(found: Sizes) -> list[Block]:
         Paragraph(settings + trial.remarks(found.trial_options or {}, table)),
         *_at_a_glance(found, table, labels),
         Table(_caption(found), [*labels, *header], rows, len(labels)),
+        *_timing(found, table, labels),
     ]
     if len(marked):
         shown.append(Paragraph(f"A {levels.MARK} marks a test whose size is too large."))

@@ -9,7 +9,8 @@ from mcengine.engine.job import Job
 from mcengine.engine.plan import Cell, Plan
 from mcengine.engine.workers import Local
 from mcengine.estimators.moments import proportion
-from mcengine.studies.common.contract import Key, Rate, Scenario
+from mcengine.studies.common.contract import Key, Rate, Row, Scenario
+from mcengine.studies.common.repeated import EXPECTED
 from mckernels.inputs import Draws
 
 _FIRST_STAGE = 2000  # replications; each stage doubles them
@@ -71,6 +72,17 @@ class Attempt:
 
     def precise(self, key: Key) -> Rate:
         return self._first(key, self._is_precise)[1]
+
+    def expected(self, key: Key) -> dict[str, Row]:
+        """The expected size and duration. With looks, a precise rate has had every replication."""
+        self.precise(key)
+        settings, method = key[1:-1], key[-1]  # the first key is the arm
+        return {
+            row.measure: row
+            for row in self._job.rows()
+            if row.measure in EXPECTED
+            and (row.keys[1 : len(key) - 1], row.method) == (settings, method)
+        }
 
     def rough(self, key: Key, error: float) -> Rate:
         """Precise, or else good to that error."""

@@ -9,7 +9,7 @@ from mcengine.engine.config import Header
 from mcengine.report import numbers
 from mcengine.sizing.search import Line
 from mcengine.studies.common import attendance
-from mcengine.studies.common.repeated import RepeatedScenario
+from mcengine.studies.common.repeated import EXPECTED, RepeatedScenario
 from mckernels.inputs import Reals
 
 _LEAVING = {
@@ -48,6 +48,7 @@ def _finding(scenario: RepeatedScenario, line: Line, power: float) -> str:
     sizes = attendance.starting(scenario.parameters, scenario.shape)
     subjects = _by_arm([f"{size:,.0f} subjects" for size in sizes])
     subjects += f", {line['total']:,} in all" * (len(sizes) > 1)
+    subjects = "up to " * ("fixed_total" in line) + subjects
     text = f"With {subjects}, the power is {_rate(line['power'], line['mcse'])}"
     solved = "n" if "n_low" in line else "effect"
     found, *ends = (line[solved + suffix] for suffix in ("", "_low", "_high"))
@@ -64,6 +65,32 @@ def _finding(scenario: RepeatedScenario, line: Line, power: float) -> str:
     low, high = (f"{end:,}" if solved == "n" else f"{end:z#.4g}" for end in ends)
     span = f"at {low}" if low == high else f"between {low} and {high}"
     return f"{text}, and Monte-Carlo error leaves {what} {span}."
+
+
+def _with_error(line: Line, name: str) -> str:
+    shown, _, bracket = numbers.with_error(line[name], line[f"{name}_mcse"]).partition(" (")
+    return f"{shown} (Monte-Carlo standard error {bracket}" if bracket else f"{line[name]:g}"
+
+
+def _timing(line: Line) -> str:
+    if "duration" not in line:
+        return ""
+    text = f"Subjects enter evenly, {line['accrual']:g} in each unit of time in all arms together"
+    if "fixed_total" not in line:
+        return f"{text}, so the last visit is at time {line['duration']:g}."
+    size, end, null_size, null_end = (
+        _with_error(line, prefix + name) for prefix in ("", "null_") for name in EXPECTED
+    )
+    text += (
+        f". The expected number of subjects is {size}, and the expected duration {end}. Under the "
+        f"null hypothesis they are {null_size} and {null_end}."
+    )
+    if pd.notna(line.get("fixed_n")):
+        text += (
+            f" Without looks it would need {line['fixed_total']:,} subjects, and end at time "
+            f"{line['fixed_duration']:g}."
+        )
+    return text
 
 
 def _visits(scenario: RepeatedScenario) -> str:
@@ -122,6 +149,7 @@ def paragraph(
     sentences = [
         _finding(scenario, line, power),
         scenario.test_in_words(line),
+        _timing(line),
         *_assumptions(scenario),
         f"Under the null hypothesis the test rejects in {_rate(line['size'], line['size_mcse'])}.",
         "That is above the nominal level, so the power is inflated too." * liberal,

@@ -9,7 +9,7 @@ from mcengine.engine.plan import Cell, Plan
 from mcengine.engine.workers import Local, checked_threads
 from mcengine.sizing.attempt import Attempt
 from mcengine.studies.common import attendance, means
-from mcengine.studies.common.contract import Key, Planning, Scenario, Values
+from mcengine.studies.common.contract import LOOK, Key, Planning, Scenario, Values
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.settings import as_label
 
@@ -29,7 +29,7 @@ class Search(ABC, Generic[Point]):
         self.plan, self.planning, self.cell = plan, planning, cell
         self.measure, self.workers = measure, Local(checked_threads(threads))
         self.values = cell.parameters.model_dump(exclude_unset=True, by_alias=True)
-        self.keys = [*plan.row_keys, "method"]
+        self.keys = [name for name in (*plan.row_keys, "method") if name != LOOK]
         self.tried: dict[Point, Attempt | None] = {}
         self._under_null: dict[str, Attempt] = {}  # by identity
         self._first: Scenario | None = None
@@ -95,8 +95,9 @@ class Search(ABC, Generic[Point]):
         return self.parameters() | keys | {"measure": self.measure}
 
     def findings(self, point: Point, key: Key, values: Values) -> Line:
-        """The power; and the test's size and the subjects, where the study has a population."""
-        power, cell = cast(Attempt, self.attempt(point)).precise(key), self.cell_at(values)
+        """The power; and where the study has them, the test's size, the subjects and the time."""
+        found, cell = cast(Attempt, self.attempt(point)), self.cell_at(values)
+        power = found.precise(key)
         line: Line = {"power": power.estimate, "mcse": power.mcse}
         if not isinstance(scenario := self.plan.scenario(cell), RepeatedScenario):
             return line
@@ -106,7 +107,7 @@ class Search(ABC, Generic[Point]):
             self._under_null[null.identity] = self.begun(null, "Checking the size", measure)
         size = self._under_null[null.identity].precise(key)
         sizes = attendance.starting(scenario.parameters, scenario.shape)
-        return line | {
+        line |= {
             "size": size.estimate,
             "size_mcse": size.mcse,
             "counts": cell.labels["counts"],
@@ -115,3 +116,9 @@ class Search(ABC, Generic[Point]):
             "estimator": power.estimator,
             "replications": power.replications,
         }
+        if scenario.duration is not None:
+            line["duration"] = scenario.duration
+            for prefix, attempt in (("", found), ("null_", self._under_null[null.identity])):
+                for name, row in attempt.expected(key).items():
+                    line |= {prefix + name: row.estimate, f"{prefix}{name}_mcse": row.mcse}
+        return line

@@ -72,13 +72,14 @@ def rules_in_words(
 ) -> str:
     beyond = [f"{z:.3f} at look {look}" for look, z in enumerate(boundaries, 1) if np.isfinite(z)]
     below = [f"{z:g} at look {look}" for look, z in enumerate(futility, 1) if z is not None]
+    crosses = "in the treatment's favour is above " if hypothesis.side else "is beyond ±"
     text = (
-        f"With {SPENDING[spending]}, the null hypothesis is rejected where z, the normal quantile "
-        f"of the p-value, is {'above ' if hypothesis.side else 'beyond ±'}{listed(beyond)}."
+        f"With {SPENDING[spending]}, the null hypothesis is rejected where z {crosses}"
+        f"{listed(beyond)}. Here z is the normal quantile of the look's one-sided p-value."
     )
     if below:
         text += (
-            " The trial stops for futility where z, in the treatment's favour, is below "
+            " The trial stops for futility where z in the treatment's favour is below "
             f"{listed(below)}. That rule is not binding, and the figures here take it to be obeyed."
         )
     return text
