@@ -29,8 +29,8 @@ MCENGINE = {
     "distributions.statistics mckernels.tails",
     "sizing": "report analysis reading.chronology engine studies.common estimators",
     "report": "analysis engine models.hypothesis models.imputation models.mixed "
-    "models.mixed.covariance.structures",
-    "report.plots": "report engine",
+    "models.mixed.covariance.structures models.spending",
+    "report.plots": "report engine models.hypothesis",
     "analysis": "analysis.imputation reading reading.formats engine models models.mixed "
     "distributions distributions.statistics estimators",
     "analysis.imputation": "analysis reading models models.mixed",

@@ -23,6 +23,18 @@ def is_trial(metadata: Metadata) -> bool:
     return metadata["study"] == "trial" and not metadata["study_code"]
 
 
+def at_a_look(table: pd.DataFrame, metadata: Metadata) -> pd.Series:
+    """Which rows are about one look of a trial."""
+    has_looks = is_trial(metadata) and "look" in table
+    return table["look"].notna() if has_looks else pd.Series(False, table.index)
+
+
+def with_looks(table: pd.DataFrame) -> pd.Series:
+    """Which rows, of a trial or of a search for one, belong to a scenario with looks."""
+    looks = table["looks"] if "looks" in table else pd.Series("", table.index)
+    return looks.map(numbers.plain) != ""
+
+
 def rejects_too_often(answer: Mapping[str, Any]) -> bool:
     """For a line of a search's table."""
     return bool(answer["size"] - 2 * answer["size_mcse"] > _TOLERATED * (1 - answer["level"]))
@@ -38,7 +50,8 @@ def nominal_coverage(rows: pd.DataFrame, metadata: Metadata) -> pd.Series:
 def not_held(table: pd.DataFrame, metadata: Metadata) -> pd.Index:
     """A trial's rows on the tests of each method that errs too often, in that scenario.
 
-    The intervals show it whether or not there is an effect, so ``table`` must be unfiltered.
+    The intervals show it whether or not there is an effect, so ``table`` must be unfiltered. But
+    stopping early spoils any method's intervals, so with looks only a true null hypothesis can.
     """
     if table.empty or not is_trial(metadata):
         return table.index[:0]
@@ -47,7 +60,8 @@ def not_held(table: pd.DataFrame, metadata: Metadata) -> pd.Index:
     each_interval = (1 - nominal_coverage(rows, metadata)) / (rows["k"] - 1).where(shared, 1)
     allowed = each_interval.where(covering, 1 - rows["level"])
     errors = (1 - rows["estimate"]).where(covering, rows["estimate"])
-    judged = covering | ((rows["measure"] == "familywise_error") & (rows["adjust"] != "none"))
+    wrong, stops = rows["measure"] == "familywise_error", with_looks(rows)
+    judged = (covering & ~stops) | (wrong & (stops | (rows["adjust"] != "none")))
     # The error at the nominal rate: in a short run the estimate's own can be far smaller.
     noise = (allowed * (1 - allowed) / rows["replications"]) ** 0.5
     beyond = judged & (errors > _TOLERATED * allowed) & (errors - allowed > _SURE * noise)

@@ -75,6 +75,8 @@ def _verdicts(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
             continue
         sentences.append(f"The {subject} of {_listed(off)} {fault} in at least one scenario.")
         sentences += [f"There is no sign of that for {_listed(sound)}."] if sound else []
+    if levels.is_trial(metadata) and levels.with_looks(table).any():
+        sentences.append("Stopping early can cause both faults, whatever the method.")
     rule = f"A miss counts here if it is over {_SURE} Monte-Carlo standard errors."
     return [Paragraph(" ".join([*sentences, rule]))] if sentences else []
 
@@ -100,5 +102,5 @@ def _found(table: pd.DataFrame, context: study.Context) -> list[Block]:
 def blocks(table: pd.DataFrame, context: study.Context) -> list[Block]:
     if table.empty:
         return []
-    table = study.with_inference_in_method(table)
+    table = study.with_inference_in_method(table[~levels.at_a_look(table, context.metadata)])
     return [*_asked(table, context.metadata), *_found(table, context)]

@@ -122,26 +122,29 @@ def _replications(rows: pd.DataFrame) -> str:
     return f"{low:,} replications" if low == high else f"{low:,} to {high:,} replications"
 
 
-def _table(title: str, rows: pd.DataFrame, replications: str, marked: pd.Index) -> Table:
-    labels, methods = varying(rows, factors(rows)), list(rows["method"].unique())
+def _table(
+    title: str, rows: pd.DataFrame, replications: str, marked: pd.Index, across: str = "method"
+) -> Table:
+    labels, columns = varying(rows, factors(rows)), list(rows[across].unique())
+    if across != "method":  # the methods go down the page, each with its looks
+        labels = sorted([*labels, "method"], key=lambda name: name == "look")
     cells: dict[tuple[str, ...], list[dict[str, str]]] = {}
-    for index, *label, method, estimate, mcse in rows[
-        [*labels, "method", "estimate", "mcse"]
-    ].itertuples():
+    values = rows[[*labels, across, "estimate", "mcse"]]
+    for index, *label, column, estimate, mcse in values.itertuples():
         lines = cells.setdefault(tuple(map(numbers.plain, label)), [{}])
-        if method in lines[-1]:  # two scenarios that the labels do not tell apart
+        if column in lines[-1]:  # two scenarios that the labels do not tell apart
             lines.append({})
-        lines[-1][method] = levels.cell(estimate, mcse, index in marked)
+        lines[-1][column] = levels.cell(estimate, mcse, index in marked)
     own = _replications(rows)
     parts = title, constants(rows, factors(rows)), own * (own != replications)
     caption = ". ".join(filter(None, parts)) + "."
     body = [
-        [*label, *(line.get(method, "") for method in methods)]
+        [*label, *(line.get(column, "") for column in columns)]
         for label, lines in cells.items()
         for line in lines
     ]
     return Table(
-        caption, [*labels, *(method or "estimate" for method in methods)], body, len(labels)
+        caption, [*labels, *(column or "estimate" for column in columns)], body, len(labels)
     )
 
 
@@ -166,11 +169,16 @@ def _without_repeats(table: pd.DataFrame, metadata: Metadata) -> pd.DataFrame:
     return table
 
 
-def _footnote(methods: list[str]) -> Paragraph:
+def _footnote(marked: pd.DataFrame, order: Sequence[str]) -> Paragraph:
+    methods = [name for name in order if (marked["method"] == name).any()]
+    faults = {
+        False: "the intervals miss the truth too often, as their coverage shows",
+        True: "with looks, a true null hypothesis is rejected too often",
+    }
+    fault = "; or ".join(faults[stops] for stops in sorted(set(levels.with_looks(marked))))
     return Paragraph(
         f"A {levels.MARK} marks where {listed(methods)} {'do' if methods[1:] else 'does'} not hold "
-        "the level: the intervals miss the truth too often, as their coverage shows. Such a "
-        "rejection rate cannot be compared with the others."
+        f"the level: {fault}. Such a rejection rate cannot be compared with the others."
     )
 
 
@@ -185,17 +193,19 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
     opening += ", and Monte-Carlo standard errors are in brackets" * bool((table["mcse"] > 0).any())
     opening += ". Every replication could be analysed" * (len(shown) < len(table))
     distinct: dict[str, Table] = {}  # with two groups, several kinds of power are the same
-    for name, rows in _without_repeats(shown, metadata).groupby("measure", sort=False):
-        title = context.title(str(name))
+    shown = _without_repeats(shown, metadata)
+    topics = shown["measure"].mask(levels.at_a_look(shown, metadata), trial.OF_LOOKS)
+    for name, rows in shown.groupby(topics, sort=False):
+        title, across = context.title(str(name)), "measure" if name == trial.OF_LOOKS else "method"
         heading = title + (trial.explanation(str(name), rows, metadata) if is_trial else "")
-        own = _table(heading, rows.drop(columns=list(fixed)), replications, context.marked)
+        own = _table(heading, rows.drop(columns=list(fixed)), replications, context.marked, across)
         settings = constants(rows, metadata["parameters"])
         if first := distinct.get(content := repr((own.header, own.rows, settings))):
             own = dataclasses.replace(own, caption=f"{first.caption} {title} has the same figures.")
         distinct[content] = own
     blocks: list[Block] = list(distinct.values())
-    if marked := set(table["method"][table.index.isin(context.marked)]):
-        blocks.insert(1, _footnote([name for name in table["method"].unique() if name in marked]))
+    if len(marked := table[table.index.isin(context.marked)]):
+        blocks.insert(1, _footnote(marked, table["method"].unique()))
     remarks = trial.remarks(metadata["options"], table) if is_trial else ""
     return [Paragraph(f"{opening}.{remarks}"), *blocks]
 

@@ -5,10 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from mcengine.base.words import percent
+from mcengine.base.words import listed, percent
 from mcengine.engine.record import Metadata
 from mcengine.models import imputation
 from mcengine.models.hypothesis import Hypothesis
+from mcengine.models.spending import SPENDING
+from mcengine.report import levels
+
+OF_LOOKS = (
+    "The looks, of which the last is the final analysis. information is the share of the final "
+    "information, and boundary is the z that rejects. The chances are those of stopping there"
+)
+_AT_STOPPING = ("coverage", "bias", "empirical_se", "model_se")
 
 
 def titles(table: pd.DataFrame, metadata: Metadata) -> dict[str, str]:
@@ -60,9 +68,29 @@ def _on_imputation(options: Mapping[str, Any], table: pd.DataFrame) -> str:
     return " " + " ".join(said)
 
 
+def _on_looks(options: Mapping[str, Any], table: pd.DataFrame) -> str:
+    if not levels.with_looks(table).any():
+        return ""
+    said = f" The looks use {SPENDING[options.get('spending', 'obrien-fleming')]}."
+    if (futility := options.get("futility")) is not None:
+        bounds = futility if isinstance(futility, list) else [futility]
+        shown = listed(["nothing" if z is None else f"{z:g}" for z in bounds])
+        said += f" A trial stops for futility where z, in the treatment's favour, is below {shown}"
+        said += " at the looks in turn." if len(bounds) > 1 else "."
+    if "look" in table and table.query("measure == 'failed' and look > 0")["estimate"].any():
+        said += " A trial that cannot be analysed at a look counts there as failed, and goes on."
+    if table["measure"].isin(_AT_STOPPING).any():
+        said += (
+            " Estimates and intervals are those of the look where each trial stopped, with no "
+            "allowance for the looks."
+        )
+    return said
+
+
 def remarks(options: Mapping[str, Any], table: pd.DataFrame) -> str:
     """Sentences on what the options assume and leave out, and on the estimator."""
-    said, by_default = _on_imputation(options, table), "method" not in options
+    said = _on_imputation(options, table) + _on_looks(options, table)
+    by_default = "method" not in options and not levels.with_looks(table).all()
     if options.get("baseline") == "none" and by_default:
         said += " The method within is left out, as it needs a baseline."
     if options.get("estimator") == "improved":
