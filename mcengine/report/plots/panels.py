@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from mcengine.engine.record import Metadata
 from mcengine.report import drawing, numbers, study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 BAND = 1.96  # standard errors
 
@@ -87,6 +89,11 @@ def curves(axes: Axes, rows: pd.DataFrame, x: str, methods: list[str], marked: p
     if rows["measure"].iloc[0] == "error":
         axes.set_yscale("symlog", linthresh=1e-3)
     axes.set_xlabel(drawing.literal(x))
+
+
+def heading(figure: Figure, metadata: Metadata) -> None:
+    text = study.title(metadata) + " (unfinished)" * (not metadata["finished"])
+    figure.suptitle(textwrap.fill(drawing.literal(text), 70), fontsize=11)
 
 
 def title(axes: Axes, names: Sequence[str], values: Sequence[object]) -> None:

@@ -12,7 +12,7 @@ from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.engine.record import Metadata
 from mcengine.report import drawing, levels, numbers, study
 from mcengine.report.blocks import Picture
-from mcengine.report.plots import panels
+from mcengine.report.plots import looks, panels
 from mcengine.report.study import Context
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def _main_measures(table: pd.DataFrame, metadata: Metadata) -> list[str]:
     present = list(table["measure"].unique())
     main = [name for name in present if not name.endswith("failed")][:4]
     if levels.is_trial(metadata):
-        main = ["rejection", "bias", "coverage"]
+        main = ["rejection", "expected_n", "bias", "coverage"]
     elif not metadata["study_code"]:
         main = (
             ["power_any", "power_all"]
@@ -138,10 +138,13 @@ def of_study(
 ) -> Figure:
     """A row of panels for each main measure. Filter the table to choose others.
 
+    A trial with looks gets its boundaries instead, unless ``x`` is given.
     One ``measure`` alone is for a page, which gives the title and the settings itself.
     """
     if table.empty:
         raise InputError("There is nothing to plot yet: no replications have been saved.")
+    if x is None and measure is None and looks.can_be_drawn(table, context.metadata):
+        return looks.of_looks(table, context.metadata)
     table, metadata = study.with_inference_in_method(table), context.metadata
     if x is not None and x not in study.factors(table):
         raise SettingError("x", f"there is no parameter '{x}'. {nearest(x, study.factors(table))}")
@@ -157,8 +160,7 @@ def of_study(
         _measure_picture(rows, context, x, part, methods)
     settings = ""
     if not measure:
-        heading = study.title(metadata) + " (unfinished)" * (not metadata["finished"])
-        figure.suptitle(textwrap.fill(drawing.literal(heading), 70), fontsize=11)
+        panels.heading(figure, metadata)
         settings = max((study.constants(rows, study.factors(rows)) for rows in shown), key=len)
     drawing.legend(figure, settings)
     return figure
@@ -166,7 +168,11 @@ def of_study(
 
 def one_for_each_measure(table: pd.DataFrame, context: Context) -> list[Picture]:
     """For a page, which lays them out to fit."""
-    return [
+    pictures = []
+    if looks.can_be_drawn(table, context.metadata):
+        caption = f"The boundaries, and the chances of stopping. {_BANDS}"
+        pictures.append(Picture(looks.of_looks(table, context.metadata, on_a_page=True), caption))
+    return pictures + [
         Picture(of_study(table, context, measure=measure), f"{context.title(measure)}. {_BANDS}")
         for measure in _main_measures(table, context.metadata)
     ]

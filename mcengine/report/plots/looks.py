@@ -1,0 +1,110 @@
+"""The picture of a trial's looks: the boundaries, and the chances of stopping at each."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mcengine.engine.record import Metadata
+from mcengine.models.hypothesis import Hypothesis
+from mcengine.report import drawing, levels, numbers, study
+from mcengine.report.plots import panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 6
+_MOST_TIMED = 6  # looks whose times fit under their bars
+_NEEDED = {"time", "information", "boundary", "stop_efficacy", "stop_futility"}
+
+
+def can_be_drawn(table: pd.DataFrame, metadata: Metadata) -> bool:
+    return set(table["measure"][levels.at_a_look(table, metadata)]) >= _NEEDED
+
+
+def _by_look(rows: pd.DataFrame, values: str) -> pd.DataFrame:
+    """One method's, with a column for each measure."""
+    return rows.pivot_table(values, "look", "measure", aggfunc="first")
+
+
+def _boundaries(axes: Axes, rows: pd.DataFrame, methods: list[str], metadata: Metadata) -> None:
+    hypothesis = Hypothesis.from_options(metadata["options"])
+    signs, futility = [1] if hypothesis.side else [1, -1], metadata["options"].get("futility")
+    for index, method in enumerate(methods):
+        own, look = rows[rows["method"] == method], drawing.style(index)
+        found, errors = _by_look(own, "estimate"), _by_look(own, "mcse")
+        tested = found[np.isfinite(found["boundary"])]
+        for sign in signs:
+            label = f"{method}: efficacy"
+            axes.plot(tested["information"], sign * tested["boundary"], **look, label=label)
+        if len(judged := found[errors["stop_futility"] > 0]):
+            bounds = [
+                futility[int(number) - 1] if isinstance(futility, list) else futility
+                for number in judged.index
+            ]
+            look |= {"markerfacecolor": "white", "linestyle": ":", "label": f"{method}: futility"}
+            axes.plot(judged["information"], bounds, **look)
+    for sign in signs:
+        fixed = -sign * special.ndtri(hypothesis.tail(1 - rows["level"].iloc[0]))
+        axes.axhline(fixed, **drawing.GUIDE, label="critical value without looks")
+    axes.update_datalim([(0, 0)])
+    axes.autoscale_view()
+    axes.set(xlim=(0, 1.04), xlabel="Share of the information", ylabel="Boundary for z")
+
+
+def _chances(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
+    reasons = ["efficacy", "futility"][: 1 + rows["mcse"][rows["measure"] == "stop_futility"].any()]
+    width, looks = 0.8 / (len(methods) * len(reasons)), sorted(rows["look"].unique())
+    for index, method in enumerate(methods):
+        own, colour = rows[rows["method"] == method], drawing.style(index)["color"]
+        for place, reason in enumerate(reasons, index * len(reasons)):
+            shown = own[own["measure"] == f"stop_{reason}"]
+            axes.bar(
+                shown["look"] - 0.4 + (place + 0.5) * width,
+                shown["estimate"],
+                0.9 * width,
+                yerr=panels.BAND * shown["mcse"],
+                color=colour if reason == "efficacy" else "white",
+                edgecolor=colour,
+                hatch="////" * (reason == "futility"),
+                label=f"{method}: stops for {reason}",
+            )
+    names, times = list(map(numbers.plain, looks)), rows[rows["measure"] == "time"]
+    timed = len(looks) <= _MOST_TIMED
+    for _, own in times.groupby("method", sort=False) if timed else ():
+        names = [f"{name}\n{time:.4g}" for name, time in zip(names, own["estimate"], strict=False)]
+    axes.set_xticks(looks, names)
+    axes.set_xlabel("Look" + (", and its time" + " by each method" * (len(methods) > 1)) * timed)
+    axes.set_ylabel("Chance of stopping there")
+    axes.grid(axis="x", visible=False)
+
+
+def of_looks(table: pd.DataFrame, metadata: Metadata, on_a_page: bool = False) -> Figure:
+    """A row of two panels for each scenario. A page gives the title and the settings itself."""
+    table = study.with_inference_in_method(table[levels.at_a_look(table, metadata)])
+    methods, names = list(table["method"].unique()), panels.independent(table.drop(columns="look"))
+    facets = list(table.groupby(names, sort=False, dropna=False)) if names else [((), table)]
+    count = min(len(facets), _MOST_ROWS)
+    figure = drawing.blank(9.5, 3.5 * count + 1.1)
+    highest = table["estimate"][table["measure"].str.startswith("stop_")].max()
+    parts = figure.subfigures(count, squeeze=False).flat
+    for part, (values, rows) in zip(parts, facets, strict=False):
+        left, right = map(drawing.tidied, part.subplots(1, 2))
+        present = [method for method in methods if (rows["method"] == method).any()]
+        _boundaries(left, rows, present, metadata)
+        _chances(right, rows, present)
+        right.set_ylim(0, min(1.1 * highest, 1) or 1)
+        settings = study.assignments(dict(zip(names, map(numbers.plain, values), strict=True)))
+        part.suptitle(textwrap.fill(drawing.literal(settings), 110), fontsize=9.5)
+    notes = [] if on_a_page else [study.constants(table, study.factors(table))]
+    if count < len(facets):
+        notes.append(f"These are the first {count} of {len(facets)}: 'plot --where' picks others")
+    if not on_a_page:
+        panels.heading(figure, metadata)
+    drawing.legend(figure, ". ".join(notes))
+    return figure
