@@ -6,7 +6,7 @@ their sums are the running totals. Only the few who are part of the way through 
 
 from typing import NamedTuple
 
-from mckernels.draws.patterns import Patterns, add_into, add_subjects, clear, new_patterns
+from mckernels.draws.patterns import Patterns, add_subjects, clear, move_into, new_patterns
 from mckernels.draws.samples import RUN, Sample, add_totals, draw_run, first_pattern
 from mckernels.inputs import Integers, Model
 from mckernels.simd.arrays import float_array, real_array
@@ -21,7 +21,7 @@ class Cuts(NamedTuple):
     sums: LaneArray
     products: LaneArray
     under_way: Patterns  # of one run's subjects, in the values' precision
-    last: LaneArray  # [subject]: the last visit that they have attended by then, or -1
+    last: LaneArray  # of four subjects: the last visit that they have attended by then, or -1
 
 
 @allocator
@@ -32,7 +32,7 @@ def new_cuts(model: Model, count: int) -> Cuts:
         float_array((count, k, p, p)),
         float_array((count, k, p, p, p)),
         new_patterns(model.precision, p, False, True),
-        real_array(model.precision, (RUN,)),
+        real_array(model.precision, (4,)),
     )
 
 
@@ -55,14 +55,16 @@ def _add_under_way(
     totals: Patterns, due: Integers, done: int, drawn: int, first: int, sample: Sample, cuts: Cuts
 ) -> None:
     """Add the visits that are ``due`` of the run just drawn, which came after ``done`` subjects."""
-    entered = min(drawn, due[0] - done)
-    subjects = min(drawn, (entered + 3) // 4 * 4)  # or the padding would wipe out later subjects
-    for subject in range(subjects):
-        cuts.last[subject] = minimum(sample.last[subject], _last_due(due, done + subject))
-    first, stop = min(first, _last_due(due, done + entered - 1)), _last_due(due, done) + 1
-    clear(cuts.under_way)
-    add_subjects(cuts.under_way, sample.values, len(due), cuts.last, subjects, first, stop)
-    add_into(totals, cuts.under_way, first, stop)
+    visits, earliest = len(due), first
+    for start in range(0, min(drawn, due[0] - done), 4):  # each four have few patterns to try
+        subjects, stop = min(4, drawn - start), _last_due(due, done + start) + 1
+        for subject in range(subjects):
+            last = _last_due(due, done + start + subject)
+            cuts.last[subject] = minimum(sample.last[start + subject], last)
+            earliest = min(earliest, max(last, 0))
+        values = sample.values[start * visits :]
+        add_subjects(cuts.under_way, values, visits, cuts.last, subjects, earliest, stop)
+    move_into(totals, cuts.under_way, earliest, _last_due(due, done) + 1)
 
 
 @inline
