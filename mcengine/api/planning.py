@@ -108,8 +108,10 @@ def search(
         raise SettingError("largest", f"give 2 or more, not {largest}.")
     solve = one_of("solve", solve, ("n", "effect"))
     if own and (solve == "effect" or paragraphs):
-        key = "protocol" if paragraphs else "solve"
-        raise SettingError(key, "this is for the trial, t2max and intervals studies, not your own.")
+        flag = "protocol" if paragraphs else "solve"
+        raise SettingError(
+            flag, "this is for the trial, t2max and intervals studies, not your own."
+        )
     plan = _plan(config, overrides, own, solve)
     options = plan.options.model_dump(exclude_defaults=True, warnings=False)
     lines: list[Line] = []

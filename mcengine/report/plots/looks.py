@@ -34,7 +34,8 @@ def _by_look(rows: pd.DataFrame, values: str) -> pd.DataFrame:
 
 def _boundaries(axes: Axes, rows: pd.DataFrame, methods: list[str], metadata: Metadata) -> None:
     hypothesis = Hypothesis.from_options(metadata["options"])
-    signs, futility = [1] if hypothesis.side else [1, -1], metadata["options"].get("futility")
+    signs = [1] if hypothesis.side else [1, -1]
+    futility = np.array(metadata["options"].get("futility"), float)  # one, or one for each look
     for index, method in enumerate(methods):
         own, look = rows[rows["method"] == method], drawing.style(index)
         found, errors = _by_look(own, "estimate"), _by_look(own, "mcse")
@@ -43,10 +44,7 @@ def _boundaries(axes: Axes, rows: pd.DataFrame, methods: list[str], metadata: Me
             label = f"{method}: efficacy"
             axes.plot(tested["information"], sign * tested["boundary"], **look, label=label)
         if len(judged := found[errors["stop_futility"] > 0]):
-            bounds = [
-                futility[int(number) - 1] if isinstance(futility, list) else futility
-                for number in judged.index
-            ]
+            bounds = np.resize(futility, int(judged.index.max()))[judged.index.astype(int) - 1]
             look |= {"markerfacecolor": "white", "linestyle": ":", "label": f"{method}: futility"}
             axes.plot(judged["information"], bounds, **look)
     for sign in signs:

@@ -16,7 +16,7 @@ def _due(accrual: Accrual, population: Population, times: Reals) -> Integers:
         [own.searchsorted(due[:, arm]) for own in accrual.places(population, arm)[1:]]
         for arm in range(2)
     ]
-    return np.ascontiguousarray(np.moveaxis(by_arm, 2, 0))
+    return np.ascontiguousarray(np.array(by_arm).transpose(2, 0, 1, 3))
 
 
 def _with_units(comparisons: ArmComparisons, timetables: list[Timetable]) -> ArmComparisons:

@@ -57,6 +57,10 @@ def _supported(parameters: Parameters, options: Options) -> Options:
     return options
 
 
+def _as_rows(keys: Key, method: str, values: dict[str, Measured], size: int) -> list[Row]:
+    return [Row(keys, method, name, value, error, size) for name, (value, error) in values.items()]
+
+
 class SequentialScenario(TrialScenario):
     accrual: Accrual
 
@@ -131,9 +135,10 @@ class SequentialScenario(TrialScenario):
         (times, shares, _), size, rows = self._timetables[method], found.replications, []
         for look, boundary in enumerate((-special.ndtri(tails)).tolist()):
             planned = {"time": times[look], "information": shares[look], "boundary": boundary}
-            values = {name: (exact, 0.0) for name, exact in planned.items()} | found.at_look(look)
+            values = {name: (exact, 0.0) for name, exact in planned.items()}
+            values |= found.at_look(look)
             own = None, *keys, look + 1
-            rows += [Row(own, method, name, *value, size) for name, value in values.items()]
+            rows += _as_rows(own, method, values, size)
             rows += self.failures(own, method, size - int(found.counted.failed[look]), size)
         return rows
 
@@ -141,7 +146,7 @@ class SequentialScenario(TrialScenario):
         """``keys`` are those between the arm and the look."""
 
         def whole(arm: Arm, values: dict[str, Measured], size: int) -> list[Row]:
-            return [Row((arm, *keys, None), method, name, *x, size) for name, x in values.items()]
+            return _as_rows((arm, *keys, None), method, values, size)
 
         times, rejection = self._timetables[method].times, found.rejection()
         by_look = np.array([list(map(self.accrual.entered, times)), times])
