@@ -15,6 +15,7 @@ from benchmarks import (
     engine,
     imputation,
     kernels,
+    looks,
     mixed_model,
     tools,
 )
@@ -26,7 +27,7 @@ from mcengine.report.blocks import Block, Heading, Paragraph, Table
 ROOT = tools.FOLDER.parent
 PARTS = {
     part.__name__.split(".")[1]: part
-    for part in (kernels, mixed_model, imputation, distributions, engine, commands, analysis)
+    for part in (kernels, looks, mixed_model, imputation, distributions, engine, commands, analysis)
 }
 
 

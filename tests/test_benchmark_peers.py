@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_within, config, kernel_fits, row
+from support import assert_within, config, kernel_fits, row, rows
 
 import mcengine
 from benchmarks.peers import plain_numba
@@ -38,3 +38,14 @@ def test_the_plain_loops():
     case = kernels.CASES["trial"]
     fits = kernel_fits(config("trial", options=case.options, **case.grid), SIZE)
     assert_within(df.mean(), fits[..., 2].mean(), df.std() * np.sqrt(2 / SIZE))
+
+
+def test_both_peers_stop_a_trial_where_we_do():
+    case, made = kernels.CASES["trial, looks"], kernels.scenario("trial, looks", "double")
+    t, df = plain_numba.runs()["trial, looks"](SIZE).T
+    batched = case.peer(made, np.float32)(SIZE)
+    table = mcengine.run(config("trial", 1e5, 1, case.options, **case.grid)).table
+    for beyond in (stats.t.sf(abs(t), df) < made.tails[0, 0, :, None], batched):
+        first = beyond & (beyond.cumsum(axis=0) == 1)
+        for stops, share in zip(first, rows(table, measure="stop_efficacy").estimate, strict=True):
+            assert_share(stops, share)

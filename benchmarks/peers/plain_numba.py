@@ -7,16 +7,15 @@ import functools
 import math
 from collections.abc import Iterator
 
-import numba
 import numpy as np
 from numpy.random import Generator
 
+from benchmarks.peers import plain_trials
+from benchmarks.peers.plain_trials import compiled
 from mcengine.bench import kernels, numpy_peers
 from mcengine.bench.kernels import Rival
 from mcengine.models import design
 from mckernels.inputs import Integers, Model, Reals
-
-compiled = numba.njit(fastmath=True, error_model="numpy")
 
 
 @compiled
@@ -148,91 +147,6 @@ def skewed(rng: Generator, model: Model, helmert: Reals, size: int) -> Reals:
     return out
 
 
-@compiled
-def _sweep(matrix: Reals, pivot: int, size: int) -> None:
-    inverse = 1 / matrix[pivot, pivot]
-    for a in range(size):
-        for b in range(size):
-            if a != pivot and b != pivot:
-                matrix[a, b] -= matrix[a, pivot] * matrix[pivot, b] * inverse
-    for a in range(size):
-        matrix[a, pivot] = matrix[pivot, a] = matrix[a, pivot] * inverse
-    matrix[pivot, pivot] = -inverse
-
-
-@compiled
-def _mmrm(counts: Reals, sums: Reals, products: Reals, work: Reals) -> tuple[float, float]:
-    """t and its df at the last visit, with Kenward and Roger's correction. All are by visit."""
-    p, carried, (tau, s, v, df, raw, h) = len(products), work[6:], work[:6]
-    for j in range(1, p):
-        matrix = products[j]
-        for a in range(j + 1):
-            raw[a] = sums[1, j, a] / counts[1, j] - sums[0, j, a] / counts[0, j]
-            for b in range(a + 1):
-                for arm in range(2):
-                    matrix[a, b] -= sums[arm, j, a] * sums[arm, j, b] / counts[arm, j]
-                matrix[b, a] = matrix[a, b]
-        v[j] = 1 / counts[0, j] + 1 / counts[1, j] + raw[0] ** 2 / matrix[0, 0]
-        _sweep(matrix, 0, j + 1)
-        for a in range(1, j + 1):
-            raw[a] -= matrix[0, a] * raw[0]
-        for a in range(1, j):
-            _sweep(matrix, a, j + 1)  # it leaves the slopes, and minus the inverse
-        df[j], tau[j], carried[j] = counts[0, j] + counts[1, j] - 3, raw[j], 0.0
-        s[j], carried[j, j] = matrix[j, j] / df[j], 1.0
-        for a in range(1, j):
-            tau[j] += matrix[a, j] * (tau[a] - raw[a])
-            for b in range(1, a + 1):
-                carried[j, b] += matrix[a, j] * carried[a, b]
-    variance = noise = added = 0.0
-    for j in range(1, p):
-        weight, h[j] = carried[-1, j] ** 2 * s[j], 0.0
-        variance, noise = variance + weight * v[j], noise + (weight * v[j]) ** 2 / df[j]
-        for a in range(1, j + 1):
-            h[j] += carried[j, a] * carried[-1, a] * s[a] * v[a]
-        for a in range(1, j):
-            for b in range(1, j):
-                inverse = -2 * weight * products[j, a, b]
-                noise += inverse * h[a] * h[b]
-                for t in range(1, min(a, b) + 1):
-                    added += inverse * carried[a, t] * carried[b, t] * s[t] * (v[j] - v[t])
-    return tau[-1] / math.sqrt(variance + added), variance**2 / noise
-
-
-@compiled
-def trial(rng: Generator, model: Model, root: Reals, size: int) -> Reals:
-    """[replication, (t, df)]. ``root`` is the covariance's Cholesky factor."""
-    p, out, slopes, cutoffs = len(root), np.empty((size, 2)), model.slopes[0], model.cutoffs[0]
-    errors, values, work = np.empty(p), np.empty(p), np.empty((6 + p, p))
-    counts, sums, products = np.empty((2, p)), np.empty((2, p, p)), np.empty((p, p, p))
-    for replication in range(size):
-        counts[:], sums[:], products[:] = 0.0, 0.0, 0.0
-        for subject in range(2 * model.sizes[0, -1]):
-            arm = subject % 2
-            for last in range(p):
-                errors[last], value = rng.standard_normal(), 0.0
-                for earlier in range(last + 1):
-                    value += root[last, earlier] * errors[earlier]
-                values[last] = value
-                if last < p - 1 and slopes[last] * value + rng.standard_normal() > cutoffs[last]:
-                    break
-            counts[arm, last] += 1
-            for a in range(last + 1):
-                sums[arm, last, a] += values[a]
-                for b in range(a + 1):
-                    products[last, a, b] += values[a] * values[b]
-        for j in range(p - 2, 0, -1):  # from those who left at j to those who were seen at j
-            for arm in range(2):
-                counts[arm, j] += counts[arm, j + 1]
-            for a in range(j + 1):
-                sums[0, j, a] += sums[0, j + 1, a]
-                sums[1, j, a] += sums[1, j + 1, a]
-                for b in range(a + 1):
-                    products[j, a, b] += products[j + 1, a, b]
-        out[replication, 0], out[replication, 1] = _mmrm(counts, sums, products, work)
-    return out
-
-
 def _counts(sizes: Integers) -> Reals:
     return sizes[::-1].cumsum()[::-1].astype(float)
 
@@ -241,10 +155,10 @@ def runs() -> dict[str, kernels.Run]:
     """By the benchmark's case."""
     rng, found = numpy_peers.generator(), {}
     for name in kernels.CASES:
-        model = kernels.scenario(name, "double").model
+        model = (made := kernels.scenario(name, "double")).model
         helmert, counts = design.helmert(len(model.shared)), _counts(model.sizes[0])
-        if name == "trial":
-            found[name] = (trial, model, np.linalg.cholesky(model.roots[0] @ model.roots[0].T))
+        if name.startswith("trial"):
+            found[name] = plain_trials.loop(made)
         elif name == "skewed":
             found[name] = (skewed, model, helmert)
         elif name == "intervals":

@@ -13,13 +13,14 @@ from mcengine.engine import config, plan
 from mcengine.models.population import PRECISIONS
 from mcengine.report.blocks import Table
 from mcengine.studies.common.contract import Scenario
-from mckernels.inputs import LANES, Draws, Model
+from mckernels.inputs import LANES, Draws
 from mckernels.keys import stream_key
 
 KEY = stream_key(0, "bench")
 _RHO, _GROUPS = 0.5, 9
 _COUNTS, _ONE_GROUP = np.array([40, 40, 40, 30, 30, 20]), np.array([20, 20, 10, 10])
 _TWO_ARMS = {"p": 5, "n": 100, "k": 2, "retention": 0.7, "covariance": "ar1", "dropout": "outcome"}
+_LOOKS = {"accrual": 12.5, "looks": [0.5, 0.75]}
 Run = Callable[[int], object]  # so many replications
 
 
@@ -28,7 +29,7 @@ class Case(NamedTuple):
     grid: dict[str, object]
     options: dict[str, object]
     size: int  # of a task that takes some milliseconds
-    peer: Callable[[Model, numpy_peers.RealType], Run]
+    peer: Callable[[Any, numpy_peers.RealType], Run]  # from the prepared scenario
     batches: tuple[int, ...]  # the peer gets the best of these
 
 
@@ -39,8 +40,12 @@ class Rival(NamedTuple):
     sizes: tuple[int, ...]  # it gets the best of these
 
 
-def _t2max_peer(model: Model, dtype: numpy_peers.RealType) -> Run:
+def _t2max_peer(made: Scenario, dtype: numpy_peers.RealType) -> Run:
     return functools.partial(numpy_peers.T2MaxPeer(_COUNTS, _RHO, dtype), _GROUPS)
+
+
+def looks_peer(made: Any, dtype: numpy_peers.RealType) -> Run:
+    return numpy_peers.LooksPeer(made.model, made.looks.due[:, 0, -1], made.tails[0, 0], dtype)
 
 
 _NINE_GROUPS = {"counts": _COUNTS, "k": _GROUPS}
@@ -54,7 +59,7 @@ CASES = {
         {"counts": _ONE_GROUP},
         {"method": ["within", "skk"], "adjust": ["scheffe", "tukey"]},
         65536,
-        lambda model, dtype: numpy_peers.IntervalsPeer(_ONE_GROUP, _RHO, dtype),
+        lambda made, dtype: numpy_peers.IntervalsPeer(_ONE_GROUP, _RHO, dtype),
         (512, 2048, 8192),
     ),
     "skewed": Case(
@@ -62,11 +67,19 @@ CASES = {
         _TWO_ARMS | {"errors": "skewed"},
         {"method": "naive"},
         1024,
-        numpy_peers.SkewedPeer,
+        lambda made, dtype: numpy_peers.SkewedPeer(made.model, dtype),
         (32, 96, 256),
     ),
     "trial": Case(
-        "trial", _TWO_ARMS, {"method": "mmrm"}, 2048, numpy_peers.TrialPeer, (96, 256, 768)
+        "trial",
+        _TWO_ARMS,
+        {"method": "mmrm"},
+        2048,
+        lambda made, dtype: numpy_peers.TrialPeer(made.model, dtype),
+        (96, 256, 768),
+    ),
+    "trial, looks": Case(
+        "trial", _TWO_ARMS | _LOOKS, {"method": "mmrm"}, 2048, looks_peer, (96, 256, 768)
     ),
 }
 
@@ -111,7 +124,7 @@ def nanoseconds(seconds: float, others: Iterable[Rival] = ()) -> dict[str, dict[
         for name, case in CASES.items():
             made = scenario(name, precision)
             rivals.append(Rival(name, precision, functools.partial(_simulate, made), (case.size,)))
-            rivals.append(Rival(name, "NumPy", case.peer(made.model, dtype), case.batches))
+            rivals.append(Rival(name, "NumPy", case.peer(made, dtype), case.batches))
     runs = [(name, who, run, size) for name, who, run, sizes in rivals for size in sizes]
     best = best_seconds(
         {str(at): functools.partial(run, size) for at, (*_, run, size) in enumerate(runs)}, seconds
@@ -142,9 +155,10 @@ def comparison(times: dict[str, dict[str, float]]) -> Table:
     caption = (
         f"Nanoseconds for one normal or replication, on one core of {machine.cpu()}. NumPy gets "
         "its best precision and batch size. t2max has six visits and nine groups of 40. intervals "
-        "has within and skk, with four visits and 20 subjects. The last two have two arms of 100, "
-        "five visits, AR(1) and outcome-dependent dropout: skewed is T² with chi-square errors, "
-        "and trial is MMRM with Kenward and Roger's correction."
+        "has within and skk, with four visits and 20 subjects. The last three have two arms of "
+        "100, five visits, AR(1) and outcome-dependent dropout: skewed is T² with chi-square "
+        "errors, and trial is MMRM with Kenward and Roger's correction. With looks, it is analysed "
+        "at 50%, 75% and 100% of the information, and accrual takes four times a subject's stay."
     )
     return Table(
         caption, ["", "NumPy", *(text for one in PRECISIONS for text in (one, "ratio"))], rows

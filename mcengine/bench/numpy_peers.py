@@ -3,7 +3,8 @@
 With fixed counts, the replication is the last index, so that sums run over long rows.
 """
 
-from typing import Any, TypeAlias
+import itertools
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -147,39 +148,80 @@ class SkewedPeer(_TwoArmsWithDropout):
         return between.sum(axis=0) * (counts - 1).sum(axis=(0, 2)) / residual
 
 
+class _Attended(NamedTuple):
+    """Of those at one visit, in each sample."""
+
+    counts: Reals  # [sample, arm]
+    sums: Reals  # [sample, that or an earlier visit, arm]
+    products: Reals  # [sample, visit, visit]
+
+
+def _kenward_roger(visits: list[_Attended]) -> tuple[Reals, Reals]:
+    """MMRM's t and df at the last of these visits, by the kernel's closed form."""
+    q, size = len(visits), len(visits[0].counts)
+    tau, s, v, df = np.zeros((4, size, q))
+    carried, inverses = np.tile(np.eye(q), (size, 1, 1)), []
+    for j, (counts, sums, products) in enumerate(visits):
+        means = sums.astype(float) / counts[:, None]
+        products = products - means @ sums.transpose(0, 2, 1)
+        gaps, on_baseline = means[..., 1] - means[..., 0], products[:, 1:, 0] / products[:, :1, 0]
+        raw = gaps[:, 1:] - on_baseline * gaps[:, :1]
+        v[:, j] = (1 / counts).sum(axis=1) + gaps[:, 0] ** 2 / products[:, 0, 0]
+        rest = products[:, 1:, 1:] - on_baseline[..., None] * products[:, :1, 1:]
+        inverses.append(np.linalg.inv(rest[:, :j, :j]))
+        slopes = np.einsum("rab,rb->ra", inverses[j], rest[:, :j, j])
+        df[:, j] = counts.sum(axis=1) - 3
+        s[:, j] = (rest[:, j, j] - (slopes * rest[:, :j, j]).sum(axis=1)) / df[:, j]
+        tau[:, j] = raw[:, j] + (slopes * (tau[:, :j] - raw[:, :j])).sum(axis=1)
+        carried[:, j, :j] = np.einsum("ra,rab->rb", slopes, carried[:, :j, :j])
+    w, h = carried[:, -1] ** 2 * s, np.einsum("rab,rb->ra", carried, carried[:, -1] * s * v)
+    variance, noise, added = (w * v).sum(axis=1), ((w * v) ** 2 / df).sum(axis=1), 0
+    for j in range(1, q):
+        noise += 2 * w[:, j] * np.einsum("ra,rab,rb->r", h[:, :j], inverses[j], h[:, :j])
+        reach = (inverses[j] @ carried[:, :j, :j] * carried[:, :j, :j]).sum(axis=1)
+        added += 2 * w[:, j] * (reach * s[:, :j] * (v[:, j, None] - v[:, :j])).sum(axis=1)
+    return tau[:, -1] / np.sqrt(variance + added), variance**2 / noise
+
+
 class TrialPeer(_TwoArmsWithDropout):
     def __call__(self, size: int) -> Reals:
-        """The p-value of MMRM with Kenward and Roger's correction, by the kernel's closed form."""
+        """The p-value of MMRM with Kenward and Roger's correction."""
         errors = self.rng.standard_normal((self.p, size * 2 * self.n), self.dtype)
         values, present = self.values_and_presence(errors)
-        q, by_sample = self.p - 1, values.reshape(self.p, size, -1).transpose(1, 2, 0)
-        tau, s, v, df = np.zeros((4, size, q))
-        carried, inverses = np.tile(np.eye(q), (size, 1, 1)), []
-        for j in range(q):
-            seen = values[: j + 2] * present[j + 1]
-            counts, sums = np.einsum("rgs->rg", present[j + 1]), np.einsum("vrgs->rvg", seen)
-            products = seen.reshape(j + 2, size, -1).transpose(1, 0, 2) @ by_sample[..., : j + 2]
-            means = sums.astype(float) / counts[:, None]
-            products = products - means @ sums.transpose(0, 2, 1)
-            gaps, on_baseline = (
-                means[..., 1] - means[..., 0],
-                products[:, 1:, 0] / products[:, :1, 0],
+        by_sample, visits = values.reshape(self.p, size, -1).transpose(1, 2, 0), []
+        for stop in range(2, self.p + 1):
+            seen = values[:stop] * present[stop - 1]
+            counts, sums = np.einsum("rgs->rg", present[stop - 1]), np.einsum("vrgs->rvg", seen)
+            products = seen.reshape(stop, size, -1).transpose(1, 0, 2) @ by_sample[..., :stop]
+            visits.append(_Attended(counts, sums, products))
+        t, df = _kenward_roger(visits)
+        return 2 * special.stdtr(df, -abs(t))
+
+
+class LooksPeer(_TwoArmsWithDropout):
+    """Each visit of each subject is added once, at the first look that sees it."""
+
+    def __init__(self, model: Model, due: Integers, tails: Reals, dtype: RealType) -> None:
+        """``due`` is [look, visit], of each arm's subjects. ``tails`` are the boundaries'."""
+        super().__init__(model, dtype)
+        self.edges, self.tails = 2 * np.pad(due, [(1, 0), (0, 0)]).T, tails
+        self.arms = np.tile(np.eye(2, dtype=dtype), (self.n, 1))  # they enter by turns
+
+    def __call__(self, size: int) -> np.ndarray:
+        """[look, replication]: whether the two-sided test rejects there."""
+        errors = self.rng.standard_normal((self.p, size * 2 * self.n), self.dtype)
+        values, present = (x.reshape(self.p, size, -1) for x in self.values_and_presence(errors))
+        by_sample, visits = values.transpose(1, 2, 0), []
+        for stop in range(2, self.p + 1):
+            here, by_look = present[stop - 1], []
+            seen = values[:stop] * here
+            for new in itertools.starmap(slice, itertools.pairwise(self.edges[stop - 1])):
+                own, arms = seen[..., new], self.arms[new]
+                products = own.transpose(1, 0, 2) @ by_sample[:, new, :stop]
+                by_look.append((here[:, new] @ arms, (own @ arms).transpose(1, 0, 2), products))
+            totals = (
+                np.concatenate(list(itertools.accumulate(x))) for x in zip(*by_look, strict=True)
             )
-            raw = gaps[:, 1:] - on_baseline * gaps[:, :1]
-            v[:, j] = (1 / counts).sum(axis=1) + gaps[:, 0] ** 2 / products[:, 0, 0]
-            rest = products[:, 1:, 1:] - on_baseline[..., None] * products[:, :1, 1:]
-            inverses.append(np.linalg.inv(rest[:, :j, :j]))
-            slopes, df[:, j] = (
-                np.einsum("rab,rb->ra", inverses[j], rest[:, :j, j]),
-                counts.sum(axis=1) - 3,
-            )
-            s[:, j] = (rest[:, j, j] - (slopes * rest[:, :j, j]).sum(axis=1)) / df[:, j]
-            tau[:, j] = raw[:, j] + (slopes * (tau[:, :j] - raw[:, :j])).sum(axis=1)
-            carried[:, j, :j] = np.einsum("ra,rab->rb", slopes, carried[:, :j, :j])
-        w, h = carried[:, -1] ** 2 * s, np.einsum("rab,rb->ra", carried, carried[:, -1] * s * v)
-        variance, noise, added = (w * v).sum(axis=1), ((w * v) ** 2 / df).sum(axis=1), 0
-        for j in range(1, q):
-            noise += 2 * w[:, j] * np.einsum("ra,rab,rb->r", h[:, :j], inverses[j], h[:, :j])
-            reach = (inverses[j] @ carried[:, :j, :j] * carried[:, :j, :j]).sum(axis=1)
-            added += 2 * w[:, j] * (reach * s[:, :j] * (v[:, j, None] - v[:, :j])).sum(axis=1)
-        return 2 * special.stdtr(variance**2 / noise, -abs(tau[:, -1]) / np.sqrt(variance + added))
+            visits.append(_Attended(*totals))
+        t, df = _kenward_roger(visits)
+        return special.stdtr(df, -abs(t)).reshape(-1, size) < self.tails[:, None]

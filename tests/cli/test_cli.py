@@ -162,8 +162,7 @@ def test_the_benchmarks_peers_do_the_same_work(dtype):
 @pytest.mark.parametrize("name", ["skewed", "trial"])
 def test_the_peers_with_dropout_do_the_same_work(name):
     case, size = kernels.CASES[name], 20_000
-    model = kernels.scenario(name, "single").model
-    found = case.peer(model, np.float32)(size)
+    found = case.peer(kernels.scenario(name, "single"), np.float32)(size)
     ours = mcengine.run(
         config(case.study, 1e5, options=case.options | {"precision": "single"}, **case.grid)
     ).table.loc[0]
