@@ -18,6 +18,7 @@ CASES = ROOT / "tests" / "reading" / "cases"  # invented data
 T2MAX_SOURCE = "T²max: Another quadrature for a control, and 10⁸ NumPy draws for all pairs."
 MCENGINE = [sys.executable, "-m", "mcengine"]
 INFERENCES = ["kenward-roger", "observed", "satterthwaite"]
+WITH_LOOKS = {"n": 40, "p": 4, "effect": 0.6, "accrual": 5, "looks": [0.5, 0.75]}
 UNEVEN = {  # a trial whose arms differ in everything
     "counts": [[[30, 27, 24, 20], [14, 12, 11, 9], [21, 21, 15, 14]]],
     "mu": [[5, 4, 3, 2], [5.5, 5, 4, 4], [5, 4, 2, 0]],

@@ -1,6 +1,7 @@
 """A plain, slow NumPy twin of each kernel. They share only the kernels' random words."""
 
 from twins.draws import STREAMS, SingleStream, Stream, samples, splitmix
+from twins.looks import follow, timetable
 from twins.profiles import one_group, reduced_t2max, t2, within
 from twins.tails import histogram, lattice_sums, maxima, overlaps
 from twins.trials import trial
@@ -9,6 +10,7 @@ __all__ = [
     "STREAMS",
     "SingleStream",
     "Stream",
+    "follow",
     "histogram",
     "lattice_sums",
     "maxima",
@@ -18,6 +20,7 @@ __all__ = [
     "samples",
     "splitmix",
     "t2",
+    "timetable",
     "trial",
     "within",
 ]
