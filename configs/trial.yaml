@@ -13,6 +13,7 @@ grid:                         # every combination is run; a single value needs n
   covariance: ar1             # cs, ar1, spatial or a correlation matrix
   rho: [0.4, 0.6, 0.8]
   dropout: outcome            # why subjects leave: fixed, random, outcome or unseen
+  # accrual: 4                # with looks: [0.5, 0.75], as in 'mcengine init interim-looks'
 options:                      # all worked out from the same samples
   method: [mmrm, ancova, locf, within]  # and, to impute, mar, jump, copy, increments
   inference: kenward-roger    # and observed, satterthwaite

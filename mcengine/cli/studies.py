@@ -25,9 +25,9 @@ def init(
 ) -> None:
     """Print a commented starter config.
 
-    The examples are locf-bias, mmrm-saving, jump-to-reference, ar1-cost, outcome-dropout,
-    three-arm-trial, the three papers' studies, and simulated-trial, which is a data file for
-    'analyze'.
+    The examples are locf-bias, mmrm-saving, jump-to-reference, interim-looks, ar1-cost,
+    outcome-dropout, three-arm-trial, the three papers' studies, and simulated-trial, which is a
+    data file for 'analyze'.
     """
     from mcengine.base import shipped
 

@@ -108,13 +108,13 @@ def _timing(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]
                     cells.append(shown if design == "with looks" else cells[-1])
             rows.append(cells)
     caption, means = (
-        "The subjects in all arms, and the duration.",
+        "The subjects in all arms, and the duration, at most.",
         ["expected", "if null"] * with_looks,
     )
     if with_looks:
         caption += (
-            " Each is followed by its expected value, and by that under the null hypothesis, since "
-            "a trial with looks may stop early. The fixed design has the same power with no looks."
+            " A trial with looks may stop early, so each is followed by its expected value, and by "
+            "that under the null hypothesis. The fixed design has the same power with no looks."
         )
     header = [*labels, "design", found.solved, "total", *means, "duration", *means]
     return [Table(caption, header, rows, len(labels) + 1)]
