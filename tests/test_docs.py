@@ -106,3 +106,10 @@ def test_wrapping_starts_no_list():
 
 def test_the_reference_is_in_step_with_the_code():
     assert reference.PAGE.read_text("utf-8") == reference.page(), "Run 'make docs'."
+
+
+def test_the_readme_quotes_the_reproduction():
+    claims = re.findall(r"\[(\d+ of the \d+ [^\]]*)\]\(results", PAGES[0].read_text("utf-8"))
+    summary = (ROOT / "results" / "report.html").read_text("utf-8")
+    assert len(claims) == 2
+    assert not [claim for claim in claims if claim not in summary]
