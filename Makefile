@@ -6,7 +6,7 @@ reproduce: .venv/installed
 	.venv/bin/mcengine reproduce --summary $(if $(DATA),--data "$(DATA)")
 
 test: .venv-dev/installed
-	.venv-dev/bin/pytest -q -n 2
+	.venv-dev/bin/pytest -q -n 2 --dist worksteal
 
 test-quick: .venv-dev/installed
 	.venv-dev/bin/pytest -q -n 2 -m "not slow"
@@ -32,6 +32,9 @@ docs: .venv-dev/installed
 		--control placebo --plot docs/analysis.png > /dev/null
 	.venv-dev/bin/mcengine analyze configs/simulated-trial.csv --method mar --baseline "week 0" \
 		--control placebo --tipping --plot docs/tipping.png > /dev/null
+	.venv-dev/bin/mcengine run configs/interim-looks.yaml --set method=mmrm \
+		--set n=152 --set accrual=4 --set "effect=[-4.5, 0]" -o looks.h5 --overwrite > /dev/null
+	.venv-dev/bin/mcengine plot looks.h5 -o docs/looks.png && rm looks.h5
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
