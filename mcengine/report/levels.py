@@ -31,8 +31,7 @@ def at_a_look(table: pd.DataFrame, metadata: Metadata) -> pd.Series:
 
 def with_looks(table: pd.DataFrame) -> pd.Series:
     """Which rows, of a trial or of a search for one, belong to a scenario with looks."""
-    looks = table["looks"] if "looks" in table else pd.Series("", table.index)
-    return looks.map(numbers.plain) != ""
+    return table["looks"] != "none" if "looks" in table else pd.Series(False, table.index)
 
 
 def rejects_too_often(answer: Mapping[str, Any]) -> bool:

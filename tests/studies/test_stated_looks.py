@@ -69,14 +69,15 @@ def test_accrual_alone_adds_the_size_and_the_duration_and_keeps_the_draws():
 
 def test_designs_with_and_without_looks_share_a_table():
     options = {"method": "mmrm", "futility": 0}
-    cases = [{"looks": None, "accrual": None}, {"looks": 0.5, "accrual": 5}]
+    cases = [{"looks": "None", "accrual": None}, {"looks": 0.5, "accrual": 5}]
     grid = {name: WITH_LOOKS[name] for name in ("n", "p", "effect")}
     mixed = mcengine.run(config("trial", options=options, **grid) | {"cases": cases})
     alone = simulate("trial", options=options, **grid, **cases[1])
     assert_same_bits(rows(mixed.table, looks="0.5")[list(alone)], alone.astype({"accrual": float}))
     plain = simulate("trial", options={"method": "mmrm"}, **grid)
     assert (
-        row(mixed.table, looks="", measure="bias").estimate == row(plain, measure="bias").estimate
+        row(mixed.table, looks="none", measure="bias").estimate
+        == row(plain, measure="bias").estimate
     )
-    assert rows(mixed.table, looks="").look.isna().all()
+    assert rows(mixed.table, looks="none").look.isna().all()
     assert "stop_futility" in mixed.show()

@@ -62,6 +62,11 @@ def unpacked(value: object) -> object:
     return value
 
 
+def or_none(value: object) -> object:
+    """People write none for YAML's null."""
+    return None if isinstance(value, str) and value.strip().casefold() == "none" else value
+
+
 def _listed(value: object) -> Sequence[object]:
     return value if isinstance(value, list | tuple) else [value]
 
@@ -94,6 +99,7 @@ def words(*choices: str, **other_names: str) -> GetPydanticSchema:
 
 
 LISTED = BeforeValidator(_listed)  # one value is a list of one
+NO_VALUE = {"enum": [None, "none"]}  # the schema of those two
 RUN_OF_NUMBERS = BeforeValidator(unpacked)
 PERCENTAGE: _Checks = (
     BeforeValidator(_from_percentage),

@@ -10,7 +10,7 @@ from mcengine.models import imputation
 from mcengine.models.hypothesis import SIDES, Hypothesis
 from mcengine.models.spending import SPENDING
 from mcengine.studies.common.parameters import Mean, SharedOptions
-from mcengine.studies.common.settings import several, unpacked, word, words
+from mcengine.studies.common.settings import NO_VALUE, or_none, several, unpacked, word, words
 from mcengine.studies.trial.analyses import IMPUTATIONS, INFERENCES, METHODS, Analysis
 
 _LARGEST_WEIGHT = 1e6
@@ -36,16 +36,16 @@ def _target(value: object) -> str | int | list[float]:
 
 def _futility(value: object) -> float | list[float | None] | None:
     def bound(one: object) -> float | None:
-        if one is None or str(one).strip().casefold() == "none":
+        if or_none(one) is None:
             return None
         if abs(z := fraction(one)) <= _LARGEST_FUTILITY:
             return z + 0.0
-        raise ValueError(f"give a z between ±{_LARGEST_FUTILITY}, or null for no stopping")
+        raise ValueError(f"give a z between ±{_LARGEST_FUTILITY}, or none for no stopping")
 
     return list(map(bound, value)) if isinstance(value := unpacked(value), list) else bound(value)
 
 
-_Z_SCHEMA = {"type": ["number", "null"]}
+_Z_SCHEMA = {"anyOf": [{"type": "number"}, NO_VALUE]}
 _TARGET_SCHEMA = {
     "anyOf": [
         {"enum": ["last", "mean"]},
@@ -140,7 +140,7 @@ class Options(SharedOptions):
             raise SettingError(
                 "spending" if spends else "futility",
                 "this is for a trial with interim looks. Add accrual and looks to the grid, or "
-                "write looks: null in a case that has none.",
+                "write looks: none in a case that has none.",
             )
 
     def futility_at(self, looks: int) -> list[float | None]:
@@ -151,7 +151,7 @@ class Options(SharedOptions):
             raise SettingError(
                 "futility",
                 f"this lists {len(self.futility)} bound(s), but looks has {looks} before the final "
-                "analysis. Give one for each, with null for no stopping, or one number for all.",
+                "analysis. Give one for each, with none for no stopping, or one number for all.",
             )
         return self.futility
 

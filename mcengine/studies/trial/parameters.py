@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 from mcengine.base import limits
 from mcengine.base.words import fraction, share
 from mcengine.studies.common.parameters import SEVERAL_GROUPS_DEPTHS, SeveralGroups
-from mcengine.studies.common.settings import LISTED
+from mcengine.studies.common.settings import LISTED, NO_VALUE, or_none
 
 _EXAMPLE = "such as [0.5, 0.75]"
 
@@ -37,11 +37,13 @@ _LOOK_SCHEMA = {
     "maximum": 1,
     "pattern": r"^[\d. %/]+$",
 }
+_Shares = Annotated[
+    list[Annotated[float, BeforeValidator(_look)]], LISTED, AfterValidator(_interim)
+]
 Looks = Annotated[
-    list[Annotated[float, BeforeValidator(_look)]],
-    LISTED,
-    AfterValidator(_interim),
-    WithJsonSchema({"anyOf": [_LOOK_SCHEMA, {"type": "array", "items": _LOOK_SCHEMA}]}),
+    _Shares | None,
+    BeforeValidator(or_none),
+    WithJsonSchema({"anyOf": [_LOOK_SCHEMA, {"type": "array", "items": _LOOK_SCHEMA}, NO_VALUE]}),
 ]
 
 
@@ -52,7 +54,7 @@ class Parameters(SeveralGroups):
         le=1e9,
         description="The subjects who enter in one unit of time, all arms together.",
     )
-    looks: Looks | None = Field(
+    looks: Looks = Field(
         None, description="The interim analyses, as shares of the final information."
     )
 

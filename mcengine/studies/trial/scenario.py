@@ -62,7 +62,10 @@ class TrialScenario(RepeatedScenario):
 
     def labels(self) -> dict[str, Label]:
         given = self.parameters
-        timing = {"accrual": given.accrual, "looks": as_label(given.looks) if given.looks else None}
+        timing = {
+            "accrual": given.accrual,
+            "looks": as_label(given.looks) if given.looks else "none",
+        }
         return self.design_labels(self.population.counts) | timing
 
     def nanoseconds(self) -> float:
