@@ -83,14 +83,10 @@ def _verdicts(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
 
 def _found(table: pd.DataFrame, context: study.Context) -> list[Block]:
     methods, metadata = list(table["method"].unique()), context.metadata
+    shown = study.without_repeats(study.without_empty_failures(table, metadata), metadata)
     rows = [
-        [
-            context.title(str(measure)),
-            *_spans(own, methods),
-        ]
-        for measure, own in study.without_empty_failures(table, metadata).groupby(
-            "measure", sort=False
-        )
+        [context.title(str(measure)), *_spans(own, methods)]
+        for measure, own in shown.groupby("measure", sort=False)
     ]
     caption = "The lowest and the highest value, and the largest Monte-Carlo standard error."
     header = ["measure", *(method or "estimate" for method in methods), "error"]

@@ -97,7 +97,8 @@ def fixed_settings(table: pd.DataFrame, metadata: Metadata) -> dict[str, str]:
 
 def without_empty_failures(table: pd.DataFrame, metadata: Metadata) -> pd.DataFrame:
     failed = (table["measure"] == "failed") & (not metadata["study_code"])
-    return table if table["estimate"][failed].any() else table[~failed]
+    seen = (failed & (table["estimate"] != 0)).groupby(levels.at_a_look(table, metadata))
+    return table[~failed | seen.transform("any")]
 
 
 def with_inference_in_method(table: pd.DataFrame) -> pd.DataFrame:
@@ -161,7 +162,7 @@ def notice(metadata: Metadata) -> list[Block]:
     return [] if metadata["finished"] else [Paragraph(unfinished(metadata), warning=True)]
 
 
-def _without_repeats(table: pd.DataFrame, metadata: Metadata) -> pd.DataFrame:
+def without_repeats(table: pd.DataFrame, metadata: Metadata) -> pd.DataFrame:
     """With one arm beside the control, a trial's other rates are its rejection rate again."""
     if levels.is_trial(metadata) and (table["k"] == 2).all():
         repeats = table["measure"].isin(OF_ALL_ARMS)
@@ -191,9 +192,10 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
     opening = f"Fixed settings: {assignments(fixed)}. " if fixed and with_settings else ""
     opening += f"There are {replications}"
     opening += ", and Monte-Carlo standard errors are in brackets" * bool((table["mcse"] > 0).any())
-    opening += ". Every replication could be analysed" * (len(shown) < len(table))
+    if len(shown) < len(table) and not (shown["measure"] == "failed").any():
+        opening += ". Every replication could be analysed"
     distinct: dict[str, Table] = {}  # with two groups, several kinds of power are the same
-    shown = _without_repeats(shown, metadata)
+    shown = without_repeats(shown, metadata)
     topics = shown["measure"].mask(levels.at_a_look(shown, metadata), trial.OF_LOOKS)
     for name, rows in shown.groupby(topics, sort=False):
         title, across = context.title(str(name)), "measure" if name == trial.OF_LOOKS else "method"

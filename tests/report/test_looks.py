@@ -60,3 +60,13 @@ def test_stopping_early_marks_no_method_but_a_liberal_test_is_marked():
     assert "*" not in honest.show()
     liberal = run(options, 4e4, effect=0, allocation="1:3", sd=[[2] * 4, [1] * 4])
     assert "with looks, a true null hypothesis is rejected" in " ".join(liberal.show().split())
+
+
+def test_a_failed_look_is_no_failed_trial():
+    results = run({"method": "mmrm"}, looks=[0.02, 0.5], retention=0.9, dropout="random")
+    assert row(results.table, measure="failed", look=1).estimate == 1
+    for shown in (results.show(), results.report()):
+        assert "failed" in shown
+        assert "Share that could not be analysed" not in shown
+        assert "Every replication could" not in " ".join(shown.split())
+        assert "Power to find any arm" not in shown

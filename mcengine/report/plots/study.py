@@ -170,7 +170,7 @@ def one_for_each_measure(table: pd.DataFrame, context: Context) -> list[Picture]
     """For a page, which lays them out to fit."""
     pictures = []
     if looks.can_be_drawn(table, context.metadata):
-        caption = f"The boundaries, and the chances of stopping. {_BANDS}"
+        caption = "The boundaries, and the chances of stopping with 95% Monte-Carlo intervals."
         pictures.append(Picture(looks.of_looks(table, context.metadata, on_a_page=True), caption))
     return pictures + [
         Picture(of_study(table, context, measure=measure), f"{context.title(measure)}. {_BANDS}")
