@@ -101,6 +101,7 @@ def trial(rng: Generator, model: Model, root: Reals, size: int) -> Reals:
 def looks(rng: Generator, model: Model, root: Reals, due: Integers, size: int) -> Reals:
     """[replication, look, (t, df)]. ``due`` is [look, visit], of each arm's subjects.
 
+    The drawing is written out as in ``trial``, so that no call for each subject slows a peer.
     A subject is added at each look until it is complete. The later looks take its sums over.
     """
     (count, p), slopes, cutoffs = due.shape, model.slopes[0], model.cutoffs[0]
