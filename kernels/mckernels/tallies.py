@@ -165,6 +165,7 @@ class LooksTally(NamedTuple):
     efficacy: Integers  # [analysis, test, look]: the trials that stop there and reject
     futility: Integers  # [analysis, test, look]
     failed: Integers  # [analysis, test, look]: those that get there, and cannot be analysed
+    ever_missed: Integers  # [analysis, test]: at some look, the truth is beyond the boundary
     missed: Integers  # [analysis, test]: the interval does not cover
     estimates: Integers  # [analysis, test], a sum of four powers
     variances: Integers  # [analysis, test], a sum
@@ -172,18 +173,19 @@ class LooksTally(NamedTuple):
 
 def _looks_lengths(looks: Looks) -> Lengths:
     analyses, tests, count = looks.efficacy.shape
-    return Lengths(0, analyses * tests * (3 * count + 1), analyses * tests * 6 * 3)
+    return Lengths(0, analyses * tests * (3 * count + 2), analyses * tests * 6 * 3)
 
 
 def looks_tally(tally: Tally, looks: Looks) -> LooksTally:
     analyses, tests, count = looks.efficacy.shape
-    counts = tally.counts.reshape((analyses, tests, 3 * count + 1))
+    counts = tally.counts.reshape((analyses, tests, 3 * count + 2))
     sums = tally.sums.reshape((analyses, tests, 6, 3))
     return LooksTally(
         efficacy=counts[:, :, :count],
         futility=counts[:, :, count : 2 * count],
         failed=counts[:, :, 2 * count : 3 * count],
-        missed=counts[:, :, 3 * count],
+        ever_missed=counts[:, :, 3 * count],
+        missed=counts[:, :, 3 * count + 1],
         estimates=sums[:, :, :4],
         variances=sums[:, :, 4:],
     )

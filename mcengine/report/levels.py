@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mcengine.engine.record import Metadata
+from mcengine.models.hypothesis import OF_ALL_ARMS
 from mcengine.report import numbers
 
 MARK = "*"
 _TOLERATED = 1.1  # times the nominal error rate
 _SURE = 4  # standard errors, since a table may have hundreds of rows
-_OF_TESTS = ("rejection", "coverage", "power_any", "power_all", "familywise_error")
+_OF_TESTS = ("rejection", "coverage", "repeated_coverage", *OF_ALL_ARMS)
 
 
 def cell(estimate: float, mcse: float, marked: bool) -> str:
@@ -50,17 +52,17 @@ def not_held(table: pd.DataFrame, metadata: Metadata) -> pd.Index:
     """A trial's rows on the tests of each method that errs too often, in that scenario.
 
     The intervals show it whether or not there is an effect, so ``table`` must be unfiltered. But
-    stopping early spoils any method's intervals, so with looks only a true null hypothesis can.
+    stopping early spoils any method's plain intervals, so with looks the repeated ones are judged.
     """
     if table.empty or not is_trial(metadata):
         return table.index[:0]
     rows = table[table["measure"].isin(_OF_TESTS)]
-    covering, shared = rows["measure"] == "coverage", rows["adjust"].isin(["bonferroni", "holm"])
+    covering = rows["measure"] == np.where(with_looks(rows), "repeated_coverage", "coverage")
+    shared = rows["adjust"].isin(["bonferroni", "holm"])
     each_interval = (1 - nominal_coverage(rows, metadata)) / (rows["k"] - 1).where(shared, 1)
     allowed = each_interval.where(covering, 1 - rows["level"])
     errors = (1 - rows["estimate"]).where(covering, rows["estimate"])
-    wrong, stops = rows["measure"] == "familywise_error", with_looks(rows)
-    judged = (covering & ~stops) | (wrong & (stops | (rows["adjust"] != "none")))
+    judged = covering | ((rows["measure"] == "familywise_error") & (rows["adjust"] != "none"))
     # The error at the nominal rate: in a short run the estimate's own can be far smaller.
     noise = (allowed * (1 - allowed) / rows["replications"]) ** 0.5
     beyond = judged & (errors > _TOLERATED * allowed) & (errors - allowed > _SURE * noise)

@@ -170,16 +170,11 @@ def without_repeats(table: pd.DataFrame, metadata: Metadata) -> pd.DataFrame:
     return table
 
 
-def _footnote(marked: pd.DataFrame, order: Sequence[str]) -> Paragraph:
-    methods = [name for name in order if (marked["method"] == name).any()]
-    faults = {
-        False: "the intervals miss the truth too often, as their coverage shows",
-        True: "with looks, a true null hypothesis is rejected too often",
-    }
-    fault = "; or ".join(faults[stops] for stops in sorted(set(levels.with_looks(marked))))
+def _footnote(methods: list[str]) -> Paragraph:
     return Paragraph(
         f"A {levels.MARK} marks where {listed(methods)} {'do' if methods[1:] else 'does'} not hold "
-        f"the level: {fault}. Such a rejection rate cannot be compared with the others."
+        "the level: the intervals miss the truth too often, as their coverage shows. Such a "
+        "rejection rate cannot be compared with the others."
     )
 
 
@@ -206,8 +201,8 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
             own = dataclasses.replace(own, caption=f"{first.caption} {title} has the same figures.")
         distinct[content] = own
     blocks: list[Block] = list(distinct.values())
-    if len(marked := table[table.index.isin(context.marked)]):
-        blocks.insert(1, _footnote(marked, table["method"].unique()))
+    if marked := set(table["method"][table.index.isin(context.marked)]):
+        blocks.insert(1, _footnote([name for name in table["method"].unique() if name in marked]))
     remarks = trial.remarks(metadata["options"], table) if is_trial else ""
     return [Paragraph(f"{opening}.{remarks}"), *blocks]
 

@@ -38,6 +38,8 @@ def explanation(measure: str, rows: pd.DataFrame, metadata: Metadata) -> str:
     alpha = 1 - levels[0] if len(levels) == 1 else None
     if measure == "rejection":
         return f": how often {hypothesis.test_in_words(alpha)} shows that {hypothesis.claim()}"
+    if measure == "repeated_coverage":
+        return ": how often the intervals that the boundaries give all hold the true difference"
     if measure != "coverage":
         return ""
     sides = 1 + hypothesis.equivalence

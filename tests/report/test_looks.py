@@ -58,8 +58,8 @@ def test_stopping_early_marks_no_method_but_a_liberal_test_is_marked():
     coverage = row(honest.table, measure="coverage")
     assert coverage.estimate < 0.945 - 4 * coverage.mcse
     assert "*" not in honest.show()
-    liberal = run(options, 4e4, effect=0, allocation="1:3", sd=[[2] * 4, [1] * 4])
-    assert "with looks, a true null hypothesis is rejected" in " ".join(liberal.show().split())
+    liberal = run(options, 4e4, allocation="1:3", sd=[[2] * 4, [1] * 4])
+    assert "ancova does not hold the level" in " ".join(liberal.show().split())
 
 
 def test_a_failed_look_is_no_failed_trial():

@@ -117,6 +117,7 @@ def test_every_measure_follows_from_the_twins_trials(name, precision):
     )
     streams = [twins.STREAMS[precision](planned.key(planned.cells[0]), block) for block in (0, 1)]
     drawn = [one for stream in streams for one in twins.samples(population, stream)][:count]
+    drawn = [list(map(np.add, arms, population.mu)) for arms in drawn]
     dates = np.split(scenario.due_dates(), [population.counts[0, 0]])
     target, truth = scenario.weights[test.first :], np.diff(population.mu @ scenario.weights)[0]
     favour = test.side or np.sign(truth - test.margin)
@@ -124,13 +125,10 @@ def test_every_measure_follows_from_the_twins_trials(name, precision):
         own = rows(table, method=analysis.method, inference=analysis.inference, level=level)
         times, whole = by_look(own, "time"), own[own.look.isna()].set_index("measure").estimate
         rules = target, test.margin, test.side, favour, times, by_look(own, "boundary"), futility
-        ends, reasons, fits, failures = zip(
-            *(
-                twins.follow(list(map(np.add, arms, population.mu)), dates, analysis, *rules)
-                for arms in drawn
-            ),
-            strict=True,
-        )
+        followed = [twins.follow(arms, dates, analysis, *rules) for arms in drawn]
+        ends, reasons, fits, failures = zip(*followed, strict=True)
+        about_the_truth = target, truth, *rules[2:-1], [None] * 3
+        held = [not twins.follow(arms, dates, analysis, *about_the_truth)[1] for arms in drawn]
         ends, reasons = np.array(ends), np.array(reasons)
         for reason in ("efficacy", "futility"):
             expected = np.bincount(ends[reasons == reason], minlength=4) / count
@@ -146,6 +144,7 @@ def test_every_measure_follows_from_the_twins_trials(name, precision):
         expected = {
             "rejection": (reasons == "efficacy").sum() / len(se),
             "coverage": ((errors * test.side if test.side else abs(errors)) <= critical).mean(),
+            "repeated_coverage": np.mean(held),
             "bias": estimate.mean() - truth,
             "empirical_se": estimate.std(ddof=1),
             "model_se": np.sqrt((se**2).mean()),
@@ -216,6 +215,8 @@ def test_each_method_holds_the_level_where_most_subjects_are_under_way(alternati
     table = simulate("trial", 4e5, options=options, **grid, looks=[0.3, 0.6])
     sizes = rows(table, measure="rejection")
     assert_within(sizes.estimate, 0.05, sizes.mcse)
+    covered = rows(table, measure="repeated_coverage").estimate
+    np.testing.assert_allclose(covered, 1 - sizes.estimate)
     assert by_look(table, "time", method="mmrm")[1] < by_look(table, "time", method="ancova")[1]
 
 

@@ -51,6 +51,11 @@ def _fit(arms, method, inference, target, is_final):
     return trial([arm[~np.isnan(arm[:, 0])] for arm in arms], method, inference, target=target)[0]
 
 
+def _z(fit, centre):
+    t = (fit[0] - centre) / fit[1]
+    return np.sign(t) * stats.norm.isf(stats.t.sf(abs(t), fit[2]))
+
+
 def follow(arms, dates, analysis, target, margin, side, favour, times, boundaries, futility):
     """The look at which it ends, why, the fit there, and the looks that failed on the way."""
     failed = []
@@ -60,8 +65,7 @@ def follow(arms, dates, analysis, target, margin, side, favour, times, boundarie
         if (fit := _fit(seen, *analysis[:2], target, is_final)) is None:
             failed.append(look)
             continue
-        t = (fit[0] - margin) / fit[1]
-        z = np.sign(t) * stats.norm.isf(stats.t.sf(abs(t), fit[2]))
+        z = _z(fit, margin)
         if (z * side if side else abs(z)) > boundaries[look]:
             return look, "efficacy", fit, failed
         if not is_final and futility[look] is not None and z * favour < futility[look]:

@@ -43,11 +43,11 @@ def _nominal(rows: pd.DataFrame, metadata: Metadata) -> pd.Series | None:
     measure = rows["measure"].iloc[0]
     if measure in ("bias", "error"):
         return pd.Series(0.0, rows.index)
-    if measure in ("coverage", "rejection") and "level" in rows and panels.is_number(rows["level"]):
-        return (
-            levels.nominal_coverage(rows, metadata) if measure == "coverage" else 1 - rows["level"]
-        )
-    return None
+    if "level" not in rows or not panels.is_number(rows["level"]):
+        return None
+    if measure in ("coverage", "repeated_coverage"):
+        return levels.nominal_coverage(rows, metadata)
+    return 1 - rows["level"] if measure == "rejection" else None
 
 
 def _as_errors(table: pd.DataFrame) -> pd.DataFrame:

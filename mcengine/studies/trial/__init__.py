@@ -30,6 +30,7 @@ STUDY = StudyKind(
         "model_se": "Model standard error",
         "expected_n": "Expected number of subjects",
         "expected_duration": "Expected duration",
+        "repeated_coverage": "Coverage at all the looks",
         "time": "Time of the look",
         "information": "Share of the information",
         "boundary": "Boundary for z",

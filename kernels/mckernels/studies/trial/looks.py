@@ -10,11 +10,10 @@ from mckernels.fits import arm_differences, monotone_mmrm
 from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, Summaries, is_analysed
 from mckernels.fits.critical_values import critical_on_grid
 from mckernels.harness.entry import Block, kernel, live_lanes
-from mckernels.inputs import ANCOVA, DF_GRID, Looks, Model, Reals
+from mckernels.inputs import ANCOVA, DF_GRID, ArmComparisons, Looks, Model
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import (
-    Floats,
     LaneArray,
     Mask,
     absolute,
@@ -24,7 +23,8 @@ from mckernels.simd.lanes import (
     sqrt,
     where,
 )
-from mckernels.studies.trial import counting, replication
+from mckernels.studies.trial import replication
+from mckernels.studies.trial.counting import add_estimate, beyond
 from mckernels.tallies import LooksTally
 
 
@@ -65,42 +65,58 @@ def _prepare(model: Model, looks: Looks) -> _Work:
     )
 
 
-@inline
-def _limit(table: Reals, fit: LaneArray) -> Floats:
-    return critical_on_grid(table, fit[DF]) * sqrt(fit[VARIANCE])
-
-
 @step
 def _follow(
     looks: Looks, index: int, test: int, live: Mask, work: _Work, tally: LooksTally
-) -> Mask:
-    """Take the trials from look to look. Returns those that have a fit in ``work.at_stopping``."""
-    comparisons, fit, final = looks.comparisons, work.at_stopping, len(looks.futility) - 1
-    going, analysed = live, mask(False)
+) -> None:
+    """Take the trials from look to look, and leave each one's last fit in ``work.at_stopping``."""
+    comparisons, kept, final = looks.comparisons, work.at_stopping, len(looks.futility) - 1
+    going, missed, side = live, mask(False), comparisons.side
     for look in range(final + 1):
-        own = work.found[looks.cuts[index, look], index, 0]
-        for column in range(3):
-            fit[column] = where(going, own[column], fit[column])
+        fit = work.found[looks.cuts[index, look], index, 0]
+        estimate, variance, df = fit[ESTIMATE], fit[VARIANCE], fit[DF]
         if look < final:  # visits after the target may have too few subjects yet, and are left out
-            fit[VARIANCE] = absolute(fit[VARIANCE])
-        analysed, distance = is_analysed(fit[VARIANCE]), fit[ESTIMATE] - comparisons.margin
+            variance = absolute(variance)
+        kept[ESTIMATE] = where(going, estimate, kept[ESTIMATE])
+        kept[VARIANCE] = where(going, variance, kept[VARIANCE])
+        kept[DF] = where(going, df, kept[DF])
+        analysed, distance = is_analysed(variance), estimate - comparisons.margin
         tally.failed[index, test, look] += count_lanes(going & invert(analysed))
         efficacy, futility = looks.efficacy[index, test, look], looks.futility[look]
         if efficacy >= 0:
-            limit = _limit(looks.boundaries[efficacy], fit)
-            rejects = going & analysed & counting.beyond(distance, comparisons.side, limit)
+            limit = critical_on_grid(looks.boundaries[efficacy], df) * sqrt(variance)
+            missed |= analysed & beyond(estimate - comparisons.truths[index, 0], side, limit)
+            rejects = going & analysed & beyond(distance, side, limit)
             tally.efficacy[index, test, look] += count_lanes(rejects)
             going &= invert(rejects)
         if futility >= 0:
-            limit = _limit(looks.boundaries[futility], fit)
+            limit = critical_on_grid(looks.boundaries[futility], df) * sqrt(variance)
             futile = going & analysed & (distance * looks.favour < limit)
             tally.futility[index, test, look] += count_lanes(futile)
             going &= invert(futile)
-    return live & analysed
+    tally.ever_missed[index, test] += count_lanes(live & missed)
+
+
+@inline
+def _add_at_stopping(
+    comparisons: ArmComparisons,
+    index: int,
+    test: int,
+    live: Mask,
+    fit: LaneArray,
+    tally: LooksTally,
+) -> None:
+    live &= is_analysed(fit[VARIANCE])
+    table = comparisons.criticals[comparisons.steps[index, test, 0]]
+    limit = critical_on_grid(table, fit[DF]) * sqrt(fit[VARIANCE])
+    missed = beyond(fit[ESTIMATE] - comparisons.truths[index, 0], comparisons.side, limit)
+    tally.missed[index, test] += count_lanes(live & missed)
+    sums = tally.estimates[index, test], tally.variances[index, test]
+    add_estimate(comparisons, index, 0, fit, live, sums)
 
 
 def _replicate(model: Model, looks: Looks, work: _Work, block: Block, tally: LooksTally) -> None:
-    comparisons, summaries, fit = looks.comparisons, work.summaries, work.at_stopping
+    comparisons, summaries = looks.comparisons, work.summaries
     target, inferences, rivals = comparisons.target, comparisons.inferences, comparisons.rivals
     for arm in range(2):
         cuts.draw_arm(model, arm, looks.due, work.sample, work.sums)
@@ -113,13 +129,8 @@ def _replicate(model: Model, looks: Looks, work: _Work, block: Block, tally: Loo
         arm_differences.fit_all(summaries, target, inferences, rivals, work.found[cut])
     for index in range(len(looks.cuts)):
         for test in range(looks.efficacy.shape[1]):
-            live = _follow(looks, index, test, live_lanes(block), work, tally)
-            limit = _limit(comparisons.criticals[comparisons.steps[index, test, 0]], fit)
-            error = fit[ESTIMATE] - comparisons.truths[index, 0]
-            missed = counting.beyond(error, comparisons.side, limit)
-            tally.missed[index, test] += count_lanes(live & missed)
-            sums = tally.estimates[index, test], tally.variances[index, test]
-            counting.add_estimate(comparisons, index, 0, fit, live, sums)
+            _follow(looks, index, test, live_lanes(block), work, tally)
+            _add_at_stopping(comparisons, index, test, live_lanes(block), work.at_stopping, tally)
 
 
 simulate = kernel(_check, _prepare, _replicate, tallies.LOOKS)

@@ -156,6 +156,7 @@ class SequentialScenario(TrialScenario):
             *whole(None, dict.fromkeys(found.other_names, rejection), found.analysed),
             *whole(None, expected, found.replications),
             *self._rows_of_looks(found, keys, method, tails),
+            *whole(2, {"repeated_coverage": found.repeated_coverage()}, found.replications),
             *whole(2, found.of_estimates(self.population.unit), found.analysed),
             *self.failures((None, *keys, None), method, found.analysed, found.replications),
         ]

@@ -43,6 +43,10 @@ class Stopping:
         possible = np.flatnonzero(self.tests_efficacy | self.tests_futility)
         return mean_of_counts(by_look[possible], stopped[possible])
 
+    def repeated_coverage(self) -> Measured:
+        """Of all the trials, as if none stopped. It shows the test's size whatever the effect."""
+        return proportion(self.replications - int(self.counted.ever_missed), self.replications)
+
     def rejection(self) -> Measured:
         """Among the trials that were analysed, as without looks."""
         return proportion(self.rejected, self.analysed)
