@@ -2,9 +2,11 @@
 
 import inspect
 import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import typer
+from typer.core import TyperArgument, TyperOption
 
 import mcengine
 from mcengine.cli.main import app
@@ -19,16 +21,16 @@ Results go to standard output, and messages to standard error. The exit status i
 bad input, and 1 on any other failure. `mcengine --version` prints the version."""
 
 
-def cell(text):
+def cell(text: str) -> str:
     return " ".join(text.split()).replace("|", r"\|")
 
 
-def table(header, rows):
+def table(header: list[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join(f"| {' | '.join(map(cell, line))} |" for line in lines)
 
 
-def parameter(one):
+def parameter(one: TyperArgument | TyperOption) -> Sequence[str]:
     if one.param_type_name == "argument":
         return [f"`{one.metavar or one.name.upper()}`", one.help or ""]
     flags = ", ".join(one.opts) + ("" if one.is_flag else f" {one.metavar or one.name.upper()}")
@@ -36,7 +38,7 @@ def parameter(one):
     return [f"`{flags}`", (one.help or "") + default + " It is required." * one.required]
 
 
-def commands():
+def commands() -> Iterator[str]:
     for name, command in typer.main.get_command(app).commands.items():
         yield f"### mcengine {name}"
         yield inspect.cleandoc(command.help)
@@ -44,7 +46,7 @@ def commands():
             yield table(["argument", "meaning"], map(parameter, command.params))
 
 
-def docstring(item):
+def docstring(item: object) -> Iterator[str]:
     """NumPy's sections become tables. The examples are left to ``help``."""
     text, *sections = re.split(r"\n\n(\w+)\n-+\n", inspect.getdoc(item).replace("``", "`"))
     yield text
@@ -55,13 +57,13 @@ def docstring(item):
             yield table([title.lower().removesuffix("s"), "meaning"], rows)
 
 
-def call(name, item):
+def call(name: str, item: Callable[..., object]) -> str:
     signature = inspect.signature(item)
     bare = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
     return f"`{name}{inspect.Signature([one for one in bare if one.name != 'self'])}`"
 
 
-def names():
+def names() -> Iterator[str]:
     returned = ("Analysis", "Bounds", "Estimate", "MixedFit", "Results")
     for name in sorted(mcengine.__all__, key=str.casefold):
         item = getattr(mcengine, name)
@@ -77,7 +79,7 @@ def names():
                 yield from docstring(own)
 
 
-def page():
+def page() -> str:
     return "\n\n".join([INTRODUCTION, "## Commands", *commands(), "## Python", *names()]) + "\n"
 
 

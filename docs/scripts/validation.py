@@ -1,6 +1,7 @@
 """Run the tests that compare with outside references, and write docs/validation.md from them."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 from docs.scripts import prose
 from mcengine.base import machine
 from mcengine.report import text
-from mcengine.report.blocks import Heading, Paragraph, Table
+from mcengine.report.blocks import Block, Heading, Paragraph, Table
 from tests.agreement import Line
 
 ROOT = Path(__file__).parents[2]
@@ -25,19 +26,20 @@ INTRODUCTION = (
 
 
 class Collector:
-    def __init__(self):
-        self.lines, self.skipped = [], False
+    def __init__(self) -> None:
+        self.lines: list[tuple[object, ...]] = []
+        self.skipped = False
 
-    def pytest_collection_modifyitems(self, items):
+    def pytest_collection_modifyitems(self, items: list[pytest.Function]) -> None:
         items[:] = [item for item in items if "against" in item.fixturenames]
 
-    def pytest_runtest_logreport(self, report):
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         self.skipped |= report.skipped
         if report.when == "call":
             self.lines += [line for name, line in report.user_properties if name == "agreement"]
 
 
-def tables(lines):
+def tables(lines: list[tuple[object, ...]]) -> Iterator[Block]:
     for source, own in pd.DataFrame(lines, columns=Line._fields).groupby("source", sort=False):
         found = own.groupby(["quantity", "unit", "allowed"], sort=False, as_index=False).agg(
             figures=("count", "sum"), largest=("largest", "max")
