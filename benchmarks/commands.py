@@ -27,9 +27,12 @@ def _best(command: list[object], times: int = 5) -> float:
 
 def _waits() -> Table:
     worked_trial.write()
+    looks = [shipped.config("interim-looks"), "--set", "accrual=4", "--set", "method=mmrm"]
     commands = {
         "run, the README's trial at n = 142": ["run", *worked_trial.AT_ITS_SIZE],
         "sample-size, the same trial": ["sample-size", worked_trial.FILE, "--power", "0.9"],
+        "run, with two interim looks": ["run", *looks],
+        "sample-size, with those looks": ["sample-size", *looks, "--power", "0.9"],
         "run, the starter t2max config": ["run", shipped.config("t2max")],
     }
     rows = []
@@ -45,8 +48,8 @@ def _planning() -> Paragraph:
     search, _ = tools.call(worked_trial.search)
     naive, improved = (tools.call(worked_trial.cost, one)[0] for one in ("naive", "improved"))
     return Paragraph(
-        f"In a process that has started, sample_size takes {search['seconds']:.2f} s for that "
-        f"trial. For its power, the improved estimator's variance times seconds is "
+        f"In a process that has started, sample_size takes {search['seconds']:.2f} s for the "
+        f"README's trial. For its power, the improved estimator's variance times seconds is "
         f"{naive / improved:.0f} times smaller than counting's."
     )
 
