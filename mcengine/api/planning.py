@@ -140,8 +140,9 @@ def search(
         found = [line for line, _ in answers]
         lines, points = lines + found, points + (one.curves(found, keys) if curves else [])
     table = pd.DataFrame(lines)
-    sizes = ["n", "n_low", "n_high"] * (solve == "n")
-    whole = [*sizes, *(f"fixed_{name}" for name in (*sizes, "total") if "fixed_total" in table)]
+    whole = ["n", "n_low", "n_high"] * (solve == "n")
+    if not own and "fixed_total" in table:
+        whole += [f"fixed_{name}" for name in (*whole, "total")]
     table = table.astype(dict.fromkeys(whole, "Int64"))
     trial_options = options if plan.kind.name == "trial" and not own else None
     return Sizes(table, pd.DataFrame(points), parameters, solve, power, largest, trial_options)

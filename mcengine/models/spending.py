@@ -16,7 +16,7 @@ from mckernels.inputs import Reals
 SPENDING = {
     "obrien-fleming": "Lan and DeMets's spending function of O'Brien and Fleming's type",
     "pocock": "Lan and DeMets's spending function of Pocock's type",
-    "none": "no stopping for efficacy before the final analysis",
+    "none": "no spending of alpha before the final analysis",
 }
 _LEAST_GAIN = 1e-4  # of information; of two looks that are any closer, only the later one tests
 _LEAST_SPENT = 1e-100  # a look with less makes no test

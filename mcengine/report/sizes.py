@@ -92,7 +92,7 @@ def _at_a_glance(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[B
 
 def _timing(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]:
     """For the trials with accrual. One with looks is followed by the same trial without them."""
-    if "duration" not in table:
+    if found.trial_options is None or "duration" not in table:
         return []
     rows, with_looks = [], "fixed_total" in table
     for line in table.dropna(subset="duration").to_dict("records"):
@@ -100,23 +100,21 @@ def _timing(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]
         has_looks = pd.notna(line.get("fixed_total"))
         designs = {"with looks": "", "fixed": "fixed_"} if has_looks else {"fixed": ""}
         for design, prefix in designs.items():
-            cells = [*named, design, _answers(line, found, prefix)[0]]
+            cells = [*named, design, *_answers(line, found, prefix)]
             for largest, mean in (("total", "expected_n"), ("duration", "expected_duration")):
                 cells.append(f"{line[prefix + largest]:.7g}")
                 for name in (mean, f"null_{mean}") * with_looks:
                     shown = numbers.with_error(line[name], line[f"{name}_mcse"])
                     cells.append(shown if design == "with looks" else cells[-1])
             rows.append(cells)
-    caption, means = (
-        "The subjects in all arms, and the duration, at most.",
-        ["expected", "if null"] * with_looks,
-    )
+    caption = "The subjects in all arms, and the duration, at most."
     if with_looks:
         caption += (
             " A trial with looks may stop early, so each is followed by its expected value, and by "
             "that under the null hypothesis. The fixed design has the same power with no looks."
         )
-    header = [*labels, "design", found.solved, "total", *means, "duration", *means]
+    means, answers = ["expected", "if null"] * with_looks, [found.solved, "low", "high"]
+    header = [*labels, "design", *answers, "total", *means, "duration", *means]
     return [Table(caption, header, rows, len(labels) + 1)]
 
 
@@ -137,8 +135,10 @@ def blocks(found: Sizes) -> list[Block]:
             rows[-1].append(numbers.with_error(line["size"], line["size_mcse"]))
             rows[-1] += [str(line[name]) for name in design]
     settings = f"Fixed settings: {study.constants(table, names)}."
+    if found.trial_options is not None:
+        settings += trial.remarks(found.trial_options, table)
     shown: list[Block] = [
-        Paragraph(settings + trial.remarks(found.trial_options or {}, table)),
+        Paragraph(settings),
         *_at_a_glance(found, table, labels),
         Table(_caption(found), [*labels, *header], rows, len(labels)),
         *_timing(found, table, labels),

@@ -75,5 +75,20 @@ def test_a_power_out_of_reach(cli):
     Path("looks.yaml").write_text(json.dumps(config("trial", options=OPTIONS, **WITH_LOOKS)))
     done = cli("sample-size", "looks.yaml", "--largest", 9, "--protocol")
     assert done.code == 0
-    assert done.out.count(">9") == 10
+    assert done.out.count(">9") == 18
     assert "Without looks" not in " ".join(done.out.split())
+
+
+def test_an_own_study_may_use_the_same_names(cli):
+    Path("own.py").write_text(
+        "import mcengine\n"
+        "def simulate(rng, size, n, **others):\n"
+        "    return {'power': rng.random(size) < n / 50}\n"
+        "given = {'n': 9, 'looks': 2, 'look': 1, 'duration': 3, 'fixed_total': 0.5}\n"
+        "study = mcengine.Study('own', simulate, given, {'power': 'proportion'})\n"
+    )
+    grid = {"looks": 3, "look": 2, "duration": 4, "fixed_total": 0.25}
+    Path("own.yaml").write_text(json.dumps(config("own", 500, **grid)))
+    for command in ("sample-size", "run"):
+        done = cli(command, "own.yaml", "--study", "own.py")
+        assert (done.code, "The looks" in done.out) == (0, False)
