@@ -120,13 +120,15 @@ class Options(SharedOptions):
         "each look.",
     )
 
+    def check_size_below_half(self, whose: str) -> None:
+        if self.levels[0] <= 0.5:
+            key = "level" if self.alpha is None else "alpha"
+            raise SettingError(key, f"{whose} size must be below 0.5.")
+
     @property
     def hypothesis(self) -> Hypothesis:
-        if self.alternative == "equivalence" and self.levels[0] <= 0.5:
-            raise SettingError(
-                "level" if self.alpha is None else "alpha",
-                "with alternative: equivalence, each test's size must be below 0.5.",
-            )
+        if self.alternative == "equivalence":
+            self.check_size_below_half("with alternative: equivalence, each test's")
         return Hypothesis.from_options(dict(self))
 
     @property

@@ -29,6 +29,12 @@ def _with_units(comparisons: ArmComparisons, timetables: list[Timetable]) -> Arm
     return comparisons._replace(centres=comparisons.truths, units=units)
 
 
+def _favour(comparisons: ArmComparisons) -> int:
+    """A two-sided test does not say which side is the better, so the true difference does."""
+    below = comparisons.effects[0, 0] and comparisons.truths[0, 0] < comparisons.margin
+    return comparisons.side or (-1 if below else 1)
+
+
 def build(
     comparisons: ArmComparisons,
     accrual: Accrual,
@@ -36,7 +42,6 @@ def build(
     timetables: list[Timetable],
     tails: Reals,
     futility: list[float | None],
-    favour: int,
 ) -> Looks:
     """There is a timetable for each analysis. ``tails`` is [analysis, test, look], 0 for no test.
 
@@ -56,5 +61,5 @@ def build(
         efficacy=rows(tails),
         futility=rows(futile),
         boundaries=np.array([df_grid.of_t(tail) for tail in distinct.tolist()]),
-        favour=favour,
+        favour=_favour(comparisons),
     )

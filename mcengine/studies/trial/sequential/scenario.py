@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Self, cast
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -17,7 +17,6 @@ from mcengine.studies.common.repeated import EXPECTED
 from mcengine.studies.trial import formula, wording
 from mcengine.studies.trial.accrual import Accrual
 from mcengine.studies.trial.analyses import WITH_LOOKS
-from mcengine.studies.trial.estimands import Estimand
 from mcengine.studies.trial.measures import Arm
 from mcengine.studies.trial.options import Options
 from mcengine.studies.trial.parameters import Parameters
@@ -40,9 +39,7 @@ def _supported(parameters: Parameters, options: Options) -> Options:
         raise SettingError(
             "alternative", "a trial with looks takes two-sided, greater or less, not equivalence."
         )
-    if options.levels[0] <= 0.5:
-        key = "level" if options.alpha is None else "alpha"
-        raise SettingError(key, "with looks, the test's size must be below 0.5.")
+    options.check_size_below_half("with looks, the test's")
     if options.estimator == "improved":
         raise SettingError(
             "estimator", "improved does not fit a trial with looks. Write estimator: naive."
@@ -75,10 +72,6 @@ class SequentialScenario(TrialScenario):
         self.shares, self.further_keys = cast(list[float], parameters.looks), (LOOK,)
         self.futility = options.futility_at(len(self.shares))
 
-    def join_search(self, first: Self | None) -> None:
-        super().join_search(first)
-        self.improved = False
-
     def nanoseconds(self) -> float:
         return super().nanoseconds() * (1 + len(self.shares) * len(set(self.methods)) / 4)
 
@@ -92,28 +85,21 @@ class SequentialScenario(TrialScenario):
         shares, tail = self._timetables[method].shares, self.hypothesis.tail(1 - level)
         return spending.nominal_tails(self.options.spending, tail, shares, not self.hypothesis.side)
 
-    @property
-    def _favour(self) -> int:
-        """A two-sided test does not say which side is the better, so the true difference does."""
-        target, mu = Estimand(self.weights), self.population.mu
-        differs = self.hypothesis.is_alternative(target.at(mu), target.size_of_terms(mu))
-        below = differs[0] and target.at(mu)[0] < self.hypothesis.margin
-        return self.hypothesis.side or (-1 if below else 1)
-
     def test_in_words(self, keys: Mapping[str, Label]) -> str:
         method = str(keys["method"])
-        times, shares, _ = self._timetables[method]
+        planned = self._timetables[method]
         boundaries = -special.ndtri(self._tails(method, cast(float, keys["level"])))
         rules_in_words = wording.rules_in_words(
             self.hypothesis, self.options.spending, boundaries, self.futility
         )
-        looks = wording.looks_in_words(times, shares)
+        looks = wording.looks_in_words(planned.times, planned.shares)
         return f"{super().test_in_words(keys)} {looks} {rules_in_words}"
 
     def prepare(self) -> None:
         self.model = self.population.model()
+        tails = functools.cache(self._tails)  # inferences and adjustments share them
         self.tails = np.array(
-            [[self._tails(method, level) for level, _ in self.tests] for method in self.methods]
+            [[tails(one, level) for level, _ in self.tests] for one in self.methods]
         )
         self.looks = rules.build(
             self.build_comparisons(integrated=False),
@@ -122,7 +108,6 @@ class SequentialScenario(TrialScenario):
             [self._timetables[method] for method in self.methods],
             self.tails,
             self.futility,
-            self._favour,
         )
 
     def simulate(self, draws: Draws) -> Arrays:
@@ -132,7 +117,7 @@ class SequentialScenario(TrialScenario):
         return {"counts": tally.counts, "sums": tally.sums}
 
     def _rows_of_looks(self, found: Stopping, keys: Key, method: str, tails: Reals) -> list[Row]:
-        (times, shares, _), size, rows = self._timetables[method], found.replications, []
+        (times, shares, *_), size, rows = self._timetables[method], found.replications, []
         for look, boundary in enumerate((-special.ndtri(tails)).tolist()):
             planned = {"time": times[look], "information": shares[look], "boundary": boundary}
             values = {name: (exact, 0.0) for name, exact in planned.items()}
@@ -148,8 +133,8 @@ class SequentialScenario(TrialScenario):
         def whole(arm: Arm, values: dict[str, Measured], size: int) -> list[Row]:
             return _as_rows((arm, *keys, None), method, values, size)
 
-        times, rejection = self._timetables[method].times, found.rejection()
-        by_look = np.array([list(map(self.accrual.entered, times)), times])
+        planned, rejection = self._timetables[method], found.rejection()
+        by_look = np.array([planned.entered, planned.times])
         expected = dict(zip(EXPECTED, map(found.expected, by_look), strict=True))
         return [
             *whole(2, {"rejection": rejection}, found.analysed),

@@ -17,6 +17,7 @@ class Timetable(NamedTuple):
 
     times: list[float]
     shares: list[float]  # of the final information
+    entered: list[int]  # the subjects, in all arms
     final_variance: float  # of the estimate, as planned
 
 
@@ -46,4 +47,4 @@ def of(
 
     places = [bisect.bisect_left(dates, look * (1 - _ROUNDING), key=share) for look in looks]
     times = [*dates[places].tolist(), accrual.duration]
-    return Timetable(times, list(map(share, times)), final)
+    return Timetable(times, list(map(share, times)), list(map(accrual.entered, times)), final)
