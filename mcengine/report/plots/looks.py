@@ -86,7 +86,7 @@ def of_looks(table: pd.DataFrame, metadata: Metadata, on_a_page: bool = False) -
     """A row of two panels for each scenario. A page gives the title and the settings itself."""
     table = study.with_inference_in_method(table[levels.at_a_look(table, metadata)])
     methods, names = list(table["method"].unique()), panels.independent(table.drop(columns="look"))
-    facets = list(table.groupby(names, sort=False, dropna=False)) if names else [((), table)]
+    facets = panels.facets(table, names)
     count = min(len(facets), _MOST_ROWS)
     figure = drawing.blank(9.5, 3.5 * count + 1.1)
     highest = table["estimate"][table["measure"].str.startswith("stop_")].max()

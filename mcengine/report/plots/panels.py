@@ -32,6 +32,11 @@ def independent(table: pd.DataFrame) -> list[str]:
     return chosen
 
 
+def facets(table: pd.DataFrame, names: list[str]) -> list[tuple[tuple[object, ...], pd.DataFrame]]:
+    """Each setting of these columns, with its rows."""
+    return list(table.groupby(names, sort=False, dropna=False)) if names else [((), table)]
+
+
 def is_number(column: pd.Series) -> bool:
     return pd.api.types.is_any_real_numeric_dtype(column) and bool(np.isfinite(column).all())
 

@@ -20,7 +20,7 @@ def _facets(
     figure: Figure, table: pd.DataFrame, names: list[str]
 ) -> Iterator[tuple[Axes, pd.DataFrame]]:
     """A panel for each setting of these columns, with its rows. All share the vertical scale."""
-    facets = list(table.groupby(names, sort=False, dropna=False)) if names else [((), table)]
+    facets = panels.facets(table, names)
     columns = min(len(facets), 3)
     rows = -(-len(facets) // columns)
     figure.set_size_inches(max(3.6 * columns, 6.5), 3.3 * rows + 0.8)

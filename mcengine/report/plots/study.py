@@ -114,7 +114,7 @@ def _measure_picture(
     names, measure = panels.independent(rows), rows["measure"].iloc[0]
     x = x or panels.swept(rows, names, context.metadata["keys"])
     others = [name for name in panels.independent(rows[[x, *rows.columns.drop(x)]]) if name != x]
-    facets = list(rows.groupby(others, sort=False, dropna=False)) if others else [((), rows)]
+    facets = panels.facets(rows, others)
     label = "Error of the tail probability" if measure == "error" else context.title(measure)
     if len(facets) > _MOST_PANELS:
         axes, ladder = figure.subplots(2, height_ratios=[6, len(others) + 1])
