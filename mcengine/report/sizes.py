@@ -90,6 +90,21 @@ def _at_a_glance(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[B
     return [Table(caption, [*labels[:-1], *columns], rows, len(labels) - 1)]
 
 
+def _with_looks(line: Mapping[Hashable, Any], found: Sizes) -> list[str]:
+    cells = ["with looks", *_answers(line, found)]
+    for largest, mean in (("total", "expected_n"), ("duration", "expected_duration")):
+        means = (numbers.with_error(line[x], line[f"{x}_mcse"]) for x in (mean, f"null_{mean}"))
+        cells += [f"{line[largest]:.7g}", *means]
+    return cells
+
+
+def _fixed(line: Mapping[Hashable, Any], found: Sizes, prefix: str, with_means: bool) -> list[str]:
+    """It always runs to the end, so its expected values are its largest."""
+    total, duration = ([f"{line[prefix + name]:.7g}"] for name in ("total", "duration"))
+    columns = 3 if with_means else 1
+    return ["fixed", *_answers(line, found, prefix), *total * columns, *duration * columns]
+
+
 def _timing(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]:
     """For the trials with accrual. One with looks is followed by the same trial without them."""
     if found.trial_options is None or "duration" not in table:
@@ -97,16 +112,11 @@ def _timing(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]
     rows, with_looks = [], "fixed_total" in table
     for line in table.dropna(subset="duration").to_dict("records"):
         named = [numbers.plain(line[name]) for name in labels]
-        has_looks = pd.notna(line.get("fixed_total"))
-        designs = {"with looks": "", "fixed": "fixed_"} if has_looks else {"fixed": ""}
-        for design, prefix in designs.items():
-            cells = [*named, design, *_answers(line, found, prefix)]
-            for largest, mean in (("total", "expected_n"), ("duration", "expected_duration")):
-                cells.append(f"{line[prefix + largest]:.7g}")
-                for name in (mean, f"null_{mean}") * with_looks:
-                    shown = numbers.with_error(line[name], line[f"{name}_mcse"])
-                    cells.append(shown if design == "with looks" else cells[-1])
-            rows.append(cells)
+        if pd.isna(line.get("fixed_total")):
+            rows.append([*named, *_fixed(line, found, "", with_looks)])
+        else:
+            rows.append([*named, *_with_looks(line, found)])
+            rows.append([*named, *_fixed(line, found, "fixed_", with_looks)])
     caption = "The subjects in all arms, and the duration, at most."
     if with_looks:
         caption += (

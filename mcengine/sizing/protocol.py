@@ -39,9 +39,18 @@ def _by_arm(texts: list[str]) -> str:
     return "; ".join(parts) if " and " in texts[0] else listed(parts)
 
 
+def _with_error(value: float, error: float, unit: str = "") -> str:
+    shown, _, bracket = numbers.with_error(value, error).partition(" (")
+    return f"{shown}{unit} (Monte-Carlo standard error {bracket[:-1]}{unit})"
+
+
 def _rate(value: float, error: float) -> str:
-    shown, _, bracket = numbers.with_error(100 * value, 100 * error).partition(" (")
-    return f"{shown}% (Monte-Carlo standard error {bracket[:-1]}%)"
+    return _with_error(100 * value, 100 * error, "%")
+
+
+def _expected(line: Line, name: str) -> str:
+    value, error = line[name], line[f"{name}_mcse"]
+    return _with_error(value, error) if error > 0 else f"{value:g}"
 
 
 def _finding(scenario: RepeatedScenario, line: Line, power: float) -> str:
@@ -67,11 +76,6 @@ def _finding(scenario: RepeatedScenario, line: Line, power: float) -> str:
     return f"{text}, and Monte-Carlo error leaves {what} {span}."
 
 
-def _with_error(line: Line, name: str) -> str:
-    shown, _, bracket = numbers.with_error(line[name], line[f"{name}_mcse"]).partition(" (")
-    return f"{shown} (Monte-Carlo standard error {bracket}" if bracket else f"{line[name]:g}"
-
-
 def _timing(line: Line) -> str:
     if "duration" not in line:
         return ""
@@ -79,7 +83,7 @@ def _timing(line: Line) -> str:
     if "fixed_total" not in line:
         return f"{text}, so the last visit is at time {line['duration']:g}."
     size, end, null_size, null_end = (
-        _with_error(line, prefix + name) for prefix in ("", "null_") for name in EXPECTED
+        _expected(line, prefix + name) for prefix in ("", "null_") for name in EXPECTED
     )
     text += (
         f". The expected number of subjects is {size}, and the expected duration {end}. Under the "
