@@ -2,13 +2,13 @@
 
 import functools
 import statistics
+from typing import Any
 
 from benchmarks import tools
 from mcengine.bench import kernels, numpy_peers
-from mcengine.bench.timing import best_seconds
+from mcengine.bench.kernels import Rival
 from mcengine.models.population import PRECISIONS
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
-from mckernels.inputs import Draws
 
 # n, visits, and the length of the accrual over a subject's stay. The first is the worked trial's.
 _DESIGNS = [(144, 4, 6), (144, 4, 0.5), (25, 4, 6), (500, 4, 6), (100, 10, 6), (100, 10, 0.5)]
@@ -21,25 +21,24 @@ def nanoseconds(n: int, p: int, stays: float) -> dict[str, float]:
 
     grid = {"n": n, "p": p, "retention": 0.75, "covariance": "ar1", "rho": 0.7}
     grid |= {"dropout": "outcome", "accrual": 2 * n / (stays * (p - 1))}
-    runs = []
-    for precision, dtype in PRECISIONS.items():
+
+    def prepared(looks: list[float] | None, precision: str) -> Any:
         options = {"method": "mmrm", "precision": precision}
-        for name, looks in ((f"one, {precision}", None), (precision, [0.5, 0.75])):
-            study = {"study": "trial", "grid": grid | {"looks": looks}, "options": options}
-            made = kernels.prepared(study)
-            runs.append(
-                (name, _SIZE, functools.partial(made.simulate, Draws(kernels.KEY, 0, _SIZE)))
-            )
-        peer = kernels.looks_peer(made, dtype)
-        runs += [("NumPy", size, functools.partial(peer, size)) for size in _BATCHES]
-    study["options"] = {"method": "mmrm"}
-    loop, *given = plain_trials.loop(kernels.prepared(study))
-    runs.append(("Numba", 256, functools.partial(loop, numpy_peers.generator(), *given, 256)))
-    best = best_seconds({str(at): run for at, (*_, run) in enumerate(runs)}, _SECONDS)
-    times: dict[str, float] = {}
-    for (name, size, _), seconds in zip(runs, best.values(), strict=True):
-        times[name] = min(times.get(name, float("inf")), 1e9 * seconds / size)
-    return times
+        return kernels.prepared(
+            {"study": "trial", "grid": grid | {"looks": looks}, "options": options}
+        )
+
+    rivals = []
+    for precision, dtype in PRECISIONS.items():
+        one, three = prepared(None, precision), prepared([0.5, 0.75], precision)
+        for who, made in ((f"one, {precision}", one), (precision, three)):
+            rivals.append(Rival("", who, functools.partial(kernels.simulate, made), (_SIZE,)))
+        rivals.append(Rival("", "NumPy", kernels.looks_peer(three, dtype), _BATCHES))
+        if precision == "double":
+            loop, *given = plain_trials.loop(three)
+            run = functools.partial(loop, numpy_peers.generator(), *given)
+            rivals.append(Rival("", "Numba", run, (256,)))
+    return kernels.best_nanoseconds(rivals, _SECONDS)[""]
 
 
 def measure(headline: dict[str, str]) -> list[Block]:

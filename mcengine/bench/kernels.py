@@ -98,7 +98,7 @@ def scenario(name: str, precision: str) -> Any:
     return prepared({"study": case.study, "grid": case.grid | {"rho": _RHO}, "options": options})
 
 
-def _simulate(made: Scenario, size: int) -> object:
+def simulate(made: Scenario, size: int) -> object:
     return made.simulate(Draws(KEY, 0, size))
 
 
@@ -112,6 +112,19 @@ def _numpy_normals(rng: np.random.Generator, buffer: np.ndarray, size: int) -> o
     return rng.standard_normal(dtype=buffer.dtype, out=buffer[:size])
 
 
+def best_nanoseconds(rivals: Iterable[Rival], seconds: float) -> dict[str, dict[str, float]]:
+    """For one replication, by case and by who ran it."""
+    runs = [(name, who, run, size) for name, who, run, sizes in rivals for size in sizes]
+    best = best_seconds(
+        {str(at): functools.partial(run, size) for at, (*_, run, size) in enumerate(runs)}, seconds
+    )
+    times: dict[str, dict[str, float]] = {}
+    for (name, who, _, size), taken in zip(runs, best.values(), strict=True):
+        own = times.setdefault(name, {})
+        own[who] = min(own.get(who, np.inf), 1e9 * taken / size)
+    return times
+
+
 def nanoseconds(seconds: float, others: Iterable[Rival] = ()) -> dict[str, dict[str, float]]:
     """By case, the time for one normal or replication: in each precision, NumPy and ``others``."""
     rivals = list(others)
@@ -123,16 +136,9 @@ def nanoseconds(seconds: float, others: Iterable[Rival] = ()) -> dict[str, dict[
         rivals.append(Rival("one normal", "NumPy", peer, (4096, 65536)))
         for name, case in CASES.items():
             made = scenario(name, precision)
-            rivals.append(Rival(name, precision, functools.partial(_simulate, made), (case.size,)))
+            rivals.append(Rival(name, precision, functools.partial(simulate, made), (case.size,)))
             rivals.append(Rival(name, "NumPy", case.peer(made, dtype), case.batches))
-    runs = [(name, who, run, size) for name, who, run, sizes in rivals for size in sizes]
-    best = best_seconds(
-        {str(at): functools.partial(run, size) for at, (*_, run, size) in enumerate(runs)}, seconds
-    )
-    times: dict[str, dict[str, float]] = {}
-    for (name, who, _, size), taken in zip(runs, best.values(), strict=True):
-        own = times.setdefault(name, {})
-        own[who] = min(own.get(who, np.inf), 1e9 * taken / size)
+    times = best_nanoseconds(rivals, seconds)
     times["t2max, full"]["NumPy"] = times["t2max, reduced"]["NumPy"] = min(
         times[f"t2max, {sampler}"]["NumPy"] for sampler in ("full", "reduced")
     )
