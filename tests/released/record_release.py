@@ -1,6 +1,7 @@
 """Record the installed release in a new folder here, for test_released.py to hold later ones to.
 
 Each NAME.yaml in the current folder gives NAME.h5, and NAME.extended.h5 with more replications.
+The folder 'manual' gets the programs of each page of the manual, without their output.
 A study whose name ends in 'unfinished' is interrupted, and also kept as NAME.resumed.h5.
 One whose name starts with 'own' is the study in NAME.py, or else in own_study.py.
 """
@@ -10,6 +11,7 @@ import shutil
 from pathlib import Path
 from unittest import mock
 
+import manual
 from surface import surface
 
 import mcengine
@@ -45,7 +47,16 @@ def _interrupt(config, output):
         run(config, output)
 
 
+def _record_manual():
+    Path("manual").mkdir()
+    for page in manual.PAGES:
+        if programs := manual.programs(page):
+            blocks = [f"```{kind}\n{text}```\n" for kind, text in programs]
+            Path("manual", page.name).write_text("\n".join(blocks), encoding="utf-8")
+
+
 def record():
+    _record_manual()
     Path("surface.txt").write_text("\n".join(sorted(surface())) + "\n", encoding="utf-8")
     for config in Path().glob("*.yaml"):
         first = config.with_suffix(".h5")

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import h5py
+import manual
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,3 +73,18 @@ def test_every_released_name_is_still_there():
     }
     assert len(released) > 400
     assert not sorted(released - surface())
+
+
+def is_run_with_todays_manual(released_page):
+    """Today's page has all its programs, in their order."""
+    pages = [page for page in manual.PAGES if page.name == released_page.name]
+    todays = iter(manual.programs(pages[0]) if pages else [])
+    return all(program in todays for program in manual.programs(released_page))
+
+
+@pytest.mark.parametrize("page", sorted(HERE.glob("*/manual/*.md")), ids=lambda page: page.name)
+@pytest.mark.slow
+def test_a_released_manuals_programs_run(page):
+    if is_run_with_todays_manual(page):
+        pytest.skip("test_docs.py runs the same programs")
+    manual.run_examples(page)
