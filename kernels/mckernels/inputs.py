@@ -10,9 +10,6 @@ Integers: TypeAlias = NDArray[np.int64]
 Precision: TypeAlias = NDArray[np.floating]  # empty: only its dtype counts
 Key: TypeAlias = NDArray[np.uint64]  # three words that name a family of streams
 
-# Raise it with any change to the bits that a seed gives: files of two versions must not be mixed.
-VERSION = 1
-
 LANES = 16  # replications in a block
 
 # A histogram's bin is the top bits of the float itself: 512 bins to an octave, from 2^-24 to 2^40.

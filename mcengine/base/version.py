@@ -1,3 +1,3 @@
 """The release's number. Raise it with each release: a cluster tells them apart by it."""
 
-VERSION = "1.2.0"
+VERSION = "1.3.0"

@@ -11,7 +11,6 @@ from mcengine.base.errors import InputError, RunError
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import FixedSettings, Record, Saved
 from mcengine.studies.common.contract import Digests, OwnCode
-from mckernels.inputs import VERSION
 
 _WAY_OUT = "Name another file, or replace this one with --overwrite."
 
@@ -56,7 +55,7 @@ def fixed_settings(plan: Plan) -> FixedSettings:
     return {
         "study": plan.kind.name,
         "seed": plan.header.seed,
-        "kernel_version": VERSION,
+        "kernel_version": plan.kind.kernel_version,
         "study_code": plan.kind.own_code.fingerprint if plan.kind.own_code else "",
         "options": plan.options.model_dump(exclude_defaults=True, warnings=False),
     }
@@ -111,6 +110,20 @@ def _objection(plan: Plan, digests: Digests, record: Record) -> str | None:
     return None
 
 
+def _refuse_other_draws(path: Path, plan: Plan, record: Record) -> None:
+    written = record.metadata
+    if written["study"] != plan.kind.name or written["kernel_version"] == plan.kind.kernel_version:
+        return
+    release = f"mcengine {written['versions']['mcengine']}"
+    raise InputError(
+        f"{path}: this run cannot be added to the file, because the {plan.kind.name} study draws "
+        f"its samples differently from {release}, which wrote it (kernel version "
+        f"{written['kernel_version']} there, {plan.kind.kernel_version} here). 'mcengine show' "
+        f"still opens the file. For more replications, run the study into a new file, or carry "
+        f"on with {release}."
+    )
+
+
 def take_over(path: Path, plan: Plan, overwrite: bool) -> Start:
     from mcengine.engine import storage
 
@@ -122,6 +135,7 @@ def take_over(path: Path, plan: Plan, overwrite: bool) -> Start:
         record = storage.read(path, tallies=True)
     except InputError as error:
         raise InputError(f"{error} {_WAY_OUT}") from None
+    _refuse_other_draws(path, plan, record)
     if objection := _objection(plan, digests, record):
         raise InputError(f"{path}: this run cannot be added to the file: {objection}. {_WAY_OUT}")
     # Work that got here without a digest is release 1.0's. An empty one would bar its next resume.

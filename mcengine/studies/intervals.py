@@ -220,6 +220,7 @@ STUDY = StudyKind(
     OneGroup,
     Options,
     IntervalsScenario,
+    kernel_version=2,
     keys=("level", "adjust"),
     measures={
         "rejection": "Rejection rate of the F test",

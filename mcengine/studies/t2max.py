@@ -205,6 +205,7 @@ STUDY = StudyKind(
     Parameters,
     Options,
     T2MaxScenario,
+    kernel_version=2,
     keys=("family", "level"),
     measures={
         "critical": "Critical value of T²max",

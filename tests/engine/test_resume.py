@@ -13,7 +13,7 @@ from support import assert_same_bits, command, config
 
 import mcengine
 from mcengine import InputError, RunError
-from mcengine.engine import job, resume, runner
+from mcengine.engine import job, runner
 
 SMALL = config("t2max", 5000, counts=[9, 8, 7], k=[2, 3])
 LONG = config("t2max", 1e9, counts=[40, 40, 30], k=[3, 4])
@@ -133,13 +133,6 @@ def test_a_change_that_would_mix_or_lose_work_is_refused(change, message):
         mcengine.run(SMALL, "out.h5", overrides=change)
     assert Path("out.h5").read_bytes() == before
     assert mcengine.run(SMALL, "out.h5", overrides=change, overwrite=True).finished
-
-
-def test_another_kernel_version_is_refused(monkeypatch):
-    mcengine.run(SMALL, "out.h5")
-    monkeypatch.setattr(resume, "VERSION", resume.VERSION + 1)
-    with pytest.raises(InputError, match="kernel version"):
-        mcengine.run(SMALL, "out.h5")
 
 
 def test_an_unrelated_file_is_kept():

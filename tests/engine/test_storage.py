@@ -11,7 +11,6 @@ from support import ROOT, assert_same_bits, config
 import mcengine
 from mcengine import InputError
 from mcengine.engine import storage
-from mckernels.inputs import VERSION
 
 FIXTURES = ROOT / "tests" / "fixtures"
 
@@ -49,15 +48,6 @@ def test_format_1_opens_whole():
     assert (results.finished, results.metadata["seed"]) == (True, 7)
     assert [saved.tally["counts"].dense()[0] for saved in record.scenarios.values()] == [101, 101]
     assert "<table>" in results.report()
-
-
-def test_a_seed_gives_the_fixtures_draws_until_the_kernel_version_is_raised():
-    shutil.copy(FIXTURES / "format-1.h5", "old.h5")
-    more = {"replications": 300}
-    if mcengine.load("old.h5").metadata["kernel_version"] != VERSION:
-        pytest.skip("the fixture is of an older kernel version")
-    extended = mcengine.run(FIXTURES / "format-1.yaml", "old.h5", overrides=more)
-    assert_same_bits(extended.table, mcengine.run(FIXTURES / "format-1.yaml", overrides=more).table)
 
 
 def test_foreign_newer_and_missing_files(written):

@@ -13,6 +13,7 @@ from surface import surface
 
 import mcengine
 from mcengine.engine import storage
+from mcengine.studies import catalogue
 
 HERE = Path(__file__).parent
 CONFIGS = sorted(HERE.glob("*/*.yaml"))
@@ -52,8 +53,18 @@ def test_a_released_file_opens_whole(path):
     assert "Monte-Carlo" in results.show()
 
 
-@pytest.mark.parametrize("config", CONFIGS, ids=short)
-def test_a_released_file_resumes_and_extends_to_the_released_bits(config):
+def has_todays_draws(config):
+    written = mcengine.load(config.with_suffix(".h5")).metadata
+    if written["study_code"]:
+        return True
+    return written["kernel_version"] == catalogue.built_in(written["study"]).kernel_version
+
+
+WITH_TODAYS_DRAWS = [config for config in CONFIGS if has_todays_draws(config)]
+
+
+@pytest.mark.parametrize("config", WITH_TODAYS_DRAWS, ids=short)
+def test_a_released_file_of_the_same_kernel_version_resumes_and_extends(config):
     shutil.copy(config.with_suffix(".h5"), "old.h5")
     run(config, "old.h5")
     assert_same_results("old.h5", finished_file(config))
@@ -61,10 +72,20 @@ def test_a_released_file_resumes_and_extends_to_the_released_bits(config):
     assert_same_results("old.h5", config.with_suffix(".extended.h5"))
 
 
-@pytest.mark.parametrize("config", CONFIGS, ids=short)
-def test_a_released_config_keeps_its_draws(config):
+@pytest.mark.parametrize("config", WITH_TODAYS_DRAWS, ids=short)
+def test_a_config_keeps_its_draws_until_its_studys_kernel_version_is_raised(config):
     run(config, "new.h5")
     assert_same_results("new.h5", finished_file(config))
+
+
+@pytest.mark.parametrize("config", sorted({*CONFIGS} - {*WITH_TODAYS_DRAWS}), ids=short)
+def test_a_file_with_older_draws_is_not_extended_and_says_the_way_on(config):
+    shutil.copy(config.with_suffix(".h5"), "old.h5")
+    study = mcengine.load("old.h5").metadata["study"]
+    grid = {"counts": [9, 8]} | ({"k": 2} if study == "t2max" else {})
+    with pytest.raises(mcengine.InputError, match=r"draws its samples differently.*a new file"):
+        mcengine.run({"study": study, "grid": grid}, "old.h5")
+    assert Path("old.h5").read_bytes() == config.with_suffix(".h5").read_bytes()
 
 
 def test_every_released_name_is_still_there():

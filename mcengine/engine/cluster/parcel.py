@@ -10,13 +10,12 @@ from mcengine.base.errors import InputError, RunError
 from mcengine.engine.cluster import guests
 from mcengine.engine.workers import Outcome, perform
 from mcengine.studies.common.contract import Scenario
-from mckernels import inputs
 
 _REGISTRY = threading.Lock()  # cloudpickle has one for the whole process
 
 
 def release() -> str:
-    return f"mcengine {version.VERSION} (kernels {inputs.VERSION})"
+    return f"mcengine {version.VERSION}"
 
 
 def packed(scenario: Scenario, run: str) -> bytes:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 from mcengine.estimators.moments import proportion
 from mcengine.studies.common.settings import Settings
@@ -69,8 +69,8 @@ class Scenario(ABC):
     @abstractmethod
     def summarise(self, tally: Arrays, replications: int) -> list[Row]: ...
 
-    def join_search(self, first: Self | None) -> None:  # noqa: B027
-        """Before ``prepare``: it may take short cuts, and reuse the first scenario's work."""
+    def join_search(self) -> None:  # noqa: B027
+        """Before ``prepare``: it may take short cuts."""
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
         """For a search."""
@@ -110,6 +110,8 @@ class StudyKind:
     parameters: type[Settings]
     options: type[Settings]
     scenario: Callable[[Any, Any], Scenario]
+    # Raise it with any change to the tallies that a config gives: two versions must not be mixed.
+    kernel_version: int = 1
     keys: tuple[str, ...] = ()  # the columns that tell a scenario's rows apart
     measures: Mapping[str, str] = field(default_factory=dict)  # with their titles
     columns: tuple[str, ...] = ()  # the labels shown even where the config does not set them
@@ -117,4 +119,4 @@ class StudyKind:
     not_in_draws: tuple[str, ...] = ()  # parameters that change only how a sample is analysed
     doubt: Callable[[Values, Mapping[str, Label]], str] | None = None  # a warning on a grid, or ""
     planning: Planning | None = None
-    own_code: OwnCode | None = None  # which the kernels' version does not cover
+    own_code: OwnCode | None = None  # which the kernel version does not cover

@@ -17,6 +17,7 @@ STUDY = StudyKind(
     Parameters,
     Options,
     _scenario,
+    kernel_version=2,
     keys=("arm", "level", "adjust", "inference"),
     measures={
         "rejection": "Rejection rate",
