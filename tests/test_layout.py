@@ -52,7 +52,8 @@ MCENGINE = {
     "studies.common": "models distributions.statistics estimators",
     "models.mixed": "models.mixed.covariance models.procedures",
     "models.mixed.covariance": "",
-    "models": "distributions distributions.statistics estimators mckernels.draws",
+    "models": "distributions distributions.lattice.points distributions.statistics estimators "
+    "mckernels.draws",
     "distributions": "distributions.lattice distributions.sampling distributions.quadrature "
     "distributions.statistics estimators",
     "distributions.lattice": "distributions.quadrature distributions.statistics estimators "

@@ -1,87 +1,104 @@
 """Where dropout depends on the values: the cutoffs at which the given shares of subjects stay.
 
-Those who stayed so far are a selected lot, so there is no formula, and a fixed pilot sample stands
-in. One group serves for all: in units of their own standard deviations, all have the same law.
+A subject stays past visit j if urge_j + ε_j ≤ c_j. The urges are ``loads`` times the subject's
+independent errors, and ε is standard normal. Those who stayed so far are a selected lot, so each
+share is an integral, which a lattice rule gives. docs/methods.md has its accuracy.
 """
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
-from mckernels.inputs import Model, Reals
-from mckernels.keys import stream_key
+from mcengine.distributions.lattice import points as lattice
+from mckernels.inputs import Errors, Integers, Reals
 
-Calibrate = Callable[[Model, Reals], Reals]  # from [group, j]: the share who stay after visit j
-
-_PILOT_VALUES = 1_000_000
-_FEW = 4000  # subjects of the pilot
-
-
-def _urges(model: Model) -> Reals:
-    """[j, subject]: the slope times the value that bears on leaving after visit j."""
-    from mckernels.draws import samples
-
-    slopes = model.slopes[0]
-    sizes = np.zeros((1, len(slopes)), np.int64)
-    sizes[0, -1] = _PILOT_VALUES // len(slopes)
-    one_group = model._replace(sizes=sizes, roots=model.roots[:1], slopes=model.slopes[:1])
-    pilot = samples.one_sample(one_group, stream_key(0, "dropout"), 0)
-    return np.ascontiguousarray((pilot * slopes).T[model.lookahead :][: len(slopes) - 1])
+_FEW_VISITS = 6
+_POINTS_FOR_FEW_VISITS = 2**14
+_POINTS = 2**16
+_POINTS_FOR_OTHER_ERRORS = 2**17
+_MOST_COORDINATES = 2**23  # of all the points together, which bounds the memory
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
-def _excess(cutoff: float, urge: Reals, present: Reals, share: float) -> float:
-    return float(np.average(special.ndtr(cutoff - urge), weights=present)) - share
+def _lattice_places(wanted: int, dimensions: int) -> Integers:
+    """[dimension, point]: whole numbers below the number of points, each once in each row."""
+    size = lattice.size_near(min(wanted, _MOST_COORDINATES / dimensions))
+    shifts = (np.arange(1, dimensions + 1) * _GOLDEN_RATIO % 1 * size).astype(np.int64)
+    steps = np.outer(lattice.generating_vector(size, dimensions), np.arange(size))
+    places = (steps + shifts[:, None]) % size
+    # The tent transform makes the integrand periodic, as a lattice rule needs.
+    return np.minimum(2 * places, 2 * (size - places) - 1)
 
 
-def _solved(urges: Reals, shares: Reals, quickly: bool) -> Reals:
+def _midpoints(size: int) -> Reals:
+    return (np.arange(size) + 0.5) / size
+
+
+@functools.lru_cache(maxsize=8)
+def _quantiles(errors: Errors, size: int) -> Reals:
+    """Of errors with mean 0 and variance 1."""
+    df, chances = errors.df, _midpoints(size)
+    if errors.skewed:
+        return (2 * special.gammaincinv(df / 2, chances) - df) / np.sqrt(2 * df)
+    return special.stdtrit(df, chances) * np.sqrt((df - 2) / df)
+
+
+def _cutoff(urges: Reals, weights: Reals, share: float) -> float:
+    """The c at which Φ(c - urge) has the weighted mean ``share``."""
     from scipy.optimize import brentq
 
-    cutoffs, present = np.full(len(shares), np.inf), np.ones(urges.shape[1])
-    for visit in np.flatnonzero(shares < 1):
-        urge, share = urges[visit], shares[visit]
-        low, high = special.ndtri(share) + np.array([-0.1, 0.1]) if quickly else (-10, 10)
-        ends, tolerance = (urge.min() + low, urge.max() + high), 1e-5 if quickly else 1e-9
-        cutoffs[visit] = brentq(_excess, *ends, args=(urge, present, share), xtol=tolerance)
-        present = present * special.ndtr(cutoffs[visit] - urge)
+    def excess(cutoff: float) -> float:
+        return float(np.average(special.ndtr(cutoff - urges), weights=weights)) - share
+
+    probit = special.ndtri(share)
+    return float(brentq(excess, probit + urges.min() - 0.1, probit + urges.max() + 0.1, xtol=1e-9))
+
+
+def _for_normal_errors(loads: Reals, shares: Reals) -> Reals:
+    """Staying is an orthant of urge + ε, taken one variable at a time as in Genz (1992)."""
+    visits = len(shares)
+    root = np.linalg.cholesky(loads @ loads.T + np.eye(visits))
+    places = _lattice_places(_POINTS_FOR_FEW_VISITS if visits < _FEW_VISITS else _POINTS, visits)
+    uniforms = _midpoints(places.shape[1])
+    innovations, weights = np.zeros(places.shape), np.ones(places.shape[1])
+    cutoffs = np.zeros(visits)
+    for visit, share in enumerate(shares):
+        spread = root[visit, visit]
+        urges = np.einsum("v,vp->p", root[visit, :visit] / spread, innovations[:visit])
+        standardised = _cutoff(urges, weights, share)
+        chances = np.maximum(special.ndtr(standardised - urges), 1e-300)
+        innovations[visit] = special.ndtri(uniforms[places[visit]] * chances)
+        weights = weights * chances
+        cutoffs[visit] = standardised * spread
     return cutoffs
 
 
-def _shares(urges: Reals, cutoffs: Reals) -> Reals:
-    left = special.ndtr(cutoffs[:, None] - urges).cumprod(axis=0).mean(axis=1)
-    return left / np.append(1, left[:-1])
+def _for_other_errors(loads: Reals, shares: Reals, errors: Errors) -> Reals:
+    """With ε integrated out, the share left is the mean of Π Φ(c_j - urge_j)."""
+    places = _lattice_places(_POINTS_FOR_OTHER_ERRORS, loads.shape[1])
+    urges = loads @ _quantiles(errors, places.shape[1])[places]
+    cutoffs, weights = np.zeros(len(shares)), np.ones(places.shape[1])
+    for visit, share in enumerate(shares):
+        cutoffs[visit] = _cutoff(urges[visit], weights, share)
+        weights = weights * special.ndtr(cutoffs[visit] - urges[visit])
+    return cutoffs
 
 
-def _by_group(function: Callable[[Reals], Reals], rows: Reals) -> Reals:
-    distinct, places = np.unique(rows, axis=0, return_inverse=True)
-    return np.array([function(row) for row in distinct])[places.ravel()]
+def _of_one_group(loads: Reals, staying: Reals, errors: Errors | None) -> Reals:
+    cutoffs, leaving = np.full(len(staying), np.inf), staying < 1
+    if leaving.any() and errors:
+        cutoffs[leaving] = _for_other_errors(loads[leaving], staying[leaving], errors)
+    elif leaving.any():
+        cutoffs[leaving] = _for_normal_errors(loads[leaving], staying[leaving])
+    return cutoffs
 
 
-def on_the_whole_pilot(model: Model, staying: Reals) -> Reals:
-    """A study's draws depend on these to the last bit."""
-    return _by_group(functools.partial(_solved, _urges(model), quickly=False), staying)
+def of_groups(loads: Reals, staying: Reals, errors: Errors | None) -> Reals:
+    """``staying`` is [group, j]: the share of those at visit j who come to the next.
 
-
-class Once:
-    """For a search, whose sizes differ only in how their shares are rounded.
-
-    It solves on a few of the pilot's subjects. The whole pilot is gone over once, to find by how
-    much those few mislead. What is left of that is usually a tenth of the pilot's own error.
+    ``loads`` is [j, error], and serves every group: in units of their own standard deviations,
+    all have the same law.
     """
-
-    def __init__(self) -> None:
-        self._few: Reals = np.zeros(0)
-        self._shifts: Reals = np.zeros(0)  # of the shares' probits
-
-    def _on_the_few(self, staying: Reals) -> Reals:
-        return _by_group(functools.partial(_solved, self._few, quickly=True), staying)
-
-    def __call__(self, model: Model, staying: Reals) -> Reals:
-        probits = special.ndtri(staying)
-        if not self._few.size:
-            urges, leaving = _urges(model), staying < 1
-            self._few, self._shifts = urges[:, :_FEW].copy(), np.zeros(staying.shape)
-            achieved = _by_group(functools.partial(_shares, urges), self._on_the_few(staying))
-            self._shifts[leaving] = special.ndtri(achieved[leaving]) - probits[leaving]
-        return self._on_the_few(special.ndtr(probits - self._shifts))
+    distinct, places = np.unique(staying, axis=0, return_inverse=True)
+    return np.array([_of_one_group(loads, shares, errors) for shares in distinct])[places.ravel()]

@@ -6,12 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from mcengine.models import design
-from mcengine.models.cutoffs import Calibrate, on_the_whole_pilot
+from mcengine.models import cutoffs, design
 from mckernels.inputs import Errors, Integers, Key, Model, Reals
 
 ERRORS = ("normal", "t", "skewed")
 PRECISIONS = {"double": np.float64, "single": np.float32}
+
+
+def _symmetric_root(covariance: Reals) -> Reals:
+    """It treats all visits alike, which matters for non-normal errors."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(values)) @ vectors.T
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,6 @@ class Population:
     errors_df: float
     dropout: str
     dropout_slope: float
-    calibrate: Calibrate = on_the_whole_pilot
 
     @property
     def departures(self) -> list[str]:
@@ -90,9 +94,7 @@ class Population:
                 (np.sqrt(variance + (visits - 1) * shared) - gamma) / visits,
                 np.zeros((0, 0, 0)),
             )
-        # The symmetric root treats all visits alike, which matters for non-normal errors.
-        values, vectors = np.linalg.eigh(covariance)
-        roots = np.tile((vectors * np.sqrt(values)) @ vectors.T, (k, 1, 1))
+        roots = np.tile(_symmetric_root(covariance), (k, 1, 1))
         if self.deviations.size:
             roots *= self.deviations[:, :, None] / self.unit
             covariance = (roots @ roots.transpose(0, 2, 1)).mean(axis=0)
@@ -100,12 +102,11 @@ class Population:
         return math.sqrt(gamma2), np.zeros(p), roots
 
     def model(self) -> Model:
-        slopes = np.zeros(self.counts.shape)
         model = Model(
             self.drawn_sizes,
             *self._values(),
             None if self.errors == "normal" else Errors(self.errors == "skewed", self.errors_df),
-            slopes,
+            np.zeros(self.counts.shape),
             np.zeros((0, 0)),
             int(self.dropout == "unseen"),
             np.zeros(0, PRECISIONS[self.precision]),
@@ -113,11 +114,14 @@ class Population:
         if self.dropout == "fixed":
             return model
         staying = self.counts[:, 1:] / self.counts[:, :-1]
-        cutoffs = special.ndtri(staying)
-        if self.dropout != "random":
-            slopes = slopes + self.dropout_slope / (self.standard_deviations / self.unit)
-            cutoffs = self.calibrate(model._replace(slopes=slopes), staying)
-        return model._replace(slopes=slopes, cutoffs=cutoffs)
+        if self.dropout == "random":
+            return model._replace(cutoffs=special.ndtri(staying))
+        standardised = _symmetric_root(self.covariance) / np.sqrt(np.diag(self.covariance))[:, None]
+        deciding = standardised[1:] if model.lookahead else standardised[:-1]
+        return model._replace(
+            slopes=self.dropout_slope / (self.standard_deviations / self.unit),
+            cutoffs=cutoffs.of_groups(self.dropout_slope * deciding, staying, model.errors),
+        )
 
     def sample(self, key: Key, replication: int) -> tuple[Reals, Integers]:
         """One replication's values, [subject, visit] with NaN where missed, and their groups."""

@@ -9,7 +9,7 @@ from mcengine.engine.plan import Cell, Plan
 from mcengine.engine.workers import Local, checked_threads
 from mcengine.sizing.attempt import Attempt
 from mcengine.studies.common import attendance, means
-from mcengine.studies.common.contract import LOOK, Key, Planning, Scenario, Values
+from mcengine.studies.common.contract import LOOK, Key, Planning, Values
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.settings import as_label
 
@@ -32,7 +32,6 @@ class Search(ABC, Generic[Point]):
         self.keys = [name for name in (*plan.row_keys, "method") if name != LOOK]
         self.tried: dict[Point, Attempt | None] = {}
         self._under_null: dict[str, Attempt] = {}  # by identity
-        self._first: Scenario | None = None
 
     @abstractmethod
     def _try(self, point: Point) -> Attempt | None:
@@ -64,8 +63,7 @@ class Search(ABC, Generic[Point]):
 
     def begun(self, cell: Cell, title: str, measure: str) -> Attempt:
         scenario = self.plan.scenario(cell)
-        scenario.join_search(self._first)
-        self._first = self._first or scenario
+        scenario.join_search()
         return Attempt(self.plan, cell, scenario, measure, title, self.workers)
 
     def reached(self, point: Point, key: Key, power: float, errors: float) -> float:

@@ -1,6 +1,5 @@
-"""A search starts from the formula, calibrates once, and simulates no more than it must."""
+"""A search starts from the formula, and simulates no more than it must."""
 
-import dataclasses
 import json
 from pathlib import Path
 
@@ -8,12 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import assert_within, config, prepared, row, simulate
+from support import assert_within, config, row, simulate
 
 import mcengine
-from mcengine.models import cutoffs
 from mcengine.studies.trial.scenario import TrialScenario
-from mckernels.draws import samples
 
 WORKED = {"counts": [100, 92, 84, 75], "mu": [[50, 47, 45, 44], [50, 45, 41.5, 39.5]]}
 WORKED |= {"sd": [8, 9, 10, 11], "covariance": "ar1", "rho": 0.7, "dropout": "outcome"}
@@ -28,15 +25,11 @@ def calls(monkeypatch, owner, name):
 
 
 def test_the_worked_trial_is_settled_with_little_work(monkeypatch):
-    pilots, tasks = (
-        calls(monkeypatch, samples, "one_sample"),
-        calls(monkeypatch, TrialScenario, "simulate"),
-    )
+    tasks = calls(monkeypatch, TrialScenario, "simulate")
     (found,) = mcengine.sample_size(config("trial", 1e5, 0, MMRM, **WORKED), 0.9).itertuples()
     assert (found.n, found.n_low, found.n_high, found.estimator) == (142, 142, 142, "improved")
     assert found.mcse < 0.0009 / 3
     assert_within(found.size, 0.05, found.size_mcse + 0.0001)
-    assert len(pilots) == 1
     assert sum(draws.stop - draws.start for _, draws in tasks) < 100_000
     assert {scenario.population.counts[0, 0] for scenario, _ in tasks} <= set(range(138, 146))
 
@@ -108,16 +101,6 @@ def test_a_methods_answer_does_not_depend_on_the_others():
         for one in ("ancova", ["mmrm", "ancova", "locf"])
     )
     pd.testing.assert_series_equal(alone.iloc[0], together.iloc[1], check_names=False)
-
-
-@pytest.mark.parametrize("grid", [{}, {"dropout": "unseen", "errors": "skewed"}], ids=str)
-def test_calibrating_once_keeps_the_shares(grid):
-    once, grid = cutoffs.Once(), {"p": 4, "retention": [[[0.7], [1]]], "dropout": "outcome"} | grid
-    for n in (140, 143, 10, 900):
-        scenario = prepared(config("trial", options=MMRM, n=n, **grid))
-        quick = dataclasses.replace(scenario.population, calibrate=once).model()
-        # A cutoff moves a share by a fifth of its own change, at most.
-        np.testing.assert_allclose(quick.cutoffs, scenario.model.cutoffs, atol=0.003)
 
 
 def test_a_grid_gives_a_table_and_a_plot_of_the_sizes(cli):

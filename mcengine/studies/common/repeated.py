@@ -1,14 +1,11 @@
 """What the scenarios of the repeated-measures studies share: a population, and its labels."""
 
-import dataclasses
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Self
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.estimators.moments import proportion
-from mcengine.models import cutoffs
 from mcengine.models.population import Population
 from mcengine.studies.common import attendance, covariance, means
 from mcengine.studies.common.contract import Label, Planning, Row, Scenario, Values
@@ -75,10 +72,6 @@ class RepeatedScenario(Scenario):
             dropout=dropout,
             dropout_slope=given.dropout_slope,
         )
-
-    def join_search(self, first: Self | None) -> None:
-        calibrate = first.population.calibrate if first else cutoffs.Once()
-        self.population = dataclasses.replace(self.population, calibrate=calibrate)
 
     def check_size(self) -> None:
         fixed = self.population.dropout == "fixed"

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import Self, cast
+from typing import cast
 
 import numpy as np
 
@@ -55,8 +55,7 @@ class TrialScenario(RepeatedScenario):
     def _obstacle(self, method: Label, adjust: Label, measure: str = "rejection") -> str:
         return improved.obstacle(self.population, self.weights, str(method), str(adjust), measure)
 
-    def join_search(self, first: Self | None) -> None:
-        super().join_search(first)
+    def join_search(self) -> None:
         fits_one = not all(self._obstacle(method, "none") for method in self.methods)
         self.improved |= fits_one and "estimator" not in self.options.model_fields_set
 
