@@ -126,14 +126,14 @@ class TrialTally(NamedTuple):
     estimates: Integers  # [analysis, arm], a sum of four powers
     variances: Integers  # [analysis, arm], a sum
     # With the improved estimator. The events are each arm's rejection, and with several arms the
-    # three above. The sums are of G, G₀, G - G₀, and of G and G₀ where the analysis failed.
-    chances: Integers  # [analysis, test, event, 5], a sum
+    # three above. The sums are of G, G₀ and G - G₀.
+    chances: Integers  # [analysis, test, event, 3], a sum
 
 
 def _trial_lengths(comparisons: ArmComparisons) -> Lengths:
     analyses, tests, arms = comparisons.steps.shape
     events = 0 if comparisons.integration is None else arms + 3 * (arms > 1)
-    sums = analyses * (arms * 6 + tests * events * 5 * 2) * 3
+    sums = analyses * (arms * 6 + tests * events * 3 * 2) * 3
     return Lengths(0, analyses * (1 + tests * (3 + 2 * arms)), sums)
 
 
@@ -142,7 +142,7 @@ def trial_tally(tally: Tally, comparisons: ArmComparisons) -> TrialTally:
     counts = tally.counts[analyses:].reshape((analyses, tests, 3 + 2 * arms))
     edge = analyses * arms * 6 * 3
     sums, chances = tally.sums[:edge].reshape((analyses, arms, 6, 3)), tally.sums[edge:]
-    events = len(chances) // (analyses * tests * 5 * 2 * 3)
+    events = len(chances) // (analyses * tests * 3 * 2 * 3)
     return TrialTally(
         analysed=tally.counts[:analyses],
         any_found=counts[:, :, 0],
@@ -152,7 +152,7 @@ def trial_tally(tally: Tally, comparisons: ArmComparisons) -> TrialTally:
         missed=counts[:, :, 3 + arms :],
         estimates=sums[:, :, :4],
         variances=sums[:, :, 4:],
-        chances=chances.reshape((analyses, tests, events, 5, 2, 3)),
+        chances=chances.reshape((analyses, tests, events, 3, 2, 3)),
     )
 
 

@@ -8,13 +8,15 @@ import math
 from fractions import Fraction
 
 import numpy as np
+from scipy import special
 
 from mcengine.estimators import performance
-from mcengine.estimators.performance import Powers
+from mcengine.estimators.performance import Measured, Powers
 from mckernels.inputs import LIMB_BITS, Integers, Reals
 
 KERNEL_POINT = 1  # limbs before the point, in a kernel's sums
 WIDE_POINT, WIDE_LIMBS = 48, 96  # room for every finite float
+_NARROWEST_MAXIMUM = 0.7  # the standard deviation of the largest of several |t|
 
 
 def proportion(count: float, size: int) -> tuple[float, float]:
@@ -23,6 +25,16 @@ def proportion(count: float, size: int) -> tuple[float, float]:
         return math.nan, math.nan
     share = min(max(count, 0.5), size - 0.5) / size
     return count / size, math.sqrt(share * (1 - share) / size)
+
+
+def with_uncertain_critical(rate: Measured, critical_error: float) -> Measured:
+    """A test's rate, with the error that a simulated critical value for |t| adds to it.
+
+    The rate's probit is nearly linear in that value, with the slope of a normal statistic.
+    """
+    share, error = rate
+    density = math.exp(-(special.ndtri(share) ** 2) / 2) / math.sqrt(2 * math.pi)
+    return share, math.hypot(error, density * critical_error / _NARROWEST_MAXIMUM)
 
 
 def mean_of_counts(values: Reals, counts: Integers) -> tuple[float, float]:

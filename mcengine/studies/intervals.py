@@ -14,6 +14,8 @@ from mcengine.base.words import percent
 from mcengine.distributions.maxt import MaxT
 from mcengine.distributions.statistics import families, one_statistic
 from mcengine.estimators import moments
+from mcengine.estimators.estimate import Estimate
+from mcengine.estimators.performance import Measured
 from mcengine.models import adjustments, design, df_grid, procedures
 from mcengine.studies.common import attendance
 from mcengine.studies.common.contract import Arrays, Label, Row, StudyKind
@@ -65,6 +67,15 @@ class Options(SharedOptions):
 
 
 @functools.lru_cache(maxsize=1024)
+def _planned_max_t(counts: tuple[int, ...], method: str, contrasts: str, level: float) -> Estimate:
+    covariance, df = procedures.planned(method, np.array(counts))
+    weights = families.differences(len(counts), contrasts)
+    # Saved tallies count against this very value, so it keeps its first method.
+    adjustment = adjustments.between_visits("maxt", weights, covariance, max(df, 1), "samplers")
+    return adjustment.critical(1 - level)
+
+
+@functools.lru_cache(maxsize=1024)
 def _criticals(
     counts: tuple[int, ...], method: str, contrasts: str, level: float, adjust: str, most_df: int
 ) -> Reals:
@@ -76,9 +87,9 @@ def _criticals(
     def critical(df: float) -> float:
         if not adjust:
             return one_statistic.isf(alpha, p - 1, df) / (p - 1)
-        # Saved tallies count against this very value, so it keeps its first method.
-        adjustment = adjustments.between_visits(adjust, weights, covariance, df, auto="samplers")
-        return adjustment.critical(alpha).value
+        if adjust == "maxt":  # wanted at the planned df alone
+            return _planned_max_t(counts, method, contrasts, level).value
+        return adjustments.between_visits(adjust, weights, covariance, df).critical(alpha).value
 
     if method == "ml" or not most_df:
         undefined = (method, adjust) == ("ml", "maxt")
@@ -195,22 +206,35 @@ class IntervalsScenario(RepeatedScenario):
         arrays = Tally(counts=tally[f"{prefix}counts"], sums=tally[f"{prefix}sums"])
         return intervals_tally(arrays, comparisons), 0 if prefix else self.methods.index(method)
 
+    def _of_intervals(
+        self, counted: IntervalsTally, index: int, method: str, slot: int
+    ) -> dict[str, Measured]:
+        (level, adjust), size = self.slots[slot], int(counted.analysed[index])
+        unit = self.comparisons.unit * self.population.unit
+        coverage = moments.proportion(counted.covered[index, slot], size)
+        width, width_error = moments.mean(counted.half_width[index, slot], size, unit)
+        if adjust == "maxt":
+            counts = tuple(self.population.counts[0].tolist())
+            critical = _planned_max_t(counts, method, self.options.contrasts, level)
+            coverage = moments.with_uncertain_critical(coverage, critical.error)
+            width_error = math.hypot(width_error, width * critical.error / critical.value)
+        return {"coverage": coverage, "half_width": (width, width_error)}
+
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
         unit, rows = self.comparisons.unit * self.population.unit, []
         for method in self.options.method:
             counted, index = self._counted(tally, method)
             size = int(counted.analysed[index])
-            found: dict[tuple[float | None, str, str], tuple[float, float]] = {}
             for level, rejected in zip(self.levels, counted.rejected[index], strict=True):
-                found[level, "", "rejection"] = moments.proportion(rejected, size)
-            for (level, adjust), covered, width in zip(
-                self.slots, counted.covered[index], counted.half_width[index], strict=True
-            ):
-                if adjust != "maxt" or method not in _ANY_COVARIANCE:
-                    found[level, adjust, "coverage"] = moments.proportion(covered, size)
-                    found[level, adjust, "half_width"] = moments.mean(width, size, unit=unit)
-            found[None, "", "bias"] = moments.mean(counted.bias[index], size, unit=unit)
-            rows += [Row(name[:2], method, name[2], *value, size) for name, value in found.items()]
+                rate = moments.proportion(rejected, replications)
+                rows.append(Row((level, ""), method, "rejection", *rate, replications))
+            for slot, (level, adjust) in enumerate(self.slots):
+                if adjust == "maxt" and method in _ANY_COVARIANCE:
+                    continue
+                for measure, value in self._of_intervals(counted, index, method, slot).items():
+                    rows.append(Row((level, adjust), method, measure, *value, size))
+            bias = moments.mean(counted.bias[index], size, unit=unit)
+            rows.append(Row((None, ""), method, "bias", *bias, size))
             rows += self.failures((None, ""), method, size, replications)
         return rows
 

@@ -29,8 +29,8 @@ from mcengine.studies.common.repeated import (
 )
 from mcengine.studies.common.settings import word, words
 from mcengine.studies.common.shape import shape_of
-from mckernels.inputs import Draws, GroupComparisons, Reals
-from mckernels.tallies import Tally, t2max_tally
+from mckernels.inputs import Draws, GroupComparisons, Integers, Reals
+from mckernels.tallies import T2MaxTally, Tally, t2max_tally
 
 Families = Annotated[list[str], words(*families.OF_GROUPS)]
 Methods = Annotated[list[str], words("naive", "improved", "bonferroni", "exact")]
@@ -152,9 +152,35 @@ class T2MaxScenario(RepeatedScenario):
 
         return t2max.simulate(self.model, self.comparisons, draws)._asdict()
 
+    def _at_threshold(
+        self, counted: T2MaxTally, index: int, slot: int, replications: int
+    ) -> dict[str, tuple[float, float, int]]:
+        """Each measure's value, its error, and the replications that it is of."""
+        size, profiles = int(counted.analysed[0]), self.comparisons.profiles
+        square, square_error = self.criticals[index][slot]
+        root_error = square_error / (2 * math.sqrt(square))
+
+        def rate(counts: Integers, among: int) -> tuple[float, float, int]:
+            share = moments.proportion(counts[index, slot], among)
+            return *moments.with_uncertain_critical(share, root_error), among
+
+        measures = {
+            "critical": (square, square_error, size),
+            "coverage": rate(counted.covered, size),
+        }
+        if not len(profiles):
+            return measures
+        measures["power_any"] = rate(counted.any_found, replications)
+        if (profiles != profiles[0]).any():
+            measures["power_all"] = rate(counted.all_found, replications)
+        unit = self.comparisons.unit * self.population.unit
+        width, width_error = moments.mean(counted.half_width[index, slot], size, unit)
+        width_error = math.hypot(width_error, width * root_error / math.sqrt(square))
+        return measures | {"half_width": (width, width_error, size)}
+
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
         counted = t2max_tally(Tally(**tally), self.comparisons)
-        size, profiles, rows = int(counted.analysed[0]), self.comparisons.profiles, []
+        size, rows = int(counted.analysed[0]), []
         for index, family in enumerate(self.options.family):
             estimators: dict[str, Any] = {}
             if "naive" in self.methods:
@@ -167,29 +193,13 @@ class T2MaxScenario(RepeatedScenario):
                     self.counts.shape[1] - 1,
                 )
             for level in self.levels:
-                found: dict[tuple[str, str], tuple[float, float]] = {
-                    (name, "critical"): one.isf(1 - level) for name, one in estimators.items()
-                }
+                keys = family, level
+                for method, estimator in estimators.items():
+                    rows.append(Row(keys, method, "critical", *estimator.isf(1 - level), size))
                 for method in self.thresholds:
                     slot = self.slots.index((level, method))
-                    found[method, "critical"] = self.criticals[index][slot]
-                    found[method, "coverage"] = moments.proportion(
-                        counted.covered[index, slot], size
-                    )
-                    if len(profiles):
-                        found[method, "power_any"] = moments.proportion(
-                            counted.any_found[index, slot], size
-                        )
-                        if (profiles != profiles[0]).any():
-                            found[method, "power_all"] = moments.proportion(
-                                counted.all_found[index, slot], size
-                            )
-                        found[method, "half_width"] = moments.mean(
-                            counted.half_width[index, slot],
-                            size,
-                            unit=self.comparisons.unit * self.population.unit,
-                        )
-                rows += [Row((family, level), *name, *value, size) for name, value in found.items()]
+                    measures = self._at_threshold(counted, index, slot, replications)
+                    rows += [Row(keys, method, name, *value) for name, value in measures.items()]
         return rows + self.failures((None, None), "", size, replications)
 
 

@@ -145,7 +145,10 @@ class OwnScenario(Scenario):
             method, measure = ast.literal_eval(name)
             sums = sums.reshape(-1, moments.WIDE_LIMBS)
             size = int(moments.total(sums[0], moments.WIDE_POINT))
-            rows.append(Row((), method, measure, *self._summary(measure, sums, size), size))
+            # A replication that failed finds nothing.
+            is_power = measure in estimand_of and measure.endswith("_power")
+            among = replications if is_power else size
+            rows.append(Row((), method, measure, *self._summary(measure, sums, among), among))
             failed = f"{estimand_of.get(measure, measure)}_failed"
             if size < replications and (method, failed) not in reported:
                 reported.add((method, failed))

@@ -24,8 +24,8 @@ def of_estimates(
     offset = (comparisons.centres[at] - comparisons.truths[at]) * scale
     errors, variances = (moments.kernel_powers(own, size) for own in sums)
     errors = errors.transformed(unit, offset)
-    assumed = {"truth": (float(comparisons.truths[at] * scale), 0.0)}
-    return ({} if comparisons.imputations is None else assumed) | {
+    return {
+        "truth": (float(comparisons.truths[at] * scale), 0.0),
         "bias": performance.mean(errors),
         "empirical_se": performance.standard_deviation(errors),
         "model_se": performance.root_mean(variances.transformed(unit**2)),
@@ -65,8 +65,7 @@ class Measures:
     def _by_formula(self) -> Reals:
         return formula.powers(self.comparisons)
 
-    def improved(self, index: int, test: int, arm: Arm, measure: str, of_all: bool) -> Measured:
-        """Among the trials that were analysed, or ``of_all``."""
+    def improved(self, index: int, test: int, arm: Arm, measure: str) -> Measured:
         at = index, test, formula.event(len(self.comparisons.mu) - 1, arm, measure)
         sums, known = self.counted.chances[at], self._by_formula[at]
-        return control_variate.rate(sums, known, self.replications, self.analysed(index), of_all)
+        return control_variate.rate(sums, known, self.replications)

@@ -165,10 +165,12 @@ class TrialScenario(RepeatedScenario):
             size, method, own = found.analysed(index), analysis.method, self._keys(analysis)
             for test, (level, adjust) in enumerate(self.tests):
                 for (arm, measure), count in found.counts(index, test).items():
-                    rate = moments.proportion(count, size)
+                    # A trial that cannot be analysed finds nothing, and has no interval.
+                    among = size if measure == "coverage" else replications
+                    rate = moments.proportion(count, among)
                     if self._is_improved(method, adjust, measure):
-                        rate = found.improved(index, test, arm, measure, of_all=False)
-                    rows.append(Row((arm, level, adjust, *own), method, measure, *rate, size))
+                        rate = found.improved(index, test, arm, measure)
+                    rows.append(Row((arm, level, adjust, *own), method, measure, *rate, among))
             for arm in range(2, self.shape.k + 1):
                 for measure, value in found.of_estimates(index, arm, self.population.unit).items():
                     rows.append(Row((arm, None, "", *own), method, measure, *value, size))
@@ -190,7 +192,7 @@ class TrialScenario(RepeatedScenario):
         for index, test, key in self.tested():
             for (arm, name), count in found.counts(index, test).items():
                 if name == measure and self._is_improved(key[-1], key[1], measure):
-                    rate = found.improved(index, test, arm, measure, of_all=True)
+                    rate = found.improved(index, test, arm, measure)
                     rates[arm, *key] = Rate(*rate, replications, "improved")
                 elif name == measure:
                     rates[arm, *key] = Rate(*moments.proportion(count, replications), replications)

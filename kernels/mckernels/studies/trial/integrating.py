@@ -190,8 +190,6 @@ def _add_chances(
             add_powers(into[0], own, live)
             add_powers(into[1], known, live)
             add_powers(into[2], own - known, live)
-            add_powers(into[3], own, live & failed)
-            add_powers(into[4], known, live & failed)
 
 
 @inline

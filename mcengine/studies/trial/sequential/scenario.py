@@ -9,7 +9,6 @@ from scipy import special
 
 from mcengine.base.errors import SettingError
 from mcengine.base.words import listed
-from mcengine.estimators.moments import proportion
 from mcengine.estimators.performance import Measured
 from mcengine.models import spending
 from mcengine.studies.common.contract import LOOK, Arrays, Key, Label, Rate, Row
@@ -137,8 +136,8 @@ class SequentialScenario(TrialScenario):
         by_look = np.array([planned.entered, planned.times])
         expected = dict(zip(EXPECTED, map(found.expected, by_look), strict=True))
         return [
-            *whole(2, {"rejection": rejection}, found.analysed),
-            *whole(None, dict.fromkeys(found.other_names, rejection), found.analysed),
+            *whole(2, {"rejection": rejection}, found.replications),
+            *whole(None, dict.fromkeys(found.other_names, rejection), found.replications),
             *whole(None, expected, found.replications),
             *self._rows_of_looks(found, keys, method, tails),
             *whole(2, {"repeated_coverage": found.repeated_coverage()}, found.replications),
@@ -158,6 +157,6 @@ class SequentialScenario(TrialScenario):
         for index, test, key in self.tested():
             found = Stopping(self.looks, tally, replications, index, test)
             if measure in ("rejection", *found.other_names):
-                rate = Rate(*proportion(found.rejected, replications), replications)
+                rate = Rate(*found.rejection(), replications)
                 rates[2 if measure == "rejection" else None, *key] = rate
         return rates

@@ -48,8 +48,7 @@ class Stopping:
         return proportion(self.replications - int(self.counted.ever_missed), self.replications)
 
     def rejection(self) -> Measured:
-        """Among the trials that were analysed, as without looks."""
-        return proportion(self.rejected, self.analysed)
+        return proportion(self.rejected, self.replications)
 
     @property
     def other_names(self) -> tuple[str, str]:
