@@ -51,6 +51,15 @@ def _plan(
     return plans.make(loaded)
 
 
+def _check_for_power(scenario: RepeatedScenario, name: str) -> None:
+    if not scenario.has_power:
+        raise InputError(f"{name}: a search needs mu or effect, which is to be detected.")
+    try:
+        scenario.check_for_power()
+    except SettingError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
 def _searcher(
     plan: Plan, solve: str, measure: str | None, largest: int, threads: int | None
 ) -> Callable[[Cell], Search]:
@@ -65,8 +74,8 @@ def _searcher(
     if solve == "n":
         kind = functools.partial(SizeSearch, largest=largest)
         for scenario in map(plan.scenario, plan.cells):
-            if isinstance(scenario, RepeatedScenario) and not scenario.has_power:
-                raise InputError(f"{name}: a search needs mu or effect, which is to be detected.")
+            if isinstance(scenario, RepeatedScenario):
+                _check_for_power(scenario, name)
     return lambda cell: kind(plan, planning, cell, measure, threads)
 
 
@@ -133,10 +142,10 @@ def search(
             scenario = cast(RepeatedScenario, plan.scenario(one.cell_at(values)))
             if liberal := levels.rejects_too_often(line):
                 _warn(line, one.keys, _too_large_a_size(line, "margin" in options))
-            if caution := scenario.caution(line):
-                _warn(line, one.keys, caution)
-            if paragraphs:
-                line["protocol"] = protocol.paragraph(scenario, plan.header, line, power, liberal)
+            if paragraphs and liberal:
+                line["protocol"] = ""
+            elif paragraphs:
+                line["protocol"] = protocol.paragraph(scenario, plan.header, line, power)
         found = [line for line, _ in answers]
         lines, points = lines + found, points + (one.curves(found, keys) if curves else [])
     table = pd.DataFrame(lines)
@@ -167,13 +176,15 @@ def sample_size(
     as the study has them. Monte-Carlo error leaves n between ``n_low`` and ``n_high``, with about
     95% confidence. Above ``largest``, n is missing. ``arm_sizes`` and ``total`` count the subjects
     who start. ``size`` is how often the test rejects at that n with no effect, or at the margin.
-    ``estimator`` and ``replications`` say how the power was found.
+    ``estimator`` and ``replications`` say how the power was found. A trial's ``difference`` is the
+    true difference that is tested.
 
     With ``looks``, n is the largest size. ``expected_n`` and ``expected_duration`` allow for the
     trials that stop early, and the columns that begin with ``fixed_`` are without the looks.
 
     With ``solve="effect"`` the config's own size is kept. The table then has the smallest
-    ``effect`` at the last visit that it detects, between ``effect_low`` and ``effect_high``.
+    ``effect`` that it detects, between ``effect_low`` and ``effect_high``. That is the difference
+    at the last visit, unless a trial's ``effect_at`` is target.
 
     For your own ``study``, n is its parameter of that name, and ``measure`` any of its proportions.
     The table then ends with the power. The other arguments are as for ``run``.

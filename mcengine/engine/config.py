@@ -127,8 +127,12 @@ class Config:
             spelt[name] = value
         return spelt
 
+    def _takes_null(self, home: str, key: str) -> bool:
+        models = {"header": Header, "grid": self.kind.parameters, "options": self.kind.options}
+        return keys_of(models[home])[key].default is None
+
     def override(self, dotted: str, value: object) -> None:
-        """A bare key goes to the section that has it."""
+        """A bare key goes to the section that has it, and null takes it out of the config."""
         section, _, key = dotted.strip().rpartition(".")
         homes = self._homes()
         folded = {name.casefold(): home for home in reversed(list(homes)) for name in homes[home]}
@@ -142,6 +146,8 @@ class Config:
         except SettingError as error:
             raise InputError(f"--set: {error}") from None
         getattr(self, home)[name] = value
+        if value is None and not self._takes_null(home, name):
+            del getattr(self, home)[name]
         self.overridden.add(name)
         for case in self.cases:
             case.pop(name, None)

@@ -3,7 +3,6 @@
 import functools
 import itertools
 import json
-import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,8 +15,6 @@ from mcengine.studies.common.contract import Label, Scenario, StudyKind
 from mcengine.studies.common.settings import Settings, unpacked
 from mckernels.inputs import Key
 from mckernels.keys import stream_key
-
-log = logging.getLogger("mcengine")
 
 UNKNOWN_NANOSECONDS = 1000.0
 
@@ -64,7 +61,10 @@ class Plan:
 
 def make_cell(kind: StudyKind, values: dict[str, object], options: Settings) -> Cell:
     parameters = validated(kind.parameters, values)
-    scenario = kind.scenario(parameters, options)
+    return _cell(kind, parameters, kind.scenario(parameters, options))
+
+
+def _cell(kind: StudyKind, parameters: Settings, scenario: Scenario) -> Cell:
     given = parameters.model_dump(exclude_defaults=True, by_alias=True, warnings=False)
     drawn = {name: value for name, value in given.items() if name not in kind.not_in_draws}
     identity, stream = (json.dumps(part, sort_keys=True) for part in (given, drawn))
@@ -125,22 +125,49 @@ def _check_targets(header: Header, kind: StudyKind) -> None:
             )
 
 
+class _KeysInUse:
+    """A key must have an effect in one of the scenarios for which it is written."""
+
+    def __init__(self) -> None:
+        self._in_use: set[str] = set()
+        self._idle: dict[str, tuple[Place, str]] = {}
+
+    def note(self, written: dict[str, Place], idle: dict[str, str]) -> None:
+        self._in_use |= written.keys() - idle.keys()
+        for key in written.keys() & idle.keys():
+            self._idle.setdefault(key, (written[key], idle[key]))
+
+    def check(self, config: Config) -> None:
+        for key in sorted(self._idle.keys() - self._in_use):
+            place, remedy = self._idle[key]
+            message = f"this has no effect in any scenario. {remedy}, or remove {key}."
+            raise config.refuse(place, SettingError(key, message))
+
+
 def make(config: Config) -> Plan:
+    kind, keys_in_use = config.kind, _KeysInUse()
+    option_places: dict[str, Place] = {key: ("options", key) for key in config.options}
+    shown = set(kind.columns)
     places: dict[str, Place] = {}
     cells: dict[str, Cell] = {}
     try:
         header = validated(Header, config.header)
-        _check_targets(header, config.kind)
-        options = validated(config.kind.options, config.options)
-        for values, places in _settings(config):  # noqa: B007
-            cell = make_cell(config.kind, values, options)
+        _check_targets(header, kind)
+        options = validated(kind.options, config.options)
+        for values, places in _settings(config):
+            parameters = validated(kind.parameters, values)
+            scenario = kind.scenario(parameters, options)
+            scenario.check_as_stated()
+            keys_in_use.note(option_places | places, scenario.idle_keys())
+            shown |= {*values, *parameters.model_fields_set}
+            cell = _cell(kind, parameters, scenario)
             cells.setdefault(cell.identity, cell)
+        if kind.check_grid:
+            kind.check_grid(config.grid, cell.labels)
     except SettingError as error:
-        homes = {"options": config.kind.options, "grid": config.kind.parameters}
+        homes = {"options": kind.options, "grid": kind.parameters}
         home = [name for name, model in homes.items() if error.key in keys_of(model)]
         raise config.refuse(places.get(error.key, (*home[:1], error.key)), error) from None
-    if config.kind.doubt and (doubt := config.kind.doubt(config.grid, cell.labels)):
-        log.warning(f"Warning: {config.document.where(('grid',))}: {doubt}")
-    shown = {*config.kind.columns, *config.grid, *itertools.chain(*config.cases)}
+    keys_in_use.check(config)
     columns = [name for name in cell.labels if name in shown]
     return Plan(config, header, options, list(cells.values()), columns)

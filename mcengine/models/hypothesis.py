@@ -78,13 +78,15 @@ class Hypothesis:
             weights[-1] = 1
         return weights
 
+    def beyond_margin(self, truths: Reals) -> Reals:
+        """How far each true difference lies towards the alternative; below 0 on the null's side."""
+        if self.equivalence:
+            return self.margin - abs(truths)
+        return (truths - self.margin) * self.side if self.side else abs(truths - self.margin)
+
     def is_alternative(self, truths: Reals, sizes: Reals) -> np.ndarray:
         """Is the null hypothesis false? Each true difference is a sum of terms of such a size."""
-        beyond = self.margin - abs(truths) if self.equivalence else truths - self.margin
-        if self.alternative == "two-sided":
-            beyond = abs(beyond)
-        noise = _ROUNDING * (sizes + abs(self.margin))
-        return np.asarray(beyond * (self.side or 1) > noise)
+        return np.asarray(self.beyond_margin(truths) > _ROUNDING * (sizes + abs(self.margin)))
 
     def test_in_words(self, alpha: float | None) -> str:
         test = "a one-sided test" if self.side else "a two-sided test"

@@ -31,7 +31,7 @@ def with_error(value: float, error: float) -> str:
     if not error > 0 or math.isinf(error):
         return f"{value:#.{_EXACT_DIGITS}g}".removesuffix(".")
     decimals, power = decimals_for(error), math.floor(math.log10(max(abs(value), error)))
-    if -5 < power < 7 or value == 0:
+    if -5 < power < 7 or round(value, decimals) == 0:
         shown = max(decimals, 0)
         return f"{round(value, decimals):z.{shown}f} ({round(error, decimals):.{shown}f})"
     shown, scale = max(decimals + power, 0), 10.0**power

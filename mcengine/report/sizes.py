@@ -10,6 +10,7 @@ from mcengine.report import levels, numbers, study, trial
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 _MOST_ACROSS = 8
+_NO_PARAGRAPH = "There is no paragraph for this design, because its test does not hold its level."
 
 
 class Sizes(NamedTuple):
@@ -43,9 +44,12 @@ class Sizes(NamedTuple):
 
 def _caption(found: Sizes) -> str:
     hypothesis = Hypothesis.from_options(found.trial_options or {})
-    what = "smallest n" if found.solved == "n" else "smallest effect at the last visit"
+    effect = "effect at the last visit"
+    if "effect_at" in found.parameters and (found.table["effect_at"] == "target").any():
+        effect = "effect, where effect_at puts it,"
+    what = "smallest n" if found.solved == "n" else f"smallest {effect}"
     if found.solved == "effect" and hypothesis.margin:
-        what = "effect at the last visit that lies nearest to the margin,"
+        what = f"{effect} that lies nearest to the margin,"
     caption = f"The {what} for a power of {found.power:g}"
     if found.trial_options is not None:
         alphas = 1 - found.table["level"].unique()
@@ -128,11 +132,16 @@ def _timing(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]
     return [Table(caption, header, rows, len(labels) + 1)]
 
 
+def _design_cell(value: object) -> str:
+    return f"{value:z.4g}" if isinstance(value, float) else str(value)
+
+
 def blocks(found: Sizes) -> list[Block]:
     table, marked = study.with_inference_in_method(found.table), found.liberal.index
     names = [name for name in found.questions if name in table]
     labels, sized = study.varying(table, names), "size" in table
     design = ["arm_sizes", "total"] * ("k" in names) + ["counts"] + ["mu"] * (found.solved != "n")
+    design = ["difference"] * (sized and "difference" in table) + design
     header = [found.solved, "low", "high", "power", *(["size", *design] if sized else [])]
     header = ["each arm" if name == "arm_sizes" else name for name in header]
     rows = []
@@ -143,7 +152,7 @@ def blocks(found: Sizes) -> list[Block]:
         )
         if sized:
             rows[-1].append(numbers.with_error(line["size"], line["size_mcse"]))
-            rows[-1] += [str(line[name]) for name in design]
+            rows[-1] += [_design_cell(line[name]) for name in design]
     settings = f"Fixed settings: {study.constants(table, names)}."
     if found.trial_options is not None:
         settings += trial.remarks(found.trial_options, table)
@@ -159,6 +168,6 @@ def blocks(found: Sizes) -> list[Block]:
         which = study.assignments({name: numbers.plain(line[name]) for name in labels})
         shown += [
             Heading(f"For the protocol{': ' * bool(which)}{which}"),
-            Paragraph(line["protocol"]),
+            Paragraph(line["protocol"] or _NO_PARAGRAPH),
         ]
     return shown

@@ -63,10 +63,7 @@ def _on_imputation(options: Mapping[str, Any], table: pd.DataFrame) -> str:
     said.append(imputation.variance_in_words(*options.get("variance", ["frequentist"])))
     said.append("A method that imputes is judged against the difference that it assumes.")
     if "dropout" not in table or (table["dropout"] == "fixed").any():
-        said.append(
-            "It looks too precise under fixed dropout, where the number who leave does not vary: "
-            "plan with dropout: random."
-        )
+        said.append("With fixed counts, its precision leaves out how the number who leave varies.")
     return " " + " ".join(said)
 
 

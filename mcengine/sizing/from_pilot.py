@@ -20,6 +20,7 @@ from mcengine.reading import chronology
 from mckernels.inputs import Reals
 
 _TITLE = "A plan from a pilot, whose effect is uncertain"
+_WHY_THEY_LEFT = "The pilot cannot show why subjects left. Try outcome too."
 _DIGITS = 4  # of the smallest standard deviation
 
 
@@ -117,7 +118,7 @@ def _population(pilot: Pilot, covariates: list[str]) -> list[str]:
             [_list(row, max(finer, _DIGITS)) for row in correlations],
             "The correlations between the visits.",
         ),
-        *_entry("dropout", "random", "The pilot cannot show why subjects left. Try outcome too."),
+        *(_entry("dropout", "random", _WHY_THEY_LEFT) if np.diff(pilot.seen).any() else ()),
     ]
 
 
@@ -149,7 +150,6 @@ def _text(found: Findings) -> str:
         "options:",
         *_entry("method", "mmrm"),
         *_entry("baseline", "first" if pilot.has_baseline else "none"),
-        *(_entry("adjust", "dunnett") if len(pilot.groups) > 2 else ()),
     ]
     return "\n".join(lines) + "\n"
 

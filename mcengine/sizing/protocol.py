@@ -67,7 +67,8 @@ def _finding(scenario: RepeatedScenario, line: Line, power: float) -> str:
         text += f". This is the smallest size that reaches {percent(power)}"
         what = "the first arm's size" if np.ptp(sizes) else "it"
     else:
-        text += f" for an effect of {found:z#.4g} at the last visit"
+        where = "in the target" if line.get("effect_at") == "target" else "at the last visit"
+        text += f" for an effect of {found:z#.4g} {where}"
         what = f"the effect that gives {percent(power)}"
     if pd.isna(ends).any():
         return f"{text}, but Monte-Carlo error leaves that in doubt."
@@ -146,17 +147,14 @@ def _assumptions(scenario: RepeatedScenario) -> list[str]:
     ]
 
 
-def paragraph(
-    scenario: RepeatedScenario, header: Header, line: Line, power: float, liberal: bool
-) -> str:
-    """``scenario`` is that at the answer, and ``liberal`` says that its test rejects too often."""
+def paragraph(scenario: RepeatedScenario, header: Header, line: Line, power: float) -> str:
+    """``scenario`` is that at the answer."""
     sentences = [
         _finding(scenario, line, power),
         scenario.test_in_words(line),
         _timing(line),
         *_assumptions(scenario),
         f"Under the null hypothesis the test rejects in {_rate(line['size'], line['size_mcse'])}.",
-        "That is above the nominal level, so the power is inflated too." * liberal,
         f"The power comes from {line['replications']:,} simulated trials, run by mcengine "
         f"{VERSION} in {scenario.options.precision} precision with seed {header.seed}.",
         _IMPROVED * (line["estimator"] == "improved"),

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, Generic, TypeVar, cast
 
+import numpy as np
+
 from mcengine.engine import plan as plans
 from mcengine.engine.plan import Cell, Plan
 from mcengine.engine.workers import Local, checked_threads
@@ -12,12 +14,18 @@ from mcengine.studies.common import attendance, means
 from mcengine.studies.common.contract import LOOK, Key, Planning, Values
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.settings import as_label
+from mckernels.inputs import Reals
 
 SURE = 1.96  # standard errors
 _ERROR_OF_CURVES = 0.002  # too small to see
 
 Line = dict[str, Any]  # of a table, by column
 Point = TypeVar("Point", int, float)  # what a search varies
+
+
+def _difference_label(differences: Reals) -> float | str:
+    """One number where the arms agree."""
+    return as_label(differences.round(12)) if np.ptp(differences) else float(differences[0])
 
 
 class Search(ABC, Generic[Point]):
@@ -105,6 +113,8 @@ class Search(ABC, Generic[Point]):
             self._under_null[null.identity] = self.begun(null, "Checking the size", measure)
         size = self._under_null[null.identity].precise(key)
         sizes = attendance.starting(scenario.parameters, scenario.shape)
+        if (differences := scenario.differences_tested(self.labels(key))) is not None:
+            line["difference"] = _difference_label(differences)
         line |= {
             "size": size.estimate,
             "size_mcse": size.mcse,

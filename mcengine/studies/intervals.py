@@ -23,7 +23,7 @@ from mcengine.studies.common.parameters import ONE_GROUP_DEPTHS, OneGroup, Share
 from mcengine.studies.common.repeated import (
     INTERVAL_MEASURES,
     RepeatedScenario,
-    doubt_about_retention,
+    check_retention,
     planning_for,
 )
 from mcengine.studies.common.settings import word, words
@@ -253,6 +253,6 @@ STUDY = StudyKind(
     },
     columns=("counts", "p", "n", "sigma2", "rho"),
     depths=ONE_GROUP_DEPTHS,
-    doubt=doubt_about_retention,
+    check_grid=check_retention,
     planning=planning_for("rejection"),
 )

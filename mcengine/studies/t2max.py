@@ -24,7 +24,7 @@ from mcengine.studies.common.parameters import SEVERAL_GROUPS_DEPTHS, SeveralGro
 from mcengine.studies.common.repeated import (
     INTERVAL_MEASURES,
     RepeatedScenario,
-    doubt_about_retention,
+    check_retention,
     planning_for,
 )
 from mcengine.studies.common.settings import word, words
@@ -225,6 +225,6 @@ STUDY = StudyKind(
     },
     columns=("counts", "p", "k", "n", "sigma2", "rho"),
     depths=SEVERAL_GROUPS_DEPTHS,
-    doubt=doubt_about_retention,
+    check_grid=check_retention,
     planning=planning_for("power_any", "power_all"),
 )

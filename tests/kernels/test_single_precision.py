@@ -99,6 +99,7 @@ def test_trial(population, counts):
     methods = ["mmrm", "ancova", "locf", "within"][: 3 if counts[0] > 100 else 4]
     if counts[0] > 1000:  # among so many, some dropout would hang on the last digit
         population = population | {"dropout": "fixed", "errors": "normal"}
+        population.pop("errors_df", None)
     scenario = prepared(
         config("trial", options=SINGLE | {"method": methods}, counts=counts, **population)
     )

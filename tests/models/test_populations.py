@@ -30,7 +30,8 @@ def assert_mean(values, truth):
     ],
 )
 def test_means_and_covariances(grid, covariance, errors):
-    deviations = wide(mu=[1, -2, 30], errors=errors, errors_df=9, **grid) - [1, -2, 30]
+    grid = grid if errors == "normal" else grid | {"errors_df": 9}
+    deviations = wide(mu=[1, -2, 30], errors=errors, **grid) - [1, -2, 30]
     assert_mean(deviations, 0)
     assert_mean(deviations[:, :, None] * deviations[:, None], covariance)
 
@@ -64,9 +65,8 @@ def test_fixed_counts_and_group_means():
 @pytest.mark.parametrize(("dropout", "slope"), [("random", 0), ("outcome", 1), ("outcome", -2)])
 def test_dropout_rates_and_what_they_depend_on(dropout, slope, errors):
     shares = np.array([1, 0.8, 0.8, 0.3])
-    values = wide(
-        counts=shares * 40_000, dropout=dropout, dropout_slope=slope, errors=errors, sigma2=9
-    )
+    leaving = {"dropout": dropout} | ({"dropout_slope": slope} if slope else {})
+    values = wide(counts=shares * 40_000, errors=errors, sigma2=9, **leaving)
     seen = ~np.isnan(values)
     assert (seen[:, 1:] <= seen[:, :-1]).all()
     assert_mean(seen[:, 1:], shares[1:])

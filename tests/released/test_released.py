@@ -17,6 +17,9 @@ from mcengine.studies import catalogue
 
 HERE = Path(__file__).parent
 CONFIGS = sorted(HERE.glob("*/*.yaml"))
+CHANGED_DEFAULTS = {  # each has its upgrade step in CHANGELOG.md
+    "config trial options adjust = ['none']",
+}
 
 
 def short(path):
@@ -93,7 +96,7 @@ def test_every_released_name_is_still_there():
         line for path in HERE.glob("*/surface.txt") for line in path.read_text("utf-8").splitlines()
     }
     assert len(released) > 400
-    assert not sorted(released - surface())
+    assert not sorted(released - surface() - CHANGED_DEFAULTS)
 
 
 def is_run_with_todays_manual(released_page):

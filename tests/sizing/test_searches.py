@@ -83,7 +83,12 @@ def test_the_effect_is_the_noncentral_ts(options, grid, start, sign):
 @pytest.mark.parametrize(
     ("study", "options", "grid"),
     [
-        ("trial", {"method": "mmrm", "target": "mean"}, {"allocation": "1:2", "sd": 1e-9}),
+        (
+            "trial",
+            {"method": "mmrm", "target": "mean"},
+            {"allocation": "1:2", "sd": 1e-9, "effect_at": "last"},
+        ),
+        ("trial", {"method": "mmrm", "target": 2}, {"effect_at": "target"}),
         ("t2max", {"method": "bonferroni"}, {"k": 3}),
         ("intervals", {"method": "within", "adjust": "scheffe"}, {}),
     ],
@@ -110,7 +115,7 @@ def test_the_effect_keeps_the_shape_of_mu():
 
 @pytest.mark.parametrize("alternative", ["less", "equivalence"])
 def test_with_a_margin_each_dose_has_its_own_effect(alternative):
-    options = T_TEST | {"margin": 3, "alternative": alternative}
+    options = T_TEST | {"margin": 3, "alternative": alternative, "adjust": "none"}
     study = config("trial", 2e4, options=options, p=1, n=40, effect=[[0, 0.5, 1]])
     none, half, whole = mcengine.sample_size(study, solve="effect", measure="rejection").effect
     assert np.isnan(none)
@@ -154,6 +159,7 @@ def test_a_search_that_cannot_be_made(grid, options, solve, message):
 def test_the_paragraph_has_every_assumption(cli):
     grid = {"times": [0, 4, 12], "allocation": "1:2", "retention": "70%", "effect": -3}
     grid |= {"sd": [8, 9, 11], "covariance": "spatial", "rho": 0.95, "errors": "t"}
+    grid["effect_at"] = "last"
     options = {"margin": 2, "alternative": "less", "alpha": 0.025, "target": "mean"}
     study = config("trial", 3000, 77, options | {"method": "mmrm"}, dropout="random", **grid)
     Path("a.yaml").write_text(json.dumps(study))
@@ -206,6 +212,7 @@ def test_a_liberal_test_is_marked_in_the_search(cli):
     assert "method = within), the test rejects" in done.err
     mmrm, within = (line for line in shown.splitlines() if line.startswith(("mmrm", "within")))
     assert ("*" in mmrm, "*" in within) == (False, True)
-    assert " ".join(shown.split()).count("the power is inflated too") == 1
+    assert " ".join(shown.split()).count("There is no paragraph for this design") == 1
+    assert " ".join(shown.split()).count("The power is the chance that") == 1
     drawn = Path("a.svg").read_text("utf-8")
     assert ("within does not hold" in drawn, "mmrm does not hold" in drawn) == (True, False)

@@ -74,8 +74,8 @@ def test_within_stays_exact_under_random_dropout():
         counts=[8, 6, 5, 3],
         dropout="random",
     )
-    size = rows(table, measure="rejection")
-    assert_within(size.estimate, 0.05, size.mcse)
+    size, failures = (rows(table, measure=name) for name in ("rejection", "failed"))
+    assert_within(size.estimate, 0.05 * (1 - failures.estimate), size.mcse)
     balanced = row(table, method="complete", adjust="tukey", measure="coverage")
     assert_within(balanced.estimate, 0.95, balanced.mcse)
     failed = row(table, method="within", measure="failed")

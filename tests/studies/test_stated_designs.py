@@ -99,7 +99,7 @@ def test_a_percentage_and_alpha_change_no_figure(study):
     assert study == "intervals" or "power_all" in set(tables[0].measure)
 
 
-def test_lists_in_the_grid(caplog):
+def test_lists_in_the_grid():
     grid = """
     study: trial
     grid: {times: [0, 1, 2], n: 10, allocation: [1:1, 1:2], effect: [3, 4.5], retention: %s}
@@ -108,9 +108,8 @@ def test_lists_in_the_grid(caplog):
         ("[70%, 0.8]", [0.7, 0.8]),
         ("[[1, 0.9, 0.8]]", ["1 0.9 0.8"]),
         ("[[[1, 0.9, 0.8], [1, 1, 1]], 0.5]", ["1 0.9 0.8 | 1 1 1", 0.5]),
-        ("[100%, 90%, 80%]", [1, 0.9, 0.8]),
+        ("[80%, 90%, 100%]", [0.8, 0.9, 1]),
     ]:
-        assert not caplog.text
         text = document.parse(grid % retention, "a.yaml")
         jsonschema.validate(text.values, SCHEMA)
         made = plan.make(configs.load(text))
@@ -118,7 +117,8 @@ def test_lists_in_the_grid(caplog):
             [one.labels[key] for key in ("allocation", "effect", "retention")] for one in made.cells
         ]
         assert found == [[a, e, r] for a in ("1:1", "1:2") for e in (3, 4.5) for r in labels]
-    assert "line 3: retention: this list gives 3 alternatives" in caplog.text
+    with pytest.raises(InputError, match="line 3: retention: this list could be a share at each"):
+        plan.make(configs.load(document.parse(grid % "[100%, 90%, 80%]", "a.yaml")))
 
 
 @pytest.mark.parametrize(

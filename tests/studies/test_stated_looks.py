@@ -47,9 +47,7 @@ def test_what_is_refused(grid, options, message):
 
 @pytest.mark.parametrize("options", [{"spending": "pocock"}, {"futility": 0}])
 def test_a_rule_for_looks_is_never_ignored_in_silence(options):
-    with pytest.raises(
-        InputError, match=f"{next(iter(options))}: this is for a trial with interim"
-    ):
+    with pytest.raises(InputError, match=f"{next(iter(options))}: .* for a trial with interim"):
         simulate("trial", options=options, n=20, p=3, accrual=4)
 
 

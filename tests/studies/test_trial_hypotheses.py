@@ -122,7 +122,7 @@ def test_one_visit_is_the_t_test(precision):
     assert list(found.method.unique()) == ["mmrm", "ancova", "locf"]
     assert_within(found.estimate, t_power(found.n, 0.5), found.mcse)
     options |= {"margin": -0.3, "alternative": "greater", "alpha": 0.025, "method": "mmrm"}
-    grid = {"times": 12, "n": 50, "retention": "80%", "effect": 0.2, "dropout": "unseen"}
+    grid = {"times": 12, "n": 50, "retention": "80%", "effect": 0.2}
     found = row(simulate("trial", 2e5, options=options, **grid), measure="rejection")
     assert_within(found.estimate, t_power(40, 0.5, "greater", 0.025), found.mcse)
 
@@ -160,7 +160,8 @@ def test_every_measure_follows_from_the_fits(alternative, margin, effects, preci
     options = {"method": "mmrm", "alpha": 0.2, "target": "mean", "precision": precision}
     options |= {"alternative": alternative, "margin": margin}
     options["adjust"] = ["none", "bonferroni", "holm"]
-    study = config("trial", 400, options=options, counts=[12, 10, 9], effect=[[-0.4, 0.4, 1.2]])
+    grid = {"counts": [12, 10, 9], "effect": [[-0.4, 0.4, 1.2]], "effect_at": "last"}
+    study = config("trial", 400, options=options, **grid)
     table, effects = mcengine.run(study).table, np.array(effects)
     estimate, se, df = np.moveaxis(kernel_fits(study, 400)[:, 0], 2, 0)
     above, below = (stats.t.sf(sign * (estimate - margin) / se, df) for sign in (1, -1))
@@ -220,10 +221,9 @@ def test_dunnett_holds_its_level_for_a_target_before_the_dropout():
 @pytest.mark.slow
 def test_errors_match_the_spread_over_seeds():
     options = {"baseline": "none", "target": "mean", "margin": 1, "alternative": "equivalence"}
-    tables = [
-        simulate("trial", 2000, seed, options, counts=[20, 16, 12], effect=[[0.4, 2]])
-        for seed in range(200)
-    ]
+    grid = {"counts": [20, 16, 12], "effect": [[0.4, 2]], "effect_at": "last"}
+    tables = [simulate("trial", 2000, seed, options, **grid) for seed in range(200)]
+    tables = [table.query("measure != 'truth'") for table in tables]
     assert_errors_match_spread([one.estimate for one in tables], [one.mcse for one in tables])
 
 

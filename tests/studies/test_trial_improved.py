@@ -80,7 +80,7 @@ def twin(scenario, errors, index):
 @pytest.mark.parametrize(("precision", "atol"), [("double", 1e-6), ("single", 1e-4)])
 @pytest.mark.parametrize("hypothesis", HYPOTHESES, ids=str)
 def test_the_chances_agree_with_their_twin(hypothesis, precision, atol):
-    options = IMPROVED | hypothesis | {"precision": precision}
+    options = IMPROVED | hypothesis | {"precision": precision, "adjust": "none"}
     scenario = prepared(config("trial", options=options, dropout="random", **UNEVEN))
     key = stream_key(1, "improved")
     drawn = twins.samples(scenario.population, twins.STREAMS[precision](key, 0))
@@ -114,7 +114,7 @@ DESIGNS = {
     ),
     "failing after the target": (
         {"counts": [[[3, 3, 1], [20, 20, 20]]], "dropout": "outcome", "dropout_slope": 9, "rho": 0}
-        | {"effect": 2},
+        | {"effect": 2, "effect_at": "last"},
         {"target": 2, "method": ["mmrm", "ancova"], "precision": "single"},
     ),
     "not inferior": (
@@ -174,10 +174,10 @@ def test_no_rate_leaves_0_to_1_or_is_called_exact(effect, alternative):
         assert (table.mcse > 1e-5).all()
 
 
-def test_trials_that_all_fail_have_no_rate():
+def test_trials_that_all_fail_find_nothing():
     options = IMPROVED | {"method": "mmrm"}
     table = simulate("trial", 100, options=options, counts=[2, 2, 2], effect=1)
-    assert np.isnan(row(table, measure="rejection").estimate)
+    assert row(table, measure="rejection").estimate == pytest.approx(0)
 
 
 @pytest.mark.parametrize("precision", ["double", "single"])

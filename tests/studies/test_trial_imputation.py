@@ -22,6 +22,7 @@ import mcengine
 from mcengine import InputError
 from mcengine.engine import config as configs
 from mcengine.engine import plan
+from mcengine.studies.trial import refusals
 
 METHODS = ["mar", "jump", "copy", "increments"]
 ALL = {"method": METHODS, "variance": ["frequentist", "anchored"]}
@@ -31,10 +32,11 @@ TRIAL = LEAVING | {
     "mu": [[0, 0, 0, 0], [0, -0.3, -0.5, -0.6]],
 }
 NO_BASELINE = {"n": 40, "k": 3, "times": [2, 4, 8], "retention": [[0.85, 0.7, 0.6]], "effect": -1}
+AT_LAST = {"effect_at": "last"}
 DESIGNS = {
     "uneven": ({}, UNEVEN | {"dropout": "outcome"}),
     "an earlier target": ({"target": [1, -2, 0]}, UNEVEN),
-    "no baseline": ({"baseline": "none", "target": "mean"}, NO_BASELINE | LEAVING),
+    "no baseline": ({"baseline": "none", "target": "mean"}, NO_BASELINE | LEAVING | AT_LAST),
     "one visit": ({"baseline": "none"}, {"n": 30, "p": 1, "retention": 0.7, "effect": 1}),
 }
 
@@ -49,7 +51,9 @@ def through_analyze(sample, scenario, index):
 
 @pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize("design", DESIGNS)
-def test_the_kernel_its_twin_and_analyze_agree_on_a_sample(design, precision):
+def test_the_kernel_its_twin_and_analyze_agree_on_a_sample(design, precision, monkeypatch):
+    # The kernel is tried on arms that differ in spread too, though a config may not have them.
+    monkeypatch.setattr(refusals, "check_pooled_error", lambda *arguments: None)
     options, grid = DESIGNS[design]
     study = config("trial", options=ALL | options | {"delta": 0.7, "precision": precision}, **grid)
     planned, scenario, fits = plan.make(configs.load(study)), prepared(study), kernel_fits(study, 3)
@@ -131,7 +135,7 @@ def test_small_trials_hold_their_level():
 @pytest.mark.parametrize("baseline", ["first", "none"])
 def test_a_large_trial_finds_each_methods_truth_and_spread(grid, baseline):
     options = {"method": METHODS, "delta": -0.5, "target": "mean", "baseline": baseline}
-    settings = LEAVING | {"dropout": "random", "n": 400, "retention": 0.5}
+    settings = LEAVING | AT_LAST | {"dropout": "random", "n": 400, "retention": 0.5}
     table = simulate("trial", 2e4, options=options | {"precision": "single"}, **settings, **grid)
     bias, spread, model = (rows(table, measure=x) for x in ("bias", "empirical_se", "model_se"))
     assert_within(bias.estimate, 0, bias.mcse)
@@ -162,13 +166,10 @@ def test_the_errors_match_the_spread_across_seeds():
 def test_other_methods_keep_their_samples_and_their_table():
     before = simulate("trial", **TRIAL)
     assert "delta" not in before
-    assert "truth" not in set(before.measure)
     methods = ["CIR", "j2r", "cr", *before.method.unique()]
     both = simulate("trial", options={"method": methods, "delta": [1, -0.0]}, **TRIAL)
     assert list(both.method.unique()[-3:]) == METHODS[1:]
-    assert_same_bits(
-        both[both.delta.isna() & (both.measure != "truth")].drop(columns="delta"), before
-    )
+    assert_same_bits(both[both.delta.isna()].drop(columns="delta"), before)
     alone = simulate("trial", options={"method": "copy"}, **TRIAL)
     assert_same_bits(rows(both, method="copy", delta=0), alone)
 
@@ -195,7 +196,6 @@ def test_a_run_is_saved_extended_and_shown():
     for said in (
         "Under jump, those who leave are assumed to lose",
         "The frequentist variance is used",
-        "plan with dropout: random",
         "delta mmrm jump, frequentist",
         "True difference",
     ):
@@ -229,20 +229,20 @@ def test_a_search_goes_by_each_methods_own_null_hypothesis(hypothesis):
         assert 0.9 <= line.power < 0.92
 
 
-def test_a_search_warns_of_a_delta_that_turns_the_difference_round(cli, tmp_path):
+def test_a_search_refuses_a_delta_that_turns_the_difference_round(cli, tmp_path):
     options = "options: {method: jump, delta: 4, variance: anchored, precision: single}"
     (tmp_path / "a.yaml").write_text(f"study: trial\nreplications: 4000\ngrid: {PLAN}\n{options}")
-    done = cli("sample-size", "a.yaml", "--protocol")
-    assert "turns the difference from -0.4 to 0.9" in done.err
-    for said in ("when in truth it is 0.9", "and 4 is added", "The anchored variance is used"):
+    assert "turns the difference from -0.4 to 0.9" in cli("sample-size", "a.yaml").err
+    done = cli("sample-size", "a.yaml", "--protocol", "--set", "delta=-1")
+    for said in ("when in truth it is -0.6", "and -1 is added", "The anchored variance is used"):
         assert said in " ".join(done.out.partition("For the protocol")[2].split())
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"delta": 1}, "delta: this is for mar, jump, copy and increments"),
-        ({"method": "mmrm", "variance": "anchored"}, "variance: this is for mar"),
+        ({"delta": 1}, "delta: .* for mar, jump, copy and increments"),
+        ({"method": "mmrm", "variance": "anchored"}, "variance: .* for mar"),
         ({"method": "jump", "variance": "rubin"}, "variance: .* frequentist, anchored"),
         ({"method": "jump", "delta": "inf"}, "delta"),
         ({"method": "jump", "estimator": "improved"}, "estimator: improved does not fit jump"),

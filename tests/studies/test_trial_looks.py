@@ -62,7 +62,7 @@ def test_the_reference_trials(precision, against):
 
 
 DESIGNS = {
-    "fixed": ({"n": 50, "retention": 0.6}, {"alternative": "greater"}),
+    "fixed": ({"n": 50, "retention": 0.6, "dropout": "fixed"}, {"alternative": "greater"}),
     "unequal": (
         {"n": 23, "allocation": "1:2", "dropout": "outcome", "sd": [[1, 2, 2, 3], [1, 1, 2, 2]]},
         {"target": "mean", "margin": 0.9, "alternative": "less"},
@@ -72,7 +72,10 @@ DESIGNS = {
         {"n": 45, "times": [1, 2, 4, 7], "dropout": "random", "effect": -0.7},
         {"baseline": "none", "target": [0, 1, 1, 0]},
     ),
-    "all at once": ({"n": 105, "accrual": 1e4, "effect": 0.3}, {"margin": -0.1}),
+    "all at once": (
+        {"n": 105, "accrual": 1e4, "effect": 0.3},
+        {"margin": -0.1, "alternative": "two-sided"},
+    ),
     "too few": ({"n": 6, "retention": 0.5, "dropout": "random", "effect": 2}, {}),
 }
 
@@ -80,6 +83,7 @@ DESIGNS = {
 def designed(name, precision, replications, options=None, **grid):
     own_grid, own_options = DESIGNS[name]
     grid = WITH_LOOKS | {"retention": 0.75, "looks": [0.2, 0.45, 0.8]} | own_grid | grid
+    grid["effect_at"] = "last"
     options = own_options | {"precision": precision} | (options or {})
     return config("trial", replications, options=options, **grid)
 
@@ -142,7 +146,7 @@ def test_every_measure_follows_from_the_twins_trials(name, precision):
         gaps = (scenario.started.sum() / study["grid"]["accrual"]) / scenario.started[:, None]
         entered = np.minimum(np.floor(times / gaps + 0.5 + 1e-9), scenario.started[:, None])
         expected = {
-            "rejection": (reasons == "efficacy").sum() / len(se),
+            "rejection": (reasons == "efficacy").mean(),
             "coverage": ((errors * test.side if test.side else abs(errors)) <= critical).mean(),
             "repeated_coverage": np.mean(held),
             "bias": estimate.mean() - truth,
@@ -200,7 +204,9 @@ def test_a_look_is_the_mixed_model_on_the_sample_that_is_due(name):
 
 @pytest.mark.parametrize(("n", "p"), [(40, 4), (333, 4), (100, 30)])
 def test_fixed_dropout_is_spread_evenly_over_the_accrual(n, p):
-    sample = mcengine.sample(config("trial", n=n, p=p, retention=0.7, accrual=5, looks=0.5))
+    sample = mcengine.sample(
+        config("trial", n=n, p=p, retention=0.7, dropout="fixed", accrual=5, looks=0.5)
+    )
     seen = sample[sample.group == 1].value.notna().to_numpy().reshape(n, p)
     planned = np.outer(np.arange(1, n + 1), seen.mean(axis=0))
     assert abs(seen.cumsum(axis=0) - planned).max() < 2.5
@@ -266,7 +272,7 @@ def test_any_scale(sd):
     tables = [
         simulate("trial", 2e4, **WITH_LOOKS | {"sd": one, "effect": 0.6 * one}) for one in (1, sd)
     ]
-    scales = np.where(tables[0].measure.isin(["bias", "empirical_se", "model_se"]), sd, 1)
+    scales = np.where(tables[0].measure.isin(["truth", "bias", "empirical_se", "model_se"]), sd, 1)
     errors = np.hypot(tables[0].mcse, tables[1].mcse / scales) + 1e-9
     assert_within(tables[1].estimate / scales, tables[0].estimate, errors)
 

@@ -44,7 +44,7 @@ def test_the_reference_trials(design, precision, against):
         for name in ("covariance", "rho", "sd", "dropout", "dropout_slope")
         if pd.notna(first[name])
     }
-    options = {"inference": INFERENCES, "precision": precision}
+    options = {"inference": INFERENCES, "precision": precision, "adjust": "none"}
     table = simulate(
         "trial", 2e5, options=options, counts=[by_arm(first.counts)], mu=by_arm(first.mu), **grid
     )
@@ -106,11 +106,11 @@ def test_every_measure_follows_from_the_replications_fits(alternative):
         for adjust, pvalues in {"none": raw, "bonferroni": 3 * raw, "holm": holm}.items():
             rejected = pvalues < 0.3
             expected = {
-                "rejection": rejected.mean(0),
+                "rejection": rejected.sum(0) / 300,
                 "coverage": (centred * (1 if adjust == "none" else 3) >= 0.3).mean(0),
-                "power_any": rejected.any(1).mean(),
-                "power_all": rejected[:, effects].all(1).mean(),
-                "familywise_error": rejected[:, ~effects].any(1).mean(),
+                "power_any": rejected.any(1).sum() / 300,
+                "power_all": rejected[:, effects].all(1).sum() / 300,
+                "familywise_error": rejected[:, ~effects].any(1).sum() / 300,
             }
             for measure, value in expected.items():
                 np.testing.assert_allclose(
@@ -174,6 +174,7 @@ def test_errors_match_the_spread_over_seeds():
         simulate("trial", 3000, seed, **grid).query("measure != 'failed'") for seed in range(200)
     ]
     for tables in (small, large):
+        tables = [table.query("measure != 'truth'") for table in tables]
         assert_errors_match_spread([one.estimate for one in tables], [one.mcse for one in tables])
 
 
@@ -204,7 +205,8 @@ def test_any_scale_and_a_bias_far_beyond_the_noise(sd, rho, drop):
 def test_what_can_never_be_fitted_is_counted():
     table = simulate("trial", counts=[9, 4, 2])
     assert row(table, measure="failed", method="mmrm").estimate == 1
-    assert rows(table, method="mmrm").estimate.isna().sum() == 7
+    assert row(table, measure="rejection", method="mmrm").estimate == 0
+    assert rows(table, method="mmrm").estimate.isna().sum() == 4
     assert rows(table, method="ancova").estimate.notna().all()
 
 

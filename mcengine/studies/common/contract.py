@@ -48,6 +48,13 @@ class Scenario(ABC):
     def labels(self) -> dict[str, Label]:
         """The parameters as the results table shows them."""
 
+    def idle_keys(self) -> dict[str, str]:
+        """The parameters and options that have no effect here, each with what would give it one."""
+        return {}
+
+    def check_as_stated(self) -> None:  # noqa: B027
+        """Refuse what a config may not say, though a search may pass through it."""
+
     def nanoseconds(self) -> float | None:
         """A rough time for one replication, if one is known."""
         return None
@@ -117,6 +124,6 @@ class StudyKind:
     columns: tuple[str, ...] = ()  # the labels shown even where the config does not set them
     depths: Mapping[str, int] = field(default_factory=dict)  # lists in one value of a parameter
     not_in_draws: tuple[str, ...] = ()  # parameters that change only how a sample is analysed
-    doubt: Callable[[Values, Mapping[str, Label]], str] | None = None  # a warning on a grid, or ""
+    check_grid: Callable[[Values, Mapping[str, Label]], None] | None = None  # with a cell's labels
     planning: Planning | None = None
     own_code: OwnCode | None = None  # which the kernel version does not cover

@@ -11,6 +11,8 @@ from mcengine.studies.common.parameters import RepeatedMeasures
 from mcengine.studies.common.shape import Shape, rows_of
 from mckernels.inputs import Reals
 
+UNSEEN = 1e-9  # of the largest weight: a weighted sum below it is 0 but for rounding
+
 
 class EffectPath(NamedTuple):
     """Means along which the power grows, from the test's size at the effect ``start``."""
@@ -28,17 +30,26 @@ class EffectPath(NamedTuple):
         return self.base + self.effect(distance) * self.slopes
 
 
-def growing(effect: float | list[float], shape: Shape) -> Reals:
-    """The control's means stay at 0. One group alone has the effect itself."""
+def growing(effect: float | list[float], shape: Shape, weights: Reals) -> Reals:
+    """Differences in proportion to time, whose sum with these ``weights`` is the effect.
+
+    The control's means stay at 0. One group alone has the effect itself.
+    """
+    if abs(share_seen := weights @ shape.progress) < UNSEEN * abs(weights).max():
+        raise SettingError(
+            "effect_at",
+            "the target's weights do not see an effect that grows in proportion to time. Give mu "
+            "in place of effect.",
+        )
     effects = np.zeros(shape.k)
     effects[min(1, shape.k - 1) :] = effect
-    return np.outer(effects, shape.progress) + 0.0  # no -0 to show
+    return np.outer(effects, shape.progress / share_seen) + 0.0  # no -0 to show
 
 
-def means_of(given: RepeatedMeasures, shape: Shape) -> Reals:
+def means_of(given: RepeatedMeasures, shape: Shape, effect_weights: Reals) -> Reals:
     """[group, visit]"""
     if given.mu is None:
-        return growing(given.effect or 0.0, shape)
+        return growing(given.effect or 0.0, shape, effect_weights)
     given.forbid(("effect",), "mu gives the means already.")
     return shape.table("mu", rows_of(given.mu), "a mean", shared=False)
 
@@ -48,15 +59,16 @@ def without_effect(means: Reals) -> Reals:
     return np.broadcast_to(means[0] if len(means) > 1 else means[0, 0], means.shape)
 
 
-def path_through(means: Reals, shape: Shape) -> EffectPath:
-    """It keeps the differences in proportion. The effect is the largest at the last visit."""
+def path_through(means: Reals, shape: Shape, weights: Reals) -> EffectPath:
+    """It keeps the differences in proportion. The effect is the largest of their weighted sums."""
     base = without_effect(means)
-    differences = means - base if (means != base).any() else growing(1.0, shape)
-    if not (effect := differences[abs(differences[:, -1]).argmax(), -1]):
+    differences = means - base if (means != base).any() else growing(1.0, shape, weights)
+    effects = differences @ weights
+    if not (effect := effects[abs(effects).argmax()]):
         raise SettingError(
             "mu",
-            "the effect is the difference at the last visit, and there is none to scale. Give "
-            "one, or remove mu.",
+            "the effect is the difference at the last visit, or where effect_at puts it, and there "
+            "is none to scale. Give one, or remove mu.",
         )
     return EffectPath(base, differences / effect, 0.0, int(np.sign(effect)))
 

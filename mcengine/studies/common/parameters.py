@@ -57,7 +57,9 @@ class RepeatedMeasures(Settings):
     counts: list[Whole] | None = Field(None, description="The subjects seen at each visit.")
     p: Whole | None = Field(None, ge=1, le=limits.VISITS, description="The number of visits.")
     times: Times | None = Field(
-        None, description="The times of the visits, in any unit; 0, 1, 2, ... by default."
+        None,
+        description="The times of the visits, in any unit; 0, 1, 2, ... by default, or from 1 in a "
+        "trial with no baseline.",
     )
     n: Whole | None = Field(
         None, ge=1, le=limits.SUBJECTS, description="The subjects who start, in the first group."

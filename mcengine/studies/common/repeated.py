@@ -3,6 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 
+import numpy as np
+
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.estimators.moments import proportion
@@ -28,16 +30,17 @@ def planning_for(*measures: str) -> Planning:
     return Planning(sizes, attendance.resized)
 
 
-def doubt_about_retention(grid: Values, labels: Mapping[str, Label]) -> str:
-    """A share for each visit, if it is written in the grid as one list, runs as alternatives."""
+def check_retention(grid: Values, labels: Mapping[str, Label]) -> None:
+    """A share for each visit, if it is written in the grid as one list, would be alternatives."""
     shares = grid.get("retention")
     by_visit = isinstance(shares, list) and 2 < len(shares) == labels["p"]
-    if not shares or not by_visit or shares[0] not in (1, "100%"):
-        return ""
-    return (
-        f"retention: this list gives {len(shares)} alternatives, each a share at the last visit. "
-        "For a share at each visit, write it in double brackets."
-    )
+    if shares and by_visit and shares[0] in (1, "100%"):
+        raise SettingError(
+            "retention",
+            f"this list could be a share at each visit, or {len(shares)} alternatives for the last "
+            "visit. For a share at each visit, write it in double brackets. For alternatives, put "
+            "100% last.",
+        )
 
 
 def _number_or_lists(value: float | list[float] | list[list[float]] | None) -> Label:
@@ -50,9 +53,13 @@ class RepeatedScenario(Scenario):
     shape: Shape
     population: Population
 
+    def effect_weights(self) -> Reals:
+        """The effect is the sum of the differences at the visits, with these weights."""
+        return np.eye(self.shape.p)[-1]
+
     def make_population(self, counts: Integers, standardise: bool = False) -> Population:
         given, precision = self.parameters, self.options.precision
-        mu = means.means_of(given, self.shape)
+        mu = means.means_of(given, self.shape, self.effect_weights())
         if given.errors == "t" and given.errors_df <= 2:
             raise SettingError("errors_df", "t errors need more than 2 df to have a variance.")
         spread = covariance.covariance_of(given, self.shape)
@@ -72,6 +79,26 @@ class RepeatedScenario(Scenario):
             dropout=dropout,
             dropout_slope=given.dropout_slope,
         )
+
+    @property
+    def loses_subjects(self) -> bool:
+        return bool((attendance.retained(self.parameters, self.shape) < 1).any())
+
+    def idle_keys(self) -> dict[str, str]:
+        given, idle = self.parameters, {}
+        if given.errors == "normal":
+            idle["errors_df"] = "It is for errors: t or skewed. Add one of those"
+        if given.dropout not in ("outcome", "unseen"):
+            idle["dropout_slope"] = "It is for dropout: outcome or unseen. Add one of those"
+        if not self.loses_subjects or self.shape.p == 1:
+            remedy = "Nobody leaves between visits. Say how many stay with retention or counts"
+            idle["dropout_slope"] = remedy
+            states_losses = given.model_fields_set & {"retention", "counts"}
+            if given.dropout != "fixed" and (given.dropout != "random" or not states_losses):
+                idle["dropout"] = remedy
+        if self.shape.p == 1:
+            idle["rho"] = "There is one visit. Add visits"
+        return idle
 
     def check_size(self) -> None:
         fixed = self.population.dropout == "fixed"
@@ -101,15 +128,18 @@ class RepeatedScenario(Scenario):
         return means.without_effect(self.population.mu)
 
     def effect_path(self) -> EffectPath:
-        return means.path_through(self.population.mu, self.shape)
+        return means.path_through(self.population.mu, self.shape, self.effect_weights())
 
     def null_distance(self, keys: Mapping[str, Label]) -> float:
         """How far along that path the row's own null hypothesis holds."""
         return 0.0
 
-    def caution(self, keys: Mapping[str, Label]) -> str:
-        """The end of a sentence, if the row's power is not what it seems."""
-        return ""
+    def check_for_power(self) -> None:
+        """Refuse a search for n in which a rejection would not show what the config means to."""
+
+    def differences_tested(self, keys: Mapping[str, Label]) -> Reals | None:
+        """The true ones, if the row with these keys tests one for each arm."""
+        return None
 
     @abstractmethod
     def test_in_words(self, keys: Mapping[str, Label]) -> str:

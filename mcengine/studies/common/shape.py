@@ -111,7 +111,8 @@ def shape_of(given: RepeatedMeasures, baseline: bool, default_groups: int | None
         raise SettingError(
             visits_key, "give two visits or more. A trial may have one, with baseline: none."
         )
-    times = np.array(given.times or range(p), dtype=float)
+    start = 0 if baseline else 1  # without a baseline, the first visit comes after the start
+    times = np.array(given.times or range(start, start + p), dtype=float)
     if (back := np.diff(times) <= 0).any():
         earlier, later = times[back.argmax() :][:2]
         raise SettingError(

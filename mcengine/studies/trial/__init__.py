@@ -1,7 +1,7 @@
 """The trial study: each arm against the control, by MMRM and its rivals."""
 
 from mcengine.studies.common.contract import StudyKind
-from mcengine.studies.common.repeated import doubt_about_retention, planning_for
+from mcengine.studies.common.repeated import check_retention, planning_for
 from mcengine.studies.trial.options import Options
 from mcengine.studies.trial.parameters import DEPTHS, Parameters
 from mcengine.studies.trial.scenario import TrialScenario
@@ -41,7 +41,7 @@ STUDY = StudyKind(
     },
     columns=("counts", "p", "k", "n", "sigma2", "rho"),
     depths=DEPTHS,
-    not_in_draws=("accrual", "looks"),
-    doubt=doubt_about_retention,
+    not_in_draws=("accrual", "looks", "effect_at"),
+    check_grid=check_retention,
     planning=planning_for("power_any", "power_all", "rejection"),
 )

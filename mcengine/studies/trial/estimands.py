@@ -28,7 +28,7 @@ class Estimand(NamedTuple):
         return Estimand(abs(self.weights)).weighted(abs(mu[1:] - mu[0])) + np.abs(self.offsets)
 
 
-def _fitted_slopes(population: Population, first: int) -> Reals:
+def fitted_slopes(population: Population, first: int) -> Reals:
     """[visit, earlier]: what the mixed model's regressions tend to, the arms being pooled."""
     spreads = np.sqrt(np.diag(population.covariance))
     scales, slopes = population.standard_deviations, np.zeros(population.covariance.shape)
@@ -57,7 +57,7 @@ def of(
     p, missing = len(weights), 1 - population.counts[1:] / started[1:, None]
     carried = np.zeros((p, p))  # of the earlier visits' effects, to each visit
     if method == "copy":
-        carried = _fitted_slopes(population, first)
+        carried = fitted_slopes(population, first)
     elif method == "increments":
         carried[:, first:] = np.eye(p, k=-1)[:, first:]
     gains = np.eye(p) - carried

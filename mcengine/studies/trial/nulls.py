@@ -28,7 +28,7 @@ def started_there(
 ) -> EffectPath:
     """It starts where the last of the arms that move with the effect is on the margin."""
     rates = target.at(path.slopes)
-    lead, unseen = abs(rates).argmax(), 1e-9 * abs(target.weights).max()
+    lead, unseen = abs(rates).argmax(), means.UNSEEN * abs(target.weights).max()
     if abs(rates[lead]) < unseen:
         raise SettingError(
             "target", "these weights do not see the effect. Change them, or give another mu."

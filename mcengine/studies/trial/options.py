@@ -88,7 +88,7 @@ class Options(SharedOptions):
         "but the control.",
     )
     adjust: Adjustments = Field(
-        ["none"], description="Across arms: none, dunnett, bonferroni, holm."
+        ["dunnett"], description="Across several arms: dunnett, bonferroni, holm, none."
     )
     baseline: Baseline = Field(
         "first", description="first: the first visit is adjusted for. none: all are outcomes."
@@ -127,6 +127,13 @@ class Options(SharedOptions):
 
     @property
     def hypothesis(self) -> Hypothesis:
+        if self.margin and "alternative" not in self.model_fields_set:
+            raise SettingError(
+                "margin",
+                "a margin needs its alternative. Add alternative: greater or less, for the side "
+                "of the margin on which the difference is to be shown to lie; or equivalence, or "
+                "two-sided.",
+            )
         if self.alternative == "equivalence":
             self.check_size_below_half("with alternative: equivalence, each test's")
         return Hypothesis.from_options(dict(self))
@@ -135,15 +142,23 @@ class Options(SharedOptions):
     def imputes(self) -> bool:
         return any(method in IMPUTATIONS for method in self.method)
 
-    def refuse_rules_for_looks(self) -> None:
-        """In a trial that has none."""
-        spends = "spending" in self.model_fields_set and self.spending != "none"
-        if spends or self.futility is not None:
-            raise SettingError(
-                "spending" if spends else "futility",
-                "this is for a trial with interim looks. Add accrual and looks to the grid, or "
-                "write looks: none in a case that has none.",
-            )
+    def adjustments(self, arms: int) -> list[str]:
+        """With two arms there is nothing to adjust for."""
+        return self.adjust if arms > 2 or "adjust" in self.model_fields_set else ["none"]
+
+    def idle_keys(self, has_looks: bool) -> dict[str, str]:
+        idle = {}
+        if "mmrm" not in self.method:
+            idle["inference"] = "It is for mmrm. List that under method"
+        if not self.imputes:
+            remedy = "It is for mar, jump, copy and increments. List one under method"
+            idle |= {"variance": remedy, "delta": remedy}
+        remedy = "It is for a trial with interim looks. Add accrual and looks to the grid"
+        if not has_looks and self.spending != "none":
+            idle["spending"] = remedy
+        if not has_looks and self.futility is not None:
+            idle["futility"] = remedy
+        return idle
 
     def futility_at(self, looks: int) -> list[float | None]:
         """The bound at each of so many interim looks."""
@@ -165,11 +180,6 @@ class Options(SharedOptions):
     @property
     def analyses(self) -> list[Analysis]:
         """Each method, with each of the settings that it takes. By default, those that apply."""
-        for key in ("variance", "delta"):
-            if key in self.model_fields_set and not self.imputes:
-                raise SettingError(
-                    key, "this is for mar, jump, copy and increments. List one under method."
-                )
         methods = self.method
         if self.baseline == "none":
             if "within" in methods and "method" in self.model_fields_set:

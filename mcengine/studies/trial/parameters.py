@@ -3,12 +3,12 @@
 import itertools
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from mcengine.base import limits
 from mcengine.base.words import fraction, share
-from mcengine.studies.common.parameters import SEVERAL_GROUPS_DEPTHS, SeveralGroups
-from mcengine.studies.common.settings import LISTED, NO_VALUE, or_none
+from mcengine.studies.common.parameters import SEVERAL_GROUPS_DEPTHS, Dropout, SeveralGroups
+from mcengine.studies.common.settings import LISTED, NO_VALUE, or_none, word
 
 _EXAMPLE = "such as [0.5, 0.75]"
 
@@ -47,7 +47,20 @@ Looks = Annotated[
 ]
 
 
+EffectAt = Annotated[str, *word("last", "target")]
+
+
 class Parameters(SeveralGroups):
+    effect_at: EffectAt | None = Field(
+        None,
+        description="What the effect is: the difference at the last visit (last), or the "
+        "difference that is tested (target). It is needed where those two differ.",
+    )
+    dropout: Dropout = Field(
+        "fixed",
+        description="fixed counts, random, or by the last value (outcome) or the next (unseen). "
+        "With retention, the default is random.",
+    )
     accrual: float | None = Field(
         None,
         ge=1e-9,
@@ -57,6 +70,12 @@ class Parameters(SeveralGroups):
     looks: Looks = Field(
         None, description="The interim analyses, as shares of the final information."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _leave_at_random(cls, values: dict[str, object]) -> dict[str, object]:
+        """A retention is a chance of staying. Fixed counts would leave out how that turns out."""
+        return {"dropout": "random"} | values if "retention" in values else values
 
 
 DEPTHS = SEVERAL_GROUPS_DEPTHS | {"looks": 1}

@@ -15,7 +15,15 @@ from mcengine.studies.common.means import EffectPath
 from mcengine.studies.common.repeated import EXPECTED, RepeatedScenario
 from mcengine.studies.common.settings import as_label
 from mcengine.studies.common.shape import shape_of
-from mcengine.studies.trial import comparisons, estimands, formula, improved, nulls, wording
+from mcengine.studies.trial import (
+    comparisons,
+    estimands,
+    formula,
+    improved,
+    nulls,
+    refusals,
+    wording,
+)
 from mcengine.studies.trial.accrual import Accrual
 from mcengine.studies.trial.analyses import IMPUTATIONS, Analysis
 from mcengine.studies.trial.estimands import Estimand
@@ -36,21 +44,39 @@ class TrialScenario(RepeatedScenario):
         self.shape = shape = shape_of(parameters, bool(self.hypothesis.first), default_groups=2)
         limits.check(shape.visits_key, shape.p, limits.VISITS_FOR_ML, "visits")
         counts = attendance.counts_of(parameters, shape)
+        self.weights = self.hypothesis.weights(shape.p, shape.visits_key)
         self.population = self.make_population(counts, standardise=True)
         self.check_size()
         self.started = attendance.starting(parameters, shape)
         if parameters.accrual is not None:
             self.accrual = Accrual(parameters.accrual, self.started, shape.elapsed)
-        if "looks" not in parameters.model_fields_set:
-            options.refuse_rules_for_looks()
-        self.weights = self.hypothesis.weights(shape.p, shape.visits_key)
         self.analyses, self.further_keys = options.analyses, ("delta",) * options.imputes
-        self.tests = [(level, adjust) for level in options.levels for adjust in options.adjust]
+        adjustments = options.adjustments(shape.k)
+        self.tests = list(itertools.product(options.levels, adjustments))
         self.improved = options.estimator == "improved"
         self.methods = [analysis.method for analysis in self.analyses]
-        for method, adjust in itertools.product(self.methods, options.adjust):
+        for method, adjust in itertools.product(self.methods, adjustments):
             if self.improved and (reason := self._obstacle(method, adjust)):
                 raise SettingError("estimator", f"improved {reason}, or write estimator: naive.")
+
+    def effect_weights(self) -> Reals:
+        return self.weights if self.parameters.effect_at == "target" else super().effect_weights()
+
+    def idle_keys(self) -> dict[str, str]:
+        # looks: none says that the rules for looks are switched off on purpose.
+        idle = self.options.idle_keys(has_looks="looks" in self.parameters.model_fields_set)
+        if not self.loses_subjects and any(self.options.delta):
+            idle.setdefault("delta", "Nobody leaves. Say how many stay with retention or counts")
+        return super().idle_keys() | idle
+
+    def check_as_stated(self) -> None:
+        if np.any(self.parameters.effect) and not self.parameters.effect_at:
+            refusals.check_effect_is_tested(self.population.mu, self.weights)
+        for analysis in self.analyses:
+            if analysis.inference == "frequentist":
+                estimand = self._estimand(analysis._asdict())
+                first = self.hypothesis.first
+                refusals.check_pooled_error(analysis.method, estimand, self.population, first)
 
     def _obstacle(self, method: Label, adjust: Label, measure: str = "rejection") -> str:
         return improved.obstacle(self.population, self.weights, str(method), str(adjust), measure)
@@ -61,11 +87,12 @@ class TrialScenario(RepeatedScenario):
 
     def labels(self) -> dict[str, Label]:
         given = self.parameters
-        timing = {
+        labels = {
+            "effect_at": given.effect_at,
             "accrual": given.accrual,
             "looks": as_label(given.looks) if given.looks else "none",
         }
-        return self.design_labels(self.population.counts) | timing
+        return self.design_labels(self.population.counts) | labels
 
     def nanoseconds(self) -> float:
         k, p = self.population.counts.shape
@@ -109,26 +136,28 @@ class TrialScenario(RepeatedScenario):
 
     def effect_path(self) -> EffectPath:
         target, mu = Estimand(self.weights), self.population.mu
-        return nulls.started_there(super().effect_path(), self.hypothesis, target, mu)
+        path = nulls.started_there(super().effect_path(), self.hypothesis, target, mu)
+        if not self.parameters.effect_at:
+            refusals.check_effect_is_tested(path.slopes, self.weights)
+        return path
 
     def null_distance(self, keys: Mapping[str, Label]) -> float:
         if keys["method"] not in IMPUTATIONS:
             return 0.0
         return nulls.distance_along(self.effect_path(), self.hypothesis, self._estimand(keys))
 
-    def caution(self, keys: Mapping[str, Label]) -> str:
-        mu, margin = self.population.mu, self.hypothesis.margin
-        own, stated = self._estimand(keys).at(mu), Estimand(self.weights).at(mu)
-        if (
-            self.options.alternative == "two-sided"
-            and ((own - margin) * (stated - margin) < 0).any()
-        ):
-            return wording.turned_round(own, stated)
-        return ""
+    def check_for_power(self) -> None:
+        stated = Estimand(self.weights).at(self.population.mu)
+        refusals.check_side(self.hypothesis, stated)
+        for analysis in self.analyses:
+            assumed = self.differences_tested(analysis._asdict())
+            refusals.check_not_turned_round(self.hypothesis, stated, assumed, analysis)
+
+    def differences_tested(self, keys: Mapping[str, Label]) -> Reals:
+        return self._estimand(keys).at(self.population.mu)
 
     def test_in_words(self, keys: Mapping[str, Label]) -> str:
-        truths = self._estimand(keys).at(self.population.mu)
-        return wording.test_in_words(self.hypothesis, truths, keys)
+        return wording.test_in_words(self.hypothesis, self.differences_tested(keys), keys)
 
     def build_comparisons(self, integrated: bool) -> ArmComparisons:
         design = self.population, self.started, self.hypothesis, self.weights

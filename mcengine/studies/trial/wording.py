@@ -48,13 +48,6 @@ def _analysis_in_words(hypothesis: Hypothesis, keys: Mapping[str, Label]) -> str
     )
 
 
-def turned_round(assumed: Reals, stated: Reals) -> str:
-    return (
-        f"what is assumed of those who leave turns the difference from {listed_numbers(stated)} to "
-        f"{listed_numbers(assumed)}. The power is that of finding it in the other direction."
-    )
-
-
 def looks_in_words(times: Sequence[float], shares: Sequence[float]) -> str:
     *interim, final = times
     falls = "There is an interim analysis at time"

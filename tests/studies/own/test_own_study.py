@@ -143,7 +143,7 @@ def test_the_standard_performance_measures():
     table = run(config("estimator", 100_000), study=ESTIMATOR)
     truths = {"bias": 0.1, "failed": 0.05, "relative_bias": 0.2, "empirical_se": 1 / 3}
     truths |= {"model_se": 1 / 3, "mse": 0.01 + 1 / 9}
-    truths |= {"coverage": 1 - rejection(9, 0.1), "power": rejection(9, 0.6)}
+    truths |= {"coverage": 1 - rejection(9, 0.1), "power": 0.95 * rejection(9, 0.6)}
     assert table.measure.tolist() == [f"Mean_{name}" for name in truths]
     assert_within(table.estimate, list(truths.values()), table.mcse)
     at_zero = run(config("estimator", mu=0), study=ESTIMATOR)

@@ -1,0 +1,87 @@
+"""Trials that could be simulated, but whose numbers would not mean what they seem to."""
+
+import numpy as np
+
+from mcengine.base.errors import SettingError
+from mcengine.base.words import listed_numbers
+from mcengine.models.hypothesis import Hypothesis
+from mcengine.models.population import Population
+from mcengine.studies.trial import estimands
+from mcengine.studies.trial.analyses import Analysis
+from mcengine.studies.trial.estimands import Estimand
+from mckernels.inputs import Reals
+
+_ROUNDING = 1e-9  # of a difference, relatively
+_TOLERATED = 0.02  # between two standard errors, relatively
+
+
+def check_effect_is_tested(mu: Reals, weights: Reals) -> None:
+    """For a config that does not say where its effect is."""
+    at_last, tested = mu[1:, -1] - mu[0, -1], Estimand(weights).at(mu)
+    if not np.allclose(tested, at_last, rtol=_ROUNDING, atol=0):
+        arm = abs(tested - at_last).argmax()
+        raise SettingError(
+            "effect_at",
+            f"this is needed, because a difference of {at_last[arm]:.4g} at the last visit is one "
+            f"of {tested[arm]:.4g} in the target. Add effect_at: target to the grid if the effect "
+            "is the difference that is tested, or effect_at: last if it is that at the last visit.",
+        )
+
+
+def _is_on_the_nulls_side(hypothesis: Hypothesis, truths: Reals) -> bool:
+    """No arm has anything to find, and they are not all on the margin."""
+    beyond, noise = hypothesis.beyond_margin(truths), _ROUNDING * abs(truths).max()
+    return bool(beyond.max() <= noise and beyond.min() < -noise)
+
+
+def check_side(hypothesis: Hypothesis, stated: Reals) -> None:
+    if _is_on_the_nulls_side(hypothesis, stated):
+        raise SettingError(
+            "alternative",
+            f"the test is to show that {hypothesis.claim()}, but in truth that difference is "
+            f"{listed_numbers(stated)}. The effect lies on the null's side, so no n has the power. "
+            "Check the alternative, the margin and the sign of the effect.",
+        )
+
+
+def check_not_turned_round(
+    hypothesis: Hypothesis, stated: Reals, assumed: Reals, analysis: Analysis
+) -> None:
+    """``assumed`` are the differences that an analysis which imputes sees."""
+    crosses = ((assumed - hypothesis.margin) * (stated - hypothesis.margin) < 0).any()
+    two_sided = hypothesis.alternative == "two-sided"
+    if (two_sided and crosses) or _is_on_the_nulls_side(hypothesis, assumed):
+        raise SettingError(
+            "delta" if analysis.delta else "method",
+            f"what {analysis.method} with delta {analysis.delta:g} assumes of those who leave "
+            f"turns the difference from {listed_numbers(stated)} to {listed_numbers(assumed)}, so "
+            "no n has the power to show the effect. Take that assumption out.",
+        )
+
+
+def _true_over_pooled_errors(estimand: Estimand, population: Population, first: int) -> Reals:
+    """For each arm but the control. The estimate is a weighted sum of mean innovations."""
+    counts, scales = population.counts, population.standard_deviations / population.unit
+    spreads = np.sqrt(np.diag(population.covariance))
+    correlation = population.covariance / np.outer(spreads, spreads)
+    gains = np.eye(len(spreads)) - estimands.fitted_slopes(population, first=0)
+    by_arm = gains @ (scales[:, :, None] * correlation * scales[:, None]) @ gains.T
+    pooled = np.average(by_arm.diagonal(axis1=1, axis2=2), axis=0, weights=counts)
+    of_means = by_arm / np.maximum(counts[:, :, None], counts[:, None])
+    loads = np.linalg.solve(gains.T, estimand.weights.T).T
+    loads[:, :first] = 0  # the baseline is adjusted for
+    true = np.einsum("ai,aij,aj->a", loads, of_means[1:] + of_means[0], loads)
+    return np.sqrt(true / (loads**2 * pooled * (1 / counts[1:] + 1 / counts[0])).sum(axis=1))
+
+
+def check_pooled_error(method: str, estimand: Estimand, population: Population, first: int) -> None:
+    """The kernel's standard error stands in for the jackknife's, but pools the arms' variances."""
+    if not np.ptp(population.standard_deviations, axis=0).any():
+        return
+    if (miss := abs(_true_over_pooled_errors(estimand, population, first) - 1).max()) > _TOLERATED:
+        raise SettingError(
+            "sd",
+            f"the simulation of {method} pools the arms' variances. With these standard deviations "
+            f"and sizes, its standard error would be {miss:.0%} off that of 'mcengine analyze'. "
+            "Give all arms the same sd, or the same size and retention.",
+        )
