@@ -55,6 +55,7 @@ class Model(NamedTuple):
     errors: Errors | None  # None if they are normal
     slopes: Reals  # [group, t]: a subject leaves after visit j if slope x_t + a normal > cutoff
     cutoffs: Reals  # [group, j]; empty for fixed counts
+    first_cutoffs: Reals  # [group]: a subject is never seen if a normal passes it; may be empty
     lookahead: int  # t - j: 1 if dropout depends on the value that is then missed
     precision: Precision  # of the values
 

@@ -22,6 +22,7 @@ def _symmetric_root(covariance: Reals) -> Reals:
 @dataclass(frozen=True)
 class Population:
     counts: Integers  # [group, visit]; the expected ones under random dropout
+    started: Integers  # [group]; with no baseline, some may leave before the first visit
     mu: Reals  # [group, visit]
     covariance: Reals  # times ``deviations``, on both sides
     deviations: Reals  # [group, visit]; empty unless they differ
@@ -48,11 +49,11 @@ class Population:
         """[group, j]: subjects drawn with j + 1 visits. Random dropout then takes some away."""
         if self.dropout == "fixed":
             return design.pattern_sizes(self.counts)
-        return design.pattern_sizes(np.broadcast_to(self.counts[:, :1], self.counts.shape))
+        return design.pattern_sizes(np.broadcast_to(self.started[:, None], self.counts.shape))
 
     @property
     def values_drawn(self) -> int:
-        whole = self.counts[:, 0].sum() * self.counts.shape[1]
+        whole = self.drawn_sizes.sum() * self.counts.shape[1]
         return int(whole if self.departures else self.counts.sum())
 
     @property
@@ -108,13 +109,16 @@ class Population:
             None if self.errors == "normal" else Errors(self.errors == "skewed", self.errors_df),
             np.zeros(self.counts.shape),
             np.zeros((0, 0)),
+            np.zeros(0),
             int(self.dropout == "unseen"),
             np.zeros(0, PRECISIONS[self.precision]),
         )
         if self.dropout == "fixed":
             return model
         staying = self.counts[:, 1:] / self.counts[:, :-1]
-        if self.dropout == "random":
+        if (self.counts[:, 0] < self.started).any():
+            model = model._replace(first_cutoffs=special.ndtri(self.counts[:, 0] / self.started))
+        if self.dropout == "random" or not staying.size:
             return model._replace(cutoffs=special.ndtri(staying))
         standardised = _symmetric_root(self.covariance) / np.sqrt(np.diag(self.covariance))[:, None]
         deciding = standardised[1:] if model.lookahead else standardised[:-1]
@@ -127,6 +131,6 @@ class Population:
         """One replication's values, [subject, visit] with NaN where missed, and their groups."""
         from mckernels.draws import samples
 
-        groups = np.repeat(np.arange(len(self.counts)), self.counts[:, 0])
+        groups = np.repeat(np.arange(len(self.counts)), self.drawn_sizes.sum(axis=1))
         errors = samples.one_sample(self.model(), key, replication)
         return errors * self.unit + self.mu[groups], groups

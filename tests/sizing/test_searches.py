@@ -29,7 +29,7 @@ def test_the_search_needs_no_n_and_gives_each_arms_size():
 
 
 def test_those_lost_before_the_only_visit_are_allowed_for():
-    study = config("trial", 2e4, options=T_TEST, p=1, effect=0.5, retention=0.5)
+    study = config("trial", 2e4, options=T_TEST, p=1, effect=0.5, retention=0.5, dropout="fixed")
     (found,) = mcengine.sample_size(study).itertuples()
     assert found.n_low <= 127 <= found.n_high
     assert (found.total, found.counts) == (2 * found.n, str((found.n + 1) // 2))

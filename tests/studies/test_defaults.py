@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import assert_within, config, kernel_fits, row, rows, simulate
 
 import mcengine
@@ -197,3 +198,16 @@ def test_a_simulated_critical_value_adds_its_error_to_a_rate():
     critical = law.isf(0.05).value
     moved = law.sf(critical).value - law.sf(critical + 1e-3).value
     assert moved <= error <= 1.5 * moved
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+@pytest.mark.parametrize("estimator", ["naive", "improved"])
+def test_the_number_who_leave_before_the_first_visit_is_random_too(estimator, precision):
+    options = {"method": "mmrm", "baseline": "none", "estimator": estimator, "precision": precision}
+    table = simulate("trial", 2e5, options=options, p=1, n=12, retention=0.5, effect=2)
+    first, second = np.meshgrid(np.arange(1, 13), np.arange(1, 13))
+    df, shift = np.maximum(first + second - 2, 1), 4 / (1 / first + 1 / second)
+    powers = stats.ncf.sf(stats.f.isf(0.05, 1, df), 1, df, shift) * (first + second > 2)
+    chances = stats.binom.pmf(first, 12, 0.5) * stats.binom.pmf(second, 12, 0.5)
+    power = row(table, measure="rejection")
+    assert_within(power.estimate, (powers * chances).sum(), power.mcse)

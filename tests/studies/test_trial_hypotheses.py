@@ -122,7 +122,7 @@ def test_one_visit_is_the_t_test(precision):
     assert list(found.method.unique()) == ["mmrm", "ancova", "locf"]
     assert_within(found.estimate, t_power(found.n, 0.5), found.mcse)
     options |= {"margin": -0.3, "alternative": "greater", "alpha": 0.025, "method": "mmrm"}
-    grid = {"times": 12, "n": 50, "retention": "80%", "effect": 0.2}
+    grid = {"times": 12, "n": 50, "retention": "80%", "effect": 0.2, "dropout": "fixed"}
     found = row(simulate("trial", 2e5, options=options, **grid), measure="rejection")
     assert_within(found.estimate, t_power(40, 0.5, "greater", 0.025), found.mcse)
 

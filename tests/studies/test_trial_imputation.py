@@ -234,7 +234,7 @@ def test_a_search_refuses_a_delta_that_turns_the_difference_round(cli, tmp_path)
     (tmp_path / "a.yaml").write_text(f"study: trial\nreplications: 4000\ngrid: {PLAN}\n{options}")
     assert "turns the difference from -0.4 to 0.9" in cli("sample-size", "a.yaml").err
     done = cli("sample-size", "a.yaml", "--protocol", "--set", "delta=-1")
-    for said in ("when in truth it is -0.6", "and -1 is added", "The anchored variance is used"):
+    for said in ("when in truth it is -0.58", "and -1 is added", "The anchored variance is used"):
         assert said in " ".join(done.out.partition("For the protocol")[2].split())
 
 

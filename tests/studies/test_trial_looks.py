@@ -122,7 +122,7 @@ def test_every_measure_follows_from_the_twins_trials(name, precision):
     streams = [twins.STREAMS[precision](planned.key(planned.cells[0]), block) for block in (0, 1)]
     drawn = [one for stream in streams for one in twins.samples(population, stream)][:count]
     drawn = [list(map(np.add, arms, population.mu)) for arms in drawn]
-    dates = np.split(scenario.due_dates(), [population.counts[0, 0]])
+    dates = np.split(scenario.due_dates(), [population.drawn_sizes[0].sum()])
     target, truth = scenario.weights[test.first :], np.diff(population.mu @ scenario.weights)[0]
     favour = test.side or np.sign(truth - test.margin)
     for analysis, level in [(one, level) for one in scenario.analyses for level in (0.7, 0.95)]:

@@ -148,6 +148,9 @@ def samples(population, stream):
                     scaled = model.slopes[group][:, None] * values / population.unit
                     urges = scaled[:, 1:] if population.dropout == "unseen" else scaled[:, :-1]
                     values[:, 1:][stream.leaving(urges, model.cutoffs[group][:, None])] = np.nan
+                if len(model.first_cutoffs):
+                    never_seen = stream.normals(subjects) > model.first_cutoffs[group]
+                    values = np.where(never_seen[:, None], np.nan, values)
                 runs.append(values)
         groups.append(np.concatenate(runs))
     return [[values[..., lane] for values in groups] for lane in range(LANES)]

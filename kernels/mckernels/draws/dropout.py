@@ -1,15 +1,16 @@
 """When each subject leaves: after visit j if slope × value + a normal passes that visit's cutoff.
 
 Both functions take ``values[subject * p + visit]``, and fill ``last[subject]`` with the last visit
-attended. ``work`` has room for three numbers for each subject, and for one for each value.
+attended, which is -1 for one who is never seen. ``work`` has room for three numbers for each
+subject, and for one for each value.
 """
 
-from mckernels.draws.generators import double, single
+from mckernels.draws.generators import double, fill_normals, single
 from mckernels.inputs import Model, Reals
 from mckernels.simd.elementary import normal_cdf_single
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import LaneArray, floats, fma, singles, to_bits, where
-from mckernels.simd.precision import by_precision
+from mckernels.simd.precision import by_precision, zero_like
 
 
 @step
@@ -61,6 +62,15 @@ def _by_one_uniform(
             last[subject] += where(work[subject] < staying[subject], singles(1.0), 0.0)
 
 
+@step
+def _before_the_first_visit(
+    cutoff: float, stream: LaneArray, work: LaneArray, last: LaneArray
+) -> None:
+    fill_normals(stream, work, len(last))
+    for subject in range(len(last)):
+        last[subject] = where(work[subject] > cutoff, zero_like(last) - 1.0, last[subject])
+
+
 @inline
 def draw(
     model: Model, group: int, stream: LaneArray, values: LaneArray, work: LaneArray, last: LaneArray
@@ -69,3 +79,5 @@ def draw(
     by_precision(last, _by_normals, _by_one_uniform)(
         slopes, model.cutoffs[group], stream, values, work, last
     )
+    if len(model.first_cutoffs):
+        _before_the_first_visit(model.first_cutoffs[group], stream, work, last)

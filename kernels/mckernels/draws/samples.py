@@ -190,6 +190,7 @@ def check(model: Model) -> None:
         or model.slopes.shape != (groups, p)
         or model.roots.shape not in ((0, 0, 0), (groups, p, p))
         or model.cutoffs.shape not in ((0, 0), (groups, p - 1))
+        or len(model.first_cutoffs) not in (0, len(model.cutoffs))
         or (len(model.cutoffs) and model.sizes[:, :-1].any())
     ):
         raise ValueError("the model's arrays do not fit together")

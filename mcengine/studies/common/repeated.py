@@ -65,9 +65,10 @@ class RepeatedScenario(Scenario):
         spread = covariance.covariance_of(given, self.shape)
         if precision == "single":
             covariance.check_for_single_precision(spread.matrix)
-        dropout = given.dropout if self.shape.p > 1 else "fixed"  # nobody has a visit to miss
+        started = counts[:, 0] if self.shape.baseline else attendance.starting(given, self.shape)
         return Population(
             counts=counts,
+            started=started.astype(np.int64),
             mu=mu,
             covariance=spread.matrix,
             deviations=spread.deviations,
@@ -76,7 +77,7 @@ class RepeatedScenario(Scenario):
             standardise=standardise or precision == "single",
             errors=given.errors,
             errors_df=given.errors_df,
-            dropout=dropout,
+            dropout=given.dropout,
             dropout_slope=given.dropout_slope,
         )
 

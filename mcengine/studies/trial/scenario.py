@@ -105,9 +105,9 @@ class TrialScenario(RepeatedScenario):
         return super().has_power or bool(self.hypothesis.margin)
 
     def sample(self, key: StreamKey, replication: int) -> tuple[Reals, Integers]:
-        """Those who leave before the first visit count only where their values are imputed."""
+        """A fixed number who are never seen are not drawn, and count only if they are imputed."""
         values, groups = super().sample(key, replication)
-        never_seen = (self.started - self.population.counts[:, 0]) * self.options.imputes
+        never_seen = (self.started - np.bincount(groups)) * self.options.imputes
         added = np.repeat(np.arange(self.shape.k), never_seen.astype(int))
         empty = np.full((len(added), self.shape.p), np.nan)
         return np.vstack([values, empty]), np.append(groups, added)
