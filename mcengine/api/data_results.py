@@ -59,15 +59,18 @@ class Analysis:
         """
         return (imputation.tipping_map if self._found.tipping else analysis.figure)(self._found)
 
-    def plan(self, path: str | os.PathLike[str] | None = None) -> dict[str, Any]:
+    def plan(
+        self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False
+    ) -> dict[str, Any]:
         """A ``trial`` config with the means, covariance and attendance that mmrm has fitted.
 
         A pilot's effect is uncertain, so ``mu`` should usually be replaced by the ``effect`` that
-        would matter. With a ``path``, the config is also saved there, with comments.
+        would matter. With a ``path``, the config is also saved there, with comments. A file of
+        that name is replaced only with ``overwrite``.
         """
         from mcengine.sizing import from_pilot
 
-        return from_pilot.config(self._found, None if path is None else Path(path))
+        return from_pilot.config(self._found, None if path is None else Path(path), overwrite)
 
     def __repr__(self) -> str:
         return self.show()

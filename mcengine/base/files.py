@@ -35,6 +35,13 @@ def check_folder(path: Path) -> None:
         raise InputError(f"{path}: the file is read-only. Make it writable, or name another.")
 
 
+def check_is_no_input(output: Path | None, *inputs: Path | str | None) -> None:
+    """Under any of its names, and whatever --overwrite says. An input need not be a file's name."""
+    for source in filter(None, inputs):
+        if output and all(map(os.path.isfile, (output, source))) and output.samefile(source):
+            raise InputError(f"{output}: this would replace the input {source}. Name another file.")
+
+
 def _copy_permissions(original: Path, draft: Path) -> None:
     status = original.stat()
     if hasattr(os, "chown"):

@@ -1,12 +1,12 @@
 """The command for a user's own data."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 from typer.models import OptionInfo
 
+from mcengine.base import files
 from mcengine.cli import console, options
 from mcengine.cli.options import Format
 
@@ -106,6 +106,9 @@ def analyze(
     plan: Annotated[
         Path | None, _text("FILE", "mmrm: write a trial config that takes these data as its pilot.")
     ] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Let --plan replace a file that exists.")
+    ] = False,
 ) -> None:
     """Test and compare change between visits in your own data."""
     from mcengine.api import analysis
@@ -115,9 +118,11 @@ def analyze(
 
     if plot:
         drawing.file_type(plot)
+        files.check_is_no_input(plot, data, contrasts)
     if plan:
         from_pilot.check_model(method, covariance_by_group)
-        from_pilot.check_path(plan)
+        from_pilot.check_path(plan, data, overwrite)
+        files.check_is_no_input(plan, contrasts)
     columns: Any = {
         "subject": subject,
         "group": group,
@@ -157,7 +162,7 @@ def analyze(
         **reading,
         **imputing,
     )
-    sys.stdout.write(found.show(format))
+    console.write(found.show(format))
     if format == "csv":  # it has no room for them
         for message in asides(found.to_dict()):
             console.say(message)
@@ -165,5 +170,5 @@ def analyze(
         drawing.save(found.plot(), plot)
         console.say(f"Wrote {plot}.")
     if plan:
-        found.plan(plan)
+        found.plan(plan, overwrite=overwrite)
         console.say(f"Wrote {plan}. A pilot's effect is uncertain, and should usually be replaced.")

@@ -1,7 +1,6 @@
 """Commands for a p-value or a critical value."""
 
 import re
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from mcengine.base.errors import SettingError, one_of
+from mcengine.cli import console
 from mcengine.cli.options import Format
 
 if TYPE_CHECKING:
@@ -129,7 +129,7 @@ def _print(
         for point, value, error, method in table.itertuples(index=False)
     ]
     caption = f"{law!r}." + " Standard errors are in brackets." * any("(" in row[1] for row in rows)
-    sys.stdout.write(
+    console.write(
         formats.render(format, lambda: [Table(caption, [*given, name, "method"], rows)], table)
     )
 

@@ -16,7 +16,7 @@ import typer
 from mcengine.base.errors import InputError, RunError
 from mcengine.base.version import VERSION
 from mcengine.cli import analysis, distributions, papers, studies, views
-from mcengine.cli.console import say
+from mcengine.cli.console import buffer_results, say, write
 from mckernels.compiling import CannotCompile
 
 app = typer.Typer(
@@ -45,7 +45,7 @@ app.command()(distributions.critical)
 
 def _version(asked: bool) -> None:
     if asked:
-        print(f"mcengine {VERSION}")
+        write(f"mcengine {VERSION}\n")
         raise typer.Exit
 
 
@@ -101,6 +101,7 @@ def _collect_less_garbage() -> None:
 
 def main() -> None:
     _collect_less_garbage()
+    buffer_results()
     _send_messages_to_stderr()
     received = _stop_on_signals()
     try:

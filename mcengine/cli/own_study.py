@@ -5,6 +5,7 @@ import importlib.util
 import sys
 from pathlib import Path
 
+from mcengine.base import files
 from mcengine.base.errors import InputError, nearest
 from mcengine.studies.own import Study
 from mcengine.studies.own.scenario import described
@@ -12,13 +13,14 @@ from mcengine.studies.own.scenario import described
 _MODULE = "mcengine_own_study"
 
 
-def load(given: str) -> Study:
-    """From FILE.py, or FILE.py:NAME where the file has several studies."""
+def load(given: str, output: Path | None = None) -> Study:
+    """From FILE.py, or FILE.py:NAME where the file has several studies. It may not be the ``output``."""
     location, _, name = given.rpartition(":")
     if not location or not name.isidentifier():
         location, name = given, ""
     if not (path := Path(location)).is_file():
         raise InputError(f"--study {given}: there is no such file. Give a Python file's path.")
+    files.check_is_no_input(output, path)
     loader = importlib.machinery.SourceFileLoader(_MODULE, str(path.resolve()))
     module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(_MODULE, loader))
     module.__file__ = loader.path

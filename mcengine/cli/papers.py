@@ -58,16 +58,18 @@ def reproduce(
         if summary:
             console.say(f"Finished {name} ({len(done)} of {len(names)}).")
         else:
-            print(text.terminal(done[-1].document()), flush=True)
+            console.write(text.terminal(done[-1].document()) + "\n")
     command = ["mcengine", "reproduce", *names, *(["--data", data.name] if data else [])]
     command += ["--replications", f"{replications:.0f}"] if replications else []
     reproduction.write(done, output, shlex.join(command))
     if not summary:
         console.say(f"Wrote the tables, the figures and report.html to {output}.")
         return
-    print(f"\n{text.terminal(reproduction.summary(done))}")
-    print(f"Each paper's tables are in {output / 'PAPER'}.md and .csv, beside its figures.")
-    print(f"{output / 'report.html'} has everything on one page.")
+    console.write(
+        f"\n{text.terminal(reproduction.summary(done))}\n"
+        f"Each paper's tables are in {output / 'PAPER'}.md and .csv, beside its figures.\n"
+        f"{output / 'report.html'} has everything on one page.\n"
+    )
 
 
 def bench(
@@ -82,4 +84,4 @@ def bench(
         kernels.comparison(kernels.nanoseconds(0.7 * seconds)),
         scaling.measure(0.3 * seconds),
     ]
-    print(text.terminal(blocks), end="")
+    console.write(text.terminal(blocks))

@@ -1,13 +1,12 @@
 """Commands that take or give a config."""
 
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from mcengine.base import progress, words
+from mcengine.base import files, progress, words
 from mcengine.cli import console, options
 from mcengine.cli.options import ConfigFile, Format, Overrides, OwnStudy, Threads
 
@@ -31,16 +30,16 @@ def init(
     """
     from mcengine.base import shipped
 
-    sys.stdout.write(shipped.config(study).read_text(encoding="utf-8"))
+    console.write(shipped.config(study).read_text(encoding="utf-8"))
 
 
-def _own_kind(file: str | None) -> "StudyKind | None":
+def _own_kind(file: str | None, output: Path | None) -> "StudyKind | None":
     if not file:
         return None
     from mcengine.cli import own_study
     from mcengine.studies.own import kind_of
 
-    return kind_of(own_study.load(file))
+    return kind_of(own_study.load(file, output))
 
 
 def _dry_run(plan: "Plan", threads: int | None) -> None:
@@ -54,11 +53,11 @@ def _dry_run(plan: "Plan", threads: int | None) -> None:
     ]
     caption = f"{len(plan.cells):,} scenario(s) of {plan.header.replications:,} replications"
     caption += f"; the first {_MOST_LISTED}:" if len(plan.cells) > _MOST_LISTED else ":"
-    print(text.terminal([Table(caption, plan.columns, rows, len(plan.columns))]), flush=True)
+    console.write(text.terminal([Table(caption, plan.columns, rows, len(plan.columns))]) + "\n")
     time = progress.duration(forecast.seconds(plan, threads))
-    print(
+    console.write(
         f"Estimated time on this machine: {'at most ' if plan.header.target_mcse else ''}about "
-        f"{time}."
+        f"{time}.\n"
     )
 
 
@@ -80,7 +79,7 @@ def run(
     from mcengine.engine import config as configs
     from mcengine.engine import plan as plans
 
-    own = _own_kind(study)
+    own = _own_kind(study, output)
     plan = plans.make(configs.load(config, options.overrides(changes), own))
     if dry_run:
         _dry_run(plan, threads)
@@ -90,7 +89,7 @@ def run(
 
     with progress.display(delay=0):
         record = runner.run(plan, output, threads, overwrite, scheduler)
-    sys.stdout.write(Results(record).show(format))
+    console.write(Results(record).show(format))
     console.say(f"Saved to {output}." if output else "Not saved: -o FILE.h5 keeps the results.")
 
 
@@ -103,7 +102,7 @@ def sample(
     from mcengine.api import simulation
     from mcengine.report import formats
 
-    sys.stdout.write(
+    console.write(
         formats.as_csv(simulation.sample(config, replication, overrides=options.overrides(changes)))
     )
 
@@ -138,12 +137,13 @@ def sample_size(
 
     if plot:
         drawing.file_type(plot)
-    given, own = options.overrides(changes), _own_kind(study)
+        files.check_is_no_input(plot, config)
+    given, own = options.overrides(changes), _own_kind(study, plot)
     with progress.display():
         found = planning.search(
             config, power, measure, largest, given, threads, own, solve, bool(plot), protocol
         )
-    sys.stdout.write(formats.render(format, lambda: sizes.blocks(found), found.table))
+    console.write(formats.render(format, lambda: sizes.blocks(found), found.table))
     if plot:
         drawing.save(plots.of_search(found), plot)
         console.say(f"Wrote {plot}.")
@@ -153,4 +153,4 @@ def schema() -> None:
     """Print the JSON Schema of configs, for editors."""
     from mcengine.engine.schema import schema as described
 
-    print(json.dumps(described(), indent=1, ensure_ascii=False))
+    console.write(json.dumps(described(), indent=1, ensure_ascii=False) + "\n")

@@ -1,11 +1,11 @@
 """Commands that read a results file."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from mcengine.base import files
 from mcengine.base.errors import InputError
 from mcengine.cli import console, options
 from mcengine.cli.options import Filters, Format, ResultsFile
@@ -26,7 +26,7 @@ def show(file: ResultsFile, format: Format = "table", where: Filters = None) -> 
     from mcengine.report import study
 
     results = _load(file)
-    sys.stdout.write(results.show(format, where=options.filters(where)))
+    console.write(results.show(format, where=options.filters(where)))
     if not results.finished and format in ("csv", "json"):
         console.say(f"Warning: {study.unfinished(results.metadata)}")
 
@@ -43,6 +43,7 @@ def plot(
     from mcengine.report import drawing
 
     drawing.file_type(output)
+    files.check_is_no_input(output, file)
     drawing.save(_load(file).plot(x=x, where=options.filters(where)), output)
     console.say(f"Wrote {output}.")
 
@@ -52,9 +53,8 @@ def report(
     output: Annotated[Path, Option("--output", "-o", metavar="PAGE.html", help="The page.")],
 ) -> None:
     """Write a study as one self-contained HTML page."""
-    from mcengine.base import files
-
     if output.suffix.casefold() not in (".html", ".htm"):
         raise InputError(f"{output}: a page's name must end in .html.")
+    files.check_is_no_input(output, file)
     files.write_whole(output, _load(file).report().encode())
     console.say(f"Wrote {output}.")

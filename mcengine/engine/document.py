@@ -4,7 +4,7 @@ import json
 import logging
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,7 @@ class Document:
     text: str
     values: Any = None  # whatever was written
     lines: dict[Place, int] = field(default_factory=dict)
+    path: Path | None = None
 
     def where(self, place: Place) -> str:
         """The file and the line of a value, or of the nearest thing around it."""
@@ -152,7 +153,7 @@ def read(path: Path) -> Document:
         text = "\n".join(lines)
     if guessed:
         log.warning(f"{path} is not UTF-8, and was read as Windows-1252. Save it as UTF-8.")
-    return parse(text, str(path))
+    return replace(parse(text, str(path)), path=path)
 
 
 def _plain(value: object, depth: int = 0) -> object:

@@ -10,7 +10,7 @@ from collections import deque
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mcengine.base import machine, progress
+from mcengine.base import files, machine, progress
 from mcengine.base.errors import InputError, RunError
 from mcengine.engine import resume
 from mcengine.engine.job import Job
@@ -130,6 +130,7 @@ def run(
         workers: Workers = Local(checked_threads(threads))
         start = resume.NOTHING_SAVED
         if output:
+            files.check_is_no_input(output, plan.config.document.path)
             stack.enter_context(resume.locked(output))
             start = resume.take_over(output, plan, overwrite)
         if client is not None:

@@ -40,11 +40,17 @@ def _entry(key: str, value: str | list[str], comment: str = "") -> list[str]:
     return [*_comment(comment, "  "), f"  {key}:" if rows else f"  {key}: {value}", *rows]
 
 
-def check_path(path: Path) -> None:
+def check_path(path: Path, data: Path | str, overwrite: bool) -> None:
     """The ending guards the data file beside it against a slip."""
     if path.suffix.casefold() not in (".yaml", ".yml"):
         raise InputError(f"{path}: a plan's name must end in .yaml.")
     files.check_folder(path)
+    files.check_is_no_input(path, data)
+    if path.exists() and not overwrite:
+        raise InputError(
+            f"{path}: the file exists, and may hold your edits. Name another, or replace it with "
+            "--overwrite."
+        )
 
 
 def check_model(method: str, covariance_by_group: bool) -> None:
@@ -154,11 +160,11 @@ def _text(found: Findings) -> str:
     return "\n".join(lines) + "\n"
 
 
-def config(found: Findings, path: Path | None) -> dict[str, Any]:
+def config(found: Findings, path: Path | None, overwrite: bool) -> dict[str, Any]:
     text = _text(found)
     written = document.parse(text, f"the plan from {found.source}")
     plans.make(configs.load(written))  # a fit can be past the limits of a simulation
     if path is not None:
-        check_path(path)
+        check_path(path, found.source, overwrite)
         files.write_whole(path, text.encode())
     return dict(written.values)

@@ -105,7 +105,9 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, started: event.Event) -> None:
         CLOCK.pause()
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("mckernels"):
+        # This hears all of the process's compiling, and a jitclass's methods may have no module.
+        function = getattr(started.data["dispatcher"], "py_func", None)
+        if not self.said and str(getattr(function, "__module__", "")).startswith("mckernels"):
             self.said = True
             log.info("Compiling kernels for this CPU; later runs will reuse them.")
 
