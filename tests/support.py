@@ -106,3 +106,8 @@ def python(script, **settings):
     )
     assert done.returncode == 0, done.stderr
     return done
+
+
+def by_within(data, **settings):
+    """``analyze`` by the closed form, which a test of reading or of the papers' methods pins."""
+    return mcengine.analyze(data, **{"method": "within"} | settings)

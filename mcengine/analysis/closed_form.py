@@ -111,7 +111,7 @@ def infer(data: Dataset, request: Request) -> Findings:
         level=request.level,
         visits=data.visits.names,
         groups=described_groups(data, groups, first_means + (fit.means - fit.means[:, :1])),
-        left_out=left_out,
+        left_out=data.valueless + left_out,
         notes=data.notes + notes,
         sigma2=sigma2,
         rho=rho,

@@ -1,4 +1,4 @@
-"""The fixed effects of ``analyze --method mmrm``, and of the model that imputes.
+"""The fixed effects of ``analyze``'s mixed model, and of the model that imputes.
 
 They are a mean for each group and visit, a slope on the baseline for each visit, and the
 covariates. Slopes and covariates are centred, so those means are the least-squares means.
@@ -13,6 +13,7 @@ from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.models.mixed import observations
 from mcengine.models.mixed.observations import Rows
 from mcengine.models.mixed.type_three import Term
+from mcengine.reading import changes
 from mcengine.reading.covariates import Covariate
 from mcengine.reading.dataset import Dataset
 from mcengine.reading.sheet import Name, folded, some
@@ -49,12 +50,8 @@ def _baseline(data: Dataset, asked: Name) -> Baseline:
         )
         raise SettingError("baseline", problem)
     name, values = (data.baseline.name, data.baseline.values) if data.baseline else (None, None)
-    # The baseline's own visit may be among the rows too: as a copy of it, or as a change of 0.
-    copies = np.nan_to_num(abs(data.values)).max(axis=0) == 0
-    if values is not None:
-        gaps = abs(data.values - values[:, None])
-        copies |= np.fmax.reduce(gaps, axis=0) <= 1e-9 * np.fmax.reduce(abs(values))
-    return Baseline(name, values, int(copies.argmax()) + 1 if copies.any() else 0)
+    copy = changes.copy_of_baseline(data.values, values)
+    return Baseline(name, values, 0 if copy is None else copy + 1)
 
 
 def _centred(covariate: Covariate, used: np.ndarray, as_observed: bool) -> dict[str, Reals]:
@@ -76,7 +73,11 @@ def _usable(
     used, notes = ~np.isnan(data.values[:, baseline.first_visit :]), []
     if baseline.first_visit > 1:
         earlier = data.visits.names[: baseline.first_visit - 1]
-        notes.append(f"Visits left out, as they come before the baseline: {some(earlier)}.")
+        count = (~np.isnan(data.values[:, : len(earlier)])).sum()
+        notes.append(
+            f"Visits left out, as they come before the baseline: {some(earlier)} "
+            f"({count:,} values)."
+        )
     idle, place = ~used.any(axis=1), len(notes)
     used |= everyone
     needed = {f"'{one.name}'": one.values for one in covariates}

@@ -1,10 +1,13 @@
 """The conventions of CDISC's analysis data sets (ADaM)."""
 
+import re
 import shlex
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from mcengine.base.errors import InputError
 from mcengine.reading import labels, numeric
@@ -20,31 +23,79 @@ NAMES = {  # the first that a file has is taken
 }
 _NUMBERED_BY = {"visit": "visitnum"} | {name: f"{name}n" for name in (*NAMES["group"], "avisit")}
 _OBSERVED_TYPES = {*MISSING, "average"}  # a mean of readings at one visit imputes nothing
+_OF_VISITS = re.compile(r"dtype|anl\d+fl|a?visit(n|num)?")
+_ENOUGH_SUBJECTS = 1000  # to tell a derived visit by
+_FEWEST_DISTINCT = 3
+_NEARLY_ALL = 0.9
+_NO_COINCIDENCE = 1e-6
 
 
-def without_imputed_rows(sheet: Sheet) -> None:
+def is_adam(columns: Iterable[str]) -> bool:
+    return any(folded(column) in names for column in columns for names in NAMES.values())
+
+
+def picks_visits(column: str) -> bool:
+    """Does a condition on it choose among each subject's visits?"""
+    return bool(_OF_VISITS.fullmatch(folded(column)))
+
+
+def observed_rows(sheet: Sheet, wanted: np.ndarray) -> dict[str, np.ndarray]:
+    """By the name of DTYPE's column, if that marks any ``wanted`` row as imputed."""
     if (column := sheet.get("dtype")) is None:
-        return
-    places, distinct = labels.distinct_cells(sheet, column)
+        return {}
+    places, distinct = labels.distinct_cells(sheet, column, wanted)
     kinds = labels.texts(sheet, column, distinct)
     imputed = np.array([folded(kind) not in _OBSERVED_TYPES for kind in kinds], bool)
-    if imputed.any():
-        rows, everything = imputed[places], shlex.quote(f"{column}={','.join(sorted(set(kinds)))}")
-        sheet.notes.append(
-            f"{rows.sum():,} row(s) that {column} marks as imputed or derived "
-            f"({some(np.array(kinds)[imputed])}) are left out. To use them, give "
-            f"--where {everything}."
-        )
-        sheet.keep(~rows)
+    if not imputed.any():
+        return {}
+    observed = np.ones(len(wanted), bool)
+    observed[wanted] = ~imputed[places]
+    everything = shlex.quote(f"{column}={','.join(sorted(set(kinds)))}")
+    sheet.notes.append(
+        f"{(~observed).sum():,} row(s) that {column} marks as imputed or derived "
+        f"({some(np.array(kinds)[imputed])}) are left out. To use them, give --where {everything}."
+    )
+    return {column: observed}
 
 
-def unscheduled_rows(sheet: Sheet, visit: str | None) -> np.ndarray:
-    """ADaM leaves AVISIT empty for a value that falls in no visit's window."""
+def _last_seen(values: Reals) -> Reals:
+    return pd.DataFrame(values).ffill(axis=1).to_numpy()[:, -1]
+
+
+def _copies_earlier(later: Reals, earlier: Reals) -> bool:
+    """Nearly all of a visit's values repeat an earlier one, far more often than values tie."""
+    steps = np.diff(earlier, axis=1)
+    tie_rate = ((steps == 0).sum() + 1) / (np.isfinite(steps).sum() + 2)
+    compared = ~np.isnan(later) & ~np.isnan(earlier).all(axis=1)
+    later, earlier = later[compared], earlier[compared]
+    if len(np.unique(later)) < _FEWEST_DISTINCT:  # as when all have reached the end of a scale
+        return False
+    after_first = earlier[:, 1:]
+    sources = _last_seen(earlier), np.fmin.reduce(after_first, 1), np.fmax.reduce(after_first, 1)
+    copies = max(int((later == source).sum()) for source in sources)
+    by_chance = special.bdtrc(copies - 1, len(later), tie_rate)
+    return bool(copies >= _NEARLY_ALL * len(later) and by_chance < _NO_COINCIDENCE)
+
+
+def derived_visits(values: Reals) -> np.ndarray:
+    """Such as End of Treatment: each subject's last value again, or the lowest or the highest."""
+    derived, sample = (
+        np.zeros(values.shape[1], bool),
+        values[:: 1 + len(values) // _ENOUGH_SUBJECTS],
+    )
+    for visit in range(2, len(derived)):
+        earlier = sample[:, :visit][:, ~derived[:visit]]
+        derived[visit] = _copies_earlier(sample[:, visit], earlier)
+    return derived
+
+
+def blank_unscheduled_values(sheet: Sheet, visit: str | None, value: str) -> None:
+    """ADaM leaves AVISIT empty for a value that falls in no visit's window. Its subject stays."""
     if visit is None or folded(visit) not in NAMES["visit"]:
-        return np.zeros(len(sheet.cells), bool)
-    if (unscheduled := ~labels.is_filled(sheet, visit)).any():
+        return
+    if (unscheduled := ~labels.is_filled(sheet, visit) & labels.is_filled(sheet, value)).any():
         sheet.notes.append(f"{unscheduled.sum():,} row(s) with no {visit} are left out.")
-    return unscheduled
+        sheet.blank(unscheduled, [value])
 
 
 def check_one_parameter(sheet: Sheet, taken: list[str]) -> None:

@@ -1,36 +1,89 @@
-"""Noticing values that are changes from baseline already."""
+"""What change is measured from: a visit, a column, or nothing if the values are changes already."""
 
 import re
-import shlex
+from collections.abc import Sequence
 
 import numpy as np
 
-from mcengine.reading import roles as role_names
+from mcengine.reading import cdisc, covariates, labels
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Sheet, folded
 from mckernels.inputs import Reals
 
+ABSOLUTE, RELATIVE = "absolute", "relative"  # the kinds of change that values may be
+
 _CHANGE = re.compile(r"(?<![a-z])(p?chg|changes?|cfb|delta|diff|difference)(?![a-z])|δ")
-_BASELINE = re.compile(r"base|basval|baseval|baseline|bl|.*[_. ](bl|base|baseline)")
+_RELATIVE = re.compile(r"pchg|pct|percent|%|relative")
+_BASELINE_COLUMN = re.compile(r"base|basval|baseval|baseline|bl")
+_BASELINE_VISIT = re.compile(r"(?<![a-z])(baseline|base|bl)(?![a-z])")
+_LATER = re.compile(r"post|from|after")
+_TIME_ZERO = re.compile(r"[^\d]*(?<![\d.,])0+([.,]0+)?[^\d]*|pre|pretest|before")
+_SCREENING = re.compile(r"screen|run.?in")
 
 
 def _says_change(column: str) -> bool:
     return bool(_CHANGE.search(folded(re.sub(r"([a-z])([A-Z])", r"\1 \2", column))))
 
 
-def warnings(sheet: Sheet, roles: Roles, values: Reals) -> list[str]:
-    if all(map(_says_change, roles.values)):
-        sign = f"By its name, '{roles.values[0]}' is a change from baseline already."
-    elif np.nanmax(abs(values[:, 0])) == 0:
-        sign = "The first visit's values are all 0, so these seem to be changes from baseline."
-    else:
-        return []
-    unused = [column for column in sheet.columns if column not in roles.columns()]
-    baseline = next((column for column in unused if _BASELINE.fullmatch(folded(column))), "none")
-    way = ["--method", "mmrm", "--baseline", baseline]
-    if roles.group is None and (groups := role_names.candidates(sheet, "group", roles.columns())):
-        way += ["--group", groups[0]]
-    return [
-        f"{sign} These results compare the visits with each other, so a change that all of them "
-        f"share does not show. To compare the changes themselves, give {shlex.join(way)}."
-    ]
+def _is_called_baseline(visit: str) -> bool:
+    return bool(_BASELINE_VISIT.search(folded(visit)) and not _LATER.search(folded(visit)))
+
+
+def _is_a_start(visit: str) -> bool:
+    return _is_called_baseline(visit) or bool(_TIME_ZERO.fullmatch(folded(visit)))
+
+
+def baseline_column(sheet: Sheet, roles: Roles) -> str | None:
+    """That of a long table which has no rows for its baseline, such as ADaM's BASE."""
+    if not roles.long:
+        return None
+    taken = [*roles.columns(), *(covariates.column_of(sheet, name) for name in roles.covariates)]
+    named = [name for name in sheet.columns if _BASELINE_COLUMN.fullmatch(folded(name))]
+    if len(named) != 1 or named[0] in taken or not labels.is_filled(sheet, named[0]).any():
+        return None
+    visits = labels.texts(sheet, roles.visit, labels.distinct_cells(sheet, roles.visit)[1])
+    if any(map(_is_a_start, visits)):
+        return None
+    # Under another name it may be some other measurement's.
+    is_sure = folded(named[0]) == "baseline" or cdisc.is_adam(roles.columns())
+    if is_sure or _says_change(roles.value):
+        return named[0]
+    sheet.notes.append(f"If '{named[0]}' is the baseline, give --baseline {named[0]} to use it.")
+    return None
+
+
+def copy_of_baseline(values: Reals, baseline: Reals | None) -> int | None:
+    """The baseline's own visit may be among the others: as a copy of it, or as a change of 0."""
+    copies = np.fmax.reduce(abs(values), axis=0) == 0
+    if baseline is not None:
+        gaps = abs(values - baseline[:, None])
+        copies |= np.fmax.reduce(gaps, axis=0) <= 1e-9 * np.fmax.reduce(abs(baseline))
+    return int(copies.argmax()) if copies.any() else None
+
+
+def baseline_visit(visits: Sequence[str]) -> int:
+    """The one that is called so, or time 0 after a screening; or else the first."""
+    if called := [index for index, visit in enumerate(visits) if _is_called_baseline(visit)]:
+        return called[0]
+    starts = [index for index, visit in enumerate(visits) if _is_a_start(visit)]
+    return starts[0] if starts and _SCREENING.search(folded(visits[0])) else 0
+
+
+def _lie_about_zero(first_values: Reals, baseline: Reals) -> bool:
+    """Where the baselines are positive, and far from it."""
+    mean = np.nanmean(first_values)
+    has_other_sign = np.nanmin(first_values) < 0 <= np.fmin.reduce(baseline)
+    return bool(has_other_sign and abs(mean) < abs(mean - np.nanmean(baseline)))
+
+
+def kind(roles: Roles, visits: Sequence[str], values: Reals, baseline: Reals | None) -> str:
+    """Of change from the baseline that the values are already; empty if they are not."""
+    starts_at_zero = np.nanmax(abs(values[:, 0])) == 0
+    named = all(map(_says_change, roles.values)) and not any(map(_is_a_start, visits))
+    if (
+        starts_at_zero
+        or named
+        or (baseline is not None and _lie_about_zero(values[:, 0], baseline))
+    ):
+        return RELATIVE if _RELATIVE.search(folded(roles.values[0])) else ABSOLUTE
+    return ""

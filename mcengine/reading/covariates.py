@@ -1,7 +1,7 @@
 """Covariates, and a baseline that has a column of its own."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,6 +13,8 @@ from mcengine.reading.sheet import MISSING, Cell, Name, Sheet, as_text, folded
 from mckernels.inputs import Integers, Reals
 
 _FACTOR = re.compile(r"\s*(?:factor|c)\((.*)\)\s*", re.IGNORECASE)
+_CDISC_CODES = re.compile(r"siteid|sitegr\d+n?|invid")  # they name a place or a person
+FEW_LEVELS = 10
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,20 @@ def column_of(sheet: Sheet, name: Name) -> str:
     return sheet.find(factor[1] if factor and sheet.get(name) is None else name)
 
 
-def _is_categorical(sheet: Sheet, column: str, present: np.ndarray) -> bool:
-    """A factor, mostly words, or codes that all have labels, or numbers such as 007."""
+def seem_measured(levels: Collection[Cell], subjects: int) -> bool:
+    """A column of text is categorical, as in R, unless no one could have meant that."""
+    texts = list(map(labels.label_text, levels))
+    numbers = [text for text in texts if numeric.is_number(text)]
+    if 2 * len(numbers) <= len(texts) or any(x[0] == "0" and x[1:2].isdigit() for x in numbers):
+        return False
+    fractions = not all(text.lstrip("-").isdigit() for text in numbers)
+    return len(texts) > FEW_LEVELS and (fractions or 2 * len(texts) > subjects)
+
+
+def _is_categorical(sheet: Sheet, column: str, present: np.ndarray, subjects: int) -> bool:
+    """A factor, text, or codes that all have labels; in a text file, words or such as 007."""
+    if _CDISC_CODES.fullmatch(folded(column)):
+        return True
     kind, labelled = cleaning.column(sheet, column).dtype, sheet.value_labels.get(column, {})
     if isinstance(kind, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(kind):
         return True
@@ -41,26 +55,35 @@ def _is_categorical(sheet: Sheet, column: str, present: np.ndarray) -> bool:
     if pd.api.types.is_numeric_dtype(kind):
         return False
     texts = list(map(as_text, present))
+    is_typed_text = sheet.has_types and all(isinstance(cell, str | bytes) for cell in present)
+    if is_typed_text and (len(texts) <= FEW_LEVELS or all(map(numeric.is_number, texts))):
+        return not seem_measured(present, subjects)
     if any(re.fullmatch(r"0\d+", text) for text in texts):
         return True
     return 2 * sum(map(numeric.is_number, texts)) <= len(texts)
 
 
 def read(
-    sheet: Sheet, name: Name, used: Integers, missing: Sequence[Cell], decimal: str | None
+    sheet: Sheet,
+    name: Name,
+    used: Integers,
+    subjects: int,
+    missing: Sequence[Cell],
+    decimal: str | None,
 ) -> Covariate:
     """With a value for each used row."""
     column = column_of(sheet, name)
     places, distinct = labels.distinct_cells(sheet, column, used)
-    codes = MISSING | {folded(labels.label_text(code)) for code in missing}
+    codes = MISSING | {folded(labels.label_text(code)) for code in missing} - {numeric.NO_CODES}
     spellings = zip(
         map(labels.label_text, distinct), labels.texts(sheet, column, distinct), strict=True
     )
     present = np.array([codes.isdisjoint(map(folded, both)) for both in spellings])
     if not present.any():
         raise sheet.refuse("this covariate has no values. Leave it out.", column=column)
-    if folded(name) == folded(column) and not _is_categorical(sheet, column, distinct[present]):
-        return Covariate(column, numeric.numbers(sheet, [column], missing, decimal)[used, 0])
+    is_plain = folded(name) == folded(column)
+    if is_plain and not _is_categorical(sheet, column, distinct[present], subjects):
+        return Covariate(column, numeric.measured(sheet, column, used, missing, decimal))
     values = np.full(len(used), np.nan)
     values[present[places]], levels = labels.read(sheet, column, used[present[places]], "covariate")
     return Covariate(column, values, levels.names)

@@ -9,6 +9,7 @@ import numpy as np
 from mcengine.base import limits
 from mcengine.reading import (
     cdisc,
+    changes,
     covariates,
     labels,
     numeric,
@@ -41,6 +42,7 @@ class Imputing(NamedTuple):
 class Dataset:
     name: str
     values: Reals  # [subject, visit], NaN where missed
+    change_kind: str  # if they are changes from the baseline already
     group_of: Integers
     subjects: np.ndarray  # their names
     groups: Levels
@@ -50,6 +52,7 @@ class Dataset:
     covariates: list[Covariate]  # each [subject, visit]
     baseline: Covariate | None  # [subject], where it has a column of its own
     absent: Absent
+    valueless: list[str]  # the names of those, and of any in a group that has no value at all
     chosen: np.ndarray  # [subject]
     notes: list[str]
     warnings: list[str]
@@ -60,27 +63,20 @@ class Dataset:
         return np.asarray((seen[:, 1:] <= seen[:, :-1]).all(axis=1))
 
 
-def _values(
-    sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | None, everyone: bool
-) -> Reals:
-    """[row, column]. An unscheduled row is dropped, unless it may be a subject's only one."""
-    unscheduled = cdisc.unscheduled_rows(sheet, roles.visit)
-    if unscheduled.any() and not everyone:
-        sheet.keep(~unscheduled)
+def _values(sheet: Sheet, roles: Roles, missing: Sequence[Cell], decimal: str | None) -> Reals:
+    """[row, column]"""
     limits.check(sheet.name, len(roles.values), limits.VISITS, "visits")
     limits.check(sheet.name, len(sheet.cells) * len(roles.values), limits.DATA_VALUES, "cells")
-    numbers = numeric.numbers(sheet, roles.values, missing, decimal)
-    return np.where(unscheduled[:, None], np.nan, numbers) if everyone else numbers
+    return numeric.numbers(sheet, roles.values, missing, decimal)
 
 
-def _used_rows(sheet: Sheet, roles: Roles, valued: np.ndarray, everyone: bool) -> Integers:
-    """A row without values still counts if fully labelled: it may be a subject or a repeat."""
+def _used_rows(sheet: Sheet, roles: Roles, valued: np.ndarray) -> Integers:
+    """A row without values still counts if it names a subject, who may have no other."""
     if not valued.any():
         raise sheet.refuse(
             f"there are no values in {some(roles.values)}. Check the columns' names."
         )
-    labelling = (roles.subject, roles.group, None if everyone else roles.visit)
-    naming = [name for name in labelling if name is not None]
+    naming = [name for name in (roles.subject, roles.group) if name is not None]
     if not naming or valued.all():
         return np.flatnonzero(valued)
     return np.flatnonzero(valued | np.all([labels.is_filled(sheet, x) for x in naming], axis=0))
@@ -103,57 +99,84 @@ def _stand_ins(subject_of: Integers, visit_of: Integers) -> Integers:
     return firsts[np.bincount(subject_of, visit_of >= 0) == 0]
 
 
+def _visits_in_use(
+    sheet: Sheet, visits: Levels, values: Reals, from_baseline: bool
+) -> tuple[np.ndarray, list[str]]:
+    """Which they are, and the names of those that nobody attended. A note counts the others."""
+    names, counts = np.array(visits.names), (~np.isnan(values)).sum(axis=0)
+    if empty := names[counts == 0].tolist():
+        sheet.notes.append(f"Visits left out, as nobody attended them: {some(empty)}.")
+    in_use = counts > 0
+    start = changes.baseline_visit(visits.names) if from_baseline else 0
+    reasons = {
+        "they copy each subject's last, lowest or highest value": cdisc.derived_visits(values),
+        "they come before the baseline": (np.arange(len(names)) < start) & in_use[start],
+    }
+    for reason, unwanted in reasons.items():
+        if (left_out := unwanted & in_use).any():
+            sheet.notes.append(
+                f"Visits left out, as {reason}: {some(names[left_out])} "
+                f"({counts[left_out].sum():,} values)."
+            )
+            in_use &= ~left_out
+    return in_use, empty
+
+
 def build(
     sheet: Sheet,
     roles: Roles,
     missing: Sequence[Cell],
     decimal: str | None,
     imputing: Imputing | None,
+    from_baseline: bool,
 ) -> Dataset:
-    numbers = _values(sheet, roles, missing, decimal, everyone := imputing is not None)
+    """``from_baseline`` says that each visit is to be compared with the baseline."""
+    numbers = _values(sheet, roles, missing, decimal)
     valued = np.count_nonzero(~np.isnan(numbers), axis=1) > 0
-    used = _used_rows(sheet, roles, valued, everyone)
+    used = _used_rows(sheet, roles, valued)
     subjects.refuse_summary_rows(sheet, roles, used)
     visit_of, visits = _visits(sheet, roles, used, valued)
     who = subjects.identify(sheet, roles, used, visit_of)
     chosen = row_filter.subjects_with(sheet, imputing.only if imputing else {}, used, who.of_row)
-    if everyone:  # such a row brings the baseline and the covariates, as an empty first visit
-        stand_ins = _stand_ins(who.of_row, visit_of)
-        visit_of[stand_ins], numbers[used[stand_ins]] = 0, np.nan
+    # Such a row brings the baseline and the covariates, as an empty first visit.
+    stand_ins = _stand_ins(who.of_row, visit_of)
+    visit_of[stand_ins], numbers[used[stand_ins]], valued[used[stand_ins]] = 0, np.nan, False
     shape, listed = (len(who.names), len(visits.names)), visit_of >= 0
     limits.check(sheet.name, shape[0] * shape[1], limits.DATA_VALUES, "cells")
     used, subject_of, visit_of = used[listed], who.of_row[listed], visit_of[listed]
     hints = ["If each row is one visit, name --visit and --value instead."] * (not roles.long)
     hints += ["If ids restart in each group, name it with --group."] * (not roles.group)
     subjects.refuse_repeats(sheet, roles, subject_of * shape[1] + visit_of, used, " ".join(hints))
+    numeric.refuse_codes(sheet, roles.values, used, numbers[used], missing)
     values = np.full(shape, np.nan)
     cell_of = subject_of[:, None], visit_of[:, None] + np.arange(len(roles.values))
     values[cell_of] = numbers[used]
-    further = [
-        covariates.by_visit(covariates.read(sheet, name, used, missing, decimal), cell_of, shape)
-        for name in roles.covariates
-    ]
+    subjects.refuse_shared_subjects(sheet, roles, who, values)
+
+    further = []
+    for name in roles.covariates:
+        by_row = covariates.read(sheet, name, used, len(who.names), missing, decimal)
+        further.append(covariates.by_visit(by_row, cell_of, shape))
     baseline = None
     if roles.baseline is not None:
-        starts = numeric.numbers(sheet, [roles.baseline], missing, decimal)[used, 0]
+        starts = numeric.measured(sheet, roles.baseline, used, missing, decimal)
         baseline = covariates.by_subject(
             sheet, Covariate(roles.baseline, starts), used, subject_of, who.names
         )
-        sheet.warnings += numeric.suspect_codes(sheet, [roles.baseline], baseline.values)
-
     times = None
     if roles.time not in (None, roles.visit):
-        own = used[valued[used]], visit_of[valued[used]]
-        times = schedule.in_column(sheet, roles.time, *own, visits.names, missing, decimal)
+        timed = used[valued[used]], visit_of[valued[used]]
+        times = schedule.in_column(sheet, roles.time, *timed, visits.names, missing, decimal)
 
-    attended, present = ~np.isnan(values).all(axis=0), ~np.isnan(values).all(axis=1)
-    if everyone:
+    attended, empty = _visits_in_use(sheet, visits, values, from_baseline)
+    if not attended.any():
+        raise sheet.refuse("the visits that were listed have no values. List others.")
+    present = ~np.isnan(values[:, attended]).all(axis=1)
+    if imputing:
         present = np.isin(who.group_of, who.group_of[present])
-    if empty := visits.subset(np.flatnonzero(~attended)).names:
-        sheet.notes.append(f"Visits left out, as nobody attended them: {some(empty)}.")
-    if not present.all():
+    if len(valueless := who.names[~present]):
         sheet.notes.append(
-            f"Subjects left out, as they have no value: {some(who.names[~present])}."
+            f"{len(valueless):,} subject(s) are left out, as they have no value: {some(valueless)}."
         )
     peopled, group_of = np.unique(who.group_of[present], return_inverse=True)
     lost = ~present & np.isin(who.group_of, peopled)
@@ -161,23 +184,25 @@ def build(
         np.searchsorted(peopled, who.group_of[lost]),
         baseline.values[lost] if baseline else np.zeros(0),
     )
-    values = values[np.ix_(present, attended)]
-    for one in further:
-        if one.levels is None:
-            sheet.warnings += numeric.suspect_codes(sheet, [one.name], one.values)
+    values, visits = values[np.ix_(present, attended)], visits.subset(np.flatnonzero(attended))
+    baseline = baseline and baseline.at(present)
     return Dataset(
         name=sheet.name,
         values=values,
+        change_kind=changes.kind(
+            roles, visits.names, values, baseline.values if baseline else None
+        ),
         group_of=group_of,
         subjects=who.names[present],
         groups=who.groups.subset(peopled),
-        visits=visits.subset(np.flatnonzero(attended)),
+        visits=visits,
         times=None if times is None else times[attended],
         empty_visits=empty,
-        covariates=[one.at(np.ix_(present, attended)) for one in further],
-        baseline=baseline and baseline.at(present),
+        covariates=[covariate.at(np.ix_(present, attended)) for covariate in further],
+        baseline=baseline,
         absent=absent,
+        valueless=valueless.tolist(),
         chosen=chosen[present],
         notes=sheet.notes,
-        warnings=sheet.warnings + numeric.suspect_codes(sheet, roles.values, values),
+        warnings=sheet.warnings,
     )

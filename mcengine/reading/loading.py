@@ -9,9 +9,23 @@ from mcengine.reading import roles as role_names
 from mcengine.reading.dataset import Dataset, Imputing
 from mcengine.reading.formats import sources
 from mcengine.reading.roles import Roles
-from mcengine.reading.sheet import Cell, FileOptions, Name
+from mcengine.reading.sheet import Cell, FileOptions, Name, Sheet
 
 _NAME_THE_ENCODING = "Name its code page with --encoding, or save the file as UTF-8."
+
+
+def _select_rows(
+    sheet: Sheet, asked: Roles, where: Mapping[Name, object] | None, from_baseline: bool
+) -> Roles:
+    """The roles are read off the rows that ``where`` leaves."""
+    filtered = row_filter.apply(sheet, where)
+    roles = role_names.assign(sheet, asked)
+    cdisc.check_one_parameter(sheet, [*roles.columns(), *map(str, where or ())])
+    if from_baseline:
+        roles = replace(roles, baseline=changes.baseline_column(sheet, roles))
+    row_filter.account_for_subjects(sheet, filtered, roles)
+    cdisc.blank_unscheduled_values(sheet, roles.visit, roles.value)
+    return roles
 
 
 def load(
@@ -23,23 +37,17 @@ def load(
     decimal: str | None = None,
     group_labels: Collection[Cell] | None = None,
     imputing: Imputing | None = None,
+    from_baseline: bool = False,
 ) -> Dataset:
+    """With ``from_baseline``, changes are wanted from a baseline that nobody has named."""
     if decimal not in (None, ".", ","):
         raise SettingError("decimal", f"give . or , and not '{decimal}'.")
     sheet = sources.read(data, replace(options, named_columns=asked.columns()))
     try:
         if group_labels is not None:
             asked = role_names.with_group_labels(sheet, asked, group_labels)
-        row_filter.apply(sheet, where)
-        roles = role_names.assign(sheet, asked)
-        cdisc.check_one_parameter(sheet, [*roles.columns(), *map(str, where or ())])
-        built = dataset.build(sheet, roles, missing, decimal, imputing)
-        if asked.baseline is None:
-            if len(built.visits.names) < 2:
-                raise sheet.refuse(
-                    "fewer than two visits have values, so there is no change to compare."
-                )
-            built.warnings.extend(changes.warnings(sheet, roles, built.values))
+        roles = _select_rows(sheet, asked, where, from_baseline)
+        built = dataset.build(sheet, roles, missing, decimal, imputing, from_baseline)
     except InputError as error:
         if not sheet.encoding_doubt:
             raise

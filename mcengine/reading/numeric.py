@@ -9,10 +9,15 @@ import pandas as pd
 
 from mcengine.reading import cleaning
 from mcengine.reading.sheet import MISSING, Cell, Sheet, Unreadable, as_text, folded
-from mckernels.inputs import Reals
+from mckernels.inputs import Integers, Reals
 
 _LARGEST = 1e100
-_COMMON_CODES = (-9999, -999, -99, -9, 99, 999, 9999)
+_NINES = (99, 999, 9999, 99999, 999999, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99)
+_LIKE_NINES = (97, 98, 997, 998, 9997, 9998, 77, 88, 777, 888, 7777, 8888)
+_NEGATIVE_CODES = (-7, -8, -9, *(-code for code in (*_NINES, *_LIKE_NINES)))
+_COMMON_CODES = (-1, *_NINES, *_LIKE_NINES, *_NEGATIVE_CODES)
+_ENOUGH_TO_SHOW_A_SIGN = 30  # values
+NO_CODES = "none"  # among the codes for missing, it says that any other number is a value
 
 
 def _number_pattern(mark: str, thousands: str) -> re.Pattern[str]:
@@ -86,7 +91,7 @@ def is_number(text: str) -> bool:
     )
 
 
-def _measured(sheet: Sheet, column: str, missing: set[str]) -> pd.Series:
+def _labelled_numbers(sheet: Sheet, column: str, missing: set[str]) -> pd.Series:
     """A column's codes, unless its labels are the numbers, as Stata's encode leaves them."""
     labels, codes = sheet.value_labels[column], cleaning.column(sheet, column)
     codes = codes.mask(
@@ -111,7 +116,7 @@ def numbers(
     codes = {as_text(code).casefold() for code in missing}
     block = pd.DataFrame(
         {
-            name: _measured(sheet, name, codes | MISSING).array
+            name: _labelled_numbers(sheet, name, codes | MISSING).array
             if name in sheet.value_labels
             else cleaning.column(sheet, name).array
             for name in columns
@@ -131,8 +136,19 @@ def numbers(
     return values
 
 
-def suspect_codes(sheet: Sheet, columns: Sequence[str], values: Reals) -> list[str]:
-    """Warnings about values such as -99, or labelled ones, that lie far from all the others."""
+def _stands_apart(code: float, others: Reals) -> bool:
+    low, high = others.min(), others.max()
+    if code in _NEGATIVE_CODES and low >= 0 and len(others) >= _ENOUGH_TO_SHOW_A_SIGN:
+        return True
+    return not low - (high - low) / 2 <= code <= high + (high - low) / 2
+
+
+def refuse_codes(
+    sheet: Sheet, columns: Sequence[str], used: Integers, values: Reals, missing: Sequence[Cell]
+) -> None:
+    """Such as -99, or a labelled value, far from the others. ``values`` is [used row, column]."""
+    if NO_CODES in map(folded, missing):
+        return
     labelled: dict[object, str] = {
         code: f" ('{label}')"
         for column in columns
@@ -144,11 +160,23 @@ def suspect_codes(sheet: Sheet, columns: Sequence[str], values: Reals) -> list[s
     if coded.all():  # a scale with a label for every point
         coded = np.isin(seen, _COMMON_CODES)
     if coded.all():
-        return []
-    low, high = seen[~coded].min(), seen[~coded].max()
-    return [
-        f"The value {code:g}{labelled.get(code, '')} lies far from the others. If it means "
-        f"missing, give --missing {code:g}."
-        for code in np.unique(seen[coded])
-        if not low - (high - low) / 2 <= code <= high + (high - low) / 2
-    ]
+        return
+    others = seen[~coded]
+    if codes := [code for code in np.unique(seen[coded]) if _stands_apart(code, others)]:
+        row, column = np.argwhere(values == codes[0])[0]
+        raise sheet.refuse(
+            f"the value {codes[0]:g}{labelled.get(codes[0], '')} lies far from the others, which "
+            f"run from {others.min():g} to {others.max():g}. If it means missing, give --missing "
+            f"{','.join(f'{code:g}' for code in codes)}. If it was measured, give --missing none.",
+            used[row],
+            columns[column],
+        )
+
+
+def measured(
+    sheet: Sheet, column: str, used: Integers, missing: Sequence[Cell], decimal: str | None
+) -> Reals:
+    """One column's numbers in the used rows."""
+    values = numbers(sheet, [column], missing, decimal)[used]
+    refuse_codes(sheet, [column], used, values, missing)
+    return values[:, 0]

@@ -68,8 +68,9 @@ def candidates(sheet: Sheet, role: str, taken: Sequence[Column]) -> list[str]:
 def _by_usual_name(sheet: Sheet, role: str, taken: Sequence[Column]) -> str | None:
     found = candidates(sheet, role, taken)
     if len(found) > 1 and role != "subject":
+        pooled = ", or give --group none" * (role == "group")
         raise sheet.refuse(
-            f"'{found[0]}' or '{found[1]}' may be the {role}. Name it with --{role}."
+            f"'{found[0]}' or '{found[1]}' may be the {role}. Name it with --{role}{pooled}."
         )
     return sheet.find(found[0]) if len(found) == 1 else None
 
@@ -144,13 +145,28 @@ def _baseline_column(sheet: Sheet, roles: Roles) -> str | None:
     return column
 
 
+def _lists_labels(sheet: Sheet, roles: Roles) -> bool:
+    """Are the ``visits`` those of a long table, whose own column was not named?"""
+    if roles.long or roles.visits is None or any(map(sheet.get, roles.visits)):
+        return False
+    return bool(candidates(sheet, "visit", []))
+
+
+def _says_no_group(sheet: Sheet, asked: Roles) -> bool:
+    return folded(asked.group) == "none" and sheet.get(asked.group) is None
+
+
 def assign(sheet: Sheet, asked: Roles) -> Roles:
     """The roles with the sheet's own spellings. Whatever is guessed goes into its notes."""
+    if one_group := _says_no_group(sheet, asked):
+        asked = replace(asked, group=None)
     single = ("subject", "group", "visit", "value", "time")
     named: dict[str, Column] = {
         role: sheet.find(name) for role in single if (name := getattr(asked, role)) is not None
     }
     roles = replace(asked, **named)
+    if _lists_labels(sheet, roles):
+        roles = replace(roles, visit=_by_usual_name(sheet, "visit", [roles.subject, roles.group]))
     if roles.visits is not None and not roles.long:
         roles = replace(roles, visits=[sheet.find(name) for name in roles.visits])
     if twice := [name for name in roles.columns() if roles.columns().count(name) > 1]:
@@ -159,10 +175,7 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
     reserved = [covariates.column_of(sheet, name) for name in asked.covariates]
     if roles.subject is None:
         roles = replace(roles, subject=_by_usual_name(sheet, "subject", roles.columns()))
-    # Whoever names the values but no group may well mean all subjects as one.
-    if roles.group is None and (
-        asked.baseline is not None or not (asked.long or asked.visits is not None)
-    ):
+    if roles.group is None and not one_group:
         roles = replace(roles, group=_by_usual_name(sheet, "group", roles.columns() + reserved))
     if not roles.long and roles.visits is None and not _has_a_row_for_each_visit(sheet, roles):
         roles = replace(roles, visits=_visit_columns(sheet, roles.columns() + reserved))
@@ -185,10 +198,14 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
     ]
     if guessed:
         sheet.notes.append(f"Assumed from the column names: {'; '.join(guessed)}.")
-    if roles.group is None and (
-        unused := [
-            c for c in sheet.columns if c and c not in [*roles.columns(), *reserved, roles.time]
-        ]
+    if (
+        roles.group is None
+        and not one_group
+        and (
+            unused := [
+                c for c in sheet.columns if c and c not in [*roles.columns(), *reserved, roles.time]
+            ]
+        )
     ):
         sheet.notes.append(
             "No --group was named, so all subjects form one group. Not used: "

@@ -74,6 +74,7 @@ class Sheet:
     row_word: str = "row"
     semicolons: bool = False  # a hint that numbers may have decimal commas
     has_header: bool = True
+    has_types: bool = True  # a column is text only if its author made it so
     has_factors: bool = False  # its categorical columns are R's factors, whose order counts
     value_labels: dict[str, dict[Cell, str]] = field(default_factory=dict)  # by column and code
     encoding_doubt: str = ""  # why text beyond ASCII is probably garbled
@@ -90,6 +91,10 @@ class Sheet:
 
     def keep(self, rows: np.ndarray) -> None:
         self.cells, self.cleaned = self.cells[rows], {}
+
+    def blank(self, rows: np.ndarray, columns: Sequence[str]) -> None:
+        blanked = {name: self.cells[name].mask(rows) for name in columns}
+        self.cells, self.cleaned = self.cells.assign(**blanked), {}
 
     def only(self, column: str, rows: np.ndarray) -> "Sheet":
         """So that the other rows' cells are not judged. Its errors name the same places."""

@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from mcengine.base import limits
 from mcengine.reading import cdisc, cleaning, labels, row_filter
 from mcengine.reading.labels import Levels
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Sheet, folded
-from mckernels.inputs import Integers
+from mckernels.inputs import Integers, Reals
 
 _SUMMARY_ROWS = {"total", "totals", "sum", "mean", "average", "median"}
+_NO_COINCIDENCE = 1e-4
 
 
 class Subjects(NamedTuple):
@@ -20,6 +22,7 @@ class Subjects(NamedTuple):
     group_of: Integers
     names: np.ndarray
     groups: Levels
+    id_of: Integers  # the same id may stand in several groups
 
 
 def refuse_summary_rows(sheet: Sheet, roles: Roles, used: Integers) -> None:
@@ -67,7 +70,7 @@ def identify(sheet: Sheet, roles: Roles, used: Integers, visit_of: Integers) -> 
     else:
         ids, levels = labels.read(sheet, roles.subject, used, "subject")
         names = levels.names
-    if roles.long and len(names) == len(used) and np.ptp(visit_of):
+    if roles.long and len(names) == len(used) and len(np.unique(visit_of[visit_of >= 0])) > 1:
         raise sheet.refuse(
             "no id occurs twice, so nobody has two visits. These may be row numbers: name the "
             "subjects' own column with --subject.",
@@ -90,7 +93,40 @@ def identify(sheet: Sheet, roles: Roles, used: Integers, visit_of: Integers) -> 
             )
         sheet.notes.append("Subject ids repeat between groups; they count as separate subjects.")
         subjects = subjects + " (" + np.array(groups.names, dtype=object)[keys // len(names)] + ")"
-    return Subjects(subject_of, keys // len(names), subjects, groups)
+    return Subjects(subject_of, keys // len(names), subjects, groups, keys % len(names))
+
+
+def _levels_within_groups(who: Subjects, values: Reals) -> pd.Series:
+    """Each subject's mean about the group's means at the visits, in units of its group's spread."""
+    table = pd.DataFrame(values)
+    levels = (table - table.groupby(who.group_of).transform("mean")).mean(axis=1)
+    return (levels / levels.groupby(who.group_of).transform("std")).dropna()
+
+
+def refuse_shared_subjects(sheet: Sheet, roles: Roles, who: Subjects, values: Reals) -> None:
+    """Ids may restart in each group. But if an id's values go together, it is one person."""
+    if who.id_of.max() + 1 == len(who.id_of):
+        return
+    levels = _levels_within_groups(who, values)
+    ids = pd.Series(who.id_of)[levels.index]
+    levels, ids = levels[ids.duplicated(keep=False)], ids[ids.duplicated(keep=False)]
+    # The F test of a one-way analysis of variance, by id.
+    means, between_df = levels.groupby(ids).transform("mean"), ids.nunique() - 1
+    within_df = len(levels) - between_df - 1 - (len(who.groups.names) - 1)
+    if min(between_df, within_df) < 1:
+        return
+    between, within = ((means - levels.mean()) ** 2).sum(), ((levels - means) ** 2).sum()
+    if (
+        special.betainc(within_df / 2, between_df / 2, within / (within + between))
+        < _NO_COINCIDENCE
+    ):
+        raise sheet.refuse(
+            f"{ids.nunique():,} ids stand in several groups, and their values are plainly "
+            "correlated across those, as in a crossover. The groups must be independent. Analyse "
+            "each subject's differences between the treatments, or one group with --where. If "
+            "they are different subjects, give them ids of their own.",
+            column=roles.subject,
+        )
 
 
 def refuse_repeats(sheet: Sheet, roles: Roles, keys: Integers, used: Integers, hint: str) -> None:

@@ -21,8 +21,6 @@ def _listed_order(sheet: Sheet, column: str, levels: Levels, listed: Sequence[Na
         if position in order:
             raise sheet.refuse(f"the visit '{name}' is listed twice.", column=column)
         order.append(position)
-    if unlisted := [name for position, name in enumerate(levels.names) if position not in order]:
-        sheet.notes.append(f"Visits left out, as they were not listed: {some(unlisted)}.")
     return order
 
 
@@ -66,4 +64,9 @@ def read(
         )
     place = np.full(len(levels.names), -1)
     place[list(order)] = range(len(order))
+    if unlisted := levels.subset(np.flatnonzero(place < 0)).names:
+        sheet.notes.append(
+            f"Visits left out, as they were not listed: {some(unlisted)} "
+            f"({(place[positions] < 0).sum():,} rows)."
+        )
     return place[positions], levels.subset(order)

@@ -7,22 +7,22 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import CASES
+from support import CASES, by_within
 from writers import as_lines
 
-from mcengine import InputError, analyze
+from mcengine import InputError
 from mcengine.base import limits
 
 TEXT = (CASES / "adqs.json").read_text()
 ADQS = json.loads(TEXT)
 LINES = as_lines(ADQS)
-EXPECTED = analyze(CASES / "small_trial.csv", adjust="none").intervals
+EXPECTED = by_within(CASES / "small_trial.csv", adjust="none").intervals
 
 
 def read(content, **settings):
     content = content if isinstance(content, bytes) else json.dumps(content).encode()
     Path("data").write_bytes(content)
-    return analyze("data", adjust="none", **settings)
+    return by_within("data", adjust="none", **settings)
 
 
 def with_values(kind, written):
@@ -80,7 +80,7 @@ def test_a_decimals_comma_marks_thousands_unless_another_cell_denies_it():
 
 @pytest.mark.parametrize("nothing", [None, "", float("nan")])
 def test_missing_values(nothing):
-    expected = analyze(pd.read_csv(CASES / "small_trial.csv")[1:]).test
+    expected = by_within(pd.read_csv(CASES / "small_trial.csv")[1:]).test
     assert read(with_first_row(["S01", "placebo", 2, nothing])).test == pytest.approx(expected)
 
 
@@ -129,4 +129,4 @@ def test_too_many_cells_are_refused_before_parsing(form, monkeypatch):
 
 def test_text_that_begins_like_a_zlib_stream_is_text():
     Path("data.csv").write_text("x^2" + (CASES / "small_trial.csv").read_text()[2:])
-    assert analyze("data.csv", subject="x^2").test["df2"] == 102
+    assert by_within("data.csv", subject="x^2").test["df2"] == 102

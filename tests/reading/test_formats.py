@@ -15,10 +15,10 @@ import pytest
 import rdata
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from support import CASES
+from support import CASES, by_within
 from writers import WRITERS, for_r
 
-from mcengine import InputError, analyze
+from mcengine import InputError
 from mcengine.base import limits
 
 PAIN = pd.read_csv(CASES / "pain.csv")
@@ -26,7 +26,7 @@ LONG = PAIN.melt(["ID", "ARM"], var_name="VISIT", value_name="VALUE")
 
 
 def assert_as_pain(data, **settings):
-    found = analyze(data, adjust="bonferroni", **settings)
+    found = by_within(data, adjust="bonferroni", **settings)
     assert [group["counts"] for group in found.to_dict()["groups"]] == [[10, 10, 9]] * 2
     assert list(found.test.values())[:3] == pytest.approx([1.2403176, 2, 34])
     return found
@@ -61,12 +61,12 @@ def test_one_table_in_every_format_and_layout(names, labels, seed, ids_as_text):
     long = wide.melt([subject, group, unused], var_name=visit, value_name=value)
     long = long.sample(frac=1, random_state=seed % 2**32).reset_index(drop=True)
     common = {"subject": subject, "group": group, "visits": visits, "adjust": "bonferroni"}
-    expected = analyze(wide, **common).intervals
+    expected = by_within(wide, **common).intervals
     named = {"visit": visit, "value": value}
     for name, write in WRITERS.items():
         for frame, roles in ((wide, {}), (long, named), (long.dropna(), named)):
             write(frame, name)
-            found = analyze(name, **common, **roles).intervals
+            found = by_within(name, **common, **roles).intervals
             pd.testing.assert_frame_equal(found, expected, rtol=1e-9, obj=name)
 
 
@@ -74,7 +74,7 @@ def test_one_table_in_every_format_and_layout(names, labels, seed, ids_as_text):
 def test_the_pain_files(name):
     if name == "pain_formulas.xlsx":
         with pytest.raises(InputError, match=r"cell E2 holds a formula with no stored.*save it"):
-            analyze(CASES / name)
+            by_within(CASES / name)
         return
     found = assert_as_pain(CASES / name, missing=-99)
     assert ("XFD1048576" in found.show()) == (name == "pain_far_cell.xlsx")
@@ -82,17 +82,18 @@ def test_the_pain_files(name):
 
 def test_a_labelled_code_for_missing():
     assert_as_pain(CASES / "pain_refused.sav", missing="Refused")
-    assert "-99 ('refused')" in analyze(CASES / "pain_refused.sav").warnings[0]
-    assert not analyze(CASES / "pain_labelled_ends.sav").warnings
+    with pytest.raises(InputError, match=r"-99 \('refused'\) lies far"):
+        by_within(CASES / "pain_refused.sav")
+    assert not by_within(CASES / "pain_labelled_ends.sav").warnings
 
 
 def test_a_group_or_a_visit_is_named_by_its_label_or_its_code():
     WRITERS["coded.zsav"](LONG, "data.sav")
-    by_label = analyze("data.sav", control="placebo", visits="W8,W0", visit="VISIT", group="ARM")
-    by_code = analyze("data.sav", control=2, visits="3,1", visit="VISIT", group="ARM")
+    by_label = by_within("data.sav", control="placebo", visits="W8,W0", visit="VISIT", group="ARM")
+    by_code = by_within("data.sav", control=2, visits="3,1", visit="VISIT", group="ARM")
     assert by_code.intervals.loc[0].tolist()[:2] == ["Slow release, 200 mg - Placebo", "W0 - W8"]
     pd.testing.assert_frame_equal(by_code.intervals, by_label.intervals)
-    assert analyze("data.sav", where={"arm": 2}).test == analyze(PAIN[10:]).test
+    assert by_within("data.sav", where={"arm": 2}).test == by_within(PAIN[10:]).test
 
 
 def test_codes_that_share_a_label_stay_apart_and_labels_may_be_the_numbers():
@@ -102,7 +103,7 @@ def test_codes_that_share_a_label_stay_apart_and_labels_may_be_the_numbers():
         LONG.assign(VALUE=100 - LONG.VALUE), "data.dta", variable_value_labels=labels
     )
     found = assert_as_pain("data.dta")
-    pd.testing.assert_series_equal(found.intervals.estimate, analyze(PAIN).intervals.estimate)
+    pd.testing.assert_series_equal(found.intervals.estimate, by_within(PAIN).intervals.estimate)
 
 
 def test_an_unused_column_never_stops_a_file():
@@ -111,7 +112,7 @@ def test_an_unused_column_never_stops_a_file():
     Path("data.sav").write_bytes(Path("data.sav").read_bytes().replace("ü".encode(), b"\xff\xfe"))
     assert_as_pain("data.sav")
     with pytest.raises(InputError, match="column 'BORN': this column cannot be read"):
-        analyze("data.sav", group="BORN")
+        by_within("data.sav", group="BORN")
     PAIN.assign(lists=[[1, 2]] * 20).to_parquet("data.parquet")
     assert_as_pain("data.parquet")
     PAIN.assign(total="=C2+D2").to_excel("data.xlsx", index=False)
@@ -128,7 +129,7 @@ def test_spss_portable_and_several_data_sets_in_one_transport_file():
     )
     assert_as_pain("both.xpt", sheet="pain")
     with pytest.raises(InputError, match=r"--sheet.*PAIN, OTHER"):
-        analyze("both.xpt")
+        by_within("both.xpt")
 
 
 @pytest.mark.parametrize("name", [name for name in WRITERS if not name.endswith(("csv", "txt"))])
@@ -137,11 +138,11 @@ def test_a_file_that_is_cut_short(name):
     content = Path(name).read_bytes()
     Path(name).write_bytes(content[: len(content) * 7 // 10 | 1])
     with pytest.raises(InputError, match="cannot be read as"):
-        analyze(name)
+        by_within(name)
 
 
 def test_r_files_and_the_order_of_factors():
-    assert analyze(CASES / "frame.rds").test["df2"] == 12
+    assert by_within(CASES / "frame.rds").test["df2"] == 12
     renamed = LONG.replace({"VISIT": {"W0": "start", "W4": "middle", "W8": "finish"}})
     factors = {
         "VISIT": pd.CategoricalDtype(["start", "middle", "finish"]),
@@ -155,7 +156,7 @@ def test_r_files_and_the_order_of_factors():
     assert assert_as_pain("data.rds").to_dict()["visits"] == ["W0", "W4", "W12"]
     rdata.write_rds("data.rds", np.ones(3))
     with pytest.raises(InputError, match="no data frame or matrix"):
-        analyze("data.rds")
+        by_within("data.rds")
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
@@ -176,7 +177,7 @@ def test_files_that_r_itself_wrote():
     for name in ("data.RData", "old.rds"):
         assert assert_as_pain(name).intervals.groups[0] == "none - drug"
     with pytest.raises(InputError, match="over the limit"):
-        analyze("huge.rds")
+        by_within("huge.rds")
 
 
 def rewrite(path, part, *replacements):
@@ -206,7 +207,7 @@ def test_formulas_with_a_result_an_empty_result_and_a_placeholder():
     empty = b'"E4" t="str"><f>""</f><v></v>'
     assert_as_pain(written(b'"E2"><f>1+2</f><v>3</v>', empty))
     with pytest.raises(InputError, match="cell E2 holds a formula"):
-        analyze(written(b'"E2"><f>1+2</f><v>0</v>', empty))
+        by_within(written(b'"E2"><f>1+2</f><v>0</v>', empty))
 
 
 def test_an_open_document_with_repeated_cells_and_formulas():
@@ -223,7 +224,7 @@ def test_an_open_document_with_repeated_cells_and_formulas():
     formula = b"<table:table-row>" + formula + b"</table:table-row>"
     rewrite("data.ods", "content.xml", (b"</table:table>", formula + b"</table:table>"))
     with pytest.raises(InputError, match="formula with no stored result"):
-        analyze("data.ods")
+        by_within("data.ods")
 
 
 @pytest.mark.parametrize(
@@ -235,7 +236,7 @@ def test_compressed_files_are_held_to_the_limit(name, monkeypatch):
     monkeypatch.setattr(limits, "DATA_BYTES", Path(name).stat().st_size + 1)
     monkeypatch.setattr(limits, "DATA_VALUES", 5000)
     with pytest.raises(InputError, match="over the limit"):
-        analyze(name)
+        by_within(name)
 
 
 @pytest.mark.parametrize(
@@ -253,7 +254,7 @@ def test_compressed_files_are_held_to_the_limit(name, monkeypatch):
 def test_a_kind_that_cannot_be_read_is_named(content, kind):
     Path("data.csv").write_bytes(content)
     with pytest.raises(InputError, match=f"this is {kind}"):
-        analyze("data.csv")
+        by_within("data.csv")
 
 
 @pytest.mark.parametrize(
@@ -275,7 +276,7 @@ def test_other_code_pages(encoding, label):
     for name in ("data.csv", "data.dta"):
         assert label in assert_as_pain(name, encoding=encoding).intervals.groups[0]
         with pytest.raises(InputError, match=f"' in {encoding}.*--encoding"):
-            analyze(name)
+            by_within(name)
     PAIN.assign(note=in_bytes).to_csv("data.csv", index=False, encoding="latin-1")
     assert_as_pain("data.csv")
 

@@ -13,18 +13,18 @@ import pyreadstat
 import pytest
 import xlwt
 from pyarrow import parquet
-from support import CASES
+from support import CASES, by_within
 from writers import WRITERS
 
-from mcengine import InputError, analyze
+from mcengine import InputError
 
 TRIAL = pd.read_csv(CASES / "small_trial.csv")[["id", "arm", "week", "score"]]
-EXPECTED = analyze(TRIAL, adjust="none")
+EXPECTED = by_within(TRIAL, adjust="none")
 HOURS = TRIAL.week.map({2: 1, 4: 4, 8: 8, 12: 24})
 
 
 def as_the_csv(data, unit=1, **settings):
-    found = analyze(data, adjust="none", **settings)
+    found = by_within(data, adjust="none", **settings)
     assert list(found.test.values())[:3] == pytest.approx([2.9914, 3, 102], abs=5e-5)
     np.testing.assert_allclose(found.intervals.estimate, unit * EXPECTED.intervals.estimate, 1e-9)
     return found.to_dict()
@@ -46,7 +46,8 @@ def edited(path, *replacements):
 
 def test_codes_and_conditions_in_single_precision(cli):
     as_the_csv(CASES / "float_code.dta", missing=-99.9)
-    assert "F = 2.9914" in cli("analyze", CASES / "float_code.dta", "--missing", "-99.9").out
+    flags = "--missing", "-99.9", "--method", "within"
+    assert "F = 2.9914" in cli("analyze", CASES / "float_code.dta", *flags).out
     coded = pyreadstat.read_dta(CASES / "float_code.dta")[0]
     both = pd.concat([coded.assign(dose=0.1), coded.assign(dose=0.3, score=1.0)])
     single = both.astype({"dose": "float32", "score": "float32"})
@@ -112,21 +113,21 @@ def test_times_are_in_order_and_never_taken_for_dates(times):
 
 def test_a_transport_file_that_is_cut_at_the_end_of_a_record():
     with pytest.raises(InputError, match="cut short, after 126 of its 156 rows"):
-        analyze(CASES / "cut_short.xpt")
+        by_within(CASES / "cut_short.xpt")
     WRITERS["5.xpt"](TRIAL, "data.xpt")
     Path("data.xpt").write_bytes(Path("data.xpt").read_bytes()[:4560])
     with pytest.raises(InputError, match="cut short, within row 127"):
-        analyze("data.xpt")
+        by_within("data.xpt")
 
 
 @pytest.mark.parametrize("name", ["8.xpt", "data.sav", "coded.dta", "data.rds", "data.ndjson"])
 def test_no_cut_gives_another_result_in_silence(name):
     WRITERS[name](TRIAL, name)
-    content, expected = Path(name).read_bytes(), analyze(name, adjust="none").intervals
+    content, expected = Path(name).read_bytes(), by_within(name, adjust="none").intervals
     for length in {*range(len(content) - 80, 0, -80), *range(len(content) - 30, len(content))}:
         Path(name).write_bytes(content[:length])
         try:
-            found = analyze(name, adjust="none")
+            found = by_within(name, adjust="none")
         except InputError:
             continue
         if "lacks the value labels" not in found.show():
@@ -144,7 +145,7 @@ def test_a_name_twice_in_a_transport_file():
     pyreadstat.write_xport(TRIAL.assign(scorf=1.0), "data.xpt", file_format_version=5)
     Path("data.xpt").write_bytes(Path("data.xpt").read_bytes().replace(b"scorf", b"score"))
     with pytest.raises(InputError, match="2 columns are called 'score'"):
-        analyze("data.xpt", value="score")
+        by_within("data.xpt", value="score")
 
 
 def test_r_files_with_long_integers_labelled_text_and_a_falling_sequence():
@@ -156,8 +157,8 @@ def test_r_files_with_long_integers_labelled_text_and_a_falling_sequence():
 
 def test_an_r_matrix_with_a_name_twice():
     with pytest.raises(InputError, match="2 columns are called 'w4'"):
-        analyze(CASES / "name_twice.rds", visits="w2,w4,w8")
-    found = analyze(CASES / "name_twice.rds", header=False).to_dict()
+        by_within(CASES / "name_twice.rds", visits="w2,w4,w8")
+    found = by_within(CASES / "name_twice.rds", header=False).to_dict()
     assert found["visits"] == ["1", "2", "3", "4"]
 
 
@@ -166,8 +167,8 @@ def test_a_workspace_full_of_other_things():
     assert found["visits"] == ["2", "4", "8", "12"]
     as_the_csv(CASES / "workspace.rda", sheet="texts")
     with pytest.raises(InputError, match="column 'bytes': this column is a list, a matrix or raw"):
-        analyze(CASES / "workspace.rda", sheet="trial", group="bytes")
-    gappy = analyze(CASES / "workspace.rda", sheet="trial", method="mmrm", covariates="site")
+        by_within(CASES / "workspace.rda", sheet="trial", group="bytes")
+    gappy = by_within(CASES / "workspace.rda", sheet="trial", method="mmrm", covariates="site")
     assert "1 subject(s) are left out, as 'site' is missing: S01." in gappy.to_dict()["notes"]
 
 
@@ -190,7 +191,7 @@ def test_an_unused_column_that_cannot_be_converted():
     book.save("data.xls")
     as_the_csv("data.xls")
     with pytest.raises(InputError, match=r"row 2, column 'born': .* is no date"):
-        analyze("data.xls", group="born")
+        by_within("data.xls", group="born")
 
     born = pa.array([2**31 - 1] * len(TRIAL), pa.date32())
     parquet.write_table(pa.Table.from_pandas(TRIAL).append_column("born", born), "data.parquet")
@@ -217,11 +218,11 @@ def test_a_workbook_in_strict_open_xml():
 
 def test_a_long_table_with_a_baseline_column():
     with pytest.raises(InputError, match=r"a long table.*'AVISIT'.*--value.*FEV1_BL, FEV1\.$"):
-        analyze(CASES / "long_with_baseline.csv")
+        by_within(CASES / "long_with_baseline.csv")
     as_the_csv(CASES / "long_with_baseline.csv", value="FEV1", group="ARMCD")
     unusual = pd.read_csv(CASES / "long_with_baseline.csv").rename(columns={"AVISIT": "WHEN"})
     with pytest.raises(InputError, match="If each row is one visit, name --visit and --value"):
-        analyze(unusual)
+        by_within(unusual)
 
 
 def test_colour_codes_never_reach_the_terminal(cli):
@@ -234,4 +235,4 @@ def test_colour_codes_never_reach_the_terminal(cli):
     assert "Nobody in group" in noted.err
     assert not {"\x1b", "\x9b"} & set(refused.err + noted.err + cli("analyze", "data.csv").out)
     with pytest.raises(InputError, match=r"\\x1b\[31m"):
-        analyze(red, where={"arm": "nobody"})
+        by_within(red, where={"arm": "nobody"})

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import CASES
+from support import CASES, by_within
 
-from mcengine import InputError, analyze
+from mcengine import InputError
 
 PAIN = pd.read_csv(CASES / "pain.csv")
 
 
 def f_test(cli, name, *flags):
-    done = cli("analyze", CASES / name, *flags, "--format", "json")
+    done = cli("analyze", CASES / name, *flags, "--method", "within", "--format", "json")
     assert done.code == 0, done.err
     return list(json.loads(done.out)["test"].values())[:3]
 
@@ -43,12 +43,12 @@ def test_no_subject_ever_becomes_the_header_in_silence(name, first, labels):
     frame = PAIN.iloc[np.roll(range(20), -first)][[*labels, "W0", "W4", "W8"]]
     (frame.to_csv if name.endswith("csv") else frame.to_excel)(name, header=False, index=False)
     try:
-        said = " ".join(analyze(name, adjust="bonferroni").warnings)
+        said = " ".join(by_within(name, adjust="bonferroni").warnings)
     except InputError as error:
         said = str(error)
     assert "looks like data" in said
     visits = range(len(labels) + 1, len(labels) + 4)
-    assert analyze(name, header=False, visits=visits).test == analyze(frame.iloc[:, -3:]).test
+    assert by_within(name, header=False, visits=visits).test == by_within(frame.iloc[:, -3:]).test
 
 
 @pytest.mark.parametrize("times", [[0, 4, 8], [0.5, 1, 24], [-7, 0, 14]], ids=str)
@@ -56,14 +56,14 @@ def test_no_subject_ever_becomes_the_header_in_silence(name, first, labels):
 def test_a_header_of_visit_times(times, shift):
     frame = (PAIN[["W0", "W4", "W8"]] + shift).set_axis(times, axis=1)
     frame.to_csv("data.csv", index=False)
-    found = analyze("data.csv")
-    assert found.test == pytest.approx(analyze(frame).test)
+    found = by_within("data.csv")
+    assert found.test == pytest.approx(by_within(frame).test)
     assert "--no-header" in found.show()
 
 
 def test_imputed_rows_are_left_out_unless_asked_for(cli):
     assert f_test(cli, "carried_forward.csv") == pytest.approx([0.5143763, 2, 12])
-    note = analyze(CASES / "carried_forward.csv").to_dict()["notes"][0]
+    note = by_within(CASES / "carried_forward.csv").to_dict()["notes"][0]
     flag = re.fullmatch(r"4 row\(s\) that DTYPE .*\(LOCF\) are left out.* give (.*)\.", note)[1]
     assert f_test(cli, "carried_forward.csv", *shlex.split(flag))[2] == 16
 
@@ -98,8 +98,8 @@ def adam():
 
 def test_adam_as_it_comes():
     unscheduled = adam()[:2].assign(AVISIT="", AVISITN=np.nan)
-    found = analyze(pd.concat([adam(), unscheduled]), control=0)
-    assert found.test == pytest.approx(analyze(PAIN).test)
+    found = by_within(pd.concat([adam(), unscheduled]), control=0)
+    assert found.test == pytest.approx(by_within(PAIN).test)
     assert found.intervals.visits.tolist() == ["Midway - Randomised", "Last dose - Randomised"]
     assert "2 row(s) with no AVISIT" in found.show()
 
@@ -115,19 +115,19 @@ def test_the_where_that_the_message_suggests_works(cli):
 
 
 def test_where_takes_numbers_lists_and_labels_with_commas():
-    assert analyze(PAIN, where={"ARM": "Slow release, 200 mg"}).test == analyze(PAIN[:10]).test
+    assert by_within(PAIN, where={"ARM": "Slow release, 200 mg"}).test == by_within(PAIN[:10]).test
     for ids in ([1, 2, 4, 5], "1,2,4.00,5"):
-        assert analyze(PAIN, where={"id": ids}).test == analyze(PAIN.iloc[[0, 1, 3, 4]]).test
+        assert by_within(PAIN, where={"id": ids}).test == by_within(PAIN.iloc[[0, 1, 3, 4]]).test
     with pytest.raises(InputError, match="no row meets all"):
-        analyze(PAIN, where={"ARM": "Placebo", "ID": 1})
+        by_within(PAIN, where={"ARM": "Placebo", "ID": 1})
 
 
-def test_changes_from_baseline_get_a_warning():
-    (warning,) = analyze(CASES / "change_scores.csv", value="CHG").warnings[:1]
-    assert warning.endswith("give --method mmrm --baseline none --group TRTP.")
+def test_changes_from_baseline_get_a_warning_from_a_method_that_compares_visits():
+    (warning,) = by_within(CASES / "change_scores.csv", value="CHG").warnings[:1]
+    assert warning.endswith("The default method and contrasts test the changes themselves.")
     changes = PAIN[["W0", "W4", "W8"]].sub(PAIN.W0, axis=0).assign(BASE_X=1)
-    assert "all 0" in analyze(changes, visits="W0,W4,W8").warnings[0]
-    assert not analyze(PAIN.rename(columns=lambda name: name.replace("W", "exchange"))).warnings
+    assert "changes from the baseline" in by_within(changes, visits="W0,W4,W8").warnings[0]
+    assert not by_within(PAIN.rename(columns=lambda name: name.replace("W", "exchange"))).warnings
 
 
 def test_rows_that_contradict_each_other(cli):
@@ -145,4 +145,4 @@ def test_ids_that_restart_still_work_where_two_namesakes_share_no_visit():
     long = long[
         ~((long.ID == 1) & (long.visit == "W8")) & ~((long.ID == 11) & (long.visit != "W8"))
     ]
-    assert analyze(long.assign(ID=long.ID % 10)).test == pytest.approx(analyze(long).test)
+    assert by_within(long.assign(ID=long.ID % 10)).test == pytest.approx(by_within(long).test)

@@ -131,7 +131,8 @@ def test_missing_codes():
     coded = CLEAN.replace("NA", "-99.0")
     assert_as_clean(result(coded, missing=-99))
     assert_as_clean(result(CLEAN.replace("NA", "Lost"), missing=["lost"]))
-    assert "--missing -99" in result(coded).warnings[0]
+    with pytest.raises(InputError, match="give --missing -99"):
+        result(coded)
 
 
 def test_thousands_and_decimals_in_doubt():

@@ -41,6 +41,7 @@ class FormulaDesign:
     def __init__(
         self, text: str, data: object, columns: Columns, caller: Mapping[str, object]
     ) -> None:
+        data = sources.as_pandas(data)
         if not isinstance(data, pd.DataFrame):
             raise SettingError("data", "give a data frame with one row for each subject and visit.")
         self._parsed = parsed = syntax.parse(text)

@@ -1,15 +1,13 @@
 """The columns that a formula names, on the rows that have them all."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from mcengine.reading import cleaning, labels, numeric
+from mcengine.reading import cleaning, covariates, labels, numeric
 from mcengine.reading.sheet import Sheet, as_text, folded, some
 from mckernels.inputs import Integers
-
-_FEW_LEVELS = 10
 
 
 def _lost_subjects(sheet: Sheet, subject: str, lacking: np.ndarray, used: np.ndarray) -> str:
@@ -34,6 +32,10 @@ def complete_rows(
     complete = observed & filled(sheet, predictors)
     if not complete.any():
         raise sheet.refuse("no row has all of the formula's variables. Check their columns.")
+    if unseen := _lost_subjects(sheet, subject, ~observed, observed):
+        sheet.notes.append(
+            f"{(~observed).sum():,} row(s) have no response and are left out{unseen}."
+        )
     if (lacking := observed & ~complete).any():
         whole = _lost_subjects(sheet, subject, lacking, complete)
         sheet.notes.append(f"{lacking.sum():,} value(s) lack a covariate and are left out{whole}.")
@@ -72,16 +74,6 @@ def read(sheet: Sheet, name: str, used: Integers) -> pd.Series:
     return pd.to_timedelta(values) if kind.startswith("timedelta") else as_factor(values)
 
 
-def _seem_measured(levels: Sequence[object], subjects: int) -> bool:
-    """Text is categorical, as in R, unless no one could have meant that."""
-    texts = list(map(labels.label_text, levels))
-    numbers = [text for text in texts if numeric.is_number(text)]
-    if 2 * len(numbers) <= len(texts) or any(x[0] == "0" and x[1:2].isdigit() for x in numbers):
-        return False
-    fractions = not all(text.lstrip("-").isdigit() for text in numbers)
-    return len(texts) > _FEW_LEVELS and (fractions or 2 * len(texts) > subjects)
-
-
 def has_numbers(factor: pd.Series) -> bool:
     return any(numeric.is_number(as_text(level)) for level in factor.cat.categories)
 
@@ -93,12 +85,14 @@ def numbers_in_text(sheet: Sheet, name: str, used: Integers) -> np.ndarray:
 def as_term(sheet: Sheet, name: str, values: pd.Series, used: Integers, subjects: int) -> pd.Series:
     """A column of text that is a term by itself. Notes say how any doubt was settled."""
     levels = list(values.cat.categories)
-    if _seem_measured(levels, subjects):
+    if covariates.seem_measured(levels, subjects):
         sheet.notes.append(
             f"'{name}' holds numbers as text, and has one slope. For levels, write C({name})."
         )
         return pd.Series(numbers_in_text(sheet, name, used), values.index)
-    if len(levels) > _FEW_LEVELS and all(numeric.is_number(as_text(one)) for one in levels):
+    if len(levels) > covariates.FEW_LEVELS and all(
+        numeric.is_number(as_text(one)) for one in levels
+    ):
         sheet.notes.append(
             f"'{name}' is text, so it is categorical, with {len(levels)} levels. For one slope, "
             "convert it with pandas.to_numeric."

@@ -114,7 +114,7 @@ def table(
     body = [padded(rows[at], len(header)) for at in kept]
     cells = pd.DataFrame(body, [numbers[at] for at in kept], header, object)
     sheet, place = (
-        Sheet(name, cells, row_word, has_header=options.header),
+        Sheet(name, cells, row_word, has_header=options.header, has_types=False),
         f"{row_word} {numbers[position]}",
     )
     if position:

@@ -58,13 +58,26 @@ def _file(path: Path, options: FileOptions) -> Sheet:
     return delimited.read(content, name, options)
 
 
+def as_pandas(data: object) -> object:
+    """A table of polars, pyarrow or the like. Anything else stays as it is."""
+    try:
+        return data.to_pandas() if hasattr(data, "to_pandas") else data
+    except ModuleNotFoundError:
+        raise InputError(
+            "data: this table needs pyarrow. In mcengine's folder: pip install '.[formats]'"
+        ) from None
+
+
 def read(data: object, options: FileOptions) -> Sheet:
     if isinstance(data, str | os.PathLike):
         return _file(Path(data), options)
+    data = as_pandas(data)
     if isinstance(data, pd.DataFrame):
         if not options.header:
             return from_columns("data frame", data, options)
         return Sheet("data frame", _with_named_index(data))
+    if hasattr(type(data), "columns"):  # as an array, its ids and groups would be visits
+        raise InputError(f"data: convert this {type(data).__name__} to a pandas data frame.")
     try:
         array: np.ndarray = np.ma.filled(np.ma.array(data, dtype=float), np.nan)
     except (TypeError, ValueError):
