@@ -1,7 +1,11 @@
 """Warnings about a method's assumptions, for the data at hand."""
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
+from mcengine.analysis.fixed_effects import Design
+from mcengine.analysis.intervals import GroupPairs
 from mcengine.base.words import percent
 from mcengine.distributions.statistics import correlation
 from mcengine.engine import config, plan, runner
@@ -9,11 +13,14 @@ from mcengine.models import ml_size
 from mcengine.models.intraclass import BoxTest
 from mcengine.models.mixed import sandwich
 from mcengine.models.mixed.fitted import MixedModel
+from mcengine.models.mixed.layout import Strata
 from mcengine.reading.dataset import Dataset
 from mckernels.inputs import Integers, Reals
 
 _SIMULATED_VALUES = 200_000_000
 _MOST_SUBJECTS = 2000  # beyond this the size depends on the shares alone
+_TOLERATED_MISS = 0.05  # of a standard error, relatively
+_SPREADS_DIFFER = 0.01  # a p-value
 
 
 def skk_size(counts: Integers, rho: float, level: float) -> str:
@@ -60,8 +67,47 @@ def about_symmetry(box: BoxTest | None) -> list[str]:
     return [
         f"Box's test rejects compound symmetry (p = {box.pvalue:.2g}): the variances or the "
         "correlations differ between visits. Intervals between distant visits may then be too "
-        "short, and p-values too small. The method mmrm allows any covariance: run the same "
-        "command with --method mmrm."
+        "short, and p-values too small. The mixed model, which is the default, allows any "
+        "covariance."
+    ]
+
+
+def _spreads(design: Design, model: MixedModel) -> Reals:
+    """Each subject's mean squared residual, once the fitted covariance is divided out."""
+    used = design.used[design.included]
+    residuals, spreads = np.zeros(used.shape), np.zeros(len(used))
+    residuals[used] = design.rows.y - model.fitted_values(design.rows.x)
+    for subjects in pd.DataFrame(used).groupby(list(range(used.shape[1]))).indices.values():
+        seen = used[subjects[0]]
+        root = np.linalg.cholesky(model.matrices[0][np.ix_(seen, seen)])
+        whitened = np.linalg.solve(root, residuals[np.ix_(subjects, seen)].T)
+        spreads[subjects] = (whitened**2).mean(axis=0)
+    return spreads
+
+
+def about_spreads(
+    groups: Strata, design: Design, model: MixedModel, compared: GroupPairs
+) -> list[str]:
+    """For a covariance that is shared by groups of different sizes."""
+    sizes = np.bincount(groups.of_subject)
+    if not np.ptp(sizes):
+        return []
+    spreads = _spreads(design, model)
+    variances = np.bincount(groups.of_subject, spreads) / sizes
+    of_pairs = abs(compared.weights) / sizes
+    misses = np.sqrt(of_pairs @ variances / (of_pairs.sum(axis=1) * spreads.mean())) - 1
+    # Levene's test, on roots, which are less skewed.
+    roots = np.sqrt(spreads)
+    centres = (np.bincount(groups.of_subject, roots) / sizes)[groups.of_subject]
+    df = len(roots) - len(sizes), len(sizes) - 1
+    pvalue = special.betainc(df[0] / 2, df[1] / 2, np.var(roots - centres) / np.var(roots))
+    if abs(misses).max() < _TOLERATED_MISS or not pvalue < _SPREADS_DIFFER:
+        return []
+    worst = misses[abs(misses).argmax()]
+    return [
+        "The groups differ both in size and in spread, but share one covariance here. Standard "
+        f"errors for their differences should be about {abs(worst):.0%} "
+        f"{'larger' if worst > 0 else 'smaller'}. --covariance-by-group gives each its own."
     ]
 
 

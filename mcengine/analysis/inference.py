@@ -1,17 +1,81 @@
-"""Tests and simultaneous intervals for a dataset."""
+"""Tests and simultaneous intervals for a dataset, by the method named or by the default."""
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
-from mcengine.analysis import closed_form, imputation, mixed
+import numpy as np
+
+from mcengine.analysis import baselines, closed_form, imputation, mixed
 from mcengine.analysis.findings import Findings
 from mcengine.analysis.request import Request
-from mcengine.base.errors import collecting_imprecision
+from mcengine.base.errors import InputError, collecting_imprecision
+from mcengine.base.limits import OverLimit
 from mcengine.reading.dataset import Dataset
 
 
+class _Model(NamedTuple):
+    structure: str
+    by_group: bool
+
+    def __str__(self) -> str:
+        return f"{self.structure}{' for each group' * self.by_group}"
+
+
+def _models(question: mixed.Question) -> list[_Model]:
+    """In the order tried. Sharing a covariance wrongly does more harm than too simple a one."""
+    request, sizes = question.request, np.bincount(question.strata.of_subject)
+    each = [_Model(structure, True) for structure in request.structures]
+    shared = [_Model(structure, False) for structure in request.structures]
+    if request.covariance_by_group:
+        return each
+    return each + shared if np.ptp(sizes) else shared
+
+
+def _with_warning(found: Findings, warning: str) -> Findings:
+    return replace(found, warnings=[warning, *found.warnings])
+
+
+def _cannot_carry(failed: list[_Model]) -> str:
+    return f"The data cannot carry these covariances: {'; '.join(map(str, failed))}."
+
+
+def _by_within(data: Dataset, request: Request, reason: str) -> Findings:
+    found = closed_form.infer(data, replace(request, method="within"))
+    return _with_warning(found, f"{reason} So within is used, which assumes compound symmetry.")
+
+
+def _by_default(data: Dataset, request: Request) -> Findings:
+    """The first model that gives the joint test and finite intervals, or else within."""
+    try:
+        question = mixed.Question(data, request)
+    except OverLimit as limit:
+        if request.needs_the_mixed_model:
+            raise
+        return _by_within(data, request, f"For the mixed model, {limit.message}")
+    models, without_a_test = _models(question), []
+    for place, model in enumerate(models):
+        try:
+            found = mixed.answer(question, [model.structure], model.by_group)
+        except InputError as error:
+            last_error = error
+            continue
+        if place:
+            found = _with_warning(found, f"{_cannot_carry(models[:place])} So {model} is used.")
+        if not math.isnan(found.test.pvalue):
+            return found
+        without_a_test.append(found)
+    if not request.needs_the_mixed_model:
+        return _by_within(data, request, _cannot_carry(models))
+    if without_a_test:
+        return without_a_test[0]
+    raise last_error
+
+
 def infer(data: Dataset, request: Request) -> Findings:
+    data, request = baselines.settled(data, request)
     request.check(data)
     way = imputation if request.imputes else mixed if request.method == "mmrm" else closed_form
     with collecting_imprecision() as imprecise:
-        found = way.infer(data, request)
+        found = _by_default(data, request) if request.by_default else way.infer(data, request)
     return replace(found, warnings=found.warnings + imprecise)

@@ -1,6 +1,8 @@
 """An analysis by the mixed model for repeated measures."""
 
+import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -9,42 +11,18 @@ from mcengine.analysis import cautions, comparisons, fixed_effects, intervals, p
 from mcengine.analysis import contrasts as contrast_families
 from mcengine.analysis.comparisons import Comparisons, Fit
 from mcengine.analysis.findings import Findings, Mean, MixedSummary, TermTest, described_groups
-from mcengine.analysis.fixed_effects import Design
 from mcengine.analysis.request import Request
-from mcengine.base.errors import naming
-from mcengine.models.mixed import fallback, type_three
+from mcengine.base.errors import InputError, naming
+from mcengine.models.mixed import fallback, sandwich, type_three
 from mcengine.models.mixed.fitted import MixedModel
 from mcengine.models.mixed.layout import Layout, Strata
 from mcengine.reading import schedule
 from mcengine.reading.dataset import Dataset
+from mckernels.inputs import Reals
 
 _NO_JOINT_TEST = (
     "There are too few subjects to test all the differences at once, or too few who vary."
 )
-
-
-def _pilot(data: Dataset, design: Design, model: MixedModel, request: Request) -> pilot.Pilot:
-    adjusted = design.baseline.values is not None
-    count = (len(data.groups.names) + adjusted) * len(design.visits)
-    coefficients = model.estimates(np.eye(count, len(design.columns)))
-    control, outcomes = request.control_position(data) or 0, request.baseline is not None
-    return pilot.described(
-        data, design, coefficients, model.matrices[0], control, outcomes and not adjusted
-    )
-
-
-def _layout(data: Dataset, design: Design, request: Request) -> Layout:
-    times = schedule.listed(request.time)
-    if data.times is not None:
-        times = data.times[design.baseline.first_visit :]
-    if fallback.need_times(request.covariance):
-        times = schedule.checked(
-            times, design.visits, "List them with --time, or name their column."
-        )
-    strata = Strata(data.groups.names, data.group_of[design.included])
-    return Layout(
-        design.visits, data.empty_visits, times, strata if request.covariance_by_group else None
-    )
 
 
 class Question:
@@ -53,10 +31,34 @@ class Question:
     def __init__(self, data: Dataset, request: Request) -> None:
         self.data, self.request, self.levels = data, request, request.baseline is not None
         self.compared = intervals.group_pairs(data.groups.names, request.control_position(data))
-        as_observed = request.weights == "observed"
+        as_observed = request.level_weights == "observed"
         self.design = fixed_effects.build(data, request.baseline, request.imputes, as_observed)
-        self.layout = _layout(data, self.design, request)
+        self.layout = Layout(self.design.visits, data.empty_visits, self._times())
+        self.strata = Strata(data.groups.names, data.group_of[self.design.included])
         self.contrasts = contrast_families.build(request.contrasts, self.design.visits, self.levels)
+        intervals.check_count(request.adjust, len(self.compared.pairs) * len(self.contrasts.names))
+
+    def _times(self) -> Reals | None:
+        times, design = schedule.listed(self.request.time), self.design
+        if self.data.times is not None:
+            times = self.data.times[design.baseline.first_visit :]
+        if times is None and not fallback.need_times(self.request.structures):
+            return None
+        return schedule.checked(
+            times, design.visits, "List them with --time, or name their column."
+        )
+
+
+def _pilot(question: Question, model: MixedModel) -> pilot.Pilot:
+    data, design = question.data, question.design
+    adjusted = design.baseline.values is not None
+    count = (len(data.groups.names) + adjusted) * len(design.visits)
+    coefficients = model.estimates(np.eye(count, len(design.columns)))
+    control = question.request.control_position(data) or 0
+    all_are_outcomes = question.levels and not adjusted
+    return pilot.described(
+        data, design, coefficients, model.matrices, question.layout.times, control, all_are_outcomes
+    )
 
 
 def _summary(question: Question, model: MixedModel, fit: Fit) -> MixedSummary:
@@ -75,12 +77,12 @@ def _summary(question: Question, model: MixedModel, fit: Fit) -> MixedSummary:
             for one in data.covariates
         ],
         visits=design.visits,
-        covariance=None if request.covariance_by_group else model.covariances[0].matrix,
+        covariance=None if model.layout.strata else model.covariances[0].matrix,
         neg2loglik=model.neg2loglik,
         aic=model.aic,
         means=[Mean(*cell, *row) for cell, row in zip(cells, table, strict=True)],
         covariances=model.covariances,
-        weights=str(request.weights),
+        weights=request.level_weights,
         tests=[TermTest(name, *astuple(test)) for name, test in tests],
     )
 
@@ -96,7 +98,7 @@ def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]
     means = np.array([one.estimate for one in summary.means]).reshape(k, p)
     kept = np.hstack([np.tile(design.included[:, None], first), design.used])
     used = [np.where(kept, data.values, np.nan)[data.group_of == group] for group in range(k)]
-    shares = np.bincount(strata.of_subject) if (strata := question.layout.strata) else [1]
+    shares = np.bincount(strata.of_subject) if (strata := model.layout.strata) else [1]
     covariance = np.average(model.matrices, axis=0, weights=shares)
     sigma2 = float(np.trace(covariance)) / p
     gamma2 = (p * sigma2 - float(covariance.sum()) / p) / (p - 1) if p > 1 else math.nan
@@ -109,7 +111,7 @@ def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]
         level=request.level,
         visits=data.visits.names,
         groups=described_groups(data, used, means),
-        left_out=data.subjects[~design.included].tolist(),
+        left_out=data.valueless + data.subjects[~design.included].tolist(),
         notes=data.notes + design.notes,
         sigma2=sigma2,
         rho=1 - gamma2 / sigma2,
@@ -130,14 +132,38 @@ def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]
     )
 
 
-def infer(data: Dataset, request: Request) -> Findings:
-    design = (question := Question(data, request)).design
-    inference = request.inference or ("kenward-roger" if data.groups.names[1:] else "observed")
+def _fitted(
+    question: Question, structures: Sequence[str], by_group: bool
+) -> tuple[MixedModel, list[str]]:
+    data, design = question.data, question.design
+    layout = question.layout._replace(strata=question.strata if by_group else None)
+    several = len(data.groups.names) > 1
+    inference = question.request.inference or ("kenward-roger" if several else "observed")
     with naming(data.name):
-        model, remarks = fallback.first_fit(
-            design.rows, design.columns, question.layout, request.covariance, inference
-        )
-    found = findings(question, model, model, remarks)
-    if request.covariance_by_group:  # a plan's arms share their correlations
-        return found
-    return replace(found, pilot=_pilot(data, design, model, request))
+        return fallback.first_fit(design.rows, design.columns, layout, structures, inference)
+
+
+def _unequal_spreads(question: Question, shared: MixedModel) -> list[str]:
+    return cautions.about_spreads(question.strata, question.design, shared, question.compared)
+
+
+def _for_a_plan(question: Question, model: MixedModel) -> MixedModel:
+    """A plan's arms differ in spread only on request, or where the pilot's plainly do."""
+    if model.layout.strata and not question.request.covariance_by_group:
+        with contextlib.suppress(InputError):
+            shared, _ = _fitted(question, [model.structure], by_group=False)
+            return model if _unequal_spreads(question, shared) else shared
+    return model
+
+
+def answer(question: Question, structures: Sequence[str], by_group: bool) -> Findings:
+    """By the first of these structures that fits."""
+    model, remarks = _fitted(question, structures, by_group)
+    if not by_group and model.inference not in sandwich.INFERENCES:
+        remarks += _unequal_spreads(question, model)
+    described = _pilot(question, _for_a_plan(question, model))
+    return replace(findings(question, model, model, remarks), pilot=described)
+
+
+def infer(data: Dataset, request: Request) -> Findings:
+    return answer(Question(data, request), request.structures, request.covariance_by_group)

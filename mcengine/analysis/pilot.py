@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcengine.analysis.fixed_effects import Design
+from mcengine.reading import changes
 from mcengine.reading.dataset import Dataset
 from mckernels.inputs import Integers, Reals
 
@@ -15,11 +16,12 @@ class Pilot:
 
     groups: list[str]
     visits: list[str]
+    times: Reals | None  # if they were given
     has_baseline: bool
     started: Integers  # [group]
     seen: Integers  # [group, visit]; it never rises
     means: Reals  # [group, visit]
-    covariance: Reals
+    covariances: Reals  # [group, visit, visit]
 
 
 def _baseline_moments(data: Dataset, values: Reals) -> tuple[float, float]:
@@ -36,13 +38,23 @@ def _baseline_moments(data: Dataset, values: Reals) -> tuple[float, float]:
 
 
 def _with_baseline(
-    data: Dataset, design: Design, values: Reals, means: Reals, covariance: Reals, slopes: Reals
+    data: Dataset, design: Design, values: Reals, means: Reals, covariances: Reals, slopes: Reals
 ) -> tuple[Reals, Reals]:
     """The model is conditional on the baseline, and its means are at the mean of the rows used."""
     mean, variance = _baseline_moments(data, values)
-    centre, slopes = values[np.nonzero(design.used)[0]].mean(), np.append(1, slopes)
+    centre = values[np.nonzero(design.used)[0]].mean()
+    if data.change_kind == changes.ABSOLUTE:  # a plan's means are of the values themselves
+        means, slopes = means + centre, slopes + 1
+    slopes = np.append(1, slopes)
     means = np.insert(means, 0, centre, axis=1) + (mean - centre) * slopes
-    return means, np.pad(covariance, (1, 0)) + variance * np.outer(slopes, slopes)
+    covariances = np.pad(covariances, [(0, 0), (1, 0), (1, 0)])
+    return means, covariances + variance * np.outer(slopes, slopes)
+
+
+def _baseline_time(data: Dataset, design: Design) -> float:
+    """It is 0, unless the baseline is a visit whose time is in a column."""
+    first = design.baseline.first_visit
+    return data.times[first - 1] if first and data.times is not None else 0.0
 
 
 def _started_alike(means: Reals, covariance: Reals, started: Integers) -> Reals:
@@ -55,23 +67,34 @@ def described(
     data: Dataset,
     design: Design,
     coefficients: Reals,
-    covariance: Reals,
+    covariances: Reals,
+    times: Reals | None,
     control: int,
     all_are_outcomes: bool,
 ) -> Pilot:
-    """``coefficients`` are the design's means, and then any slopes on the baseline."""
+    """``coefficients`` are the design's means, and then any slopes on the baseline.
+
+    There is one of the ``covariances`` for all groups, or one for each.
+    """
     k, p, visits = len(data.groups.names), len(design.visits), design.visits
     means, slopes = coefficients[: k * p].reshape(k, p), coefficients[k * p :]
     started = np.bincount(np.concatenate([data.group_of, data.absent.group_of]))
     seen = np.array([design.used[data.group_of == group].sum(axis=0) for group in range(k)])
     seen = np.maximum.accumulate(seen[:, ::-1], axis=1)[:, ::-1]  # simulated subjects never return
     if (values := design.baseline.values) is not None:
-        means, covariance = _with_baseline(data, design, values, means, covariance, slopes)
+        means, covariances = _with_baseline(data, design, values, means, covariances, slopes)
+        times = None if times is None else np.append(_baseline_time(data, design), times)
         seen, visits = np.column_stack([started, seen]), [str(design.baseline.name), *visits]
     elif not all_are_outcomes:
-        means, seen[:, 0] = _started_alike(means, covariance, started), started
+        means, seen[:, 0] = _started_alike(means, covariances.mean(axis=0), started), started
     order = [control, *(group for group in range(k) if group != control)]
-    names = [data.groups.names[group] for group in order]
     return Pilot(
-        names, visits, not all_are_outcomes, started[order], seen[order], means[order], covariance
+        groups=[data.groups.names[group] for group in order],
+        visits=visits,
+        times=times,
+        has_baseline=not all_are_outcomes,
+        started=started[order],
+        seen=seen[order],
+        means=means[order],
+        covariances=np.broadcast_to(covariances, (k, *covariances.shape[1:]))[order],
     )

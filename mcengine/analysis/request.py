@@ -23,6 +23,7 @@ _OF_THE_MIXED_MODEL = (
     "time",
     "weights",
 )
+_FALLING_BACK = ["us", "toeph", "arh1", "cs"]
 _USE_IMPUTATION = "It is for the methods that impute: add --method mar, jump, copy or increments."
 
 
@@ -64,6 +65,7 @@ class Request:
     delta: object = None
     only: Mapping[Name, object] | None = None
     tipping: bool = False
+    by_default: bool = False  # the model is to be chosen as the data allow
 
     def __post_init__(self) -> None:
         method = imputation.OTHER_NAMES.get(folded(str(self.method)), self.method)
@@ -74,15 +76,38 @@ class Request:
         else:
             self._forbid(("variance", "delta", "only", "tipping"), _USE_IMPUTATION)
             if self.method != "mmrm":
-                self._forbid(_OF_THE_MIXED_MODEL, "Add --method mmrm.")
-        self.covariance = fallback.checked_structures(
-            "us" if self.covariance is None else self.covariance
-        )
+                self._forbid(_OF_THE_MIXED_MODEL, "Leave --method out, or give mmrm.")
+        if self.covariance is not None:
+            self.covariance = fallback.checked_structures(self.covariance)
         if self.inference is not None:
             self.inference = one_of("inference", self.inference, fitted.INFERENCES)
-        if self.weights is None:
-            self.weights = "observed" if self.imputes else "equal"
-        self.weights = checked_weights(self.weights)
+        if self.weights is not None:
+            self.weights = checked_weights(self.weights)
+
+    @property
+    def structures(self) -> list[str]:
+        """Of the covariance, in the order in which they are tried."""
+        return self.covariance or (_FALLING_BACK if self.by_default else ["us"])
+
+    @property
+    def level_weights(self) -> str:
+        """Of a covariate's levels, in the means."""
+        return self.weights or ("observed" if self.imputes else "equal")
+
+    @property
+    def needs_the_mixed_model(self) -> bool:
+        return any(map(self._is_given, _OF_THE_MIXED_MODEL))
+
+    @property
+    def from_baseline(self) -> bool:
+        """Is each visit to be compared with a baseline that nobody has named?"""
+        is_family = isinstance(self.contrasts, str) and folded(self.contrasts) == "baseline"
+        return is_family and self.baseline is None
+
+    @property
+    def can_compare_levels(self) -> bool:
+        """In place of changes from such a baseline."""
+        return self.from_baseline and self.method == "mmrm" and self.adjust != "tukey"
 
     @property
     def imputes(self) -> bool:
@@ -92,9 +117,12 @@ class Request:
     def imputing(self) -> Imputing | None:
         return Imputing(row_filter.checked_conditions("only", self.only)) if self.imputes else None
 
+    def _is_given(self, key: str) -> bool:
+        return getattr(self, key) is not None and getattr(self, key) is not False
+
     def _forbid(self, keys: Sequence[str], fix: str) -> None:
         for key in keys:
-            if (given := getattr(self, key)) is not None and given is not False:
+            if self._is_given(key):
                 raise SettingError(key, f"{self.method} does not take this. {fix}")
 
     def _check_imputation(self) -> None:

@@ -32,7 +32,7 @@ def analyze(
     value: Name = None,
     visits: Sequence[Name] | None = None,
     control: Name = None,
-    method: str = "within",
+    method: str | None = None,
     adjust: str = "maxt",
     contrasts: ArrayLike | Mapping[str, ArrayLike] = "baseline",
     level: float = 0.95,
@@ -60,23 +60,27 @@ def analyze(
     Parameters
     ----------
     data
-        A path, a data frame, or an array of subjects × visits with NaN where missed.
+        A path; a table of pandas, polars or pyarrow; or an array of subjects × visits with NaN
+        where missed.
     subject, group, visit, value
         Column names. For an array or a data frame, ``group`` may be each row's label instead.
+        With ``group="none"``, all subjects form one group.
     visits
         In order: a wide table's columns, or the labels in a long table's ``visit`` column.
     control
         The group to compare the others with. By default all pairs are compared.
     method
-        within, skk, complete, ml, cutdown or mmrm; or, to impute the values of those who left,
-        mar, jump, copy or increments. These take baseline, covariates, covariance and time as
-        mmrm does.
+        By default it is the mixed model, with a covariance for each group if their sizes differ,
+        and with a simpler one where the data need that. It takes mmrm's arguments. The methods by
+        name are mmrm, within, skk, complete, ml and cutdown; and, to impute the values of those
+        who left, mar, jump, copy and increments. These last take baseline, covariates, covariance
+        and time as mmrm does.
     adjust
         maxt, scheffe, bonferroni, tukey, scheffe-bonferroni or none.
     contrasts
         baseline, pairwise or successive; or weights, as rows or as a dict of named rows.
     missing
-        Further codes for a missing value, such as -99.
+        Further codes for a missing value, such as -99. "none" says that such a number is a value.
     decimal, encoding, sheet
         For a file that leaves them in doubt.
     where
@@ -116,12 +120,29 @@ def analyze(
 
     Examples
     --------
-    >>> analyze([[1, 3, 4], [2, 3, 7], [0, 4, float("nan")]]).intervals.estimate.round(2).tolist()
-    [2.33, 4.42]
+    >>> values = [[1, 3, 4], [2, 3, 7], [0, 4, 5], [3, 4, 8], [1, 1, 3], [2, 5, float("nan")]]
+    >>> analyze(values).intervals.estimate.round(2).tolist()
+    [1.83, 4.34]
     """
-    model = baseline, covariates, covariance, inference, bool(covariance_by_group), time, weights
-    imputation = variance, delta, only, bool(tipping)
-    request = Request(control, method, adjust, contrasts, level, *model, *imputation)
+    request = Request(
+        control=control,
+        method="mmrm" if method is None else method,
+        by_default=method is None,
+        adjust=adjust,
+        contrasts=contrasts,
+        level=level,
+        baseline=baseline,
+        covariates=covariates,
+        covariance=covariance,
+        inference=inference,
+        covariance_by_group=bool(covariance_by_group),
+        time=time,
+        weights=weights,
+        variance=variance,
+        delta=delta,
+        only=only,
+        tipping=bool(tipping),
+    )
     labels, group = (group, None) if np.ndim(group) else (None, group)
     listed = None if visits is None else _listed(visits)
     further = () if covariates is None else _listed(covariates)
@@ -129,7 +150,15 @@ def analyze(
     roles = Roles(subject, group, visit, value, listed, further, baseline, time_column)
     options = FileOptions(encoding, sheet, bool(header))
     prepared = loading.load(
-        data, roles, options, where, _listed(missing), decimal, labels, request.imputing
+        data,
+        roles,
+        options,
+        where,
+        _listed(missing),
+        decimal,
+        labels,
+        request.imputing,
+        request.from_baseline,
     )
     with display(progress):
         return Analysis(inferring.infer(prepared, request))

@@ -25,7 +25,7 @@ def analyze(
         ),
     ],
     subject: Annotated[str | None, _text("COL", "The subjects' ids.")] = None,
-    group: Annotated[str | None, _text("COL", "The groups.")] = None,
+    group: Annotated[str | None, _text("COL", "The groups; none pools them.")] = None,
     visit: Annotated[str | None, _text("COL", "The visits, in a long table.")] = None,
     value: Annotated[str | None, _text("COL", "The values, in a long table.")] = None,
     visits: Annotated[
@@ -35,12 +35,13 @@ def analyze(
         str | None, _text("LABEL", "Compare with this group, not all pairs.")
     ] = None,
     method: Annotated[
-        str,
+        str | None,
         _text(
             "M",
-            "within, skk, complete, ml, cutdown or mmrm; to impute, mar, jump, copy or increments.",
+            "By default, the mixed model that the data can carry. Or mmrm, within, skk, complete, "
+            "ml or cutdown; to impute, mar, jump, copy or increments.",
         ),
-    ] = "within",
+    ] = None,
     adjust: Annotated[
         str, _text("A", "maxt, scheffe, bonferroni, tukey, scheffe-bonferroni or none.")
     ] = "maxt",
@@ -88,7 +89,7 @@ def analyze(
         bool, Option("--tipping", help="Imputing: find the delta that changes the verdict.")
     ] = False,
     missing: Annotated[
-        list[str] | None, _text("CODES", "More codes for missing, such as -99.")
+        list[str] | None, _text("CODES", "More codes for missing, such as -99; or none.")
     ] = None,
     decimal: Annotated[str | None, _text(".|,", "The decimal mark, where it is in doubt.")] = None,
     encoding: Annotated[str | None, _text("NAME", "The text's encoding, such as cp1250.")] = None,
@@ -120,7 +121,7 @@ def analyze(
         drawing.file_type(plot)
         files.check_is_no_input(plot, data, contrasts)
     if plan:
-        from_pilot.check_model(method, covariance_by_group)
+        from_pilot.check_model(method or "mmrm")
         from_pilot.check_path(plan, data, overwrite)
         files.check_is_no_input(plan, contrasts)
     columns: Any = {

@@ -14,7 +14,7 @@ _MODULE = "mcengine_own_study"
 
 
 def load(given: str, output: Path | None = None) -> Study:
-    """From FILE.py, or FILE.py:NAME where the file has several studies. It may not be the ``output``."""
+    """From FILE.py, or FILE.py:NAME where the file has several studies."""
     location, _, name = given.rpartition(":")
     if not location or not name.isidentifier():
         location, name = given, ""

@@ -128,8 +128,8 @@ class Config:
         return spelt
 
     def _takes_null(self, home: str, key: str) -> bool:
-        models = {"header": Header, "grid": self.kind.parameters, "options": self.kind.options}
-        return keys_of(models[home])[key].default is None
+        models = {"grid": self.kind.parameters, "options": self.kind.options}
+        return keys_of(models.get(home, Header))[key].default is None
 
     def override(self, dotted: str, value: object) -> None:
         """A bare key goes to the section that has it, and null takes it out of the config."""

@@ -53,22 +53,16 @@ def check_path(path: Path, data: Path | str, overwrite: bool) -> None:
         )
 
 
-def check_model(method: str, covariance_by_group: bool) -> None:
+def check_model(method: str) -> None:
     if method.strip().casefold() != "mmrm":
-        raise SettingError("plan", "a plan is made from the mixed model. Add --method mmrm.")
-    if covariance_by_group:
-        raise SettingError(
-            "plan",
-            "a plan's arms share their correlations. Leave out --covariance-by-group, and then "
-            "write each arm's sd into the plan.",
-        )
+        raise SettingError("plan", f"a plan is made from the mixed model, and not from {method}.")
 
 
 def _checked(found: Findings) -> Pilot:
-    check_model(found.method, found.model is not None and found.model.covariance is None)
+    check_model(found.method)
     pilot = cast(Pilot, found.pilot)
     limits.check(found.source, len(pilot.visits), limits.VISITS_FOR_ML, "visits in a plan")
-    if np.isnan(pilot.covariance).any():
+    if np.isnan(pilot.covariances).any():
         raise InputError(
             f"{found.source}: a plan needs the slopes on the baseline, which cannot be estimated. "
             "Leave out any covariate that repeats it, or give --baseline none."
@@ -86,11 +80,13 @@ def _design(pilot: Pilot) -> list[str]:
     room = limits.VALUES_UNDER_RANDOM_DROPOUT // len(pilot.visits) - len(sizes)
     n = int(min(sizes[0], max(room * sizes[0] // sizes.sum(), 1)))
     whose = "as in the pilot" if n == sizes[0] else "fewer than in the pilot, to fit a simulation"
-    times, visits = chronology.times(pilot.visits), listed([f"'{one}'" for one in pilot.visits])
+    times = chronology.times(pilot.visits) if pilot.times is None else pilot.times.tolist()
+    visits = listed([f"'{name}'" for name in pilot.visits])
+    guessed = bool(times) and pilot.times is None
     return [
         *_entry(
             *(("times", _list(np.array(times), 9)) if times else ("p", str(len(pilot.visits)))),
-            f"The pilot's visits are {visits}." + " Check the times read from them." * bool(times),
+            f"The pilot's visits are {visits}." + " Check the times read from them." * guessed,
         ),
         *_entry("n", str(n), f"The control's size, {whose}. 'sample-size' finds its own."),
         *_entry(
@@ -102,8 +98,9 @@ def _design(pilot: Pilot) -> list[str]:
 
 
 def _population(pilot: Pilot, covariates: list[str]) -> list[str]:
-    spreads = np.sqrt(np.diag(pilot.covariance))
-    correlations = pilot.covariance / np.outer(spreads, spreads)
+    spreads = np.sqrt(pilot.covariances.diagonal(axis1=1, axis2=2))
+    by_arm = pilot.covariances / (spreads[:, :, None] * spreads[:, None])
+    correlations = np.average(by_arm, axis=0, weights=pilot.started)  # a plan's arms share them
     decimals = _DIGITS - 1 - math.floor(math.log10(spreads.min()))
     # Rounding must leave the smallest eigenvalue as it is, to about 1%.
     finer = 2 - math.floor(math.log10(max(np.linalg.eigvalsh(correlations)[0], 1e-12)))
@@ -113,12 +110,17 @@ def _population(pilot: Pilot, covariates: list[str]) -> list[str]:
     elif pilot.has_baseline:
         arms += " They are moved to a common baseline, as randomised arms have."
     means = [_list(row, decimals) for row in pilot.means] * (1 + (len(pilot.groups) == 1))
+    deviations = [_list(row, decimals) for row in spreads]
     adjusted = (
         f" They are what is left by the covariates {listed(covariates)}." if covariates else ""
     )
     return [
         *_entry("mu", means, arms),
-        *_entry("sd", _list(spreads, decimals), f"The standard deviations.{adjusted}"),
+        *_entry(
+            "sd",
+            deviations if len(set(deviations)) > 1 else deviations[0],
+            f"The standard deviations.{adjusted}",
+        ),
         *_entry(
             "covariance",
             [_list(row, max(finer, _DIGITS)) for row in correlations],

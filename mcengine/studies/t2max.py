@@ -195,7 +195,8 @@ class T2MaxScenario(RepeatedScenario):
             for level in self.levels:
                 keys = family, level
                 for method, estimator in estimators.items():
-                    rows.append(Row(keys, method, "critical", *estimator.isf(1 - level), size))
+                    critical, error = estimator.isf(1 - level)
+                    rows.append(Row(keys, method, "critical", critical, error, size))
                 for method in self.thresholds:
                     slot = self.slots.index((level, method))
                     measures = self._at_threshold(counted, index, slot, replications)

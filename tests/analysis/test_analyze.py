@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 import twins
 from scipy import stats
-from support import assert_within, config, public_data, reference
+from support import assert_within, by_within, config, public_data, reference
 
 import mcengine
-from mcengine import InputError, analyze
+from mcengine import InputError
 from mcengine.distributions.distribution import Distribution
 
 COLUMNS = {
@@ -54,7 +54,8 @@ def test_the_public_files(cli, expected, against):
     check = against(
         "R's lm: The method within on four public data files, as lm with subject effects."
     )
-    done = cli("analyze", public_data(expected.file), *COLUMNS[expected.file], "--format", "json")
+    flags = *COLUMNS[expected.file], "--method", "within", "--format", "json"
+    done = cli("analyze", public_data(expected.file), *flags)
     found = json.loads(done.out)
     right = [expected.F, expected.df1, expected.df2, expected.pvalue]
     check.relative("F, its df and its p-value", list(found["test"].values()), right, 1e-7)
@@ -71,11 +72,11 @@ def test_the_public_files(cli, expected, against):
 
 def test_the_cholesterol_example():
     data = pd.read_csv(public_data("ncgs.txt"), sep=" ", na_values=".").query("group == 'highdose'")
-    within = analyze(data.query("id <= 60"))
+    within = by_within(data.query("id <= 60"))
     assert (within.gamma2, *list(within.test.values())[:3]) == pytest.approx(
         (655.4607, 11.2052, 4, 190), abs=5e-5
     )
-    skk = analyze(data, method="skk").to_dict()
+    skk = by_within(data, method="skk").to_dict()
     assert (skk["gamma2"], skk["test"]["statistic"], skk["box"]["statistic"]) == pytest.approx(
         (662.690, 13.206, 22.420), abs=5e-4
     )
@@ -86,7 +87,7 @@ def test_the_cholesterol_example():
         0.59,
     )
     assert "true size of 9." in skk["warnings"][-1]
-    ml = analyze(data, method="ml", adjust="scheffe").intervals
+    ml = by_within(data, method="ml", adjust="scheffe").intervals
     assert ml.estimate.tolist() == pytest.approx([19.900, 25.444, 28.213, 29.549], abs=5e-4)
     assert (ml.upper - ml.estimate).tolist() == pytest.approx(
         [11.800, 13.810, 14.823, 22.844], abs=1e-3
@@ -97,7 +98,7 @@ def test_gaps_in_the_middle_against_least_squares_with_dummies():
     data = trial()
     groups = [own.iloc[:, :4].dropna(how="all").to_numpy() for _, own in data.groupby("group")]
     statistics, gamma2, df = twins.t2(groups, np.zeros((3, 4)))
-    found = analyze(data)
+    found = by_within(data)
     assert (found.gamma2, found.test["df2"]) == (pytest.approx(gamma2), df)
     np.testing.assert_allclose(found.pairs.t2, statistics[:, 1])
     np.testing.assert_allclose(found.intervals.se[2::3] ** 2, statistics[:, 2])
@@ -108,7 +109,7 @@ def test_gaps_in_the_middle_against_least_squares_with_dummies():
 def test_ml_for_several_groups_of_complete_data_is_the_plain_mean():
     data = trial(gaps=0)
     change = (data["week 6"] - data["week 0"]).groupby(data.group)
-    found = analyze(data, method="ml", control="B").intervals.iloc[2]
+    found = by_within(data, method="ml", control="B").intervals.iloc[2]
     assert (found.groups, found.estimate) == (
         "a - b",
         pytest.approx(change.mean()["a"] - change.mean()["b"]),
@@ -126,7 +127,7 @@ def test_the_t2max_study_and_analyze_agree_on_the_same_sample():
         mu=[[0, 0, 1]] * 3,
     )
     table = mcengine.run(study).table.set_index("measure").estimate
-    found = [analyze(mcengine.sample(study, index), adjust="scheffe") for index in range(2)]
+    found = [by_within(mcengine.sample(study, index), adjust="scheffe") for index in range(2)]
     assert found[0].to_dict()["t2max"]["critical"] == pytest.approx(table["critical"], rel=5e-4)
     widths = [(one.intervals.upper - one.intervals.estimate)[1::2] for one in found]
     assert np.mean(widths) == pytest.approx(table["half_width"], rel=3e-4)
@@ -136,10 +137,10 @@ def test_the_t2max_study_and_analyze_agree_on_the_same_sample():
 @pytest.mark.parametrize("method", ["within", "ml", "cutdown"])
 def test_shifting_shuffling_and_renaming_change_nothing(method, adjust):
     data = trial(sizes=(19, 24, 30))
-    plain = analyze(data, method=method, adjust=adjust).intervals
+    plain = by_within(data, method=method, adjust=adjust).intervals
     moved = data.sample(frac=1, random_state=1).replace({"group": {"a": "z", "b": "y", "c": "x"}})
     moved.iloc[:, :4] += 1e9
-    found = analyze(moved, method=method, adjust=adjust).intervals.set_index(["groups", "visits"])
+    found = by_within(moved, method=method, adjust=adjust).intervals.set_index(["groups", "visits"])
     renamed = plain.groups.map({"b - a": "z - y", "c - a": "z - x", "c - b": "y - x"})
     found = found.loc[list(zip(renamed, plain.visits, strict=True))]
     np.testing.assert_allclose(
@@ -154,7 +155,7 @@ def test_simultaneous_coverage_with_unequal_groups_and_gaps(control, monkeypatch
         monkeypatch.setattr(getattr(Distribution, method), "__defaults__", ("auto", rtol, 0))
     size, covered, profiles = 1000, 0, 0
     for seed in range(size):
-        found = analyze(trial(seed, sizes=(7, 12, 20), p=3), control=control)
+        found = by_within(trial(seed, sizes=(7, 12, 20), p=3), control=control)
         covered += (found.intervals.lower * found.intervals.upper < 0).all()
         profiles += (found.pairs.pvalue > 0.05).all()
     assert_within([covered / size, profiles / size], 0.95, np.sqrt(0.95 * 0.05 / size), sigmas=3)
@@ -163,7 +164,7 @@ def test_simultaneous_coverage_with_unequal_groups_and_gaps(control, monkeypatch
 def test_the_adjustments_are_ordered_and_their_pvalues_fit_their_intervals():
     data, criticals = monotone(mu=[[0, 0, 0], [0, 0.5, 1], [0, 1, 0]]), []
     for adjust in ("maxt", "bonferroni", "scheffe", "scheffe-bonferroni"):
-        found = analyze(data, adjust=adjust)
+        found = by_within(data, adjust=adjust)
         assert (
             (found.intervals.pvalue < 0.05) == (found.intervals.lower * found.intervals.upper > 0)
         ).all()
@@ -174,10 +175,10 @@ def test_the_adjustments_are_ordered_and_their_pvalues_fit_their_intervals():
 
 
 def test_cutdown_and_complete_say_what_they_leave_out():
-    cut = analyze(monotone(), method="cutdown").to_dict()
+    cut = by_within(monotone(), method="cutdown").to_dict()
     assert [group["counts_used"] for group in cut["groups"]] == [[12, 12, 11]] * 3
     assert "discards 45 value(s)" in cut["notes"][-1]
-    assert len(analyze(monotone(), method="complete").to_dict()["left_out"]) == 5 + 18 + 1
+    assert len(by_within(monotone(), method="complete").to_dict()["left_out"]) == 5 + 18 + 1
 
 
 def test_own_contrasts(tmp_path):
@@ -192,22 +193,22 @@ def test_own_contrasts(tmp_path):
         {"late": [-1, 0, 0.5, 0.5]},
         [-1, 0, 0.5, 0.5],
     ):
-        assert analyze(data, contrasts=given).intervals.estimate.item() == pytest.approx(expected)
+        assert by_within(data, contrasts=given).intervals.estimate.item() == pytest.approx(expected)
     for method in ("within", "skk"):  # without dropout, both are the classical interval
-        found = analyze(data, contrasts="-1,0,.5,.5", adjust="tukey", method=method)
+        found = by_within(data, contrasts="-1,0,.5,.5", adjust="tukey", method=method)
         width = stats.studentized_range.isf(0.05, 4, 57) * np.sqrt(found.gamma2 / 20)
         assert found.intervals.upper.item() - expected == pytest.approx(width)
-    assert analyze(data, contrasts="Successive").intervals.visits[2] == "week 6 - week 4"
+    assert by_within(data, contrasts="Successive").intervals.visits[2] == "week 6 - week 4"
 
 
 def test_a_rejected_compound_symmetry_is_a_warning():
-    assert not analyze(trial()).warnings
+    assert not by_within(trial()).warnings
     ar1 = mcengine.sample(config("intervals", p=5, n=100, covariance="ar1", rho=0.9))
-    assert "rejects compound symmetry" in analyze(ar1).warnings[0]
+    assert "rejects compound symmetry" in by_within(ar1).warnings[0]
 
 
 def test_a_group_of_one_is_analysed():
-    found = analyze(trial(sizes=(1, 10), gaps=0))
+    found = by_within(trial(sizes=(1, 10), gaps=0))
     assert (found.test["df2"], "'a' has one subject" in found.warnings[0]) == (27, True)
     assert found.intervals.se[0] == pytest.approx(np.sqrt(found.gamma2 * 2 * 1.1))
 
@@ -247,4 +248,4 @@ def test_a_group_of_one_is_analysed():
 )
 def test_what_cannot_be_analysed_is_explained(data, settings, message):
     with pytest.raises(InputError, match=message):
-        analyze(data, **settings)
+        by_within(data, **settings)

@@ -1,6 +1,5 @@
 import json
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
@@ -62,10 +61,8 @@ def test_mls_size_under_dropout_is_that_of_the_study():
     assert_within(size, row(table, measure="rejection").estimate, error)
 
 
-def test_the_way_that_the_warning_names_compares_the_changes(cli):
-    flags = [CASES / "change_scores.csv", "--value", "CHG"]
-    way = re.search(r"give (.*)\.$", as_json(cli, *flags)["warnings"][0])[1]
-    found = as_json(cli, *flags, *shlex.split(way))
+def test_values_that_are_changes_are_compared_themselves(cli):
+    found = as_json(cli, CASES / "change_scores.csv", "--value", "CHG")
     assert (found["intervals"][-1]["estimate"], found["warnings"]) == (pytest.approx(-4.70), [])
 
 
@@ -106,7 +103,7 @@ def test_without_a_baseline_the_contrasts_are_those_of_within():
     settings = {"contrasts": "successive", "control": "b", "adjust": "none"}
     complete = GAPS.groupby("id").filter(lambda rows: len(rows) == 5)
     within, mixed = (
-        analyze(complete, **settings),
+        analyze(complete, method="within", **settings),
         analyze(complete, method="mmrm", covariance="cs", **settings),
     )
     pd.testing.assert_frame_equal(mixed.intervals, within.intervals, rtol=1e-7)
@@ -152,7 +149,8 @@ def test_covariates_as_files_hold_them():
 
 
 def test_a_categorical_dtype_makes_a_factor_as_in_a_formula():
-    data = with_baseline().astype({"age": str})
+    data = with_baseline()
+    data = data.assign(age=(data.age + 0.5).astype(str))
     data = data.assign(site=pd.Categorical(data.site.astype(str)), ward=pd.Categorical(data.id % 4))
     data.to_parquet("data.parquet")
     for source, names in ((data, "age,site,ward"), ("data.parquet", "age,site")):
@@ -160,15 +158,15 @@ def test_a_categorical_dtype_makes_a_factor_as_in_a_formula():
         assert found == ["age (numeric)", "site (3 levels)", "ward (4 levels)"][: len(found)]
 
 
-def test_boxs_warning_names_the_command():
+def test_boxs_warning_names_the_default():
     ar1 = mcengine.sample(config("intervals", p=5, n=100, covariance="ar1", rho=0.9))
-    assert analyze(ar1).warnings[0].endswith("with --method mmrm.")
+    assert "mixed model, which is the default" in analyze(ar1, method="within").warnings[0]
 
 
 @pytest.mark.parametrize(
     ("data", "settings", "message"),
     [
-        (GAPS, {"method": "within", "baseline": 1}, "Add --method mmrm"),
+        (GAPS, {"method": "within", "baseline": 1}, "Leave --method out"),
         (GAPS, {"baseline": "start"}, "no visit or column 'start'"),
         (GAPS, {"baseline": 5}, "no visit comes after"),
         (GAPS.drop(columns="arm"), {"baseline": 1}, "there is only one"),

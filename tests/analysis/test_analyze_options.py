@@ -83,9 +83,9 @@ def test_a_column_of_times_follows_the_visits_that_are_modelled():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--covariance-by-group", "within does not take this. Add --method mmrm"),
-        ("--weights observed", "within does not take this. Add --method mmrm"),
-        ("--method mmrm --covariance-by-group", "only one group"),
+        ("--method within --covariance-by-group", "within does not take this"),
+        ("--method within --weights observed", "within does not take this"),
+        ("--group none --covariance-by-group", "only one group"),
         ("--method mmrm --weights om", "Choose from: equal, observed"),
         (
             "--method mmrm --covariance slopes --time 0,2,4,8,12",
@@ -98,7 +98,6 @@ def test_a_column_of_times_follows_the_visits_that_are_modelled():
         ),
         ("--method mar --baseline base --covariance-by-group", "share one covariance"),
         ("--method mar --baseline base --weights equal", "averages over all the subjects"),
-        ("--method mmrm --group arm --covariance-by-group --plan p.yaml", "write each arm's sd"),
     ],
 )
 def test_what_is_wrong_is_named(cli, flags, message):
@@ -107,7 +106,9 @@ def test_what_is_wrong_is_named(cli, flags, message):
     assert message in " ".join(done.err.split())
 
 
-def test_a_plan_needs_a_shared_covariance():
-    with pytest.raises(InputError, match="share their correlations"):
-        analyze(TRIAL, covariance_by_group=True, **MODEL).plan()
+def test_a_plan_has_each_arms_own_spread_if_the_model_has():
+    fit = analyze(TRIAL, covariance_by_group=True, **MODEL | {"baseline": "none"})
+    matrices = [covariance["matrix"] for covariance in fit.to_dict()["model"]["covariances"]]
+    spreads = sorted(np.sqrt(np.diag(matrix)).tolist() for matrix in matrices)
+    np.testing.assert_allclose(sorted(fit.plan()["grid"]["sd"]), spreads, rtol=1e-3)
     assert analyze(TRIAL, covariance="slopes", inference="sandwich", **MODEL).plan()["grid"]["sd"]

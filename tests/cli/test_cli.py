@@ -55,7 +55,7 @@ def test_a_dry_run_lists_the_scenarios_and_writes_nothing(cli, study):
         ("run absent.yaml", "absent.yaml: cannot be read"),
         ("run study.yaml --set rho", "write KEY=VALUE"),
         ("run study.yaml -o no/out.h5", "does not exist"),
-        ("run study.yaml -o study.yaml", "--overwrite"),
+        ("run study.yaml -o study.yaml", "replace the input"),
         ("run study.yaml --threads 0", "--threads"),
         ("show study.yaml", "not a results file"),
         ("show out.h5 --format xml", "Choose from"),

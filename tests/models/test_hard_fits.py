@@ -90,7 +90,7 @@ def test_a_visit_that_repeats_another_or_never_varies():
         analyze(wide.assign(v3=wide.v2 + 1), method="mmrm")
     with pytest.raises(InputError, match="no variance at 'v2'"):
         analyze(wide.assign(v2=7.0), method="mmrm")
-    assert analyze(wide.assign(v3=wide.v2), method="mmrm", covariance="us,cs").test["df1"] == 3
+    assert analyze(wide.assign(v3=wide.v2 + 1), method="mmrm", covariance="us,cs").test["df1"] == 3
 
 
 def test_a_visit_that_its_means_fit_exactly_does_not_stop_a_shared_variance():

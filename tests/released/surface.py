@@ -92,7 +92,7 @@ def _outputs():
         yield from (f"sample_size {name} {column}" for column in mcengine.sample_size(study))
         sample = mcengine.sample(study)
         yield from (f"sample {column}" for column in sample)
-        analysis = mcengine.analyze(sample)
+        analysis = mcengine.analyze(sample, method="within")
         yield from _keys(json.loads(analysis.show("json")), f"analysis {name} json")
         yield from (f"attribute Analysis.{key}" for key in vars(analysis) if key[0] != "_")
         mixed = mcengine.analyze(sample, method="mmrm")

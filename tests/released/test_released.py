@@ -19,6 +19,8 @@ HERE = Path(__file__).parent
 CONFIGS = sorted(HERE.glob("*/*.yaml"))
 CHANGED_DEFAULTS = {  # each has its upgrade step in CHANGELOG.md
     "config trial options adjust = ['none']",
+    "command analyze --method = within",
+    "python analyze(method = 'within') by name",
 }
 
 

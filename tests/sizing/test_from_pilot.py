@@ -127,7 +127,7 @@ def test_times_come_from_the_names_only_where_they_are_plain(labels, times):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--plan", "plan.yaml"], "Add --method mmrm"),
+        (["--method", "within", "--plan", "plan.yaml"], "made from the mixed model"),
         (["--method", "mmrm", "--plan", "pilot.csv"], "must end in .yaml"),
         (["--method", "mmrm", "--plan", "nowhere/plan.yaml"], "does not exist"),
     ],
@@ -139,8 +139,8 @@ def test_a_plan_that_cannot_be_written_is_refused_before_the_analysis(cli, flags
 
 def test_a_fit_that_cannot_be_a_plan():
     data = mcengine.sample(config("trial", counts=[20, 18, 16]))
-    with pytest.raises(InputError, match="Add --method mmrm"):
-        mcengine.analyze(data).plan()
+    with pytest.raises(InputError, match="made from the mixed model"):
+        mcengine.analyze(data, method="within").plan()
     with pytest.raises(InputError, match="each group's mean at each visit"):
         mcengine.analyze(data.query("group == 1 or visit != 2"), method="mmrm").plan()
     data = data.assign(again=data.groupby("subject").value.transform("first"))

@@ -119,7 +119,7 @@ def _sensitivities(question: mixed.Question, given: Reals, found: Outcome) -> li
 def infer(data: Dataset, request: Request) -> Findings:
     procedure = Procedure(question := mixed.Question(data, request))
     with naming(data.name):
-        outcome, remarks = fallback.first_that_fits(request.covariance, procedure.run)
+        outcome, remarks = fallback.first_that_fits(request.structures, procedure.run)
         tipping = _sensitivities(question, procedure.deltas, outcome) if request.tipping else None
     remarks += remarks_on(outcome.model)
     found, summary = (

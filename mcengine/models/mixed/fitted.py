@@ -126,6 +126,10 @@ class MixedModel:
             "from the other columns. Drop a term, or merge some levels."
         )
 
+    def fitted_values(self, x: Reals) -> Reals:
+        """Of the rows that it was fitted to."""
+        return x[:, self.kept] @ self._coefficients
+
     def estimates(self, weights: Reals) -> Reals:
         """Without the cost of their errors. A row that cannot be estimated gives NaN."""
         return np.where(self.estimable(weights), weights[:, self.kept] @ self._coefficients, np.nan)
