@@ -24,6 +24,8 @@ bench: .venv-dev/installed .venv-mkl/tried
 
 sweep: .venv-dev/installed
 	.venv-dev/bin/python -m benchmarks.checks.improved_estimator
+	.venv-dev/bin/python -m benchmarks.checks.long_runs
+	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/python -m benchmarks.checks.default_coverage
 
 docs: .venv-dev/installed
 	.venv-dev/bin/python -m docs.scripts.reference

@@ -25,7 +25,7 @@ _TESTS = [
     {"alternative": "greater", "alpha": 0.025},
     {"alternative": "less", "margin": 0.9, "alpha": 0.025},
     {"alternative": "greater", "margin": -0.3},
-    {"margin": 0.2},
+    {"alternative": "two-sided", "margin": 0.2},
     {"alternative": "equivalence", "margin": 0.8},
 ]
 
@@ -45,10 +45,12 @@ def designs(rng: np.random.Generator) -> Iterator[dict[str, dict[str, object]]]:
             "sd": np.outer(rng.choice([1, 1, 1, 1.5], k), np.linspace(0.8, 1, p)).tolist(),
             "retention": one_of(1, 0.8, 0.5),
             "dropout": one_of("fixed", "random", "outcome", "outcome"),
-            "dropout_slope": one_of(1, -2),
+            "effect_at": "last",
             "covariance": one_of("cs", "ar1"),
             "rho": one_of(0.2, 0.6, 0.9),
         }
+        if grid["dropout"] == "outcome":
+            grid |= {"dropout_slope": one_of(1, -2), "retention": one_of(0.8, 0.5)}
         baseline = one_of("first", "first", "none")
         weights = rng.integers(-1, 3, p - (baseline == "first")).tolist()
         options = {
