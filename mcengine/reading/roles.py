@@ -198,15 +198,9 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
     ]
     if guessed:
         sheet.notes.append(f"Assumed from the column names: {'; '.join(guessed)}.")
-    if (
-        roles.group is None
-        and not one_group
-        and (
-            unused := [
-                c for c in sheet.columns if c and c not in [*roles.columns(), *reserved, roles.time]
-            ]
-        )
-    ):
+    taken = [*roles.columns(), *reserved, roles.time]
+    unused = [column for column in sheet.columns if column and column not in taken]
+    if unused and roles.group is None and not one_group:
         sheet.notes.append(
             "No --group was named, so all subjects form one group. Not used: "
             f"{', '.join(unused[:12])}."

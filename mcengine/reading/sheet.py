@@ -147,7 +147,9 @@ def named_tables(file: str, names: Sequence[str], options: FileOptions) -> list[
 
 def one_table(file: str, tables: dict[str, Sheet], options: FileOptions) -> Sheet:
     """The only one that has the columns that were named."""
-    named = set(map(folded, options.named_columns))
+    # A name that none has may be a visit's, and says nothing of which table is meant.
+    columns = {folded(column) for sheet in tables.values() for column in sheet.columns}
+    named = set(map(folded, options.named_columns)) & columns
     fitting = [
         name
         for name, sheet in tables.items()

@@ -202,6 +202,16 @@ def test_naming_some_columns_leaves_the_others_recognised(named):
     assert "not listed: Week 8 (12 rows)" in notes(analysis)
 
 
+def test_listed_visits_do_not_choose_among_sheets():
+    pytest.importorskip("openpyxl")
+    data = pd.read_csv(CASES / "visits_listed.csv")
+    with pd.ExcelWriter("data.xlsx") as workbook:
+        data.to_excel(workbook, sheet_name="all", index=False)
+        data.head(30).to_excel(workbook, sheet_name="some", index=False)
+    with pytest.raises(InputError, match="several sheets"):
+        analyze("data.xlsx", visits="Baseline,Week 4", group="none")
+
+
 def test_rows_that_differ_in_many_keys_get_a_where(cli):
     message = cli("analyze", CASES / "many_keys.csv").err
     assert "differ in farm, season, element, depth" in message
