@@ -9,8 +9,11 @@ import pytest
 
 from docs.scripts import prose
 from mcengine.base import machine
+from mcengine.base.words import listed
+from mcengine.estimators.moments import proportion
 from mcengine.report import text
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
+from mcengine.report.numbers import with_error
 from tests.agreement import Line
 
 ROOT = Path(__file__).parents[2]
@@ -22,6 +25,15 @@ INTRODUCTION = (
     "'make docs' runs those tests and rewrites this page. The reference values are in "
     "tests/reference, where a README gives their origin. The comparison with the three papers' "
     "printed tables is in results, which 'make reproduce' writes.",
+)
+COVERAGE = (
+    "How often all the 95% intervals of 'mcengine analyze' cover, with no options and with the "
+    "method within. 'make sweep' analyses {samples:,} samples for each row, and Monte-Carlo "
+    "standard errors are in brackets. There are four visits with a correlation of 0.7, and the "
+    "last group loses 30% of its subjects and any others 15%. Unless the row says otherwise, the "
+    "covariance is compound symmetric and they leave at random. A growing SD doubles by the last "
+    "visit. With 15 or more in each group, the default must cover 0.93 to 0.97. In the last row it "
+    "usually falls back to a simpler covariance."
 )
 
 
@@ -58,6 +70,25 @@ def tables(lines: list[tuple[object, ...]]) -> Iterator[Block]:
         yield Table(caption, ["quantity", "figures", "largest difference", "allowed"], rows)
 
 
+def default_coverage() -> list[Block]:
+    """From the counts that benchmarks/checks/default_coverage.py leaves."""
+    counts = pd.read_csv(Path(__file__).with_name("coverage.csv"), dtype={"groups": str})
+    rows = [
+        [
+            line.condition,
+            listed(line.groups.split()),
+            *(
+                with_error(*proportion(count, line.samples))
+                for count in (line.default, line.within)
+            ),
+        ]
+        for line in counts.itertuples()
+    ]
+    caption = COVERAGE.format(samples=counts["samples"].min())
+    header = ["condition", "subjects", "default", "within"]
+    return [Heading("The default analysis"), Table(caption, header, rows, 2)]
+
+
 if __name__ == "__main__":
     collector = Collector()
     if pytest.main(["-q", str(ROOT / "tests")], [collector]) or collector.skipped:
@@ -65,7 +96,8 @@ if __name__ == "__main__":
             "The page is unchanged. Every test must pass, and MCENGINE_TEST_DATA have its data."
         )
     versions = ", ".join(f"{name} {number}" for name, number in machine.versions().items())
-    blocks = [Heading("Validation", 1), *map(Paragraph, INTRODUCTION), *tables(collector.lines)]
+    blocks = [Heading("Validation", 1), *map(Paragraph, INTRODUCTION), *default_coverage()]
+    blocks += tables(collector.lines)
     blocks.append(Paragraph(f"These figures are from {machine.cpu()}, with {versions}."))
     page = prose.wrapped(text.markdown(blocks))
     (ROOT / "docs" / "validation.md").write_text(page, encoding="utf-8")
