@@ -33,5 +33,5 @@ def measure(headline: dict[str, str]) -> list[Block]:
     header = ["subjects", "wide: seconds", "peak MB", "long: seconds", "peak MB"]
     return [
         Heading("Analysing data"),
-        Table("Two groups and 10 visits, from a CSV file.", header, rows),
+        Table("Two groups and 10 visits, from a CSV file, by the default method.", header, rows),
     ]

@@ -9,6 +9,7 @@ grid:                         # every combination is run; a single value needs n
   allocation: 1:1             # the arms' sizes in proportion, the control first
   retention: 70%              # at the last visit; or at each, as [[100%, 90%, 80%, 70%]]
   effect: 0.4                 # the difference at the last visit; or give all the means, as mu
+  # effect_at: target         # or last; needed where the target is not the last visit
   sd: [1, 1.1, 1.2, 1.4]      # at each visit; or such a list for each arm
   covariance: ar1             # cs, ar1, spatial or a correlation matrix
   rho: [0.4, 0.6, 0.8]
@@ -16,12 +17,12 @@ grid:                         # every combination is run; a single value needs n
   # accrual: 4                # with looks: [0.5, 0.75], as in 'mcengine init interim-looks'
 options:                      # all worked out from the same samples
   method: [mmrm, ancova, locf, within]  # and, to impute, mar, jump, copy, increments
-  inference: kenward-roger    # and observed, satterthwaite
+  # inference: observed       # for mmrm; also kenward-roger, the default, and satterthwaite
   baseline: first             # or none, if every visit is an outcome
   target: last                # or mean, a visit's number, or a weight for each visit
-  alternative: two-sided      # or greater, less, equivalence
-  margin: 0                   # the difference under the null hypothesis
+  # alternative: greater      # or less, equivalence, or two-sided, the default
+  # margin: -0.2              # the difference under the null hypothesis
   alpha: 0.05
-  adjust: none                # across arms: dunnett, bonferroni, holm
+  # adjust: holm              # across several arms; also dunnett, the default, bonferroni, none
   # estimator: improved       # far less error in the power; sample-size takes it by itself
   precision: single           # double is slower, and allows any covariance
