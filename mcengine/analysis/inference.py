@@ -32,6 +32,19 @@ def _models(question: mixed.Question) -> list[_Model]:
     return each + shared if np.ptp(sizes) else shared
 
 
+def _is_hopeless(question: mixed.Question, model: _Model) -> bool:
+    """An unstructured covariance needs more subjects at each visit than there are visits.
+
+    The fit would find that out too, but slowly.
+    """
+    seen, group_of = question.design.used[question.design.included], question.strata.of_subject
+    sharing = (
+        [seen[group_of == group] for group in np.unique(group_of)] if model.by_group else [seen]
+    )
+    fewest = min(subjects.sum(axis=0).min() for subjects in sharing)
+    return model.structure == "us" and fewest <= seen.shape[1]
+
+
 def _with_warning(found: Findings, warning: str) -> Findings:
     return replace(found, warnings=[warning, *found.warnings])
 
@@ -55,6 +68,8 @@ def _by_default(data: Dataset, request: Request) -> Findings:
         return _by_within(data, request, f"For the mixed model, {limit.message}")
     models, without_a_test = _models(question), []
     for place, model in enumerate(models):
+        if _is_hopeless(question, model) and model != models[-1]:
+            continue
         try:
             found = mixed.answer(question, [model.structure], model.by_group)
         except InputError as error:
