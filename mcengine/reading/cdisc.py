@@ -79,10 +79,8 @@ def _copies_earlier(later: Reals, earlier: Reals) -> bool:
 
 def derived_visits(values: Reals) -> np.ndarray:
     """Such as End of Treatment: each subject's last value again, or the lowest or the highest."""
-    derived, sample = (
-        np.zeros(values.shape[1], bool),
-        values[:: 1 + len(values) // _ENOUGH_SUBJECTS],
-    )
+    derived = np.zeros(values.shape[1], bool)
+    sample = values[:: 1 + len(values) // _ENOUGH_SUBJECTS]
     for visit in range(2, len(derived)):
         earlier = sample[:, :visit][:, ~derived[:visit]]
         derived[visit] = _copies_earlier(sample[:, visit], earlier)

@@ -136,11 +136,18 @@ def numbers(
     return values
 
 
-def _stands_apart(code: float, others: Reals) -> bool:
+def _standing_apart(codes: list[float], others: Reals) -> list[float]:
+    """One that lies near the others is a value, and may bring the next near too, as 98 does 99."""
     low, high = others.min(), others.max()
-    if code in _NEGATIVE_CODES and low >= 0 and len(others) >= _ENOUGH_TO_SHOW_A_SIGN:
-        return True
-    return not low - (high - low) / 2 <= code <= high + (high - low) / 2
+    apart = []
+    for code in sorted(codes, key=lambda code: max(low - code, code - high)):
+        reach = max((high - low) / 2, 1)
+        lone_sign = code in _NEGATIVE_CODES and low >= 0 and len(others) >= _ENOUGH_TO_SHOW_A_SIGN
+        if lone_sign or not low - reach <= code <= high + reach:
+            apart.append(code)
+        else:
+            low, high = min(low, code), max(high, code)
+    return sorted(apart)
 
 
 def refuse_codes(
@@ -162,7 +169,7 @@ def refuse_codes(
     if coded.all():
         return
     others = seen[~coded]
-    if codes := [code for code in np.unique(seen[coded]) if _stands_apart(code, others)]:
+    if codes := _standing_apart(np.unique(seen[coded]).tolist(), others):
         row, column = np.argwhere(values == codes[0])[0]
         raise sheet.refuse(
             f"the value {codes[0]:g}{labelled.get(codes[0], '')} lies far from the others, which "

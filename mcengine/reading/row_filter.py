@@ -81,7 +81,10 @@ class Filtered(NamedTuple):
 def apply(sheet: Sheet, where: Mapping[Name, object] | None) -> Filtered:
     """Keep the rows that have, in each column named, one of the values given."""
     where, whole = checked_conditions("where", where), replace(sheet, notes=[])
-    passes = {sheet.find(name): _rows_with(sheet, sheet.find(name), where[name]) for name in where}
+    passes: dict[str, np.ndarray] = {}
+    for name, values in where.items():
+        column = sheet.find(name)  # two spellings may name the same
+        passes[column] = _rows_with(sheet, column, values) & passes.get(column, True)
     kept = np.all([np.ones(len(sheet.cells), bool), *passes.values()], axis=0)
     if where and not kept.any():
         raise sheet.refuse("no row meets all the conditions of --where. Drop one.")

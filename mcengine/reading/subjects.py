@@ -109,17 +109,16 @@ def refuse_shared_subjects(sheet: Sheet, roles: Roles, who: Subjects, values: Re
         return
     levels = _levels_within_groups(who, values)
     ids = pd.Series(who.id_of)[levels.index]
-    levels, ids = levels[ids.duplicated(keep=False)], ids[ids.duplicated(keep=False)]
+    is_shared = ids.duplicated(keep=False)
+    levels, ids = levels[is_shared], ids[is_shared]
     # The F test of a one-way analysis of variance, by id.
     means, between_df = levels.groupby(ids).transform("mean"), ids.nunique() - 1
     within_df = len(levels) - between_df - 1 - (len(who.groups.names) - 1)
     if min(between_df, within_df) < 1:
         return
     between, within = ((means - levels.mean()) ** 2).sum(), ((levels - means) ** 2).sum()
-    if (
-        special.betainc(within_df / 2, between_df / 2, within / (within + between))
-        < _NO_COINCIDENCE
-    ):
+    pvalue = special.betainc(within_df / 2, between_df / 2, within / (within + between))
+    if pvalue < _NO_COINCIDENCE:
         raise sheet.refuse(
             f"{ids.nunique():,} ids stand in several groups, and their values are plainly "
             "correlated across those, as in a crossover. The groups must be independent. Analyse "

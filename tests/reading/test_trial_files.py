@@ -123,6 +123,11 @@ def test_so_are_other_codes_and_those_in_a_covariate(code, scale):
         analyze(scaled.assign(age=[code, *range(50, 60)] * 6 + [55] * 6), covariates="age")
 
 
+def test_a_scale_that_runs_up_to_99_holds_no_code():
+    saturations = np.random.default_rng(0).integers(95, 100, (20, 3))
+    assert analyze(saturations).to_dict()["groups"][0]["counts"] == [20] * 3
+
+
 def test_missing_none_leaves_a_level_of_that_name():
     data = SIMULATED.assign(therapy_before=["none", "some"] * 36)
     model = analyze(data, covariates="therapy_before", missing="none").to_dict()["model"]
