@@ -67,6 +67,12 @@ class Population:
         factors = self.deviations if self.deviations.size else np.ones(self.counts.shape)
         return np.sqrt(np.diag(self.covariance)) * factors
 
+    @property
+    def correlation(self) -> Reals:
+        """Between the visits. All groups share it."""
+        spreads = np.sqrt(np.diag(self.covariance))
+        return self.covariance / np.outer(spreads, spreads)
+
     def nanoseconds(self) -> float:
         """A rough time to draw one sample."""
         p = self.counts.shape[1]

@@ -66,7 +66,9 @@ def test_the_kernel_its_twin_and_analyze_agree_on_a_sample(design, precision, mo
     for found, arms in zip(fits, drawn, strict=False):
         arms = [
             np.pad(values + mu, [(0, int(n) - len(values)), (0, 0)], constant_values=np.nan)
-            for values, mu, n in zip(arms, scenario.population.mu, scenario.started, strict=True)
+            for values, mu, n in zip(
+                arms, scenario.population.mu, scenario.population.started, strict=True
+            )
         ]
         twin = [twins.trial(arms, *analysis, weights) for analysis in scenario.analyses]
         np.testing.assert_allclose(found, twin, rtol=allowed, atol=allowed)

@@ -103,7 +103,7 @@ def test_without_spending_or_futility_it_is_the_trial_without_looks(name, precis
     np.testing.assert_allclose(both.estimate_x, both.estimate_y, rtol=1e-6, atol=1e-8)
     assert np.isinf(by_look(table, "boundary", method="mmrm")[:-1]).all()
     size = rows(table, measure="expected_n")
-    assert (size.estimate == prepared(study).started.sum()).all()
+    assert (size.estimate == prepared(study).population.started.sum()).all()
     assert not size.mcse.any()
 
 
@@ -143,8 +143,12 @@ def test_every_measure_follows_from_the_twins_trials(name, precision):
         estimate, se, df = np.array([fit for fit in fits if fit]).T
         errors = (estimate - truth) / se
         critical = stats.t.isf(test.tail(1 - level), df)
-        gaps = (scenario.started.sum() / study["grid"]["accrual"]) / scenario.started[:, None]
-        entered = np.minimum(np.floor(times / gaps + 0.5 + 1e-9), scenario.started[:, None])
+        gaps = (
+            scenario.population.started.sum() / study["grid"]["accrual"]
+        ) / scenario.population.started[:, None]
+        entered = np.minimum(
+            np.floor(times / gaps + 0.5 + 1e-9), scenario.population.started[:, None]
+        )
         expected = {
             "rejection": (reasons == "efficacy").mean(),
             "coverage": ((errors * test.side if test.side else abs(errors)) <= critical).mean(),

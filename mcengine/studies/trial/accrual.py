@@ -14,7 +14,7 @@ _GOLDEN = 2654435769  # 2³² over the golden ratio
 @dataclass(frozen=True)
 class Accrual:
     rate: float  # of all arms together
-    started: Reals  # [arm]
+    started: Integers  # [arm]
     elapsed: Reals  # [visit]: since the subject entered
 
     def _entries(self, arm: int, places: Reals | Integers) -> Reals:

@@ -19,20 +19,19 @@ def _target(first: int, weights: Reals) -> Target:
     return Target(first, weighted[0], weighted[-1] + 1, carried)
 
 
-def _imputations(analyses: list[Analysis], started: Reals, unit: float) -> Imputations | None:
+def _imputations(analyses: list[Analysis], population: Population) -> Imputations | None:
     if not (own := [one for one in analyses if one.method in IMPUTATIONS]):
         return None
     return Imputations(
         methods=np.array([IMPUTATIONS[one.method] for one in own]),
         anchored=np.array([one.inference == "anchored" for one in own], np.int64),
-        deltas=np.array([one.delta for one in own]) / unit,
-        started=started.astype(float),
+        deltas=np.array([one.delta for one in own]) / population.unit,
+        started=population.started.astype(float),
     )
 
 
 def build(
     population: Population,
-    started: Reals,
     hypothesis: Hypothesis,
     weights: Reals,
     analyses: list[Analysis],
@@ -54,15 +53,14 @@ def build(
             population, weights, target.first, methods, tables[steps[..., 0]]
         )
     each = [
-        estimands.of(one.method, one.delta, population, started, weights, target.first)
-        for one in analyses
+        estimands.of(one.method, one.delta, population, weights, target.first) for one in analyses
     ]
     truths = np.array([one.at(mu * unit) for one in each])
     sizes = np.array([one.size_of_terms(mu * unit) for one in each])
     return ArmComparisons(
         inferences=np.array(inferences, np.int64),
         rivals=np.array(rivals) if rivals else None,
-        imputations=_imputations(analyses, started, unit),
+        imputations=_imputations(analyses, population),
         mu=mu,
         target=target,
         truths=truths / unit,

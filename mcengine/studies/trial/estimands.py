@@ -30,9 +30,9 @@ class Estimand(NamedTuple):
 
 def fitted_slopes(population: Population, first: int) -> Reals:
     """[visit, earlier]: what the mixed model's regressions tend to, the arms being pooled."""
-    spreads = np.sqrt(np.diag(population.covariance))
-    scales, slopes = population.standard_deviations, np.zeros(population.covariance.shape)
-    scales, correlation = scales / scales.max(), population.covariance / np.outer(spreads, spreads)
+    scales = population.standard_deviations / population.standard_deviations.max()
+    correlation = population.correlation
+    slopes = np.zeros(correlation.shape)
     for visit in range(1, len(slopes)):
         pooled = (scales.T * population.counts[:, visit]) @ scales * correlation
         slopes[visit, :visit] = np.linalg.solve(pooled[:visit, :visit], pooled[visit, :visit])
@@ -44,7 +44,6 @@ def of(
     method: str,
     delta: float | None,
     population: Population,
-    started: Reals,
     weights: Reals,
     first: int,
 ) -> Estimand:
@@ -54,7 +53,7 @@ def of(
     """
     if delta is None:
         return Estimand(weights)
-    p, missing = len(weights), 1 - population.counts[1:] / started[1:, None]
+    p, missing = len(weights), 1 - population.counts[1:] / population.started[1:, None]
     carried = np.zeros((p, p))  # of the earlier visits' effects, to each visit
     if method == "copy":
         carried = fitted_slopes(population, first)

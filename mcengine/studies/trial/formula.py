@@ -53,8 +53,7 @@ def _analyst(
 
 def _roots(population: Population) -> tuple[Reals, Reals]:
     """The standard deviations in the kernel's unit, and the correlations' Cholesky factor."""
-    spreads = np.sqrt(np.diag(population.covariance))
-    root = np.linalg.cholesky(population.covariance / np.outer(spreads, spreads))
+    root = np.linalg.cholesky(population.correlation).astype(float)
     return population.standard_deviations / population.unit, root
 
 

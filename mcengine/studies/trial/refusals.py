@@ -60,18 +60,26 @@ def check_not_turned_round(
 
 
 def _true_over_pooled_errors(estimand: Estimand, population: Population, first: int) -> Reals:
-    """For each arm but the control. The estimate is a weighted sum of mean innovations."""
-    counts, scales = population.counts, population.standard_deviations / population.unit
-    spreads = np.sqrt(np.diag(population.covariance))
-    correlation = population.covariance / np.outer(spreads, spreads)
-    gains = np.eye(len(spreads)) - estimands.fitted_slopes(population, first=0)
-    by_arm = gains @ (scales[:, :, None] * correlation * scales[:, None]) @ gains.T
-    pooled = np.average(by_arm.diagonal(axis1=1, axis2=2), axis=0, weights=counts)
-    of_means = by_arm / np.maximum(counts[:, :, None], counts[:, None])
-    loads = np.linalg.solve(gains.T, estimand.weights.T).T
+    """The ratio of the two standard errors, for each arm but the control.
+
+    An innovation is a value less its regression on the earlier ones, and the estimate is a weighted
+    sum of their means. The kernel takes them to be independent, with the arms' pooled variances.
+    """
+    counts = population.counts
+    scales = population.standard_deviations / population.unit
+    covariances = scales[:, :, None] * population.correlation * scales[:, None]
+    to_innovations = np.eye(counts.shape[1]) - estimands.fitted_slopes(population, first=0)
+    of_innovations = to_innovations @ covariances @ to_innovations.T  # [arm, visit, visit]
+    loads = np.linalg.solve(to_innovations.T, estimand.weights.T).T
     loads[:, :first] = 0  # the baseline is adjusted for
-    true = np.einsum("ai,aij,aj->a", loads, of_means[1:] + of_means[0], loads)
-    return np.sqrt(true / (loads**2 * pooled * (1 / counts[1:] + 1 / counts[0])).sum(axis=1))
+
+    # Two visits' means share the later one's subjects, which leaves the earlier one's count.
+    of_means = of_innovations / np.maximum(counts[:, :, None], counts[:, None])
+    true_variances = np.einsum("ai,aij,aj->a", loads, of_means[1:] + of_means[0], loads)
+
+    pooled = np.average(of_innovations.diagonal(axis1=1, axis2=2), axis=0, weights=counts)
+    pooled_variances = (loads**2 * pooled * (1 / counts[1:] + 1 / counts[0])).sum(axis=1)
+    return np.sqrt(true_variances / pooled_variances)
 
 
 def check_pooled_error(method: str, estimand: Estimand, population: Population, first: int) -> None:

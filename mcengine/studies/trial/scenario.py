@@ -47,9 +47,8 @@ class TrialScenario(RepeatedScenario):
         self.weights = self.hypothesis.weights(shape.p, shape.visits_key)
         self.population = self.make_population(counts, standardise=True)
         self.check_size()
-        self.started = attendance.starting(parameters, shape)
         if parameters.accrual is not None:
-            self.accrual = Accrual(parameters.accrual, self.started, shape.elapsed)
+            self.accrual = Accrual(parameters.accrual, self.population.started, shape.elapsed)
         self.analyses, self.further_keys = options.analyses, ("delta",) * options.imputes
         adjustments = options.adjustments(shape.k)
         self.tests = list(itertools.product(options.levels, adjustments))
@@ -107,8 +106,8 @@ class TrialScenario(RepeatedScenario):
     def sample(self, key: StreamKey, replication: int) -> tuple[Reals, Integers]:
         """A fixed number who are never seen are not drawn, and count only if they are imputed."""
         values, groups = super().sample(key, replication)
-        never_seen = (self.started - np.bincount(groups)) * self.options.imputes
-        added = np.repeat(np.arange(self.shape.k), never_seen.astype(int))
+        never_seen = (self.population.started - np.bincount(groups)) * self.options.imputes
+        added = np.repeat(np.arange(self.shape.k), never_seen)
         empty = np.full((len(added), self.shape.p), np.nan)
         return np.vstack([values, empty]), np.append(groups, added)
 
@@ -127,7 +126,7 @@ class TrialScenario(RepeatedScenario):
         return np.vstack(drawn + never_seen * self.options.imputes)
 
     def _estimand(self, keys: Mapping[str, Label]) -> Estimand:
-        design = self.population, self.started, self.weights, self.hypothesis.first
+        design = self.population, self.weights, self.hypothesis.first
         return estimands.of(str(keys["method"]), cast(float | None, keys.get("delta")), *design)
 
     def null_means(self, keys: Mapping[str, Label]) -> Reals:
@@ -160,7 +159,7 @@ class TrialScenario(RepeatedScenario):
         return wording.test_in_words(self.hypothesis, self.differences_tested(keys), keys)
 
     def build_comparisons(self, integrated: bool) -> ArmComparisons:
-        design = self.population, self.started, self.hypothesis, self.weights
+        design = self.population, self.hypothesis, self.weights
         return comparisons.build(*design, self.analyses, self.tests, integrated)
 
     def prepare(self) -> None:
@@ -210,10 +209,11 @@ class TrialScenario(RepeatedScenario):
         """With accrual, the figures to set beside those of a trial with looks."""
         if self.duration is None:
             return []
+        subjects = float(self.population.started.sum())
         return [
             Row((None, *keys), str(method), measure, exact, 0.0, replications)
             for *_, (*keys, method) in self.tested()
-            for measure, exact in zip(EXPECTED, (self.started.sum(), self.duration), strict=True)
+            for measure, exact in zip(EXPECTED, (subjects, self.duration), strict=True)
         ]
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:

@@ -77,7 +77,8 @@ class SequentialScenario(TrialScenario):
     @functools.cached_property
     def _timetables(self) -> dict[str, Timetable]:
         parts = formula.variance_parts(self.population, self.weights, self.hypothesis.first)
-        design = self.accrual, self.population.counts / self.started[:, None], parts, self.shares
+        retained = self.population.counts / self.population.started[:, None]
+        design = self.accrual, retained, parts, self.shares
         return {method: timetable.of(method, *design) for method in set(self.methods)}
 
     def _tails(self, method: str, level: float) -> Reals:
