@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from mcengine.base.errors import InputError, SettingError
-from mcengine.reading import cdisc, changes, dataset, row_filter
+from mcengine.reading import cdisc, changes, dataset, row_filter, subjects
 from mcengine.reading import roles as role_names
 from mcengine.reading.dataset import Dataset, Imputing
 from mcengine.reading.formats import sources
@@ -23,7 +23,7 @@ def _select_rows(
     cdisc.check_one_parameter(sheet, [*roles.columns(), *map(str, where or ())])
     if from_baseline:
         roles = replace(roles, baseline=changes.baseline_column(sheet, roles))
-    row_filter.account_for_subjects(sheet, filtered, roles)
+    subjects.account_for_filter(sheet, filtered, roles)
     cdisc.blank_unscheduled_values(sheet, roles.visit, roles.value)
     return roles
 

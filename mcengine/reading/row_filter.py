@@ -2,7 +2,7 @@
 
 import contextlib
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,7 +11,6 @@ import pandas as pd
 
 from mcengine.base.errors import SettingError, nearest
 from mcengine.reading import cdisc, cleaning, labels
-from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import MISSING, Name, Sheet, as_text, folded, some
 from mckernels.inputs import Integers
 
@@ -77,72 +76,31 @@ class Filtered(NamedTuple):
     whole: Sheet  # as it was before
     passes: dict[str, np.ndarray]  # by column: the rows that meet its condition
 
+    @property
+    def kept(self) -> np.ndarray:
+        """The rows that meet every condition."""
+        return np.all([np.ones(len(self.whole.cells), bool), *self.passes.values()], axis=0)
+
 
 def apply(sheet: Sheet, where: Mapping[Name, object] | None) -> Filtered:
     """Keep the rows that have, in each column named, one of the values given."""
-    where, whole = checked_conditions("where", where), replace(sheet, notes=[])
+    where = checked_conditions("where", where)
+    whole = replace(sheet, notes=[])
     passes: dict[str, np.ndarray] = {}
     for name, values in where.items():
         column = sheet.find(name)  # two spellings may name the same
         passes[column] = _rows_with(sheet, column, values) & passes.get(column, True)
-    kept = np.all([np.ones(len(sheet.cells), bool), *passes.values()], axis=0)
+    kept = Filtered(whole, passes).kept
     if where and not kept.any():
         raise sheet.refuse("no row meets all the conditions of --where. Drop one.")
     if where:
         sheet.notes.append(f"--where keeps {kept.sum():,} of {len(kept):,} rows.")
     if "dtype" not in map(folded, where):
         passes |= cdisc.observed_rows(sheet, kept)
+    filtered = Filtered(whole, passes)
     if passes:
-        sheet.keep(np.all(list(passes.values()), axis=0))
-    return Filtered(whole, passes)
-
-
-def _numbered(sheet: Sheet, columns: Sequence[str | None]) -> Integers:
-    """Rows that agree in these columns get the same number."""
-    cells = pd.DataFrame(
-        {name: cleaning.column(sheet, name).array for name in filter(None, columns)}
-    )
-    return cells.groupby(list(cells), dropna=False, sort=False, observed=True).ngroup().to_numpy()
-
-
-def _picks_visits(filtered: Filtered, column: str, roles: Roles) -> bool:
-    """Or else it picks subjects, or what was measured, and then the baseline differs too."""
-    if column == roles.visit or cdisc.picks_visits(column):
-        return True
-    if roles.baseline is None or folded(column).startswith("param"):
-        return False
-    whole, passes = filtered.whole, filtered.passes[column]
-    subject_of = _numbered(whole, [roles.subject, roles.group])
-    series_of = _numbered(whole, [roles.subject, roles.group, roles.baseline])
-    telling = ~passes & np.isin(subject_of, subject_of[passes])
-    telling &= labels.is_filled(whole, roles.baseline)
-    return bool(2 * np.isin(series_of[telling], series_of[passes]).sum() > telling.sum())
-
-
-def account_for_subjects(sheet: Sheet, filtered: Filtered, roles: Roles) -> None:
-    """Count those whom the filter removes. One that picks visits removes nobody.
-
-    A subject whose visits have all gone then keeps one row, with no visit and no value.
-    """
-    whole, passes = filtered
-    kept = np.all(list(passes.values()), axis=0)
-    if not roles.long or np.all(kept):
-        return
-    subject_of = _numbered(whole, [roles.subject, roles.group])
-    lost = ~np.isin(subject_of, subject_of[kept]) & labels.is_filled(whole, roles.subject)
-    leavers = lost.copy()
-    for column in passes if lost.any() else ():
-        leavers &= passes[column] | _picks_visits(filtered, column, roles)
-    if removed := len(np.setdiff1d(subject_of[lost], subject_of[leavers])):
-        sheet.notes.append(f"--where leaves out {removed:,} subject(s) altogether.")
-    if not len(rows := np.flatnonzero(leavers)):
-        return
-    if roles.baseline is not None:  # a row that has it is preferred
-        rows = rows[np.argsort(~labels.is_filled(whole, roles.baseline)[rows], kind="stable")]
-    restored = np.zeros(len(kept), bool)
-    restored[rows[np.unique(subject_of[rows], return_index=True)[1]]] = True
-    sheet.cells = whole.cells[kept | restored]
-    sheet.blank(restored[kept | restored], [roles.visit, roles.value])
+        sheet.keep(filtered.kept)
+    return filtered
 
 
 def _repeats(keys: Integers) -> int:

@@ -1,5 +1,6 @@
 """Who each row belongs to, and the checks that every subject is one person in one group."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from mcengine.base import limits
 from mcengine.reading import cdisc, cleaning, labels, row_filter
 from mcengine.reading.labels import Levels
 from mcengine.reading.roles import Roles
+from mcengine.reading.row_filter import Filtered
 from mcengine.reading.sheet import Sheet, folded
 from mckernels.inputs import Integers, Reals
 
@@ -23,6 +25,69 @@ class Subjects(NamedTuple):
     names: np.ndarray
     groups: Levels
     id_of: Integers  # the same id may stand in several groups
+
+
+def _numbered(sheet: Sheet, columns: Sequence[str | None]) -> Integers:
+    """Rows that agree in these columns get the same number."""
+    cells = pd.DataFrame(
+        {name: cleaning.column(sheet, name).array for name in filter(None, columns)}
+    )
+    return cells.groupby(list(cells), dropna=False, sort=False, observed=True).ngroup().to_numpy()
+
+
+def _picks_visits(filtered: Filtered, column: str, roles: Roles) -> bool:
+    """Does the condition on this column choose among visits, and not subjects or measurements?
+
+    If its name does not say, the rows that it drops from subjects who stay do: another visit has
+    the same baseline as the rows kept, and another measurement has its own.
+    """
+    if column == roles.visit or cdisc.picks_visits(column):
+        return True
+    if roles.baseline is None or folded(column).startswith("param"):
+        return False
+    whole, passes = filtered.whole, filtered.passes[column]
+    subject_of = _numbered(whole, [roles.subject, roles.group])
+    series_of = _numbered(whole, [roles.subject, roles.group, roles.baseline])
+    subject_stays = np.isin(subject_of, subject_of[passes])
+    dropped = ~passes & subject_stays & labels.is_filled(whole, roles.baseline)
+    has_same_baseline = np.isin(series_of[dropped], series_of[passes])
+    return bool(has_same_baseline.sum() > dropped.sum() / 2)
+
+
+def _one_row_each(whole: Sheet, rows: Integers, subject_of: Integers, roles: Roles) -> np.ndarray:
+    """Marks each subject's first among these rows, or the first that has the baseline."""
+    if roles.baseline is not None:
+        lacks_baseline = ~labels.is_filled(whole, roles.baseline)[rows]
+        rows = rows[np.argsort(lacks_baseline, kind="stable")]
+    _, firsts = np.unique(subject_of[rows], return_index=True)
+    chosen = np.zeros(len(subject_of), bool)
+    chosen[rows[firsts]] = True
+    return chosen
+
+
+def account_for_filter(sheet: Sheet, filtered: Filtered, roles: Roles) -> None:
+    """Count those whom the filter removes. One that picks visits removes nobody.
+
+    A subject whose visits have all gone then keeps one row, with no visit and no value.
+    """
+    whole, kept = filtered.whole, filtered.kept
+    if not roles.long or kept.all():
+        return
+    subject_of = _numbered(whole, [roles.subject, roles.group])
+    lost = ~np.isin(subject_of, subject_of[kept]) & labels.is_filled(whole, roles.subject)
+    if not lost.any():
+        return
+
+    leavers = lost.copy()
+    for column, passes in filtered.passes.items():
+        if not _picks_visits(filtered, column, roles):
+            leavers &= passes
+    if removed := len(np.setdiff1d(subject_of[lost], subject_of[leavers])):
+        sheet.notes.append(f"--where leaves out {removed:,} subject(s) altogether.")
+    if leavers.any():
+        restored = _one_row_each(whole, np.flatnonzero(leavers), subject_of, roles)
+        sheet.cells = whole.cells[kept | restored]
+        sheet.blank(restored[kept | restored], [roles.visit, roles.value])
 
 
 def refuse_summary_rows(sheet: Sheet, roles: Roles, used: Integers) -> None:
