@@ -85,6 +85,17 @@ def _spreads(design: Design, model: MixedModel) -> Reals:
     return spreads
 
 
+def _levene_pvalue(spreads: Reals, group_of: Integers) -> float:
+    """Levene's test: a one-way analysis of variance, here of the roots, which are less skewed."""
+    roots = np.sqrt(spreads)
+    sizes = np.bincount(group_of)
+    group_means = np.bincount(group_of, roots) / sizes
+    share_within = np.var(roots - group_means[group_of]) / np.var(roots)
+    within_df = len(roots) - len(sizes)
+    between_df = len(sizes) - 1
+    return float(special.betainc(within_df / 2, between_df / 2, share_within))  # F's tail
+
+
 def about_spreads(
     groups: Strata, design: Design, model: MixedModel, compared: GroupPairs
 ) -> list[str]:
@@ -95,12 +106,10 @@ def about_spreads(
     spreads = _spreads(design, model)
     variances = np.bincount(groups.of_subject, spreads) / sizes
     of_pairs = abs(compared.weights) / sizes
-    misses = np.sqrt(of_pairs @ variances / (of_pairs.sum(axis=1) * spreads.mean())) - 1
-    # Levene's test, on roots, which are less skewed.
-    roots = np.sqrt(spreads)
-    centres = (np.bincount(groups.of_subject, roots) / sizes)[groups.of_subject]
-    df = len(roots) - len(sizes), len(sizes) - 1
-    pvalue = special.betainc(df[0] / 2, df[1] / 2, np.var(roots - centres) / np.var(roots))
+    true_variances = of_pairs @ variances
+    pooled_variances = of_pairs.sum(axis=1) * spreads.mean()
+    misses = np.sqrt(true_variances / pooled_variances) - 1
+    pvalue = _levene_pvalue(spreads, groups.of_subject)
     if abs(misses).max() < _TOLERATED_MISS or not pvalue < _SPREADS_DIFFER:
         return []
     worst = misses[abs(misses).argmax()]

@@ -37,12 +37,13 @@ def _is_hopeless(question: mixed.Question, model: _Model) -> bool:
 
     The fit would find that out too, but slowly.
     """
-    seen, group_of = question.design.used[question.design.included], question.strata.of_subject
-    sharing = (
-        [seen[group_of == group] for group in np.unique(group_of)] if model.by_group else [seen]
-    )
-    fewest = min(subjects.sum(axis=0).min() for subjects in sharing)
-    return model.structure == "us" and fewest <= seen.shape[1]
+    if model.structure != "us":
+        return False
+    seen = question.design.used[question.design.included]
+    group_of = question.strata.of_subject
+    counts = np.array([seen[group_of == group].sum(axis=0) for group in np.unique(group_of)])
+    fewest = counts.min() if model.by_group else counts.sum(axis=0).min()
+    return bool(fewest <= seen.shape[1])
 
 
 def _with_warning(found: Findings, warning: str) -> Findings:

@@ -18,13 +18,15 @@ _POINTS_FOR_FEW_VISITS = 2**14
 _POINTS = 2**16
 _POINTS_FOR_OTHER_ERRORS = 2**17
 _MOST_COORDINATES = 2**23  # of all the points together, which bounds the memory
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
+_GOLDEN_SECTION = (5**0.5 - 1) / 2  # its multiples spread evenly, modulo 1
+_LEAST_CHANCE = 1e-300  # whose normal quantile is still finite
+_SLACK = 0.1  # keeps a root inside its bracket where all the urges are equal
 
 
 def _lattice_places(wanted: int, dimensions: int) -> Integers:
     """[dimension, point]: whole numbers below the number of points, each once in each row."""
     size = lattice.size_near(min(wanted, _MOST_COORDINATES / dimensions))
-    shifts = (np.arange(1, dimensions + 1) * _GOLDEN_RATIO % 1 * size).astype(np.int64)
+    shifts = (np.arange(1, dimensions + 1) * _GOLDEN_SECTION % 1 * size).astype(np.int64)
     steps = np.outer(lattice.generating_vector(size, dimensions), np.arange(size))
     places = (steps + shifts[:, None]) % size
     # The tent transform makes the integrand periodic, as a lattice rule needs.
@@ -52,7 +54,9 @@ def _cutoff(urges: Reals, weights: Reals, share: float) -> float:
         return float(np.average(special.ndtr(cutoff - urges), weights=weights)) - share
 
     probit = special.ndtri(share)
-    return float(brentq(excess, probit + urges.min() - 0.1, probit + urges.max() + 0.1, xtol=1e-9))
+    low = probit + urges.min() - _SLACK
+    high = probit + urges.max() + _SLACK
+    return float(brentq(excess, low, high, xtol=1e-9))
 
 
 def _for_normal_errors(loads: Reals, shares: Reals) -> Reals:
@@ -67,7 +71,7 @@ def _for_normal_errors(loads: Reals, shares: Reals) -> Reals:
         spread = root[visit, visit]
         urges = np.einsum("v,vp->p", root[visit, :visit] / spread, innovations[:visit])
         standardised = _cutoff(urges, weights, share)
-        chances = np.maximum(special.ndtr(standardised - urges), 1e-300)
+        chances = np.maximum(special.ndtr(standardised - urges), _LEAST_CHANCE)
         innovations[visit] = special.ndtri(uniforms[places[visit]] * chances)
         weights = weights * chances
         cutoffs[visit] = standardised * spread

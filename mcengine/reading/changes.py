@@ -19,6 +19,7 @@ _BASELINE_VISIT = re.compile(r"(?<![a-z])(baseline|base|bl)(?![a-z])")
 _LATER = re.compile(r"post|from|after")
 _TIME_ZERO = re.compile(r"[^\d]*(?<![\d.,])0+([.,]0+)?[^\d]*|pre|pretest|before")
 _SCREENING = re.compile(r"screen|run.?in")
+_ROUNDING = 1e-9  # of the largest baseline
 
 
 def _says_change(column: str) -> bool:
@@ -57,7 +58,7 @@ def copy_of_baseline(values: Reals, baseline: Reals | None) -> int | None:
     copies = np.fmax.reduce(abs(values), axis=0) == 0
     if baseline is not None:
         gaps = abs(values - baseline[:, None])
-        copies |= np.fmax.reduce(gaps, axis=0) <= 1e-9 * np.fmax.reduce(abs(baseline))
+        copies |= np.fmax.reduce(gaps, axis=0) <= _ROUNDING * np.fmax.reduce(abs(baseline))
     return int(copies.argmax()) if copies.any() else None
 
 
@@ -69,8 +70,10 @@ def baseline_visit(visits: Sequence[str]) -> int:
     return starts[0] if starts and _SCREENING.search(folded(visits[0])) else 0
 
 
-def _lie_about_zero(first_values: Reals, baseline: Reals) -> bool:
-    """Where the baselines are positive, and far from it."""
+def _scatter_around_zero(first_values: Reals, baseline: Reals | None) -> bool:
+    """Some are negative though no baseline is, and their mean is nearer 0 than the baselines'."""
+    if baseline is None:
+        return False
     mean = np.nanmean(first_values)
     has_other_sign = np.nanmin(first_values) < 0 <= np.fmin.reduce(baseline)
     return bool(has_other_sign and abs(mean) < abs(mean - np.nanmean(baseline)))
@@ -80,10 +83,6 @@ def kind(roles: Roles, visits: Sequence[str], values: Reals, baseline: Reals | N
     """Of change from the baseline that the values are already; empty if they are not."""
     starts_at_zero = np.nanmax(abs(values[:, 0])) == 0
     named = all(map(_says_change, roles.values)) and not any(map(_is_a_start, visits))
-    if (
-        starts_at_zero
-        or named
-        or (baseline is not None and _lie_about_zero(values[:, 0], baseline))
-    ):
-        return RELATIVE if _RELATIVE.search(folded(roles.values[0])) else ABSOLUTE
-    return ""
+    if not (starts_at_zero or named or _scatter_around_zero(values[:, 0], baseline)):
+        return ""
+    return RELATIVE if _RELATIVE.search(folded(roles.values[0])) else ABSOLUTE

@@ -138,9 +138,11 @@ def build(
     visit_of, visits = _visits(sheet, roles, used, valued)
     who = subjects.identify(sheet, roles, used, visit_of)
     chosen = row_filter.subjects_with(sheet, imputing.only if imputing else {}, used, who.of_row)
-    # Such a row brings the baseline and the covariates, as an empty first visit.
+    # A stand-in brings the baseline and the covariates, as an empty first visit.
     stand_ins = _stand_ins(who.of_row, visit_of)
-    visit_of[stand_ins], numbers[used[stand_ins]], valued[used[stand_ins]] = 0, np.nan, False
+    visit_of[stand_ins] = 0
+    numbers[used[stand_ins]] = np.nan
+    valued[used[stand_ins]] = False
     shape, listed = (len(who.names), len(visits.names)), visit_of >= 0
     limits.check(sheet.name, shape[0] * shape[1], limits.DATA_VALUES, "cells")
     used, subject_of, visit_of = used[listed], who.of_row[listed], visit_of[listed]

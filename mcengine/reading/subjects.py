@@ -177,11 +177,14 @@ def refuse_shared_subjects(sheet: Sheet, roles: Roles, who: Subjects, values: Re
     is_shared = ids.duplicated(keep=False)
     levels, ids = levels[is_shared], ids[is_shared]
     # The F test of a one-way analysis of variance, by id.
-    means, between_df = levels.groupby(ids).transform("mean"), ids.nunique() - 1
+    between_df = ids.nunique() - 1
     within_df = len(levels) - between_df - 1 - (len(who.groups.names) - 1)
     if min(between_df, within_df) < 1:
         return
-    between, within = ((means - levels.mean()) ** 2).sum(), ((levels - means) ** 2).sum()
+    means = levels.groupby(ids).transform("mean")
+    between = ((means - levels.mean()) ** 2).sum()
+    within = ((levels - means) ** 2).sum()
+    # F's tail as an incomplete beta function, since F itself is infinite where within is 0.
     pvalue = special.betainc(within_df / 2, between_df / 2, within / (within + between))
     if pvalue < _NO_COINCIDENCE:
         raise sheet.refuse(
