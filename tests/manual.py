@@ -20,7 +20,7 @@ BLOCK = re.compile(r"(<!-- not run[^\n]*\n)?```(\w+)\n(.*?)```", re.DOTALL)
 COMMAND = re.compile(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 
 
-def free_port(_):
+def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return str(probe.getsockname()[1])
@@ -29,7 +29,7 @@ def free_port(_):
 def shell(script):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for port in ("8786", "8787"):  # a scheduler of someone else's may have them
-        script = script.replace(port, free_port(port))
+        script = script.replace(port, free_port())
     with open("output.log", "w+", encoding="utf-8") as output:
         process = subprocess.Popen(
             ["bash", "-ec", script],

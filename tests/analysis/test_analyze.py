@@ -10,7 +10,7 @@ from scipy import stats
 from support import assert_within, by_within, config, public_data, reference
 
 import mcengine
-from mcengine import InputError
+from mcengine import InputError, analyze
 from mcengine.distributions.distribution import Distribution
 
 COLUMNS = {
@@ -76,7 +76,7 @@ def test_the_cholesterol_example():
     assert (within.gamma2, *list(within.test.values())[:3]) == pytest.approx(
         (655.4607, 11.2052, 4, 190), abs=5e-5
     )
-    skk = by_within(data, method="skk").to_dict()
+    skk = analyze(data, method="skk").to_dict()
     assert (skk["gamma2"], skk["test"]["statistic"], skk["box"]["statistic"]) == pytest.approx(
         (662.690, 13.206, 22.420), abs=5e-4
     )
@@ -87,7 +87,7 @@ def test_the_cholesterol_example():
         0.59,
     )
     assert "true size of 9." in skk["warnings"][-1]
-    ml = by_within(data, method="ml", adjust="scheffe").intervals
+    ml = analyze(data, method="ml", adjust="scheffe").intervals
     assert ml.estimate.tolist() == pytest.approx([19.900, 25.444, 28.213, 29.549], abs=5e-4)
     assert (ml.upper - ml.estimate).tolist() == pytest.approx(
         [11.800, 13.810, 14.823, 22.844], abs=1e-3
@@ -109,7 +109,7 @@ def test_gaps_in_the_middle_against_least_squares_with_dummies():
 def test_ml_for_several_groups_of_complete_data_is_the_plain_mean():
     data = trial(gaps=0)
     change = (data["week 6"] - data["week 0"]).groupby(data.group)
-    found = by_within(data, method="ml", control="B").intervals.iloc[2]
+    found = analyze(data, method="ml", control="B").intervals.iloc[2]
     assert (found.groups, found.estimate) == (
         "a - b",
         pytest.approx(change.mean()["a"] - change.mean()["b"]),
@@ -137,10 +137,10 @@ def test_the_t2max_study_and_analyze_agree_on_the_same_sample():
 @pytest.mark.parametrize("method", ["within", "ml", "cutdown"])
 def test_shifting_shuffling_and_renaming_change_nothing(method, adjust):
     data = trial(sizes=(19, 24, 30))
-    plain = by_within(data, method=method, adjust=adjust).intervals
+    plain = analyze(data, method=method, adjust=adjust).intervals
     moved = data.sample(frac=1, random_state=1).replace({"group": {"a": "z", "b": "y", "c": "x"}})
     moved.iloc[:, :4] += 1e9
-    found = by_within(moved, method=method, adjust=adjust).intervals.set_index(["groups", "visits"])
+    found = analyze(moved, method=method, adjust=adjust).intervals.set_index(["groups", "visits"])
     renamed = plain.groups.map({"b - a": "z - y", "c - a": "z - x", "c - b": "y - x"})
     found = found.loc[list(zip(renamed, plain.visits, strict=True))]
     np.testing.assert_allclose(
@@ -175,10 +175,10 @@ def test_the_adjustments_are_ordered_and_their_pvalues_fit_their_intervals():
 
 
 def test_cutdown_and_complete_say_what_they_leave_out():
-    cut = by_within(monotone(), method="cutdown").to_dict()
+    cut = analyze(monotone(), method="cutdown").to_dict()
     assert [group["counts_used"] for group in cut["groups"]] == [[12, 12, 11]] * 3
     assert "discards 45 value(s)" in cut["notes"][-1]
-    assert len(by_within(monotone(), method="complete").to_dict()["left_out"]) == 5 + 18 + 1
+    assert len(analyze(monotone(), method="complete").to_dict()["left_out"]) == 5 + 18 + 1
 
 
 def test_own_contrasts(tmp_path):
@@ -195,7 +195,7 @@ def test_own_contrasts(tmp_path):
     ):
         assert by_within(data, contrasts=given).intervals.estimate.item() == pytest.approx(expected)
     for method in ("within", "skk"):  # without dropout, both are the classical interval
-        found = by_within(data, contrasts="-1,0,.5,.5", adjust="tukey", method=method)
+        found = analyze(data, contrasts="-1,0,.5,.5", adjust="tukey", method=method)
         width = stats.studentized_range.isf(0.05, 4, 57) * np.sqrt(found.gamma2 / 20)
         assert found.intervals.upper.item() - expected == pytest.approx(width)
     assert by_within(data, contrasts="Successive").intervals.visits[2] == "week 6 - week 4"

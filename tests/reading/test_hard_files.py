@@ -16,7 +16,7 @@ from pyarrow import parquet
 from support import CASES, by_within
 from writers import WRITERS
 
-from mcengine import InputError
+from mcengine import InputError, analyze
 
 TRIAL = pd.read_csv(CASES / "small_trial.csv")[["id", "arm", "week", "score"]]
 EXPECTED = by_within(TRIAL, adjust="none")
@@ -168,7 +168,7 @@ def test_a_workspace_full_of_other_things():
     as_the_csv(CASES / "workspace.rda", sheet="texts")
     with pytest.raises(InputError, match="column 'bytes': this column is a list, a matrix or raw"):
         by_within(CASES / "workspace.rda", sheet="trial", group="bytes")
-    gappy = by_within(CASES / "workspace.rda", sheet="trial", method="mmrm", covariates="site")
+    gappy = analyze(CASES / "workspace.rda", sheet="trial", method="mmrm", covariates="site")
     assert "1 subject(s) are left out, as 'site' is missing: S01." in gappy.to_dict()["notes"]
 
 
