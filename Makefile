@@ -57,7 +57,7 @@ docs: .venv-dev/installed
 # Each dependency at the lowest version that pyproject.toml allows.
 .venv-oldest/installed: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-oldest
-	grep -oE '"[A-Za-z][A-Za-z0-9._-]*>=[0-9.]+"' $< | tr -d '"' | sed 's/>=/==/' \
+	grep -oE '"[A-Za-z][A-Za-z0-9._-]*>=[0-9.]+' $< | tr -d '"' | sed 's/>=/==/' \
 		| grep -v setuptools > .venv-oldest/floors.txt
 	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/floors.txt --editable ".[dev]"
 	touch $@
