@@ -4,7 +4,6 @@ import ast
 import collections
 import graphlib
 import re
-import tomllib
 
 import pytest
 from support import ROOT
@@ -13,7 +12,7 @@ from support import ROOT
 # in it, and a module's name that module alone. All may use the modules at the top of mckernels,
 # and all of mcengine may use base.
 MCENGINE = {
-    "": "cli api distributions estimators studies.own",
+    "": "cli",
     "cli": "api bench papers papers.seo_kikuchi_koizumi sizing report report.plots "
     "reading.formats engine studies.own studies.common.contract distributions "
     "distributions.statistics estimators",
@@ -120,10 +119,8 @@ def our_modules(path, within_functions=True):
     }
 
 
-def test_every_folder_has_its_rule_and_is_installed():
-    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+def test_every_folder_is_a_package_and_has_its_rule():
     assert set(map(folder_of, MODULES)) == FOLDERS == set(MAY_IMPORT)
-    assert set(settings["tool"]["setuptools"]["packages"]) == {*FOLDERS, "mcengine.configs"}
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)

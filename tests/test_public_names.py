@@ -5,6 +5,7 @@ import importlib
 import inspect
 
 import pytest
+from support import python
 
 import mcengine
 
@@ -40,6 +41,13 @@ def test_the_public_surface_is_as_released():
         assert list(inspect.signature(getattr(mcengine, name)).parameters) == arguments.split()
     for name, methods in METHODS.items():
         assert [one for one in dir(getattr(mcengine, name)) if one[0] != "_"] == methods.split()
+
+
+def test_importing_the_package_adds_no_hook_and_loads_nothing_slow():
+    python(
+        "import sys; hooks = list(sys.meta_path); import mcengine; "
+        "assert sys.meta_path == hooks and 'numpy' not in sys.modules"
+    )
 
 
 @pytest.mark.parametrize(

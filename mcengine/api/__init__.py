@@ -1,7 +1,1 @@
 """What users call, and the objects that they get."""
-
-import functools
-
-from mcengine.base import former_names
-
-__getattr__ = functools.partial(former_names.look_up, __name__)  # this was a module once

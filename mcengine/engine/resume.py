@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from mcengine.base import files
 from mcengine.base.errors import InputError, RunError
+from mcengine.base.version import VERSION
 from mcengine.engine.plan import Plan
 from mcengine.engine.record import FixedSettings, Record, Saved
-from mcengine.studies.common.contract import Digests, OwnCode
+from mcengine.studies.common.contract import Digests
 
 _WAY_OUT = "Name another file, or replace this one with --overwrite."
 
@@ -19,7 +20,7 @@ class Start(NamedTuple):
     """What a run begins with."""
 
     scenarios: dict[str, Saved]
-    digests: tuple[Digests, ...]  # of the user's code now; none if the file is to hold none
+    digests: tuple[Digests, ...]  # of the user's code now; none for a built-in study
 
 
 NOTHING_SAVED = Start({}, ())
@@ -61,23 +62,26 @@ def fixed_settings(plan: Plan) -> FixedSettings:
     }
 
 
-def _doubt_about_code(code: OwnCode, now: Digests, record: Record) -> str | None:
-    if "study_digests" not in record.metadata:
-        if code.plain:
-            return None
-        return "release 1.0 wrote it, and could identify study code only in a plain function"
+def _doubt_about_code(now: Digests, record: Record) -> str | None:
+    """None if the user's code is as it was at the start or the end of the file's last run."""
     compared = False
-    for before in record.metadata["study_digests"]:
-        if way := next((way for way in now if way in before), None):
-            if before[way] == now[way]:
-                return None
-            compared = True
-    if compared:
-        return "its study code has changed, or a function or a value that simulate uses"
-    return (
-        "its study code cannot be shown to be the same, since simulate uses something that cannot "
-        "be looked into, such as an open file"
+    for before in record.metadata.get("study_digests", []):
+        shared_ways = [way for way in now if way in before]
+        if not shared_ways:
+            continue
+        if before[shared_ways[0]] == now[shared_ways[0]]:
+            return None
+        compared = True
+    doubt = (
+        "its study code cannot be shown to be the same, for want of a digest. There is none if "
+        "simulate uses something that cannot be looked into, such as an open file"
     )
+    if compared:
+        doubt = "its study code has changed, or a function or a value that simulate uses"
+    written_by = record.metadata["versions"]["mcengine"]
+    if written_by != VERSION:
+        doubt += f". The cause may also be that mcengine {written_by} wrote it, and can carry it on"
+    return doubt
 
 
 def _is_started(record: Record) -> bool:
@@ -94,8 +98,7 @@ def _objection(plan: Plan, digests: Digests, record: Record) -> str | None:
         before, now = (values.get(key, "the default") for values in options)
         if before != now:
             return f"its option {key} is {before}, and this run's is {now}"
-    code = plan.kind.own_code
-    if code and _is_started(record) and (doubt := _doubt_about_code(code, digests, record)):
+    if plan.kind.own_code and _is_started(record) and (doubt := _doubt_about_code(digests, record)):
         return doubt
     planned = {cell.identity for cell in plan.cells}
     for identity, saved in record.scenarios.items():
@@ -138,6 +141,4 @@ def take_over(path: Path, plan: Plan, overwrite: bool) -> Start:
     _refuse_other_draws(path, plan, record)
     if objection := _objection(plan, digests, record):
         raise InputError(f"{path}: this run cannot be added to the file: {objection}. {_WAY_OUT}")
-    # Work that got here without a digest is release 1.0's. An empty one would bar its next resume.
-    keeps_digests = code and (digests or not _is_started(record))
-    return Start(record.scenarios, (digests,) if keeps_digests else ())
+    return Start(record.scenarios, (digests,) if code else ())

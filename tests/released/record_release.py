@@ -1,13 +1,11 @@
 """Record the installed release in a new folder here, for test_released.py to hold later ones to.
 
-Each NAME.yaml in the current folder gives NAME.h5, and NAME.extended.h5 with more replications.
-The folder 'manual' gets the programs of each page of the manual, without their output.
-A study whose name ends in 'unfinished' is interrupted, and also kept as NAME.resumed.h5.
-One whose name starts with 'own' is the study in NAME.py, or else in own_study.py.
+Each NAME.yaml in the current folder gives NAME.h5. A study whose name ends in 'unfinished' is
+interrupted, and one whose name starts with 'own' is the study in own_study.py. The folder 'manual'
+gets the programs of each page of the manual, without their output.
 """
 
 import contextlib
-import shutil
 from pathlib import Path
 from unittest import mock
 
@@ -18,14 +16,11 @@ import mcengine
 from mcengine.cli import own_study
 from mcengine.engine import job
 
-EXTENDED = {"replications": 333}
+OWN_STUDY = Path(__file__).with_name("own_study.py")
 
 
 def run(config, output, overrides=None):
-    study = None
-    if config.name.startswith("own"):
-        files = config.with_suffix(".py"), Path(__file__).with_name("own_study.py")
-        study = own_study.load(str(next(filter(Path.exists, files))))
+    study = own_study.load(str(OWN_STUDY)) if config.name.startswith("own") else None
     return mcengine.run(config, output, overrides=overrides, study=study)
 
 
@@ -59,13 +54,8 @@ def record():
     _record_manual()
     Path("surface.txt").write_text("\n".join(sorted(surface())) + "\n", encoding="utf-8")
     for config in Path().glob("*.yaml"):
-        first = config.with_suffix(".h5")
-        if config.stem.endswith("unfinished"):
-            _interrupt(config, first)
-            run(config, shutil.copy(first, config.with_suffix(".resumed.h5")))
-        else:
-            run(config, first)
-        run(config, shutil.copy(first, config.with_suffix(".extended.h5")), EXTENDED)
+        write = _interrupt if config.stem.endswith("unfinished") else run
+        write(config, config.with_suffix(".h5"))
 
 
 if __name__ == "__main__":

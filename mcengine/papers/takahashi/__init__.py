@@ -1,7 +1,1 @@
 """Takahashi, Tsubaki and Sibuya's paper. The CSV files hold its printed figures."""
-
-import functools
-
-from mcengine.base import former_names
-
-__getattr__ = functools.partial(former_names.look_up, __name__)  # this was a module once

@@ -108,7 +108,6 @@ class OwnCode(NamedTuple):
 
     fingerprint: str  # of its source and its declaration
     digests: Callable[[], Digests]  # of all that it can reach, as that is now
-    plain: bool  # the fingerprint alone will do, for a file that has no digests
 
 
 @dataclass(frozen=True)

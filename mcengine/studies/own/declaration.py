@@ -105,7 +105,6 @@ def _own_code(study: Study) -> OwnCode:
     return OwnCode(
         hashlib.sha256(described.encode()).hexdigest()[:16],
         functools.partial(digests.digests, study.simulate),
-        digests.is_plain(study.simulate),
     )
 
 

@@ -2,8 +2,8 @@
 
 A digest covers all that a callable can reach: its code, the functions and values that it names,
 and the state of any object. An installed library's part counts by its name alone. Results files
-hold these digests, so a change to the recipe would keep them from resuming. For the same reason,
-mcengine's own parts count by their former names.
+hold these digests, so a change to the recipe would keep them from resuming. For the same reason, a
+part of mcengine counts by its name without its module, which is private and may move.
 """
 
 import contextlib
@@ -23,8 +23,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-from mcengine.base import former_names
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...))
 _WITHOUT_STATE = (type(threading.Lock()), type(threading.RLock()), threading.local)
@@ -88,8 +86,8 @@ def _global_name(value: object, module: str) -> str | None:
     return next((name for name, own in list(names.items()) if own is value), None)
 
 
-def _place(kind: type) -> tuple[str, str]:
-    return former_names.of_definition(str(kind.__module__), kind.__qualname__)
+def _public_module(module: object) -> str:
+    return "mcengine" if str(module).startswith("mcengine.") else str(module)
 
 
 class _Digest:
@@ -114,7 +112,7 @@ class _Digest:
         if id(value) in self.known:
             return self.known[id(value)][1]
         self.entered.append(id(value))
-        parts = [_place(type(value))[1], *self._parts(value)]
+        parts = [type(value).__qualname__, *self._parts(value)]
         digest = hashlib.sha256(b"".join(map(self.of, parts))).digest()
         self.entered.pop()
         if isinstance(value, types.FunctionType | type):
@@ -144,14 +142,14 @@ class _Digest:
                 own = {key: item for key, item in vars(value).items() if key not in _BOOKKEEPING}
                 return value.__bases__, own
             case type():
-                return _place(value)
+                return _public_module(value.__module__), value.__qualname__
             case property():
                 return value.fget, value.fset
         return self._of_object(value)
 
     def _of_module(self, module: types.ModuleType) -> Iterable[object]:
         if not self.is_own(module.__name__):
-            return [former_names.of_module(module.__name__)]
+            return [_public_module(module.__name__)]
         return [{name: own for name, own in vars(module).items() if not name.startswith("__")}]
 
     def _of_function(self, function: types.FunctionType) -> Iterable[object]:
@@ -163,8 +161,7 @@ class _Digest:
         if not self.is_own(home):  # a decorator's wrapper holds the user's function
             inner = getattr(function, "__wrapped__", function)
             made_for_user = self.is_own(inner.__module__) or "<locals>" in function.__qualname__
-            place = former_names.of_definition(home, function.__qualname__)
-            return *place, cells if made_for_user else ()
+            return _public_module(home), function.__qualname__, cells if made_for_user else ()
         self.own_functions.append(function)
         steps = [step for code in nested(function.__code__) for step in dis.get_instructions(code)]
         named = sorted(
@@ -195,13 +192,12 @@ class _Digest:
             if hasattr(value, "__wrapped__"):  # compiled by Numba, cached, or a static method
                 return [value.__wrapped__, getattr(value, "targetoptions", {}).get("fastmath")]
             if name := _global_name(value, kind.__module__):  # such as scipy.stats.norm
-                return former_names.of_module(kind.__module__), name
+                return _public_module(kind.__module__), name
         reduce = copyreg.dispatch_table.get(kind)
         reduced = reduce(value) if reduce else value.__reduce_ex__(4)
         if isinstance(reduced, str):
             return [reduced]
-        parts = (former_names.of_state(kind, part) for part in reduced)
-        return kind, [list(part) if isinstance(part, Iterator) else part for part in parts]
+        return kind, [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
 
 def digests(function: Callable[..., object]) -> dict[str, str]:
@@ -227,9 +223,3 @@ def source(function: Callable[..., object]) -> str:
         return inspect.getsource(getattr(function, "py_func", function))
     except (OSError, TypeError):
         return ""
-
-
-def is_plain(function: Callable[..., object]) -> bool:
-    """Whether it is a function that holds no values of its own, and has a source."""
-    function = getattr(function, "py_func", function)
-    return inspect.isfunction(function) and not function.__closure__ and bool(source(function))

@@ -11,7 +11,6 @@ from support import assert_same_bits, command, config
 import mcengine
 from mcengine import InputError
 from mcengine.cli import own_study
-from mcengine.engine import storage
 from mcengine.studies.own import digests
 
 PRELUDE = """
@@ -128,25 +127,12 @@ def test_another_python_goes_by_the_source(monkeypatch):
         run(2000, "copy.h5")
 
 
-def begin_without_digests(code):
-    """As release 1.0 began a file."""
-    write(code)
+def test_a_part_of_mcengine_may_move_to_another_module(monkeypatch):
+    uses_it = "def simulate(rng, size): return shifted(rng, size, bool(Estimates))"
+    write(f"from mcengine import Estimates\n{uses_it}")
     run(1000, "out.h5")
-    record = storage.read(Path("out.h5"), tallies=True)
-    del record.metadata["study_digests"]
-    storage.write(Path("out.h5"), record)
-
-
-def test_a_file_without_digests_resumes_only_for_a_plain_function():
-    begin_without_digests(CALLABLES["partial"])
-    with pytest.raises(InputError, match="only in a plain function"):
-        run(2000, "out.h5")
-
-
-def test_a_file_without_digests_resumes_again_and_again_whatever_its_function_uses():
-    begin_without_digests(OPAQUE)
-    for replications in (2000, 3000):
-        assert_same_bits(run(replications, "out.h5"), run(replications))
+    monkeypatch.setattr(mcengine.Estimates, "__module__", "mcengine.elsewhere")
+    assert_same_bits(run(2000, "out.h5"), run(2000))
 
 
 @pytest.mark.slow
