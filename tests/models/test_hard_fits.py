@@ -117,8 +117,7 @@ def test_a_fit_that_fails_its_checks_gives_way_to_the_next(monkeypatch, spoil, r
     def spoilt(data, name, visits):
         top = maximum(data, name, visits)
         if name == "us":
-            gradient, hessian, expected = top.derivatives
-            top.derivatives = gradient, spoil(hessian), expected
+            top.hessian = spoil(top.hessian)
         return top
 
     monkeypatch.setattr(reml, "maximum", spoilt)

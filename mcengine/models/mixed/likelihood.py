@@ -71,7 +71,7 @@ class Likelihood:
         direction = np.linalg.eigh(information)[1][:, 0]
         return int(np.argmax([np.linalg.norm(direction[one.parameters]) for one in self.parts]))
 
-    def by_pattern(self, values: Reals) -> Reals:
+    def _sum_by_pattern(self, values: Reals) -> Reals:
         starts = np.flatnonzero(np.diff(self.data.pattern_of, prepend=-1))
         return np.add.reduceat(values, starts)
 
@@ -101,37 +101,41 @@ class Likelihood:
             blocks.append(point.slopes @ paired @ point.slopes.T)
         return block_diag(*blocks) if blocks[1:] else blocks[0]
 
-    def gradient(self) -> Reals:
-        """The first of the ``derivatives``, at a small part of their cost.
-
-        They add it up in another order, which keeps a released fit's last bits, and so the digest
-        of a user's study that holds one.
-        """
+    @functools.cached_property
+    def _gradients_by_entry(self) -> list[Reals]:
+        """For each stratum, the deviance's derivative by each entry of its Σ."""
         gradients = []
-        for point, own, subjects, _ in self.parts:
-            columns = self.scores[subjects].transpose(1, 0, 2).reshape(len(point.root), -1)
-            total = np.tensordot(self.data.sizes[own], self.precisions[own], 1)
-            gradients.append(point.slopes @ (total - columns @ columns.T).ravel())
-        return np.concatenate(gradients)
+        for part in self.parts:
+            visits = len(part.point.root)
+            columns = self.scores[part.subjects].transpose(1, 0, 2).reshape(visits, -1)
+            precision = np.tensordot(
+                self.data.sizes[part.patterns], self.precisions[part.patterns], 1
+            )
+            gradients.append(precision - columns @ columns.T)
+        return gradients
 
     @functools.cached_property
-    def derivatives(self) -> tuple[Reals, Reals, Reals]:
-        """Of the deviance: its gradient, its Hessian, and the Hessian's expected value.
+    def gradient(self) -> Reals:
+        """Of the deviance: tr(PV_a) - y'PV_aPy (Harville, 1977)."""
+        pairs = zip(self.parts, self._gradients_by_entry, strict=True)
+        return np.concatenate([part.point.slopes @ by_entry.ravel() for part, by_entry in pairs])
 
-        They are tr(PV_a) - y'PV_aPy, 2y'PV_aPV_bPy - tr(PV_aPV_b) and tr(PV_aPV_b). Where Σ is not
-        linear in θ, the Hessian has a term for its curvature too.
-        """
-        u, residual = self.scores[..., :-1], self.scores[..., -1:]
-        explained = self.by_pattern(u @ u.transpose(0, 2, 1))
-        left = self.by_pattern(residual * residual.transpose(0, 2, 1))
+    @functools.cached_property
+    def expected_hessian(self) -> Reals:
+        """Of the deviance: tr(PV_aPV_b)."""
+        u = self.scores[..., :-1]
+        explained = self._sum_by_pattern(u @ u.mT)
         total = self.precisions * self.data.sizes[:, None, None]
         inner = self.sandwiches[:, :-1, :-1].reshape(len(self.sandwiches), -1)
+        return self._traces(total - 2 * explained) + inner @ inner.T
+
+    @functools.cached_property
+    def hessian(self) -> Reals:
+        """Of the deviance: 2y'PV_aPV_bPy - tr(PV_aPV_b), and a term for any curvature of Σ in θ."""
+        residuals = self.scores[..., -1:]
+        residual_products = self._sum_by_pattern(residuals * residuals.mT)
         shifts = self.sandwiches[:, :-1, -1]
-        expected = self._traces(total - 2 * explained) + inner @ inner.T
-        hessian = 2 * (self._traces(left) - shifts @ shifts.T) - expected
-        gradient, unexplained = np.empty(len(hessian)), total - explained - left
-        for point, patterns, _, own in self.parts:
-            by_entry = unexplained[patterns].sum(axis=0)
-            gradient[own] = point.slopes @ by_entry.ravel()
-            hessian[own, own] += point.curvature(by_entry)
-        return gradient, hessian, expected
+        hessian = 2 * (self._traces(residual_products) - shifts @ shifts.T) - self.expected_hessian
+        for part, by_entry in zip(self.parts, self._gradients_by_entry, strict=True):
+            hessian[part.parameters, part.parameters] += part.point.curvature(by_entry)
+        return hessian

@@ -36,7 +36,7 @@ class ModelBased:
 
     def __init__(self, top: Likelihood, layout: Layout, inference: str) -> None:
         """Raises ``NoFit`` unless every standard error and df will be positive and finite."""
-        self._inference, information = inference, top.derivatives[1] / 2
+        self._inference, information = inference, top.hessian / 2
         self._slopes = top.sandwiches[:, :-1, :-1]  # ∂Φ/∂θ_a
         try:
             spread_root = inverse_of_lower(np.linalg.cholesky(information))

@@ -17,6 +17,7 @@ _SCORING_STEPS, _MOST_STEPS, _MOST_HALVINGS = 6, 300, 40
 # A step's expected gain in the deviance, which no choice of units or parameters changes:
 _NEAR, _SAFE, _LAST = 2.0, 1e-5, 1e-10
 _QUICKLY = 10  # by this factor the gain must fall at each step, if a borrowed Hessian is to do
+_DAMPINGS = 4.0 ** np.arange(-4, 2)  # the shares of the expected Hessian that are tried
 _NO_VARIANCE = 1e-20  # at one visit, against the mean of all
 
 
@@ -39,10 +40,16 @@ def _moved(current: Likelihood, step: Reals, gain: float) -> Likelihood | None:
     return None
 
 
-def _damped(gradient: Reals, hessian: Reals, expected: Reals, scoring: Reals) -> Reals:
-    """Where the deviance is not convex, scoring crawls. Mix in only as much of it as is needed."""
-    steps = (_solved(hessian + share * expected, gradient) for share in 4.0 ** np.arange(-4, 2))
-    return next((step for step in steps if step is not None), scoring)
+def _damped(current: Likelihood, scoring: Reals) -> Reals:
+    """Newton's step, with just enough of the expected Hessian added to make it go downhill.
+
+    Where the deviance is not convex, scoring alone would crawl.
+    """
+    for share in _DAMPINGS:
+        step = _solved(current.hessian + share * current.expected_hessian, current.gradient)
+        if step is not None:
+            return step
+    return scoring
 
 
 def _check_not_singular(current: Likelihood, layout: Layout) -> None:
@@ -66,7 +73,8 @@ def _maximise(current: Likelihood, layout: Layout) -> Likelihood:
     # Scoring ignores the curvature, which alone holds a step back at a boundary.
     scoring_steps = 0 if current.points[0].structure.bounded else _SCORING_STEPS
     for taken in range(_MOST_STEPS):
-        gradient, hessian, expected = current.derivatives
+        gradient = current.gradient
+        expected = current.expected_hessian
         if (scoring := _solved(expected, gradient)) is None:
             raise NoFit(
                 f"{layout.within(current.least_known(expected))}the likelihood rises towards a "
@@ -75,8 +83,8 @@ def _maximise(current: Likelihood, layout: Layout) -> Likelihood:
             )
         step, newton = scoring, None
         if scoring @ gradient < _NEAR or taken >= scoring_steps:
-            newton = _solved(hessian, gradient)
-            step = _damped(gradient, hessian, expected, scoring) if newton is None else newton
+            newton = _solved(current.hessian, gradient)
+            step = _damped(current, scoring) if newton is None else newton
         gain = float(step @ gradient)
         # A Hessian that is all but singular gives a step that no halving makes short enough.
         moved = _moved(current, step, gain) or _moved(current, scoring, float(scoring @ gradient))
@@ -115,8 +123,9 @@ def maximum_near(top: Likelihood, data: Observations, layout: Layout) -> Likelih
     if any(point.boundary for point in top.points):  # no small step leaves it
         return maximum(data, top.points[0].structure.name, layout)
     current, before = Likelihood(data, top.points), _NEAR * _QUICKLY
-    while (step := _solved(top.derivatives[1], gradient := current.gradient())) is not None:
-        if (gain := float(step @ gradient)) < _LAST:
+    while (step := _solved(top.hessian, current.gradient)) is not None:
+        gain = float(step @ current.gradient)
+        if gain < _LAST:
             return current
         if gain > before / _QUICKLY or (moved := _moved(current, step, gain)) is None:
             break

@@ -43,18 +43,21 @@ def _point(data: Observations, stratum: int, name: str, layout: Layout) -> Point
 
 
 def likelihood(data: Observations, name: str, layout: Layout) -> Likelihood:
+    """At the starting point. Raises ``NoFit`` if the data cannot identify the structure."""
     if len(layout.visits) < in_time.FEWEST_VISITS.get(name, 1):
         raise NoFit(f"it needs at least {in_time.FEWEST_VISITS[name]} visits")
-    first, *others = range(len(data.strata))
-    points = [_point(data, first, name, layout)]
-    count = len(points[0].slopes) * len(data.strata)
-    limits.check("mmrm", count, limits.MMRM_PARAMETERS, "covariance parameters")
-    size = count * len(data.kept) ** 2
-    limits.check("mmrm", size, limits.MMRM_CELLS, "covariance parameters × columns²")
-    start = Likelihood(data, points + [_point(data, one, name, layout) for one in others])
-    if not np.linalg.eigvalsh(start.derivatives[2])[0] > _NO_INFORMATION * data.sizes.sum():
+    points = [_point(data, 0, name, layout)]
+    parameters = len(points[0].slopes) * len(data.strata)
+    limits.check("mmrm", parameters, limits.MMRM_PARAMETERS, "covariance parameters")
+    cells = parameters * len(data.kept) ** 2
+    limits.check("mmrm", cells, limits.MMRM_CELLS, "covariance parameters × columns²")
+    points += [_point(data, stratum, name, layout) for stratum in range(1, len(data.strata))]
+
+    start = Likelihood(data, points)
+    information = start.expected_hessian
+    if not np.linalg.eigvalsh(information)[0] > _NO_INFORMATION * data.sizes.sum():
         raise NoFit(
-            f"{layout.within(start.least_known(start.derivatives[2]))}the data cannot tell all its "
+            f"{layout.within(start.least_known(information))}the data cannot tell all its "
             "parameters apart. Some visits may have too few subjects, or the fixed effects may be "
             "too many"
         )
