@@ -237,6 +237,12 @@ def test_numbers_have_one_slope_whatever_holds_them(dtype):
         assert last_mean(fit("I(age * age)", data)) == pytest.approx(last_mean(fit("I(age^2)")))
 
 
+@pytest.mark.parametrize("dtype", ["int64", "Int64", "uint8", object])
+def test_whole_numbers_name_their_levels_alike_whatever_holds_them(dtype):
+    data = TRIAL.assign(half=(1 + (TRIAL.age > TRIAL.age.median())).astype(dtype))
+    assert "C(half)[T.2]" in fit("C(half)", data).coefficients.index
+
+
 def test_text_of_numbers_is_categorical_unless_nobody_could_mean_that():
     number = TRIAL.id.str[1:].astype(int)
     assert (

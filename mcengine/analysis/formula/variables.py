@@ -60,9 +60,7 @@ def read(sheet: Sheet, name: str, used: Integers) -> pd.Series:
     if values.dtype.kind in "iuf":
         if (infinite := np.isinf(values.to_numpy(float))).any():
             raise sheet.refuse("this is not finite. Correct it.", used[infinite.argmax()], name)
-        # A nullable dtype gives floats, as in the released names of its levels: C(site)[T.2.0].
-        nullable = sheet.cells[name].dtype.kind in "iuf" and not isinstance(values.dtype, np.dtype)
-        return values.astype(float if nullable else getattr(values.dtype, "type", float))
+        return values.astype(np.int64 if values.dtype.kind in "iu" else float)
     if values.dtype == "category":
         return as_factor(values)
     if (kind := pd.api.types.infer_dtype(values)) != "string":
