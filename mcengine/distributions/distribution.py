@@ -66,9 +66,8 @@ def _at_each(
 class Distribution:
     """Tail probabilities, quantiles and bounds of a ``Maximum``."""
 
-    def __init__(self, maximum: Maximum, auto: str = "auto") -> None:
-        """``auto`` is the ``Solver``'s method when none is asked for."""
-        self._maximum, self._auto = maximum, auto
+    def __init__(self, maximum: Maximum) -> None:
+        self._maximum = maximum
 
     @classmethod
     def _of(cls, maximum: Maximum) -> Self:
@@ -86,7 +85,7 @@ class Distribution:
         if not isinstance(seed, Integral):
             raise SettingError("seed", f"give a whole number, not {seed!r}.")
         method = one_of("method", method, METHODS)
-        return Solver(self._maximum, self._auto if method == "auto" else method, rtol, int(seed))
+        return Solver(self._maximum, method, rtol, int(seed))
 
     def _tails(self, solver: Solver, thresholds: list[float], seed: int) -> list[Computed]:
         shared: dict[float, Computed] = {}

@@ -24,8 +24,6 @@ _LARGEST_X = 1e290
 
 
 class Solver:
-    """``method`` may also be "samplers": the union or the radius sampler, but never the lattice."""
-
     def __init__(self, maximum: Maximum, method: str, rtol: float, seed: object) -> None:
         self.maximum, self.rtol, self.asked = maximum, rtol, method
         self._second_order = second_order = functools.cache(
@@ -38,12 +36,8 @@ class Solver:
             raise SettingError("method", "this design has no quadrature. Use 'auto'.")
         if method == "lattice" and maximum.lattice is None:
             raise SettingError("method", "the lattice rule is for t statistics. Use 'auto'.")
-        self.integrated = (
-            method in ("auto", "samplers", "quadrature") and not maximum.needs_simulation
-        )
-        self.sampled_by = (
-            "auto" if method in ("auto", "samplers") else "union" if method == "lattice" else method
-        )
+        self.integrated = method in ("auto", "quadrature") and not maximum.needs_simulation
+        self.sampled_by = "union" if method == "lattice" else method
 
     @property
     def _lattice(self) -> Lattice | None:

@@ -54,24 +54,20 @@ def by_t2max(law: Distribution) -> Adjustment:
     return Adjustment(critical, lambda t: law.sf(t**2))
 
 
-def exact_max_t(
-    between: Reals, contrasts: Reals, covariances: Reals, df: float, auto: str = "auto"
-) -> Adjustment:
+def exact_max_t(between: Reals, contrasts: Reals, covariances: Reals, df: float) -> Adjustment:
     """For every row of weights on the groups, crossed with every contrast between visits."""
     helmert = design.helmert(contrasts.shape[1])
     roots = contrasts @ helmert.T @ np.linalg.cholesky(helmert @ covariances @ helmert.T)
     rows = np.einsum("ag,gcz->acgz", between, roots).reshape(len(between) * len(contrasts), -1)
     # Third-order bounds would cost seconds for each small p-value.
-    return by_max_t(Distribution(LargestT.from_rows(rows, df, most_for_third_order=0), auto))
+    return by_max_t(Distribution(LargestT.from_rows(rows, df, most_for_third_order=0)))
 
 
-def between_visits(
-    adjust: str, contrasts: Reals, covariance: Reals, df: float, auto: str = "auto"
-) -> Adjustment:
+def between_visits(adjust: str, contrasts: Reals, covariance: Reals, df: float) -> Adjustment:
     """For one group, whose means have this covariance."""
     m, p = contrasts.shape
     if adjust == "maxt":
-        return exact_max_t(np.ones((1, 1)), contrasts, covariance[None], df, auto)
+        return exact_max_t(np.ones((1, 1)), contrasts, covariance[None], df)
     if adjust == "tukey":
         return by_max_t(MaxT.tukey(np.ones(p), df))
     return by_formula(p - 1, df) if adjust == "scheffe" else by_formula(1, df, tests=m)

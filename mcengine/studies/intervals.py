@@ -70,8 +70,7 @@ class Options(SharedOptions):
 def _planned_max_t(counts: tuple[int, ...], method: str, contrasts: str, level: float) -> Estimate:
     covariance, df = procedures.planned(method, np.array(counts))
     weights = families.differences(len(counts), contrasts)
-    # Saved tallies count against this very value, so it keeps its first method.
-    adjustment = adjustments.between_visits("maxt", weights, covariance, max(df, 1), "samplers")
+    adjustment = adjustments.between_visits("maxt", weights, covariance, max(df, 1))
     return adjustment.critical(1 - level)
 
 

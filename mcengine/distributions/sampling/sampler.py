@@ -16,6 +16,7 @@ from mcengine.distributions.sampling.overlaps import from_overlaps, unseen_overl
 from mcengine.distributions.statistics.events import nanoseconds, one_isf, one_sf
 from mcengine.estimators.estimate import Computed
 from mcengine.estimators.histogram import Histogram, Smoothed
+from mcengine.estimators.performance import Measured
 from mckernels.inputs import LANES, Draws, Events, Integers
 from mckernels.keys import stream_key
 from mckernels.tallies import Tally, maximum_tally
@@ -88,7 +89,7 @@ class Sampler:
             )
         return from_histograms(self._histograms[size], self.events, method)
 
-    def _sf(self, x: float, method: str, size: int) -> tuple[float, float]:
+    def _sf(self, x: float, method: str, size: int) -> Measured:
         if method == "union":
             overlaps, chance = self.overlaps(x, size), one_sf(self.events, x)
             value, error = from_overlaps(overlaps, chance, self.s2(x))
@@ -97,8 +98,8 @@ class Sampler:
         return self._estimator(method, size).sf(x)
 
     def _refine(
-        self, estimate: Callable[[int], tuple[float, float]], rtol: float, smallest: float = 0.0
-    ) -> tuple[float, float]:
+        self, estimate: Callable[[int], Measured], rtol: float, smallest: float = 0.0
+    ) -> Measured:
         size, earlier = _PILOT, math.inf
         while True:
             value, error = estimate(size)
@@ -127,15 +128,15 @@ class Sampler:
     def cdf(self, x: float, method: str) -> Computed:
         chosen = "radius" if method == "auto" else method
 
-        def complement(size: int) -> tuple[float, float]:
+        def complement(size: int) -> Measured:
             value, error = self._sf(x, chosen, size)
             return max(1 - value, 0.0), error
 
         return Computed(*self._refine(complement, self.rtol), chosen)
 
-    def pilot(self, x: float) -> tuple[float, float]:
-        """A short run of the union sampler. Released critical values depend on its exact error."""
-        return from_overlaps(self.overlaps(x, _PILOT), one_sf(self.events, x), self.s2(x))
+    def pilot(self, x: float) -> Measured:
+        """A short run of the union sampler."""
+        return self._sf(x, "union", _PILOT)
 
     def nanoseconds_for(self, gain: float) -> float:
         """That the union sampler needs to cut its pilot's error by this factor."""
@@ -185,7 +186,7 @@ class _UnionSearch:
     def x(self) -> float:
         return self._threshold(self.place)
 
-    def _miss(self, place: float, size: int) -> tuple[float, float]:
+    def _miss(self, place: float, size: int) -> Measured:
         x = self._threshold(place)
         s2 = self.sampler.s2(x) if size > 16 * _PILOT else math.nan  # dearer than a short run
         value, error = from_overlaps(self.sampler.overlaps(x, size), math.exp(place), s2)
@@ -196,7 +197,7 @@ class _UnionSearch:
         self.place = min(max(before - step, self.range[0]), self.range[1])
         return abs(self.place - before)
 
-    def step(self, size: int) -> tuple[float, float]:
+    def step(self, size: int) -> Measured:
         if self.alpha > _COMMON:  # the line bends as P nears 1, and a pilot's slope will not do
             self._settle(size)
         miss, error = self._miss(self.place, size)
