@@ -64,7 +64,6 @@ class GroupComparisons(NamedTuple):
     """What the T²max kernel tallies. The first k - 1 pairs are those with the control."""
 
     reduced: bool
-    alike: bool  # all groups have the same fixed counts, and a shortcut may round differently
     profiles: Reals  # [group, contrast]: the true Helmert contrasts; empty unless power is wanted
     change: Reals  # the change from first to last visit, as weights on the Helmert contrasts
     families: Integers  # the number of pairs in each family

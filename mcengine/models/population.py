@@ -28,7 +28,6 @@ class Population:
     deviations: Reals  # [group, visit]; empty unless they differ
     compound_symmetric: bool
     precision: str
-    standardise: bool  # the kernels then work in a ``unit`` near the largest standard deviation
     errors: str
     errors_df: float
     dropout: str
@@ -82,11 +81,8 @@ class Population:
 
     @property
     def unit(self) -> float:
-        """A power of 2, so that dividing by it rounds nothing."""
-        largest = math.sqrt(self.covariance.max()) * (
-            self.deviations.max() if self.deviations.size else 1
-        )
-        return 2.0 ** round(math.log2(largest)) if self.standardise else 1.0
+        """What the kernels measure values in. As a power of 2, it divides without rounding."""
+        return 2.0 ** round(math.log2(self.standard_deviations.max()))
 
     def _values(self) -> tuple[float, Reals, Reals]:
         """The ``Model``'s gamma, shared and roots."""

@@ -135,9 +135,6 @@ class T2MaxScenario(RepeatedScenario):
         helmert = design.helmert(p)
         self.comparisons = GroupComparisons(
             reduced=self.options.sampler == "reduced",
-            alike=self.options.precision == "single"
-            and self.population.dropout == "fixed"
-            and not np.ptp(self.population.counts, axis=0).any(),
             profiles=_profiles(self.population.mu / self.population.unit, helmert)
             if self.has_power
             else np.zeros((0, 0)),

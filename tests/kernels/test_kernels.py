@@ -47,7 +47,8 @@ def twin_samples(scenario):
     return [one for stream in streams() for one in twins.samples(scenario.population, stream)]
 
 
-def mean_of(sums, unit):
+def mean_of(sums, scenario):
+    unit = scenario.comparisons.unit * scenario.population.unit
     return moments.mean(sums, DRAWS.stop, unit=unit)[0]
 
 
@@ -57,7 +58,7 @@ def test_samples(population):
         "t2max", {"method": "naive"}, counts=[[[45, 44, 21, 20], [9, 7, 7, 6]]], **population
     )
     for replication, groups in enumerate(twin_samples(scenario)):
-        found = samples.one_sample(scenario.model, KEY, replication)
+        found = samples.one_sample(scenario.model, KEY, replication) * scenario.population.unit
         np.testing.assert_allclose(found, np.vstack(groups), atol=1e-10)
 
 
@@ -75,7 +76,7 @@ def test_t2max_on_full_samples(population):
         centred, observed, variances = np.moveaxis(statistics[:, :pairs], 2, 0)
         largest = centred.max(axis=1)
         critical = 3 * stats.f.isf(0.4 / pairs, 3, df)
-        known = largest * gamma2 / scenario.model.gamma**2
+        known = largest * gamma2 / (scenario.model.gamma * scenario.population.unit) ** 2
         expected = [twins.histogram(largest), twins.histogram(known)]
         np.testing.assert_array_equal(
             [tally.studentised[family], tally.known_variance[family]], expected
@@ -88,9 +89,7 @@ def test_t2max_on_full_samples(population):
         found = [part[family, 0] for part in (tally.covered, tally.any_found, tally.all_found)]
         assert found == np.sum(events, axis=1).tolist()
         width = np.sqrt(critical[:, None] * variances).mean()
-        assert mean_of(tally.half_width[family, 0], scenario.comparisons.unit) == pytest.approx(
-            width, rel=1e-7
-        )
+        assert mean_of(tally.half_width[family, 0], scenario) == pytest.approx(width, rel=1e-7)
 
 
 def test_t2max_on_sufficient_statistics():
@@ -124,7 +123,7 @@ def test_intervals(population):
         errors = (means - mu) @ pairs.T
         covered = (abs(errors) <= widths).all(axis=1)
         assert counts[index].tolist() == [len(samples), (f > critical).sum(), covered.sum()]
-        found = [mean_of(one, scenario.comparisons.unit) for one in sums[index]]
+        found = [mean_of(one, scenario) for one in sums[index]]
         assert found == pytest.approx([errors[:, 2].mean(), widths.mean()], abs=1e-7)
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from mckernels.inputs import Precision
 from mckernels.simd.arrays import four_rows, real_array
 from mckernels.simd.jit import allocator, inline, step
-from mckernels.simd.lanes import Floats, LaneArray, floats, fma, where
-from mckernels.simd.precision import by_precision, zero_like
+from mckernels.simd.lanes import Floats, LaneArray, fma, where
+from mckernels.simd.precision import zero_like
 
 
 class Patterns(NamedTuple):
@@ -92,56 +92,36 @@ def _four_totals(values: LaneArray, subject: int, visits: int, seen: int) -> tup
 
 
 @step
-def _add_mapped(
-    sums: LaneArray, normals: LaneArray, subjects: int, gamma: float, shared: float
-) -> Floats:
-    visits, squares, totals = len(sums), floats(0.0), floats(0.0)
-    for subject in range(0, subjects, 4):
-        first, second, third, fourth = four_rows(normals, subject, visits)
-        a, b, c, d = _four_totals(normals, subject, visits, visits)
-        common_a, common_b, common_c, common_d = a * shared, b * shared, c * shared, d * shared
-        a = b = c = d = floats(0.0)
-        for visit in range(visits):
-            w, x = fma(first[visit], gamma, common_a), fma(second[visit], gamma, common_b)
-            y, z = fma(third[visit], gamma, common_c), fma(fourth[visit], gamma, common_d)
-            sums[visit] += (w + x) + (y + z)
-            squares += fma(w, w, fma(x, x, fma(y, y, z * z)))
-            a, b, c, d = a + w, b + x, c + y, d + z
-        totals += fma(a, a, fma(b, b, fma(c, c, d * d)))
-    return fma(totals, -1 / visits, squares)
-
-
-@step
-def _map_added(
-    sums: LaneArray, normals: LaneArray, subjects: int, gamma: float, shared: float
-) -> Floats:
-    """The map is linear, so it can follow the sums. The squares then lose no digits."""
-    visits, zero = len(sums), zero_like(normals)
-    squares = totals = common = zero
-    for subject in range(0, subjects, 4):
-        a, b, c, d = _four_totals(normals, subject, visits, visits)
-        totals += fma(a, a, b * b) + fma(c, c, d * d)
-        common += (a + b) + (c + d)
-    for visit in range(visits):
-        total = these = those = zero
-        for subject in range(0, subjects, 4):
-            first, second, third, fourth = four_rows(normals, subject, visits)
-            w, x, y, z = first[visit], second[visit], third[visit], fourth[visit]
-            total += (w + x) + (y + z)
-            these, those = fma(x, x, fma(w, w, these)), fma(z, z, fma(y, y, those))
-        sums[visit] += fma(total, gamma, common * shared)
-        squares += these + those
-    return fma(totals, -1 / visits, squares) * (gamma * gamma)
-
-
-@inline
 def add_symmetric(
     patterns: Patterns, last: int, normals: LaneArray, subjects: int, gamma: float, shared: float
 ) -> None:
-    """Add subjects whose values are gamma e + shared sum(e), for their normals e."""
-    _pad(normals, subjects, last + 1)
-    add = by_precision(normals, _add_mapped, _map_added)
-    patterns.squares[last] += add(patterns.sums[last, : last + 1], normals, subjects, gamma, shared)
+    """Add subjects whose values are gamma e + shared sum(e), for their normals e.
+
+    That map is linear, so it is applied to the normals' sums, and the squares lose no digits.
+    """
+    visits = last + 1
+    sums = patterns.sums[last]
+    zero = zero_like(normals)
+    _pad(normals, subjects, visits)
+
+    squared_totals = grand_total = zero
+    for subject in range(0, subjects, 4):
+        a, b, c, d = _four_totals(normals, subject, visits, visits)
+        squared_totals += fma(a, a, b * b) + fma(c, c, d * d)
+        grand_total += (a + b) + (c + d)
+
+    squares = zero
+    for visit in range(visits):
+        total = squares_ab = squares_cd = zero
+        for subject in range(0, subjects, 4):
+            first, second, third, fourth = four_rows(normals, subject, visits)
+            a, b, c, d = first[visit], second[visit], third[visit], fourth[visit]
+            total += (a + b) + (c + d)
+            squares_ab = fma(b, b, fma(a, a, squares_ab))
+            squares_cd = fma(d, d, fma(c, c, squares_cd))
+        sums[visit] += fma(total, gamma, grand_total * shared)
+        squares += squares_ab + squares_cd
+    patterns.squares[last] += fma(squared_totals, -1 / visits, squares) * (gamma * gamma)
     patterns.sizes[last] += subjects
 
 

@@ -6,7 +6,6 @@ A distance is T² times gamma²: Σ_l weights[pair, l] (means[g, l] - means[h, l
 import numpy as np
 
 from mckernels.inputs import Reals
-from mckernels.simd.arrays import four_rows
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import Floats, LaneArray, floats, fma, maximum, minimum, sqrt
 from mckernels.simd.precision import zero_like
@@ -61,34 +60,6 @@ def largest(means: LaneArray, weights: LaneArray, pairs: int) -> tuple[Floats, F
             most = maximum(maximum(to_one, to_other), most)
             pair += 1 + more
         if first == 0:
-            control = most
-    return floats(control), floats(most)
-
-
-@step
-def largest_of_alike(
-    means: LaneArray, weights: LaneArray, pairs: int, scaled: LaneArray
-) -> tuple[Floats, Floats]:
-    """As ``largest``, where all pairs have the same weights: the means are scaled just once."""
-    (groups, rank), zero = means.shape, zero_like(means)
-    for contrast in range(rank):
-        root = sqrt(weights[0, contrast])
-        for group in range(groups):
-            scaled[np.uint64(group * rank + contrast)] = means[group, contrast] * root
-    for index in range(groups * rank, (groups + 3) * rank):  # the last group again changes nothing
-        scaled[index] = scaled[index - rank]
-    control = most = zero
-    for group in range(groups - 1 if pairs >= groups else 1):
-        own = scaled[group * rank :]
-        for other in range(group + 1, groups, 4):
-            first, second, third, fourth = four_rows(scaled, other, rank)
-            a = b = c = d = zero
-            for contrast in range(rank):
-                w, x = own[contrast] - first[contrast], own[contrast] - second[contrast]
-                y, z = own[contrast] - third[contrast], own[contrast] - fourth[contrast]
-                a, b, c, d = fma(w, w, a), fma(x, x, b), fma(y, y, c), fma(z, z, d)
-            most = maximum(maximum(maximum(a, b), maximum(c, d)), most)
-        if group == 0:
             control = most
     return floats(control), floats(most)
 

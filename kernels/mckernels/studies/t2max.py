@@ -93,7 +93,7 @@ def _prepare(model: Model, comparisons: GroupComparisons) -> _Work:
         float_array((k, p)),
         real_array(like, (k, p - 1)),
         real_array(like, (k, p - 1)),
-        real_array(like, ((k + 3) * p,)),
+        real_array(like, (k * p,)),
         real_array(like, (k * (k - 1) // 2, p - 1)),
         float_array((k * (k - 1) // 2,)),
     )
@@ -144,12 +144,7 @@ def _replicate(
         residual, df = _draw_full(model, comparisons.change, df, sample, groups)
     live, precision = live_lanes(block) & (df > 0.0), df / residual
     tally.analysed[0] += count_lanes(live)
-    if comparisons.alike:
-        control, largest = group_distances.largest_of_alike(
-            groups.means, groups.weights, most_pairs, groups.normals
-        )
-    else:
-        control, largest = group_distances.largest(groups.means, groups.weights, most_pairs)
+    control, largest = group_distances.largest(groups.means, groups.weights, most_pairs)
     for group in range(len(comparisons.profiles)):
         for contrast in range(comparisons.profiles.shape[1]):
             groups.means[group, contrast] += comparisons.profiles[group, contrast]

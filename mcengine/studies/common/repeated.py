@@ -57,7 +57,7 @@ class RepeatedScenario(Scenario):
         """The effect is the sum of the differences at the visits, with these weights."""
         return np.eye(self.shape.p)[-1]
 
-    def make_population(self, counts: Integers, standardise: bool = False) -> Population:
+    def make_population(self, counts: Integers) -> Population:
         given, precision = self.parameters, self.options.precision
         mu = means.means_of(given, self.shape, self.effect_weights())
         if given.errors == "t" and given.errors_df <= 2:
@@ -74,7 +74,6 @@ class RepeatedScenario(Scenario):
             deviations=spread.deviations,
             compound_symmetric=spread.compound_symmetric,
             precision=precision,
-            standardise=standardise or precision == "single",
             errors=given.errors,
             errors_df=given.errors_df,
             dropout=given.dropout,

@@ -16,9 +16,7 @@ class Estimand(NamedTuple):
 
     def weighted(self, differences: Reals) -> Reals:
         """Of differences at the visits, which may be the same for all arms."""
-        if self.weights.ndim == 1:
-            return differences @ self.weights
-        return (differences * self.weights).sum(axis=1)
+        return (differences * self.weights).sum(axis=-1)
 
     def at(self, mu: Reals) -> Reals:
         return self.weighted(mu[1:] - mu[0]) + self.offsets

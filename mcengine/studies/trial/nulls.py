@@ -16,7 +16,7 @@ def on_the_margin(hypothesis: Hypothesis, estimand: Estimand, mu: Reals, course:
     if hypothesis.equivalence:
         margins[estimand.at(mu) < 0] *= -1
     if not (wanted := margins - estimand.offsets).any():
-        return means.without_effect(mu)  # adding 0 would turn a mean of -0 into other draws
+        return means.without_effect(mu)
     if np.min(abs(estimand.weighted(course))) < 1e-6 * abs(estimand.weights).max():
         course = estimand.weights  # the target is blind to that course
     differences = wanted[:, None] * (course / np.reshape(estimand.weighted(course), (-1, 1)))

@@ -45,7 +45,7 @@ class TrialScenario(RepeatedScenario):
         limits.check(shape.visits_key, shape.p, limits.VISITS_FOR_ML, "visits")
         counts = attendance.counts_of(parameters, shape)
         self.weights = self.hypothesis.weights(shape.p, shape.visits_key)
-        self.population = self.make_population(counts, standardise=True)
+        self.population = self.make_population(counts)
         self.check_size()
         if parameters.accrual is not None:
             self.accrual = Accrual(parameters.accrual, self.population.started, shape.elapsed)
