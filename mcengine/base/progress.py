@@ -1,90 +1,100 @@
-"""Showing how far long work has come: a bar in a terminal or a notebook, and elsewhere nothing.
+"""Showing how far long work has come: bars in a terminal or a notebook, and elsewhere a log.
 
-The outermost work in a thread owns the display, and work within it adds a line. The time left is
-judged from the first report on, by a clock that stands still while kernels compile.
+The outermost work in a thread owns the display, and work within it adds a bar.
 """
+
+from __future__ import annotations
 
 import contextlib
 import contextvars
+import functools
 import logging
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from mcengine.base.words import duration, printable
 from mckernels.compiling import CLOCK
+
+if TYPE_CHECKING:
+    from rich.progress import Progress, TaskID
 
 Item = TypeVar("Item")
 Report = Callable[[float, float], None]  # the work done, and the work in all
 
 DELAY_SECONDS = 2.0  # quicker work shows nothing
-_QUIET_SECONDS = 15  # between lines in a log
+_SECONDS_BETWEEN_FRAMES = 0.1
+_SECONDS_BETWEEN_LOG_LINES = 15
 log = logging.getLogger("mcengine.progress")
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.1f} {unit}"
-    return f"{max(seconds, 1):.0f} s"
-
-
-def _is_watched() -> bool:
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
 
 
 class _Display:
     def __init__(self, wanted: bool, delay: float) -> None:
-        self.wanted, self.due = wanted, time.monotonic() + delay
-        self.next_line = time.monotonic() + _QUIET_SECONDS
-        self.lines: dict[object, str] = {}
-        self.live: Any = None
+        self.wanted = wanted
+        in_terminal = sys.stderr is not None and sys.stderr.isatty()
+        self._start = time.monotonic() + (delay if in_terminal else DELAY_SECONDS)
+        self._in_terminal = in_terminal
+        self._next_frame = 0.0
+        self._next_log_line = time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
+        self._tasks: dict[object, TaskID] = {}
+        self._on_closing = contextlib.ExitStack()
 
-    def _start(self) -> Any:
+    @functools.cached_property
+    def _bars(self) -> Progress:
+        """Made at the first bar, so that quick work does not wait for rich to load."""
+        from rich import progress
         from rich.console import Console
-        from rich.live import Live
 
-        if (console := Console(stderr=True)).is_jupyter:
-            from IPython.display import display
-
-            return display({"text/plain": ""}, raw=True, display_id=True)
-        live = Live(
-            console=console,
-            auto_refresh=False,
+        bars = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeRemainingColumn(),
+            "left",
+            console=Console(stderr=True),
             transient=True,
             redirect_stdout=False,
             redirect_stderr=False,
+            get_time=CLOCK.seconds,  # it stands still while kernels compile
         )
-        live.start()
-        return live
+        if self._in_terminal:
+            self._on_closing.enter_context(bars)
+        return bars
 
-    def _draw(self, text: str) -> None:
-        if hasattr(self.live, "display_id"):
-            self.live.update({"text/plain": text}, raw=True)
-        else:
-            from rich.text import Text
+    @functools.cached_property
+    def _notebook_output(self) -> Any:
+        """rich's own would need ipywidgets, which many notebooks lack."""
+        from IPython.display import display
 
-            self.live.update(Text(text), refresh=True)
+        output = display({"text/plain": ""}, raw=True, display_id=True)
+        self._on_closing.callback(output.update, {"text/plain": ""}, raw=True)
+        return output
 
-    def show(self, work: object, name: str, share: float, left: float | None) -> None:
+    def show(self, work: object, name: str, share: float) -> None:
         now = time.monotonic()
-        rest = f", about {duration(left)} left" if left and share < 0.9999 else ""
-        bar = ("#" * round(24 * share)).ljust(24, ".")
-        self.lines[work] = f"{''.join(filter(str.isprintable, name))} {bar} {share:.0%}{rest}"
-        if not self.wanted or (now < self.due and not (self.live and share > 0.9999)):
+        if not self.wanted or now < self._start:
             return
-        if _is_watched():
-            self.live, self.due = self.live or self._start(), now + 0.1
-            self._draw("\n".join(self.lines.values()))
-        elif now > self.next_line and share < 1 and work is next(iter(self.lines)) and left:
-            self.next_line = now + _QUIET_SECONDS
-            log.debug(f"{name}: {share:.0%} done{rest}.")
+        if work not in self._tasks:
+            self._tasks[work] = self._bars.add_task(printable(name), total=1)
+        self._bars.update(self._tasks[work], completed=share)
+        if self._in_terminal or now < self._next_frame:
+            return
+        self._next_frame = now + _SECONDS_BETWEEN_FRAMES
+        outermost = self._bars.tasks[0]
+        if self._bars.console.is_jupyter:
+            self._notebook_output.update(self._bars.make_tasks_table(self._bars.tasks))
+        elif now > self._next_log_line and (seconds := outermost.time_remaining):
+            self._next_log_line = now + _SECONDS_BETWEEN_LOG_LINES
+            done = f"{outermost.description}: {outermost.completed:.0%} done"
+            log.debug(f"{done}, about {duration(seconds)} left.")
+
+    def remove(self, work: object) -> None:
+        if work in self._tasks:
+            self._bars.remove_task(self._tasks.pop(work))
 
     def close(self) -> None:
-        if self.live:
-            self._draw("")
-            getattr(self.live, "stop", lambda: None)()
+        self._on_closing.close()
 
 
 _display: contextvars.ContextVar[_Display] = contextvars.ContextVar("display")
@@ -93,38 +103,35 @@ _display: contextvars.ContextVar[_Display] = contextvars.ContextVar("display")
 @contextlib.contextmanager
 def display(wanted: bool = True, delay: float | None = None) -> Iterator[_Display]:
     """All the work within shares one display, or has none."""
-    if (outer := _display.get(None)) and (wanted or not outer.wanted):
+    outer = _display.get(None)
+    if outer and (wanted or not outer.wanted):
         yield outer
         return
-    token = _display.set(own := _Display(wanted, DELAY_SECONDS if delay is None else delay))
+    new = _Display(wanted, DELAY_SECONDS if delay is None else delay)
+    token = _display.set(new)
     try:
-        yield own
+        yield new
     finally:
         _display.reset(token)
-        own.close()
+        new.close()
 
 
 @contextlib.contextmanager
 def tracking(name: str) -> Iterator[Report]:
-    first: list[tuple[float, float]] = []  # the first report's time, and the work done by then
+    """Gives a function for the work to call as it goes."""
 
     def report(done: float, total: float) -> None:
-        first[:] = first or [(CLOCK.seconds(), done)]
-        began, before = first[0]
-        left = (
-            (CLOCK.seconds() - began) * (total - done) / (done - before) if done > before else None
-        )
-        shown.show(report, name, done / total if total else 1.0, left)
+        shown.show(report, name, done / total if total else 1.0)
 
     with display() as shown:
         try:
             yield report
         finally:
-            shown.lines.pop(report, None)
+            shown.remove(report)
 
 
-def each(name: str, items: Iterable[Item], count: int) -> Iterator[Item]:
-    """The items, each reported once it has been dealt with. One alone is not worth a line."""
+def track(name: str, items: Iterable[Item], count: int) -> Iterator[Item]:
+    """The items, each reported once it has been dealt with. One alone is not worth a bar."""
     with tracking(name) as report:
         for done, item in enumerate(items, 1):
             yield item

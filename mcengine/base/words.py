@@ -1,7 +1,8 @@
-"""Lists and shares as they stand in a sentence."""
+"""Lists, shares, times and labels as they stand in a sentence."""
 
 import contextlib
 import math
+import re
 from collections.abc import Iterable, Sequence
 
 
@@ -15,6 +16,18 @@ def listed_numbers(values: Iterable[float]) -> str:
 
 def percent(share: float, digits: int = 6) -> str:
     return f"{100 * share:.{digits}g}%"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
+
+
+def printable(text: str) -> str:
+    """Control characters in a label could redraw the terminal or end a row."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def fraction(written: object) -> float:

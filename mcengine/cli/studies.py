@@ -54,7 +54,7 @@ def _dry_run(plan: "Plan", threads: int | None) -> None:
     caption = f"{len(plan.cells):,} scenario(s) of {plan.header.replications:,} replications"
     caption += f"; the first {_MOST_LISTED}:" if len(plan.cells) > _MOST_LISTED else ":"
     console.write(text.terminal([Table(caption, plan.columns, rows, len(plan.columns))]) + "\n")
-    time = progress.duration(forecast.seconds(plan, threads))
+    time = words.duration(forecast.seconds(plan, threads))
     console.write(
         f"Estimated time on this machine: {'at most ' if plan.header.target_mcse else ''}about "
         f"{time}.\n"

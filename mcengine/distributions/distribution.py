@@ -36,7 +36,7 @@ def _shaped(values: ArrayLike, places: Integers | slice, shape: tuple[int, ...])
 
 
 def _one_by_one(compute: Callable[[float], Computed], points: list[float]) -> list[Computed]:
-    return [compute(point) for point in progress.each("Computing", points, len(points))]
+    return [compute(point) for point in progress.track("Computing", points, len(points))]
 
 
 def _at_each(

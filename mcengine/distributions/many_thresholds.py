@@ -46,7 +46,7 @@ def interpolated(
     if len(chosen) < 6:
         chosen = np.union1d(chosen, np.linspace(0, len(scores) - 1, 6).astype(int))
     while len(chosen):
-        wanted = progress.each("Adjusting p-values", chosen.tolist(), len(chosen))
+        wanted = progress.track("Adjusting p-values", chosen.tolist(), len(chosen))
         found |= {index: simulate(index) for index in wanted}
         nodes = np.array(sorted(found))
         values, errors = np.array([found[index][:2] for index in nodes]).T

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mcengine.base import files, quiet
 from mcengine.base.errors import InputError
-from mcengine.report.numbers import printable
+from mcengine.base.words import printable
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -49,6 +49,7 @@ def blank(width: float, height: float) -> Figure:
 
 
 def tidied(axes: Axes) -> Axes:
+    """With light grid lines, and no frame above or on the right."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="0.92", linewidth=0.6)
     axes.set_axisbelow(True)

@@ -3,8 +3,8 @@
 import unicodedata
 from collections.abc import Iterable
 
+from mcengine.base.words import printable
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
-from mcengine.report.numbers import printable
 
 _ROWS_ON_A_PAGE = 38
 _GREEK = {
@@ -23,6 +23,7 @@ _ESCAPES = str.maketrans(
 
 
 def _escaped(text: str) -> str:
+    """Every character stands for itself, and two hyphens stay two."""
     return printable(text).translate(_ESCAPES).replace("--", "-{}-")
 
 

@@ -1,16 +1,10 @@
 """Values as text: numbers with as many digits as their error supports, and labels."""
 
 import math
-import re
 from collections.abc import Iterable
 
 _EXACT_DIGITS = 6
 _USUAL_LEVELS = (0.1, 0.05, 0.025, 0.01, 0.001)
-
-
-def printable(text: str) -> str:
-    """Control characters in a label could redraw the terminal or end a row."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def plain(value: object) -> str:

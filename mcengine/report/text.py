@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 
 from rich.cells import cell_len
 
+from mcengine.base.words import printable
 from mcengine.report.blocks import Block, Code, Heading, Items, Paragraph, Table
-from mcengine.report.numbers import printable
 
 _WIDTH = 100
 
@@ -25,9 +25,9 @@ def _aligned(table: Table, escape: Callable[[str], str] = printable) -> list[lis
     ]
 
 
-def _wrapped(text: str, indent: str = "") -> str:
+def _wrapped(prose: str, indent: str = "") -> str:
     return textwrap.fill(
-        printable(text),
+        printable(prose),
         _WIDTH,
         subsequent_indent=indent,
         break_long_words=False,

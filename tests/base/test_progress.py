@@ -1,3 +1,5 @@
+import logging
+import re
 import sys
 import time
 from types import SimpleNamespace
@@ -31,34 +33,32 @@ def test_progress_is_shown_only_in_a_terminal_and_only_if_wanted(call, capsys, m
     call(progress=False)
     assert capsys.readouterr() == ("", "")
     call()
-    assert "#" in capsys.readouterr().err
+    assert "left" in capsys.readouterr().err
 
 
-def test_a_notebook_gets_one_line_that_is_updated(monkeypatch):
+def test_a_notebook_gets_one_output_that_is_updated_and_then_cleared(monkeypatch):
     shown = []
-    handle = SimpleNamespace(
-        display_id=1, update=lambda text, raw: shown.append(text["text/plain"])
-    )
-    shell = type("ZMQInteractiveShell", (), {"kernel": None})()
+    handle = SimpleNamespace(update=lambda content, raw=False: shown.append(content))
+    shell = type("ZMQInteractiveShell", (), {})()
     monkeypatch.setattr("builtins.get_ipython", lambda: shell, raising=False)
-    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
     display = SimpleNamespace(display=lambda *arguments, **settings: handle)
     monkeypatch.setitem(sys.modules, "IPython.display", display)
-    with progress.tracking("Work") as report:
+    with progress.tracking("[Work]") as report:
         report(1, 2)
-        report(2, 2)
-    assert [text.split(",")[0][-4:] for text in shown] == [" 50%", "100%", ""]
+    bars, cleared = shown
+    assert re.search(r"\[Work\].*50%", bars._repr_mimebundle_([], [])["text/plain"])
+    assert cleared == {"text/plain": ""}
 
 
-def test_the_time_left_never_counts_compiling(monkeypatch):
-    now = SimpleNamespace(seconds=0.0)
+def test_a_log_gets_the_time_left_which_never_counts_compiling(monkeypatch, caplog):
+    now = SimpleNamespace(seconds=time.monotonic())
     monkeypatch.setattr(time, "monotonic", lambda: now.seconds)
-    with progress.display() as shown, progress.tracking("Work") as report:
+    with caplog.at_level(logging.DEBUG, "mcengine.progress"), progress.tracking("Work") as report:
         now.seconds += 100
-        report(1, 10)
+        report(1, 16)
         CLOCK.pause()
         now.seconds += 100
         CLOCK.resume()
-        now.seconds += 5
-        report(2, 10)
-        assert shown.lines[report].endswith("about 40 s left")
+        now.seconds += 4
+        report(2, 16)
+    assert caplog.messages in ([f"Work: 12% done, about {left} s left."] for left in (56, 57))

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -133,8 +134,7 @@ def test_a_trial_imports_only_what_it_uses(name):
 def test_a_terminal_gets_a_progress_bar_with_the_time_left(study):
     script = f"import pty; pty.spawn({[*MCENGINE, 'run', study, '--set', 'replications=3e6']})"
     shown = python(script, stdin=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}).stdout
-    assert "100%" in shown
-    assert "left" in shown
+    assert re.search(r"\d%.* left", shown)
 
 
 @pytest.mark.slow

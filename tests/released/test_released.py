@@ -66,7 +66,9 @@ def test_a_file_with_older_draws_is_not_extended_and_says_the_way_on(study):
 def test_a_file_with_no_digest_of_a_users_code_is_not_extended_and_says_the_way_on():
     config = HERE / "1.0.0" / "own.yaml"
     shutil.copy(config.with_suffix(".h5"), "old.h5")
-    with pytest.raises(mcengine.InputError, match=r"cannot be shown.*mcengine 1\.0\.0.*another file"):
+    with pytest.raises(
+        mcengine.InputError, match=r"cannot be shown.*mcengine 1\.0\.0.*another file"
+    ):
         run(config, "old.h5", {"replications": 333})
     assert Path("old.h5").read_bytes() == config.with_suffix(".h5").read_bytes()
 

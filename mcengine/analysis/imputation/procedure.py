@@ -92,7 +92,7 @@ class Procedure:
         fitted = ~completion.gone[:, 0]
         anchored = self._question.request.variance == "anchored"
         left_out, places = np.empty((len(fitted), *means.shape)), fitted.cumsum() - 1
-        for subject in progress.each("The jackknife", range(len(fitted)), len(fitted)):
+        for subject in progress.track("The jackknife", range(len(fitted)), len(fitted)):
             filled = self._refilled(refits, subject, places[subject]) if fitted[subject] else whole
             filled = filled._replace(shifts=whole.shifts) if anchored else filled
             left_out[subject] = self._means(filled, subject)

@@ -160,7 +160,7 @@ class Lattice:
             pool = ThreadPoolExecutor(machine.threads())
             try:
                 parts = pool.map(integrate, starts, stops)
-                sums = functools.reduce(np.add, progress.each("Integrating", parts, len(starts)))
+                sums = functools.reduce(np.add, progress.track("Integrating", parts, len(starts)))
             finally:
                 pool.shutdown(cancel_futures=True)
         by_shift = sums[int(not side.inside)] / points

@@ -68,7 +68,8 @@ class Sampler:
             Draws(self.key, start, min(start + stride, size), threads)
             for start in range(0, size, stride)
         ]
-        return functools.reduce(np.add, map(simulate, progress.each("Sampling", parts, len(parts))))
+        tallies = map(simulate, progress.track("Sampling", parts, len(parts)))
+        return functools.reduce(np.add, tallies)
 
     def overlaps(self, x: float, size: int) -> Integers:
         from mckernels.tails import union_sampler
