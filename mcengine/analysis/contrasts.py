@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcengine.base import code_pages, files, limits
+from mcengine.base import decoding, files, limits
 from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.distributions.statistics import families
 from mcengine.reading.formats import delimited
@@ -42,9 +42,8 @@ def _written(text: str) -> dict[str, list[str]]:
 
 def _from_file(path: Path, visits: Sequence[str]) -> dict[str, list[str]]:
     """A row for each contrast: a name if wanted, then weights. A header may name the visits."""
-    text, _, doubt = code_pages.decode(files.read_bytes(path, limits.CONFIG_BYTES), path)
-    if doubt:
-        raise InputError(f"{path}: {doubt} Save the file as UTF-8.")
+    content = files.read_bytes(path, limits.CONFIG_BYTES)
+    text = decoding.decode(content, path, fix=decoding.SAVE_AS_UTF8).text
     rows: list[tuple[str, list[str]]] = []
     places = None
     for _, cells in delimited.split(text, str(path))[0]:

@@ -12,7 +12,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
-from mcengine.base import code_pages, files, limits
+from mcengine.base import decoding, files, limits
 from mcengine.base.errors import InputError
 
 log = logging.getLogger("mcengine")
@@ -145,12 +145,8 @@ def parse(text: str, name: str) -> Document:
 
 
 def read(path: Path) -> Document:
-    text, guessed, doubt = code_pages.decode(files.read_bytes(path, limits.CONFIG_BYTES), path)
-    if doubt:  # comments do no harm, but the bytes of another code page need not be valid YAML
-        lines = [re.sub(r"(^|\s)#.*", "", line) for line in text.split("\n")]
-        if garbled := [number for number, line in enumerate(lines, 1) if not line.isascii()]:
-            raise InputError(f"{path}, line {garbled[0]}: {doubt} Save the file as UTF-8.")
-        text = "\n".join(lines)
+    content = files.read_bytes(path, limits.CONFIG_BYTES)
+    text, guessed = decoding.decode(content, path, fix=decoding.SAVE_AS_UTF8)
     if guessed:
         log.warning(f"{path} is not UTF-8, and was read as Windows-1252. Save it as UTF-8.")
     return replace(parse(text, str(path)), path=path)

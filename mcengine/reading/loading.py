@@ -3,15 +3,13 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from mcengine.base.errors import InputError, SettingError
+from mcengine.base.errors import SettingError
 from mcengine.reading import cdisc, changes, dataset, row_filter, subjects
 from mcengine.reading import roles as role_names
 from mcengine.reading.dataset import Dataset, Imputing
 from mcengine.reading.formats import sources
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Cell, FileOptions, Name, Sheet
-
-_NAME_THE_ENCODING = "Name its code page with --encoding, or save the file as UTF-8."
 
 
 def _select_rows(
@@ -43,17 +41,7 @@ def load(
     if decimal not in (None, ".", ","):
         raise SettingError("decimal", f"give . or , and not '{decimal}'.")
     sheet = sources.read(data, replace(options, named_columns=asked.columns()))
-    try:
-        if group_labels is not None:
-            asked = role_names.with_group_labels(sheet, asked, group_labels)
-        roles = _select_rows(sheet, asked, where, from_baseline)
-        built = dataset.build(sheet, roles, missing, decimal, imputing, from_baseline)
-    except InputError as error:
-        if not sheet.encoding_doubt:
-            raise
-        raise InputError(f"{error} {sheet.encoding_doubt} {_NAME_THE_ENCODING}") from None
-    if sheet.encoding_doubt and not "".join([*built.groups.names, *built.visits.names]).isascii():
-        raise sheet.refuse(
-            f"its labels cannot be read. {sheet.encoding_doubt} {_NAME_THE_ENCODING}"
-        )
-    return built
+    if group_labels is not None:
+        asked = role_names.with_group_labels(sheet, asked, group_labels)
+    roles = _select_rows(sheet, asked, where, from_baseline)
+    return dataset.build(sheet, roles, missing, decimal, imputing, from_baseline)

@@ -77,7 +77,6 @@ class Sheet:
     has_types: bool = True  # a column is text only if its author made it so
     has_factors: bool = False  # its categorical columns are R's factors, whose order counts
     value_labels: dict[str, dict[Cell, str]] = field(default_factory=dict)  # by column and code
-    encoding_doubt: str = ""  # why text beyond ASCII is probably garbled
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     cleaned: dict[str, pd.Series] = field(default_factory=dict)  # what ``cleaning`` has done so far
@@ -120,8 +119,7 @@ class Sheet:
             raise self.refuse(f"there is no column '{name}'. {nearest(name, self.columns)}")
         return column
 
-    def note_guessed_encoding(self, doubt: str) -> None:
-        self.encoding_doubt = doubt
+    def note_guessed_encoding(self) -> None:
         self.notes.append(
             "The file was read as Windows-1252. If labels look wrong, give --encoding."
         )

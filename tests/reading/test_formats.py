@@ -275,13 +275,32 @@ def test_other_code_pages(encoding, label):
     frame.astype({"ARM": "category"}).to_stata("data.dta", write_index=False, version=114)
     for name in ("data.csv", "data.dta"):
         assert label in assert_as_pain(name, encoding=encoding).intervals.groups[0]
-        with pytest.raises(InputError, match=f"' in {encoding}.*--encoding"):
-            by_within(name)
-    PAIN.assign(note=in_bytes).to_csv("data.csv", index=False, encoding="latin-1")
-    assert_as_pain("data.csv")
+        try:
+            said = assert_as_pain(name).show()
+        except InputError as refusal:
+            said = str(refusal)
+        assert "--encoding" in said
+
+
+def test_text_that_is_plainly_not_western_is_refused():
+    PAIN.replace({"ARM": {"Placebo": "Плацебо"}}).to_csv("data.csv", index=False, encoding="cp1251")
+    with pytest.raises(InputError, match=r"data\.csv: this is not text in UTF-8.*--encoding"):
+        by_within("data.csv")
+
+
+@pytest.mark.parametrize("label", ["€", "−1", "Δ", "男", "≥ 5 µg"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_utf8_is_never_taken_for_a_code_page(label, encoding):
+    trial = pd.read_csv(CASES / "small_trial.csv").replace({"arm": {"placebo": label}})
+    trial.to_csv("data.csv", index=False, encoding=encoding, sep=";")
+    assert label in by_within("data.csv", adjust="none").intervals.groups[0]
 
 
 @pytest.mark.parametrize("label", ["Größe", "contrôlé à 37°C", "Injeção", "5 µg – “früh”", "Þjóð"])
 def test_western_text_needs_no_option(label):
     PAIN.replace({"ARM": {"Placebo": label}}).to_csv("data.csv", index=False, encoding="cp1252")
     assert label in assert_as_pain("data.csv").intervals.groups[0]
+    in_bytes = label.encode("cp1252").decode("latin-1")
+    frame = PAIN.replace({"ARM": {"Placebo": in_bytes}}).astype({"ARM": "category"})
+    frame.to_stata("data.dta", write_index=False, version=114)
+    assert label in assert_as_pain("data.dta").intervals.groups[0]

@@ -44,10 +44,7 @@ def assert_as_clean(found):
 
 
 SAVED = {
-    **{
-        name: CLEAN.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
-    },
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "cp1252")},
     "windows lines": CLEAN.replace("\n", "\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -94,6 +91,14 @@ def test_labels_survive_a_code_page():
         result(CLEAN.replace("ü", "ж").encode("cp1251"), encoding="cp1251").intervals.groups[0]
         == "Plazebo ж - drug"
     )
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("text", [CLEAN, CLEAN.replace("ü", "u")], ids=["accented", "ascii"])
+def test_wide_characters_that_are_not_recognised_are_refused_with_the_fix(encoding, text):
+    with pytest.raises(InputError, match="--encoding"):
+        result(text.encode(encoding))
+    assert_as_clean(result(text.encode(encoding), encoding=encoding))
 
 
 def test_arrays_frames_and_named_columns():

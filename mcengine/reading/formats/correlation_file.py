@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mcengine.base import code_pages, files, limits
+from mcengine.base import decoding, files, limits
 from mcengine.base.errors import InputError
 from mcengine.reading import numeric
 from mcengine.reading.formats import delimited
@@ -26,7 +26,8 @@ def _are_names(cells: list[str]) -> bool:
 
 def read_correlation(path: Path) -> Reals:
     """The matrix is found from its diagonal of ones. Its upper triangle may be left empty."""
-    text = code_pages.decode(files.read_bytes(path, limits.DATA_BYTES), path).text
+    content = files.read_bytes(path, limits.DATA_BYTES)
+    text = decoding.decode(content, path, fix=decoding.SAVE_AS_UTF8).text
     limits.check(str(path), text.count("\n"), 3 * limits.COMPARISONS, "lines")
     numbered, separator = delimited.split(text, str(path))
     numbered = [(line, row) for line, row in numbered if not row[0].startswith("#")]

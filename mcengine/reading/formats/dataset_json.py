@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine.base import code_pages, limits
+from mcengine.base import decoding, limits
 from mcengine.base.errors import InputError
 from mcengine.reading.sheet import (
     MISSING,
@@ -118,7 +118,7 @@ def _numbers(cells: np.ndarray, kind: object) -> np.ndarray:
 
 
 def read(content: bytes, name: str, options: FileOptions) -> Sheet:
-    text, guessed, doubt = code_pages.decode(content, name, options.encoding)
+    text, guessed = decoding.decode(content, name, options.encoding)
     _check_size(text, name)
     documents = _documents(text, name)
     columns = _columns(about := next(documents), name)
@@ -129,5 +129,5 @@ def read(content: bytes, name: str, options: FileOptions) -> Sheet:
         table[at] = pd.Series(_numbers(cells, kind) if kind in _NUMERIC else cells, dtype=object)
     sheet = from_columns(name, pd.DataFrame(table).set_axis(names, axis=1), options)
     if guessed:
-        sheet.note_guessed_encoding(doubt)
+        sheet.note_guessed_encoding()
     return sheet

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from mcengine.base import code_pages, limits
+from mcengine.base import decoding, limits
 from mcengine.base.errors import InputError
 from mcengine.reading.formats.header import HEAD, first_row, table
 from mcengine.reading.numeric import is_number
@@ -73,7 +73,7 @@ def _has_row_names(header: list[str], body: list[list[str]]) -> bool:
 
 
 def read(content: bytes, name: str, options: FileOptions) -> Sheet:
-    text, guessed, doubt = code_pages.decode(content, name, options.encoding)
+    text, guessed = decoding.decode(content, name, options.encoding)
     numbered, separator = split(text, name)
     if len(numbered) < 2:
         raise InputError(f"{name}: there is no data. A table needs a header and rows below it.")
@@ -105,7 +105,7 @@ def read(content: bytes, name: str, options: FileOptions) -> Sheet:
     sheet = table(name, rows, numbers, position, "line", options)
     sheet.semicolons = separator == ";"
     if guessed:
-        sheet.note_guessed_encoding(doubt)
+        sheet.note_guessed_encoding()
     if short:
         sheet.notes.append(
             f"{len(short)} line(s) end early, first line {short[0]}; the rest counts as missing."

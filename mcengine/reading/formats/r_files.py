@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine.base import code_pages, limits
+from mcengine.base import decoding, limits
 from mcengine.base.errors import InputError
 from mcengine.reading.formats.serialized_r import File, Object
 from mcengine.reading.sheet import (
@@ -125,6 +125,7 @@ def read(content: bytes, name: str, options: FileOptions) -> Sheet:
     if failures:
         unread = ", ".join(title for title, _ in failures)
         chosen.notes.append(f"Objects that could not be read are not used: {unread}.")
-    if file.undecoded:
-        chosen.note_guessed_encoding(code_pages.doubt_about(b"\n".join(sorted(file.undecoded))))
+    undecoded = b"\n".join(sorted(file.undecoded))
+    if decoding.encoding_of(undecoded, name) == decoding.WESTERN:
+        chosen.note_guessed_encoding()
     return chosen

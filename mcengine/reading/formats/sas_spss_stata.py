@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcengine.base import code_pages, limits, quiet
+from mcengine.base import decoding, limits, quiet
 from mcengine.reading import cleaning
 from mcengine.reading.formats import transport
 from mcengine.reading.sheet import (
@@ -118,9 +118,11 @@ def _decoded(
     texts = {*frame.columns, *(text for own in labels.values() for text in own.values())}
     texts |= {text for column in textual for text in frame[column].unique()}
     beyond_ascii = sorted(text for text in texts if isinstance(text, str) and not text.isascii())
-    content = "\n".join(beyond_ascii).encode(_BYTES, "ignore")
-    guessed = encoding is None and not code_pages.is_utf8(content)
-    encoding = encoding or (code_pages.FALLBACK if guessed else "utf-8")
+    guessed = False
+    if encoding is None:
+        every_text = "\n".join(sorted(text for text in texts if isinstance(text, str)))
+        encoding = decoding.encoding_of(every_text.encode(_BYTES, "ignore"), name)
+        guessed = encoding == decoding.WESTERN
     recoded: dict[Cell, str] = {text: _recoded(text, encoding) for text in beyond_ascii}
 
     def right(cell: Cell) -> Cell:
@@ -137,7 +139,7 @@ def _decoded(
                 right(code): recoded.get(label, label) for code, label in labels[column].items()
             }
     if guessed:
-        sheet.note_guessed_encoding(code_pages.doubt_about(content))
+        sheet.note_guessed_encoding()
     return sheet
 
 
@@ -160,9 +162,7 @@ def _data_set(kind: str, content: bytes, name: str, options: FileOptions) -> She
     most = limits.DATA_BYTES // width + 1
     frame = _frame(kind, read, about, encoding=_BYTES, row_limit=most)
     limits.check(name, len(frame) * width, limits.DATA_BYTES, "unpacked bytes")
-    encoding = (
-        code_pages.checked(options.encoding) if options.encoding else _declared_encoding(read)
-    )
+    encoding = decoding.checked(options.encoding) if options.encoding else _declared_encoding(read)
     sheet = _decoded(name, frame, about.variable_value_labels, encoding, options)
     # An old Stata file has them at its end, with nothing to show that it was cut there.
     lacking = [x for x in about.variable_to_label if x not in about.variable_value_labels]

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mcengine.base import code_pages, limits, quiet
+from mcengine.base import decoding, limits, quiet
 
 Parsed: TypeAlias = Any  # one of rdata's RObjects
 _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = _LACKING = 24, 248, 250, 252  # types, in rdata 1.1
@@ -62,7 +62,7 @@ class File:
                     raise
                 parsed = _parse_passing_over(content)
         self.name, self.root = name, Object(parsed.object, self)
-        self._encoding = code_pages.checked(encoding or parsed.extra.encoding or "utf-8")
+        self._encoding = decoding.checked(encoding or parsed.extra.encoding or "utf-8")
         self.undecoded: set[bytes] = set()  # texts that are not in that encoding
 
     def text(self, characters: Parsed) -> str | None:
@@ -75,10 +75,10 @@ class File:
         try:
             return content.decode(encoding)
         except UnicodeError:
-            if code_pages.is_utf8(content):
+            if decoding.is_utf8(content):
                 return content.decode()
             self.undecoded.add(content)
-            return content.decode(code_pages.FALLBACK, "replace")
+            return content.decode(decoding.WESTERN, "replace")
 
 
 class Object:
