@@ -24,7 +24,8 @@ def tukey_times() -> list[float]:
     """All 190 p-values of 20 unequal groups at once, and the slowest of them alone."""
     rng = np.random.default_rng(1)
     sizes = rng.integers(8, 31, 20)
-    means, (first, second) = rng.normal(0, 0.4, 20), np.triu_indices(20, 1)
+    means = rng.normal(0, 0.4, 20)
+    first, second = np.triu_indices(20, 1)
     t = abs(means[first] - means[second]) / np.sqrt(1 / sizes[first] + 1 / sizes[second])
 
     def seconds(thresholds: float | Reals) -> float:

@@ -106,7 +106,8 @@ def _seconds_to_stop() -> float:
 
 
 def measure(headline: dict[str, str]) -> list[Block]:
-    share, times = tools.call(checkpoint_share)[0], tools.call(cluster_times)[0]
+    share = tools.call(checkpoint_share)[0]
+    times = tools.call(cluster_times)[0]
     remarks = (
         f"On Koizumi and Seo's grid, checkpoints take {share:.1%} of the time. Two Dask workers of "
         f"one thread need {times['cluster']:.1f} s and two local threads {times['local']:.1f} s: "

@@ -32,7 +32,8 @@ def _data(subjects: int, visits: int) -> pd.DataFrame:
 
 
 def analysis(subjects: int, visits: int) -> dict[str, float]:
-    data, count = _data(subjects, visits), subjects or 172
+    data = _data(subjects, visits)
+    count = subjects or 172
     data[["subject", "group", "visit", "baseline", "value"]].to_csv("trial.csv", index=False)
     run: Any = functools.partial(mcengine.analyze, "trial.csv", baseline="baseline", control=1)
     figure = run(method="jump", tipping=True).plot()

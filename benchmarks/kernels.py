@@ -18,7 +18,8 @@ def with_all_peers() -> dict[str, dict[str, float]]:
 
 
 def _stronger_peers(times: dict[str, dict[str, float]]) -> list[Block]:
-    normal, precisions = times["one normal"], ("double", "single")
+    normal = times["one normal"]
+    precisions = "double", "single"
     rows = [
         [name, f"{own['Numba']:,.1f}", *(f"{own['Numba'] / own[one]:.1f}" for one in precisions)]
         for name, own in times.items()

@@ -12,7 +12,9 @@ from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 # n, visits, and the length of the accrual over a subject's stay. The first is the worked trial's.
 _DESIGNS = [(144, 4, 6), (144, 4, 0.5), (25, 4, 6), (500, 4, 6), (100, 10, 6), (100, 10, 0.5)]
-_SECONDS, _SIZE, _BATCHES = 6, 2048, (32, 96, 256)
+_SECONDS = 6
+_SIZE = 2048
+_BATCHES = 32, 96, 256
 _PEERS = ("NumPy", "Numba")
 
 
@@ -30,7 +32,8 @@ def nanoseconds(n: int, p: int, stays: float) -> dict[str, float]:
 
     rivals = []
     for precision, dtype in PRECISIONS.items():
-        one, three = prepared(None, precision), prepared([0.5, 0.75], precision)
+        one = prepared(None, precision)
+        three = prepared([0.5, 0.75], precision)
         for who, made in ((f"one, {precision}", one), (precision, three)):
             rivals.append(Rival("", who, functools.partial(kernels.simulate, made), (_SIZE,)))
         rivals.append(Rival("", "NumPy", kernels.looks_peer(three, dtype), _BATCHES))
@@ -42,7 +45,9 @@ def nanoseconds(n: int, p: int, stays: float) -> dict[str, float]:
 
 
 def measure(headline: dict[str, str]) -> list[Block]:
-    rows, costs, leads = [], [], {one: [] for one in PRECISIONS}
+    rows = []
+    costs = []
+    leads = {one: [] for one in PRECISIONS}
     for design in _DESIGNS:
         times = tools.call(nanoseconds, *design, **tools.ONE_CORE)[0]
         rows.append([f"{value:g}" for value in design])

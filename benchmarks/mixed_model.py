@@ -66,7 +66,8 @@ def against_gls(subjects: int, visits: int) -> list[float]:
 
 
 def gls_on_a_simulated_trial() -> float:
-    case, times = kernels.CASES["trial"], []
+    case = kernels.CASES["trial"]
+    times = []
     for replication in range(5):
         data = mcengine.sample({"study": "trial", "grid": case.grid}, replication)
         data["baseline"] = data.groupby("subject")["value"].transform("first")
@@ -90,10 +91,8 @@ def write(subjects: int) -> None:
 
 
 def bcva() -> dict[str, float]:
-    formula, columns = (
-        "BCVA_CHG ~ BCVA_BL + RACE + ARMCD*AVISIT",
-        {"subject": "USUBJID", "visit": "AVISIT"},
-    )
+    formula = "BCVA_CHG ~ BCVA_BL + RACE + ARMCD*AVISIT"
+    columns = {"subject": "USUBJID", "visit": "AVISIT"}
     model = formula, pd.read_csv(_BCVA), "ARMCD", columns
     return best_seconds({one: functools.partial(_with_option, one, *model) for one in _OPTIONS}, 5)
 
@@ -120,7 +119,8 @@ def _options() -> Table:
 
 
 def measure(headline: dict[str, str]) -> list[Block]:
-    rows, ratios = [], []
+    rows = []
+    ratios = []
     for subjects, visits in ((40, 4), (200, 4), (200, 6), (600, 6)):
         ours, *peer = tools.call(against_gls, subjects, visits, **tools.ONE_CORE)[0]
         compared = [f"{peer[0] * 1e3:,.0f}", f"{peer[0] / ours:.0f}"] if peer else ["", ""]

@@ -15,8 +15,12 @@ from mcengine.distributions.statistics.correlation import structured
 from mcengine.report.blocks import Block, Table
 from mckernels.inputs import Reals
 
-_DF, _POINTS, _PEER_SEEDS, _OWN_SEEDS = 20, 100_000, 12, 12
-_SIZES, _CHANCES = (4, 10, 20, 50), (0.9, 0.4, 0.05, 0.001)
+_DF = 20
+_POINTS = 100_000
+_PEER_SEEDS = 12
+_OWN_SEEDS = 12
+_SIZES = 4, 10, 20, 50
+_CHANCES = 0.9, 0.4, 0.05, 0.001
 _MATRICES: dict[str, Callable[[int], Reals]] = {
     "AR(1) 0.7": lambda m: structured("ar1", m, 0.7),
     "weak": lambda m: np.corrcoef(np.random.default_rng(m).normal(size=(m, 60 + 2 * m))),
@@ -62,7 +66,10 @@ def row_of_cells(matrix: str, m: int, with_r: bool) -> list[dict[str, float]]:
 
 
 def measure(headline: dict[str, str]) -> list[Block]:
-    rows, ratios, spreads, with_r = [], [], [], tools.has_r("mvtnorm")
+    rows = []
+    ratios = []
+    spreads = []
+    with_r = tools.has_r("mvtnorm")
     for matrix, m in itertools.product(_MATRICES, _SIZES):
         cells = tools.call(row_of_cells, matrix, m, with_r, **tools.ONE_CORE)[0]
         rows.append([matrix, str(m)])

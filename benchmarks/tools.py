@@ -61,7 +61,8 @@ def call(
 
 def stopwatch(owner: object, name: str) -> list[float]:
     """From now on, each call of that function adds its seconds to the returned list."""
-    function, spent = getattr(owner, name), []
+    function = getattr(owner, name)
+    spent = []
 
     def timed(*arguments: object, **settings: object) -> object:
         began = time.perf_counter()

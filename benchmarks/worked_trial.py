@@ -7,7 +7,8 @@ from typing import Any
 
 import mcengine
 
-FILE, _COUNTS = "trial.yaml", [142, 131, 119, 107]
+FILE = "trial.yaml"
+_COUNTS = [142, 131, 119, 107]
 AT_ITS_SIZE = [FILE, "--set", f"counts={_COUNTS}"]
 _CONFIG = """study: trial
 grid:
@@ -29,7 +30,8 @@ def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
     """The best of three. Nothing is remembered between them but the compiled code."""
     times = []
     for _ in range(3):
-        began, found = time.perf_counter(), work()
+        began = time.perf_counter()
+        found = work()
         times.append(time.perf_counter() - began)
     return found, min(times)
 

@@ -18,7 +18,8 @@ from mcengine.studies.common.repeated import RepeatedScenario
 from mckernels.keys import stream_key
 
 COUNTS = Path(__file__).parents[2] / "docs" / "scripts" / "coverage.csv"
-LOWEST, HIGHEST = 0.93, 0.97
+LOWEST = 0.93
+HIGHEST = 0.97
 _FEWEST = 15  # subjects in a group, from which those limits hold
 
 _AR1 = {"covariance": "ar1"}

@@ -16,7 +16,9 @@ from mcengine.studies.common.contract import Scenario
 from mckernels.inputs import Draws
 from mckernels.keys import stream_key
 
-SEEDS, REPLICATIONS, COUNTED = 200, 2000, 400_000
+SEEDS = 200
+REPLICATIONS = 2000
+COUNTED = 400_000
 _MOST_ERRORS = 4.5  # there are thousands of rates
 _FEW = 10  # expected trials on the rarer side, below which the error is a bound
 _TESTS = [
@@ -80,11 +82,13 @@ def _rates(scenario: Scenario, seed: object, replications: int) -> np.ndarray:
 
 def compared(design: dict[str, dict[str, object]], number: int, seeds: range) -> pd.DataFrame:
     """A line for each rate of the design."""
-    improved, naive = _prepared(design, "improved"), _prepared(design, "naive")
+    improved = _prepared(design, "improved")
+    naive = _prepared(design, "naive")
     runs = np.array([_rates(improved, (number, seed), REPLICATIONS) for seed in seeds])
     estimates, errors, analysed = runs.transpose(2, 0, 1)
     counted, counted_error, counted_size = _rates(naive, number, COUNTED).T
-    mean, spread = estimates.mean(axis=0), estimates.std(axis=0, ddof=1)
+    mean = estimates.mean(axis=0)
+    spread = estimates.std(axis=0, ddof=1)
     rare = np.maximum(mean * (1 - mean), 0.5 / counted_size)
     return (
         pd.DataFrame(
@@ -109,19 +113,23 @@ def _out_of_line(table: pd.DataFrame) -> pd.Series:
 
 
 def main() -> None:
-    found, wanted, again = [], int(sys.argv[1]) if sys.argv[1:] else 100, 0
+    found = []
+    wanted = int(sys.argv[1]) if sys.argv[1:] else 100
+    again = 0
     for number, design in enumerate(designs(np.random.default_rng(0))):
         try:
             own = compared(design, number, range(SEEDS))
         except InputError:  # weights of 0, or a method that the estimator does not fit
             continue
         if _out_of_line(own).any():  # among so many, by chance perhaps
-            own, again = compared(design, number, range(SEEDS, 6 * SEEDS)), again + 1
+            own = compared(design, number, range(SEEDS, 6 * SEEDS))
+            again = again + 1
         found.append(own)
         if len(found) == wanted:
             break
     table = pd.concat(found)
-    usual, wrong = table[~table["few"]], _out_of_line(table)
+    usual = table[~table["few"]]
+    wrong = _out_of_line(table)
     print(f"{len(table):,} rates of {wanted} designs, {table['few'].sum()} of them near 0 or 1.")
     print(f"{again} design(s) seemed out of line, and were run on {5 * SEEDS:,} new seeds.")
     columns = table["gap"], usual["spread"], usual["gain"]

@@ -10,7 +10,8 @@ from scipy import stats
 
 import mcengine
 
-REPLICATIONS, SEEDS = 2_000_000, 6
+REPLICATIONS = 2_000_000
+SEEDS = 6
 _RARE = 0.001
 _TRIAL = {"times": [0, 4, 8, 12], "n": 142, "retention": 0.75, "effect": -4.5}
 _TRIAL |= {"sd": [8, 9, 10, 11], "covariance": "ar1", "rho": 0.7}

@@ -27,7 +27,8 @@ def sample(
 
 
 def coverage(groups: int, each: int, size: int, **settings: object) -> str:
-    rng, covered = np.random.default_rng(groups), 0
+    rng = np.random.default_rng(groups)
+    covered = 0
     labels = np.repeat(range(groups), each)
     for _ in range(size):
         values = sample(rng, groups * each, 4, 1.4, 0.08)
@@ -38,7 +39,9 @@ def coverage(groups: int, each: int, size: int, **settings: object) -> str:
 
 def convergence(size: int, gaps: float) -> str:
     """A maximum surely exists where nine subjects, from both arms, have every visit."""
-    rng, arms, outcomes = np.random.default_rng(0), np.repeat([0, 1], 15), []
+    rng = np.random.default_rng(0)
+    arms = np.repeat([0, 1], 15)
+    outcomes = []
     while len(outcomes) < size:
         values = sample(rng, 30, 6, 2.0, gaps)
         complete = ~np.isnan(values).any(axis=1)

@@ -35,7 +35,8 @@ def with_dropout(rng: np.random.Generator, values: np.ndarray) -> np.ndarray:
 
 def unequal_arms(deviations: Sequence[float], seed: int) -> list[bool]:
     """For each model: does the last visit's interval cover 0, and does the joint test reject?"""
-    rng, arm = np.random.default_rng(seed), np.repeat([0, 1], [20, 60])
+    rng = np.random.default_rng(seed)
+    arm = np.repeat([0, 1], [20, 60])
     root = np.linalg.cholesky(0.6 ** abs(np.subtract.outer(range(4), range(4))))
     values = with_dropout(rng, rng.normal(size=(80, 4)) @ root.T * np.array(deviations)[arm, None])
     fits = [
@@ -66,7 +67,8 @@ def rates(events: Callable[[int], list[bool]], size: int) -> list[str]:
 
 
 def main(size: int) -> None:
-    coverage, joint = [], []
+    coverage = []
+    joint = []
     for deviations in ((2, 1), (1, 2), (1, 1)):
         found = rates(functools.partial(unequal_arms, deviations), size)
         name = " and ".join(map(str, deviations))

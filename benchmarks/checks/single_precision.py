@@ -15,12 +15,14 @@ from mckernels.keys import stream_key
 from mckernels.simd.arrays import real_array
 from mckernels.simd.lanes import count_lanes
 
-_CUTS, _BATCH = np.array([4, 4.5, 5, 5.5, 6]), 256
+_CUTS = np.array([4, 4.5, 5, 5.5, 6])
+_BATCH = 256
 
 
 @numba.njit
 def _beyond(like: np.ndarray, key: np.ndarray, blocks: int) -> np.ndarray:
-    stream, batch = double.new_stream(), real_array(like, (_BATCH,))
+    stream = double.new_stream()
+    batch = real_array(like, (_BATCH,))
     counts = np.zeros((2, len(_CUTS)), np.int64)
     for block in range(blocks):
         generators.seed(stream, batch, key, block)
@@ -47,7 +49,8 @@ def main() -> None:
         grid = {"counts": [40, 40, 40, 30, 30, 20], "k": 9, "sigma2": 9}
         study = {"study": "t2max", "replications": replications, "grid": grid, "options": options}
         table = mcengine.run(study).table.query("measure == 'critical'").set_index("level")
-        simulated, exact = table[table.method != "exact"], table[table.method == "exact"].estimate
+        simulated = table[table.method != "exact"]
+        exact = table[table.method == "exact"].estimate
         z = (simulated.estimate - exact[simulated.index].to_numpy()) / simulated.mcse
         print(
             f"{sampler}, {replications:.0e} replications, in standard errors:", z.round(1).tolist()

@@ -79,13 +79,16 @@ def _saved() -> int:
 
 
 def kills() -> None:
-    rng, moments = np.random.default_rng(1), collections.Counter[str]()
+    rng = np.random.default_rng(1)
+    moments = collections.Counter[str]()
     study = {"study": "t2max", "replications": 3_000_000, "grid": _DESIGNS["t2max"]}
-    command, ends = [sys.executable, "-c", _SAVING_ALWAYS], 0
+    command = [sys.executable, "-c", _SAVING_ALWAYS]
+    ends = 0
     while moments.total() < _KILLS:
         if cold := rng.random() < 0.1:
             shutil.rmtree("cache", ignore_errors=True)
-        before, process = _saved(), _start(command, study, "soak")
+        before = _saved()
+        process = _start(command, study, "soak")
         while not cold and _saved() == before and process.poll() is None:
             time.sleep(0.01)
         time.sleep(rng.uniform(0, 8 if cold else 0.15))

@@ -36,10 +36,14 @@ def rivals() -> Iterator[Rival]:
         return
     precisions = {"double": ("d", ctypes.c_double), "single": ("s", ctypes.c_float)}
     for generator, method, precision in itertools.product(_GENERATORS, _METHODS, precisions):
-        (letter, real), stream = precisions[precision], ctypes.c_void_p()
-        gaussian, out = getattr(library, f"v{letter}RngGaussian"), np.zeros(max(_BATCHES), real)
-        whole, address = ctypes.c_int, ctypes.c_void_p
-        gaussian.argtypes, gaussian.restype = (whole, address, whole, address, real, real), whole
+        letter, real = precisions[precision]
+        stream = ctypes.c_void_p()
+        gaussian = getattr(library, f"v{letter}RngGaussian")
+        out = np.zeros(max(_BATCHES), real)
+        whole = ctypes.c_int
+        address = ctypes.c_void_p
+        gaussian.argtypes = whole, address, whole, address, real, real
+        gaussian.restype = whole
         if library.vslNewStream(ctypes.byref(stream), _GENERATORS[generator], 1):
             continue  # ARS5 needs AES instructions
         one = functools.partial(_draw, gaussian, _METHODS[method], stream, out)

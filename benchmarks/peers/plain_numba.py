@@ -29,7 +29,9 @@ def normals(rng: Generator, size: int) -> float:
 @compiled
 def _draw_group(rng: Generator, model: Model, group: int, values: Reals, sums: Reals) -> float:
     """With fixed counts. Fills [pattern, visit]; returns the squares about the subjects' means."""
-    sums[:], squares, gamma = 0.0, 0.0, model.gamma
+    sums[:] = 0.0
+    squares = 0.0
+    gamma = model.gamma
     for last in range(len(values)):
         weight = model.shared[last]
         for _ in range(model.sizes[group, last]):
@@ -63,7 +65,10 @@ def _contrasts(sums: Reals, helmert: Reals, counts: Reals, out: Reals) -> float:
 @compiled
 def t2max(rng: Generator, model: Model, helmert: Reals, counts: Reals, size: int) -> Reals:
     k, p = model.sizes.shape
-    values, sums, means, out = np.empty(p), np.empty((p, p)), np.empty((k, p - 1)), np.empty(size)
+    values = np.empty(p)
+    sums = np.empty((p, p))
+    means = np.empty((k, p - 1))
+    out = np.empty(size)
     df = k * (counts[1:] - 1).sum()
     for replication in range(size):
         residual = largest = 0.0
@@ -84,8 +89,11 @@ def intervals(
     rng: Generator, model: Model, helmert: Reals, counts: Reals, pairs: Reals, size: int
 ) -> Reals:
     """[replication, (within, skk), (F, the largest |t|)]. ``pairs`` is [method, pair, estimate]."""
-    p, out = len(counts), np.empty((size, 2, 2))
-    values, sums, estimates = np.empty(p), np.empty((p, p)), np.zeros((2, p))
+    p = len(counts)
+    out = np.empty((size, 2, 2))
+    values = np.empty(p)
+    sums = np.empty((p, p))
+    estimates = np.zeros((2, p))
     df = (counts[1:] - 1).sum(), (np.maximum(model.sizes[0] - 1, 0) * np.arange(p)).sum() * 1.0
     for replication in range(size):
         squares = _draw_group(rng, model, 0, values, sums)
@@ -95,14 +103,16 @@ def intervals(
             mean = total = square = 0.0
             for other in range(p):
                 mean += sums[other, visit]
-                total, square = total + sums[visit, other], square + sums[visit, other] ** 2
+                total = total + sums[visit, other]
+                square = square + sums[visit, other] ** 2
             by_pattern += (square - total * total / (visit + 1)) / max(model.sizes[0, visit], 1)
             estimates[1, visit] = mean / counts[visit]
             centre += estimates[1, visit] / p
         for visit in range(p):
             between += counts[visit] * (estimates[1, visit] - centre) ** 2
         for method, (top, explained) in enumerate(((within, within), (between, by_pattern))):
-            variance, largest = (squares - explained) / df[method], 0.0
+            variance = (squares - explained) / df[method]
+            largest = 0.0
             for pair in range(pairs.shape[1]):
                 t = 0.0
                 for at in range(p):
@@ -116,13 +126,21 @@ def intervals(
 @compiled
 def skewed(rng: Generator, model: Model, helmert: Reals, size: int) -> Reals:
     """T² of two arms, with chi-square errors on 5 df."""
-    p, out = len(model.shared), np.empty(size)
-    errors, sums, counts = np.empty(p), np.empty((2, p)), np.empty((2, p))
-    root, slopes, cutoffs = model.roots[0], model.slopes[0], model.cutoffs[0]
+    p = len(model.shared)
+    out = np.empty(size)
+    errors = np.empty(p)
+    sums = np.empty((2, p))
+    counts = np.empty((2, p))
+    root = model.roots[0]
+    slopes = model.slopes[0]
+    cutoffs = model.cutoffs[0]
     for replication in range(size):
-        sums[:], counts[:], residual = 0.0, 0.0, 0.0
+        sums[:] = 0.0
+        counts[:] = 0.0
+        residual = 0.0
         for subject in range(2 * model.sizes[0, -1]):
-            arm, earlier = subject % 2, 0.0
+            arm = subject % 2
+            earlier = 0.0
             for visit in range(p):
                 errors[visit] = (rng.standard_gamma(2.5) - 2.5) * 2.5**-0.5
             for visit in range(p):
@@ -153,10 +171,12 @@ def _counts(sizes: Integers) -> Reals:
 
 def runs() -> dict[str, kernels.Run]:
     """By the benchmark's case."""
-    rng, found = numpy_peers.generator(), {}
+    rng = numpy_peers.generator()
+    found = {}
     for name in kernels.CASES:
         model = (made := kernels.scenario(name, "double")).model
-        helmert, counts = design.helmert(len(model.shared)), _counts(model.sizes[0])
+        helmert = design.helmert(len(model.shared))
+        counts = _counts(model.sizes[0])
         if name.startswith("trial"):
             found[name] = plain_trials.loop(made)
         elif name == "skewed":

@@ -27,7 +27,9 @@ def _sweep(matrix: Reals, pivot: int, size: int) -> None:
 @compiled
 def _mmrm(counts: Reals, sums: Reals, products: Reals, work: Reals) -> tuple[float, float]:
     """t and its df at the last visit, with Kenward and Roger's correction. All are by pattern."""
-    p, carried, (tau, s, v, df, raw, h) = len(products), work[6:], work[:6]
+    p = len(products)
+    carried = work[6:]
+    tau, s, v, df, raw, h = work[:6]
     for j in range(p - 2, 0, -1):  # from those who left at j to those who were seen at j
         for arm in range(2):
             counts[arm, j] += counts[arm, j + 1]
@@ -50,16 +52,21 @@ def _mmrm(counts: Reals, sums: Reals, products: Reals, work: Reals) -> tuple[flo
             raw[a] -= matrix[0, a] * raw[0]
         for a in range(1, j):
             _sweep(matrix, a, j + 1)  # it leaves the slopes, and minus the inverse
-        df[j], tau[j], carried[j] = counts[0, j] + counts[1, j] - 3, raw[j], 0.0
-        s[j], carried[j, j] = matrix[j, j] / df[j], 1.0
+        df[j] = counts[0, j] + counts[1, j] - 3
+        tau[j] = raw[j]
+        carried[j] = 0.0
+        s[j] = matrix[j, j] / df[j]
+        carried[j, j] = 1.0
         for a in range(1, j):
             tau[j] += matrix[a, j] * (tau[a] - raw[a])
             for b in range(1, a + 1):
                 carried[j, b] += matrix[a, j] * carried[a, b]
     variance = noise = added = 0.0
     for j in range(1, p):
-        weight, h[j] = carried[-1, j] ** 2 * s[j], 0.0
-        variance, noise = variance + weight * v[j], noise + (weight * v[j]) ** 2 / df[j]
+        weight = carried[-1, j] ** 2 * s[j]
+        h[j] = 0.0
+        variance = variance + weight * v[j]
+        noise = noise + (weight * v[j]) ** 2 / df[j]
         for a in range(1, j + 1):
             h[j] += carried[j, a] * carried[-1, a] * s[a] * v[a]
         for a in range(1, j):
@@ -74,15 +81,25 @@ def _mmrm(counts: Reals, sums: Reals, products: Reals, work: Reals) -> tuple[flo
 @compiled
 def trial(rng: Generator, model: Model, root: Reals, size: int) -> Reals:
     """[replication, (t, df)]. ``root`` is the covariance's Cholesky factor."""
-    p, out, slopes, cutoffs = len(root), np.empty((size, 2)), model.slopes[0], model.cutoffs[0]
-    errors, values, work = np.empty(p), np.empty(p), np.empty((6 + p, p))
-    counts, sums, products = np.empty((2, p)), np.empty((2, p, p)), np.empty((p, p, p))
+    p = len(root)
+    out = np.empty((size, 2))
+    slopes = model.slopes[0]
+    cutoffs = model.cutoffs[0]
+    errors = np.empty(p)
+    values = np.empty(p)
+    work = np.empty((6 + p, p))
+    counts = np.empty((2, p))
+    sums = np.empty((2, p, p))
+    products = np.empty((p, p, p))
     for replication in range(size):
-        counts[:], sums[:], products[:] = 0.0, 0.0, 0.0
+        counts[:] = 0.0
+        sums[:] = 0.0
+        products[:] = 0.0
         for subject in range(2 * model.sizes[0, -1]):
             arm = subject % 2
             for last in range(p):
-                errors[last], value = rng.standard_normal(), 0.0
+                errors[last] = rng.standard_normal()
+                value = 0.0
                 for earlier in range(last + 1):
                     value += root[last, earlier] * errors[earlier]
                 values[last] = value
@@ -104,17 +121,26 @@ def looks(rng: Generator, model: Model, root: Reals, due: Integers, size: int) -
     The drawing is written out as in ``trial``, so that no call for each subject slows a peer.
     A subject is added at each look until it is complete. The later looks take its sums over.
     """
-    (count, p), slopes, cutoffs = due.shape, model.slopes[0], model.cutoffs[0]
-    out, errors, values = np.empty((size, count, 2)), np.empty(p), np.empty(p)
+    count, p = due.shape
+    slopes = model.slopes[0]
+    cutoffs = model.cutoffs[0]
+    out = np.empty((size, count, 2))
+    errors = np.empty(p)
+    values = np.empty(p)
     # The first index is 0 for the subjects under way, and 1 for those who are complete.
-    counts, sums = np.empty((2, count, 2, p)), np.empty((2, count, 2, p, p))
-    products, work = np.empty((2, count, p, p, p)), np.empty((6 + p, p))
+    counts = np.empty((2, count, 2, p))
+    sums = np.empty((2, count, 2, p, p))
+    products = np.empty((2, count, p, p, p))
+    work = np.empty((6 + p, p))
     for replication in range(size):
-        counts[:], sums[:], products[:] = 0.0, 0.0, 0.0
+        counts[:] = 0.0
+        sums[:] = 0.0
+        products[:] = 0.0
         for subject in range(2 * model.sizes[0, -1]):
             place, arm = divmod(subject, 2)
             for last in range(p):
-                errors[last], value = rng.standard_normal(), 0.0
+                errors[last] = rng.standard_normal()
+                value = 0.0
                 for earlier in range(last + 1):
                     value += root[last, earlier] * errors[earlier]
                 values[last] = value

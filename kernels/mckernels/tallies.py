@@ -92,14 +92,16 @@ class IntervalsTally(NamedTuple):
 
 
 def _intervals_lengths(comparisons: VisitComparisons | MixedComparisons) -> Lengths:
-    (methods, levels, _), intervals = comparisons.tests.shape, comparisons.criticals.shape[1]
+    methods, levels, _ = comparisons.tests.shape
+    intervals = comparisons.criticals.shape[1]
     return Lengths(0, methods * (1 + levels + intervals), 4 * methods * (1 + intervals))
 
 
 def intervals_tally(
     tally: Tally, comparisons: VisitComparisons | MixedComparisons
 ) -> IntervalsTally:
-    (methods, levels, _), intervals = comparisons.tests.shape, comparisons.criticals.shape[1]
+    methods, levels, _ = comparisons.tests.shape
+    intervals = comparisons.criticals.shape[1]
     counts = tally.counts.reshape((methods, 1 + levels + intervals))
     sums = tally.sums.reshape((methods, 1 + intervals, 2, 2))
     return IntervalsTally(
@@ -141,7 +143,8 @@ def trial_tally(tally: Tally, comparisons: ArmComparisons) -> TrialTally:
     analyses, tests, arms = comparisons.steps.shape
     counts = tally.counts[analyses:].reshape((analyses, tests, 3 + 2 * arms))
     edge = analyses * arms * 6 * 3
-    sums, chances = tally.sums[:edge].reshape((analyses, arms, 6, 3)), tally.sums[edge:]
+    sums = tally.sums[:edge].reshape((analyses, arms, 6, 3))
+    chances = tally.sums[edge:]
     events = len(chances) // (analyses * tests * 3 * 2 * 3)
     return TrialTally(
         analysed=tally.counts[:analyses],

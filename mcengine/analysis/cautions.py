@@ -75,7 +75,8 @@ def about_symmetry(box: BoxTest | None) -> list[str]:
 def _spreads(design: Design, model: MixedModel) -> Reals:
     """Each subject's mean squared residual, once the fitted covariance is divided out."""
     used = design.used[design.included]
-    residuals, spreads = np.zeros(used.shape), np.zeros(len(used))
+    residuals = np.zeros(used.shape)
+    spreads = np.zeros(len(used))
     residuals[used] = design.rows.y - model.fitted_values(design.rows.x)
     for subjects in pd.DataFrame(used).groupby(list(range(used.shape[1]))).indices.values():
         seen = used[subjects[0]]

@@ -22,7 +22,9 @@ class _Laws:
     """Of the statistics that compare the groups."""
 
     def __init__(self, compared: GroupPairs, fit: Fit) -> None:
-        self.compared, self.fit, order = compared, fit, list(compared.order)
+        self.compared = compared
+        self.fit = fit
+        order = list(compared.order)
         # Simulated values must not depend on the groups' names, so laws see them in another order.
         fixed = int(compared.family == "control")
         shapes = (fit.covariances / fit.covariances.max()).round(6)
@@ -35,11 +37,14 @@ class _Laws:
         return adjustments.by_t2max(Distribution(maximum))
 
     def bonferroni_t2(self) -> Adjustment:
-        rank, pairs = self.fit.means.shape[1] - 1, len(self.compared.pairs)
+        rank = self.fit.means.shape[1] - 1
+        pairs = len(self.compared.pairs)
         return adjustments.by_formula(rank, self.fit.df, pairs)
 
     def adjustment(self, adjust: str, contrasts: Reals) -> Adjustment:
-        k, df, count = len(self.covariances), self.fit.df, len(self.compared.pairs) * len(contrasts)
+        k = len(self.covariances)
+        df = self.fit.df
+        count = len(self.compared.pairs) * len(contrasts)
         intervals.check_count(adjust, count)
         if adjust in ("none", "bonferroni"):
             return adjustments.by_formula(1, df, count if adjust == "bonferroni" else 1)
@@ -54,23 +59,29 @@ class _Laws:
 
 
 def _pair_tests(laws: _Laws, alpha: float) -> tuple[list[PairTest], T2MaxCritical]:
-    fit, (first, second) = laws.fit, laws.compared.pairs.T
+    fit = laws.fit
+    first, second = laws.compared.pairs.T
     means, spreads = procedures.in_contrasts(fit.means, fit.covariances)
     gaps = means[first] - means[second]
     solved = np.linalg.solve(spreads[first] + spreads[second], gaps[..., None])[..., 0]
     t2 = (gaps * solved).sum(axis=1) / fit.variance
-    exact, bonferroni = laws.t2max(), laws.bonferroni_t2()
-    adjusted, critical = exact.pvalues(np.sqrt(t2)), exact.critical(alpha)
+    exact = laws.t2max()
+    bonferroni = laws.bonferroni_t2()
+    adjusted = exact.pvalues(np.sqrt(t2))
+    critical = exact.critical(alpha)
     columns = [t2, adjusted.value, adjusted.error, bonferroni.pvalues(np.sqrt(t2)).value]
     rows = zip(laws.compared.names, np.column_stack(columns).tolist(), strict=True)
-    error, bound = 2 * critical.value * critical.error, bonferroni.critical(alpha).value ** 2
+    error = 2 * critical.value * critical.error
+    bound = bonferroni.critical(alpha).value ** 2
     return [PairTest(pair, *row) for pair, row in rows], T2MaxCritical(
         critical.value**2, error, bound
     )
 
 
 def _family(request: Request, weights: Reals, laws: _Laws) -> Family:
-    fit, between, scales = laws.fit, laws.compared.weights, None
+    fit = laws.fit
+    between = laws.compared.weights
+    scales = None
     adjustment = laws.adjustment(request.adjust, weights)
     estimates = (between @ fit.means @ weights.T).ravel()
     variances = ((weights @ fit.covariances) * weights).sum(axis=2)
@@ -83,17 +94,16 @@ def _family(request: Request, weights: Reals, laws: _Laws) -> Family:
 
 
 def infer(data: Dataset, request: Request) -> Findings:
-    contrasts, method = (
-        contrast_families.build(request.contrasts, data.visits.names),
-        request.method,
-    )
+    contrasts = contrast_families.build(request.contrasts, data.visits.names)
+    method = request.method
     compared = intervals.group_pairs(data.groups.names, request.control_position(data))
     with naming(data.name):
         groups, left_out, notes = selection.select(data, method)
         fit = procedures.PROCEDURES[method](groups)
         gamma2 = (procedures.within(groups) if method == "ml" else fit).variance
     sigma2, rho = intraclass.variance_and_correlation(groups, gamma2)
-    box, laws = intraclass.box_test(groups), _Laws(compared, fit)
+    box = intraclass.box_test(groups)
+    laws = _Laws(compared, fit)
     family = _family(request, contrasts.weights, laws)
     pairs, t2max = _pair_tests(laws, 1 - request.level) if len(groups) > 1 else ([], None)
     counts = np.array([(~np.isnan(values)).sum(axis=0) for values in groups])

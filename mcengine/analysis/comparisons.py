@@ -59,7 +59,9 @@ def estimates(model: Fit, weights: Reals, adjust: str, level: float) -> Family:
 class Comparisons:
     def __init__(self, design: Design, model: Fit, compared: GroupPairs, levels: bool) -> None:
         """With ``levels``, the means at each visit are compared; otherwise only their changes."""
-        self.design, self.model, self.compared = design, model, compared
+        self.design = design
+        self.model = model
+        self.compared = compared
         p, k = len(design.visits), len(compared.order)
         self.tested = np.eye(p) if levels else families.differences(p, "baseline")
         between = families.differences(k, "control") if k > 1 else np.ones((1, 1))
@@ -91,14 +93,16 @@ class Comparisons:
 
     def family(self, on_visits: Reals, adjust: str, level: float) -> Family:
         intervals.check_count(adjust, len(self.compared.weights) * len(on_visits))
-        weights, scales = self.weights(self.compared.weights, on_visits), None
+        weights = self.weights(self.compared.weights, on_visits)
+        scales = None
         if not (estimable := self.model.estimable(weights)).any():
             raise self.model.inestimable("the contrasts")
         if adjust in ("maxt", "bonferroni", "none"):
             return estimates(self.model, weights, adjust, level)
         found = self.model.contrasts(weights[estimable])
         if adjust == "tukey":
-            p, df = on_visits.shape[1], float(np.median(found.df))
+            p = on_visits.shape[1]
+            df = float(np.median(found.df))
             means = self.model.contrasts(self.weights(np.ones((1, 1)), np.eye(p))).factors
             scales = adjustments.tukey_scales(
                 on_visits[estimable], means @ means.T, as_skk_print=False

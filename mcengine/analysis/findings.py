@@ -154,10 +154,8 @@ def described_groups(data: Dataset, used: list[Reals], fitted: Reals) -> list[Gr
     for index, (name, values, means) in enumerate(
         zip(data.groups.names, used, fitted, strict=True)
     ):
-        seen, counts = (
-            ~np.isnan(data.values[data.group_of == index]),
-            (~np.isnan(values)).sum(axis=0),
-        )
+        seen = ~np.isnan(data.values[data.group_of == index])
+        counts = (~np.isnan(values)).sum(axis=0)
         described.append(
             Group(
                 name=name,

@@ -70,7 +70,8 @@ def _usable(
     data: Dataset, baseline: Baseline, covariates: list[Covariate], everyone: bool
 ) -> tuple[np.ndarray, list[str]]:
     """The cells that get a row, and notes."""
-    used, notes = ~np.isnan(data.values[:, baseline.first_visit :]), []
+    used = ~np.isnan(data.values[:, baseline.first_visit :])
+    notes = []
     if baseline.first_visit > 1:
         earlier = data.visits.names[: baseline.first_visit - 1]
         count = (~np.isnan(data.values[:, : len(earlier)])).sum()
@@ -78,7 +79,8 @@ def _usable(
             f"Visits left out, as they come before the baseline: {some(earlier)} "
             f"({count:,} values)."
         )
-    idle, place = ~used.any(axis=1), len(notes)
+    idle = ~used.any(axis=1)
+    place = len(notes)
     used |= everyone
     needed = {f"'{one.name}'": one.values for one in covariates}
     if baseline.values is not None:
@@ -145,7 +147,8 @@ def build(data: Dataset, asked_baseline: Name, everyone: bool, as_observed: bool
 
     ``as_observed`` weighs a covariate's levels by their rows in the means, and not equally.
     """
-    baseline, groups = _baseline(data, asked_baseline), data.groups.names
+    baseline = _baseline(data, asked_baseline)
+    groups = data.groups.names
     visits = data.visits.names[baseline.first_visit :]
     if not visits:
         raise SettingError("baseline", "no visit comes after it. Name an earlier one.")
@@ -172,7 +175,8 @@ def build(data: Dataset, asked_baseline: Name, everyone: bool, as_observed: bool
     centred = [_centred(one, covered, as_observed) for one in covariates]
     further = {name: x for own in centred for name, x in own.items()}
     observations.check_size(len(used), p, len(columns) + len(further))
-    x, row = np.zeros((len(cell), len(columns) + len(further))), np.arange(len(cell))
+    x = np.zeros((len(cell), len(columns) + len(further)))
+    row = np.arange(len(cell))
     x[row, cell] = 1
     if baseline.values is not None:
         x[row, k * p + visit] = baseline.values[subject] - baseline.values[subject].mean()

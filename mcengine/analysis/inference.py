@@ -24,7 +24,8 @@ class _Model(NamedTuple):
 
 def _models(question: mixed.Question) -> list[_Model]:
     """In the order tried. Sharing a covariance wrongly does more harm than too simple a one."""
-    request, sizes = question.request, np.bincount(question.strata.of_subject)
+    request = question.request
+    sizes = np.bincount(question.strata.of_subject)
     each = [_Model(structure, True) for structure in request.structures]
     shared = [_Model(structure, False) for structure in request.structures]
     if request.covariance_by_group:
@@ -67,7 +68,8 @@ def _by_default(data: Dataset, request: Request) -> Findings:
         if request.needs_the_mixed_model:
             raise
         return _by_within(data, request, f"For the mixed model, {limit.message}")
-    models, without_a_test = _models(question), []
+    models = _models(question)
+    without_a_test = []
     for place, model in enumerate(models):
         if _is_hopeless(question, model) and model != models[-1]:
             continue

@@ -44,7 +44,8 @@ class Family(NamedTuple):
 
 
 def group_pairs(groups: list[str], control: int | None) -> GroupPairs:
-    k, family = len(groups), "pairwise" if control is None else "control"
+    k = len(groups)
+    family = "pairwise" if control is None else "control"
     order = sorted(range(k), key=lambda group: group != control)
     if k == 1:
         return GroupPairs(family, order, np.zeros((1, 2), np.int64), np.ones((1, 1)), [[]])
@@ -82,12 +83,11 @@ def simultaneous(
 
     Where the df differ, every interval gets the same level on its own df.
     """
-    alpha, scales = 1 - level, errors if scales is None else scales
+    alpha = 1 - level
+    scales = errors if scales is None else scales
     own_df, law_df = (df, adjustment.df) if adjustment.df else (1.0, 1.0)
-    critical, t = (
-        adjustment.critical(alpha),
-        _with_same_tail(abs(estimates) / scales, own_df, law_df),
-    )
+    critical = adjustment.critical(alpha)
+    t = _with_same_tail(abs(estimates) / scales, own_df, law_df)
     adjusted = adjustment.pvalues(t)
     # Both may be simulated, and their noise must not make them disagree.
     found: Reals = adjusted.value

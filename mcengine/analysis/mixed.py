@@ -29,7 +29,9 @@ class Question:
     """A request, set against the data. Making one checks it, before any fit."""
 
     def __init__(self, data: Dataset, request: Request) -> None:
-        self.data, self.request, self.levels = data, request, request.baseline is not None
+        self.data = data
+        self.request = request
+        self.levels = request.baseline is not None
         self.compared = intervals.group_pairs(data.groups.names, request.control_position(data))
         as_observed = request.level_weights == "observed"
         self.design = fixed_effects.build(data, request.baseline, request.imputes, as_observed)
@@ -39,7 +41,8 @@ class Question:
         intervals.check_count(request.adjust, len(self.compared.pairs) * len(self.contrasts.names))
 
     def _times(self) -> Reals | None:
-        times, design = schedule.listed(self.request.time), self.design
+        times = schedule.listed(self.request.time)
+        design = self.design
         if self.data.times is not None:
             times = self.data.times[design.baseline.first_visit :]
         if times is None and not fallback.need_times(self.request.structures):
@@ -50,7 +53,8 @@ class Question:
 
 
 def _pilot(question: Question, model: MixedModel) -> pilot.Pilot:
-    data, design = question.data, question.design
+    data = question.data
+    design = question.design
     adjusted = design.baseline.values is not None
     count = (len(data.groups.names) + adjusted) * len(design.visits)
     coefficients = model.estimates(np.eye(count, len(design.columns)))
@@ -62,7 +66,9 @@ def _pilot(question: Question, model: MixedModel) -> pilot.Pilot:
 
 
 def _summary(question: Question, model: MixedModel, fit: Fit) -> MixedSummary:
-    data, request, design = question.data, question.request, question.design
+    data = question.data
+    request = question.request
+    design = question.design
     cells = [(group, visit) for group in data.groups.names for visit in design.visits]
     weights = np.eye(len(cells), len(design.columns))
     means = comparisons.estimates(fit, weights, "none", request.level).columns
@@ -89,11 +95,14 @@ def _summary(question: Question, model: MixedModel, fit: Fit) -> MixedSummary:
 
 def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]) -> Findings:
     """The ``model`` gives the covariance, and the ``fit`` the means."""
-    data, request, design = question.data, question.request, question.design
+    data = question.data
+    request = question.request
+    design = question.design
     with naming(data.name):
         inferred = Comparisons(design, fit, question.compared, question.levels)
         family = inferred.family(question.contrasts.weights, request.adjust, request.level)
-    summary, first = _summary(question, model, fit), design.baseline.first_visit
+    summary = _summary(question, model, fit)
+    first = design.baseline.first_visit
     k, p = len(data.groups.names), len(design.visits)
     means = np.array([one.estimate for one in summary.means]).reshape(k, p)
     kept = np.hstack([np.tile(design.included[:, None], first), design.used])
@@ -135,7 +144,8 @@ def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]
 def _fitted(
     question: Question, structures: Sequence[str], by_group: bool
 ) -> tuple[MixedModel, list[str]]:
-    data, design = question.data, question.design
+    data = question.data
+    design = question.design
     layout = question.layout._replace(strata=question.strata if by_group else None)
     several = len(data.groups.names) > 1
     inference = question.request.inference or ("kenward-roger" if several else "observed")

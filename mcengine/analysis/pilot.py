@@ -31,7 +31,8 @@ def _baseline_moments(data: Dataset, values: Reals) -> tuple[float, float]:
         values = np.concatenate([values, data.absent.baseline])
         groups = np.concatenate([groups, data.absent.group_of])
     known = ~np.isnan(values)
-    values, groups = values[known], groups[known]
+    values = values[known]
+    groups = groups[known]
     centres = np.bincount(groups, values) / np.bincount(groups)
     squares = ((values - centres[groups]) ** 2).sum()
     return values.mean(), squares / max(len(values) - len(centres), 1)
@@ -44,7 +45,8 @@ def _with_baseline(
     mean, variance = _baseline_moments(data, values)
     centre = values[np.nonzero(design.used)[0]].mean()
     if data.change_kind == changes.ABSOLUTE:  # a plan's means are of the values themselves
-        means, slopes = means + centre, slopes + 1
+        means = means + centre
+        slopes = slopes + 1
     slopes = np.append(1, slopes)
     means = np.insert(means, 0, centre, axis=1) + (mean - centre) * slopes
     covariances = np.pad(covariances, [(0, 0), (1, 0), (1, 0)])
@@ -76,17 +78,22 @@ def described(
 
     There is one of the ``covariances`` for all groups, or one for each.
     """
-    k, p, visits = len(data.groups.names), len(design.visits), design.visits
-    means, slopes = coefficients[: k * p].reshape(k, p), coefficients[k * p :]
+    k = len(data.groups.names)
+    p = len(design.visits)
+    visits = design.visits
+    means = coefficients[: k * p].reshape(k, p)
+    slopes = coefficients[k * p :]
     started = np.bincount(np.concatenate([data.group_of, data.absent.group_of]))
     seen = np.array([design.used[data.group_of == group].sum(axis=0) for group in range(k)])
     seen = np.maximum.accumulate(seen[:, ::-1], axis=1)[:, ::-1]  # simulated subjects never return
     if (values := design.baseline.values) is not None:
         means, covariances = _with_baseline(data, design, values, means, covariances, slopes)
         times = None if times is None else np.append(_baseline_time(data, design), times)
-        seen, visits = np.column_stack([started, seen]), [str(design.baseline.name), *visits]
+        seen = np.column_stack([started, seen])
+        visits = [str(design.baseline.name), *visits]
     elif not all_are_outcomes:
-        means, seen[:, 0] = _started_alike(means, covariances.mean(axis=0), started), started
+        means = _started_alike(means, covariances.mean(axis=0), started)
+        seen[:, 0] = started
     order = [control, *(group for group in range(k) if group != control)]
     return Pilot(
         groups=[data.groups.names[group] for group in order],

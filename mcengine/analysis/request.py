@@ -70,7 +70,8 @@ class Request:
     def __post_init__(self) -> None:
         method = imputation.OTHER_NAMES.get(folded(str(self.method)), self.method)
         self.method = one_of("method", method, METHODS)
-        self.adjust, self.level = checked_adjustment(self.adjust), checked_level(self.level)
+        self.adjust = checked_adjustment(self.adjust)
+        self.level = checked_level(self.level)
         if self.imputes:
             self._check_imputation()
         else:

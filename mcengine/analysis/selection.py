@@ -22,7 +22,8 @@ def _cut_down(groups: list[Reals]) -> list[Reals]:
 
 def _check_estimable(data: Dataset, method: str, groups: list[Reals]) -> None:
     for name, values in zip(data.groups.names, groups, strict=True):
-        seen, whose = ~np.isnan(values), f" in group '{name}'" * (len(groups) > 1)
+        seen = ~np.isnan(values)
+        whose = f" in group '{name}'" * (len(groups) > 1)
         linked = seen[seen.sum(axis=1) > 1]
         if lonely := [
             visit
@@ -54,9 +55,11 @@ def _check_estimable(data: Dataset, method: str, groups: list[Reals]) -> None:
 
 def select(data: Dataset, method: str) -> tuple[list[Reals], list[str], list[str]]:
     """Each group's values, the subjects left out, and notes that say why."""
-    seen, notes = ~np.isnan(data.values), []
+    seen = ~np.isnan(data.values)
+    notes = []
     if method == "complete":
-        usable, reason = seen.all(axis=1), "needs every visit"
+        usable = seen.all(axis=1)
+        reason = "needs every visit"
     else:
         usable = data.without_gaps() | (method == "within")
         reason = "needs dropout without gaps"

@@ -36,7 +36,8 @@ class Sensitivity:
     def point(self, level: float) -> float | None:
         """The group's delta at which the verdict changes; of two, the nearer to the one given."""
         unit = np.hypot.reduce(self.factors[0], initial=0)  # so that no square overflows
-        terms, factors = self.terms[:2] / [unit, 1], self.factors[:2] / [[unit], [1]]
+        terms = self.terms[:2] / [unit, 1]
+        factors = self.factors[:2] / [[unit], [1]]
         excess = np.outer(terms, terms) - special.ndtri((1 - level) / 2) ** 2 * factors @ factors.T
         roots = np.roots([excess[1, 1], 2 * excess[0, 1], excess[0, 0]])
         real = roots[np.isreal(roots)].real

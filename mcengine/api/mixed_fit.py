@@ -57,7 +57,10 @@ class MixedFit:
         level: float,
         remarks: list[str],
     ) -> None:
-        self._formula, self._design, self._model, self._level = formula, design, model, level
+        self._formula = formula
+        self._design = design
+        self._model = model
+        self._level = level
         table = self._frame(model.coefficient_weights(), pd.Index(model.kept))
         self.coefficients: pd.DataFrame = table.reindex(range(len(design.columns))).set_axis(
             pd.Index(design.columns, name="term")
@@ -211,7 +214,8 @@ class MixedFit:
         )
 
     def _blocks(self) -> list[Block]:
-        rows, model = self._design.rows, self._model
+        rows = self._design.rows
+        model = self._model
         size = f"{rows.subject.max() + 1:,} subjects, {len(rows.y):,} values"
         return report.fit_blocks(
             f"{self._formula}; {size}.",
@@ -270,7 +274,8 @@ def mmrm(
     >>> mmrm("y ~ week", data, subject="id", visit="week").coefficients.df.round(6).tolist()
     [2.0, 2.0]
     """
-    structures, level = fallback.checked_structures(covariance), request.checked_level(level)
+    structures = fallback.checked_structures(covariance)
+    level = request.checked_level(level)
     inference = one_of("inference", inference, fitted.INFERENCES)
     caller = sys._getframe(1)  # a formula may use the caller's functions, as in R
     variables = ChainMap(dict(caller.f_locals), caller.f_globals)

@@ -63,7 +63,8 @@ def _check_for_power(scenario: RepeatedScenario, name: str) -> None:
 def _searcher(
     plan: Plan, solve: str, measure: str | None, largest: int, threads: int | None
 ) -> Callable[[Cell], Search]:
-    name, planning = plan.config.document.name, plan.kind.planning
+    name = plan.config.document.name
+    planning = plan.kind.planning
     if planning is None:
         raise InputError(
             f"{name}: only the trial, t2max and intervals studies have a power, and a study of "
@@ -126,7 +127,8 @@ def search(
     lines: list[Line] = []
     points: list[Line] = []
     begin = _searcher(plan, solve, measure, largest, threads)
-    searches, fixed_designs = _searches(plan, begin), FixedDesigns(begin, solve, power)
+    searches = _searches(plan, begin)
+    fixed_designs = FixedDesigns(begin, solve, power)
     parameters = list(searches[0].parameters())
     curves &= len(searches) == 1  # a grid's picture is of its answers
     while searches:
@@ -147,7 +149,8 @@ def search(
             elif paragraphs:
                 line["protocol"] = protocol.paragraph(scenario, plan.header, line, power)
         found = [line for line, _ in answers]
-        lines, points = lines + found, points + (one.curves(found, keys) if curves else [])
+        lines = lines + found
+        points = points + (one.curves(found, keys) if curves else [])
     table = pd.DataFrame(lines)
     whole = ["n", "n_low", "n_high"] * (solve == "n")
     if not own and "fixed_total" in table:

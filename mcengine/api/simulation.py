@@ -89,7 +89,8 @@ def sample(
     12
     """
     planned = plan.make(configs.load(config, overrides))
-    name, scenario = planned.config.document.name, planned.scenario(planned.cells[0])
+    name = planned.config.document.name
+    scenario = planned.scenario(planned.cells[0])
     if not isinstance(scenario, RepeatedScenario):
         raise InputError(f"{name}: only the trial, t2max and intervals studies have samples.")
     if len(planned.cells) > 1:
@@ -103,7 +104,8 @@ def sample(
     measured = {"value": values}
     if (due := scenario.due_dates()) is not None:
         order = np.lexsort((due[:, 0], groups))
-        groups, measured = groups[order], {"value": values[order], "due": due[order]}
+        groups = groups[order]
+        measured = {"value": values[order], "due": due[order]}
     subject, visit = np.indices(values.shape).reshape(2, -1)
     columns = {"subject": subject + 1, "group": groups[subject] + 1, "visit": visit + 1}
     return pd.DataFrame(columns | {name: table.ravel() for name, table in measured.items()})

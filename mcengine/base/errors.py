@@ -27,7 +27,8 @@ class SettingError(InputError):
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(key, message)
-        self.key, self.message = key, message
+        self.key = key
+        self.message = message
 
     def __str__(self) -> str:
         return escaped(f"{self.key}: {self.message}")

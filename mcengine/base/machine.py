@@ -9,7 +9,8 @@ from pathlib import Path
 
 from mcengine.base.version import VERSION
 
-_CONTROL_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_CONTROL_GROUPS = Path("/sys/fs/cgroup")
+_OWN_GROUPS = Path("/proc/self/cgroup")
 
 
 def _words(path: Path) -> list[str]:

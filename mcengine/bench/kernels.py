@@ -17,8 +17,10 @@ from mckernels.inputs import LANES, Draws
 from mckernels.keys import stream_key
 
 KEY = stream_key(0, "bench")
-_RHO, _GROUPS = 0.5, 9
-_COUNTS, _ONE_GROUP = np.array([40, 40, 40, 30, 30, 20]), np.array([20, 20, 10, 10])
+_RHO = 0.5
+_GROUPS = 9
+_COUNTS = np.array([40, 40, 40, 30, 30, 20])
+_ONE_GROUP = np.array([20, 20, 10, 10])
 _TWO_ARMS = {"p": 5, "n": 100, "k": 2, "retention": 0.7, "covariance": "ar1", "dropout": "outcome"}
 _LOOKS = {"accrual": 12.5, "looks": [0.5, 0.75]}
 Run = Callable[[int], object]  # so many replications

@@ -26,9 +26,12 @@ class _FixedCounts:
     """Draws one group: the squares of its subjects' contrasts, and linear summaries."""
 
     def __init__(self, counts: Integers, rho: float, dtype: RealType) -> None:
-        self.counts, self.dtype, self.rng = counts, dtype, generator()
+        self.counts = counts
+        self.dtype = dtype
+        self.rng = generator()
         sizes = design.pattern_sizes(counts)
-        self.sizes, visits = sizes[sizes > 0].tolist(), (np.flatnonzero(sizes) + 1).tolist()
+        self.sizes = sizes[sizes > 0].tolist()
+        visits = (np.flatnonzero(sizes) + 1).tolist()
         self.roots: list[np.ndarray] = [
             np.linalg.cholesky(correlation.structured("cs", q, rho)) for q in visits
         ]
@@ -43,7 +46,8 @@ class _FixedCounts:
         return self._added_up(self.contrasts, len(self.counts) - 1) / np.sqrt(self.counts[1:, None])
 
     def draw(self, size: int) -> tuple[Reals, Reals]:
-        squares, sums = np.zeros(size, self.dtype), []
+        squares = np.zeros(size, self.dtype)
+        sums = []
         for subjects, contrasts in zip(self.sizes, self.contrasts, strict=True):
             z = self.rng.standard_normal((contrasts.shape[1], subjects * size), self.dtype)
             y = (contrasts @ z).reshape(-1, size)
@@ -57,7 +61,8 @@ class T2MaxPeer(_FixedCounts):
         """T²max over all pairs, in each of ``size`` replications."""
         squares, means = self.draw(k * size)
         residual = (squares - np.einsum("cr,cr->r", means, means)).reshape(k, size).sum(axis=0)
-        means, (later, earlier) = means.reshape(-1, k, size), np.triu_indices(k, 1)
+        means = means.reshape(-1, k, size)
+        later, earlier = np.triu_indices(k, 1)
         gaps = means[:, later] - means[:, earlier]
         largest = np.einsum("cpr,cpr->pr", gaps, gaps).max(axis=0)
         return largest / residual * (k * error_df(self.counts) / 2)
@@ -66,7 +71,8 @@ class T2MaxPeer(_FixedCounts):
 class IntervalsPeer(_FixedCounts):
     def __init__(self, counts: Integers, rho: float, dtype: RealType) -> None:
         super().__init__(counts, rho, dtype)
-        pairs, self.methods = families.differences(len(counts), "pairwise"), {}
+        pairs = families.differences(len(counts), "pairwise")
+        self.methods = {}
         estimators = {
             "within": design.helmert(len(counts)).T / np.sqrt(counts[1:]),
             "skk": np.eye(len(counts)),
@@ -86,7 +92,8 @@ class IntervalsPeer(_FixedCounts):
 
     def __call__(self, size: int) -> dict[str, tuple[Reals, Reals, Reals]]:
         """For each method: F, the largest |t| of a pair, and the estimate of gamma."""
-        p, (squares, summaries) = len(self.counts), self.draw(size)
+        p = len(self.counts)
+        squares, summaries = self.draw(size)
         contrasts, means, own = np.split(summaries, [p - 1, 2 * p - 1])
         between = np.einsum("cr,cr->r", contrasts, contrasts)
         fits = {
@@ -113,11 +120,10 @@ class _TwoArmsWithDropout:
     """Equal arms with no effect, whose subjects leave as the ``Model`` says."""
 
     def __init__(self, model: Model, dtype: RealType) -> None:
-        self.dtype, self.rng, (self.p, self.n) = (
-            dtype,
-            generator(),
-            (len(model.shared), int(model.sizes[0, -1])),
-        )
+        self.dtype = dtype
+        self.rng = generator()
+        self.p = len(model.shared)
+        self.n = int(model.sizes[0, -1])
         self.root, self.slopes, self.cutoffs = (
             part[0].astype(dtype) for part in (model.roots, model.slopes, model.cutoffs)
         )
@@ -141,7 +147,8 @@ class SkewedPeer(_TwoArmsWithDropout):
         errors *= 2.5**-0.5
         values, present = self.values_and_presence(errors)
         y = np.tensordot(design.helmert(self.p).astype(self.dtype), values, 1) * present[1:]
-        counts, sums = np.einsum("crgs->crg", present[1:]), np.einsum("crgs->crg", y)
+        counts = np.einsum("crgs->crg", present[1:])
+        sums = np.einsum("crgs->crg", y)
         means = sums / counts
         residual = np.einsum("crgs,crgs->r", y, y) - np.einsum("crg,crg->r", sums, means)
         between = (means[..., 1] - means[..., 0]) ** 2 / (1 / counts).sum(axis=2)
@@ -158,13 +165,16 @@ class _Attended(NamedTuple):
 
 def _kenward_roger(visits: list[_Attended]) -> tuple[Reals, Reals]:
     """MMRM's t and df at the last of these visits, by the kernel's closed form."""
-    q, size = len(visits), len(visits[0].counts)
+    q = len(visits)
+    size = len(visits[0].counts)
     tau, s, v, df = np.zeros((4, size, q))
-    carried, inverses = np.tile(np.eye(q), (size, 1, 1)), []
+    carried = np.tile(np.eye(q), (size, 1, 1))
+    inverses = []
     for j, (counts, sums, products) in enumerate(visits):
         means = sums.astype(float) / counts[:, None]
         products = products - means @ sums.transpose(0, 2, 1)
-        gaps, on_baseline = means[..., 1] - means[..., 0], products[:, 1:, 0] / products[:, :1, 0]
+        gaps = means[..., 1] - means[..., 0]
+        on_baseline = products[:, 1:, 0] / products[:, :1, 0]
         raw = gaps[:, 1:] - on_baseline * gaps[:, :1]
         v[:, j] = (1 / counts).sum(axis=1) + gaps[:, 0] ** 2 / products[:, 0, 0]
         rest = products[:, 1:, 1:] - on_baseline[..., None] * products[:, :1, 1:]
@@ -174,8 +184,11 @@ def _kenward_roger(visits: list[_Attended]) -> tuple[Reals, Reals]:
         s[:, j] = (rest[:, j, j] - (slopes * rest[:, :j, j]).sum(axis=1)) / df[:, j]
         tau[:, j] = raw[:, j] + (slopes * (tau[:, :j] - raw[:, :j])).sum(axis=1)
         carried[:, j, :j] = np.einsum("ra,rab->rb", slopes, carried[:, :j, :j])
-    w, h = carried[:, -1] ** 2 * s, np.einsum("rab,rb->ra", carried, carried[:, -1] * s * v)
-    variance, noise, added = (w * v).sum(axis=1), ((w * v) ** 2 / df).sum(axis=1), 0
+    w = carried[:, -1] ** 2 * s
+    h = np.einsum("rab,rb->ra", carried, carried[:, -1] * s * v)
+    variance = (w * v).sum(axis=1)
+    noise = ((w * v) ** 2 / df).sum(axis=1)
+    added = 0
     for j in range(1, q):
         noise += 2 * w[:, j] * np.einsum("ra,rab,rb->r", h[:, :j], inverses[j], h[:, :j])
         reach = (inverses[j] @ carried[:, :j, :j] * carried[:, :j, :j]).sum(axis=1)
@@ -188,10 +201,12 @@ class TrialPeer(_TwoArmsWithDropout):
         """The p-value of MMRM with Kenward and Roger's correction."""
         errors = self.rng.standard_normal((self.p, size * 2 * self.n), self.dtype)
         values, present = self.values_and_presence(errors)
-        by_sample, visits = values.reshape(self.p, size, -1).transpose(1, 2, 0), []
+        by_sample = values.reshape(self.p, size, -1).transpose(1, 2, 0)
+        visits = []
         for stop in range(2, self.p + 1):
             seen = values[:stop] * present[stop - 1]
-            counts, sums = np.einsum("rgs->rg", present[stop - 1]), np.einsum("vrgs->rvg", seen)
+            counts = np.einsum("rgs->rg", present[stop - 1])
+            sums = np.einsum("vrgs->rvg", seen)
             products = seen.reshape(stop, size, -1).transpose(1, 0, 2) @ by_sample[..., :stop]
             visits.append(_Attended(counts, sums, products))
         t, df = _kenward_roger(visits)
@@ -204,19 +219,23 @@ class LooksPeer(_TwoArmsWithDropout):
     def __init__(self, model: Model, due: Integers, tails: Reals, dtype: RealType) -> None:
         """``due`` is [look, visit], of each arm's subjects. ``tails`` are the boundaries'."""
         super().__init__(model, dtype)
-        self.edges, self.tails = 2 * np.pad(due, [(1, 0), (0, 0)]).T, tails
+        self.edges = 2 * np.pad(due, [(1, 0), (0, 0)]).T
+        self.tails = tails
         self.arms = np.tile(np.eye(2, dtype=dtype), (self.n, 1))  # they enter by turns
 
     def __call__(self, size: int) -> np.ndarray:
         """[look, replication]: whether the two-sided test rejects there."""
         errors = self.rng.standard_normal((self.p, size * 2 * self.n), self.dtype)
         values, present = (x.reshape(self.p, size, -1) for x in self.values_and_presence(errors))
-        by_sample, visits = values.transpose(1, 2, 0), []
+        by_sample = values.transpose(1, 2, 0)
+        visits = []
         for stop in range(2, self.p + 1):
-            here, by_look = present[stop - 1], []
+            here = present[stop - 1]
+            by_look = []
             seen = values[:stop] * here
             for new in itertools.starmap(slice, itertools.pairwise(self.edges[stop - 1])):
-                own, arms = seen[..., new], self.arms[new]
+                own = seen[..., new]
+                arms = self.arms[new]
                 products = own.transpose(1, 0, 2) @ by_sample[:, new, :stop]
                 by_look.append((here[:, new] @ arms, (own @ arms).transpose(1, 0, 2), products))
             totals = (

@@ -50,7 +50,8 @@ def _one_task_each(connections: list[Connection]) -> None:
 
 
 def measure(seconds: float) -> Table:
-    scenario, cores = kernels.scenario(*_CASE), machine.cores()
+    scenario = kernels.scenario(*_CASE)
+    cores = machine.cores()
     counts = sorted({2**power for power in range(cores.bit_length())} | {cores})
     with _processes(cores) as connections:
         tasks = {}
@@ -61,7 +62,8 @@ def measure(seconds: float) -> Table:
             tasks[f"{n} processes"] = functools.partial(_one_task_each, connections[:n])
         times = in_turns(tasks, seconds)
     # A best time would favour one thread: all cores are seldom undisturbed at once.
-    medians, rows = {name: np.median(own) for name, own in times.items()}, []
+    medians = {name: np.median(own) for name, own in times.items()}
+    rows = []
     for n in counts:
         threads, processes = (
             n * medians["1 threads"] / medians[f"{n} {kind}"] for kind in ("threads", "processes")

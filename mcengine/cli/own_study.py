@@ -17,7 +17,8 @@ def load(given: str, output: Path | None = None) -> Study:
     """From FILE.py, or FILE.py:NAME where the file has several studies."""
     location, _, name = given.rpartition(":")
     if not location or not name.isidentifier():
-        location, name = given, ""
+        location = given
+        name = ""
     if not (path := Path(location)).is_file():
         raise InputError(f"--study {given}: there is no such file. Give a Python file's path.")
     files.check_is_no_input(output, path)

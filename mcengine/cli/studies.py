@@ -138,7 +138,8 @@ def sample_size(
     if plot:
         drawing.file_type(plot)
         files.check_is_no_input(plot, config)
-    given, own = options.overrides(changes), _own_kind(study, plot)
+    given = options.overrides(changes)
+    own = _own_kind(study, plot)
     with progress.display():
         found = planning.search(
             config, power, measure, largest, given, threads, own, solve, bool(plot), protocol

@@ -56,7 +56,8 @@ def _at_each(
         warn_of_imprecision(message, stacklevel=3)
     found.append(_NOT_A_NUMBER)
     values = monotone.accumulate([one.value for one in found])
-    errors, methods = [one.error for one in found], [one.method for one in found]
+    errors = [one.error for one in found]
+    methods = [one.method for one in found]
     for index in range(1, len(found) - 1):
         if values[index] != found[index].value:  # it has taken its neighbour's value
             errors[index] = max(errors[index], errors[index - 1])

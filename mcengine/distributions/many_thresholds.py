@@ -21,7 +21,8 @@ NODE_TOLERANCE = 0.8  # of the tolerance asked for; the rest is left for interpo
 def _weights(nodes: Reals, places: Reals, count: int) -> Reals:
     """Lagrange's, for the ``count`` nodes around each place: [place, node]."""
     first = np.clip(np.searchsorted(nodes, places) - count // 2, 0, len(nodes) - count)
-    near, weights = first[:, None] + np.arange(count), np.zeros((len(places), len(nodes)))
+    near = first[:, None] + np.arange(count)
+    weights = np.zeros((len(places), len(nodes)))
     for own in range(count):
         others = nodes[np.delete(near, own, axis=1)]
         terms = (places[:, None] - others) / (nodes[near[:, own], None] - others)
@@ -50,7 +51,8 @@ def interpolated(
         found |= {index: simulate(index) for index in wanted}
         nodes = np.array(sorted(found))
         values, errors = np.array([found[index][:2] for index in nodes]).T
-        logs, noise = np.log(values / chances[nodes]), errors / values
+        logs = np.log(values / chances[nodes])
+        noise = errors / values
         cubic = _weights(scores[nodes], scores, 4)
         relative = np.sqrt(cubic**2 @ noise**2 + _roughness(scores[nodes], logs, scores) ** 2)
         relative[nodes] = noise

@@ -100,7 +100,8 @@ class LargestT(Maximum):
         return self._inclusion_exclusion if len(self.corr) <= 3 else None
 
     def _inclusion_exclusion(self, x: float) -> tuple[float, float]:
-        t, s1 = self.to_t(x), len(self.corr) * one_sf(self.events, x)
+        t = self.to_t(x)
+        s1 = len(self.corr) * one_sf(self.events, x)
         fine, coarse = (
             s1 - self._joint.pair_sums(t, rule)[0] + self._joint.triple_sum(t, rule)
             for rule in (joint_tails.FINE, joint_tails.COARSE)
@@ -111,7 +112,8 @@ class LargestT(Maximum):
         return super().pair_sum(second_order) if self._distinct is self.corr else math.nan
 
     def bounds(self, x: float, order: int) -> Bounds:
-        m, t = len(self.corr), self.to_t(x)
+        m = len(self.corr)
+        t = self.to_t(x)
         s2, tree = self._joint.pair_sums(t)
         s3 = self._joint.triple_sum(t) if order > 2 else math.nan
         return from_sums(m, m * one_sf(self.events, x), s2, s3, tree)

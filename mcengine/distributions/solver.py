@@ -25,7 +25,9 @@ _LARGEST_X = 1e290
 
 class Solver:
     def __init__(self, maximum: Maximum, method: str, rtol: float, seed: object) -> None:
-        self.maximum, self.rtol, self.asked = maximum, rtol, method
+        self.maximum = maximum
+        self.rtol = rtol
+        self.asked = method
         self._second_order = second_order = functools.cache(
             functools.partial(maximum.bounds, order=2)
         )
@@ -59,7 +61,8 @@ class Solver:
         self, t: float, lattice: Lattice, rtol: float
     ) -> tuple[Side, Callable[[int], Measured]] | None:
         """The lattice's integrand for the upper tail, unless the union sampler will be quicker."""
-        x, events = self.maximum.to_x(t), self.maximum.events
+        x = self.maximum.to_x(t)
+        events = self.maximum.events
         side = lattice.side(t, inside=lattice.is_likely_outside(t))
         if side.fewest_points > MOST_FOR_RARE_REGIONS:
             return None
@@ -94,7 +97,8 @@ class Solver:
         return x
 
     def sf(self, t: float) -> Computed:
-        x, events = self._checked_x(t), self.maximum.events
+        x = self._checked_x(t)
+        events = self.maximum.events
         chance = 0.0 if x == math.inf else one_sf(events, x)
         if chance in (0.0, 1.0) or (self.integrated and events.m == 1):
             return Computed(chance, 0.0, "exact")
@@ -116,7 +120,8 @@ class Solver:
 
     def cdf(self, t: float) -> Computed:
         """1 - ``sf`` where that has the digits. A small one is computed for itself."""
-        x, found = self.maximum.to_x(t), _complement(self.sf(t))
+        x = self.maximum.to_x(t)
+        found = _complement(self.sf(t))
         impossible = x == -math.inf or (x == 0 and not self.maximum.events.signed)
         if impossible or (found.value > 1e-6 and found.error <= self.rtol * found.value):
             return found
@@ -132,7 +137,8 @@ class Solver:
         return max(abs(t), 1.0) if self.maximum.events.signed else t
 
     def isf(self, alpha: float) -> Computed:
-        maximum, events = self.maximum, self.maximum.events
+        maximum = self.maximum
+        events = self.maximum.events
         if alpha in (0.0, 1.0):
             lowest = -math.inf if events.signed else 0.0
             return Computed(lowest if alpha else math.inf, 0.0, "exact")
@@ -154,7 +160,8 @@ class Solver:
         return Computed(min(max(t, low), high), max(min(error, high - low), 1e-11 * abs(t)), method)
 
     def _simulated_quantile(self, alpha: float, low: float, high: float) -> Computed:
-        maximum, method = self.maximum, self.sampled_by
+        maximum = self.maximum
+        method = self.sampled_by
         if lattice := self._lattice:
             guess = maximum.to_t(
                 one_isf(maximum.events, -math.expm1(math.log1p(-alpha) / lattice.independent))

@@ -31,7 +31,8 @@ class LargestT2(Maximum):
     def __init__(self, p: int, k: int, df: float, family: str = "pairwise") -> None:
         self._rank = _checked_size("p", p, limits.VISITS, "visits") - 1
         self._k = _checked_size("k", k, limits.GROUPS, "groups")
-        self._df, self._family = checked_df(df), one_of("family", family, families.OF_GROUPS)
+        self._df = checked_df(df)
+        self._family = one_of("family", family, families.OF_GROUPS)
         self._unequal: Reals | None = None  # the groups' covariances, unless they are all alike
 
     @classmethod
@@ -62,7 +63,8 @@ class LargestT2(Maximum):
         return None
 
     def bounds(self, x: float, order: int) -> Bounds:
-        m, k = self.events.m, self._k
+        m = self.events.m
+        k = self._k
         s1 = m * one_sf(self.events, x)
         if m == 1:
             return from_sums(m, s1, 0.0, 0.0, 0.0)

@@ -14,8 +14,10 @@ def seconds(plan: Plan, threads: int | None) -> float:
     tried = plan.cells[:: max(len(plan.cells) // 4, 1)][:4]
     fixed = measured = expected = 0.0
     for cell in tried:
-        job, key = Job(plan, cell, None), plan.key(cell)
-        began, scenario = time.perf_counter(), job.scenario
+        job = Job(plan, cell, None)
+        key = plan.key(cell)
+        began = time.perf_counter()
+        scenario = job.scenario
         fixed += time.perf_counter() - began
         perform(scenario, Draws(key, 0, 2 * workers * scenario.block, workers))  # compiles
         size = max(int(5e7 / cell.nanoseconds) if cell.nanoseconds else 0, workers * scenario.block)

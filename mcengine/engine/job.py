@@ -24,7 +24,8 @@ class Job:
     def __init__(
         self, plan: Plan, cell: Cell, saved: Saved | None, prepared: Scenario | None = None
     ) -> None:
-        self.plan, self.cell = plan, cell
+        self.plan = plan
+        self.cell = cell
         self.saved = saved or Saved(0, {})  # replaced in one step, so Ctrl-C never splits it
         self.issued = self.goal = self.saved.replications
         self.finished = self.short = False  # short: it reached the cap before target_mcse
@@ -58,7 +59,8 @@ class Job:
 
     def set_goal(self) -> None:
         """Decide, once all that was issued is in, whether and how far to go on."""
-        done, header = self.saved.replications, self.plan.header
+        done = self.saved.replications
+        header = self.plan.header
         self.goal = header.replications
         if header.target_mcse is not None:
             on_rung = done == next_rung(done - 1)
@@ -68,11 +70,13 @@ class Job:
         self.rows()
         if self.goal <= done:
             self.short = header.target_mcse is not None and not self.precise_enough()
-            self.finished, self._scenario = True, None
+            self.finished = True
+            self._scenario = None
 
     def next_range(self) -> tuple[int, int]:
         block = self.scenario.block
-        start, stop = self.issued, (self.issued + int(self._task_size)) // block * block + block
+        start = self.issued
+        stop = (self.issued + int(self._task_size)) // block * block + block
         self.issued = min(stop, self.goal)
         return start, self.issued
 

@@ -68,7 +68,8 @@ def _cell(kind: StudyKind, parameters: Settings, scenario: Scenario) -> Cell:
     given = parameters.model_dump(exclude_defaults=True, by_alias=True, warnings=False)
     drawn = {name: value for name, value in given.items() if name not in kind.not_in_draws}
     identity, stream = (json.dumps(part, sort_keys=True) for part in (given, drawn))
-    labels, further_keys = scenario.labels(), scenario.further_keys
+    labels = scenario.labels()
+    further_keys = scenario.further_keys
     return Cell(parameters, identity, stream, labels, further_keys, scenario.nanoseconds())
 
 
@@ -86,7 +87,8 @@ def _alternatives(value: object, depth: int) -> list[object] | None:
 
 def _settings(config: Config) -> Iterator[tuple[dict[str, object], dict[str, Place]]]:
     """Each scenario's values, and where each was written."""
-    depths, axes = config.kind.depths, []
+    depths = config.kind.depths
+    axes = []
     for key, value in config.grid.items():
         value = unpacked(value) if depths.get(key) else value
         if value == []:
@@ -145,7 +147,8 @@ class _KeysInUse:
 
 
 def make(config: Config) -> Plan:
-    kind, keys_in_use = config.kind, _KeysInUse()
+    kind = config.kind
+    keys_in_use = _KeysInUse()
     option_places: dict[str, Place] = {key: ("options", key) for key in config.options}
     shown = set(kind.columns)
     places: dict[str, Place] = {}

@@ -30,7 +30,8 @@ _WORK_PER_CHECKPOINT = 50  # a large file is saved less often, to keep its cost 
 
 class Run:
     def __init__(self, plan: Plan, output: Path | None, start: resume.Start) -> None:
-        self.plan, self.output = plan, output
+        self.plan = plan
+        self.output = output
         self.jobs = [Job(plan, cell, start.scenarios.get(cell.identity)) for cell in plan.cells]
         self.next_checkpoint = 0.0
         self.digests = list(start.digests)
@@ -45,7 +46,9 @@ class Run:
             self.digests.append(code.digests())
 
     def record(self) -> Record:
-        plan, rows, lacking = self.plan, [], (None,) * len(self.plan.row_keys)
+        plan = self.plan
+        rows = []
+        lacking = (None,) * len(self.plan.row_keys)
         for job in self.jobs:
             labels = tuple(job.cell.labels[name] for name in plan.columns)
             rows += [labels + row.keys + lacking[len(row.keys) :] + row[1:] for row in job.rows()]
@@ -72,7 +75,8 @@ class Run:
         return Record(metadata, plan.config.document.text, table, scenarios)
 
     def save(self, afresh: bool = False) -> Record:
-        began, record = time.monotonic(), self.record()
+        began = time.monotonic()
+        record = self.record()
         if self.output:
             from mcengine.engine import storage
 
@@ -89,7 +93,8 @@ class Run:
         """Tallies are folded in the order issued, so a scenario's is always its first n."""
         ready = deque(job for job in self.jobs if not job.finished)
         flying: deque[tuple[Job, int, Pending]] = deque()
-        total, done = sum(map(self._work_left, ready)), 0.0
+        total = sum(map(self._work_left, ready))
+        done = 0.0
         while ready or flying:
             while ready and len(flying) < workers.window():
                 job = ready[0]

@@ -21,7 +21,9 @@ def _split(described: Rule) -> tuple[Rule, Rule]:
 
 
 def _sections(kind: StudyKind) -> Rule:
-    case, grid, options = {}, {}, {}
+    case = {}
+    grid = {}
+    options = {}
     for name, described in kind.parameters.model_json_schema()["properties"].items():
         shown, rule = _split(described)
         rules = [rule, _RUN_OF_NUMBERS] if kind.depths.get(name) else [rule]

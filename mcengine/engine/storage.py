@@ -48,7 +48,8 @@ def write(path: Path, record: Record, afresh: bool = False) -> None:
     """The file is built in memory, so no kill can leave it half written."""
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v108", "v110")) as file:
-        file.attrs["format"], file.attrs["format_version"] = np.bytes_(FORMAT), FORMAT_VERSION
+        file.attrs["format"] = np.bytes_(FORMAT)
+        file.attrs["format_version"] = FORMAT_VERSION
         for name in _ATTRIBUTES:
             value = record.metadata.get(name)
             file.attrs[name] = _text(value) if isinstance(value, str) else value
@@ -78,7 +79,9 @@ def _get(file: h5py.File, name: str) -> np.ndarray:
 
 def _get_scenarios(file: h5py.File) -> dict[str, Saved]:
     listed = [(name.decode(), Saved(done, {})) for name, done in _get(file, "scenarios").tolist()]
-    places, values, start = _get(file, "tallies/places"), _get(file, "tallies/values"), 0
+    places = _get(file, "tallies/places")
+    values = _get(file, "tallies/values")
+    start = 0
     for index, name, size, entries in _get(file, "tallies/arrays").tolist():
         part = slice(start, start := start + entries)
         listed[index][1].tally[name.decode()] = Sparse(size, places[part], values[part])

@@ -21,7 +21,9 @@ class Histogram:
 
     def __init__(self, positive: Integers, negative: Integers | None = None) -> None:
         bins = np.flatnonzero(positive != 0)
-        self.lower, self.upper, self.counts = _edge(bins), _edge(bins + 1), positive[bins]
+        self.lower = _edge(bins)
+        self.upper = _edge(bins + 1)
+        self.counts = positive[bins]
         if negative is not None:
             bins = np.flatnonzero(negative != 0)[::-1]
             self.lower = np.concatenate([-_edge(bins + 1), self.lower])
@@ -47,7 +49,8 @@ class Histogram:
         """The error takes the density from the ranks nearby, in a window that grows as n^(2/3)."""
         if self.size == 0:
             return math.nan, math.nan
-        rank, beyond = self.size * (1 - alpha), self.size * min(alpha, 1 - alpha)
+        rank = self.size * (1 - alpha)
+        beyond = self.size * min(alpha, 1 - alpha)
         window = max(min(2 * beyond ** (2 / 3), beyond / 2), 2)
         low, high = max(rank - window, 0), min(rank + window, self.size)
         spacing = (self._value_of_rank(high) - self._value_of_rank(low)) / (high - low)
@@ -68,7 +71,8 @@ class Smoothed:
     """Estimates for a statistic that is the histogram's value times an independent multiplier."""
 
     def __init__(self, histogram: Histogram, multiplier: Multiplier, points: int = 1) -> None:
-        self.histogram, self.multiplier = histogram, multiplier
+        self.histogram = histogram
+        self.multiplier = multiplier
         steps = (np.arange(points) + 0.5) / points
         widths = histogram.upper - histogram.lower
         self.values = (histogram.lower[:, None] + np.outer(widths, steps)).ravel()
@@ -90,7 +94,8 @@ class Smoothed:
 
     def sf(self, x: float) -> tuple[float, float]:
         """The error is the largest of three: sampling, binning, and values not yet seen."""
-        chances, size = self._chances(x, self.values), max(self.histogram.size, 1)
+        chances = self._chances(x, self.values)
+        size = max(self.histogram.size, 1)
         mean = float(chances @ self.weights)
         sampling = math.sqrt(float((chances - mean) ** 2 @ self.weights) / max(size - 1, 1))
         binning = abs(float(self._chances(x, self.values + self.merging) @ self.weights) - mean)
@@ -102,10 +107,13 @@ class Smoothed:
         if self.histogram.size == 0:
             return math.nan, math.nan
         unit = 1e-6  # x = unit sinh(y) is logarithmic on both sides of 0
-        y, low, high = math.asinh(self.histogram.isf(alpha)[0] / unit), -600.0, 600.0
+        y = math.asinh(self.histogram.isf(alpha)[0] / unit)
+        low = -600.0
+        high = 600.0
         for _ in range(100):
             x = unit * math.sinh(y)
-            chance, further = self._mean(x), self._mean(unit * math.sinh(y + 1e-5))
+            chance = self._mean(x)
+            further = self._mean(unit * math.sinh(y + 1e-5))
             slope = (chance - further) / 1e-5
             step = math.log(chance / alpha) * chance / slope if slope > 0 else math.inf
             if abs(step) < 1e-4:  # what is left is of the order of its square

@@ -15,7 +15,8 @@ from mcengine.estimators.performance import Measured, Powers
 from mckernels.inputs import LIMB_BITS, Integers, Reals
 
 KERNEL_POINT = 1  # limbs before the point, in a kernel's sums
-WIDE_POINT, WIDE_LIMBS = 48, 96  # room for every finite float
+WIDE_POINT = 48
+WIDE_LIMBS = 96  # room for every finite float
 _NARROWEST_MAXIMUM = 0.7  # the standard deviation of the largest of several |t|
 
 
@@ -39,7 +40,8 @@ def with_uncertain_critical(rate: Measured, critical_error: float) -> Measured:
 
 def mean_of_counts(values: Reals, counts: Integers) -> tuple[float, float]:
     """Of a quantity that took each value so often. The error gives an unseen one half an event."""
-    size, changes = counts.sum(), values - values[-1]  # exact, where all the values are one
+    size = counts.sum()
+    changes = values - values[-1]  # exact, where all the values are one
     shift = changes @ counts / size
     squares = (changes - shift) ** 2 @ np.maximum(counts, 0.5)
     return float(values[-1] + shift), math.sqrt(squares / (size * (size - 1)))

@@ -32,7 +32,9 @@ class Powers(NamedTuple):
 
     def transformed(self, factor: float | Fraction, shift: float | Fraction = 0) -> Self:
         """Those of the quantity times ``factor``, plus ``shift``."""
-        means, factor, shift = [Fraction(1), *self.means], Fraction(factor), Fraction(shift)
+        means = [Fraction(1), *self.means]
+        factor = Fraction(factor)
+        shift = Fraction(shift)
         return self._replace(
             means=[
                 sum(

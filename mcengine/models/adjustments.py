@@ -81,7 +81,8 @@ def half_widths(adjust: str, pairs: Reals, covariance: Reals, df: float) -> Real
 
 def tukey_scales(contrasts: Reals, covariance: Reals, as_skk_print: bool) -> Reals:
     """What Tukey's critical value multiplies. For a pair of visits it is the standard error."""
-    half_sums, variances = abs(contrasts).sum(axis=1) / 2, np.diag(covariance)
+    half_sums = abs(contrasts).sum(axis=1) / 2
+    variances = np.diag(covariance)
     if as_skk_print:  # their (3.3)
         inverse = np.divide(1, abs(contrasts), out=np.zeros_like(contrasts), where=contrasts != 0)
         return half_sums * np.sqrt(2 * (inverse @ variances) / inverse.sum(axis=1))

@@ -40,7 +40,8 @@ def _midpoints(size: int) -> Reals:
 @functools.lru_cache(maxsize=8)
 def _quantiles(errors: Errors, size: int) -> Reals:
     """Of errors with mean 0 and variance 1."""
-    df, chances = errors.df, _midpoints(size)
+    df = errors.df
+    chances = _midpoints(size)
     if errors.skewed:
         return (2 * special.gammaincinv(df / 2, chances) - df) / np.sqrt(2 * df)
     return special.stdtrit(df, chances) * np.sqrt((df - 2) / df)
@@ -65,7 +66,8 @@ def _for_normal_errors(loads: Reals, shares: Reals) -> Reals:
     root = np.linalg.cholesky(loads @ loads.T + np.eye(visits))
     places = _lattice_places(_POINTS_FOR_FEW_VISITS if visits < _FEW_VISITS else _POINTS, visits)
     uniforms = _midpoints(places.shape[1])
-    innovations, weights = np.zeros(places.shape), np.ones(places.shape[1])
+    innovations = np.zeros(places.shape)
+    weights = np.ones(places.shape[1])
     cutoffs = np.zeros(visits)
     for visit, share in enumerate(shares):
         spread = root[visit, visit]
@@ -82,7 +84,8 @@ def _for_other_errors(loads: Reals, shares: Reals, errors: Errors) -> Reals:
     """With ε integrated out, the share left is the mean of Π Φ(c_j - urge_j)."""
     places = _lattice_places(_POINTS_FOR_OTHER_ERRORS, loads.shape[1])
     urges = loads @ _quantiles(errors, places.shape[1])[places]
-    cutoffs, weights = np.zeros(len(shares)), np.ones(places.shape[1])
+    cutoffs = np.zeros(len(shares))
+    weights = np.ones(places.shape[1])
     for visit, share in enumerate(shares):
         cutoffs[visit] = _cutoff(urges[visit], weights, share)
         weights = weights * special.ndtr(cutoffs[visit] - urges[visit])
@@ -90,7 +93,8 @@ def _for_other_errors(loads: Reals, shares: Reals, errors: Errors) -> Reals:
 
 
 def _of_one_group(loads: Reals, staying: Reals, errors: Errors | None) -> Reals:
-    cutoffs, leaving = np.full(len(staying), np.inf), staying < 1
+    cutoffs = np.full(len(staying), np.inf)
+    leaving = staying < 1
     if leaving.any() and errors:
         cutoffs[leaving] = _for_other_errors(loads[leaving], staying[leaving], errors)
     elif leaving.any():

@@ -55,7 +55,9 @@ class Hypothesis:
 
     def weights(self, p: int, visits_key: str) -> Reals:
         """The target's, on each of p visits."""
-        weights, target, outcomes = np.zeros(p), self.target, p - self.first
+        weights = np.zeros(p)
+        target = self.target
+        outcomes = p - self.first
         which = "visits after the baseline" if self.first else "visits"
         if isinstance(target, list):
             if len(target) != outcomes or not any(target):

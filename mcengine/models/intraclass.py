@@ -30,7 +30,8 @@ def box_test(groups: Sequence[Reals]) -> BoxTest | None:
     """On the subjects with every visit; None if they cannot estimate a covariance matrix."""
     complete = [values[~np.isnan(values).any(axis=1)] for values in groups]
     centred = [values - values.mean(axis=0) for values in complete if len(values)]
-    p, subjects = groups[0].shape[1], sum(map(len, centred))
+    p = groups[0].shape[1]
+    subjects = sum(map(len, centred))
     if (df := subjects - len(centred)) < p:
         return None
     products = sum(values.T @ values for values in centred) / df
@@ -41,7 +42,8 @@ def box_test(groups: Sequence[Reals]) -> BoxTest | None:
     across = (np.trace(products) - along_ones) / (p - 1)
     ratio = math.log(along_ones) + (p - 1) * math.log(across) - np.log(eigenvalues).sum()
     correction = p * (p + 1) ** 2 * (2 * p - 3) / (6 * (p - 1) * (p * p + p - 4))
-    statistic, test_df = float((df - correction) * ratio), (p * p + p - 4) // 2
+    statistic = float((df - correction) * ratio)
+    test_df = (p * p + p - 4) // 2
     return BoxTest(
         statistic, test_df, float(one_statistic.sf(statistic, test_df, math.inf)), subjects
     )

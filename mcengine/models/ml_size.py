@@ -21,8 +21,11 @@ def _wishart(rng: np.random.Generator, size: int, df: int, p: int) -> Reals:
 
 def _wald(rng: np.random.Generator, size: int, counts: Integers, root: Reals) -> Reals:
     """``procedures.ml``'s statistic in samples where all means are equal."""
-    (k, p), sizes = counts.shape, design.pattern_sizes(counts)
-    sums, products, at_visit = np.zeros((size, k, p)), np.zeros((size, p, p)), []
+    k, p = counts.shape
+    sizes = design.pattern_sizes(counts)
+    sums = np.zeros((size, k, p))
+    products = np.zeros((size, p, p))
+    at_visit = []
     for visit in reversed(range(p)):  # add those whose last visit this is
         leaving = sizes[:, visit]
         scaled = rng.standard_normal((size, k, p)) @ root.T * (leaving > 0)[:, None]
@@ -32,7 +35,8 @@ def _wald(rng: np.random.Generator, size: int, counts: Integers, root: Reals) ->
         averages = sums / counts[:, visit, None]
         centred = (products - averages.transpose(0, 2, 1) @ sums)[:, : visit + 1, : visit + 1]
         at_visit.append((averages, centred))
-    means, effects = np.zeros((size, k, p)), np.zeros((size, p, p))
+    means = np.zeros((size, k, p))
+    effects = np.zeros((size, p, p))
     for visit, (averages, centred) in enumerate(reversed(at_visit)):
         slopes = np.linalg.solve(centred[:, :-1, :-1], centred[:, :-1, -1:])
         means[..., visit] = (
@@ -48,7 +52,8 @@ def _wald(rng: np.random.Generator, size: int, counts: Integers, root: Reals) ->
 def true_size(counts: Integers, covariance: Reals, alpha: float) -> tuple[float, float]:
     """With its standard error. ``counts`` is [group, visit]."""
     k, p = counts.shape
-    root, rng = np.linalg.cholesky(covariance / covariance.max()), np.random.default_rng(0)
+    root = np.linalg.cholesky(covariance / covariance.max())
+    rng = np.random.default_rng(0)
     batches = int(np.clip(_OPERATIONS / (_AT_ONCE * (p + 3 * k) * (p + 4) ** 3), 1, 50))
     critical = one_statistic.isf(alpha, max(k - 1, 1) * (p - 1), np.inf)
     rejected = sum(

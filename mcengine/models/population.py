@@ -89,7 +89,8 @@ class Population:
         k, p = self.counts.shape
         covariance = self.covariance / (1 if self.deviations.size else self.unit**2)
         if self.compound_symmetric and self.errors == "normal":
-            variance, shared = covariance[0, 0], covariance[0, 1] if p > 1 else 0.0
+            variance = covariance[0, 0]
+            shared = covariance[0, 1] if p > 1 else 0.0
             visits = np.arange(1, p + 1)
             gamma = math.sqrt(variance - shared)
             return (

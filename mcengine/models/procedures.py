@@ -47,7 +47,8 @@ def in_contrasts(means: Reals, covariances: Reals) -> tuple[Reals, Reals]:
 def wald(means: Reals, covariances: Reals) -> Reals:
     """For equal means in one group, or parallel profiles in several. Leading axes are samples."""
     contrasts, spreads = in_contrasts(means, covariances)
-    precisions, contrasts = np.linalg.inv(spreads), contrasts[..., None]
+    precisions = np.linalg.inv(spreads)
+    contrasts = contrasts[..., None]
     if means.shape[-2] > 1:
         weighted = (precisions @ contrasts).sum(axis=-3, keepdims=True)
         contrasts = contrasts - np.linalg.solve(precisions.sum(axis=-3, keepdims=True), weighted)
@@ -89,9 +90,13 @@ def information(seen: NDArray[np.bool_]) -> Reals:
 def within(groups: Sequence[Reals]) -> Fit:
     """Least squares with an effect for each subject. Gaps may fall anywhere."""
     helmert = design.helmert(groups[0].shape[1])
-    means, covariances, residual, df = [], [], 0.0, 0
+    means = []
+    covariances = []
+    residual = 0.0
+    df = 0
     for values in groups:
-        seen, centred = ~np.isnan(values), _about_own_mean(values)
+        seen = ~np.isnan(values)
+        centred = _about_own_mean(values)
         covariances.append(
             helmert.T @ np.linalg.inv(helmert @ information(seen) @ helmert.T) @ helmert
         )
@@ -106,13 +111,16 @@ def skk(groups: Sequence[Reals]) -> Fit:
     """Seo, Kikuchi and Koizumi's procedure as printed, for one group without gaps."""
     (values,) = groups
     values = values - values[0, 0]
-    visits, counts = (~np.isnan(values)).sum(axis=1), (~np.isnan(values)).sum(axis=0)
-    residual, df = 0.0, 0
+    visits = (~np.isnan(values)).sum(axis=1)
+    counts = (~np.isnan(values)).sum(axis=0)
+    residual = 0.0
+    df = 0
     for attended in np.unique(visits):
         pattern = _about_own_mean(values[visits == attended, :attended])
         residual += float(((pattern - pattern.mean(axis=0)) ** 2).sum())
         df += (int(attended) - 1) * (len(pattern) - 1)
-    variance, means = _error_variance(residual, df, groups), np.nanmean(values, axis=0)
+    variance = _error_variance(residual, df, groups)
+    means = np.nanmean(values, axis=0)
     df1 = len(means) - 1
     statistic = float(counts @ (means - means.mean()) ** 2) / df1 / variance
     return Fit(means[None], np.diag(1 / counts)[None], variance, df, f_test(statistic, df1, df))
@@ -124,8 +132,11 @@ def ml(groups: Sequence[Reals]) -> Fit:
     The likelihood factors into a regression of each visit on the earlier ones.
     """
     groups = [values - values[0, 0] for values in groups]
-    k, p = len(groups), groups[0].shape[1]
-    means, counts, effects = np.zeros((k, p)), np.zeros((k, p)), np.zeros((p, p))
+    k = len(groups)
+    p = groups[0].shape[1]
+    means = np.zeros((k, p))
+    counts = np.zeros((k, p))
+    effects = np.zeros((p, p))
     for visit in range(p):
         present = [values[~np.isnan(values[:, visit]), : visit + 1] for values in groups]
         averages = np.array([values.mean(axis=0) for values in present])

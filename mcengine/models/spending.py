@@ -81,9 +81,12 @@ def nominal_tails(spending: str, tail: float, shares: Sequence[float], two_sided
         for look, share in enumerate(shares)
         if following[look] - share >= _LEAST_GAIN and spent(spending, tail, share) >= _LEAST_SPENT
     ]
-    tails, going, before = np.zeros(len(shares)), _Going(0.0, np.zeros(1), np.ones(1)), 0.0
+    tails = np.zeros(len(shares))
+    going = _Going(0.0, np.zeros(1), np.ones(1))
+    before = 0.0
     for look, later in zip(testing, [*testing[1:], None], strict=True):
-        share, total = shares[look], spent(spending, tail, shares[look])
+        share = shares[look]
+        total = spent(spending, tail, shares[look])
         tails[look] = total
         if before:
             z = going.boundary(share, total - before, before * (1 + two_sided))

@@ -10,7 +10,8 @@ from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Sheet, folded
 from mckernels.inputs import Reals
 
-ABSOLUTE, RELATIVE = "absolute", "relative"  # the kinds of change that values may be
+ABSOLUTE = "absolute"
+RELATIVE = "relative"  # the kinds of change that values may be
 
 _CHANGE = re.compile(r"(?<![a-z])(p?chg|changes?|cfb|delta|diff|difference)(?![a-z])|δ")
 _RELATIVE = re.compile(r"pchg|pct|percent|%|relative")

@@ -60,7 +60,8 @@ def _by_clock(labels: Sequence[str]) -> tuple[int, ...] | None:
 
 
 def _by_date(labels: Sequence[str]) -> tuple[int, ...] | None:
-    texts, orders = [" ".join(x for x in _tokens(label) if x != "t") for label in labels], set()
+    texts = [" ".join(x for x in _tokens(label) if x != "t") for label in labels]
+    orders = set()
     for layout in _DATE_FORMATS:
         try:
             dates = [datetime.datetime.strptime(text, layout) for text in texts]
@@ -75,7 +76,9 @@ def _by_date(labels: Sequence[str]) -> tuple[int, ...] | None:
 def _by_number(labels: Sequence[str]) -> tuple[int, ...]:
     columns = zip(*map(_tokens, labels), strict=False)
     shared = list(itertools.takewhile(lambda tokens: len(set(tokens)) == 1, columns))
-    stages, numbers, rests = [], [], []
+    stages = []
+    numbers = []
+    rests = []
     for label in labels:
         words = [word for word in _tokens(label)[len(shared) :] if not word.isdigit()]
         found = [float(x.replace(",", ".")) for x in _NUMBER.findall(label.replace("−", "-"))]

@@ -47,7 +47,8 @@ def _is_categorical(sheet: Sheet, column: str, present: np.ndarray, subjects: in
     """A factor, text, or codes that all have labels; in a text file, words or such as 007."""
     if _CDISC_CODES.fullmatch(folded(column)):
         return True
-    kind, labelled = cleaning.column(sheet, column).dtype, sheet.value_labels.get(column, {})
+    kind = cleaning.column(sheet, column).dtype
+    labelled = sheet.value_labels.get(column, {})
     if isinstance(kind, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(kind):
         return True
     if labelled:

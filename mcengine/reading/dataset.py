@@ -88,7 +88,8 @@ def _visits(
     """Each used row's first visit, or -1 if it is not listed or the row has none."""
     if not roles.long:
         return np.zeros(len(used), np.int64), Levels(roles.values)
-    visit_of, placed = np.full(len(used), -1), (valued | labels.is_filled(sheet, roles.visit))[used]
+    visit_of = np.full(len(used), -1)
+    placed = (valued | labels.is_filled(sheet, roles.visit))[used]
     visit_of[placed], visits = visit_column.read(sheet, roles.visit, used[placed], roles.visits)
     return visit_of, visits
 
@@ -103,7 +104,8 @@ def _visits_in_use(
     sheet: Sheet, visits: Levels, values: Reals, from_baseline: bool
 ) -> tuple[np.ndarray, list[str]]:
     """Which they are, and the names of those that nobody attended. A note counts the others."""
-    names, counts = np.array(visits.names), (~np.isnan(values)).sum(axis=0)
+    names = np.array(visits.names)
+    counts = (~np.isnan(values)).sum(axis=0)
     if empty := names[counts == 0].tolist():
         sheet.notes.append(f"Visits left out, as nobody attended them: {some(empty)}.")
     in_use = counts > 0
@@ -143,9 +145,12 @@ def build(
     visit_of[stand_ins] = 0
     numbers[used[stand_ins]] = np.nan
     valued[used[stand_ins]] = False
-    shape, listed = (len(who.names), len(visits.names)), visit_of >= 0
+    shape = len(who.names), len(visits.names)
+    listed = visit_of >= 0
     limits.check(sheet.name, shape[0] * shape[1], limits.DATA_VALUES, "cells")
-    used, subject_of, visit_of = used[listed], who.of_row[listed], visit_of[listed]
+    used = used[listed]
+    subject_of = who.of_row[listed]
+    visit_of = visit_of[listed]
     hints = ["If each row is one visit, name --visit and --value instead."] * (not roles.long)
     hints += ["If ids restart in each group, name it with --group."] * (not roles.group)
     subjects.refuse_repeats(sheet, roles, subject_of * shape[1] + visit_of, used, " ".join(hints))
@@ -186,7 +191,8 @@ def build(
         np.searchsorted(peopled, who.group_of[lost]),
         baseline.values[lost] if baseline else np.zeros(0),
     )
-    values, visits = values[np.ix_(present, attended)], visits.subset(np.flatnonzero(attended))
+    values = values[np.ix_(present, attended)]
+    visits = visits.subset(np.flatnonzero(attended))
     baseline = baseline and baseline.at(present)
     return Dataset(
         name=sheet.name,

@@ -91,7 +91,8 @@ def read(sheet: Sheet, column: str, used: Integers, what: str) -> tuple[Integers
     """Each used row's place among the distinct labels. Letter case does not tell two apart."""
     places, distinct = distinct_cells(sheet, column, used)
     shown = texts(sheet, column, distinct)
-    keys, spellings = list(map(folded, shown)), dict[str, str]()
+    keys = list(map(folded, shown))
+    spellings = dict[str, str]()
     for index, (key, text) in enumerate(zip(keys, shown, strict=True)):
         if key in MISSING:
             row = used[(places == index).argmax()]

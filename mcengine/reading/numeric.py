@@ -37,10 +37,12 @@ class _Values:
     """The value columns' distinct cells. They must all agree on the decimal mark."""
 
     def __init__(self, sheet: Sheet, block: pd.DataFrame, codes: set[str]) -> None:
-        self.sheet, self.columns = sheet, list(block.columns)
+        self.sheet = sheet
+        self.columns = list(block.columns)
         cells = block.to_numpy(dtype=object).ravel()
         self.places, self.distinct = pd.factorize(cells, use_na_sentinel=False)
-        self.numbers, self.tokens = np.full(len(self.distinct), np.nan), {}
+        self.numbers = np.full(len(self.distinct), np.nan)
+        self.tokens = {}
         for index, cell in enumerate(self.distinct):
             if isinstance(cell, Unreadable):
                 raise self.refuse(index, cell.problem)
@@ -93,7 +95,8 @@ def is_number(text: str) -> bool:
 
 def _labelled_numbers(sheet: Sheet, column: str, missing: set[str]) -> pd.Series:
     """A column's codes, unless its labels are the numbers, as Stata's encode leaves them."""
-    labels, codes = sheet.value_labels[column], cleaning.column(sheet, column)
+    labels = sheet.value_labels[column]
+    codes = cleaning.column(sheet, column)
     codes = codes.mask(
         codes.isin([code for code in labels if folded(labels[code]) in missing - {""}])
     )

@@ -117,7 +117,8 @@ def advice_on_repeats(sheet: Sheet, taken: list[str], used: Integers, keys: Inte
             few = len(distinct) <= min(_MOST_VALUES, len(used) / 3)
             if few and _repeats(keys * len(distinct) + places) < _repeats(keys):
                 choices[column] = places, labels.texts(sheet, column, distinct)
-    kept, conditions = np.ones(len(keys), bool), list[str]()
+    kept = np.ones(len(keys), bool)
+    conditions = list[str]()
     while choices and _repeats(keys[kept]):
         # The best condition leaves the most keys with exactly one row.
         outcomes = {

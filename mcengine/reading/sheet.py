@@ -89,11 +89,13 @@ class Sheet:
         return list(self.cells.columns)
 
     def keep(self, rows: np.ndarray) -> None:
-        self.cells, self.cleaned = self.cells[rows], {}
+        self.cells = self.cells[rows]
+        self.cleaned = {}
 
     def blank(self, rows: np.ndarray, columns: Sequence[str]) -> None:
         blanked = {name: self.cells[name].mask(rows) for name in columns}
-        self.cells, self.cleaned = self.cells.assign(**blanked), {}
+        self.cells = self.cells.assign(**blanked)
+        self.cleaned = {}
 
     def only(self, column: str, rows: np.ndarray) -> "Sheet":
         """So that the other rows' cells are not judged. Its errors name the same places."""

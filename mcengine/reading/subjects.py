@@ -45,7 +45,8 @@ def _picks_visits(filtered: Filtered, column: str, roles: Roles) -> bool:
         return True
     if roles.baseline is None or folded(column).startswith("param"):
         return False
-    whole, passes = filtered.whole, filtered.passes[column]
+    whole = filtered.whole
+    passes = filtered.passes[column]
     subject_of = _numbered(whole, [roles.subject, roles.group])
     series_of = _numbered(whole, [roles.subject, roles.group, roles.baseline])
     subject_stays = np.isin(subject_of, subject_of[passes])
@@ -70,7 +71,8 @@ def account_for_filter(sheet: Sheet, filtered: Filtered, roles: Roles) -> None:
 
     A subject whose visits have all gone then keeps one row, with no visit and no value.
     """
-    whole, kept = filtered.whole, filtered.kept
+    whole = filtered.whole
+    kept = filtered.kept
     if not roles.long or kept.all():
         return
     subject_of = _numbered(whole, [roles.subject, roles.group])
@@ -175,7 +177,8 @@ def refuse_shared_subjects(sheet: Sheet, roles: Roles, who: Subjects, values: Re
     levels = _levels_within_groups(who, values)
     ids = pd.Series(who.id_of)[levels.index]
     is_shared = ids.duplicated(keep=False)
-    levels, ids = levels[is_shared], ids[is_shared]
+    levels = levels[is_shared]
+    ids = ids[is_shared]
     # The F test of a one-way analysis of variance, by id.
     between_df = ids.nunique() - 1
     within_df = len(levels) - between_df - 1 - (len(who.groups.names) - 1)

@@ -47,7 +47,8 @@ def _what_was_read(found: Findings) -> list[Block]:
 def _model(found: Findings) -> list[Block]:
     warned = [Paragraph(text, warning=True) for text in found.warnings]
     if found.model:
-        several, imputed = len(found.groups) > 1, found.imputation
+        several = len(found.groups) > 1
+        imputed = found.imputation
         summary = mixed.summary_blocks(found.model, found.level, several, bool(imputed))
         summary[:0] = [imputation.leavers(imputed)] if imputed else []
         return [Heading("Model"), *summary, *warned]
@@ -86,7 +87,8 @@ def _pair_tests(found: Findings) -> Table:
 
 
 def _tests(found: Findings) -> list[Block]:
-    test, several = found.test, len(found.groups) > 1
+    test = found.test
+    several = len(found.groups) > 1
     tested = "group × visit" if several else "equal means"
     if found.compares_levels:
         tested = "no difference between groups at any visit" if several else "all means being 0"
@@ -106,7 +108,8 @@ def _kind_of_intervals(found: Findings) -> str:
 
 
 def _intervals(found: Findings) -> Table:
-    several, adjusted = len(found.groups) > 1, found.adjust != "none"
+    several = len(found.groups) > 1
+    adjusted = found.adjust != "none"
     labels = ["groups"] * several + ["visits"]
     decimals = numbers.decimals_of_estimates(row.se for row in found.intervals)
     rows = [
@@ -159,8 +162,10 @@ def figure(found: Findings) -> Figure:
     profiles, dropout = map(drawing.tidied, top.subplots(1, 2))
     visits = [drawing.literal(name) for name in found.visits]
     for index, group in enumerate(found.groups):
-        look, fitted = drawing.style(index), np.array(group.fitted_means)
-        places, bars = np.arange(len(visits))[-len(fitted) :], None
+        look = drawing.style(index)
+        fitted = np.array(group.fitted_means)
+        places = np.arange(len(visits))[-len(fitted) :]
+        bars = None
         if found.model:
             bars = [
                 one.upper - one.estimate for one in found.model.means if one.group == group.name
@@ -181,7 +186,8 @@ def figure(found: Findings) -> Figure:
         step = math.ceil(len(visits) / 16)
         axes.set_xticks(range(0, len(visits), step), visits[::step], **slanted)
 
-    forest, table = drawing.tidied(bottom.subplots()), frame(shown)
+    forest = drawing.tidied(bottom.subplots())
+    table = frame(shown)
     spans = table["upper"] - table["estimate"]
     forest.errorbar(
         table["estimate"], table.index, xerr=spans, fmt="o", color="black", capsize=3, markersize=4

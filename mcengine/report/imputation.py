@@ -43,7 +43,8 @@ def _rounded(point: float) -> str:
 
 
 def _in_words(one: Sensitivity, level: float, visit: str) -> str:
-    pvalue, point = float(one.pvalues(*one.deltas)), one.point(level)
+    pvalue = float(one.pvalues(*one.deltas))
+    point = one.point(level)
     significant = pvalue < 1 - level
     text = (
         f"At {visit}, {one.group} - {one.control} is {'not ' * (not significant)}significant at "
@@ -64,7 +65,8 @@ def tipping_in_words(found: Findings) -> list[str]:
 
 
 def _map(axes: Axes, one: Sensitivity, level: float, spread: float) -> QuadContourSet:
-    alpha, point = 1 - level, one.point(level)
+    alpha = 1 - level
+    point = one.point(level)
     reach = max(1.5 * abs(np.array([point or 0, *one.deltas])).max(), spread)
     deltas = np.linspace(-reach, reach, _POINTS)
     pvalues = one.pvalues(deltas, deltas[:, None])
@@ -93,8 +95,10 @@ def _map(axes: Axes, one: Sensitivity, level: float, spread: float) -> QuadConto
 
 def tipping_map(found: Findings) -> Figure:
     """A panel for each group but the control."""
-    model, every = cast(MixedSummary, found.model), found.tipping or []
-    shown, spread = every[:_MOST_MAPS], math.sqrt(model.covariances[0].matrix[-1][-1])
+    model = cast(MixedSummary, found.model)
+    every = found.tipping or []
+    shown = every[:_MOST_MAPS]
+    spread = math.sqrt(model.covariances[0].matrix[-1][-1])
     across = min(len(shown), 3)
     down = math.ceil(len(shown) / across)
     figure = drawing.blank(4.2 * across + 1.8, 4.1 * down + 1.1)

@@ -24,11 +24,13 @@ def with_error(value: float, error: float) -> str:
         return "NA"
     if not error > 0 or math.isinf(error):
         return f"{value:#.{_EXACT_DIGITS}g}".removesuffix(".")
-    decimals, power = decimals_for(error), math.floor(math.log10(max(abs(value), error)))
+    decimals = decimals_for(error)
+    power = math.floor(math.log10(max(abs(value), error)))
     if -5 < power < 7 or round(value, decimals) == 0:
         shown = max(decimals, 0)
         return f"{round(value, decimals):z.{shown}f} ({round(error, decimals):.{shown}f})"
-    shown, scale = max(decimals + power, 0), 10.0**power
+    shown = max(decimals + power, 0)
+    scale = 10.0**power
     return f"{value / scale:z.{shown}f}e{power} ({error / scale:.{shown}f}e{power})"
 
 

@@ -21,7 +21,8 @@ def _listed(words: Sequence[str]) -> str:
 
 
 def _asked(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
-    count, each = metadata["scenarios"], metadata["replications"]
+    count = metadata["scenarios"]
+    each = metadata["replications"]
     text = (
         f"The {metadata['study']} study simulates {count:,} scenario{'s' * (count > 1)}, with "
         f"{'up to ' * bool(metadata['target_mcse'])}{each:,} replications{' each' * (count > 1)}."
@@ -45,7 +46,8 @@ def _asked(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
 def _spans(rows: pd.DataFrame, methods: Sequence[str]) -> list[str]:
     """Each method's range to three digits, and the largest error among them."""
     known = rows.dropna(subset="estimate")
-    largest, error = abs(known["estimate"]).max(), known["mcse"].max()
+    largest = abs(known["estimate"]).max()
+    error = known["mcse"].max()
     decimals = max(2 - math.floor(math.log10(largest)), 0) if 0 < largest < math.inf else 0
     if 0 < error < math.inf:
         decimals = min(decimals, max(numbers.decimals_for(error), 0))
@@ -82,7 +84,8 @@ def _verdicts(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
 
 
 def _found(table: pd.DataFrame, context: study.Context) -> list[Block]:
-    methods, metadata = list(table["method"].unique()), context.metadata
+    methods = list(table["method"].unique())
+    metadata = context.metadata
     shown = study.without_repeats(study.without_empty_failures(table, metadata), metadata)
     rows = [
         [context.title(str(measure)), *_spans(own, methods)]

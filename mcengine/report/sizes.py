@@ -113,7 +113,8 @@ def _timing(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]
     """For the trials with accrual. One with looks is followed by the same trial without them."""
     if found.trial_options is None or "duration" not in table:
         return []
-    rows, with_looks = [], "fixed_total" in table
+    rows = []
+    with_looks = "fixed_total" in table
     for line in table.dropna(subset="duration").to_dict("records"):
         named = [numbers.plain(line[name]) for name in labels]
         if pd.isna(line.get("fixed_total")):
@@ -127,7 +128,8 @@ def _timing(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]
             " A trial with looks may stop early, so each is followed by its expected value, and by "
             "that under the null hypothesis. The fixed design has the same power with no looks."
         )
-    means, answers = ["expected", "if null"] * with_looks, [found.solved, "low", "high"]
+    means = ["expected", "if null"] * with_looks
+    answers = [found.solved, "low", "high"]
     header = [*labels, "design", *answers, "total", *means, "duration", *means]
     return [Table(caption, header, rows, len(labels) + 1)]
 
@@ -137,9 +139,11 @@ def _design_cell(value: object) -> str:
 
 
 def blocks(found: Sizes) -> list[Block]:
-    table, marked = study.with_inference_in_method(found.table), found.liberal.index
+    table = study.with_inference_in_method(found.table)
+    marked = found.liberal.index
     names = [name for name in found.questions if name in table]
-    labels, sized = study.varying(table, names), "size" in table
+    labels = study.varying(table, names)
+    sized = "size" in table
     design = ["arm_sizes", "total"] * ("k" in names) + ["counts"] + ["mu"] * (found.solved != "n")
     design = ["difference"] * (sized and "difference" in table) + design
     header = [found.solved, "low", "high", "power", *(["size", *design] if sized else [])]

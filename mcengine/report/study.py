@@ -109,7 +109,8 @@ def with_inference_in_method(table: pd.DataFrame) -> pd.DataFrame:
     """
     if "inference" not in table or not table["method"].isin(["mmrm", *ASSUMPTIONS]).any():
         return table
-    mixed, imputed = table["method"] == "mmrm", table["method"].isin(ASSUMPTIONS)
+    mixed = table["method"] == "mmrm"
+    imputed = table["method"].isin(ASSUMPTIONS)
     named = imputed | (mixed & (table["inference"][mixed].nunique() > 1))
     if "delta" in table:
         deltas = table["delta"].dropna().unique()
@@ -126,7 +127,8 @@ def _replications(rows: pd.DataFrame) -> str:
 def _table(
     title: str, rows: pd.DataFrame, replications: str, marked: pd.Index, across: str = "method"
 ) -> Table:
-    labels, columns = varying(rows, factors(rows)), list(rows[across].unique())
+    labels = varying(rows, factors(rows))
+    columns = list(rows[across].unique())
     if across != "method":  # the methods go down the page, each with its looks
         labels = sorted([*labels, "method"], key=lambda name: name == "look")
     cells: dict[tuple[str, ...], list[dict[str, str]]] = {}
@@ -181,9 +183,12 @@ def _footnote(methods: list[str]) -> Paragraph:
 def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) -> list[Block]:
     if table.empty:
         return []
-    table, metadata = with_inference_in_method(table), context.metadata
-    fixed, replications = fixed_settings(table, metadata), _replications(table)
-    shown, is_trial = without_empty_failures(table, metadata), levels.is_trial(metadata)
+    table = with_inference_in_method(table)
+    metadata = context.metadata
+    fixed = fixed_settings(table, metadata)
+    replications = _replications(table)
+    shown = without_empty_failures(table, metadata)
+    is_trial = levels.is_trial(metadata)
     opening = f"Fixed settings: {assignments(fixed)}. " if fixed and with_settings else ""
     opening += f"There are {replications}"
     opening += ", and Monte-Carlo standard errors are in brackets" * bool((table["mcse"] > 0).any())
@@ -193,7 +198,8 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
     shown = without_repeats(shown, metadata)
     topics = shown["measure"].mask(levels.at_a_look(shown, metadata), trial.OF_LOOKS)
     for name, rows in shown.groupby(topics, sort=False):
-        title, across = context.title(str(name)), "measure" if name == trial.OF_LOOKS else "method"
+        title = context.title(str(name))
+        across = "measure" if name == trial.OF_LOOKS else "method"
         heading = title + (trial.explanation(str(name), rows, metadata) if is_trial else "")
         own = _table(heading, rows.drop(columns=list(fixed)), replications, context.marked, across)
         settings = constants(rows, metadata["parameters"])

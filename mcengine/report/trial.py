@@ -21,7 +21,8 @@ _AT_STOPPING = ("coverage", "bias", "empirical_se", "model_se")
 
 def titles(table: pd.DataFrame, metadata: Metadata) -> dict[str, str]:
     """Those that depend on the config, by measure. ``table`` must be unfiltered."""
-    measures, hypothesis = set(table["measure"]), Hypothesis.from_options(metadata["options"])
+    measures = set(table["measure"])
+    hypothesis = Hypothesis.from_options(metadata["options"])
     found = {"rejection": "Power or type I error"}
     if "familywise_error" not in measures:
         found["rejection"] = "Power"
@@ -34,7 +35,8 @@ def titles(table: pd.DataFrame, metadata: Metadata) -> dict[str, str]:
 
 def explanation(measure: str, rows: pd.DataFrame, metadata: Metadata) -> str:
     """What follows the title in a table's caption."""
-    hypothesis, levels = Hypothesis.from_options(metadata["options"]), rows["level"].unique()
+    hypothesis = Hypothesis.from_options(metadata["options"])
+    levels = rows["level"].unique()
     alpha = 1 - levels[0] if len(levels) == 1 else None
     if measure == "rejection":
         return f": how often {hypothesis.test_in_words(alpha)} shows that {hypothesis.claim()}"

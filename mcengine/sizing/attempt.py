@@ -30,8 +30,11 @@ class Attempt:
         self, plan: Plan, cell: Cell, scenario: Scenario, measure: str, title: str, workers: Local
     ) -> None:
         scenario.prepare()
-        self._job, self._most = Job(plan, cell, None, scenario), plan.header.replications
-        self._measure, self._title, self._workers = measure, title, workers
+        self._job = Job(plan, cell, None, scenario)
+        self._most = plan.header.replications
+        self._measure = measure
+        self._title = title
+        self._workers = workers
         self._stages: list[dict[Key, Rate]] = []
         self._earliest: dict[Key, int] = {}
 
@@ -76,7 +79,8 @@ class Attempt:
     def expected(self, key: Key) -> dict[str, Row]:
         """The expected size and duration. With looks, a precise rate has had every replication."""
         self.precise(key)
-        settings, method = key[1:-1], key[-1]  # the first key is the arm
+        settings = key[1:-1]
+        method = key[-1]  # the first key is the arm
         return {
             row.measure: row
             for row in self._job.rows()

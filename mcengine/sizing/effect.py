@@ -98,7 +98,8 @@ class EffectSearch(Search[float]):
         found = {"effect": self._path.effect(distance), "effect_low": low, "effect_high": high}
         if math.isnan(distance):
             distance = max(self.tried)
-        line, values = self.labels(key) | found, self._values(distance)
+        line = self.labels(key) | found
+        values = self._values(distance)
         digits = 3 - math.floor(math.log10(self._first_distance))
         mu = as_label(self._path.means(distance).round(digits) + 0.0)
         return line | self.findings(distance, key, values) | {"mu": mu}, values

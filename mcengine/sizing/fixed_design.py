@@ -11,7 +11,8 @@ class FixedDesigns:
     """The latest search is kept, since the next row or scenario often has the same question."""
 
     def __init__(self, begin: Callable[[Cell], Search], solve: str, power: float) -> None:
-        self._begin, self._power = begin, power
+        self._begin = begin
+        self._power = power
         self._columns = [solve, f"{solve}_low", f"{solve}_high", "total", "duration"]
         self._latest: Search | None = None
 

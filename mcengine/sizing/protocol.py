@@ -49,7 +49,8 @@ def _rate(value: float, error: float) -> str:
 
 
 def _expected(line: Line, name: str) -> str:
-    value, error = line[name], line[f"{name}_mcse"]
+    value = line[name]
+    error = line[f"{name}_mcse"]
     return _with_error(value, error) if error > 0 else f"{value:g}"
 
 
@@ -99,7 +100,8 @@ def _timing(line: Line) -> str:
 
 
 def _visits(scenario: RepeatedScenario) -> str:
-    shape, given = scenario.shape, scenario.parameters
+    shape = scenario.shape
+    given = scenario.parameters
     if shape.p == 1:
         return "There is one visit, and no baseline."
     times = f", at times {listed_numbers(shape.times)}" if given.times else ""
@@ -112,7 +114,8 @@ def _rows(table: Reals) -> str:
 
 
 def _correlation(scenario: RepeatedScenario) -> str:
-    given, matrix = scenario.parameters, scenario.population.covariance
+    given = scenario.parameters
+    matrix = scenario.population.covariance
     if isinstance(given.covariance, str):
         return {
             "cs": f"Any two visits have a correlation of {given.rho:g}.",
@@ -127,8 +130,11 @@ def _correlation(scenario: RepeatedScenario) -> str:
 
 
 def _assumptions(scenario: RepeatedScenario) -> list[str]:
-    given, shape, population = scenario.parameters, scenario.shape, scenario.population
-    several, mu = shape.p > 1, population.mu
+    given = scenario.parameters
+    shape = scenario.shape
+    population = scenario.population
+    several = shape.p > 1
+    mu = population.mu
     sentences = [
         _visits(scenario),
         f"The true means are taken to be {_rows(mu)}.",

@@ -34,8 +34,11 @@ class Search(ABC, Generic[Point]):
     def __init__(
         self, plan: Plan, planning: Planning, cell: Cell, measure: str, threads: int | None
     ) -> None:
-        self.plan, self.planning, self.cell = plan, planning, cell
-        self.measure, self.workers = measure, Local(checked_threads(threads))
+        self.plan = plan
+        self.planning = planning
+        self.cell = cell
+        self.measure = measure
+        self.workers = Local(checked_threads(threads))
         self.values = cell.parameters.model_dump(exclude_unset=True, by_alias=True)
         self.keys = [name for name in (*plan.row_keys, "method") if name != LOOK]
         self.tried: dict[Point, Attempt | None] = {}
@@ -102,7 +105,8 @@ class Search(ABC, Generic[Point]):
 
     def findings(self, point: Point, key: Key, values: Values) -> Line:
         """The power; and where the study has them, the test's size, the subjects and the time."""
-        found, cell = cast(Attempt, self.attempt(point)), self.cell_at(values)
+        found = cast(Attempt, self.attempt(point))
+        cell = self.cell_at(values)
         power = found.precise(key)
         line: Line = {"power": power.estimate, "mcse": power.mcse}
         if not isinstance(scenario := self.plan.scenario(cell), RepeatedScenario):

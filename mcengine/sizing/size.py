@@ -48,7 +48,9 @@ def _from_guess(reaches: Callable[[int], bool], largest: int, guess: int) -> int
     while not reaches(high):
         if high == largest:
             return None
-        low, high, step = high, min(high + step, largest), 2 * step
+        low = high
+        high = min(high + step, largest)
+        step = 2 * step
     while low and reaches(low):
         low, high, step = max(low - step, 0), low, 2 * step
     return _bisected(reaches, low, high)

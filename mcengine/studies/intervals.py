@@ -79,9 +79,11 @@ def _criticals(
     counts: tuple[int, ...], method: str, contrasts: str, level: float, adjust: str, most_df: int
 ) -> Reals:
     """Of F if ``adjust`` is empty, else of |t|; for each df up to ``most_df``, unless that is 0."""
-    p, alpha = len(counts), 1 - level
+    p = len(counts)
+    alpha = 1 - level
     covariance, planned_df = procedures.planned(method, np.array(counts))
-    planned_df, weights = max(planned_df, 1), families.differences(p, contrasts)
+    planned_df = max(planned_df, 1)
+    weights = families.differences(p, contrasts)
 
     def critical(df: float) -> float:
         if not adjust:
@@ -108,7 +110,9 @@ class IntervalsScenario(RepeatedScenario):
     options: Options
 
     def __init__(self, parameters: OneGroup, options: Options) -> None:
-        self.parameters, self.options, self.levels = parameters, options, options.levels
+        self.parameters = parameters
+        self.options = options
+        self.levels = options.levels
         self.shape = shape_of(parameters, baseline=True, default_groups=None)
         self.population = self.make_population(attendance.counts_of(parameters, self.shape))
         self.p = self.shape.p
@@ -141,12 +145,14 @@ class IntervalsScenario(RepeatedScenario):
         )
 
     def nanoseconds(self) -> float:
-        drawing, methods = self.population.nanoseconds(), self.options.method
+        drawing = self.population.nanoseconds()
+        methods = self.options.method
         likelihood = (drawing * self.p / 8 + self.p**4 / 20) * len({*_ANY_COVARIANCE} & {*methods})
         return drawing + likelihood + len(methods) * (self.p**2 / 4 + 2 * len(self.slots))
 
     def _table(self, slots: list[tuple[float, str]]) -> Reals:
-        counts, contrasts = tuple(self.population.counts[0].tolist()), self.options.contrasts
+        counts = tuple(self.population.counts[0].tolist())
+        contrasts = self.options.contrasts
         most_df = 0 if self.population.dropout == "fixed" else self.population.most_df
         return np.array(
             [
@@ -156,7 +162,8 @@ class IntervalsScenario(RepeatedScenario):
         )
 
     def prepare(self) -> None:
-        self.model, mu = self.population.model(), self.population.mu[0]
+        self.model = self.population.model()
+        mu = self.population.mu[0]
         self.comparisons = VisitComparisons(
             methods=np.array([METHODS[method] for method in self.methods]),
             mu=(mu - mu[0]) / self.population.unit,
@@ -170,7 +177,8 @@ class IntervalsScenario(RepeatedScenario):
             self.mixed = self._for_mmrm()
 
     def _for_mmrm(self) -> MixedComparisons:
-        levels, pairs = self.levels, self.comparisons.pairs
+        levels = self.levels
+        pairs = self.comparisons.pairs
         criticals = [
             _tukey_on_grid(self.p, 1 - level)
             if adjust == "tukey"
@@ -208,7 +216,8 @@ class IntervalsScenario(RepeatedScenario):
     def _of_intervals(
         self, counted: IntervalsTally, index: int, method: str, slot: int
     ) -> dict[str, Measured]:
-        (level, adjust), size = self.slots[slot], int(counted.analysed[index])
+        level, adjust = self.slots[slot]
+        size = int(counted.analysed[index])
         unit = self.comparisons.unit * self.population.unit
         coverage = moments.proportion(counted.covered[index, slot], size)
         width, width_error = moments.mean(counted.half_width[index, slot], size, unit)
@@ -220,7 +229,8 @@ class IntervalsScenario(RepeatedScenario):
         return {"coverage": coverage, "half_width": (width, width_error)}
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
-        unit, rows = self.comparisons.unit * self.population.unit, []
+        unit = self.comparisons.unit * self.population.unit
+        rows = []
         for method in self.options.method:
             counted, index = self._counted(tally, method)
             size = int(counted.analysed[index])

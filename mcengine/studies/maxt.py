@@ -53,7 +53,8 @@ class Options(Settings):
 
 class MaxTScenario(Scenario):
     def __init__(self, parameters: Parameters, options: Options) -> None:
-        self.parameters, self.options = parameters, options
+        self.parameters = parameters
+        self.options = options
         checked_df(parameters.df)
         if parameters.sizes is not None:
             parameters.forbid(("corr", "structure", "m", "rho"), "sizes gives the design already.")
@@ -86,8 +87,10 @@ class MaxTScenario(Scenario):
 
     def prepare(self) -> None:
         maximum = self._maximum()
-        asked, t = self.options.method, self.options.t
-        self.events, self.thresholds = maximum.events, [maximum.to_x(one) for one in t]
+        asked = self.options.method
+        t = self.options.t
+        self.events = maximum.events
+        self.thresholds = [maximum.to_x(one) for one in t]
         self.chances = [one_sf(self.events, x) for x in self.thresholds]
         self.computed = {}
         if "exact" in asked and not maximum.needs_simulation:

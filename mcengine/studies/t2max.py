@@ -65,7 +65,9 @@ class T2MaxScenario(RepeatedScenario):
     settled = (("exact", "critical"),)
 
     def __init__(self, parameters: Parameters, options: Options) -> None:
-        self.parameters, self.options, self.levels = parameters, options, options.levels
+        self.parameters = parameters
+        self.options = options
+        self.levels = options.levels
         self.shape = shape_of(parameters, baseline=True, default_groups=None)
         self.counts = used = attendance.counts_of(parameters, self.shape)
         if parameters.cut_down:
@@ -79,7 +81,8 @@ class T2MaxScenario(RepeatedScenario):
             self.check_size()
 
     def _methods(self) -> list[str]:
-        departures, asked = self.population.departures, self.options.method
+        departures = self.population.departures
+        asked = self.options.method
         shortcuts = {"sampler": ("reduced", "full"), "method": ("improved", "naive")}
         for key, (shortcut, instead) in shortcuts.items():
             if departures and shortcut in (self.options.sampler, *(asked or ())):
@@ -124,8 +127,10 @@ class T2MaxScenario(RepeatedScenario):
         return adjustments.for_each_df(at_df, self.population.most_df)
 
     def prepare(self) -> None:
-        (k, p), asked = self.counts.shape, self.options.family
-        self.df, self.model = error_df(self.population.counts), self.population.model()
+        k, p = self.counts.shape
+        asked = self.options.family
+        self.df = error_df(self.population.counts)
+        self.model = self.population.model()
         self.pair_counts = {"pairwise": math.comb(k, 2), "control": k - 1}
         self.slots = [(level, method) for level in self.levels for method in self.thresholds]
         self.criticals = [
@@ -153,7 +158,8 @@ class T2MaxScenario(RepeatedScenario):
         self, counted: T2MaxTally, index: int, slot: int, replications: int
     ) -> dict[str, tuple[float, float, int]]:
         """Each measure's value, its error, and the replications that it is of."""
-        size, profiles = int(counted.analysed[0]), self.comparisons.profiles
+        size = int(counted.analysed[0])
+        profiles = self.comparisons.profiles
         square, square_error = self.criticals[index][slot]
         root_error = square_error / (2 * math.sqrt(square))
 
@@ -177,7 +183,8 @@ class T2MaxScenario(RepeatedScenario):
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
         counted = t2max_tally(Tally(**tally), self.comparisons)
-        size, rows = int(counted.analysed[0]), []
+        size = int(counted.analysed[0])
+        rows = []
         for index, family in enumerate(self.options.family):
             estimators: dict[str, Any] = {}
             if "naive" in self.methods:

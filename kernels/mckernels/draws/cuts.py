@@ -55,9 +55,11 @@ def _add_under_way(
     totals: Patterns, due: Integers, done: int, drawn: int, first: int, sample: Sample, cuts: Cuts
 ) -> None:
     """Add the visits that are ``due`` of the run just drawn, which came after ``done`` subjects."""
-    visits, earliest = len(due), first
+    visits = len(due)
+    earliest = first
     for start in range(0, min(drawn, due[0] - done), 4):  # each four have few patterns to try
-        subjects, stop = min(4, drawn - start), _last_due(due, done + start) + 1
+        subjects = min(4, drawn - start)
+        stop = _last_due(due, done + start) + 1
         for subject in range(subjects):
             last = _last_due(due, done + start + subject)
             cuts.last[subject] = minimum(sample.last[start + subject], last)
@@ -79,7 +81,8 @@ def draw_arm(model: Model, arm: int, due: Integers, sample: Sample, cuts: Cuts) 
             drawn = draw_run(model, arm, sample, last, done, None)
             next_run_ends = min(done + drawn + RUN, model.sizes[arm, last])
             for cut in range(len(due)):
-                totals, own = at(cuts, cut, arm), due[cut, arm, last, : last + 1]
+                totals = at(cuts, cut, arm)
+                own = due[cut, arm, last, : last + 1]
                 if own[last] < done + drawn:
                     if own[0] > done:
                         _add_under_way(totals, own, done, drawn, first, sample, cuts)

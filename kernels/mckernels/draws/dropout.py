@@ -42,14 +42,18 @@ def _by_one_uniform(
     last: LaneArray,
 ) -> None:
     """The same law: a subject stays while a uniform is below the chance of having stayed so far."""
-    p, subjects = len(cutoffs) + 1, len(last)
+    p = len(cutoffs) + 1
+    subjects = len(last)
     single.fill_halves(stream, work, subjects)
-    staying, chances = work[subjects:], work[2 * subjects :]
+    staying = work[subjects:]
+    chances = work[2 * subjects :]
     for subject in range(subjects):
         work[subject] = single.uniform(to_bits(work[subject]))
-        staying[subject], last[subject] = singles(1.0), singles(0.0)
+        staying[subject] = singles(1.0)
+        last[subject] = singles(0.0)
     for visit in range(p - 1):
-        slope, cutoff = singles(-slopes[visit]), singles(cutoffs[visit])
+        slope = singles(-slopes[visit])
+        cutoff = singles(cutoffs[visit])
         if slopes[visit]:
             for subject in range(subjects):
                 chances[subject] = fma(values[subject * p + visit], slope, cutoff)
@@ -75,7 +79,8 @@ def _before_the_first_visit(
 def draw(
     model: Model, group: int, stream: LaneArray, values: LaneArray, work: LaneArray, last: LaneArray
 ) -> None:
-    slopes, values = model.slopes[group, model.lookahead :], values[model.lookahead :]
+    slopes = model.slopes[group, model.lookahead :]
+    values = values[model.lookahead :]
     by_precision(last, _by_normals, _by_one_uniform)(
         slopes, model.cutoffs[group], stream, values, work, last
     )

@@ -48,10 +48,12 @@ def _narrower(precision: Precision, patterns: Patterns) -> Patterns:
 
 @allocator
 def new_sample(model: Model, squares: bool, products: bool) -> Sample:
-    p, like = len(model.shared), model.precision
+    p = len(model.shared)
+    like = model.precision
     patterns = new_patterns(model.shared, p, squares, products)
     recent = by_precision(like, _the_same, _narrower)(like, patterns)
-    values, work = real_array(like, (RUN * p + 1,)), real_array(like, (3, RUN * max(p, 3) + 1))
+    values = real_array(like, (RUN * p + 1,))
+    work = real_array(like, (3, RUN * max(p, 3) + 1))
     return Sample(new_stream(), values, real_array(like, (RUN,)), work, patterns, recent)
 
 
@@ -69,7 +71,9 @@ def _already_there(totals: Patterns, recent: Patterns, first: int, stop: int) ->
 
 @inline
 def _draw_values(model: Model, group: int, sample: Sample, subjects: int, visits: int) -> None:
-    values, p, zero = sample.values, len(model.shared), zero_like(sample.values)
+    values = sample.values
+    p = len(model.shared)
+    zero = zero_like(sample.values)
     if len(model.roots) == 0:
         generators.fill_normals(sample.stream, values, subjects * visits)
         for subject in range(subjects):
@@ -90,7 +94,8 @@ def _draw_values(model: Model, group: int, sample: Sample, subjects: int, visits
             for error in range(p):
                 weight = model.roots[group, visit, error]
                 a, b = fma(first[error], weight, a), fma(second[error], weight, b)
-            values[subject * visits + visit], values[(subject + 1) * visits + visit] = a, b
+            values[subject * visits + visit] = a
+            values[(subject + 1) * visits + visit] = b
 
 
 @step
@@ -134,8 +139,12 @@ def draw_run(
     model: Model, group: int, sample: Sample, last: int, done: int, shared: Reals | None
 ) -> int:
     """Draw and add the next subjects with the visits up to ``last``. Returns their number."""
-    values, recent, size = sample.values, sample.recent, model.sizes[group, last]
-    subjects, visits, first = min(RUN, size - done), last + 1, first_pattern(model, last)
+    values = sample.values
+    recent = sample.recent
+    size = model.sizes[group, last]
+    subjects = min(RUN, size - done)
+    visits = last + 1
+    first = first_pattern(model, last)
     if len(model.cutoffs) or len(model.roots) or len(recent.products):
         _draw_subjects(model, group, sample, subjects, visits)
         add_subjects(recent, values, visits, sample.last, subjects, first, visits)
@@ -168,13 +177,17 @@ def draw_group_with_products(model: Model, group: int, sample: Sample) -> None:
 
 @serial
 def _one_sample(model: Model, key: Key, replication: int, out: Reals) -> None:
-    (groups, p), sample = model.sizes.shape, new_sample(model, squares=False, products=False)
+    groups, p = model.sizes.shape
+    sample = new_sample(model, squares=False, products=False)
     generators.seed(sample.stream, sample.values, key, replication // LANES)
-    lane, row, values = replication % LANES, 0, sample.values
+    lane = replication % LANES
+    row = 0
+    values = sample.values
     for group in range(groups):
         for last in range(p):
             for done in range(0, model.sizes[group, last], RUN):
-                subjects, visits = min(RUN, model.sizes[group, last] - done), last + 1
+                subjects = min(RUN, model.sizes[group, last] - done)
+                visits = last + 1
                 _draw_subjects(model, group, sample, subjects, visits)
                 for subject in range(subjects):
                     for visit in range(int(in_lane(sample.last[subject], lane)) + 1):

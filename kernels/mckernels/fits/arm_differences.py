@@ -40,7 +40,8 @@ class Summaries(NamedTuple):
 @allocator
 def new_summaries(k: int, p: int) -> Summaries:
     changes = Changes(float_array((k,)), float_array((k,)), float_array((2,)))
-    attendance, two_visits = mmrm.new_attendance(k, p), mmrm.new_attendance(k, 2)
+    attendance = mmrm.new_attendance(k, p)
+    two_visits = mmrm.new_attendance(k, 2)
     return Summaries(attendance, two_visits, changes, mmrm.new_regressions(p), mmrm.new_profile(p))
 
 
@@ -74,19 +75,25 @@ def _carry_forward(
     for visit in range(target.start, target.stop):
         mean += target.weights[-1, visit] * mu[visit]
     for visit in range(len(mu)):
-        size, sums, products = patterns.sizes[visit], patterns.sums[visit], patterns.products[visit]
+        size = patterns.sizes[visit]
+        sums = patterns.sums[visit]
+        products = patterns.products[visit]
         start = visit if visit < target.start else target.start
         stop = visit + 1 if visit < target.stop else target.stop
         own, own_cross, own_squares = _weighted(sums, products, target.weights[visit], start, stop)
         shift = -mean  # of this pattern's true mean
         for seen in range(start, stop):
             shift += target.weights[visit, seen] * mu[seen]
-        count, first, first_squares = count + size, first + sums[0], first_squares + products[0, 0]
+        count = count + size
+        first = first + sums[0]
+        first_squares = first_squares + products[0, 0]
         last += fma(size, shift, own)
         cross += fma(sums[0], shift, own_cross)
         last_squares += fma(fma(size, shift, 2.0 * own), shift, own_squares)
-    out.counts[arm, 1], pooled = count, out.products[1]
-    out.averages[arm, 1, 0], out.averages[arm, 1, 1] = first / count + mu[0], last / count + mean
+    out.counts[arm, 1] = count
+    pooled = out.products[1]
+    out.averages[arm, 1, 0] = first / count + mu[0]
+    out.averages[arm, 1, 1] = last / count + mean
     if arm == 0:
         pooled[0, 0] = pooled[1, 0] = pooled[1, 1] = floats(0.0)
     pooled[0, 0] += first_squares - first * first / count
@@ -97,11 +104,13 @@ def _carry_forward(
 @step
 def _keep_completers(attendance: Attendance, target: Target, out: Attendance) -> None:
     """Those seen at all the target's visits."""
-    last, pooled = target.stop - 1, out.products[1]
+    last = target.stop - 1
+    pooled = out.products[1]
     products = attendance.products[last]
     for arm in range(len(attendance.counts)):
         averages = attendance.averages[arm, last]
-        out.counts[arm, 1], out.averages[arm, 1, 0] = attendance.counts[arm, last], averages[0]
+        out.counts[arm, 1] = attendance.counts[arm, last]
+        out.averages[arm, 1, 0] = averages[0]
         out.averages[arm, 1, 1], pooled[1, 0], pooled[1, 1] = _weighted(
             averages, products, target.weights[-1], target.start, target.stop
         )
@@ -112,7 +121,11 @@ def _keep_completers(attendance: Attendance, target: Target, out: Attendance) ->
 def _add_change(
     patterns: Patterns, arm: int, mu: Reals, weights: Reals, work: LaneArray, out: Changes
 ) -> None:
-    p, inverse, contrasts, earlier, shift = len(mu), work[0], work[1], 0.0, 0.0
+    p = len(mu)
+    inverse = work[0]
+    contrasts = work[1]
+    earlier = 0.0
+    shift = 0.0
     count_visits(patterns.sizes, 0, inverse)
     if arm == 0:
         out.pooled[0] = out.pooled[1] = floats(0.0)
@@ -122,13 +135,15 @@ def _add_change(
         earlier -= weights[visit]  # a change gives the baseline as much weight as all the others
         shift += weights[visit] * (mu[visit] - mu[0])
     out.pooled[0] += helmert_means(patterns, 0, inverse, contrasts)
-    change, factor = floats(shift), floats(0.0)
+    change = floats(shift)
+    factor = floats(0.0)
     for visit in range(1, p):  # the change's weight on this visit's Helmert contrast
         weight = (earlier - visit * weights[visit]) / math.sqrt(visit * (visit + 1))
         change = fma(contrasts[visit - 1], weight, change)
         factor = fma(inverse[visit], weight * weight, factor)
         earlier += weights[visit]
-    out.estimates[arm], out.factors[arm] = change, factor
+    out.estimates[arm] = change
+    out.factors[arm] = factor
 
 
 @inline
@@ -156,8 +171,10 @@ def add_arm(
 @inline
 def _adjusted(attendance: Attendance, first: int, arm: int, visit: int, earlier: int) -> Floats:
     """The arms' difference at ``earlier``, given any baseline, among those seen at ``visit``."""
-    own, control = attendance.averages[arm, visit], attendance.averages[0, visit]
-    difference, products = own[earlier] - control[earlier], attendance.products[visit]
+    own = attendance.averages[arm, visit]
+    control = attendance.averages[0, visit]
+    difference = own[earlier] - control[earlier]
+    products = attendance.products[visit]
     if first:
         difference -= products[earlier, 0] / products[0, 0] * (own[0] - control[0])
     return difference
@@ -175,23 +192,28 @@ def _factor(attendance: Attendance, first: int, arm: int, visit: int) -> Floats:
 
 @step
 def _ancova(two_visits: Attendance, first: int, out: LaneArray) -> None:
-    k, products = len(two_visits.counts), two_visits.products[1]
-    residual, df = products[1, 1], floats(-(k + first))
+    k = len(two_visits.counts)
+    products = two_visits.products[1]
+    residual = products[1, 1]
+    df = floats(-(k + first))
     for arm in range(k):
         df += two_visits.counts[arm, 1]
     if first:
         residual -= products[1, 0] * products[1, 0] / products[0, 0]
     for arm in range(1, k):
-        out[arm - 1, ESTIMATE], out[arm - 1, DF] = _adjusted(two_visits, first, arm, 1, 1), df
+        out[arm - 1, ESTIMATE] = _adjusted(two_visits, first, arm, 1, 1)
+        out[arm - 1, DF] = df
         variance = _factor(two_visits, first, arm, 1) * residual / df
         out[arm - 1, VARIANCE] = where(df > 0.0, variance, 0.0)
 
 
 @step
 def _within(changes: Changes, out: LaneArray) -> None:
-    residual, df = changes.pooled[0], changes.pooled[1]
+    residual = changes.pooled[0]
+    df = changes.pooled[1]
     for arm in range(1, len(changes.estimates)):
-        out[arm - 1, ESTIMATE], out[arm - 1, DF] = changes.estimates[arm] - changes.estimates[0], df
+        out[arm - 1, ESTIMATE] = changes.estimates[arm] - changes.estimates[0]
+        out[arm - 1, DF] = df
         factor = changes.factors[arm] + changes.factors[0]
         out[arm - 1, VARIANCE] = where(df > 0.0, factor * residual / df, 0.0)
 
@@ -199,7 +221,8 @@ def _within(changes: Changes, out: LaneArray) -> None:
 @inline
 def compare(summaries: Summaries, first: int, arm: int, observed: bool) -> None:
     """Fill the ``profile`` of this arm less the control, from the fitted regressions."""
-    attendance, profile = summaries.attendance, summaries.profile
+    attendance = summaries.attendance
+    profile = summaries.profile
     for visit in range(first, len(profile.factors)):
         profile.factors[visit] = _factor(attendance, first, arm, visit)
         for earlier in range(first, visit + 1):
@@ -210,19 +233,26 @@ def compare(summaries: Summaries, first: int, arm: int, observed: bool) -> None:
 @step
 def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneArray) -> None:
     """``out`` has a further first index, for the kind of inference."""
-    attendance, fit, profile = summaries.attendance, summaries.regressions, summaries.profile
-    (k, p), first, weights = attendance.counts.shape, target.first, target.weights[-1]
+    attendance = summaries.attendance
+    fit = summaries.regressions
+    profile = summaries.profile
+    k, p = attendance.counts.shape
+    first = target.first
+    weights = target.weights[-1]
     loads = fit.work[2]
     mmrm.loads_of(fit, first, weights[: target.stop], loads)
-    loads_to_target, last = loads[: target.stop], target.stop - 1
+    loads_to_target = loads[: target.stop]
+    last = target.stop - 1
     for arm in range(1, k):
         compare(summaries, first, arm, is_among(OBSERVED, inferences))
-        estimate, df = floats(0.0), mmrm.satterthwaite_df(fit, first, profile, loads_to_target)
+        estimate = floats(0.0)
+        df = mmrm.satterthwaite_df(fit, first, profile, loads_to_target)
         for visit in range(target.start, target.stop):
             estimate = fma(profile.estimates[visit], weights[visit], estimate)
         for index in range(len(inferences)):
             own = out[index, arm - 1]
-            own[ESTIMATE], own[DF] = estimate, df
+            own[ESTIMATE] = estimate
+            own[DF] = df
             variance = mmrm.variance(fit, first, profile, inferences[index], loads)
             own[VARIANCE] = variance = where(mmrm.fits(fit, first, p - 1), variance, 0.0)
             if target.stop < p:

@@ -17,7 +17,8 @@ def weigh(inverse: LaneArray, change: Reals, weights: LaneArray, widths: LaneArr
 
     ``widths[pair]`` becomes the sum, up to that pair, of the change's standard errors over gamma.
     """
-    pair, width = 0, floats(0.0)
+    pair = 0
+    width = floats(0.0)
     for first in range(len(inverse)):
         for second in range(first + 1, len(inverse)):
             variance = floats(0.0)
@@ -46,15 +47,20 @@ def largest(means: LaneArray, weights: LaneArray, pairs: int) -> tuple[Floats, F
     Each group meets two others at once, which saves loads and hides the additions' latency.
     """
     control = most = zero = zero_like(means)
-    groups, pair = len(means), 0
+    groups = len(means)
+    pair = 0
     for first in range(groups - 1 if pairs >= groups else 1):
         for second in range(first + 1, groups, 2):
             more = int(second + 1 < groups)
-            own, one, other = means[first], means[second], means[second + more]
-            one_weights, other_weights = weights[pair], weights[pair + more]
+            own = means[first]
+            one = means[second]
+            other = means[second + more]
+            one_weights = weights[pair]
+            other_weights = weights[pair + more]
             to_one = to_other = zero
             for contrast in range(len(own)):
-                gap, other_gap = own[contrast] - one[contrast], own[contrast] - other[contrast]
+                gap = own[contrast] - one[contrast]
+                other_gap = own[contrast] - other[contrast]
                 to_one = fma(gap * one_weights[contrast], gap, to_one)
                 to_other = fma(other_gap * other_weights[contrast], other_gap, to_other)
             most = maximum(maximum(to_one, to_other), most)
@@ -69,7 +75,8 @@ def extremes(
     means: LaneArray, profiles: Reals, weights: LaneArray, pairs: int
 ) -> tuple[Floats, Floats]:
     """The largest distance, and the smallest between groups that truly differ."""
-    most, least = floats(0.0), floats(np.inf)
+    most = floats(0.0)
+    least = floats(np.inf)
     pair = 0
     for first in range(len(means) if pairs >= len(means) else 1):
         for second in range(first + 1, len(means)):

@@ -37,8 +37,10 @@ class Work(NamedTuple):
 def new_work(imputations: Imputations | None, p: int) -> Work | None:
     if imputations is None:
         return None
-    rows, k = float_array((7, p)), len(imputations.started)
-    squares, products = float_array((k,)), float_array((len(imputations.methods), k))
+    rows = float_array((7, p))
+    k = len(imputations.started)
+    squares = float_array((k,))
+    products = float_array((len(imputations.methods), k))
     return Work(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], squares, products)
 
 
@@ -46,7 +48,8 @@ def new_work(imputations: Imputations | None, p: int) -> Work | None:
 def add_arm(patterns: Patterns, arm: int, summaries: Summaries, work: Work | None) -> None:
     """After ``mmrm.add_group``, which leaves the whole arm's sums in the first pattern."""
     if work is not None:
-        total, count = patterns.sums[0, 0], summaries.attendance.counts[arm, 0]
+        total = patterns.sums[0, 0]
+        count = summaries.attendance.counts[arm, 0]
         work.baseline_squares[arm] = patterns.products[0, 0, 0] - total * total / count
 
 
@@ -55,9 +58,12 @@ def _take_gains(
     summaries: Summaries, target: Target, method: int, delta: float, anchored: int, work: Work
 ) -> None:
     """Fill the ``gains``, the ``steps`` and the ``contrast``."""
-    effects, first = summaries.profile.estimates, target.first
+    effects = summaries.profile.estimates
+    first = target.first
     for visit in range(first, target.stop):
-        weight, load, gain = target.weights[-1, visit], floats(0.0), effects[visit]
+        weight = target.weights[-1, visit]
+        load = floats(0.0)
+        gain = effects[visit]
         if method == JUMP:
             load = floats(weight)
         elif method == INCREMENTS:
@@ -72,13 +78,15 @@ def _take_gains(
                 carried = summaries.regressions.slopes[visit, earlier]
             gain -= carried * effects[earlier]
             work.contrast[earlier] += carried * lost
-        work.gains[visit], work.steps[visit] = gain, delta * weight - load * gain
+        work.gains[visit] = gain
+        work.steps[visit] = delta * weight - load * gain
 
 
 @step
 def _variance_of_slopes(fit: Regressions, target: Target, work: Work) -> Floats:
     """What copy's estimate owes to the fitted slopes. It grows with the square of the effect."""
-    total, first = floats(0.0), target.first
+    total = floats(0.0)
+    first = target.first
     for visit in range(first + 1, target.stop):
         for earlier in range(first, visit):
             entry = floats(0.0)
@@ -94,10 +102,12 @@ def _variance_of_slopes(fit: Regressions, target: Target, work: Work) -> Floats:
 @step
 def _covariance_with_shifts(summaries: Summaries, target: Target, arm: int, work: Work) -> Floats:
     """Σ_j l_j Σ_i e_ij d_i / m_j: who leaves may depend on the residuals e that make up τ."""
-    counts, averages = summaries.attendance.counts[arm], summaries.attendance.averages[arm]
+    counts = summaries.attendance.counts[arm]
+    averages = summaries.attendance.averages[arm]
     total = floats(0.0)
     for visit in range(target.first, target.stop):
-        whitener, products = summaries.regressions.whiteners[visit, visit], floats(0.0)
+        whitener = summaries.regressions.whiteners[visit, visit]
+        products = floats(0.0)
         for later in range(visit + 1, target.stop):
             residual = floats(0.0)  # the mean of those still seen then, times the whitener's last
             for earlier in range(visit + 1):
@@ -115,7 +125,8 @@ def _shifts(
     """The mean of d, its variance among the subjects, and its products with the baseline."""
     mean = variance = products = floats(0.0)
     for visit in range(target.first, target.stop):
-        own, missing = work.steps[visit], work.missing[visit]
+        own = work.steps[visit]
+        missing = work.missing[visit]
         variance = fma(own * (1.0 - missing), fma(own, missing, 2.0 * mean), variance)
         mean = fma(own, missing, mean)
         change = attendance.averages[arm, visit, 0] - attendance.averages[arm, 0, 0]
@@ -127,13 +138,17 @@ def _shifts(
 def _one_arm(
     summaries: Summaries, target: Target, given: Imputations, arm: int, work: Work, out: LaneArray
 ) -> None:
-    fit, profile, first = summaries.regressions, summaries.profile, target.first
-    n, last = given.started[arm], len(work.loads) - 1
+    fit = summaries.regressions
+    profile = summaries.profile
+    first = target.first
+    n = given.started[arm]
+    last = len(work.loads) - 1
     arm_differences.compare(summaries, first, arm, observed=False)
     for visit in range(first, target.stop):
         work.missing[visit] = (n - summaries.attendance.counts[arm, visit]) / n
     for index in range(len(given.methods)):
-        method, anchored = given.methods[index], given.anchored[index]
+        method = given.methods[index]
+        anchored = given.anchored[index]
         _take_gains(summaries, target, method, given.deltas[index], anchored, work)
         mmrm.loads_of(fit, first, work.contrast[: target.stop], work.loads)
         estimate, spread, products = _shifts(summaries.attendance, target, arm, work)
@@ -143,8 +158,10 @@ def _one_arm(
         variance = fma(_covariance_with_shifts(summaries, target, arm, work), 2 / n, variance)
         if method == COPY and not anchored:
             variance += _variance_of_slopes(fit, target, work)
-        own, work.baseline_products[index, arm] = out[index, arm - 1], products
-        own[ESTIMATE], own[VARIANCE] = estimate, where(mmrm.fits(fit, first, last), variance, 0.0)
+        own = out[index, arm - 1]
+        work.baseline_products[index, arm] = products
+        own[ESTIMATE] = estimate
+        own[VARIANCE] = where(mmrm.fits(fit, first, last), variance, 0.0)
         own[DF] = mmrm.satterthwaite_df(fit, first, profile, work.loads[: target.stop])
 
 
@@ -153,9 +170,11 @@ def _adjust_for_baseline(
     attendance: Attendance, given: Imputations, work: Work, out: LaneArray
 ) -> None:
     """The ANCOVA of d has one slope, which all the arms share."""
-    n, squares = given.started, work.baseline_squares
+    n = given.started
+    squares = work.baseline_squares
     for index in range(len(given.methods)):
-        products, slope = work.baseline_products[index], floats(0.0)
+        products = work.baseline_products[index]
+        slope = floats(0.0)
         for arm in range(1, len(n)):
             slope += products[arm] / attendance.products[0, 0, 0]
         for arm in range(1, len(n)):

@@ -68,11 +68,14 @@ def new_profile(p: int) -> Profile:
 @step
 def add_group(patterns: Patterns, group: int, mu: Reals, attendance: Attendance) -> None:
     """Pool a group whose true means are ``mu``. This uses up ``patterns``, so it comes last."""
-    p, sums, products = len(mu), patterns.sums, patterns.products
+    p = len(mu)
+    sums = patterns.sums
+    products = patterns.products
     count = floats(0.0)
     for visit in range(p - 1, -1, -1):
         count += patterns.sizes[visit]
-        attendance.counts[group, visit], inverse = count, 1.0 / maximum(count, 1.0)
+        attendance.counts[group, visit] = count
+        inverse = 1.0 / maximum(count, 1.0)
         for a in range(visit + 1):
             if visit + 1 < p:
                 sums[visit, a] += sums[visit + 1, a]
@@ -96,7 +99,8 @@ def _whiten(products: LaneArray, size: int, whitener: LaneArray, factor_row: Lan
             entry = floats(0.0)
             for c in range(b + 1):
                 entry = fma(whitener[b, c], products[a, c], entry)
-            factor_row[b], rest = entry, rest - entry * entry
+            factor_row[b] = entry
+            rest = rest - entry * entry
         whitener[a, a] = inverse = 1.0 / sqrt(rest)
         for b in range(a):
             entry = floats(0.0)
@@ -108,7 +112,8 @@ def _whiten(products: LaneArray, size: int, whitener: LaneArray, factor_row: Lan
 @step
 def squared_length(fit: Regressions, first: int, visit: int, vector: LaneArray) -> Floats:
     """v'A_j v, for the entries of v from ``first`` up to the visit before j."""
-    total, whitener = floats(0.0), fit.whiteners[visit]
+    total = floats(0.0)
+    whitener = fit.whiteners[visit]
     for a in range(first, visit):
         entry = floats(0.0)
         for b in range(first, a + 1):
@@ -120,20 +125,24 @@ def squared_length(fit: Regressions, first: int, visit: int, vector: LaneArray) 
 @step
 def regress(attendance: Attendance, first: int, fit: Regressions) -> Floats:
     """Fit every visit's regression. Returns the last one's residual df, which must be positive."""
-    (k, p), column = attendance.counts.shape, fit.work[0]
+    k, p = attendance.counts.shape
+    column = fit.work[0]
     count = floats(0.0)
     for visit in range(first, p):
-        whitener, count = fit.whiteners[visit], floats(0.0)
+        whitener = fit.whiteners[visit]
+        count = floats(0.0)
         _whiten(attendance.products[visit], visit + 1, whitener, column)
         for group in range(k):
             count += attendance.counts[group, visit]
         # REML does not count the earlier visits against the df: they are no fixed effects.
-        fit.residual_df[visit], spread = count - (k + first), 1.0 / whitener[visit, visit]
+        fit.residual_df[visit] = count - (k + first)
+        spread = 1.0 / whitener[visit, visit]
         fit.variances[visit] = spread * spread / fit.residual_df[visit]
         fit.carried[visit, visit] = floats(1.0)
         for earlier in range(visit - 1, first - 1, -1):
             fit.slopes[visit, earlier] = -1.0 * whitener[visit, earlier] * spread
-            entry, column[earlier] = floats(0.0), floats(0.0)
+            entry = floats(0.0)
+            column[earlier] = floats(0.0)
             for between in range(first, visit):
                 column[between] = fit.carried[between, earlier]
                 if between >= earlier:
@@ -166,7 +175,8 @@ def estimate(fit: Regressions, first: int, profile: Profile, observed: bool) -> 
     """
     shifts = fit.work[0]
     for visit in range(first, len(profile.factors)):
-        total, uncertain = profile.raw[visit, visit], floats(0.0)
+        total = profile.raw[visit, visit]
+        uncertain = floats(0.0)
         for earlier in range(first, visit):
             shifts[earlier] = profile.estimates[earlier] - profile.raw[visit, earlier]
             total = fma(fit.slopes[visit, earlier], shifts[earlier], total)
@@ -193,7 +203,9 @@ def variance(
 @step
 def satterthwaite_df(fit: Regressions, first: int, profile: Profile, loads: LaneArray) -> Floats:
     """v² / Σ_j [(w_j V_j)²/df_j + 2 w_j h'A_j h], with w = l²s, v = w'V and h = L(l s V)."""
-    p, scaled, gradient = len(loads), fit.work[0], fit.work[1]
+    p = len(loads)
+    scaled = fit.work[0]
+    gradient = fit.work[1]
     total = noise = floats(0.0)
     for visit in range(first, p):
         weight = loads[visit] * loads[visit] * fit.variances[visit]
@@ -204,10 +216,8 @@ def satterthwaite_df(fit: Regressions, first: int, profile: Profile, loads: Lane
             squared_length(fit, first, visit, gradient),
             part * part / fit.residual_df[visit],
         )
-        scaled[visit], entry = (
-            loads[visit] * fit.variances[visit] * profile.factors[visit],
-            floats(0.0),
-        )
+        scaled[visit] = loads[visit] * fit.variances[visit] * profile.factors[visit]
+        entry = floats(0.0)
         for earlier in range(first, visit + 1):
             entry = fma(fit.carried[visit, earlier], scaled[earlier], entry)
         gradient[visit] = entry

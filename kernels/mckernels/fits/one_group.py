@@ -46,8 +46,10 @@ def new_fit(precision: Precision, p: int, methods: int, pairs: int) -> Fit:
 @step
 def weigh(comparisons: VisitComparisons, index: int, sizes: LaneArray, fit: Fit) -> None:
     """From ``sizes[pattern]``, fill one method's counts, df, weights and width."""
-    method, p = comparisons.methods[index], len(sizes)
-    counts, inverse = fit.counts[index], fit.inverse[index]
+    method = comparisons.methods[index]
+    p = len(sizes)
+    counts = fit.counts[index]
+    inverse = fit.inverse[index]
     count_visits(sizes, p - 1 if method == COMPLETE else 0, counts)
     df = floats(0.0)
     for visit in range(p):
@@ -83,7 +85,8 @@ def fit_method(
     comparisons: VisitComparisons, index: int, patterns: Patterns, fit: Fit
 ) -> tuple[Floats, Floats]:
     """Fill ``fit.means``; return the F statistic and the estimate of gamma²."""
-    method, p = comparisons.methods[index], len(comparisons.mu)
+    method = comparisons.methods[index]
+    p = len(comparisons.mu)
     if method == ML:
         wald = _likelihood(comparisons.mu, comparisons.pairs, index, patterns, fit)
         return rounded_like(fit.means, wald / (p - 1)), rounded_like(fit.means, floats(1.0))
@@ -100,7 +103,8 @@ def fit_method(
 @inline
 def _from_contrasts(mu: Reals, helmert: Reals, counts: LaneArray, fit: Fit) -> Floats:
     """Turn the mean contrasts y into the visits' means; return Σ n_l y_l², F's numerator."""
-    p, between = len(mu), floats(0.0)
+    p = len(mu)
+    between = floats(0.0)
     for contrast in range(p - 1):
         truth = 0.0
         for visit in range(contrast + 2):
@@ -146,7 +150,9 @@ def _regress(patterns: Patterns, visit: int, inverse: Floats, fit: Fit) -> Float
     Leaves their means in ``fit.averages`` and the slopes in ``fit.factor[visit]``. Returns the
     residual variance.
     """
-    p, factor, averages = len(patterns.sizes), fit.factor, fit.averages
+    p = len(patterns.sizes)
+    factor = fit.factor
+    averages = fit.averages
     for row in range(visit + 1):
         total = floats(0.0)
         for last in range(visit, p):
@@ -170,13 +176,16 @@ def _regress(patterns: Patterns, visit: int, inverse: Floats, fit: Fit) -> Float
 @step
 def _likelihood(mu: Reals, pairs: Integers, index: int, patterns: Patterns, fit: Fit) -> Floats:
     """Maximum likelihood with any covariance, by one regression for each visit: Wald's χ²."""
-    p, effects = len(mu), fit.effects
+    p = len(mu)
+    effects = fit.effects
     means_squared = means_by_ones = ones_squared = floats(0.0)
     for visit in range(p):
         inverse = fit.inverse[index, visit]
         variance = _regress(patterns, visit, inverse, fit) * inverse
         slopes = fit.factor[visit]
-        mean, rest, ones = fit.averages[visit], floats(mu[visit]), floats(1.0)
+        mean = fit.averages[visit]
+        rest = floats(mu[visit])
+        ones = floats(1.0)
         for earlier in range(visit):
             mean = fma(slopes[earlier], fit.means[earlier] - fit.averages[earlier], mean)
             rest -= slopes[earlier] * (fit.means[earlier] + mu[earlier])
@@ -185,7 +194,8 @@ def _likelihood(mu: Reals, pairs: Integers, index: int, patterns: Patterns, fit:
             for between in range(earlier, visit):
                 effect = fma(slopes[between], effects[between, earlier], effect)
             effects[visit, earlier] = effect
-        fit.means[visit], effects[visit, visit] = mean, sqrt(variance)
+        fit.means[visit] = mean
+        effects[visit, visit] = sqrt(variance)
         means_squared += (rest + mean) * (rest + mean) / variance
         means_by_ones += (rest + mean) * ones / variance
         ones_squared += ones * ones / variance

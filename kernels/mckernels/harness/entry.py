@@ -62,7 +62,9 @@ def kernel(
     arrays, and does what is the same for every replication. ``replicate`` cannot allocate. It draws
     a block from the stream of ``work.sample``, which is seeded for it, and adds to the tally.
     """
-    new_work, replicate_block, named = allocator(prepare), inline(replicate), step(layout.named)
+    new_work = allocator(prepare)
+    replicate_block = inline(replicate)
+    named = step(layout.named)
 
     def run_blocks(
         source: Source,
@@ -96,7 +98,8 @@ def kernel(
     for function in (run_blocks, run):
         function.__module__ = replicate.__module__
         function.__qualname__ = f"{replicate.__qualname__}.{function.__name__}"
-    loop, compiled = inline(run_blocks), cast(Dispatcher, serial(run))
+    loop = inline(run_blocks)
+    compiled = cast(Dispatcher, serial(run))
 
     def simulate(source: Source, settings: Settings, draws: Draws) -> Tally:
         check(source, settings)

@@ -35,7 +35,8 @@ def share_out(
         tally = Tally(*(np.zeros(length, np.int64) for length in lengths))
         kernel(*inputs, draws.key, draws.start, draws.stop, *tally)
         return tally
-    rows, ends = np.zeros((workers, sum(lengths) + _CACHE_LINE), np.int64), np.cumsum(lengths)
+    rows = np.zeros((workers, sum(lengths) + _CACHE_LINE), np.int64)
+    ends = np.cumsum(lengths)
     edges = _edges(draws, workers)
     shares = [
         (*inputs, draws.key, start, stop, *np.split(row, ends)[:-1])

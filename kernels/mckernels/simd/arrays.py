@@ -30,7 +30,8 @@ def _array(
 
 
 def _zeros(element: LanesType, shape: types.BaseTuple, *leading: types.Type) -> Intrinsic:
-    kind, item_bytes = types.Array(element, len(shape), "C"), element.scalar.bitwidth // 8 * LANES
+    kind = types.Array(element, len(shape), "C")
+    item_bytes = element.scalar.bitwidth // 8 * LANES
 
     def lower(context: BaseContext, builder: Builder, _: Signature, values: Values) -> ir.Value:
         extents = cgutils.unpack_tuple(builder, values[-1])

@@ -156,7 +156,8 @@ def _on_circle(
     radius: Floats, turn: Floats, cosines: tuple[float, ...], sines: tuple[float, ...]
 ) -> tuple[Floats, Floats]:
     square = turn * turn
-    along, across = radius * polynomial(square, cosines), radius * turn
+    along = radius * polynomial(square, cosines)
+    across = radius * turn
     sine = polynomial(square, sines)
     return fma(across, sine, along), fma(across * -1.0, sine, along)
 

@@ -64,7 +64,9 @@ _INDEX = ir.IntType(32)
 Kind: TypeAlias = tuple[LanesType, ...]
 # A dict leads from the first operand's type to the result's.
 Result: TypeAlias = types.Type | Kind | dict[LanesType, LanesType]
-_REAL, _BITS, _MASK = (FLOATS, SINGLES), (WORDS, HALVES), (MASK,)
+_REAL = FLOATS, SINGLES
+_BITS = WORDS, HALVES
+_MASK = (MASK,)
 
 
 def real_lanes(element: types.Type) -> LanesType:

@@ -66,7 +66,8 @@ class _Work(NamedTuple):
 def _invert_counts(sizes: LaneArray, inverse: LaneArray) -> tuple[Floats, Floats]:
     """Returns the group's error df, and its count at the last visit."""
     count_visits(sizes, 0, inverse)
-    df, completers = floats(0.0), inverse[len(sizes) - 1]
+    df = floats(0.0)
+    completers = inverse[len(sizes) - 1]
     for visit in range(1, len(sizes)):
         df += inverse[visit] - 1.0
         inverse[visit] = 1.0 / inverse[visit]
@@ -88,7 +89,8 @@ def _fix_counts(model: Model, change: Reals, sample: Sample, groups: _Groups) ->
 
 
 def _prepare(model: Model, comparisons: GroupComparisons) -> _Work:
-    (k, p), like = model.sizes.shape, model.precision
+    k, p = model.sizes.shape
+    like = model.precision
     groups = _Groups(
         float_array((k, p)),
         real_array(like, (k, p - 1)),
@@ -106,7 +108,8 @@ def _draw_reduced(gamma: float, df: float, sample: Sample, groups: _Groups) -> F
     """Draw each mean contrast as N(0, gamma²/n), and return the residual sum as gamma² χ²(df)."""
     generators.fill_normals(sample.stream, groups.normals, groups.means.size)
     for group in range(len(groups.means)):
-        means, normals = groups.means[group], groups.normals[group * groups.means.shape[1] :]
+        means = groups.means[group]
+        normals = groups.normals[group * groups.means.shape[1] :]
         for contrast in range(len(means)):
             means[contrast] = normals[contrast] * groups.deviations[group, contrast]
     generators.fill_chi_squares(sample.stream, df, 0.0, sample.values, sample.work[0], 1)
@@ -118,12 +121,15 @@ def _draw_full(
     model: Model, change: Reals, fixed_df: Floats, sample: Sample, groups: _Groups
 ) -> tuple[Floats, Floats]:
     """Fill the means, and return the residual sum of squares and its df, 0 if a visit is empty."""
-    residual, df, fewest = floats(0.0), floats(0.0), floats(1.0)
+    residual = floats(0.0)
+    df = floats(0.0)
+    fewest = floats(1.0)
     for group in range(len(model.sizes)):
         draw_group(model, group, sample)
         if len(model.cutoffs):
             own_df, completers = _invert_counts(sample.patterns.sizes, groups.inverse[group])
-            df, fewest = df + own_df, minimum(completers, fewest)
+            df = df + own_df
+            fewest = minimum(completers, fewest)
         residual += helmert_means(sample.patterns, 0, groups.inverse[group], groups.means[group])
     if len(model.cutoffs) == 0:
         return residual, fixed_df
@@ -135,14 +141,16 @@ def _replicate(
     model: Model, comparisons: GroupComparisons, work: _Work, block: Block, tally: T2MaxTally
 ) -> None:
     sample, groups, df = work
-    k, criticals = len(model.sizes), comparisons.criticals.shape[1]
+    k = len(model.sizes)
+    criticals = comparisons.criticals.shape[1]
     most_pairs = max(comparisons.families[0], comparisons.families[-1])
     true_precision = 1 / (model.gamma * model.gamma)
     if comparisons.reduced:
         residual = _draw_reduced(model.gamma, in_lane(df, 0), sample, groups)
     else:
         residual, df = _draw_full(model, comparisons.change, df, sample, groups)
-    live, precision = live_lanes(block) & (df > 0.0), df / residual
+    live = live_lanes(block) & (df > 0.0)
+    precision = df / residual
     tally.analysed[0] += count_lanes(live)
     control, largest = group_distances.largest(groups.means, groups.weights, most_pairs)
     for group in range(len(comparisons.profiles)):

@@ -82,7 +82,8 @@ def _draw_scales(
     The weight vanishes at both ends, so the integrand is smooth and periodic in this coordinate.
     """
     for point in range(_BATCH):
-        limit, weight = floats(box.threshold), floats(1.0)
+        limit = floats(box.threshold)
+        weight = floats(1.0)
         if not math.isinf(box.df):
             place = shift + (first + point) / points
             u = minimum(maximum(place - ((place + ROUNDER) - ROUNDER) + 0.5, 1e-16), 1 - 1e-16)
@@ -91,8 +92,10 @@ def _draw_scales(
             density = exp_and_expm1(
                 fma(fma(less_one, fma(less_one, -0.5, -1.0), y), box.df, box.log_constant)
             )[0]
-            limit, weight = limit * scale, density * box.log_spread / (u * (1.0 - u))
-        batch.limits[point], batch.outside[point] = limit, floats(0.0)
+            limit = limit * scale
+            weight = density * box.log_spread / (u * (1.0 - u))
+        batch.limits[point] = limit
+        batch.outside[point] = floats(0.0)
         batch.inside[point] = weight * (1.0 if first + point < stop else 0.0)
 
 
@@ -102,22 +105,28 @@ def _find_known_parts(weights: Reals, column: int, start: float, batch: _Batch) 
     for point in range(0, _BATCH, 4):
         a = b = c = d = rounded_like(weights, floats(start))
         for earlier in range(column):
-            z, weight = batch.z[earlier, point:], weights[earlier]
+            z = batch.z[earlier, point:]
+            weight = weights[earlier]
             a, b = fma(z[0], weight, a), fma(z[1], weight, b)
             c, d = fma(z[2], weight, c), fma(z[3], weight, d)
         known = batch.tails[point:]
-        known[0], known[1], known[2], known[3] = a, b, c, d
+        known[0] = a
+        known[1] = b
+        known[2] = c
+        known[3] = d
 
 
 @inline
 def _find_ends(box: Box, column: int, batch: _Batch) -> None:
     """Where the matrix is singular, several statistics constrain one z."""
     for point in range(_BATCH):
-        batch.ends[point], batch.ends[_BATCH + point] = floats(38.0), floats(-38.0)
+        batch.ends[point] = floats(38.0)
+        batch.ends[_BATCH + point] = floats(-38.0)
     for row in range(box.starts[column], box.starts[column + 1]):
         own = box.factor[row, column]
         _find_known_parts(box.factor[row], column, own * box.tilts[column], batch)
-        scale, width = -1 / own, 1 / abs(own)
+        scale = -1 / own
+        width = 1 / abs(own)
         if own > 0 or not box.signed:
             for point in range(_BATCH):
                 high = fma(batch.tails[point], scale, batch.limits[point] * width)
@@ -143,14 +152,14 @@ def _add_column(
     rows = box.starts[column + 1] - box.starts[column]
     _find_ends(box, column, batch)
     _find_tails(_BATCH if box.signed and rows == 1 else 2 * _BATCH, batch)
-    z, tilt = batch.z[column], box.tilts[column]
+    z = batch.z[column]
+    tilt = box.tilts[column]
     for point in range(_BATCH):
         high, low = batch.ends[point], batch.ends[_BATCH + point]
-        high_tail, low_tail = batch.tails[point], batch.tails[_BATCH + point]
-        above, below = (
-            where(high > 0.0, high_tail, 1.0 - high_tail),
-            where(low < 0.0, low_tail, 1.0 - low_tail),
-        )
+        high_tail = batch.tails[point]
+        low_tail = batch.tails[_BATCH + point]
+        above = where(high > 0.0, high_tail, 1.0 - high_tail)
+        below = where(low < 0.0, low_tail, 1.0 - low_tail)
         past_low = where(low < 0.0, 1.0 - low_tail, low_tail)
         chance = maximum(where(high > 0.0, past_low - high_tail, high_tail - below), 0.0)
         batch.outside[point] = fma(
@@ -160,10 +169,8 @@ def _add_column(
         u = _folded_coordinate((first + point) * stride, shift)
         u *= 2.0 if column or box.signed else 1.0  # a symmetric box needs half of the first z
         lower, upper = fma(u, chance, below), fma(1.0 - u, chance, above)
-        batch.tails[point], batch.ends[point] = (
-            maximum(minimum(lower, upper), 1e-300),
-            lower - upper,
-        )
+        batch.tails[point] = maximum(minimum(lower, upper), 1e-300)
+        batch.ends[point] = lower - upper
     if column + 1 == len(batch.z):
         return
     for point in range(_BATCH):
@@ -180,8 +187,10 @@ def _add_column(
 def _integrate(
     box: Box, vector: Integers, points: int, key: Key, start: int, stop: int, sums: Reals
 ) -> None:
-    columns, stream = box.factor.shape[1], new_stream()
-    shifts, work = float_array((columns + 1,)), real_array(box.factor, (5, 2 * _BATCH))
+    columns = box.factor.shape[1]
+    stream = new_stream()
+    shifts = float_array((columns + 1,))
+    work = real_array(box.factor, (5, 2 * _BATCH))
     z = real_array(box.factor, (columns, _BATCH))
     batch = _Batch(z, work[0], work[1], work[2], work[3], work[4])
     seed(stream, key, points)
@@ -189,7 +198,8 @@ def _integrate(
         shifts[index] = uniform(stream)
     inside, outside = _sum_points(box, vector, points, start, stop, shifts, batch)
     for lane in range(LANES):
-        sums[0, lane], sums[1, lane] = in_lane(inside, lane), in_lane(outside, lane)
+        sums[0, lane] = in_lane(inside, lane)
+        sums[1, lane] = in_lane(outside, lane)
 
 
 @step
@@ -197,12 +207,14 @@ def _sum_points(
     box: Box, vector: Integers, points: int, start: int, stop: int, shifts: LaneArray, batch: _Batch
 ) -> tuple[Floats, Floats]:
     inside = outside = floats(0.0)
-    columns, skipped = len(vector), int(math.isinf(box.df))  # s takes the first coordinate
+    columns = len(vector)
+    skipped = int(math.isinf(box.df))  # s takes the first coordinate
     for first in range(start, stop, _BATCH):
         _draw_scales(box, points, first, stop, shifts[columns], batch)
         for column in range(columns):
             stride = vector[min(column + 1 - skipped, columns - 1)] / points
             _add_column(box, column, stride, first, rounded_like(batch.z, shifts[column]), batch)
         for point in range(_BATCH):
-            inside, outside = inside + batch.inside[point], outside + batch.outside[point]
+            inside = inside + batch.inside[point]
+            outside = outside + batch.outside[point]
     return inside, outside

@@ -45,12 +45,14 @@ def _replicate(
 ) -> None:
     stream, z = work.sample
     fill_normals(stream, z, events.dimension)
-    length, largest = floats(0.0), floats(-math.inf)
+    length = floats(0.0)
+    largest = floats(-math.inf)
     for index in range(events.dimension):
         length = fma(z[index], z[index], length)
     for event in range(event_count(events)):
         largest = maximum(statistic(events, event, z), largest)
-    live, size = live_lanes(block), absolute(largest)
+    live = live_lanes(block)
+    size = absolute(largest)
     positive, negative = live & (largest >= 0.0), live & (largest < 0.0)
     ratio = variance_ratio(stream, events.df)
     _add_by_sign(tally.studentised, size / ratio, positive, negative)

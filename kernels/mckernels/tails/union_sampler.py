@@ -60,7 +60,8 @@ class _Tail(NamedTuple):
 def tail_beyond(threshold: float, chance: float, events: Events) -> _Tail:
     if chance > _COMMON:
         return _Tail(threshold)
-    rank, df = events.rank, events.df
+    rank = events.rank
+    df = events.df
     lowest = touch = df / 2 * math.log1p(threshold / df)
     rate = 1.0
     if rank > 2:  # log-concave: the best tangent lies one mean beyond the threshold
@@ -121,7 +122,8 @@ def _draw_rare(events: Events, tail: _Tail, stream: LaneArray) -> tuple[Floats, 
 @step
 def _impose(events: Events, z: LaneArray, along: LaneArray, pick: Floats, target: Floats) -> None:
     """Stretch z along each lane's own event until that event's statistic is ``target``."""
-    plain, lengths = unpacked(z), unpacked(along)
+    plain = unpacked(z)
+    lengths = unpacked(along)
     for lane in range(LANES):
         first = int(in_lane(pick, lane)) * events.rank
         for row in range(first, first + events.rank):
@@ -157,7 +159,8 @@ def _replicate(
     else:
         numerator, ratio = _draw_rare(events, tail, stream)
     _impose(events, z, work.along, pick, numerator)
-    limit, holding = ratio * tail.threshold, floats(0.0)
+    limit = ratio * tail.threshold
+    holding = floats(0.0)
     for event in range(event_count(events)):
         holding += where(statistic(events, event, z) > limit, 1.0, 0.0)
     # Rounding may put the picked event itself a hair under the limit.

@@ -38,7 +38,8 @@ def _invented(values: Values, choices: Integers) -> Values:
 def _at_first_visit(values: Values, chosen: Integers, visit_of: Integers) -> np.ndarray:
     """Which points have the first visit's level, if this is a factor that the visit decides."""
     if values.is_factor:
-        codes, by_visit = values.table.cat.codes.to_numpy(), np.zeros(visit_of.max() + 1, int)
+        codes = values.table.cat.codes.to_numpy()
+        by_visit = np.zeros(visit_of.max() + 1, int)
         by_visit[visit_of] = codes
         if np.array_equal(by_visit[visit_of], codes):
             return chosen == by_visit[0]

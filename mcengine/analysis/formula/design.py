@@ -51,7 +51,8 @@ class FormulaDesign:
         table = Table(scope, columns, [response, *right.values()])
         strata, self.stratum_labels = table.strata()
         self.visit_labels = pd.Index(table.visit_labels, name=table.visit)
-        self.notes, skipped = scope.sheet.notes, table.skipped_visits()
+        self.notes = scope.sheet.notes
+        skipped = table.skipped_visits()
         self.layout = Layout(table.visits.names, skipped, table.times(columns.time), strata)
         if skipped:
             self.notes.append(f"Visits left out, as no row can be used: {some(skipped)}.")
@@ -67,7 +68,8 @@ class FormulaDesign:
             int(table.subject_of.max()) + 1, len(self.visit_labels), fewest_columns
         )
         x = _matrix(ModelSpec(parsed.terms, output="numpy", na_action="ignore"), values, len(y))
-        self._spec, self._variables = x.model_spec, table.columns
+        self._spec = x.model_spec
+        self._variables = table.columns
         self.columns = [parsed.named(self._plain(name)) for name in self._spec.column_names]
         self.rows = Rows(np.asarray(x, float), y, table.subject_of, table.visit_of)
         if not np.isfinite(self.rows.x).all():
@@ -95,7 +97,8 @@ class FormulaDesign:
         Other factors' levels weigh equally, or by their rows. Covariates are at their mean over
         the rows.
         """
-        grid, width = self._grid, len(self.columns)
+        grid = self._grid
+        width = len(self.columns)
         limits.check("means", grid.size * width, limits.MMRM_CELLS, "levels × columns")
         points = grid.points(names)
         values = {label: grid.values(one, points) for label, one in self._predictors.items()}

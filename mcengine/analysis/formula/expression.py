@@ -70,7 +70,9 @@ class Expression:
     """What it learns from the first rows that it sees, such as a mean or some knots, it keeps."""
 
     def __init__(self, source: Source, scope: Scope) -> None:
-        self.name, self._scope, self._tokens = source.name, scope, source.tokens
+        self.name = source.name
+        self._scope = scope
+        self._tokens = source.tokens
         # Each name gets an alias, since a column's own may be no Python, or a function's too.
         self._spelling: dict[str, str] = {}
         self._columns: dict[str, str] = {}
@@ -88,14 +90,17 @@ class Expression:
         alias = next((key for key in table if self._spelling[key] == spelling), None)
         if alias is None or (table is self._objects and table[alias] is not meaning):
             alias = f"_name{len(self._spelling)}"
-            self._spelling[alias], table[alias] = spelling, meaning
+            self._spelling[alias] = spelling
+            table[alias] = meaning
         return alias
 
     def _resolved(self, token: Token, called: bool) -> str:
         """In a.b.c, the name is the longest part that is known, and the rest are attributes."""
-        scope, parts = self._scope, token.name.split(".") if token.kind == "name" else [token.name]
+        scope = self._scope
+        parts = token.name.split(".") if token.kind == "name" else [token.name]
         for length in range(len(parts), 0, -1):
-            name, rest = ".".join(parts[:length]), parts[length:]
+            name = ".".join(parts[:length])
+            rest = parts[length:]
             is_function = called and not rest
             wants_value = not is_function and not (
                 rest and (scope.is_namespace(name, rest[0]) or not hasattr(pd.Series, rest[0]))
@@ -112,7 +117,8 @@ class Expression:
         return token.name
 
     def _parsed(self) -> ast.expr:
-        texts, words = [token.text for token in self._tokens], []
+        texts = [token.text for token in self._tokens]
+        words = []
         for token, following in zip(self._tokens, [*texts[1:], ""], strict=True):
             if token.kind == "name" and following == "=":  # an argument's name, such as na.rm
                 words.append(token.text.replace(".", "_"))
@@ -200,7 +206,8 @@ class Expression:
         except Misuse as misuse:
             raise refusal(f"in '{self.name}', {misuse}") from None
         except Exception as error:  # it may be anyone's code
-            reason, hints = f"{error}\n".splitlines()[0].rstrip("."), "Correct it."
+            reason = f"{error}\n".splitlines()[0].rstrip(".")
+            hints = "Correct it."
             if factors := [name for name in self.columns if columns[name].dtype == "category"]:
                 hints = (
                     f"'{factors[0]}' is categorical here, as the visit and all text are. To "

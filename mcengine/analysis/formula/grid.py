@@ -95,12 +95,15 @@ class Grid:
 
     def _among_the_data(self, predictor: Predictor, points: dict[str, Integers]) -> Values | None:
         """Worked out with the points before and after the rows, to show what depends on others."""
-        (expression, old), size, columns = predictor, self.size, {}
+        expression, old = predictor
+        size = self.size
+        columns = {}
         for name in expression.columns:
             own = self._frame[name]
             at = own.iloc[points[name]] if name in points else pd.Series([own.mean()] * size)
             columns[name] = pd.concat([at, own, at], ignore_index=True)
-        index, own_rows = pd.RangeIndex(len(old.table) + 2 * size), slice(size, -size)
+        index = pd.RangeIndex(len(old.table) + 2 * size)
+        own_rows = slice(size, -size)
         new = term_values.of(expression.name, expression.evaluate(columns, len(index)), index)
         if new.is_factor != old.is_factor or not new.known().all():
             return None

@@ -25,7 +25,9 @@ def by_index(values: Value, index: pd.Index) -> Value:
 class Scope:
     def __init__(self, sheet: Sheet, index: pd.Index, caller: Mapping[str, object]) -> None:
         """``index`` is that of the caller's frame."""
-        self.sheet, self.index, self._caller = sheet, index, caller
+        self.sheet = sheet
+        self.index = index
+        self._caller = caller
 
     def column(self, name: str) -> str | None:
         """Letter case counts, as in R."""

@@ -28,7 +28,8 @@ _TOKEN = re.compile(
     |(?P<sign>%in%|\*\*|//|<<|>>|[=!<>]=|&&|\|\||.)""",
     re.VERBOSE,
 )
-_OPENING, _CLOSING = ("(", "[", "{"), (")", "]", "}")
+_OPENING = "(", "[", "{"
+_CLOSING = ")", "]", "}"
 _BETWEEN_TERMS = ("+", "-", "*", "/", ":", "^", "**", "%in%", "(", ")")
 _PRODUCTS = ("*", ":", "/", "in")
 _LABEL = re.compile("\0(\\d+)\0")
@@ -105,7 +106,8 @@ def _source(tokens: Sequence[Token]) -> Source:
     words = [token for token in tokens if token.kind != "space"]
     name = "".join(token.text for token in tokens).strip()
     if len(words) > 2 and name.startswith("{") and name.endswith("}"):  # formulaic's short I()
-        words, name = words[1:-1], name[1:-1].strip()
+        words = words[1:-1]
+        name = name[1:-1].strip()
     if len(words) == 1 and not words[0].text.startswith("Q("):
         return Source(words[0].name, words)
     if Token("sign", "^") not in words:  # Python would space it as an operator of its own
@@ -126,7 +128,8 @@ def _pieces(tokens: Sequence[Token]) -> Iterator[list[Token]]:
             continue
         if piece:
             yield piece
-        piece, depth = [], int(token.text == "{")
+        piece = []
+        depth = int(token.text == "{")
         if token.kind in ("name", "quoted") or depth:
             piece = [token]
         elif token.kind != "space":
@@ -163,7 +166,8 @@ def parse(text: object) -> Parsed:
     if not 0 < tilde < len(tokens) - 1:
         raise refusal(f"give text with a response, then ~ and its terms, {_EXAMPLE}.")
     labels: dict[str, str] = {}
-    predictors, skeleton = {}, []
+    predictors = {}
+    skeleton = []
     for piece in _pieces(tokens[tilde + 1 :]):
         if piece[0].text == ".":
             raise refusal("list the terms, since . would take in the subjects' ids too.")

@@ -46,8 +46,10 @@ class Columns(NamedTuple):
 class Table:
     def __init__(self, scope: Scope, columns: Columns, expressions: Sequence[Expression]) -> None:
         self.sheet = sheet = scope.sheet
-        subject, visit = sheet.find(columns.subject), sheet.find(columns.visit)
-        self.subject, self.visit = subject, visit
+        subject = sheet.find(columns.subject)
+        visit = sheet.find(columns.visit)
+        self.subject = subject
+        self.visit = visit
         response, *predictors = expressions
         self._by = [] if columns.covariance_by is None else [sheet.find(columns.covariance_by)]
         named = list(dict.fromkeys([*(x for one in predictors for x in one.columns), *self._by]))
@@ -137,7 +139,8 @@ class Table:
         return values.table.to_numpy(float).ravel()
 
     def predictor(self, expression: Expression) -> Predictor:
-        name, values = expression.name, self._evaluated(expression)
+        name = expression.name
+        values = self._evaluated(expression)
         if self._is_text(expression):
             size = int(self.subject_of.max()) + 1
             column = variables.as_term(

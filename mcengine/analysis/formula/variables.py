@@ -49,7 +49,8 @@ def complete_rows(
 def as_factor(values: pd.Series) -> pd.Series:
     """Levels that no row has are dropped."""
     factor = values.astype("category")
-    codes, levels = factor.array.codes, factor.array.categories
+    codes = factor.array.codes
+    levels = factor.array.categories
     all_used = np.bincount(codes[codes >= 0], minlength=len(levels)).all()
     return factor if all_used else factor.cat.remove_unused_categories()
 

@@ -11,13 +11,16 @@ _ALONE = 1e-9  # a leverage this close to 1 is that of a subject who has an effe
 class Ancova:
     def __init__(self, group_of: Integers, covariates: Reals) -> None:
         """``covariates`` is [subject, column]."""
-        k, covariates = group_of.max() + 1, covariates - covariates.mean(axis=0)
+        k = group_of.max() + 1
+        covariates = covariates - covariates.mean(axis=0)
         covariates = covariates / np.maximum(abs(covariates).max(axis=0), 1e-300)
         columns = np.hstack([np.eye(k)[group_of], covariates])
         basis, lengths, turn = np.linalg.svd(columns, full_matrices=False)
         kept = lengths > _ALIASED * lengths[0]
-        self._basis, coefficients = basis[:, kept], turn[kept].T / lengths[kept]
-        self._groups, self._adjustments = coefficients[:k], covariates @ coefficients[k:]
+        self._basis = basis[:, kept]
+        coefficients = turn[kept].T / lengths[kept]
+        self._groups = coefficients[:k]
+        self._adjustments = covariates @ coefficients[k:]
 
     def means(self, values: Reals, without: int | None = None) -> Reals:
         """[group, column of values]: at the covariates' average, over the subjects who are used."""

@@ -20,8 +20,10 @@ class Completion:
         self, design: Design, method: str, group_of: Integers, control: int, chosen: np.ndarray
     ) -> None:
         """``group_of`` and ``chosen`` are of the design's subjects, who have all their rows."""
-        p, columns = len(design.visits), len(design.columns)
-        self._method, self._values = method, design.rows.y.reshape(-1, p)
+        p = len(design.visits)
+        columns = len(design.columns)
+        self._method = method
+        self._values = design.rows.y.reshape(-1, p)
         self.seen = ~np.isnan(self._values)
         self.gone = ~np.logical_or.accumulate(self.seen[:, ::-1], axis=1)[:, ::-1]
         self.shifted = self.gone & chosen[:, None]
@@ -36,7 +38,8 @@ class Completion:
 
     def _regressions(self, covariance: Reals) -> Reals:
         """[subject, visit, visit seen]: from deviations to their conditional means."""
-        seen, covariance = self._patterns[:, :, None], covariance / covariance.max()
+        seen = self._patterns[:, :, None]
+        covariance = covariance / covariance.max()
         among_seen = np.where(seen & seen.mT, covariance, np.eye(len(covariance)))
         return np.linalg.solve(among_seen, covariance * seen).mT[self._pattern_of]
 
@@ -54,7 +57,8 @@ class Completion:
         """From a fit's estimates of the ``weights``. Those of one subject may be unknown."""
         means, effects = np.split(estimates.reshape(-1, len(covariance)), [len(self._open)])
         means = np.where((self._open == without)[:, None], 0, means)
-        seen, values = self.seen[self._open], self._values[self._open]
+        seen = self.seen[self._open]
+        values = self._values[self._open]
         other = self._other_means(effects[self._group_of], self.gone[self._open])
         deviations = np.stack([np.where(seen, values - means, 0), other], axis=2)
         expected = self._regressions(covariance) @ deviations

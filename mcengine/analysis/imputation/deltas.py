@@ -39,7 +39,8 @@ def _by_label(given: object) -> list[tuple[Name, object]] | None:
 
 
 def by_group(given: object, data: Dataset, control: int | None) -> Reals:
-    deltas, named = np.zeros(len(data.groups.names)), set()
+    deltas = np.zeros(len(data.groups.names))
+    named = set()
     if given is None:
         return deltas
     if (pairs := _by_label(given)) is None:

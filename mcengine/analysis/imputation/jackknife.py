@@ -25,7 +25,9 @@ class Jackknifed:
 
     def __init__(self, estimates: Reals, left_out: Reals, df: float) -> None:
         """``df`` says roughly how well their covariance is known."""
-        self._estimates, self._factors, self._df = estimates, factors(left_out), df
+        self._estimates = estimates
+        self._factors = factors(left_out)
+        self._df = df
         self._rounding = _ROUNDING * abs(left_out).max()
 
     def estimable(self, weights: Reals) -> np.ndarray:
@@ -51,7 +53,8 @@ class Jackknifed:
 
         One contrast gets the normal test of its interval, and more than the df allow get NaN.
         """
-        found, rank = self.contrasts(weights), len(weights)
+        found = self.contrasts(weights)
+        rank = len(weights)
         turn, lengths, _ = np.linalg.svd(found.factors / found.errors[:, None], full_matrices=False)
         df = math.inf if rank == 1 else self._df - rank + 1
         if df <= 0 or (lengths > _NEGLIGIBLE).sum() < rank:

@@ -33,13 +33,18 @@ class Outcome(NamedTuple):
 
 class Procedure:
     def __init__(self, question: mixed.Question) -> None:
-        data, request, design = question.data, question.request, question.design
-        self._question, self._names = question, data.subjects[design.included]
+        data = question.data
+        request = question.request
+        design = question.design
+        self._question = question
+        self._names = data.subjects[design.included]
         limits.check(
             data.name, len(self._names), limits.SUBJECTS_FOR_JACKKNIFE, "subjects for the jackknife"
         )
         self._group_of = group_of = data.group_of[design.included]
-        control, k, p = request.control_position(data), len(data.groups.names), len(design.visits)
+        control = request.control_position(data)
+        k = len(data.groups.names)
+        p = len(design.visits)
         self.deltas = deltas.by_group(request.delta, data, control)
         self._completion = completion = Completion(
             design, request.method, group_of, control or 0, data.chosen[design.included]
@@ -53,7 +58,8 @@ class Procedure:
         self._unit_deltas = by_group[:, : k * request.tipping]
 
     def summary(self) -> ImputationSummary:
-        question, done = self._question, self._completion
+        question = self._question
+        done = self._completion
         marks = done.gone[:, -1], done.shifted[:, -1], (~done.seen & ~done.gone).sum(axis=1)
         left, chosen, gaps = (np.bincount(self._group_of, x).astype(int).tolist() for x in marks)
         groups = map(
@@ -82,16 +88,20 @@ class Procedure:
 
     def run(self, structure: str) -> Outcome:
         """Raises ``NoFit`` unless this covariance can be fitted every time."""
-        design, layout, completion = self._question.design, self._question.layout, self._completion
+        design = self._question.design
+        layout = self._question.layout
+        completion = self._completion
         top = reml.maximum(self._observations, structure, layout)
         model = MixedModel(top, design.columns, layout)
         if np.isnan(estimates := model.estimates(completion.weights)).any():
             raise model.inestimable("the missed values")
         whole = completion.filled(estimates, model.matrices[0])
-        refits, means = Refits(self._rows, top, design.columns, layout), self._means(whole)
+        refits = Refits(self._rows, top, design.columns, layout)
+        means = self._means(whole)
         fitted = ~completion.gone[:, 0]
         anchored = self._question.request.variance == "anchored"
-        left_out, places = np.empty((len(fitted), *means.shape)), fitted.cumsum() - 1
+        left_out = np.empty((len(fitted), *means.shape))
+        places = fitted.cumsum() - 1
         for subject in progress.track("The jackknife", range(len(fitted)), len(fitted)):
             filled = self._refilled(refits, subject, places[subject]) if fitted[subject] else whole
             filled = filled._replace(shifts=whole.shifts) if anchored else filled
@@ -102,7 +112,9 @@ class Procedure:
 
 
 def _sensitivities(question: mixed.Question, given: Reals, found: Outcome) -> list[Sensitivity]:
-    sensitivities, p, compared = [], len(question.design.visits), question.compared
+    sensitivities = []
+    p = len(question.design.visits)
+    compared = question.compared
     at_the_end = np.kron(compared.weights, np.eye(p)[-1:]).astype(float)
     if not found.fit.estimable(at_the_end).all():
         raise found.fit.inestimable("the difference at the last visit")
@@ -111,7 +123,8 @@ def _sensitivities(question: mixed.Question, given: Reals, found: Outcome) -> li
             (means[..., group, :] - means[..., control, :])[..., [p - 1, p + group, p + control]]
             for means in (found.means, found.left_out)
         )
-        pair, factors = (float(given[group]), float(given[control])), jackknife.factors(left_out)
+        pair = float(given[group]), float(given[control])
+        factors = jackknife.factors(left_out)
         sensitivities.append(Sensitivity(name, controls_name, pair, terms, factors))
     return sensitivities
 
@@ -122,10 +135,8 @@ def infer(data: Dataset, request: Request) -> Findings:
         outcome, remarks = fallback.first_that_fits(request.structures, procedure.run)
         tipping = _sensitivities(question, procedure.deltas, outcome) if request.tipping else None
     remarks += remarks_on(outcome.model)
-    found, summary = (
-        mixed.findings(question, outcome.model, outcome.fit, remarks),
-        procedure.summary(),
-    )
+    found = mixed.findings(question, outcome.model, outcome.fit, remarks)
+    summary = procedure.summary()
     idle = wording.without_effect(request, summary, request.control_position(data))
     return replace(
         found,

@@ -5,7 +5,8 @@ from scipy.linalg import lapack
 
 from mckernels.inputs import Integers, Reals
 
-_NEGLIGIBLE_VARIANCE, _NEGLIGIBLE_WEIGHT = 1e-13, 1e-9
+_NEGLIGIBLE_VARIANCE = 1e-13
+_NEGLIGIBLE_WEIGHT = 1e-9
 _MOST_REORDERED = 100  # variables; with more, the search costs more than it saves
 _LEAST_VARIANCE = 0.1  # of the largest left, so that no pivot is mostly rounding
 
@@ -15,7 +16,9 @@ def _most_telling_first(factor: Reals) -> Reals:
 
     A lattice is most even in its first coordinates, so the integrand should vary most in those.
     """
-    rest, turned, taken = factor.copy(), np.empty_like(factor), []
+    rest = factor.copy()
+    turned = np.empty_like(factor)
+    taken = []
     for column in range(len(factor)):
         squares = (rest @ rest.T) ** 2
         variances = np.sqrt(squares.diagonal())

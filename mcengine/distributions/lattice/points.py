@@ -50,13 +50,15 @@ def size_near(wanted: float) -> int:
 
 @functools.lru_cache(maxsize=256)
 def generating_vector(points: int, length: int) -> Integers:
-    root, half = _primitive_root(points) or 1, (points - 1) // 2
+    root = _primitive_root(points) or 1
+    half = (points - 1) // 2
     powers = np.ones(1, np.int64)
     while len(powers) < half:
         powers = np.concatenate([powers, powers * pow(root, len(powers), points) % points])
     powers = powers[:half]
     bernoulli = (powers / points - 0.5) ** 2 - 1 / 12
-    transform, product = np.fft.rfft(bernoulli), 1 + 6 * bernoulli
+    transform = np.fft.rfft(bernoulli)
+    product = 1 + 6 * bernoulli
     vector = 1 + (np.arange(length) * (5**0.5 - 1) / 2 % 1 * (points - 1)).astype(np.int64)
     for entry in range(1, min(length, _SEARCHED)):
         errors = np.fft.irfft(transform * np.fft.rfft(product - product.mean()).conj(), half)

@@ -29,9 +29,12 @@ def find_quantile(
         return refined(lattice, search.step, search.fewest_points, allowed_error)
     # A singular one-sided box shrinks to nothing at some t, and Newton's steps would pass that.
     root = functools.partial(_bracketed, lattice, key, 1 - alpha, ends)
-    points, (t, error) = PILOT, root(PILOT)
+    points = PILOT
+    t, error = root(PILOT)
     while True:
-        points, earlier, earlier_error = size_near(4 * points), t, error
+        points = size_near(4 * points)
+        earlier = t
+        earlier_error = error
         t, error = root(points)
         error = max(error, earlier_error / 8, abs(t - earlier) / 2)  # shifts may agree by luck
         cost = _BRACKETING_CALLS * 4 * points * lattice.nanoseconds
@@ -69,7 +72,9 @@ class _NewtonSearch:
     ) -> None:
         from scipy.optimize import brentq
 
-        self.lattice, self.key, self.inside = lattice, key, alpha > 0.5
+        self.lattice = lattice
+        self.key = key
+        self.inside = alpha > 0.5
         self.target = 1 - alpha if self.inside else alpha
         # With few df, a relative error in the chance is 1 / df times as large in t.
         allowed = rtol * min(lattice.df, 1) * self.target

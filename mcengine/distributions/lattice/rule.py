@@ -56,7 +56,8 @@ def _minimax_tilts(factor: Reals, limit: float) -> Reals:
     """Botev's (2017) means for z, which keep the digits of a small one-sided probability."""
     from scipy.optimize import root
 
-    size, own = len(factor), np.diag(factor)
+    size = len(factor)
+    own = np.diag(factor)
     earlier = np.tril(factor, -1) / own[:, None]
     coupling = (np.eye(size) + earlier) @ (np.eye(size) + earlier).T - np.eye(size)
 
@@ -74,7 +75,8 @@ def _minimax_tilts(factor: Reals, limit: float) -> Reals:
 class Lattice:
     def __init__(self, corr: Reals, df: float, signed: bool) -> None:
         self.factor, self.starts = order.separated(corr)
-        self.df, self.signed = math.inf if df > one_statistic.LARGE_DF else df, signed
+        self.df = math.inf if df > one_statistic.LARGE_DF else df
+        self.signed = signed
         rows, columns = self.factor.shape
         # For a point. It is a formula, so that no result depends on a clock.
         self.nanoseconds = LANES * (3 * columns + rows * (0.5 + columns / 50))
@@ -117,8 +119,12 @@ class Lattice:
         return y, weights / weights.sum()
 
     def side(self, t: float, inside: bool) -> Side:
-        (y, shares), (rows, columns) = self._scales(t, inside), self.factor.shape
-        centre, spread, constant, drawn = float(shares @ y), 0.0, 0.0, shares
+        y, shares = self._scales(t, inside)
+        rows, columns = self.factor.shape
+        centre = float(shares @ y)
+        spread = 0.0
+        constant = 0.0
+        drawn = shares
         if not math.isinf(self.df):
             narrowest = 1.3 / (self.df + (inside and not self.signed))
             spread = max(_SPREAD * math.sqrt(shares @ (y - centre) ** 2), narrowest)

@@ -18,8 +18,12 @@ from mcengine.estimators.performance import Measured
 _RATE = 0.9  # the error falls about as this power of the points
 _POWER = 2 * _RATE  # and so a stage's precision, 1 / error², grows as this one
 _MARGIN = 1.05  # on the error
-_MOST_CONFIRMATIONS, _CHEAP_NANOSECONDS, _FEW_VARIABLES = 3, 1.5e6, 5
-_LEAST_GROWTH, _LAST_GROWTH, _MOST_GROWTH = 0.4, 12, 20
+_MOST_CONFIRMATIONS = 3
+_CHEAP_NANOSECONDS = 1.5e6
+_FEW_VARIABLES = 5
+_LEAST_GROWTH = 0.4
+_LAST_GROWTH = 12
+_MOST_GROWTH = 20
 
 
 def _needed(points: float, error: float, allowed: float) -> float:
@@ -76,7 +80,8 @@ def refined(
         if pool.error > (allowed := allowed_error(pool.value)):
             points = min(_next_stage(pool.points, pool.points_lacking(allowed)), most)
         elif confirmations < _confirmations_due(lattice, max(sizes)):
-            points, confirmations = max(sizes), confirmations + 1
+            points = max(sizes)
+            confirmations = confirmations + 1
         else:
             break
         while points in sizes:  # stages of one size would share their shifts

@@ -23,7 +23,8 @@ def _tanh_sinh(step: float) -> tuple[Reals, Reals]:
 
 
 Rule = tuple[Reals, Reals]
-FINE, COARSE = _tanh_sinh(0.05), _tanh_sinh(0.1)
+FINE = _tanh_sinh(0.05)
+COARSE = _tanh_sinh(0.1)
 
 
 def _radial_tail(square: Reals, df: float) -> Reals:
@@ -53,7 +54,8 @@ def _two_above(t: float, rho: Reals, df: float, rule: Rule) -> Reals:
 def _three_above(t: float, rho: Reals, df: float, rule: Rule) -> Reals:
     """Plackett's identity, along the straight path from correlations of 1. rho is [triple, 3]."""
     turn = math.pi / 2 * rule[0]
-    path, speed = np.sin(turn) ** 2, math.pi * np.cos(turn) * rule[1]
+    path = np.sin(turn) ** 2
+    speed = math.pi * np.cos(turn) * rule[1]
     chance = np.full(len(rho), one_statistic.signed_sf(t * abs(t), df))
     for shift in range(3):
         a, b, c = np.roll(1 - rho, shift, axis=1).T[:, :, None]
@@ -71,7 +73,8 @@ class Joint:
     """The sums that the bounds need, for one correlation matrix."""
 
     def __init__(self, corr: Reals, df: float, signed: bool) -> None:
-        self.corr, self.signed = corr, signed
+        self.corr = corr
+        self.signed = signed
         self.df = math.inf if df > one_statistic.LARGE_DF else df
         self.closeness = corr if signed else abs(corr)
 
@@ -81,11 +84,14 @@ class Joint:
         closeness = self.closeness
         rho, repeats = np.unique(closeness[np.triu_indices(len(closeness), 1)], return_counts=True)
         # Prim's algorithm. A pair's chance rises with its correlation, so one tree serves every t.
-        outside, best, tree = np.arange(len(closeness)) > 0, closeness[0], []
+        outside = np.arange(len(closeness)) > 0
+        best = closeness[0]
+        tree = []
         while outside.any():
             joined = np.where(outside, best, -2).argmax()
             tree.append(best[joined])
-            outside[joined], best = False, np.maximum(best, closeness[joined])
+            outside[joined] = False
+            best = np.maximum(best, closeness[joined])
         return rho, repeats, np.bincount(np.searchsorted(rho, tree), minlength=len(rho))
 
     @functools.cached_property

@@ -70,7 +70,8 @@ def equal_tukey(groups: int) -> Tail:
 
 def _chi_square_tails(x: Reals, rank: int, terms: int) -> Reals:
     """[x, i]: the tail on rank + 2i df."""
-    shapes, half = rank / 2 + np.arange(terms - 1), np.maximum(x[:, None] / 2, 1e-300)
+    shapes = rank / 2 + np.arange(terms - 1)
+    half = np.maximum(x[:, None] / 2, 1e-300)
     gains = np.exp(shapes * np.log(half) - half - special.gammaln(shapes + 1))
     return np.cumsum(np.hstack([special.gammaincc(rank / 2, half), gains]), axis=1)
 
@@ -82,7 +83,8 @@ def _legendre(nodes: int) -> tuple[Reals, Reals]:
         special.roots_legendre, (nodes, nodes // 2)
     )
     weights = np.zeros((nodes + nodes // 2, 2))
-    weights[:nodes, 0], weights[nodes:, 1] = fine_weights, coarse_weights
+    weights[:nodes, 0] = fine_weights
+    weights[nodes:, 1] = coarse_weights
     return (np.concatenate([fine, coarse]) + 1) / 2, weights / 2
 
 

@@ -25,7 +25,10 @@ class OverVariance:
     """
 
     def __init__(self, tail: Tail, rank: int, events: int, df: float) -> None:
-        self.tail, self.rank, self.events, self.df = tail, rank, events, df
+        self.tail = tail
+        self.rank = rank
+        self.events = events
+        self.df = df
         self.inner_integrals: dict[tuple[bool, int], Reals] = {}
 
     def __call__(self, x: float) -> tuple[float, float]:
@@ -33,7 +36,8 @@ class OverVariance:
             return _with_error(*self.tail(np.array([np.clip(x, -_UNDERFLOW, _UNDERFLOW)]))[:, 0])
         shape = self.df / 2
         step = 0.6 / math.sqrt(shape + self.rank + 2 * math.log(1 + self.events) ** 2 + 3)
-        peak, spread = -math.log1p(max(x, 0) / self.df), 40 / shape + 9 / math.sqrt(shape)
+        peak = -math.log1p(max(x, 0) / self.df)
+        spread = 40 / shape + 9 / math.sqrt(shape)
         centre = math.log(abs(x)) + peak
         above = math.log1p(spread + self.rank / shape)
         nodes = np.arange(math.floor((centre - spread) / step), math.ceil((centre + above) / step))

@@ -27,7 +27,8 @@ def from_overlaps(overlaps: Integers, chance: float, s2: float = math.nan) -> Me
 
     Where S₂ is known, so is E[K] = 1 + 2S₂/S₁, and K serves as a control variate.
     """
-    m, size = len(overlaps) - 1, int(overlaps.sum())
+    m = len(overlaps) - 1
+    size = int(overlaps.sum())
     seen, weights = _frequencies(overlaps)
     shares = 1 / seen
     if not math.isnan(s2):
@@ -43,7 +44,8 @@ def unseen_overlap(overlaps: Integers, chance: float) -> float:
 
     The control variate leaves nearly all the variance to rare large K, which a run may not meet.
     """
-    m, size = len(overlaps) - 1, int(overlaps.sum())
+    m = len(overlaps) - 1
+    size = int(overlaps.sum())
     seen, weights = _frequencies(overlaps)
     imagined = min(2 * seen[-1], m)
     fitted = weights @ (1 / seen) + _control_slope(seen, weights) * (imagined - weights @ seen)

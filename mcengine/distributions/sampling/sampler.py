@@ -54,7 +54,9 @@ class Sampler:
     ) -> None:
         """``s2`` sums, over the pairs of events, the chance that both hold. It may give NaN."""
         self.s2 = s2
-        self.events, self.rtol, self.key = events, rtol, stream_key(seed, "distribution")
+        self.events = events
+        self.rtol = rtol
+        self.key = stream_key(seed, "distribution")
         self.m = events.m
         self.cost = nanoseconds(events)
         self.most = max(int(limits.NANOSECONDS_FOR_ONE_NUMBER / self.cost), _PILOT)
@@ -92,7 +94,8 @@ class Sampler:
 
     def _sf(self, x: float, method: str, size: int) -> Measured:
         if method == "union":
-            overlaps, chance = self.overlaps(x, size), one_sf(self.events, x)
+            overlaps = self.overlaps(x, size)
+            chance = one_sf(self.events, x)
             value, error = from_overlaps(overlaps, chance, self.s2(x))
             unseen = 0.0 if math.isnan(self.s2(x)) else unseen_overlap(overlaps, chance)
             return value, math.hypot(error, unseen)
@@ -101,7 +104,8 @@ class Sampler:
     def _refine(
         self, estimate: Callable[[int], Measured], rtol: float, smallest: float = 0.0
     ) -> Measured:
-        size, earlier = _PILOT, math.inf
+        size = _PILOT
+        earlier = math.inf
         while True:
             value, error = estimate(size)
             allowed = rtol * max(abs(value), math.sqrt(smallest * abs(value)))
@@ -145,10 +149,13 @@ class Sampler:
 
     def room_inside_bounds(self, x: float) -> float:
         """Roughly how far the answer is from its third-order bounds, which are slow to compute."""
-        overlaps, chance = self.overlaps(x, _PILOT), one_sf(self.events, x)
-        others, shares = np.arange(self.m), overlaps[1:] * self.m * chance / _PILOT
+        overlaps = self.overlaps(x, _PILOT)
+        chance = one_sf(self.events, x)
+        others = np.arange(self.m)
+        shares = overlaps[1:] * self.m * chance / _PILOT
         sums = shares @ np.column_stack([np.ones(self.m), others / 2, others * (others - 1) / 6])
-        rough, value = bounds.from_sums(self.m, *sums), from_overlaps(overlaps, chance)[0]
+        rough = bounds.from_sums(self.m, *sums)
+        value = from_overlaps(overlaps, chance)[0]
         return float(min(value - rough.kwerel3_lower, rough.kwerel3_upper - value))
 
     def isf(self, alpha: float, method: str, rtol: float) -> Computed:
@@ -166,9 +173,11 @@ class _UnionSearch:
     """Newton's method on log P against the log of one event's chance, which is nearly a line."""
 
     def __init__(self, sampler: Sampler, alpha: float) -> None:
-        self.sampler, self.alpha = sampler, alpha
+        self.sampler = sampler
+        self.alpha = alpha
         self.range = math.log(alpha / sampler.m), math.log(alpha)
-        self.place, self.slope = min(self.range[0] + 0.35, self.range[1]), 1.0
+        self.place = min(self.range[0] + 0.35, self.range[1])
+        self.slope = 1.0
         self._settle(_PILOT)
 
     def _settle(self, size: int) -> None:
@@ -194,7 +203,8 @@ class _UnionSearch:
         return math.log(value / self.alpha), error / value
 
     def _move(self, miss: float) -> float:
-        before, step = self.place, min(max(miss / self.slope, -2), 2)
+        before = self.place
+        step = min(max(miss / self.slope, -2), 2)
         self.place = min(max(before - step, self.range[0]), self.range[1])
         return abs(self.place - before)
 

@@ -20,7 +20,9 @@ def between_groups(covariances: Reals, pairs: Integers, df: float) -> Events:
     """One T² for each pair of groups, whose mean vectors have these covariances."""
     groups, rank, _ = covariances.shape
     roots = np.linalg.cholesky(covariances)
-    lengths, columns, weights = [np.zeros(1, np.int64)], [], []
+    lengths = [np.zeros(1, np.int64)]
+    columns = []
+    weights = []
     for start in range(0, len(pairs), _PAIRS_AT_ONCE):
         some = pairs[start : start + _PAIRS_AT_ONCE]
         first, second = some.T

@@ -15,7 +15,8 @@ class _Room:
 
     def __init__(self) -> None:
         self._change = threading.Condition()
-        self._run, self._tasks = "", 0
+        self._run = ""
+        self._tasks = 0
         self._guests: dict[str, ModuleType] = {}
         self._displaced: dict[str, ModuleType] = {}
 
@@ -24,7 +25,8 @@ class _Room:
         with self._change:
             self._change.wait_for(lambda: not self._tasks or self._run == run)
             if not self._tasks:
-                self._run, self._guests = run, {module.__name__: module for module in modules}
+                self._run = run
+                self._guests = {module.__name__: module for module in modules}
                 self._displaced = {x: sys.modules[x] for x in self._guests if x in sys.modules}
                 sys.modules.update(self._guests)
             self._tasks += 1

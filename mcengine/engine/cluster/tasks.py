@@ -40,11 +40,13 @@ def _software(versions: Mapping[str, Mapping[str, object]]) -> str:
 
 class Cluster:
     def __init__(self, client: Client) -> None:
-        self.client, self.task = client, parcel.task()
+        self.client = client
+        self.task = parcel.task()
         self.futures: weakref.WeakSet[Future] = weakref.WeakSet()
         self._parcels: weakref.WeakKeyDictionary[Scenario, bytes] = weakref.WeakKeyDictionary()
         self._run = uuid.uuid4().hex
-        self._threads, self._counted = -1, -math.inf
+        self._threads = -1
+        self._counted = -math.inf
 
     def _mismatch(self) -> str:
         """Dask may bear a mismatch, so one is named only once something has failed."""
@@ -75,7 +77,8 @@ class Cluster:
                 raise self._lost(error) from None
             if threads == 0 != self._threads:
                 log.info("Waiting for workers to join the scheduler.")
-            self._threads, self._counted = threads, time.monotonic()
+            self._threads = threads
+            self._counted = time.monotonic()
 
     def window(self) -> int:
         self._count_threads()

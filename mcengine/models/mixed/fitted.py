@@ -63,8 +63,10 @@ class MixedModel:
     ) -> None:
         """Raises ``NoFit`` unless every standard error and df will be positive and finite."""
         self._data = data = top.data
-        self.structure, self.layout = top.points[0].structure.name, layout
-        self.inference, self.kept = inference, data.kept
+        self.structure = top.points[0].structure.name
+        self.layout = layout
+        self.inference = inference
+        self.kept = data.kept
         self.matrices = np.array([one.root @ one.root.T * data.unit**2 for one in top.points])
         groups = layout.strata.names if layout.strata else [None]
         times = np.array(layout.times).tolist() if self.structure in structures.IN_TIME else None
@@ -97,7 +99,9 @@ class MixedModel:
 
     def _unexplained(self, weights: Reals) -> Reals:
         """The weight on each column, less what the weights on the kept ones imply for it."""
-        kept, aliases, lengths = weights[:, self.kept], self._data.aliases, self._lengths
+        kept = weights[:, self.kept]
+        aliases = self._data.aliases
+        lengths = self._lengths
         # Each column's weight is judged in that column's own units.
         sizes = np.max(abs(kept) / lengths[self.kept], axis=1, keepdims=True) * lengths
         gaps = weights - kept @ aliases
@@ -148,7 +152,8 @@ class MixedModel:
         sizes = np.hypot.reduce(by_design, axis=1, initial=0, keepdims=True)
         left, lengths, _ = np.linalg.svd(by_design / sizes, full_matrices=False)
         rank = int((lengths > _NEGLIGIBLE * lengths[0]).sum())
-        independent, directions = left.T[:rank] @ (weights / sizes), weights @ self._to_effects
+        independent = left.T[:rank] @ (weights / sizes)
+        directions = weights @ self._to_effects
         columns, triangle = np.linalg.qr((independent @ self._to_effects).T)
         basis = columns.T
         values = solve_triangular(triangle, independent @ self._coefficients, trans="T")

@@ -29,7 +29,8 @@ def kenward_roger(rank: int, a1: float, a2: float) -> tuple[float, float] | None
     """
     if rank == 1:
         return 1.0, 2 / a2
-    b, inverse_mean = (a1 + 6 * a2) / (2 * rank), 1 - a2 / rank
+    b = (a1 + 6 * a2) / (2 * rank)
+    inverse_mean = 1 - a2 / rank
     g = ((rank + 1) * a1 - (rank + 4) * a2) / ((rank + 2) * a2)
     c1, c2, c3 = (part / (3 * rank + 2 * (1 - g)) for part in (g, rank - g, rank + 2 - g))
     if inverse_mean > 1e-3 and 1 - c3 * b > -1e-9:

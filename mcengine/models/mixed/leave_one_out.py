@@ -19,7 +19,10 @@ _NOISE = 1e-13  # of a singular value, against the largest
 class Refits:
     def __init__(self, rows: Rows, top: Likelihood, columns: Sequence[str], layout: Layout) -> None:
         """``top`` is the maximum for all the ``rows``, which share one covariance."""
-        self._rows, self._top, self._columns, self._layout = rows, top, columns, layout
+        self._rows = rows
+        self._top = top
+        self._columns = columns
+        self._layout = layout
         data = top.data
         basis = solve_triangular(data.triangle, rows.x[:, data.kept].T, trans="T").T
         self._values = np.zeros((rows.subject.max() + 1, *data.values.shape[1:]))  # as in ``data``
@@ -38,8 +41,11 @@ class Refits:
 
         But v = R'a for some a, and R - a v' / (1 + √(1 - a'a)) has the cross products R'R - v v'.
         """
-        data, own, pattern = self._top.data, self._values[subject], self._pattern_of[subject]
-        shares, values = own.ravel() @ self._inverses[pattern], data.values.copy()
+        data = self._top.data
+        own = self._values[subject]
+        pattern = self._pattern_of[subject]
+        shares = own.ravel() @ self._inverses[pattern]
+        values = data.values.copy()
         shares /= 1 + np.sqrt(max(1 - shares @ shares, 0))
         values[data.pattern_of == pattern] -= shares[:, None, None] * own
         return replace(

@@ -40,12 +40,14 @@ class Part(NamedTuple):
 
 class Likelihood:
     def __init__(self, data: Observations, points: Sequence[Point]) -> None:
-        self.data, self.points = data, points
+        self.data = data
+        self.points = points
         own = slices(len(point.slopes) for point in points)
         self.parts = [Part(points[at], *stratum, own[at]) for at, stratum in enumerate(data.strata)]
         p, width = data.values.shape[1:]
         # A missed visit gets variance 1 and no correlation, so all patterns have the same shape.
-        seen, roots = data.seen[:, None], np.array([point.root for point in points])
+        seen = data.seen[:, None]
+        roots = np.array([point.root for point in points])
         bases, triangles = np.linalg.qr(
             np.hstack([roots[data.stratum_of].mT * seen, np.eye(p) * (1 - seen)])
         )
@@ -54,7 +56,8 @@ class Likelihood:
         self._weighted = whiteners[data.pattern_of] @ data.values
         root = _root_of_products(self._weighted.reshape(-1, width))
         inverse = inverse_of_lower(root)
-        self.to_effects, self.effects = inverse[:-1, :-1].T, root[-1, :-1]
+        self.to_effects = inverse[:-1, :-1].T
+        self.effects = root[-1, :-1]
         self._to_residuals = np.vstack([inverse[:-1], inverse[-1] * root[-1, -1]]).T
         self.deviance = float(  # -2 log likelihood, less a constant
             2 * data.sizes @ np.log(abs(triangles.diagonal(axis1=1, axis2=2))).sum(axis=1)
@@ -94,7 +97,8 @@ class Likelihood:
 
     def _traces(self, matrices: Reals) -> Reals:
         """[a, b]: the sum over patterns of tr(matrix V_a V⁻¹ V_b)."""
-        p, blocks = matrices.shape[1], []
+        p = matrices.shape[1]
+        blocks = []
         for point, own, _, _ in self.parts:
             outer = matrices[own].reshape(-1, p * p).T @ self.precisions[own].reshape(-1, p * p)
             paired = outer.reshape(p, p, p, p).transpose(1, 2, 3, 0).reshape(p * p, p * p)

@@ -20,8 +20,10 @@ _FEWEST_DF = 0.02  # with any fewer, the limits of an interval overflow
 
 def _kenward_roger(top: Likelihood, spread: Reals) -> Reals:
     """Σ W_ab U'V_aPV_bU."""
-    u, inner = top.scores[..., :-1], top.sandwiches[:, :-1, :-1]
-    p, middles = u.shape[1], np.empty_like(top.precisions)
+    u = top.scores[..., :-1]
+    inner = top.sandwiches[:, :-1, :-1]
+    p = u.shape[1]
+    middles = np.empty_like(top.precisions)
     for point, patterns, _, own in top.parts:
         entries = (point.slopes.T @ spread[own, own] @ point.slopes).reshape(p, p, p, p)
         paired = entries.transpose(1, 2, 0, 3).reshape(p * p, -1)
@@ -36,7 +38,8 @@ class ModelBased:
 
     def __init__(self, top: Likelihood, layout: Layout, inference: str) -> None:
         """Raises ``NoFit`` unless every standard error and df will be positive and finite."""
-        self._inference, information = inference, top.hessian / 2
+        self._inference = inference
+        information = top.hessian / 2
         self._slopes = top.sandwiches[:, :-1, :-1]  # ∂Φ/∂θ_a
         try:
             spread_root = inverse_of_lower(np.linalg.cholesky(information))
@@ -75,8 +78,10 @@ class ModelBased:
         """Of the F test of some directions, whose span has these orthonormal rows as a basis."""
         if self._inference != "satterthwaite":
             slopes = basis @ self._slopes @ basis.T
-            traces, flat = np.trace(slopes, axis1=1, axis2=2), slopes.reshape(len(slopes), -1)
-            a1, a2 = traces @ self._spread @ traces, (flat * (self._spread @ flat)).sum()
+            traces = np.trace(slopes, axis1=1, axis2=2)
+            flat = slopes.reshape(len(slopes), -1)
+            a1 = traces @ self._spread @ traces
+            a2 = (flat * (self._spread @ flat)).sum()
             if matched := joint_df.kenward_roger(len(basis), float(a1), float(a2)):
                 return matched
         principal = np.linalg.svd(directions, full_matrices=False)[2][: len(basis)]

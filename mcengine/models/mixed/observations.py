@@ -113,7 +113,8 @@ def _independent_columns(triangle: Reals) -> Integers:
     lengths = np.linalg.norm(triangle, axis=0)
     if len(triangle) >= len(lengths) and (abs(np.diag(triangle)) > _ALIASED * lengths).all():
         return np.arange(len(lengths))
-    basis, kept = np.zeros((len(triangle), 0)), []
+    basis = np.zeros((len(triangle), 0))
+    kept = []
     for index, column in enumerate(triangle.T):
         for _ in range(2):  # once more, for what rounding left
             column = column - basis @ (basis.T @ column)
@@ -136,7 +137,8 @@ def patterns(
 
 
 def prepare(rows: Rows, strata: Strata | None = None) -> Observations:
-    subjects, visits = int(rows.subject.max()) + 1, int(rows.visit.max()) + 1
+    subjects = int(rows.subject.max()) + 1
+    visits = int(rows.visit.max()) + 1
     check_size(subjects, visits, rows.x.shape[1])
     # Squares of the raw values could overflow.
     scales = np.maximum(abs(rows.x).max(axis=0, initial=0), 1e-300)
@@ -151,7 +153,8 @@ def prepare(rows: Rows, strata: Strata | None = None) -> Observations:
             "model needs at least one effect, and more values than effects."
         )
     basis, triangle = np.linalg.qr(whole[:, kept])
-    triangle, least_squares = triangle * scales[kept], basis.T @ whole[:, -1] * y_scale
+    triangle = triangle * scales[kept]
+    least_squares = basis.T @ whole[:, -1] * y_scale
     inverse = np.zeros((len(scales), len(kept)))
     inverse[kept] = solve_triangular(triangle, np.eye(len(kept)))
     residuals = rows.y - rows.x @ (inverse @ least_squares)
@@ -165,11 +168,10 @@ def prepare(rows: Rows, strata: Strata | None = None) -> Observations:
 
     pattern_of, by_pattern = patterns(rows, strata)
     order = np.argsort(pattern_of, kind="stable")
-    values, place = np.zeros((subjects, visits, len(kept) + 1)), np.argsort(order)[rows.subject]
-    values[place, rows.visit, :-1], values[place, rows.visit, -1] = (
-        rows.x @ inverse,
-        residuals / unit,
-    )
+    values = np.zeros((subjects, visits, len(kept) + 1))
+    place = np.argsort(order)[rows.subject]
+    values[place, rows.visit, :-1] = rows.x @ inverse
+    values[place, rows.visit, -1] = residuals / unit
     aliases = inverse[kept] @ basis.T @ whole[:, :-1] * scales
     return Observations(
         values, pattern_of[order], *by_pattern, unit, kept, triangle, least_squares, aliases

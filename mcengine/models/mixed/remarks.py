@@ -5,7 +5,8 @@ from mcengine.models.mixed.fitted import MixedModel
 
 
 def remarks_on(model: MixedModel) -> list[str]:
-    remarks, skipped_visits = [], model.layout.skipped_visits
+    remarks = []
+    skipped_visits = model.layout.skipped_visits
     if skipped_visits and model.structure in structures.WITH_LAGS:
         remarks.append(
             f"{model.structure} counts its lags without the visit(s) {', '.join(skipped_visits)}, "

@@ -13,9 +13,13 @@ from mcengine.models.mixed.no_fit import NoFit
 from mcengine.models.mixed.observations import Observations
 from mckernels.inputs import Reals
 
-_SCORING_STEPS, _MOST_STEPS, _MOST_HALVINGS = 6, 300, 40
+_SCORING_STEPS = 6
+_MOST_STEPS = 300
+_MOST_HALVINGS = 40
 # A step's expected gain in the deviance, which no choice of units or parameters changes:
-_NEAR, _SAFE, _LAST = 2.0, 1e-5, 1e-10
+_NEAR = 2.0
+_SAFE = 1e-5
+_LAST = 1e-10
 _QUICKLY = 10  # by this factor the gain must fall at each step, if a borrowed Hessian is to do
 _DAMPINGS = 4.0 ** np.arange(-4, 2)  # the shares of the expected Hessian that are tried
 _NO_VARIANCE = 1e-20  # at one visit, against the mean of all
@@ -81,7 +85,8 @@ def _maximise(current: Likelihood, layout: Layout) -> Likelihood:
                 "matrix whose parameters the data cannot tell apart. Too few subjects may reach "
                 "the later visits"
             )
-        step, newton = scoring, None
+        step = scoring
+        newton = None
         if scoring @ gradient < _NEAR or taken >= scoring_steps:
             newton = _solved(current.hessian, gradient)
             step = _damped(current, scoring) if newton is None else newton
@@ -122,12 +127,14 @@ def maximum_near(top: Likelihood, data: Observations, layout: Layout) -> Likelih
     """
     if any(point.boundary for point in top.points):  # no small step leaves it
         return maximum(data, top.points[0].structure.name, layout)
-    current, before = Likelihood(data, top.points), _NEAR * _QUICKLY
+    current = Likelihood(data, top.points)
+    before = _NEAR * _QUICKLY
     while (step := _solved(top.hessian, current.gradient)) is not None:
         gain = float(step @ current.gradient)
         if gain < _LAST:
             return current
         if gain > before / _QUICKLY or (moved := _moved(current, step, gain)) is None:
             break
-        current, before = moved, gain
+        current = moved
+        before = gain
     return _maximise(current, layout)

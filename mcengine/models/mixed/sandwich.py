@@ -29,7 +29,8 @@ def _variance(matrices: Reals) -> float:
 def _variance_of_all_pairs(factors: Reals) -> float:
     """The same for M = B_i'B_j, over all i and j, in a time that is linear in the subjects."""
     subjects, effects, rank = factors.shape
-    flat, total = factors.reshape(subjects, -1), 0.0
+    flat = factors.reshape(subjects, -1)
+    total = 0.0
     step = max(_PRODUCTS_AT_ONCE // (effects * rank**2), 1) * rank
     for start in range(0, effects * rank, step):
         products = (flat[:, start : start + step].T @ flat).reshape(-1, rank, effects, rank)
@@ -45,8 +46,10 @@ class Sandwich:
         u = top.scores[..., :-1]
         # On each subject's own axes, A_i is diagonal.
         self._leverages, axes = np.linalg.eigh(u @ u.mT)
-        turned, alone = axes.mT @ top.scores, self._leverages > ALONE
-        self._u, self._models_df = np.ascontiguousarray(turned[..., :-1]), models_df
+        turned = axes.mT @ top.scores
+        alone = self._leverages > ALONE
+        self._u = np.ascontiguousarray(turned[..., :-1])
+        self._models_df = models_df
         power = -0.5 if inference == "sandwich-cr2" else 0
         self._stretches = np.where(alone, 1, 1 - self._leverages) ** power * ~alone
         # An effect that rests on one subject leaves no residual. It keeps the model's variance.
@@ -63,10 +66,12 @@ class Sandwich:
         subjects, visits, effects = self._u.shape
         weights = (self._u.reshape(-1, effects) @ basis.T).reshape(subjects, visits, -1)
         weights *= self._stretches[..., None]
-        lone, left = self.lone_effects @ basis.T, 1 - self._leverages[..., None]
+        lone = self.lone_effects @ basis.T
+        left = 1 - self._leverages[..., None]
         mean = np.tensordot(weights, weights * left, ([0, 1], [0, 1])) + lone.T @ lone
         whitener = inverse_of_lower(np.linalg.cholesky(mean)).T
-        weights, lone = weights @ whitener, lone @ whitener
+        weights = weights @ whitener
+        lone = lone @ whitener
         factors = self._u.mT @ weights
         between = _variance_of_all_pairs(factors) - _variance(factors.mT @ factors)
         own = _variance(weights.mT @ (weights * left)) + _variance(lone.T @ lone) / self._models_df
@@ -77,13 +82,16 @@ class Sandwich:
 
     def scale_and_df(self, basis: Reals, directions: Reals) -> tuple[float, float]:
         """Those of Hotelling's test. The df are NaN where the subjects are too few for it."""
-        subjects, size = len(self._u), basis.size
-        key, what = "inference", "subjects × columns × contrasts in a sandwich's joint test"
+        subjects = len(self._u)
+        size = basis.size
+        key = "inference"
+        what = "subjects × columns × contrasts in a sandwich's joint test"
         limits.check(key, subjects * size, limits.MMRM_CELLS, what)
         what = "subjects × (columns × contrasts)² in a sandwich's joint test"
         limits.check(key, subjects * size**2, limits.SANDWICH_PRODUCTS, what)
         wishart = self._wishart_df(basis)
-        df, spreads = wishart - len(basis) + 1, np.linalg.svd(basis @ self.root, compute_uv=False)
+        df = wishart - len(basis) + 1
+        spreads = np.linalg.svd(basis @ self.root, compute_uv=False)
         if df < limits.SMALLEST_DF or spreads[-1] < 1e3 * _NO_SPREAD:
             return 1.0, math.nan
         return df / wishart, df

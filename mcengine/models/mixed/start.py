@@ -30,7 +30,8 @@ def _rough_covariance(residuals: Reals, together: Reals) -> tuple[Reals, float]:
 
 def _point(data: Observations, stratum: int, name: str, layout: Layout) -> Point:
     patterns, subjects = data.strata[stratum]
-    together, where = data.together(patterns), layout.within(stratum)
+    together = data.together(patterns)
+    where = layout.within(stratum)
     if name in structures.WITH_OWN_VARIANCES and not np.diag(together).all():
         raise NoFit(f"{where}nobody has '{layout.visits[int(np.diag(together).argmin())]}'")
     if name == "us" and not together.all():

@@ -78,7 +78,8 @@ def tests(model: MixedModel, terms: Sequence[Term]) -> list[tuple[str, FTest]]:
     term_of = np.repeat(range(len(terms)), [term.cells.shape[1] for term in terms])
     estimable = model.estimable_part(np.eye(len(cells)))
     functions = estimable @ cells
-    ties, to_weights = _orthogonal_to(functions), np.linalg.pinv(functions, _ROUNDING) @ estimable
+    ties = _orthogonal_to(functions)
+    to_weights = np.linalg.pinv(functions, _ROUNDING) @ estimable
     found = []
     for index, term in enumerate(terms):
         if term.factors or term.covariates:

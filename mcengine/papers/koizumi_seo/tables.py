@@ -56,7 +56,8 @@ def compare(table: pd.DataFrame) -> pd.DataFrame:
     ):
         cells = cells.join(part, on=_CELL)
     # The best estimate weighs our run and the right value by their precision.
-    ours, right = cells["ours_mcse"] ** -2, cells["right_error"] ** -2
+    ours = cells["ours_mcse"] ** -2
+    right = cells["right_error"] ** -2
     best = (ours * cells["ours"] + right * cells["right"]) / (ours + right)
     error = np.sqrt(cells["ours_paper_mcse"] ** 2 + 1 / (ours + right))
     cells["z"] = _beyond_rounding(cells["printed"] - best, 2) / error

@@ -96,7 +96,8 @@ def _shown(row: dict[str, Any], name: str) -> str:
 
 
 def _table(number: int, cases: pd.DataFrame, intervals: pd.DataFrame) -> Table:
-    rows, first = [], cases.iloc[0]
+    rows = []
+    first = cases.iloc[0]
     for case in cases.to_dict("records"):
         own = intervals[(intervals["table"] == number) & (intervals["counts"] == case["counts"])]
         row = [case["counts"], f"{own.loc[own['j'].idxmax(), 'estimate']:.3f}"]
@@ -192,7 +193,8 @@ def _verdict(example: pd.DataFrame, exactness: pd.DataFrame, with_data: bool) ->
 def reproduce(setup: Setup) -> Reproduction:
     example, example_blocks = cholesterol.example(setup.data)
     table, record = setup.simulate(NAME, replications=setup.replications)
-    size, seed = record.metadata["replications"], record.metadata["seed"]
+    size = record.metadata["replications"]
+    seed = record.metadata["seed"]
     sweep = {
         "rho": [-0.2, 0, 0.1, 0.3, 0.5, 0.7, 0.9],
         "method": ["within", "skk"],
@@ -222,8 +224,6 @@ def reproduce(setup: Setup) -> Reproduction:
         "-example": example,
         "-samples": intervals,
     }
-    title, verdict = (
-        "Seo, Kikuchi and Koizumi: one group",
-        _verdict(example, exactness, bool(setup.data)),
-    )
+    title = "Seo, Kikuchi and Koizumi: one group"
+    verdict = _verdict(example, exactness, bool(setup.data))
     return Reproduction(NAME, title, record, verdict, blocks, tables)

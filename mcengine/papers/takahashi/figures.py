@@ -18,7 +18,9 @@ from mckernels.keys import stream_key
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_M, _DRAWS, _MANY_DRAWS = 5, 500, 1_000_000
+_M = 5
+_DRAWS = 500
+_MANY_DRAWS = 1_000_000
 _RHOS = np.arange(10) / 10
 _MODELS = {"cs": "intraclass", "ar1": "AR(1)"}
 _DFS = (5, 10, 20)

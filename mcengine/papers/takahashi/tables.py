@@ -11,7 +11,8 @@ from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 NAME = "takahashi"
 _CELL = ["sizes", "df", "t"]
-_RUNS, _DRAWS = 5, 500
+_RUNS = 5
+_DRAWS = 500
 _SIMULATED = ["naive", "improved"]
 _BOUNDS = {
     "bonferroni1": "B1", "bonferroni3": "B3", "kwerel2_upper": "K2 up", "kwerel3_upper": "K3 up",
@@ -71,7 +72,8 @@ def _table_2_1(cells: pd.DataFrame, setup: Setup) -> tuple[str, list[Block]]:
     large = setup.simulate(NAME, replications=1e6, method=_SIMULATED, **_TABLE_2_1)[0]
     spread = _wide(large, "mcse")[_SIMULATED].to_numpy() * np.sqrt(1e6 / _DRAWS)  # of one run
     z = np.maximum(abs(paper[_SIMULATED].to_numpy()) - _ROUNDING, 0) / spread * np.sqrt(_RUNS)
-    printed_sd, tail = paper[[f"{name}_sd" for name in _SIMULATED]].to_numpy(), 0.025 / z.size
+    printed_sd = paper[[f"{name}_sd" for name in _SIMULATED]].to_numpy()
+    tail = 0.025 / z.size
     low, high = np.sqrt(special.chdtri(_RUNS - 1, [1 - tail, tail]) / (_RUNS - 1))
     plausible = (printed_sd + _ROUNDING >= low * spread) & (printed_sd - _ROUNDING <= high * spread)
     fitting = (z <= limit_for(z.size)).sum() + plausible.sum()
@@ -128,7 +130,8 @@ def _sizes() -> tuple[pd.DataFrame, list[Block]]:
 
 def reproduce(setup: Setup) -> Reproduction:
     first, record = setup.simulate(NAME)
-    cells, (sizes, size_blocks) = _errors(first, record.metadata["seed"], setup), _sizes()
+    cells = _errors(first, record.metadata["seed"], setup)
+    sizes, size_blocks = _sizes()
     introduction = Paragraph(
         "The chance that the largest |T| of Dunnett's comparisons exceeds t. Columns after 'exact' "
         "are errors, the method less the exact value: Bonferroni's bounds of orders 1-3 (B), "
@@ -139,10 +142,8 @@ def reproduce(setup: Setup) -> Reproduction:
         _block(f"Sizes {pattern}, df = {df:g}.", own)
         for (pattern, df), own in cells.groupby(["sizes", "df"], sort=False)
     ]
-    (first_table, first_blocks), (agreeing, legible, off) = (
-        _table_2_1(cells, setup),
-        _exact_column(cells),
-    )
+    first_table, first_blocks = _table_2_1(cells, setup)
+    agreeing, legible, off = _exact_column(cells)
     ratios = sizes["ours"] / sizes["printed"]
     verdict = Verdict(
         f"{first_table}. {agreeing} of the {legible} legible exact values of Appendix 3.",

@@ -50,7 +50,8 @@ def _documents(text: str, name: str) -> Iterator[Any]:
             raise InputError(f"{name}: the key '{key}' is there twice. Keep one.")
         return found
 
-    decoder, at = json.JSONDecoder(object_pairs_hook=without_repeats, strict=False), 0
+    decoder = json.JSONDecoder(object_pairs_hook=without_repeats, strict=False)
+    at = 0
     while (at := _SPACE.match(text, at).end()) < len(text):  # type: ignore[union-attr]
         try:
             document, at = decoder.raw_decode(text, at)
@@ -123,9 +124,11 @@ def read(content: bytes, name: str, options: FileOptions) -> Sheet:
     documents = _documents(text, name)
     columns = _columns(about := next(documents), name)
     names = [column["name"] for column in columns]
-    rows, table = _rows(about, list(documents), names, name), {}
+    rows = _rows(about, list(documents), names, name)
+    table = {}
     for at, column in enumerate(columns):
-        cells, kind = np.fromiter((row[at] for row in rows), object), column.get("dataType")
+        cells = np.fromiter((row[at] for row in rows), object)
+        kind = column.get("dataType")
         table[at] = pd.Series(_numbers(cells, kind) if kind in _NUMERIC else cells, dtype=object)
     sheet = from_columns(name, pd.DataFrame(table).set_axis(names, axis=1), options)
     if guessed:

@@ -22,7 +22,8 @@ def _rows(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]
     lines: Iterable[str] = io.StringIO(text)
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = 1
     try:
         for row in reader:
             if "".join(row).strip():
@@ -77,7 +78,8 @@ def read(content: bytes, name: str, options: FileOptions) -> Sheet:
     numbered, separator = split(text, name)
     if len(numbered) < 2:
         raise InputError(f"{name}: there is no data. A table needs a header and rows below it.")
-    numbers, rows = [number for number, _ in numbered], [row for _, row in numbered]
+    numbers = [number for number, _ in numbered]
+    rows = [row for _, row in numbered]
     position = first_row(rows, options)
     header = rows[position]
     if not options.header:  # the lines' usual length stands in for it

@@ -15,7 +15,9 @@ from typing import IO, TypeVar
 from mcengine.base import limits
 from mcengine.base.errors import InputError
 
-TEXT, ZIP, OLD_OFFICE = "text", "zip", "old Office"
+TEXT = "text"
+ZIP = "zip"
+OLD_OFFICE = "old Office"
 _Kind = TypeVar("_Kind")
 _JSON = rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*(\[[\s\0]*[\[{]|\{[\s\0]*")'  # in UTF-8 or 16
 _BEFORE_ZLIB = b"\x1f\x8b\x08\0\0\0\0\0"  # which one version of Dataset-JSON's standard asks for

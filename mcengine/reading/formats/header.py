@@ -55,7 +55,8 @@ def padded(row: Sequence[_Cell], width: int) -> Sequence[_Cell | str]:
 
 def _check_that_it_is_a_header(sheet: Sheet, place: str, options: FileOptions) -> None:
     """Where no column of numbers has a word above it, the header is visit times or a subject."""
-    header, body = sheet.columns, sheet.cells.head(HEAD).to_numpy().T
+    header = sheet.columns
+    body = sheet.cells.head(HEAD).to_numpy().T
     numbers = np.array([list(map(_number, column)) for column in body])
     numeric = np.isfinite(numbers).sum(axis=1) > [
         sum(folded(cell) not in MISSING for cell in column) / 2 for column in body
@@ -113,10 +114,8 @@ def table(
         kept = list(range(position, len(rows)))
     body = [padded(rows[at], len(header)) for at in kept]
     cells = pd.DataFrame(body, [numbers[at] for at in kept], header, object)
-    sheet, place = (
-        Sheet(name, cells, row_word, has_header=options.header, has_types=False),
-        f"{row_word} {numbers[position]}",
-    )
+    sheet = Sheet(name, cells, row_word, has_header=options.header, has_types=False)
+    place = f"{row_word} {numbers[position]}"
     if position:
         what = "The header is" if options.header else "The data begin"
         sheet.notes.append(f"{what} on {place}; what is above is not used.")

@@ -40,7 +40,8 @@ def _without_missing_codes(vector: Object, codes: np.ndarray) -> np.ndarray:
 
 def _cells(vector: Object) -> Any:
     """An array of what the vector's class makes of its values."""
-    values, classes = vector.values(), vector.attribute("class")
+    values = vector.values()
+    classes = vector.attribute("class")
     if isinstance(values, list):
         return _NOT_PLAIN
     if "factor" in classes:
@@ -67,7 +68,8 @@ def _labels(vector: Object) -> dict[Cell, str]:
 
 def _of_matrix(matrix: Object) -> tuple[list[Cell], list[Any]]:
     rows, columns = map(int, matrix.attribute("dim"))
-    cells, named = _cells(matrix), matrix.attribute("dimnames")
+    cells = _cells(matrix)
+    named = matrix.attribute("dimnames")
     if cells is _NOT_PLAIN:
         return [], []
     names = list(named[1].values()) if named else []
@@ -78,7 +80,10 @@ def _of_matrix(matrix: Object) -> tuple[list[Cell], list[Any]]:
 def _sheet(name: str, found: Object, options: FileOptions) -> Sheet | None:
     vectors: list[Any] = []
     if "data.frame" in found.attribute("class"):
-        vectors, names, columns, size = list(found.values()), found.attribute("names"), [], 0
+        vectors = list(found.values())
+        names = found.attribute("names")
+        columns = []
+        size = 0
         for vector in vectors:
             plain = math.prod(vector.attribute("dim")[1:]) == 1
             columns.append(cells := _cells(vector) if plain else _NOT_PLAIN)
@@ -111,7 +116,9 @@ def _objects(file: File) -> dict[str, Object]:
 
 def read(content: bytes, name: str, options: FileOptions) -> Sheet:
     file = File(content, name, options.encoding)
-    found, tables, failures = _objects(file), {}, []
+    found = _objects(file)
+    tables = {}
+    failures = []
     for title in named_tables(name, list(found), options):
         try:
             if sheet := _sheet(f"{name} [{title}]" if title else name, found[title], options):

@@ -67,7 +67,8 @@ def _in_full(values: pd.Series, width: int) -> pd.Series:
 
 def _frame(kind: str, read: Reader, about: Any, **settings: object) -> pd.DataFrame:
     """The columns, with what the reader's conversions have spoilt put right."""
-    columns, types = _columns(read, about.column_names, **settings), about.readstat_variable_types
+    columns = _columns(read, about.column_names, **settings)
+    types = about.readstat_variable_types
     # It wraps a time round at 24 hours, and fails on text that has a date's format.
     if spoilt := [
         name

@@ -18,7 +18,9 @@ from mcengine.base import decoding, limits, quiet
 Parsed: TypeAlias = Any  # one of rdata's RObjects
 _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = _LACKING = 24, 248, 250, 252  # types, in rdata 1.1
 _WITHOUT_FLAGS = 2, 6, 21, 239, 240, 243, 244  # within byte code, these types' flags are left out
-_IS_UTF8, _IS_LATIN1, _HAS_ATTRIBUTES = 1 << 3, 1 << 2, 1 << 9
+_IS_UTF8 = 1 << 3
+_IS_LATIN1 = 1 << 2
+_HAS_ATTRIBUTES = 1 << 9
 
 
 def _parse_passing_over(content: bytes) -> Parsed:
@@ -61,7 +63,8 @@ class File:
                 if not content.startswith((b"X\n", b"RDX")):
                     raise
                 parsed = _parse_passing_over(content)
-        self.name, self.root = name, Object(parsed.object, self)
+        self.name = name
+        self.root = Object(parsed.object, self)
         self._encoding = decoding.checked(encoding or parsed.extra.encoding or "utf-8")
         self.undecoded: set[bytes] = set()  # texts that are not in that encoding
 
@@ -83,7 +86,8 @@ class File:
 
 class Object:
     def __init__(self, parsed: Parsed, file: File) -> None:
-        self._parsed, self._file = parsed.referenced_object or parsed, file
+        self._parsed = parsed.referenced_object or parsed
+        self._file = file
         self._type = self._parsed.info.type.name
 
     def _part(self, parsed: Parsed) -> Object:

@@ -39,7 +39,9 @@ def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _file(path: Path, options: FileOptions) -> Sheet:
-    content, name, kind = files.read_bytes(path, limits.DATA_BYTES), str(path), "compressed"
+    content = files.read_bytes(path, limits.DATA_BYTES)
+    name = str(path)
+    kind = "compressed"
     try:
         kind, content = file_kinds.identify(content, name)
         if kind != file_kinds.TEXT:

@@ -20,12 +20,15 @@ def _check_whole(member: bytes, name: str) -> None:
     """The reader stops without a word where the rows do."""
     if not (starts := _headers(member, b"OBS")):
         raise _cut_short(name, "it is cut short before its rows")
-    step, columns = int(member[74:78]), int(member[4 * _RECORD + 53 : 4 * _RECORD + 58])
+    step = int(member[74:78])
+    columns = int(member[4 * _RECORD + 53 : 4 * _RECORD + 58])
     first = 5 * _RECORD + 4  # where the first column's description has its width
     places = range(first, first + columns * step, step)
     width = max(sum(int.from_bytes(member[at : at + 2]) for at in places), 1)
-    header, body = member[starts[0] :][:_RECORD], member[starts[0] + _RECORD :]
-    rows, stated = len(body) // width, header[48:63].strip()  # version 5 states 0
+    header = member[starts[0] :][:_RECORD]
+    body = member[starts[0] + _RECORD :]
+    rows = len(body) // width
+    stated = header[48:63].strip()  # version 5 states 0
     if stated.isdigit() and rows < int(stated):
         raise _cut_short(name, f"it is cut short, after {rows:,} of its {int(stated):,} rows")
     if body[rows * width :].strip(b" \0"):

@@ -37,8 +37,10 @@ def _boundaries(axes: Axes, rows: pd.DataFrame, methods: list[str], metadata: Me
     signs = [1] if hypothesis.side else [1, -1]
     futility = np.array(metadata["options"].get("futility"), float)  # one, or one for each look
     for index, method in enumerate(methods):
-        own, look = rows[rows["method"] == method], drawing.style(index)
-        found, errors = _by_look(own, "estimate"), _by_look(own, "mcse")
+        own = rows[rows["method"] == method]
+        look = drawing.style(index)
+        found = _by_look(own, "estimate")
+        errors = _by_look(own, "mcse")
         tested = found[np.isfinite(found["boundary"])]
         for sign in signs:
             label = f"{method}: efficacy"
@@ -57,9 +59,11 @@ def _boundaries(axes: Axes, rows: pd.DataFrame, methods: list[str], metadata: Me
 
 def _chances(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
     reasons = ["efficacy", "futility"][: 1 + rows["mcse"][rows["measure"] == "stop_futility"].any()]
-    width, looks = 0.8 / (len(methods) * len(reasons)), sorted(rows["look"].unique())
+    width = 0.8 / (len(methods) * len(reasons))
+    looks = sorted(rows["look"].unique())
     for index, method in enumerate(methods):
-        own, colour = rows[rows["method"] == method], drawing.style(index)["color"]
+        own = rows[rows["method"] == method]
+        colour = drawing.style(index)["color"]
         for place, reason in enumerate(reasons, index * len(reasons)):
             shown = own[own["measure"] == f"stop_{reason}"]
             axes.bar(
@@ -72,7 +76,8 @@ def _chances(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
                 hatch="////" * (reason == "futility"),
                 label=f"{method}: stops for {reason}",
             )
-    names, times = list(map(numbers.plain, looks)), rows[rows["measure"] == "time"]
+    names = list(map(numbers.plain, looks))
+    times = rows[rows["measure"] == "time"]
     timed = len(looks) <= _MOST_TIMED
     for _, own in times.groupby("method", sort=False) if timed else ():
         names = [f"{name}\n{time:.4g}" for name, time in zip(names, own["estimate"], strict=False)]
@@ -85,7 +90,8 @@ def _chances(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
 def of_looks(table: pd.DataFrame, metadata: Metadata, on_a_page: bool = False) -> Figure:
     """A row of two panels for each scenario. A page gives the title and the settings itself."""
     table = study.with_inference_in_method(table[levels.at_a_look(table, metadata)])
-    methods, names = list(table["method"].unique()), panels.independent(table.drop(columns="look"))
+    methods = list(table["method"].unique())
+    names = panels.independent(table.drop(columns="look"))
     facets = panels.facets(table, names)
     count = min(len(facets), _MOST_ROWS)
     figure = drawing.blank(9.5, 3.5 * count + 1.1)

@@ -65,7 +65,8 @@ def cross_out(
 
 
 def curves(axes: Axes, rows: pd.DataFrame, x: str, methods: list[str], marked: pd.Index) -> None:
-    continuous, values = is_number(rows[x]), list(rows[x].map(numbers.plain).unique())
+    continuous = is_number(rows[x])
+    values = list(rows[x].map(numbers.plain).unique())
     present = list(rows["method"].unique())
     for method, own in rows.groupby("method", sort=False):
         look = drawing.style(methods.index(method), label=drawing.literal(str(method)))

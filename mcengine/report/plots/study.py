@@ -85,8 +85,10 @@ def _nested_loop(
         return full
 
     for method in rows["method"].unique():
-        own, look = (rows["method"] == method).to_numpy(), drawing.style(methods.index(method))
-        y, band = spread(rows["estimate"], own), panels.BAND * spread(rows["mcse"], own)
+        own = (rows["method"] == method).to_numpy()
+        look = drawing.style(methods.index(method))
+        y = spread(rows["estimate"], own)
+        band = panels.BAND * spread(rows["mcse"], own)
         line = {key: look[key] for key in ("color", "linestyle", "linewidth")}
         axes.stairs(y, edges, baseline=None, label=drawing.literal(method), **line)
         axes.stairs(y + band, edges, baseline=y - band, fill=True, color=look["color"], alpha=0.2)
@@ -111,7 +113,8 @@ def _nested_loop(
 def _measure_picture(
     rows: pd.DataFrame, context: Context, x: str | None, figure: SubFigure, methods: list[str]
 ) -> None:
-    names, measure = panels.independent(rows), rows["measure"].iloc[0]
+    names = panels.independent(rows)
+    measure = rows["measure"].iloc[0]
     x = x or panels.swept(rows, names, context.metadata["keys"])
     others = [name for name in panels.independent(rows[[x, *rows.columns.drop(x)]]) if name != x]
     facets = panels.facets(rows, others)
@@ -145,7 +148,8 @@ def of_study(
         raise InputError("There is nothing to plot yet: no replications have been saved.")
     if x is None and measure is None and looks.can_be_drawn(table, context.metadata):
         return looks.of_looks(table, context.metadata)
-    table, metadata = study.with_inference_in_method(table), context.metadata
+    table = study.with_inference_in_method(table)
+    metadata = context.metadata
     if x is not None and x not in study.factors(table):
         raise SettingError("x", f"there is no parameter '{x}'. {nearest(x, study.factors(table))}")
     measures = [measure] if measure else _main_measures(table, metadata)

@@ -28,7 +28,8 @@ def _is_near_singular(eigenvalues: np.ndarray) -> bool:
 
 
 def _by_visit(structure: str, rho: float, p: int) -> Reals:
-    lowest, margin = correlation.lowest_rho(structure, p), 1 / limits.CONDITION_NUMBER
+    lowest = correlation.lowest_rho(structure, p)
+    margin = 1 / limits.CONDITION_NUMBER
     if not lowest + margin < rho < 1 - margin:
         close = f", and over {margin:g} from both, or rounding would spoil the results"
         raise SettingError(

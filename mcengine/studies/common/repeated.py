@@ -58,7 +58,8 @@ class RepeatedScenario(Scenario):
         return np.eye(self.shape.p)[-1]
 
     def make_population(self, counts: Integers) -> Population:
-        given, precision = self.parameters, self.options.precision
+        given = self.parameters
+        precision = self.options.precision
         mu = means.means_of(given, self.shape, self.effect_weights())
         if given.errors == "t" and given.errors_df <= 2:
             raise SettingError("errors_df", "t errors need more than 2 df to have a variance.")
@@ -85,7 +86,8 @@ class RepeatedScenario(Scenario):
         return bool((attendance.retained(self.parameters, self.shape) < 1).any())
 
     def idle_keys(self) -> dict[str, str]:
-        given, idle = self.parameters, {}
+        given = self.parameters
+        idle = {}
         if given.errors == "normal":
             idle["errors_df"] = "It is for errors: t or skewed. Add one of those"
         if given.dropout not in ("outcome", "unseen"):
@@ -146,8 +148,10 @@ class RepeatedScenario(Scenario):
         """Sentences for a protocol, on the row of the results with these keys and this measure."""
 
     def design_labels(self, counts: Integers) -> dict[str, Label]:
-        given, alike = self.parameters, bool((counts == counts[0]).all())
-        matrix, allocation = not isinstance(given.covariance, str), dict(given).get("allocation")
+        given = self.parameters
+        alike = bool((counts == counts[0]).all())
+        matrix = not isinstance(given.covariance, str)
+        allocation = dict(given).get("allocation")
         return {
             "counts": as_label(counts[0] if alike else counts),
             "p": counts.shape[1],

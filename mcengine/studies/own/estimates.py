@@ -59,7 +59,8 @@ def quantities(given: Estimates, size: int) -> dict[str, Reals]:
     from scipy import special
 
     try:
-        estimate, se = numbers(given.estimate, size), numbers(given.se, size)
+        estimate = numbers(given.estimate, size)
+        se = numbers(given.se, size)
         df = numbers(given.df, size if np.ndim(given.df) else 1)
         truth, level, null = map(float, (given.truth, given.level, given.null))
     except (TypeError, ValueError):

@@ -65,7 +65,8 @@ def _neighbour(folder: Path, name: str) -> ModuleType | None:
 
 def imported_late(function: Callable[..., object]) -> list[ModuleType]:
     """Those that are imported inside a function, and so are looked for again on a worker."""
-    folder, unread = _folder(function), digests.own_functions(function)
+    folder = _folder(function)
+    unread = digests.own_functions(function)
     found: dict[str, ModuleType] = {}
     while unread:
         for name in _names_imported_by(unread.pop()):

@@ -46,7 +46,8 @@ def described(error: Exception) -> str:
 
 class OwnScenario(Scenario):
     def __init__(self, study: Definition, parameters: Settings, options: Settings) -> None:
-        self.study, self.block = study, study.block
+        self.study = study
+        self.block = study.block
         self.values = parameters.model_dump(by_alias=True)
 
     def labels(self) -> dict[str, Label]:
@@ -102,7 +103,8 @@ class OwnScenario(Scenario):
             returned = self.study.simulate(rng, self.block, **self.values)
         except Exception as error:
             raise self._refuse(f"raised {described(error)}") from error
-        first, tally = block * self.block, {}
+        first = block * self.block
+        tally = {}
         for method, measure, values in self._checked(returned):
             kept = values[~np.isnan(values)]  # of the whole block, however much of it is wanted
             centre = float(np.median(kept)) if len(kept) else 0.0

@@ -50,7 +50,8 @@ class Accrual:
         Fixed counts are drawn pattern by pattern. Multiples of the golden ratio spread each pattern
         evenly, so that any stretch of the accrual has about the planned retention.
         """
-        count, sizes = int(self.started[arm]), population.drawn_sizes[arm]
+        count = int(self.started[arm])
+        sizes = population.drawn_sizes[arm]
         spread = np.argsort((np.arange(1, count + 1) * _GOLDEN) % 2**32)
         edges = count - sizes[::-1].cumsum()[::-1]
         return [np.sort(own) for own in np.split(spread, edges)]

@@ -39,15 +39,18 @@ def build(
     integrated: bool,
 ) -> ArmComparisons:
     """Each test is a level and an adjustment. ``integrated`` is for the improved estimator."""
-    unit, target = population.unit, _target(hypothesis.first, weights)
-    mu, methods = (population.mu - population.mu[0, 0]) / unit, [one.method for one in analyses]
+    unit = population.unit
+    target = _target(hypothesis.first, weights)
+    mu = (population.mu - population.mu[0, 0]) / unit
+    methods = [one.method for one in analyses]
     shape = len(analyses), len(mu) - 1
     analysed = [criticals.sizes_analysed(method, population.counts, target) for method in methods]
     steps, tables = criticals.packed(
         [[criticals.steps(own, hypothesis, *test) for test in tests] for own in analysed], shape[1]
     )
     inferences = [INFERENCES[one.inference] for one in analyses if one.method == "mmrm"]
-    rivals, integration = [RIVALS[method] for method in methods if method in RIVALS], None
+    rivals = [RIVALS[method] for method in methods if method in RIVALS]
+    integration = None
     if integrated:
         integration = formula.integration(
             population, weights, target.first, methods, tables[steps[..., 0]]

@@ -16,7 +16,8 @@ def sizes_analysed(method: str, counts: Integers, target: Target) -> Reals:
 
 def steps(sizes: Reals, hypothesis: Hypothesis, level: float, adjust: str) -> list[Reals]:
     """A test's tables of critical values: one, or for Holm one for each step."""
-    arms, alpha = len(sizes) - 1, 1 - level
+    arms = len(sizes) - 1
+    alpha = 1 - level
     if adjust == "dunnett" and arms > 1:
         from mcengine.studies.trial import dunnett
 

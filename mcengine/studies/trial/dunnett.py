@@ -17,7 +17,9 @@ def _at_opposite_margins(sizes: Reals, df: float) -> Distribution:
     Arms at the same margin err together, through the control that they share. So the worst case has
     them split between the two margins, with the control's part in each half as even as can be.
     """
-    shared, signs, balance = np.sqrt(sizes[1:] / (sizes[0] + sizes[1:])), np.ones(len(sizes) - 1), 0
+    shared = np.sqrt(sizes[1:] / (sizes[0] + sizes[1:]))
+    signs = np.ones(len(sizes) - 1)
+    balance = 0
     for arm in np.argsort(-shared, kind="stable"):
         signs[arm] = -1 if balance > 0 else 1
         balance += signs[arm] * shared[arm]

@@ -51,7 +51,8 @@ def of(
     """
     if delta is None:
         return Estimand(weights)
-    p, missing = len(weights), 1 - population.counts[1:] / population.started[1:, None]
+    p = len(weights)
+    missing = 1 - population.counts[1:] / population.started[1:, None]
     carried = np.zeros((p, p))  # of the earlier visits' effects, to each visit
     if method == "copy":
         carried = fitted_slopes(population, first)

@@ -31,13 +31,16 @@ def _analyst(
     method: str, roots: Reals, counts: Reals, weights: Reals, first: int
 ) -> tuple[Reals, Reals, float]:
     """The loads, the standard errors that the method would report, and about their df."""
-    last, contrast = np.flatnonzero(weights)[-1], weights.copy()
+    last = np.flatnonzero(weights)[-1]
+    contrast = weights.copy()
     if method == "within":
         contrast[0] = -weights.sum()
-    effects, seen = (contrast @ roots)[:, : last + 1], counts[:, : last + 1]
+    effects = (contrast @ roots)[:, : last + 1]
+    seen = counts[:, : last + 1]
     if method != "within":
         effects[:, :first] = 0  # the baseline is adjusted for
-    loads, used = effects / np.sqrt(seen), seen[:, -1:] if method == "ancova" else seen
+    loads = effects / np.sqrt(seen)
+    used = seen[:, -1:] if method == "ancova" else seen
     # What the subjects who are not used would have added cannot be known, so it is integrated out.
     unknown = effects[:, -1] ** 2 / seen[:, -1] + (effects**2 * (1 / used - 1 / seen)).sum(axis=1)
     loads[:, -1] = np.copysign(np.sqrt(unknown), weights[last])
@@ -47,7 +50,8 @@ def _analyst(
     variances = (np.average(effects**2, axis=0, weights=seen) / used).sum(axis=1)
     df = seen[:, -1].sum() - len(seen) - first
     if method == "within":
-        variances, df = _within_variances(roots, counts, contrast), (counts[:, 1:] - 1).sum()
+        variances = _within_variances(roots, counts, contrast)
+        df = (counts[:, 1:] - 1).sum()
     return loads, np.sqrt(variances[1:] + variances[0]), max(df, 1)
 
 
@@ -69,9 +73,12 @@ def integration(
     population: Population, weights: Reals, first: int, methods: Sequence[str], tables: Reals
 ) -> Integration:
     """In the kernel's unit. ``tables`` is [analysis, test, DF_GRID], of critical values."""
-    stop, (scales, root) = np.flatnonzero(weights)[-1] + 1, _roots(population)
-    roots, counts = scales[:, :, None] * root, population.counts.astype(float)
-    loads, limits = [], []
+    stop = np.flatnonzero(weights)[-1] + 1
+    scales, root = _roots(population)
+    roots = scales[:, :, None] * root
+    counts = population.counts.astype(float)
+    loads = []
+    limits = []
     for method, own_tables in zip(methods, tables, strict=True):
         own_loads, errors, df = _analyst(method, roots, counts, weights, first)
         loads.append(own_loads)
@@ -114,7 +121,8 @@ def powers(comparisons: ArmComparisons) -> Reals:
             z = np.arange(-_FARTHEST, _FARTHEST, step)[:, None]
             density = step * np.exp(-(z[:, 0] ** 2) / 2) / np.sqrt(2 * np.pi)
             each = _chance(comparisons, truths - shared * z, np.array(own), limits[:, None])
-            none, all_found = (1 - each).prod(axis=2), each[..., effects > 0].prod(axis=2)
+            none = (1 - each).prod(axis=2)
+            all_found = each[..., effects > 0].prod(axis=2)
             none_wrong = (1 - each[..., effects == 0]).prod(axis=2)
             events.append((np.array([1 - none, all_found, 1 - none_wrong]) @ density).T)
         found.append(np.hstack(events))

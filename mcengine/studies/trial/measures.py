@@ -36,7 +36,8 @@ class Measures:
     """An analysis and a test are given by their places in the ``comparisons``."""
 
     def __init__(self, comparisons: ArmComparisons, tally: Arrays, replications: int) -> None:
-        self.comparisons, self.replications = comparisons, replications
+        self.comparisons = comparisons
+        self.replications = replications
         self.counted = trial_tally(Tally(**tally), comparisons)
 
     def analysed(self, index: int) -> int:
@@ -49,7 +50,9 @@ class Measures:
 
     def counts(self, index: int, test: int) -> dict[tuple[Arm, str], int]:
         """The count behind each measure of a test."""
-        counted, effects, at = self.counted, self.comparisons.effects[index], (index, test)
+        counted = self.counted
+        effects = self.comparisons.effects[index]
+        at = index, test
         counts: dict[tuple[Arm, str], int] = {}
         for arm in range(len(effects)):
             counts[arm + 2, "rejection"] = counted.rejected[at][arm]
@@ -67,5 +70,6 @@ class Measures:
 
     def improved(self, index: int, test: int, arm: Arm, measure: str) -> Measured:
         at = index, test, formula.event(len(self.comparisons.mu) - 1, arm, measure)
-        sums, known = self.counted.chances[at], self._by_formula[at]
+        sums = self.counted.chances[at]
+        known = self._by_formula[at]
         return control_variate.rate(sums, known, self.replications)

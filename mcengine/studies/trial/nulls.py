@@ -28,7 +28,8 @@ def started_there(
 ) -> EffectPath:
     """It starts where the last of the arms that move with the effect is on the margin."""
     rates = target.at(path.slopes)
-    lead, unseen = abs(rates).argmax(), means.UNSEEN * abs(target.weights).max()
+    lead = abs(rates).argmax()
+    unseen = means.UNSEEN * abs(target.weights).max()
     if abs(rates[lead]) < unseen:
         raise SettingError(
             "target", "these weights do not see the effect. Change them, or give another mu."
@@ -46,5 +47,6 @@ def distance_along(path: EffectPath, hypothesis: Hypothesis, estimand: Estimand)
     """To where another estimand than the path's own is on the margin. It may be negative."""
     rates = estimand.weighted(path.slopes[1:] - path.slopes[0]) * path.direction
     margins = -np.sign(rates) * hypothesis.margin if hypothesis.equivalence else hypothesis.margin
-    gaps, moving = margins - estimand.at(path.means(0)), abs(rates) > 1e-9 * abs(rates).max()
+    gaps = margins - estimand.at(path.means(0))
+    moving = abs(rates) > 1e-9 * abs(rates).max()
     return min([*(gaps[moving] / rates[moving]).tolist(), path.reach]) if moving.any() else 0.0

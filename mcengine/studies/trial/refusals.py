@@ -17,7 +17,8 @@ _TOLERATED = 0.02  # between two standard errors, relatively
 
 def check_effect_is_tested(mu: Reals, weights: Reals) -> None:
     """For a config that does not say where its effect is."""
-    at_last, tested = mu[1:, -1] - mu[0, -1], Estimand(weights).at(mu)
+    at_last = mu[1:, -1] - mu[0, -1]
+    tested = Estimand(weights).at(mu)
     if not np.allclose(tested, at_last, rtol=_ROUNDING, atol=0):
         arm = abs(tested - at_last).argmax()
         raise SettingError(
@@ -30,7 +31,8 @@ def check_effect_is_tested(mu: Reals, weights: Reals) -> None:
 
 def _is_on_the_nulls_side(hypothesis: Hypothesis, truths: Reals) -> bool:
     """No arm has anything to find, and they are not all on the margin."""
-    beyond, noise = hypothesis.beyond_margin(truths), _ROUNDING * abs(truths).max()
+    beyond = hypothesis.beyond_margin(truths)
+    noise = _ROUNDING * abs(truths).max()
     return bool(beyond.max() <= noise and beyond.min() < -noise)
 
 

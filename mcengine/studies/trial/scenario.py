@@ -40,7 +40,9 @@ class TrialScenario(RepeatedScenario):
     accrual: Accrual | None = None
 
     def __init__(self, parameters: Parameters, options: Options) -> None:
-        self.parameters, self.options, self.hypothesis = parameters, options, options.hypothesis
+        self.parameters = parameters
+        self.options = options
+        self.hypothesis = options.hypothesis
         self.shape = shape = shape_of(parameters, bool(self.hypothesis.first), default_groups=2)
         limits.check(shape.visits_key, shape.p, limits.VISITS_FOR_ML, "visits")
         counts = attendance.counts_of(parameters, shape)
@@ -49,7 +51,8 @@ class TrialScenario(RepeatedScenario):
         self.check_size()
         if parameters.accrual is not None:
             self.accrual = Accrual(parameters.accrual, self.population.started, shape.elapsed)
-        self.analyses, self.further_keys = options.analyses, ("delta",) * options.imputes
+        self.analyses = options.analyses
+        self.further_keys = ("delta",) * options.imputes
         adjustments = options.adjustments(shape.k)
         self.tests = list(itertools.product(options.levels, adjustments))
         self.improved = options.estimator == "improved"
@@ -118,7 +121,8 @@ class TrialScenario(RepeatedScenario):
     def due_dates(self) -> Reals | None:
         if not (accrual := self.accrual):
             return None
-        never_seen, drawn = [], []
+        never_seen = []
+        drawn = []
         for arm, dates in enumerate(accrual.dates):
             unseen, *patterns = accrual.places(self.population, arm)
             never_seen.append(dates.T[unseen])
@@ -130,11 +134,13 @@ class TrialScenario(RepeatedScenario):
         return estimands.of(str(keys["method"]), cast(float | None, keys.get("delta")), *design)
 
     def null_means(self, keys: Mapping[str, Label]) -> Reals:
-        estimand, course = self._estimand(keys), self.shape.progress
+        estimand = self._estimand(keys)
+        course = self.shape.progress
         return nulls.on_the_margin(self.hypothesis, estimand, self.population.mu, course)
 
     def effect_path(self) -> EffectPath:
-        target, mu = Estimand(self.weights), self.population.mu
+        target = Estimand(self.weights)
+        mu = self.population.mu
         path = nulls.started_there(super().effect_path(), self.hypothesis, target, mu)
         if not self.parameters.effect_at:
             refusals.check_effect_is_tested(path.slopes, self.weights)
@@ -188,9 +194,12 @@ class TrialScenario(RepeatedScenario):
         )
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
-        found, rows = Measures(self.comparisons, tally, replications), []
+        found = Measures(self.comparisons, tally, replications)
+        rows = []
         for index, analysis in enumerate(self.analyses):
-            size, method, own = found.analysed(index), analysis.method, self._keys(analysis)
+            size = found.analysed(index)
+            method = analysis.method
+            own = self._keys(analysis)
             for test, (level, adjust) in enumerate(self.tests):
                 for (arm, measure), count in found.counts(index, test).items():
                     # A trial that cannot be analysed finds nothing, and has no interval.
@@ -217,7 +226,8 @@ class TrialScenario(RepeatedScenario):
         ]
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
-        found, rates = Measures(self.comparisons, tally, replications), {}
+        found = Measures(self.comparisons, tally, replications)
+        rates = {}
         for index, test, key in self.tested():
             for (arm, name), count in found.counts(index, test).items():
                 if name == measure and self._is_improved(key[-1], key[1], measure):
@@ -229,7 +239,8 @@ class TrialScenario(RepeatedScenario):
 
     def rates_by_formula(self, measure: str) -> dict[Key, float]:
         """There is none for locf, whose bias is what matters, nor for imputation."""
-        powers, k = formula.powers(self.build_comparisons(integrated=True)), self.shape.k
+        powers = formula.powers(self.build_comparisons(integrated=True))
+        k = self.shape.k
         return {
             (arm, *key): powers[index, test, formula.event(k - 1, arm, measure)]
             for index, test, key in self.tested()

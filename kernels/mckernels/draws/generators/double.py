@@ -103,11 +103,17 @@ def _box_muller(exponential: Floats, word: Words) -> tuple[Floats, Floats]:
 def _fill_words(stream: LaneArray, out: LaneArray, side: int, pairs: int) -> None:
     """Into the first or the second place of each pair."""
     # The state stays in registers, and the counter, the same in all lanes, is a plain number.
-    a, b, c, counter = stream[0], stream[1], stream[2], np.int64(in_lane(stream[3], 0))
+    a = stream[0]
+    b = stream[1]
+    c = stream[2]
+    counter = np.int64(in_lane(stream[3], 0))
     for pair in range(pairs):
         word, a, b, c = advance(a, b, c, counter + pair)
         out[2 * pair + side] = from_bits(word)
-    stream[0], stream[1], stream[2], stream[3] = a, b, c, words(counter + pairs)
+    stream[0] = a
+    stream[1] = b
+    stream[2] = c
+    stream[3] = words(counter + pairs)
 
 
 @step

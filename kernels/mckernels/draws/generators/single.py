@@ -26,7 +26,9 @@ from mckernels.simd.lanes import (
     words,
 )
 
-_SIGN, _ONE_BITS, _MANTISSA = 1 << 31, 0x7F << 23, (1 << 23) - 1
+_SIGN = 1 << 31
+_ONE_BITS = 0x7F << 23
+_MANTISSA = (1 << 23) - 1
 _GRID = 31  # bits
 _LN2 = math.log(2)
 
@@ -65,13 +67,20 @@ def _box_muller(exponential: Singles, half: Halves) -> tuple[Singles, Singles]:
 @step
 def fill_halves(stream: LaneArray, out: LaneArray, count: int) -> None:
     """Random bits, made in pairs: an odd ``count`` needs one spare place in ``out``."""
-    a, b, c, counter = stream[0], stream[1], stream[2], np.int64(in_lane(stream[3], 0))
+    a = stream[0]
+    b = stream[1]
+    c = stream[2]
+    counter = np.int64(in_lane(stream[3], 0))
     pairs = (count + 1) // 2
     for pair in range(pairs):
         word, a, b, c = advance(a, b, c, counter + pair)
         first, second = halves_of(word)
-        out[2 * pair], out[2 * pair + 1] = from_bits(first), from_bits(second)
-    stream[0], stream[1], stream[2], stream[3] = a, b, c, words(counter + pairs)
+        out[2 * pair] = from_bits(first)
+        out[2 * pair + 1] = from_bits(second)
+    stream[0] = a
+    stream[1] = b
+    stream[2] = c
+    stream[3] = words(counter + pairs)
 
 
 @step
@@ -133,7 +142,8 @@ def fill_chi_squares(
         rejected = y == -1.0
         while any_lane(rejected & (spare == -1.0)):
             spare = _redrawn(stream, centre, spare)
-        y, spare = where(rejected, spare, y), where(rejected, -1.0, spare)
+        y = where(rejected, spare, y)
+        spare = where(rejected, -1.0, spare)
         if shape > 20:  # the value is then near its mean, and only the excess has all its digits
             out[index] = fma(y * fma(y, y + 3.0, 3.0), 2 * centre, 2 * centre - shift)
         else:

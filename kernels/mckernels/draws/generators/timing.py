@@ -14,7 +14,8 @@ _BATCH = 64
 @serial
 def sum_of_normals(precision: Precision, key: Key, blocks: int, batches: int) -> float:
     """Draw ``blocks * batches * 64 * LANES`` normals."""
-    stream, batch = new_stream(), real_array(precision, (_BATCH,))
+    stream = new_stream()
+    batch = real_array(precision, (_BATCH,))
     total = zero_like(batch)
     for block in range(blocks):
         seed(stream, batch, key, block)

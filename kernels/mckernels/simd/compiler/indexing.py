@@ -20,14 +20,19 @@ class Array:
     def __init__(
         self, context: BaseContext, builder: Builder, kind: types.Array, value: ir.Value
     ) -> None:
-        self.context, self.builder, self.kind, self.value = context, builder, kind, value
+        self.context = context
+        self.builder = builder
+        self.kind = kind
+        self.value = value
 
     def _field(self, name: str, *axis: int) -> ir.Value:
         place = self.context.data_model_manager[self.kind].get_field_position(name)
         return self.builder.extract_value(self.value, [place, *axis])
 
     def _address(self, starts: Values) -> ir.Value:
-        builder, address, offset = self.builder, self._field("data"), starts[0]
+        builder = self.builder
+        address = self._field("data")
+        offset = starts[0]
         if self.kind.layout != "C":
             for axis, start in enumerate(starts):
                 offset = builder.mul(start, self._field("strides", axis))
@@ -55,8 +60,10 @@ class Array:
         self.context.pack_value(self.builder, self.kind.dtype, value, self._element(indices))
 
     def _view(self, kind: types.Array, data: ir.Value, shape: Values, strides: Values) -> ir.Value:
-        builder, model = self.builder, self.context.data_model_manager[kind]
-        view, items = model.get_value_type()(None), cgutils.intp_t(1)
+        builder = self.builder
+        model = self.context.data_model_manager[kind]
+        view = model.get_value_type()(None)
+        items = cgutils.intp_t(1)
         for axis, (extent, stride) in enumerate(zip(shape, strides, strict=True)):
             view = builder.insert_value(view, extent, [model.get_field_position("shape"), axis])
             view = builder.insert_value(view, stride, [model.get_field_position("strides"), axis])
@@ -69,7 +76,10 @@ class Array:
     def part(
         self, kind: types.Array, indices: Sequence[ir.Value | tuple[ir.Value, ...]]
     ) -> ir.Value:
-        builder, starts, shape, strides = self.builder, [], [], []
+        builder = self.builder
+        starts = []
+        shape = []
+        strides = []
         for axis in range(self.kind.ndim):
             extent = self._field("shape", axis)
             if axis < len(indices) and not isinstance(indices[axis], tuple):

@@ -7,7 +7,8 @@ from numba.core.base import BaseContext
 
 from mckernels.simd.lowering import Builder
 
-RANGE, RUNNING_RANGE = types.range_state64_type, types.range_iter64_type
+RANGE = types.range_state64_type
+RUNNING_RANGE = types.range_iter64_type
 _NEXT = types.Pair(types.int64, types.boolean)
 
 

@@ -49,7 +49,9 @@ class _Flags(compiler.Flags):
 
 def flags_of_part(allocates: bool, merged: bool) -> compiler.Flags:
     flags = _Flags()
-    flags.nrt, flags.forceinline, flags.error_model = allocates, merged, "numpy"
+    flags.nrt = allocates
+    flags.forceinline = merged
+    flags.error_model = "numpy"
     flags.no_rewrites = flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     return flags
 

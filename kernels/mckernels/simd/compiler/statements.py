@@ -11,7 +11,8 @@ from mckernels.simd.compiler import loops, subscripts
 
 def _set_once(blocks: dict[int, ir.Block]) -> set[str]:
     """The variables that have one assignment, which comes before every use on every path."""
-    assigned, used = defaultdict(list), defaultdict(set)
+    assigned = defaultdict(list)
+    used = defaultdict(set)
     for label, block in blocks.items():
         for statement in block.body:
             if isinstance(statement, ir.Assign):
@@ -54,7 +55,8 @@ class Lower(subscripts.Lower):
 
     def _operation(self, wanted: types.Type, expr: ir.Expr) -> llvm.Value:
         """Numba would work out all over again which of its rules applies."""
-        context, signature = self.context, self.fndesc.calltypes[expr]
+        context = self.context
+        signature = self.fndesc.calltypes[expr]
         emit = context.get_function(context.typing_context.resolve_value_type(expr.fn), signature)
         result = emit(self.builder, list(map(self._cast_var, (expr.lhs, expr.rhs), signature.args)))
         return context.cast(self.builder, result, signature.return_type, wanted)

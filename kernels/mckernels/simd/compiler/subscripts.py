@@ -31,7 +31,8 @@ class Lower(lowering.Lower):
         return isinstance(written, ir.Const) and _is_negative(written.value)
 
     def _array(self, variable: ir.Var) -> Array:
-        kind, value = self.typeof(variable.name), self.loadvar(variable.name)
+        kind = self.typeof(variable.name)
+        value = self.loadvar(variable.name)
         return Array(self.context, self.builder, kind, value)
 
     def _indices(self, array: ir.Var, index: ir.Var) -> list[llvm.Value] | None:
@@ -61,7 +62,8 @@ class Lower(lowering.Lower):
     ) -> llvm.Value:
         if not (indices := self._indices(array, index)):
             return super().lower_getitem(wanted, expr, array, index, signature)
-        source, kind = self._array(array), signature.return_type
+        source = self._array(array)
+        kind = signature.return_type
         found = (
             source.part(kind, indices) if isinstance(kind, types.Array) else source.load(indices)
         )
@@ -70,14 +72,16 @@ class Lower(lowering.Lower):
     def lower_setitem(
         self, array: ir.Var, index: ir.Var, value: ir.Var, signature: Signature
     ) -> None:
-        indices, kind = self._indices(array, index) or [], self.typeof(array.name)
+        indices = self._indices(array, index) or []
+        kind = self.typeof(array.name)
         if indices and sum(not isinstance(one, tuple) for one in indices) == kind.ndim:
             self._array(array).store(indices, self._cast_var(value, kind.dtype))
         else:
             super().lower_setitem(array, index, value, signature)
 
     def lower_call(self, wanted: types.Type, expr: ir.Expr) -> llvm.Value:
-        function, signature = self.typeof(expr.func.name), self.fndesc.calltypes[expr]
+        function = self.typeof(expr.func.name)
+        signature = self.fndesc.calltypes[expr]
         if not (
             isinstance(function, types.BoundFunction)
             and function.typing_key == "array.reshape"

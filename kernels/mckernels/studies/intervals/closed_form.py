@@ -25,7 +25,8 @@ from mckernels.tallies import IntervalsTally
 
 def _check(model: Model, comparisons: VisitComparisons) -> None:
     samples.check(model)
-    (k, p), (methods, _, columns) = model.sizes.shape, comparisons.tests.shape
+    k, p = model.sizes.shape
+    methods, _, columns = comparisons.tests.shape
     if (
         k != 1
         or (len(comparisons.methods), len(comparisons.mu)) != (methods, p)
@@ -43,7 +44,8 @@ class _Work(NamedTuple):
 
 
 def _prepare(model: Model, comparisons: VisitComparisons) -> _Work:
-    p, methods = len(comparisons.mu), len(comparisons.methods)
+    p = len(comparisons.mu)
+    methods = len(comparisons.methods)
     sample = new_sample(model, squares=True, products=is_among(ML, comparisons.methods))
     fit = new_fit(model.precision, p, methods, len(comparisons.pairs))
     fix_sizes(model, 0, sample)
@@ -55,15 +57,19 @@ def _prepare(model: Model, comparisons: VisitComparisons) -> _Work:
 def _replicate(
     model: Model, comparisons: VisitComparisons, work: _Work, block: Block, tally: IntervalsTally
 ) -> None:
-    (sample, fit), patterns = work, work.sample.patterns
-    p, pairs = len(comparisons.mu), comparisons.pairs
-    (methods, levels), intervals = tally.rejected.shape, tally.covered.shape[1]
+    sample, fit = work
+    patterns = work.sample.patterns
+    p = len(comparisons.mu)
+    pairs = comparisons.pairs
+    methods, levels = tally.rejected.shape
+    intervals = tally.covered.shape[1]
     draw_group(model, 0, sample)
     for index in range(methods):
         if len(model.cutoffs):  # the counts are random
             weigh(comparisons, index, patterns.sizes, fit)
         statistic, variance = fit_method(comparisons, index, patterns, fit)
-        df, means = fit.df[index], fit.means
+        df = fit.df[index]
+        means = fit.means
         live = live_lanes(block) & (df > 0.0)
 
         largest = zero_like(means)

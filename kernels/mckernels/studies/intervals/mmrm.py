@@ -66,10 +66,12 @@ def _scaled_f(rank: int, a1: Floats, a2: Floats) -> tuple[Floats, Floats]:
     """Kenward and Roger's scale and df, as ``joint_df.kenward_roger`` in mcengine has them."""
     if rank == 1:
         return floats(1.0), 2.0 / a2
-    b, inverse_mean = (a1 + 6.0 * a2) / (2 * rank), 1.0 - a2 / rank
+    b = (a1 + 6.0 * a2) / (2 * rank)
+    inverse_mean = 1.0 - a2 / rank
     g = ((rank + 1) * a1 - (rank + 4) * a2) / ((rank + 2) * a2)
     b /= 3 * rank + 2.0 * (1.0 - g)
-    ratio, last = (1.0 - (rank - g) * b) / inverse_mean, 1.0 - (rank + 2 - g) * b
+    ratio = (1.0 - (rank - g) * b) / inverse_mean
+    last = 1.0 - (rank + 2 - g) * b
     share = ratio * ratio * last / (1.0 + g * b)
     df = 4.0 + (rank + 2) * share / (1.0 - share)
     matched = (inverse_mean > 1e-3) & (last > -1e-9) & (share >= 0.0) & (share < 1.0)
@@ -86,10 +88,13 @@ def _test(fit: Regressions, profile: Profile) -> tuple[Floats, Floats, Floats]:
     The innovations e_j = τ_j - b_j'τ are independent, with variances s_j V_j, and equal means make
     them proportional to u_j = 1 - b_j'1.
     """
-    p, ones, directions = len(profile.factors), fit.work[0], fit.work[1]
+    p = len(profile.factors)
+    ones = fit.work[0]
+    directions = fit.work[1]
     squares = cross = adjusted_length = length = floats(0.0)
     for visit in range(p):
-        innovation, direction = profile.estimates[visit], floats(1.0)
+        innovation = profile.estimates[visit]
+        direction = floats(1.0)
         for earlier in range(visit):
             innovation -= fit.slopes[visit, earlier] * profile.estimates[earlier]
             direction -= fit.slopes[visit, earlier]
@@ -104,8 +109,10 @@ def _test(fit: Regressions, profile: Profile) -> tuple[Floats, Floats, Floats]:
         length += directions[visit]
     a1 = a2 = floats(0.0)
     for visit in range(p):
-        along, trace = directions[visit] / length, floats(0.0)
-        across, level = 1.0 - along, mmrm.squared_length(fit, 0, visit, ones) / length
+        along = directions[visit] / length
+        trace = floats(0.0)
+        across = 1.0 - along
+        level = mmrm.squared_length(fit, 0, visit, ones) / length
         for earlier in range(visit):
             trace = fma(
                 fit.variances[earlier] * profile.factors[earlier], fit.reach[visit, earlier], trace
@@ -140,8 +147,10 @@ def _replicate(
     model: Model, comparisons: MixedComparisons, work: _Work, block: Block, tally: IntervalsTally
 ) -> None:
     sample, attendance, fit, profile, pairs = work
-    mu, p = comparisons.mu, len(comparisons.mu)
-    tests, criticals = comparisons.tests[0], comparisons.criticals[0]
+    mu = comparisons.mu
+    p = len(comparisons.mu)
+    tests = comparisons.tests[0]
+    criticals = comparisons.criticals[0]
     draw_group_with_products(model, 0, sample)
     mmrm.add_group(sample.patterns, 0, mu, attendance)
     residual_df = mmrm.regress(attendance, 0, fit)
@@ -161,7 +170,9 @@ def _replicate(
         critical = critical_on_grid(tests[level], df)
         tally.rejected[0, level] += count_lanes(live & (wald * scale > critical * critical))
     for interval in range(len(criticals)):
-        test, covered, widths = comparisons.scheffe[interval], live, floats(0.0)
+        test = comparisons.scheffe[interval]
+        covered = live
+        widths = floats(0.0)
         for pair in range(len(pairs)):
             if test < 0:
                 critical = critical_on_grid(criticals[interval], pairs[pair, 2])

@@ -50,15 +50,19 @@ def add_test(
     tally: TrialTally,
 ) -> None:
     """Step down as Holm does: a step counts once as many arms are rejected as came before it."""
-    arms, side, steps = len(found), comparisons.side, comparisons.steps[index, test]
+    arms = len(found)
+    side = comparisons.side
+    steps = comparisons.steps[index, test]
     number = floats(0.0)
     for taken in range(arms):
         if steps[taken] < 0:
             break
-        reached, number = number >= taken, floats(0.0)
+        reached = number >= taken
+        number = floats(0.0)
         for arm in range(arms):
             critical = critical_on_grid(comparisons.criticals[steps[taken]], found[arm, DF])
-            limit, estimate = critical * sqrt(found[arm, VARIANCE]), found[arm, ESTIMATE]
+            limit = critical * sqrt(found[arm, VARIANCE])
+            estimate = found[arm, ESTIMATE]
             if taken == 0:
                 missed = beyond(estimate - comparisons.truths[index, arm], side, limit)
                 tally.missed[index, test, arm] += count_lanes(live & missed)
@@ -69,7 +73,8 @@ def add_test(
                 rejects = beyond(estimate - comparisons.margin, side, limit)
             rejected[arm] = where(reached & rejects, 1.0, rejected[arm])
             number += rejected[arm]
-    all_found, wrong = live, mask(False)
+    all_found = live
+    wrong = mask(False)
     for arm in range(arms):
         own = live & (rejected[arm] > 0.0)
         tally.rejected[index, test, arm] += count_lanes(own)

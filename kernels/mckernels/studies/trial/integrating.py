@@ -102,7 +102,9 @@ def _below(x: Floats) -> Floats:
 @inline
 def _chance(comparisons: ArmComparisons, centre: Floats, spread: Floats, limit: Floats) -> Floats:
     """That a normal estimate rejects."""
-    margin, side, inverse = comparisons.margin, comparisons.side, 1.0 / spread
+    margin = comparisons.margin
+    side = comparisons.side
+    inverse = 1.0 / spread
     if comparisons.equivalence:
         room = maximum(margin - limit, 0.0)
         return _below((room - centre) * inverse) - _below((-1.0 * room - centre) * inverse)
@@ -117,10 +119,13 @@ def _chance(comparisons: ArmComparisons, centre: Floats, spread: Floats, limit: 
 @step
 def _chances(comparisons: ArmComparisons, index: int, laws: LaneArray, out: LaneArray) -> None:
     """Of the events. Given the control's last term, the arms reject independently."""
-    arms, shared = len(laws) - 1, laws[0, _SPREAD]
+    arms = len(laws) - 1
+    shared = laws[0, _SPREAD]
     none = all_found = none_wrong = floats(1.0)
     for arm in range(arms):
-        rest, spread, limit = laws[arm + 1, _REST], laws[arm + 1, _SPREAD], laws[arm + 1, _LIMIT]
+        rest = laws[arm + 1, _REST]
+        spread = laws[arm + 1, _SPREAD]
+        limit = laws[arm + 1, _LIMIT]
         out[arm] = _chance(comparisons, rest, sqrt(fma(spread, spread, shared * shared)), limit)
         if arms > 1:
             chance = _chance(comparisons, rest - laws[0, _REST], spread, limit)
@@ -129,7 +134,9 @@ def _chances(comparisons: ArmComparisons, index: int, laws: LaneArray, out: Lane
                 all_found *= chance
             else:
                 none_wrong *= 1.0 - chance
-    out[arms], out[arms + 1], out[arms + 2] = 1.0 - none, all_found, 1.0 - none_wrong
+    out[arms] = 1.0 - none
+    out[arms + 1] = all_found
+    out[arms + 2] = 1.0 - none_wrong
 
 
 @inline
@@ -137,17 +144,24 @@ def _split_estimates(
     integration: Integration, truths: Reals, index: int, found: LaneArray, work: Work
 ) -> None:
     """Fill each analyst's rests and spreads."""
-    own, known, counted = work.laws[_OWN], work.laws[_KNOWN], work.laws[_COUNTED]
-    loads, last = integration.loads[index], integration.loads.shape[2] - 1
+    own = work.laws[_OWN]
+    known = work.laws[_KNOWN]
+    counted = work.laws[_COUNTED]
+    loads = integration.loads[index]
+    last = integration.loads.shape[2] - 1
     controls_rest = floats(0.0)
     for arm in range(len(loads)):
-        innovations, scale = work.innovations[arm], work.errors[arm] * integration.last_loads[arm]
-        own[arm, _SPREAD], counted[arm, _SPREAD] = absolute(scale), floats(_NO_SPREAD)
-        known[arm, _SPREAD], rest = absolute(floats(loads[arm, last])), floats(0.0)
+        innovations = work.innovations[arm]
+        scale = work.errors[arm] * integration.last_loads[arm]
+        own[arm, _SPREAD] = absolute(scale)
+        counted[arm, _SPREAD] = floats(_NO_SPREAD)
+        known[arm, _SPREAD] = absolute(floats(loads[arm, last]))
+        rest = floats(0.0)
         for visit in range(last):
             rest = fma(innovations[visit], loads[arm, visit], rest)
         if arm == 0:
-            own[0, _REST], controls_rest = innovations[last] * scale, rest
+            own[0, _REST] = innovations[last] * scale
+            controls_rest = rest
             known[0, _REST] = innovations[last] * loads[0, last]
             continue
         counted[arm, _REST] = estimate = found[arm - 1, ESTIMATE]
@@ -172,7 +186,10 @@ def _add_chances(
     off again: such a failure may depend on the very means that are integrated out.
     """
     _split_estimates(integration, comparisons.truths[index], index, found, work)
-    laws, chances, reached, failed = work.laws, work.chances, live, invert(analysed)
+    laws = work.laws
+    chances = work.chances
+    reached = live
+    failed = invert(analysed)
     for arm in range(len(found)):
         reached &= is_analysed(absolute(found[arm, VARIANCE]))
     for test in range(sums.shape[1]):
@@ -186,7 +203,8 @@ def _add_chances(
         for event in range(sums.shape[2]):
             own = chances[_OWN, event] - where(failed, chances[_COUNTED, event], 0.0)
             own = where(reached, own, 0.0) * (1 / CHANCE_UNIT)
-            known, into = chances[_KNOWN, event] * (1 / CHANCE_UNIT), sums[index, test, event]
+            known = chances[_KNOWN, event] * (1 / CHANCE_UNIT)
+            into = sums[index, test, event]
             add_powers(into[0], own, live)
             add_powers(into[1], known, live)
             add_powers(into[2], own - known, live)

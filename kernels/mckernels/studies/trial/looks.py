@@ -30,7 +30,9 @@ from mckernels.tallies import LooksTally
 
 def _check(model: Model, looks: Looks) -> None:
     replication.check(model, comparisons := looks.comparisons)
-    (k, p), (analyses, tests, _), count = model.sizes.shape, comparisons.steps.shape, len(looks.due)
+    k, p = model.sizes.shape
+    analyses, tests, _ = comparisons.steps.shape
+    count = len(looks.due)
     rivals = [] if comparisons.rivals is None else comparisons.rivals.tolist()
     if k != 2 or rivals not in ([], [ANCOVA]) or comparisons.imputations or comparisons.integration:
         raise ValueError("looks are for two arms, by mmrm and ancova")
@@ -70,19 +72,27 @@ def _follow(
     looks: Looks, index: int, test: int, live: Mask, work: _Work, tally: LooksTally
 ) -> None:
     """Take the trials from look to look, and leave each one's last fit in ``work.at_stopping``."""
-    comparisons, kept, final = looks.comparisons, work.at_stopping, len(looks.futility) - 1
-    going, missed, side = live, mask(False), comparisons.side
+    comparisons = looks.comparisons
+    kept = work.at_stopping
+    final = len(looks.futility) - 1
+    going = live
+    missed = mask(False)
+    side = comparisons.side
     for look in range(final + 1):
         fit = work.found[looks.cuts[index, look], index, 0]
-        estimate, variance, df = fit[ESTIMATE], fit[VARIANCE], fit[DF]
+        estimate = fit[ESTIMATE]
+        variance = fit[VARIANCE]
+        df = fit[DF]
         if look < final:  # visits after the target may have too few subjects yet, and are left out
             variance = absolute(variance)
         kept[ESTIMATE] = where(going, estimate, kept[ESTIMATE])
         kept[VARIANCE] = where(going, variance, kept[VARIANCE])
         kept[DF] = where(going, df, kept[DF])
-        analysed, distance = is_analysed(variance), estimate - comparisons.margin
+        analysed = is_analysed(variance)
+        distance = estimate - comparisons.margin
         tally.failed[index, test, look] += count_lanes(going & invert(analysed))
-        efficacy, futility = looks.efficacy[index, test, look], looks.futility[look]
+        efficacy = looks.efficacy[index, test, look]
+        futility = looks.futility[look]
         if efficacy >= 0:
             limit = critical_on_grid(looks.boundaries[efficacy], df) * sqrt(variance)
             missed |= analysed & beyond(estimate - comparisons.truths[index, 0], side, limit)
@@ -116,13 +126,17 @@ def _add_at_stopping(
 
 
 def _replicate(model: Model, looks: Looks, work: _Work, block: Block, tally: LooksTally) -> None:
-    comparisons, summaries = looks.comparisons, work.summaries
-    target, inferences, rivals = comparisons.target, comparisons.inferences, comparisons.rivals
+    comparisons = looks.comparisons
+    summaries = work.summaries
+    target = comparisons.target
+    inferences = comparisons.inferences
+    rivals = comparisons.rivals
     for arm in range(2):
         cuts.draw_arm(model, arm, looks.due, work.sample, work.sums)
     for cut in range(len(looks.due)):
         for arm in range(2):
-            patterns, mu = cuts.at(work.sums, cut, arm), comparisons.mu[arm]
+            patterns = cuts.at(work.sums, cut, arm)
+            mu = comparisons.mu[arm]
             monotone_mmrm.add_group(patterns, arm, mu, summaries.attendance)
         if len(inferences):
             monotone_mmrm.regress(summaries.attendance, target.first, summaries.regressions)

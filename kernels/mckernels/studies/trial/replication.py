@@ -37,7 +37,9 @@ from mckernels.tallies import TrialTally
 
 def check(model: Model, comparisons: ArmComparisons) -> None:
     samples.check(model)
-    (k, p), target, rivals = model.sizes.shape, comparisons.target, comparisons.rivals
+    k, p = model.sizes.shape
+    target = comparisons.target
+    rivals = comparisons.rivals
     analyses = len(comparisons.inferences) + (0 if rivals is None else len(rivals))
     if imputations := comparisons.imputations:
         analyses += (count := len(imputations.methods))
@@ -54,7 +56,8 @@ def check(model: Model, comparisons: ArmComparisons) -> None:
         or not comparisons.centres.shape == comparisons.units.shape == (analyses, k - 1)
     ):
         raise ValueError("the comparisons do not fit the model")
-    stop, tests = target.stop, comparisons.steps.shape[1]
+    stop = target.stop
+    tests = comparisons.steps.shape[1]
     shapes = [(k, stop, stop), (k,), (analyses, k, stop), (analyses, tests, k - 1)]
     if comparisons.integration and [part.shape for part in comparisons.integration] != shapes:
         raise ValueError("the integration does not fit the comparisons")
@@ -100,8 +103,11 @@ def _replicate(
     model: Model, comparisons: ArmComparisons, work: _Work, block: Block, tally: TrialTally
 ) -> None:
     sample, summaries, found, rejected, shifts, integrals = work
-    k, target, integration = len(model.sizes), comparisons.target, comparisons.integration
-    inferences, rivals = comparisons.inferences, comparisons.rivals
+    k = len(model.sizes)
+    target = comparisons.target
+    integration = comparisons.integration
+    inferences = comparisons.inferences
+    rivals = comparisons.rivals
     modelled = len(inferences) > 0 or shifts is not None
     for arm in range(k):
         draw_group_with_products(model, arm, sample)
@@ -115,7 +121,8 @@ def _replicate(
     arm_differences.fit_all(summaries, target, inferences, rivals, found)
     imputed_differences.fit_all(summaries, target, comparisons.imputations, shifts, found)
     for index in range(len(found)):
-        own, live = found[index], live_lanes(block)
+        own = found[index]
+        live = live_lanes(block)
         for arm in range(k - 1):
             live &= arm_differences.is_analysed(own[arm, VARIANCE])
         tally.analysed[index] += count_lanes(live)

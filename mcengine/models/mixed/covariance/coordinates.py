@@ -56,7 +56,8 @@ class Patterned:
     largest_condition: ClassVar[float] = limits.MMRM_CONDITION_NUMBER_IF_STRUCTURED
 
     def __init__(self, structure: Structure, parameters: Reals) -> None:
-        self.structure, self.parameters = structure, parameters
+        self.structure = structure
+        self.parameters = parameters
         self.root: np.ndarray = np.linalg.cholesky(structure.matrix(parameters))
         self._whitener = inverse_of_lower(self.root)
 
@@ -83,7 +84,8 @@ class Patterned:
         """The sum over entries of ``weights`` times L⁻¹ (∂²Σ/∂θ_a∂θ_b) L⁻ᵀ, as [a, b]."""
         if self.structure.linear:
             return 0.0
-        on_entries, changes = self._whitener.T @ weights @ self._whitener, self._directions[1]
+        on_entries = self._whitener.T @ weights @ self._whitener
+        changes = self._directions[1]
         return changes @ self.structure.curvature(self.parameters, on_entries) @ changes.T
 
     def moved(self, step: Reals) -> Self:

@@ -66,7 +66,8 @@ class Slopes(Structure):
         return parameters[0] * np.eye(self.visits) + scaled @ scaled.T
 
     def slopes(self, parameters: Reals) -> Reals:
-        axes, root = self._axes(parameters), np.diag(parameters[1:3])
+        axes = self._axes(parameters)
+        root = np.diag(parameters[1:3])
         by_entry = axes @ (_ENTRIES @ root + root @ _ENTRIES) @ axes.T
         return np.vstack([np.eye(self.visits).ravel(), by_entry.reshape(3, -1)])
 
@@ -95,7 +96,8 @@ class Slopes(Structure):
 
     def described(self, parameters: Reals, unit: float) -> dict[str, float]:
         lines = self._axes(parameters) * self._roots(parameters) * unit
-        first, last = self.times.argmin(), self.times.argmax()
+        first = self.times.argmin()
+        last = self.times.argmax()
         slope = (lines[last] - lines[first]) / np.ptp(self.times)
         intercept = lines[first] - self.times[first] * slope
         spreads = math.hypot(*intercept), math.hypot(*slope)
@@ -124,7 +126,8 @@ def _eigen(matrix: Reals) -> tuple[float, float, float]:
 
 def _spatial(rough: Reals, times: Reals) -> Spatial:
     """It starts at the likeliest of many correlations."""
-    gaps, least = abs(times[:, None] - times), float(np.diff(np.sort(times)).min())
+    gaps = abs(times[:, None] - times)
+    least = float(np.diff(np.sort(times)).min())
     decays = np.geomspace(3, 0.01 * least / gaps.max(), 30)
     corr = np.exp(-decays[:, None, None] * gaps / least)
     variances = np.trace(np.linalg.solve(corr, rough), axis1=1, axis2=2) / len(times)

@@ -113,8 +113,11 @@ def build(name: str, rough: Reals, rho: float) -> Powers:
     """It starts near the positive definite matrix ``rough``, or at the correlation ``rho``."""
     p = len(rough)
     row, column = np.indices((p, p)).reshape(2, -1)
-    earlier, later, lag = np.minimum(row, column), np.maximum(row, column), abs(row - column)
-    variance, visit = np.trace(rough) / p, np.arange(p)[:, None]
+    earlier = np.minimum(row, column)
+    later = np.maximum(row, column)
+    lag = abs(row - column)
+    variance = np.trace(rough) / p
+    visit = np.arange(p)[:, None]
     # Some parameters' exponents, and where those start.
     parts: list[tuple[np.ndarray, float | np.ndarray]]
     own_deviations = 0
@@ -135,6 +138,7 @@ def build(name: str, rough: Reals, rho: float) -> Powers:
             "ante1": ((earlier <= visit[:-1]) & (later > visit[:-1]), np.full(p - 1, rho)),
         }
         deviations = (row == visit).astype(float) + (column == visit), np.sqrt(np.diag(rough))
-        parts, own_deviations = [deviations, correlations[name]], p
+        parts = [deviations, correlations[name]]
+        own_deviations = p
     exponents, start = zip(*parts, strict=True)
     return Powers(name, p, np.hstack(start), np.vstack(exponents).astype(float), own_deviations)

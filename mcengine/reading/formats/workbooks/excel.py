@@ -24,7 +24,8 @@ _STRICT_TO_USUAL = {
 
 def _in_the_usual_dialect(content: bytes) -> bytes:
     """Strict Open XML differs in its namespaces, and openpyxl finds no sheet in it."""
-    archive, usual = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    usual = io.BytesIO()
     if not any(strict in archive.read("xl/workbook.xml") for strict in _STRICT_TO_USUAL):
         return content
     with zipfile.ZipFile(usual, "w") as rewritten:
@@ -39,7 +40,8 @@ def _in_the_usual_dialect(content: bytes) -> bytes:
 def _stored_cells(book: Workbook, title: str, name: str) -> Iterator[ReadOnlyCell]:
     from openpyxl.cell.read_only import EMPTY_CELL
 
-    sheet, passed = book[title], 0
+    sheet = book[title]
+    passed = 0
     sheet.reset_dimensions()  # the stated extent may be the whole sheet, or too small
     for row in filter(None, sheet.iter_rows()):
         passed += len(row)

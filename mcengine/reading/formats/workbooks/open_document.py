@@ -26,7 +26,8 @@ def _paragraph(element: ElementTree.Element) -> str:
 
 
 def _value(cell: ElementTree.Element, grid: Grid, row: int, column: int) -> Cell:
-    kind, paragraphs = cell.get(f"{_OFFICE}value-type"), cell.findall(f"{_TEXT}p")
+    kind = cell.get(f"{_OFFICE}value-type")
+    paragraphs = cell.findall(f"{_TEXT}p")
     text = " ".join(map(_paragraph, paragraphs))
     if cell.get(f"{_TABLE}formula"):
         if re.match("#[A-Z]|Err:", text):
@@ -46,14 +47,20 @@ def _value(cell: ElementTree.Element, grid: Grid, row: int, column: int) -> Cell
 
 def grids(content: bytes, name: str, options: FileOptions) -> dict[str, Grid]:
     """Alike cells and rows are stored once, with a count. Libraries expand even the empty ones."""
-    by_title, grid, row, filled = {}, Grid(), 1, 0
+    by_title = {}
+    grid = Grid()
+    row = 1
+    filled = 0
     source = io.BytesIO(zipfile.ZipFile(io.BytesIO(content)).read("content.xml"))
     for _, element in ElementTree.iterparse(source):
         if element.tag == f"{_TABLE}table":
-            by_title[element.get(f"{_TABLE}name", "")], grid, row = grid, Grid(), 1
+            by_title[element.get(f"{_TABLE}name", "")] = grid
+            grid = Grid()
+            row = 1
         if element.tag != f"{_TABLE}table-row":
             continue
-        height, column = int(element.get(f"{_TABLE}number-rows-repeated", 1)), 1
+        height = int(element.get(f"{_TABLE}number-rows-repeated", 1))
+        column = 1
         for cell in element:
             width = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
             if (value := _value(cell, grid, row, column)) not in ("", None):

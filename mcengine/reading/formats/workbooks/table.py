@@ -13,7 +13,8 @@ from mcengine.reading.sheet import FileOptions, Sheet, one_table, some
 def _without_strays(grid: Grid) -> tuple[dict[int, dict[int, object]], list[str]]:
     """A cell that is alone in its row and in its column belongs to no table."""
     in_column = Counter(column for cells in grid.rows.values() for column in cells)
-    rows, strays = {}, []
+    rows = {}
+    strays = []
     for row, cells in sorted(grid.rows.items()):
         if len(cells) == 1 and in_column[column := next(iter(cells))] == 1:
             strays.append(cell_name(row, column))
@@ -48,7 +49,8 @@ def read(
     name: str,
     options: FileOptions,
 ) -> Sheet:
-    tables, refusals = {}, {}
+    tables = {}
+    refusals = {}
     for title, grid in grids(content, name, options).items():
         try:
             if sheet := _table(f"{name} [{title}]", grid, options):

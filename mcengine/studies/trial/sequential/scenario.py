@@ -68,7 +68,8 @@ class SequentialScenario(TrialScenario):
                 f"a trial with looks has two arms, but {self.shape.groups_key} gives "
                 f"{self.shape.k}. Keep the control and one other arm, or remove looks.",
             )
-        self.shares, self.further_keys = cast(list[float], parameters.looks), (LOOK,)
+        self.shares = cast(list[float], parameters.looks)
+        self.further_keys = (LOOK,)
         self.futility = options.futility_at(len(self.shares))
 
     def nanoseconds(self) -> float:
@@ -82,7 +83,8 @@ class SequentialScenario(TrialScenario):
         return {method: timetable.of(method, *design) for method in set(self.methods)}
 
     def _tails(self, method: str, level: float) -> Reals:
-        shares, tail = self._timetables[method].shares, self.hypothesis.tail(1 - level)
+        shares = self._timetables[method].shares
+        tail = self.hypothesis.tail(1 - level)
         return spending.nominal_tails(self.options.spending, tail, shares, not self.hypothesis.side)
 
     def test_in_words(self, keys: Mapping[str, Label]) -> str:
@@ -117,7 +119,9 @@ class SequentialScenario(TrialScenario):
         return {"counts": tally.counts, "sums": tally.sums}
 
     def _rows_of_looks(self, found: Stopping, keys: Key, method: str, tails: Reals) -> list[Row]:
-        (times, shares, *_), size, rows = self._timetables[method], found.replications, []
+        times, shares, *_ = self._timetables[method]
+        size = found.replications
+        rows = []
         for look, boundary in enumerate((-special.ndtri(tails)).tolist()):
             planned = {"time": times[look], "information": shares[look], "boundary": boundary}
             values = {name: (exact, 0.0) for name, exact in planned.items()}
@@ -133,7 +137,8 @@ class SequentialScenario(TrialScenario):
         def whole(arm: Arm, values: dict[str, Measured], size: int) -> list[Row]:
             return _as_rows((arm, *keys, None), method, values, size)
 
-        planned, rejection = self._timetables[method], found.rejection()
+        planned = self._timetables[method]
+        rejection = found.rejection()
         by_look = np.array([planned.entered, planned.times])
         expected = dict(zip(EXPECTED, map(found.expected, by_look), strict=True))
         return [

@@ -18,7 +18,9 @@ class Stopping:
     def __init__(
         self, looks: Looks, tally: Arrays, replications: int, index: int, test: int
     ) -> None:
-        self.comparisons, self.replications, self.index = looks.comparisons, replications, index
+        self.comparisons = looks.comparisons
+        self.replications = replications
+        self.index = index
         self.counted = LooksTally(*(own[index, test] for own in looks_tally(Tally(**tally), looks)))
         self.tests_efficacy = looks.efficacy[index, test] >= 0
         self.tests_futility = looks.futility >= 0
@@ -58,7 +60,8 @@ class Stopping:
 
     def of_estimates(self, scale: float) -> dict[str, Measured]:
         """As at the look where each trial stopped, with no allowance for the looks."""
-        sums, size = (self.counted.estimates, self.counted.variances), self.analysed
+        sums = self.counted.estimates, self.counted.variances
+        size = self.analysed
         coverage = {"coverage": proportion(size - int(self.counted.missed), size)}
         return coverage | measures.of_estimates(
             self.comparisons, (self.index, 0), sums, size, scale

@@ -40,7 +40,8 @@ def of(
         used = seen[:, -1:] if method == "ancova" else seen
         return float((parts / used).sum()) if seen.all() else np.inf
 
-    dates, final = _distinct_dates(accrual), variance(accrual.duration)
+    dates = _distinct_dates(accrual)
+    final = variance(accrual.duration)
 
     def share(time: float) -> float:
         return final / variance(time)
