@@ -12,10 +12,11 @@ Key: TypeAlias = NDArray[np.uint64]  # three words that name a family of streams
 
 LANES = 16  # replications in a block
 
-# A histogram's bin is the top bits of the float itself: 512 bins to an octave, from 2^-24 to 2^40.
+# A histogram's bin is the top bits of the float itself: 512 bins to an octave, over 64 octaves.
+HISTOGRAM_RANGE = 2.0**-24, 2.0**40
 BIN_SHIFT = 52 - 9
 BINS = 64 * 512
-FIRST_BIN = (1023 - 24) * 512
+FIRST_BIN = int(np.float64(HISTOGRAM_RANGE[0]).view(np.int64)) >> BIN_SHIFT
 
 LIMB_BITS = 24  # a sum is held as whole numbers, each worth 2^24 of the one before
 

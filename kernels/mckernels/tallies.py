@@ -25,6 +25,11 @@ from mckernels.inputs import (
 _Settings = TypeVar("_Settings", contravariant=True)
 _Named = TypeVar("_Named")
 _NOTHING = np.zeros(0, np.int64)
+_OF_MOMENTS = 2 * 2  # whole numbers in one sum by ``add_moments``: two powers, of two limbs
+_LIMBS = 3  # of each power, in a sum by ``add_powers``
+_POWERS_OF_ESTIMATES = 4
+_POWERS_OF_FITS = _POWERS_OF_ESTIMATES + 2  # and two of the variances
+_OF_CHANCES = 3 * 2 * _LIMBS  # for one event: G, G₀ and G - G₀, each with two powers
 
 
 class Tally(NamedTuple):
@@ -62,7 +67,11 @@ class T2MaxTally(NamedTuple):
 
 def _t2max_lengths(comparisons: GroupComparisons) -> Lengths:
     families, criticals, _ = comparisons.criticals.shape
-    return Lengths(2 * families * BINS, 1 + 3 * families * criticals, 4 * families * criticals)
+    return Lengths(
+        histograms=2 * families * BINS,
+        counts=1 + 3 * families * criticals,
+        sums=families * criticals * _OF_MOMENTS,
+    )
 
 
 def t2max_tally(tally: Tally, comparisons: GroupComparisons) -> T2MaxTally:
@@ -94,7 +103,9 @@ class IntervalsTally(NamedTuple):
 def _intervals_lengths(comparisons: VisitComparisons | MixedComparisons) -> Lengths:
     methods, levels, _ = comparisons.tests.shape
     intervals = comparisons.criticals.shape[1]
-    return Lengths(0, methods * (1 + levels + intervals), 4 * methods * (1 + intervals))
+    return Lengths(
+        counts=methods * (1 + levels + intervals), sums=methods * (1 + intervals) * _OF_MOMENTS
+    )
 
 
 def intervals_tally(
@@ -135,17 +146,19 @@ class TrialTally(NamedTuple):
 def _trial_lengths(comparisons: ArmComparisons) -> Lengths:
     analyses, tests, arms = comparisons.steps.shape
     events = 0 if comparisons.integration is None else arms + 3 * (arms > 1)
-    sums = analyses * (arms * 6 + tests * events * 3 * 2) * 3
-    return Lengths(0, analyses * (1 + tests * (3 + 2 * arms)), sums)
+    return Lengths(
+        counts=analyses * (1 + tests * (3 + 2 * arms)),
+        sums=analyses * (arms * _POWERS_OF_FITS * _LIMBS + tests * events * _OF_CHANCES),
+    )
 
 
 def trial_tally(tally: Tally, comparisons: ArmComparisons) -> TrialTally:
     analyses, tests, arms = comparisons.steps.shape
     counts = tally.counts[analyses:].reshape((analyses, tests, 3 + 2 * arms))
-    edge = analyses * arms * 6 * 3
-    sums = tally.sums[:edge].reshape((analyses, arms, 6, 3))
+    edge = analyses * arms * _POWERS_OF_FITS * _LIMBS
+    sums = tally.sums[:edge].reshape((analyses, arms, _POWERS_OF_FITS, _LIMBS))
     chances = tally.sums[edge:]
-    events = len(chances) // (analyses * tests * 3 * 2 * 3)
+    events = len(chances) // (analyses * tests * _OF_CHANCES)
     return TrialTally(
         analysed=tally.counts[:analyses],
         any_found=counts[:, :, 0],
@@ -153,9 +166,9 @@ def trial_tally(tally: Tally, comparisons: ArmComparisons) -> TrialTally:
         any_wrong=counts[:, :, 2],
         rejected=counts[:, :, 3 : 3 + arms],
         missed=counts[:, :, 3 + arms :],
-        estimates=sums[:, :, :4],
-        variances=sums[:, :, 4:],
-        chances=chances.reshape((analyses, tests, events, 3, 2, 3)),
+        estimates=sums[:, :, :_POWERS_OF_ESTIMATES],
+        variances=sums[:, :, _POWERS_OF_ESTIMATES:],
+        chances=chances.reshape((analyses, tests, events, 3, 2, _LIMBS)),
     )
 
 
@@ -176,21 +189,23 @@ class LooksTally(NamedTuple):
 
 def _looks_lengths(looks: Looks) -> Lengths:
     analyses, tests, count = looks.efficacy.shape
-    return Lengths(0, analyses * tests * (3 * count + 2), analyses * tests * 6 * 3)
+    return Lengths(
+        counts=analyses * tests * (3 * count + 2), sums=analyses * tests * _POWERS_OF_FITS * _LIMBS
+    )
 
 
 def looks_tally(tally: Tally, looks: Looks) -> LooksTally:
     analyses, tests, count = looks.efficacy.shape
     counts = tally.counts.reshape((analyses, tests, 3 * count + 2))
-    sums = tally.sums.reshape((analyses, tests, 6, 3))
+    sums = tally.sums.reshape((analyses, tests, _POWERS_OF_FITS, _LIMBS))
     return LooksTally(
         efficacy=counts[:, :, :count],
         futility=counts[:, :, count : 2 * count],
         failed=counts[:, :, 2 * count : 3 * count],
         ever_missed=counts[:, :, 3 * count],
         missed=counts[:, :, 3 * count + 1],
-        estimates=sums[:, :, :4],
-        variances=sums[:, :, 4:],
+        estimates=sums[:, :, :_POWERS_OF_ESTIMATES],
+        variances=sums[:, :, _POWERS_OF_ESTIMATES:],
     )
 
 

@@ -38,12 +38,14 @@ def new_cuts(model: Model, count: int) -> Cuts:
 
 @inline
 def at(cuts: Cuts, cut: int, arm: int) -> Patterns:
+    """One arm's sums at one cut."""
     sizes = cuts.sizes[cut, arm]
     return Patterns(sizes, cuts.sums[cut, arm], sizes[:0], cuts.products[cut, arm])
 
 
 @inline
 def _last_due(due: Integers, subject: int) -> int:
+    """The last visit that has fallen due for this subject, or -1."""
     last = -1
     for count in due:
         last += subject < count
@@ -82,9 +84,9 @@ def draw_arm(model: Model, arm: int, due: Integers, sample: Sample, cuts: Cuts) 
             next_run_ends = min(done + drawn + RUN, model.sizes[arm, last])
             for cut in range(len(due)):
                 totals = at(cuts, cut, arm)
-                own = due[cut, arm, last, : last + 1]
-                if own[last] < done + drawn:
-                    if own[0] > done:
-                        _add_under_way(totals, own, done, drawn, first, sample, cuts)
-                elif own[last] < next_run_ends or next_run_ends == done + drawn:
+                due_by_visit = due[cut, arm, last, : last + 1]
+                if due_by_visit[last] < done + drawn:
+                    if due_by_visit[0] > done:
+                        _add_under_way(totals, due_by_visit, done, drawn, first, sample, cuts)
+                elif due_by_visit[last] < next_run_ends or next_run_ends == done + drawn:
                     add_totals(totals, sample, first, last + 1)  # this is the last complete run

@@ -22,14 +22,15 @@ def _by_normals(
     work: LaneArray,
     last: LaneArray,
 ) -> None:
+    """As the law is stated: one normal for each visit after which a subject may leave."""
     p = len(cutoffs) + 1
     double.fill_normals(stream, work, len(last) * (p - 1))
     for subject in range(len(last)):
-        own = floats(p - 1)
+        last_visit = floats(p - 1)
         for visit in range(p - 2, -1, -1):
             urge = fma(values[subject * p + visit], slopes[visit], work[subject * (p - 1) + visit])
-            own = where(urge > cutoffs[visit], visit, own)
-        last[subject] = own
+            last_visit = where(urge > cutoffs[visit], visit, last_visit)
+        last[subject] = last_visit
 
 
 @step

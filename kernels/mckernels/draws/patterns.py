@@ -65,7 +65,7 @@ def move_into(totals: Patterns, recent: Patterns, first: int, stop: int) -> None
 
 @step
 def add_into(totals: Patterns, part: Patterns, first: int, stop: int) -> None:
-    """The same for patterns with products and no squares, and ``part`` is left as it is."""
+    """Add some patterns of ``part`` to the totals. Both have products, and no squares."""
     for last in range(first, stop):
         totals.sizes[last] += part.sizes[last]
         for visit in range(last + 1):
@@ -76,7 +76,7 @@ def add_into(totals: Patterns, part: Patterns, first: int, stop: int) -> None:
 
 @inline
 def _pad(values: LaneArray, subjects: int, visits: int) -> None:
-    """Four subjects go at once: one alone would wait on each addition."""
+    """Fill up to a multiple of four subjects. They go four at once, so that additions overlap."""
     for index in range(subjects * visits, (subjects + 3) // 4 * 4 * visits):
         values[index] = zero_like(values)  # a subject of zeros adds nothing
 
@@ -127,12 +127,13 @@ def add_symmetric(
 
 @inline
 def _belonging(last_visits: LaneArray, last: int) -> tuple[Floats, Floats, Floats, Floats]:
-    one = zero_like(last_visits) + 1.0
+    """For each of four subjects, 1 if its last visit is ``last``, and otherwise 0."""
+    yes = zero_like(last_visits) + 1.0
     return (
-        where(last_visits[0] == last, one, 0.0),
-        where(last_visits[1] == last, one, 0.0),
-        where(last_visits[2] == last, one, 0.0),
-        where(last_visits[3] == last, one, 0.0),
+        where(last_visits[0] == last, yes, 0.0),
+        where(last_visits[1] == last, yes, 0.0),
+        where(last_visits[2] == last, yes, 0.0),
+        where(last_visits[3] == last, yes, 0.0),
     )
 
 

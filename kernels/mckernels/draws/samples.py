@@ -36,6 +36,7 @@ class Sample(NamedTuple):
 
 @allocator
 def _the_same(precision: Precision, patterns: Patterns) -> Patterns:
+    """In double precision, the recent sums need no arrays of their own."""
     return patterns
 
 
@@ -66,7 +67,7 @@ def fix_sizes(model: Model, group: int, sample: Sample) -> None:
 
 @inline
 def _already_there(totals: Patterns, recent: Patterns, first: int, stop: int) -> None:
-    pass
+    """In double precision, the recent sums are the totals, so nothing is moved."""
 
 
 @inline
@@ -77,13 +78,13 @@ def _draw_values(model: Model, group: int, sample: Sample, subjects: int, visits
     if len(model.roots) == 0:
         generators.fill_normals(sample.stream, values, subjects * visits)
         for subject in range(subjects):
-            own = values[subject * visits :]
+            subject_values = values[subject * visits :]
             total = zero
             for visit in range(visits):
-                total += own[visit]
+                total += subject_values[visit]
             shared = total * model.shared[visits - 1]
             for visit in range(visits):
-                own[visit] = fma(own[visit], model.gamma, shared)
+                subject_values[visit] = fma(subject_values[visit], model.gamma, shared)
         return
     errors = sample.work[0]
     noise.fill(model.errors, sample.stream, errors, sample.work[1:], subjects * p)

@@ -4,6 +4,9 @@ Every fit fills ``out[arm - 1]`` with the estimate, its variance and its df. A v
 positive marks a sample that cannot be analysed. If only the visits after the target are to blame,
 it is minus the variance that the others give. Arm 0 is the control, and visit 0 is the baseline
 unless ``first``, the first visit that is an outcome, is 0.
+
+ancova and locf are the textbook analysis of covariance (Cochran, 1957), of the completers or of the
+values carried forward. ``monotone_mmrm`` has the formulas of mmrm.
 """
 
 import math
@@ -47,6 +50,7 @@ def new_summaries(k: int, p: int) -> Summaries:
 
 @inline
 def is_analysed(variance: Floats) -> Mask:
+    """Whether a fit with this variance succeeded."""
     return (variance > 0.0) & (variance < math.inf)
 
 
@@ -70,40 +74,50 @@ def _weighted(
 def _carry_forward(
     patterns: Patterns, arm: int, mu: Reals, target: Target, out: Attendance
 ) -> None:
-    count = first = last = first_squares = cross = last_squares = floats(0.0)
-    mean = 0.0
+    """Add one arm to ``out`` as two variables: the first visit, and the target under locf.
+
+    The values are deviations from ``mu``. Carrying them forward moves each pattern's true target
+    by a shift, so Σ(y + shift)² is expanded to Σy² + 2 shift Σy + n shift².
+    """
+    true_target = 0.0
     for visit in range(target.start, target.stop):
-        mean += target.weights[-1, visit] * mu[visit]
-    for visit in range(len(mu)):
-        size = patterns.sizes[visit]
-        sums = patterns.sums[visit]
-        products = patterns.products[visit]
-        start = visit if visit < target.start else target.start
-        stop = visit + 1 if visit < target.stop else target.stop
-        own, own_cross, own_squares = _weighted(sums, products, target.weights[visit], start, stop)
-        shift = -mean  # of this pattern's true mean
-        for seen in range(start, stop):
-            shift += target.weights[visit, seen] * mu[seen]
-        count = count + size
-        first = first + sums[0]
-        first_squares = first_squares + products[0, 0]
-        last += fma(size, shift, own)
-        cross += fma(sums[0], shift, own_cross)
-        last_squares += fma(fma(size, shift, 2.0 * own), shift, own_squares)
+        true_target += target.weights[-1, visit] * mu[visit]
+
+    count = first_sum = first_squares = floats(0.0)
+    target_sum = target_squares = cross = floats(0.0)
+    for last in range(len(mu)):
+        size = patterns.sizes[last]
+        sums = patterns.sums[last]
+        products = patterns.products[last]
+        start = last if last < target.start else target.start
+        stop = last + 1 if last < target.stop else target.stop
+        pattern_sum, pattern_cross, pattern_squares = _weighted(
+            sums, products, target.weights[last], start, stop
+        )
+        shift = -true_target
+        for visit in range(start, stop):
+            shift += target.weights[last, visit] * mu[visit]
+        count += size
+        first_sum += sums[0]
+        first_squares += products[0, 0]
+        target_sum += fma(size, shift, pattern_sum)
+        cross += fma(sums[0], shift, pattern_cross)
+        target_squares += fma(fma(size, shift, 2.0 * pattern_sum), shift, pattern_squares)
+
     out.counts[arm, 1] = count
+    out.averages[arm, 1, 0] = first_sum / count + mu[0]
+    out.averages[arm, 1, 1] = target_sum / count + true_target
     pooled = out.products[1]
-    out.averages[arm, 1, 0] = first / count + mu[0]
-    out.averages[arm, 1, 1] = last / count + mean
     if arm == 0:
         pooled[0, 0] = pooled[1, 0] = pooled[1, 1] = floats(0.0)
-    pooled[0, 0] += first_squares - first * first / count
-    pooled[1, 0] += cross - first * last / count
-    pooled[1, 1] += last_squares - last * last / count
+    pooled[0, 0] += first_squares - first_sum * first_sum / count
+    pooled[1, 0] += cross - first_sum * target_sum / count
+    pooled[1, 1] += target_squares - target_sum * target_sum / count
 
 
 @step
 def _keep_completers(attendance: Attendance, target: Target, out: Attendance) -> None:
-    """Those seen at all the target's visits."""
+    """Fill ``out`` with the first visit and the target, of those seen at all its visits."""
     last = target.stop - 1
     pooled = out.products[1]
     products = attendance.products[last]
@@ -121,27 +135,33 @@ def _keep_completers(attendance: Attendance, target: Target, out: Attendance) ->
 def _add_change(
     patterns: Patterns, arm: int, mu: Reals, weights: Reals, work: LaneArray, out: Changes
 ) -> None:
+    """Add one arm's change from the baseline, as a weighted sum of its mean Helmert contrasts.
+
+    Those are independent, and contrast j has the variance gamma² over the count at visit j.
+    """
     p = len(mu)
-    inverse = work[0]
+    inverse_counts = work[0]
     contrasts = work[1]
-    earlier = 0.0
-    shift = 0.0
-    count_visits(patterns.sizes, 0, inverse)
+    earlier_weights = 0.0
+    true_change = 0.0
+    count_visits(patterns.sizes, 0, inverse_counts)
     if arm == 0:
         out.pooled[0] = out.pooled[1] = floats(0.0)
     for visit in range(1, p):
-        out.pooled[1] += inverse[visit] - 1.0
-        inverse[visit] = 1.0 / inverse[visit]
-        earlier -= weights[visit]  # a change gives the baseline as much weight as all the others
-        shift += weights[visit] * (mu[visit] - mu[0])
-    out.pooled[0] += helmert_means(patterns, 0, inverse, contrasts)
-    change = floats(shift)
+        out.pooled[1] += inverse_counts[visit] - 1.0
+        inverse_counts[visit] = 1.0 / inverse_counts[visit]
+        earlier_weights -= weights[
+            visit
+        ]  # a change gives the baseline as much weight as all the others
+        true_change += weights[visit] * (mu[visit] - mu[0])
+    out.pooled[0] += helmert_means(patterns, 0, inverse_counts, contrasts)
+    change = floats(true_change)
     factor = floats(0.0)
     for visit in range(1, p):  # the change's weight on this visit's Helmert contrast
-        weight = (earlier - visit * weights[visit]) / math.sqrt(visit * (visit + 1))
+        weight = (earlier_weights - visit * weights[visit]) / math.sqrt(visit * (visit + 1))
         change = fma(contrasts[visit - 1], weight, change)
-        factor = fma(inverse[visit], weight * weight, factor)
-        earlier += weights[visit]
+        factor = fma(inverse_counts[visit], weight * weight, factor)
+        earlier_weights += weights[visit]
     out.estimates[arm] = change
     out.factors[arm] = factor
 
@@ -171,18 +191,21 @@ def add_arm(
 @inline
 def _adjusted(attendance: Attendance, first: int, arm: int, visit: int, earlier: int) -> Floats:
     """The arms' difference at ``earlier``, given any baseline, among those seen at ``visit``."""
-    own = attendance.averages[arm, visit]
+    treated = attendance.averages[arm, visit]
     control = attendance.averages[0, visit]
-    difference = own[earlier] - control[earlier]
+    difference = treated[earlier] - control[earlier]
     products = attendance.products[visit]
     if first:
-        difference -= products[earlier, 0] / products[0, 0] * (own[0] - control[0])
+        difference -= products[earlier, 0] / products[0, 0] * (treated[0] - control[0])
     return difference
 
 
 @inline
 def _factor(attendance: Attendance, first: int, arm: int, visit: int) -> Floats:
-    """Such a difference's variance over that of one value; infinite if an arm has nobody."""
+    """That difference's variance over that of one value; infinite if an arm has nobody.
+
+    It is 1/n₁ + 1/n₀, plus the squared gap between the arms' baselines over their sum of squares.
+    """
     factor = 1.0 / attendance.counts[arm, visit] + 1.0 / attendance.counts[0, visit]
     if first:
         gap = attendance.averages[arm, visit, 0] - attendance.averages[0, visit, 0]
@@ -192,6 +215,7 @@ def _factor(attendance: Attendance, first: int, arm: int, visit: int) -> Floats:
 
 @step
 def _ancova(two_visits: Attendance, first: int, out: LaneArray) -> None:
+    """The arms' differences in the target, with one slope on any baseline for all arms."""
     k = len(two_visits.counts)
     products = two_visits.products[1]
     residual = products[1, 1]
@@ -209,6 +233,7 @@ def _ancova(two_visits: Attendance, first: int, out: LaneArray) -> None:
 
 @step
 def _within(changes: Changes, out: LaneArray) -> None:
+    """The arms' differences in their change, with gamma² pooled over all arms."""
     residual = changes.pooled[0]
     df = changes.pooled[1]
     for arm in range(1, len(changes.estimates)):
@@ -250,15 +275,17 @@ def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneA
         for visit in range(target.start, target.stop):
             estimate = fma(profile.estimates[visit], weights[visit], estimate)
         for index in range(len(inferences)):
-            own = out[index, arm - 1]
-            own[ESTIMATE] = estimate
-            own[DF] = df
+            result = out[index, arm - 1]
+            result[ESTIMATE] = estimate
+            result[DF] = df
             variance = mmrm.variance(fit, first, profile, inferences[index], loads)
-            own[VARIANCE] = variance = where(mmrm.fits(fit, first, p - 1), variance, 0.0)
+            result[VARIANCE] = variance = where(mmrm.fits(fit, first, p - 1), variance, 0.0)
             if target.stop < p:
-                sooner = mmrm.variance(fit, first, profile, inferences[index], loads_to_target)
-                sooner = where(mmrm.fits(fit, first, last), maximum(sooner, 0.0), 0.0)
-                own[VARIANCE] = where(is_analysed(variance), variance, -1.0 * sooner)
+                up_to_target = mmrm.variance(
+                    fit, first, profile, inferences[index], loads_to_target
+                )
+                up_to_target = where(mmrm.fits(fit, first, last), maximum(up_to_target, 0.0), 0.0)
+                result[VARIANCE] = where(is_analysed(variance), variance, -1.0 * up_to_target)
 
 
 @inline

@@ -14,6 +14,8 @@ from mckernels.simd.lanes import (
 )
 from mckernels.simd.precision import rounded_like, zero_like
 
+_LAST_PLACE = DF_GRID - 1.25  # just inside the table, so that there is always an entry above
+
 
 @inline
 def critical_at(by_df: Reals, df: Floats, like: LaneArray) -> Floats:
@@ -27,8 +29,8 @@ def critical_at(by_df: Reals, df: Floats, like: LaneArray) -> Floats:
 
 @step
 def critical_on_grid(table: Reals, df: Floats) -> Floats:
-    """Each lane's critical value at its own real df, from a table of ``DF_GRID`` entries."""
-    place = minimum((DF_GRID - 1) / (1.0 + maximum(df, 0.0)), DF_GRID - 1.25)
-    below = maximum(((place - 0.5) + ROUNDER) - ROUNDER, 0.0)
+    """Each lane's critical value at its own real df, interpolated in a table of ``DF_GRID``."""
+    place = minimum((DF_GRID - 1) / (1.0 + maximum(df, 0.0)), _LAST_PLACE)
+    below = maximum(((place - 0.5) + ROUNDER) - ROUNDER, 0.0)  # rounded down
     low, high = look_up(table, below), look_up(table[1:], below)
     return 1.0 / fma(high - low, place - below, low)

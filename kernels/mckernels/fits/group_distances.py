@@ -42,32 +42,31 @@ def _distance(first: LaneArray, second: LaneArray, weights: LaneArray) -> Floats
 
 @step
 def largest(means: LaneArray, weights: LaneArray, pairs: int) -> tuple[Floats, Floats]:
-    """Among the pairs with the control, and among the first ``pairs`` pairs.
+    """The largest distance among the pairs with the control, and among the first ``pairs`` pairs.
 
     Each group meets two others at once, which saves loads and hides the additions' latency.
     """
-    control = most = zero = zero_like(means)
+    with_control = most = zero = zero_like(means)
     groups = len(means)
     pair = 0
-    for first in range(groups - 1 if pairs >= groups else 1):
-        for second in range(first + 1, groups, 2):
-            more = int(second + 1 < groups)
-            own = means[first]
-            one = means[second]
-            other = means[second + more]
-            one_weights = weights[pair]
-            other_weights = weights[pair + more]
-            to_one = to_other = zero
-            for contrast in range(len(own)):
-                gap = own[contrast] - one[contrast]
-                other_gap = own[contrast] - other[contrast]
-                to_one = fma(gap * one_weights[contrast], gap, to_one)
-                to_other = fma(other_gap * other_weights[contrast], other_gap, to_other)
-            most = maximum(maximum(to_one, to_other), most)
+    for group in range(groups - 1 if pairs >= groups else 1):
+        for other in range(group + 1, groups, 2):
+            more = int(other + 1 < groups)  # the last group may have to serve twice
+            centre = means[group]
+            first, second = means[other], means[other + more]
+            first_weights = weights[pair]
+            second_weights = weights[pair + more]
+            to_first = to_second = zero
+            for contrast in range(len(centre)):
+                first_gap = centre[contrast] - first[contrast]
+                second_gap = centre[contrast] - second[contrast]
+                to_first = fma(first_gap * first_weights[contrast], first_gap, to_first)
+                to_second = fma(second_gap * second_weights[contrast], second_gap, to_second)
+            most = maximum(maximum(to_first, to_second), most)
             pair += 1 + more
-        if first == 0:
-            control = most
-    return floats(control), floats(most)
+        if group == 0:
+            with_control = most
+    return floats(with_control), floats(most)
 
 
 @step

@@ -125,12 +125,12 @@ def _shifts(
     """The mean of d, its variance among the subjects, and its products with the baseline."""
     mean = variance = products = floats(0.0)
     for visit in range(target.first, target.stop):
-        own = work.steps[visit]
+        shift_step = work.steps[visit]
         missing = work.missing[visit]
-        variance = fma(own * (1.0 - missing), fma(own, missing, 2.0 * mean), variance)
-        mean = fma(own, missing, mean)
+        variance = fma(shift_step * (1.0 - missing), fma(shift_step, missing, 2.0 * mean), variance)
+        mean = fma(shift_step, missing, mean)
         change = attendance.averages[arm, visit, 0] - attendance.averages[arm, 0, 0]
-        products -= own * attendance.counts[arm, visit] * change
+        products -= shift_step * attendance.counts[arm, visit] * change
     return mean, variance, products
 
 
@@ -138,6 +138,11 @@ def _shifts(
 def _one_arm(
     summaries: Summaries, target: Target, given: Imputations, arm: int, work: Work, out: LaneArray
 ) -> None:
+    """Fill one arm's difference from the control, for every analysis that imputes.
+
+    Its variance is that of a contrast of the effects, plus the variance of the mean shift, plus
+    twice their covariance.
+    """
     fit = summaries.regressions
     profile = summaries.profile
     first = target.first
@@ -158,11 +163,11 @@ def _one_arm(
         variance = fma(_covariance_with_shifts(summaries, target, arm, work), 2 / n, variance)
         if method == COPY and not anchored:
             variance += _variance_of_slopes(fit, target, work)
-        own = out[index, arm - 1]
+        result = out[index, arm - 1]
         work.baseline_products[index, arm] = products
-        own[ESTIMATE] = estimate
-        own[VARIANCE] = where(mmrm.fits(fit, first, last), variance, 0.0)
-        own[DF] = mmrm.satterthwaite_df(fit, first, profile, work.loads[: target.stop])
+        result[ESTIMATE] = estimate
+        result[VARIANCE] = where(mmrm.fits(fit, first, last), variance, 0.0)
+        result[DF] = mmrm.satterthwaite_df(fit, first, profile, work.loads[: target.stop])
 
 
 @step
@@ -178,11 +183,15 @@ def _adjust_for_baseline(
         for arm in range(1, len(n)):
             slope += products[arm] / attendance.products[0, 0, 0]
         for arm in range(1, len(n)):
-            own = out[index, arm - 1]
-            own[ESTIMATE] -= slope * (attendance.averages[arm, 0, 0] - attendance.averages[0, 0, 0])
+            result = out[index, arm - 1]
+            result[ESTIMATE] -= slope * (
+                attendance.averages[arm, 0, 0] - attendance.averages[0, 0, 0]
+            )
             change = (slope * squares[arm] - 2.0 * products[arm]) / (n[arm] * (n[arm] - 1))
             change += slope * squares[0] / (n[0] * (n[0] - 1))
-            own[VARIANCE] = where(own[VARIANCE] > 0.0, fma(slope, change, own[VARIANCE]), 0.0)
+            result[VARIANCE] = where(
+                result[VARIANCE] > 0.0, fma(slope, change, result[VARIANCE]), 0.0
+            )
 
 
 @inline

@@ -1,9 +1,10 @@
 """The unstructured mixed model under monotone dropout, where REML needs no iteration.
 
-The likelihood factors into one regression for each visit j: of its values on the group and the
-earlier visits, among the m_j subjects who attended it. That gives slopes b_j, a residual variance
-s_j, and the inverse A_j of the earlier visits' cross products. A baseline is regressed on, but is
-not itself modelled; ``first`` is the first visit that is. docs/methods.md derives the rest.
+The likelihood factors into one regression for each visit j (Anderson, 1957): of its values on the
+group and the earlier visits, among the m_j subjects who attended it. That gives slopes b_j, a
+residual variance s_j, and the inverse A_j of the earlier visits' cross products. A baseline is
+regressed on, but is not itself modelled; ``first`` is the first visit that is. docs/methods.md
+derives the rest.
 """
 
 from typing import NamedTuple
@@ -160,7 +161,10 @@ def fits(fit: Regressions, first: int, visit: int) -> Mask:
 
 @inline
 def loads_of(fit: Regressions, first: int, weights: LaneArray | Reals, out: LaneArray) -> None:
-    """l = L'a, for weights a on the earliest visits."""
+    """Fill ``out`` with the loads l = L'a: what each visit's innovation adds to the contrast a'τ.
+
+    The ``weights`` a may end before the last visit.
+    """
     for earlier in range(first, len(out)):
         out[earlier] = floats(0.0)
         for visit in range(earlier, len(weights)):
@@ -202,7 +206,10 @@ def variance(
 
 @step
 def satterthwaite_df(fit: Regressions, first: int, profile: Profile, loads: LaneArray) -> Floats:
-    """v² / Σ_j [(w_j V_j)²/df_j + 2 w_j h'A_j h], with w = l²s, v = w'V and h = L(l s V)."""
+    """Satterthwaite's df, for the contrast with these loads l.
+
+    They are v² / Σ_j [(w_j V_j)²/df_j + 2 w_j h'A_j h], with w = l²s, v = w'V and h = L(l s V).
+    """
     p = len(loads)
     scaled = fit.work[0]
     gradient = fit.work[1]

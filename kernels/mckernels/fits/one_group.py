@@ -175,7 +175,11 @@ def _regress(patterns: Patterns, visit: int, inverse: Floats, fit: Fit) -> Float
 
 @step
 def _likelihood(mu: Reals, pairs: Integers, index: int, patterns: Patterns, fit: Fit) -> Floats:
-    """Maximum likelihood with any covariance, by one regression for each visit: Wald's χ²."""
+    """Maximum likelihood with any covariance, by one regression for each visit (Anderson, 1957).
+
+    Fills the means, the weights and the width. Returns Wald's χ² for equal means, which is the
+    weighted residual sum of squares of the innovations, regressed on those of a vector of ones.
+    """
     p = len(mu)
     effects = fit.effects
     means_squared = means_by_ones = ones_squared = floats(0.0)
@@ -185,11 +189,11 @@ def _likelihood(mu: Reals, pairs: Integers, index: int, patterns: Patterns, fit:
         slopes = fit.factor[visit]
         mean = fit.averages[visit]
         rest = floats(mu[visit])
-        ones = floats(1.0)
+        of_ones = floats(1.0)
         for earlier in range(visit):
             mean = fma(slopes[earlier], fit.means[earlier] - fit.averages[earlier], mean)
             rest -= slopes[earlier] * (fit.means[earlier] + mu[earlier])
-            ones -= slopes[earlier]
+            of_ones -= slopes[earlier]
             effect = floats(0.0)
             for between in range(earlier, visit):
                 effect = fma(slopes[between], effects[between, earlier], effect)
@@ -197,8 +201,8 @@ def _likelihood(mu: Reals, pairs: Integers, index: int, patterns: Patterns, fit:
         fit.means[visit] = mean
         effects[visit, visit] = sqrt(variance)
         means_squared += (rest + mean) * (rest + mean) / variance
-        means_by_ones += (rest + mean) * ones / variance
-        ones_squared += ones * ones / variance
+        means_by_ones += (rest + mean) * of_ones / variance
+        ones_squared += of_ones * of_ones / variance
 
     width = floats(0.0)
     for pair in range(len(pairs)):

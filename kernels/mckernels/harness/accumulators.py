@@ -1,6 +1,8 @@
 """Adding a block's results to a tally. Only the ``live`` lanes count."""
 
-from mckernels.inputs import BIN_SHIFT, BINS, FIRST_BIN, LIMB_BITS, Integers
+import math
+
+from mckernels.inputs import BIN_SHIFT, FIRST_BIN, HISTOGRAM_RANGE, LIMB_BITS, Integers
 from mckernels.simd.arrays import word_array
 from mckernels.simd.elementary import ROUNDER
 from mckernels.simd.jit import allocator, inline, step
@@ -21,8 +23,8 @@ from mckernels.simd.lanes import (
 from mckernels.tallies import Tally
 
 _LIMB = 2.0**LIMB_BITS
-_LOWEST = 2.0 ** (FIRST_BIN // 512 - 1023)
-_HIGHEST = _LOWEST * 2.0 ** (BINS // 512) * (1 - 2.0**-53)
+_LOWEST = HISTOGRAM_RANGE[0]
+_HIGHEST = math.nextafter(HISTOGRAM_RANGE[1], 0)
 
 
 @step
@@ -40,6 +42,7 @@ def with_running_sums(histograms: Integers, counts: Integers, sums: Integers) ->
 
 @inline
 def _add_to_sum(running: LaneArray, power: int, value: Floats) -> None:
+    """Split the value into whole units and 2^-24ths, and add each to its limb."""
     units = value + ROUNDER
     fraction = fma(value - (units - ROUNDER), _LIMB, ROUNDER)
     running[power, 0] += to_bits(fraction) - to_bits(ROUNDER)

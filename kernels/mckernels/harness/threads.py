@@ -17,9 +17,10 @@ _CACHE_LINE = 16  # in words; two threads writing to one line would slow each ot
 
 
 def _edges(draws: Draws, workers: int) -> list[int]:
+    """Between the threads' shares, which are about equal and split no block."""
     length = draws.stop - draws.start
-    inner = [(draws.start + length * one // workers) // LANES * LANES for one in range(1, workers)]
-    return [draws.start, *inner, draws.stop]
+    inner = [draws.start + length * worker // workers for worker in range(1, workers)]
+    return [draws.start, *(edge // LANES * LANES for edge in inner), draws.stop]
 
 
 def share_out(

@@ -80,14 +80,14 @@ def unpacked(typing_context: Context, array: types.Array) -> Intrinsic:
 
 @inline
 def four_rows(values: LaneArray, row: int, length: int) -> tuple[LaneArray, ...]:
-    """Of a flat array that holds rows of this length. Each runs on to the array's end."""
+    """Four rows in turn, of a flat array with rows of this length. Each runs to the array's end."""
     at = row * length
     return values[at:], values[at + length :], values[at + 2 * length :], values[at + 3 * length :]
 
 
 @inline
 def is_among(value: int, values: Integers) -> bool:
-    found = False
-    for one in values:
-        found |= one == value
-    return found
+    present = False
+    for candidate in values:
+        present |= candidate == value
+    return present

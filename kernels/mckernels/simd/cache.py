@@ -82,7 +82,8 @@ class KernelCache(caching.NullCache):
         with contextlib.suppress(Exception):
             path = self._path(signature, context)
             stored = path.read_bytes()
-            if stored[:_CHECKSUM_BYTES] == _checksum(path, content := stored[_CHECKSUM_BYTES:]):
+            content = stored[_CHECKSUM_BYTES:]
+            if stored[:_CHECKSUM_BYTES] == _checksum(path, content):
                 return compiler.CompileResult._rebuild(context, *pickle.loads(content))
         return None
 

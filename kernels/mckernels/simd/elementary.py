@@ -84,6 +84,10 @@ _SCALED_COSINE = tuple(coefficient * math.sqrt(_LN2) for coefficient in _COSINE)
 _SCALED_SINE_SINGLE = tuple(coefficient * math.sqrt(_LN2) for coefficient in _SINE_SINGLE)
 _SCALED_COSINE_SINGLE = tuple(coefficient * math.sqrt(_LN2) for coefficient in _COSINE_SINGLE)
 _EXP2_SINGLE = tuple(_LN2**power / math.factorial(power) for power in range(6, -1, -1))
+ONE_BITS_SINGLE = 0x7F << 23
+MANTISSA_SINGLE = (1 << 23) - 1
+SIGN_SINGLE = 1 << 31
+_ROUNDER_SINGLE = 1.5 * 2.0**23  # as ``ROUNDER`` below
 _ROOT_HALF_BITS_SINGLE = int(np.float32(math.sqrt(0.5)).view(np.int32))
 ONE_BITS = 0x3FF << 52
 MANTISSA = (1 << 52) - 1
@@ -105,7 +109,7 @@ def reduced_for_log(x: Floats) -> tuple[Floats, Floats]:
 
 @inline
 def minus_log2_of_reduced(ratio: Floats, exponent: Floats) -> Floats:
-    """-log m is 2 atanh of the ratio."""
+    """-log2 x from what ``reduced_for_log`` gives, since -log m is 2 atanh of the ratio."""
     return fma(ratio, polynomial(ratio * ratio, _ATANH_IN_BITS), exponent)
 
 
@@ -179,8 +183,8 @@ def on_circle_single(radius: Singles, turn: Singles) -> tuple[Singles, Singles]:
 @inline
 def minus_log2_single(x: Singles, power: int = 0) -> Singles:
     """-log2(x / 2^power), for positive, normal x. It needs no division."""
-    bits = to_bits(x) + ((0x7F << 23) - _ROOT_HALF_BITS_SINGLE)
-    excess = from_bits((bits & ((1 << 23) - 1)) + _ROOT_HALF_BITS_SINGLE) - 1.0
+    bits = to_bits(x) + (ONE_BITS_SINGLE - _ROOT_HALF_BITS_SINGLE)
+    excess = from_bits((bits & MANTISSA_SINGLE) + _ROOT_HALF_BITS_SINGLE) - 1.0
     return fma(excess, polynomial(excess, _LOG2_SINGLE), to_singles((127 + power) - (bits >> 23)))
 
 
@@ -188,9 +192,9 @@ def minus_log2_single(x: Singles, power: int = 0) -> Singles:
 def exp2_single(x: Singles) -> Singles:
     """For x up to 0; anything under -100 counts as -100."""
     x = maximum(x, -100.0)
-    rounded = x + 1.5 * 2.0**23
-    power = from_bits((to_bits(rounded) << 23) + (0x7F << 23))
-    return power * polynomial(x - (rounded - 1.5 * 2.0**23), _EXP2_SINGLE)
+    rounded = x + _ROUNDER_SINGLE
+    power = from_bits((to_bits(rounded) << 23) + ONE_BITS_SINGLE)
+    return power * polynomial(x - (rounded - _ROUNDER_SINGLE), _EXP2_SINGLE)
 
 
 @inline
@@ -214,7 +218,7 @@ def normal_cdf_single(values: LaneArray) -> None:
     for index in range(len(values)):
         x = values[index]
         root = polynomial(minimum(absolute(x), 7.0), _HASTINGS)
-        values[index] = from_bits(to_bits(root) | (to_bits(x) & (1 << 31)))  # with the sign of x
+        values[index] = from_bits(to_bits(root) | (to_bits(x) & SIGN_SINGLE))  # with the sign of x
     for index in range(len(values)):
         power = values[index] * values[index]
         power *= power

@@ -84,6 +84,7 @@ def _convert(
 def _spread(
     context: BaseContext, builder: Builder, value: ir.Value, given: types.Type, target: LanesType
 ) -> ir.Value:
+    """The value as lanes of the target type. A plain number goes into every lane."""
     if isinstance(given, LanesType):
         return context.cast(builder, value, given, target)
     scalar = context.cast(builder, value, given, target.scalar)
@@ -92,7 +93,8 @@ def _spread(
 
 
 def _settled(kind: Kind, given: Sequence[types.Type]) -> LanesType:
-    return next((one for one in kind if one in given), kind[0])
+    """The type that all operands of this kind take: its first that any of them has."""
+    return next((lanes for lanes in kind if lanes in given), kind[0])
 
 
 def _lowering(operands: list[Kind], emit: Emit) -> Lower:
@@ -180,7 +182,7 @@ def _split(builder: Builder, words: ir.Value) -> ir.Value:
     halves = builder.bitcast(words, ir.VectorType(HALVES.vector.element, 2 * LANES))
     places = (ir.VectorType(_INDEX, LANES)(list(range(at, at + LANES))) for at in (0, LANES))
     return cgutils.pack_array(
-        builder, [builder.shuffle_vector(halves, halves, own) for own in places]
+        builder, [builder.shuffle_vector(halves, halves, half) for half in places]
     )
 
 
@@ -263,11 +265,11 @@ def look_up(typing_context: Context, row: types.Array, index: LanesType) -> Intr
     def lower(context: BaseContext, builder: Builder, _: Signature, values: Values) -> ir.Value:
         data = context.make_array(row)(context, builder, values[0]).data
         places = builder.fptosi(values[1], ir.VectorType(_INDEX, LANES))
-        found = FLOATS.vector(ir.Undefined)
+        entries = FLOATS.vector(ir.Undefined)
         for lane in map(_INDEX, range(LANES)):
             address = builder.gep(data, [builder.extract_element(places, lane)])
-            found = builder.insert_element(found, builder.load(address), lane)
-        return found
+            entries = builder.insert_element(entries, builder.load(address), lane)
+        return entries
 
     return FLOATS(row, FLOATS), lower
 

@@ -127,8 +127,8 @@ def _draw_full(
     for group in range(len(model.sizes)):
         draw_group(model, group, sample)
         if len(model.cutoffs):
-            own_df, completers = _invert_counts(sample.patterns.sizes, groups.inverse[group])
-            df = df + own_df
+            group_df, completers = _invert_counts(sample.patterns.sizes, groups.inverse[group])
+            df = df + group_df
             fewest = minimum(completers, fewest)
         residual += helmert_means(sample.patterns, 0, groups.inverse[group], groups.means[group])
     if len(model.cutoffs) == 0:
@@ -152,19 +152,19 @@ def _replicate(
     live = live_lanes(block) & (df > 0.0)
     precision = df / residual
     tally.analysed[0] += count_lanes(live)
-    control, largest = group_distances.largest(groups.means, groups.weights, most_pairs)
+    with_control, largest = group_distances.largest(groups.means, groups.weights, most_pairs)
     for group in range(len(comparisons.profiles)):
         for contrast in range(comparisons.profiles.shape[1]):
             groups.means[group, contrast] += comparisons.profiles[group, contrast]
 
     for family in range(len(comparisons.families)):
-        size = comparisons.families[family]
-        most = least = centred = control if size < k else largest
+        pairs = comparisons.families[family]
+        most = least = centred = with_control if pairs < k else largest
         add_to_histogram(tally.studentised[family], centred * precision, live)
         add_to_histogram(tally.known_variance[family], centred * true_precision, live)
         if len(comparisons.profiles):
             most, least = group_distances.extremes(
-                groups.means, comparisons.profiles, groups.weights, size
+                groups.means, comparisons.profiles, groups.weights, pairs
             )
         for index in range(criticals):
             critical = critical_at(comparisons.criticals[family, index], df, groups.means)
@@ -172,8 +172,8 @@ def _replicate(
             if len(comparisons.profiles):
                 tally.any_found[family, index] += count_lanes(live & (most * precision > critical))
                 tally.all_found[family, index] += count_lanes(live & (least * precision > critical))
-                width = sqrt(critical / precision) * groups.widths[size - 1]
-                width *= 1 / (size * comparisons.unit)
+                width = sqrt(critical / precision) * groups.widths[pairs - 1]
+                width *= 1 / (pairs * comparisons.unit)
                 add_moments(tally.half_width[family, index], width, live)
 
 

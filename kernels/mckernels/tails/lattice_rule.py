@@ -42,6 +42,11 @@ from mckernels.simd.precision import by_precision, rounded_like
 
 # Points at once. Each step is a short loop over them, so that their long chains overlap.
 _BATCH = 8
+_OPEN_END = 38.0  # of an interval for z; the normal tail beyond it is as good as 0
+_NEAREST_TO_EDGE = 1e-16  # for a uniform, whose logit must be finite
+_LARGEST_LOG_SCALE = 100.0
+_LARGEST_EXPONENT = 700.0  # that does not overflow
+_LEAST_CHANCE = 1e-300  # whose logarithm is still finite
 
 
 class _Batch(NamedTuple):
@@ -77,7 +82,7 @@ def _folded_coordinate(place: float, shift: Floats) -> Floats:
 def _draw_scales(
     box: Box, points: int, first: int, stop: int, shift: Floats, batch: _Batch
 ) -> None:
-    """log s has a logistic law here, and a weight corrects that.
+    """Begin each point with its s. log s has a logistic law here, and a weight corrects that.
 
     The weight vanishes at both ends, so the integrand is smooth and periodic in this coordinate.
     """
@@ -86,12 +91,14 @@ def _draw_scales(
         weight = floats(1.0)
         if not math.isinf(box.df):
             place = shift + (first + point) / points
-            u = minimum(maximum(place - ((place + ROUNDER) - ROUNDER) + 0.5, 1e-16), 1 - 1e-16)
-            y = minimum(fma(log(u / (1.0 - u)), box.log_spread, box.log_centre), 100.0)
-            scale, less_one = exp_and_expm1(y)
-            density = exp_and_expm1(
-                fma(fma(less_one, fma(less_one, -0.5, -1.0), y), box.df, box.log_constant)
-            )[0]
+            u = place - ((place + ROUNDER) - ROUNDER) + 0.5
+            u = minimum(maximum(u, _NEAREST_TO_EDGE), 1 - _NEAREST_TO_EDGE)
+            log_scale = fma(log(u / (1.0 - u)), box.log_spread, box.log_centre)
+            log_scale = minimum(log_scale, _LARGEST_LOG_SCALE)
+            scale, less_one = exp_and_expm1(log_scale)
+            # The true log density of log s is a constant plus df (log s - (s² - 1) / 2).
+            per_df = fma(less_one, fma(less_one, -0.5, -1.0), log_scale)
+            density = exp_and_expm1(fma(per_df, box.df, box.log_constant))[0]
             limit = limit * scale
             weight = density * box.log_spread / (u * (1.0 - u))
         batch.limits[point] = limit
@@ -101,7 +108,7 @@ def _draw_scales(
 
 @inline
 def _find_known_parts(weights: Reals, column: int, start: float, batch: _Batch) -> None:
-    """One statistic's sum over the earlier z, which borrows the place of the tails."""
+    """Put one statistic's sum over the earlier z in the tails' place, which is free until then."""
     for point in range(0, _BATCH, 4):
         a = b = c = d = rounded_like(weights, floats(start))
         for earlier in range(column):
@@ -118,20 +125,20 @@ def _find_known_parts(weights: Reals, column: int, start: float, batch: _Batch) 
 
 @inline
 def _find_ends(box: Box, column: int, batch: _Batch) -> None:
-    """Where the matrix is singular, several statistics constrain one z."""
+    """Fill in the interval for one z. Where the matrix is singular, several statistics bound it."""
     for point in range(_BATCH):
-        batch.ends[point] = floats(38.0)
-        batch.ends[_BATCH + point] = floats(-38.0)
+        batch.ends[point] = floats(_OPEN_END)
+        batch.ends[_BATCH + point] = floats(-_OPEN_END)
     for row in range(box.starts[column], box.starts[column + 1]):
-        own = box.factor[row, column]
-        _find_known_parts(box.factor[row], column, own * box.tilts[column], batch)
-        scale = -1 / own
-        width = 1 / abs(own)
-        if own > 0 or not box.signed:
+        weight = box.factor[row, column]
+        _find_known_parts(box.factor[row], column, weight * box.tilts[column], batch)
+        scale = -1 / weight
+        width = 1 / abs(weight)
+        if weight > 0 or not box.signed:
             for point in range(_BATCH):
                 high = fma(batch.tails[point], scale, batch.limits[point] * width)
                 batch.ends[point] = minimum(high, batch.ends[point])
-        if own < 0 or not box.signed:
+        if weight < 0 or not box.signed:
             for point in range(_BATCH):
                 low = fma(batch.tails[point], scale, batch.limits[point] * -width)
                 batch.ends[_BATCH + point] = maximum(low, batch.ends[_BATCH + point])
@@ -149,6 +156,7 @@ def _find_tails(count: int, batch: _Batch) -> None:
 def _add_column(
     box: Box, column: int, stride: float, first: int, shift: Floats, batch: _Batch
 ) -> None:
+    """Multiply the integrand by the chance of one z's interval, and put z at its quantile there."""
     rows = box.starts[column + 1] - box.starts[column]
     _find_ends(box, column, batch)
     _find_tails(_BATCH if box.signed and rows == 1 else 2 * _BATCH, batch)
@@ -169,7 +177,7 @@ def _add_column(
         u = _folded_coordinate((first + point) * stride, shift)
         u *= 2.0 if column or box.signed else 1.0  # a symmetric box needs half of the first z
         lower, upper = fma(u, chance, below), fma(1.0 - u, chance, above)
-        batch.tails[point] = maximum(minimum(lower, upper), 1e-300)
+        batch.tails[point] = maximum(minimum(lower, upper), _LEAST_CHANCE)
         batch.ends[point] = lower - upper
     if column + 1 == len(batch.z):
         return
@@ -179,7 +187,7 @@ def _add_column(
         distance = by_precision(z, normal_quantile, normal_quantile_single)(z[point])
         z[point] = where(batch.ends[point] < 0.0, tilt - distance, tilt + distance)
     for point in range(_BATCH if tilt else 0):
-        log_weight = minimum(fma(floats(z[point]), -tilt, tilt * tilt / 2), 700.0)
+        log_weight = minimum(fma(floats(z[point]), -tilt, tilt * tilt / 2), _LARGEST_EXPONENT)
         batch.inside[point] *= exp_and_expm1(log_weight)[0]
 
 

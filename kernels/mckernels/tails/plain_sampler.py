@@ -45,10 +45,10 @@ def _replicate(
 ) -> None:
     stream, z = work.sample
     fill_normals(stream, z, events.dimension)
-    length = floats(0.0)
+    squared_length = floats(0.0)
     largest = floats(-math.inf)
     for index in range(events.dimension):
-        length = fma(z[index], z[index], length)
+        squared_length = fma(z[index], z[index], squared_length)
     for event in range(event_count(events)):
         largest = maximum(statistic(events, event, z), largest)
     live = live_lanes(block)
@@ -57,7 +57,7 @@ def _replicate(
     ratio = variance_ratio(stream, events.df)
     _add_by_sign(tally.studentised, size / ratio, positive, negative)
     _add_by_sign(tally.known_variance, size, positive, negative)
-    _add_by_sign(tally.directions, size / length, positive, negative)
+    _add_by_sign(tally.directions, size / squared_length, positive, negative)
 
 
 _tally = kernel(lambda events, settings: check(events), _prepare, _replicate, tallies.MAXIMUM)

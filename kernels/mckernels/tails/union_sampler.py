@@ -41,6 +41,8 @@ from mckernels.tails.events import (
 )
 
 _COMMON = 0.25  # an event more likely than this is drawn by plain rejection
+_BISECTIONS = 40
+_LARGEST_EXPONENT = 700  # that does not overflow
 
 
 class _Tail(NamedTuple):
@@ -66,10 +68,10 @@ def tail_beyond(threshold: float, chance: float, events: Events) -> _Tail:
     rate = 1.0
     if rank > 2:  # log-concave: the best tangent lies one mean beyond the threshold
         low, high = 0.0, 1.0
-        for _ in range(40):
+        for _ in range(_BISECTIONS):
             rate = (low + high) / 2
             touch = lowest + 1 / rate
-            slope = (rank / 2 - 1) * 2 / df / math.expm1(min(2 * touch / df, 700))
+            slope = (rank / 2 - 1) * 2 / df / math.expm1(min(2 * touch / df, _LARGEST_EXPONENT))
             low, high = (rate, high) if rate < 1 - slope else (low, rate)
         rate = 1 - slope
     return _Tail(threshold, lowest, touch, math.log(-math.expm1(-2 * touch / df)), rate)
@@ -92,6 +94,7 @@ def _prepare(tail: _Tail, events: Events) -> _Work:
 
 @inline
 def _draw_common(events: Events, threshold: float, stream: LaneArray) -> tuple[Floats, Floats]:
+    """The picked statistic's numerator and its variance ratio, drawn until the event holds."""
     numerator = ratio = floats(0.0)
     waiting = mask(True)
     while any_lane(waiting):
@@ -106,7 +109,10 @@ def _draw_common(events: Events, threshold: float, stream: LaneArray) -> tuple[F
 
 @inline
 def _draw_rare(events: Events, tail: _Tail, stream: LaneArray) -> tuple[Floats, Floats]:
-    """The sum of numerator and denominator is a chi-square, whatever their ratio."""
+    """The same for a rare event, by rejection from the envelope of ``_Tail``.
+
+    The sum of numerator and denominator is a chi-square whatever their ratio, so it is drawn apart.
+    """
     total = chi_square(stream, events.rank + events.df)
     upper = lower = floats(0.0)
     waiting = mask(True)
@@ -134,10 +140,10 @@ def _impose(events: Events, z: LaneArray, along: LaneArray, pick: Floats, target
     if events.rank == 1:
         along[0] = sqrt(absolute(target)) * where(target < 0.0, -1.0, 1.0) - along[0]
     else:
-        found = floats(0.0)
+        present = floats(0.0)
         for row in range(events.rank):
-            found = fma(along[row], along[row], found)
-        stretch = sqrt(target / found) - 1.0
+            present = fma(along[row], along[row], present)
+        stretch = sqrt(target / present) - 1.0
         for row in range(events.rank):
             along[row] *= stretch
     for lane in range(LANES):

@@ -35,8 +35,9 @@ from mckernels.simd.lanes import (
     words,
 )
 
-_WARM_UP = 12
+_WARM_UP = 12  # steps, as SFC64's own seeding takes
 _SIGN = np.uint64(1 << 63)
+# SplitMix64's increment and multipliers (Steele, Lea and Flood, 2014):
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_SECOND = np.uint64(0x94D049BB133111EB)
@@ -49,7 +50,7 @@ def new_stream() -> LaneArray:
 
 @inline
 def advance(a: Words, b: Words, c: Words, counter: Words) -> tuple[Words, Words, Words, Words]:
-    """The output, and the next a, b and c."""
+    """One step of SFC64: the output, and the next a, b and c."""
     word = a + b + counter
     return word, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
 
@@ -83,6 +84,7 @@ def seed(stream: LaneArray, key: Key, block: int) -> None:
 
 @inline
 def _one_to_two(word: Words) -> Floats:
+    """A uniform in [1, 2), from the word's low 52 bits."""
     return from_bits((word & MANTISSA) | ONE_BITS)
 
 
@@ -94,6 +96,7 @@ def uniform(stream: LaneArray) -> Floats:
 
 @inline
 def _box_muller(exponential: Floats, word: Words) -> tuple[Floats, Floats]:
+    """Two normals by Box and Muller (1958), from -log2 of a uniform and a word of random bits."""
     # The low bits give an angle in the first quadrant, and the top two the signs.
     x, y = on_circle(sqrt(exponential), _one_to_two(word) - 1.5)
     return from_bits(to_bits(x) ^ (word & _SIGN)), from_bits(to_bits(y) ^ ((word << 1) & _SIGN))
@@ -132,7 +135,10 @@ def fill_normals(stream: LaneArray, out: LaneArray, count: int) -> None:
 
 @step
 def chi_square(stream: LaneArray, df: float) -> Floats:
-    """By Marsaglia and Tsang's rejection method; every lane draws until the last has accepted."""
+    """Twice a gamma variate, by the rejection method of Marsaglia and Tsang (2000).
+
+    ``centre`` and ``spread`` are their d and c. Every lane draws until the last has accepted.
+    """
     shape = df / 2
     centre = (shape + 1 if shape < 1 else shape) - 1 / 3
     spread = 1 / math.sqrt(9 * centre)
@@ -146,7 +152,7 @@ def chi_square(stream: LaneArray, df: float) -> Floats:
         accepted = (log(uniform(stream)) < limit) & (root > 0.0) & waiting
         gamma = where(accepted, centre * cube, gamma)
         waiting &= invert(accepted)
-    if shape < 1:
+    if shape < 1:  # a gamma variate of shape + 1, times u^(1 / shape), has this shape
         gamma *= exp_and_expm1(log(uniform(stream)) / shape)[0]
     return 2.0 * gamma
 

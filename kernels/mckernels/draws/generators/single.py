@@ -6,7 +6,14 @@ import numpy as np
 
 from mckernels.draws.generators.double import advance, next_word, scatter
 from mckernels.inputs import Key
-from mckernels.simd.elementary import exp2_single, minus_log2_single, on_circle_single
+from mckernels.simd.elementary import (
+    MANTISSA_SINGLE,
+    ONE_BITS_SINGLE,
+    SIGN_SINGLE,
+    exp2_single,
+    minus_log2_single,
+    on_circle_single,
+)
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import (
     Halves,
@@ -26,11 +33,10 @@ from mckernels.simd.lanes import (
     words,
 )
 
-_SIGN = 1 << 31
-_ONE_BITS = 0x7F << 23
-_MANTISSA = (1 << 23) - 1
 _GRID = 31  # bits
 _LN2 = math.log(2)
+_REJECTED = -1.0  # in place of a step; an accepted one is above it
+_LARGE_SHAPE = 20  # beyond it a chi-square is near its mean, and only the excess has all its digits
 
 
 @step
@@ -42,7 +48,7 @@ def seed(stream: LaneArray, key: Key, block: int) -> None:
 @inline
 def uniform(half: Halves) -> Singles:
     """In (0, 1), on a grid of 2^-23."""
-    return from_bits((half & _MANTISSA) | _ONE_BITS) - (1 - 2.0**-24)
+    return from_bits((half & MANTISSA_SINGLE) | ONE_BITS_SINGLE) - (1 - 2.0**-24)
 
 
 @inline
@@ -60,8 +66,12 @@ def _exponential(half: Halves) -> Singles:
 @inline
 def _box_muller(exponential: Singles, half: Halves) -> tuple[Singles, Singles]:
     # The low bits give an angle in the first quadrant, and the top two the signs.
-    x, y = on_circle_single(sqrt(exponential), from_bits((half & _MANTISSA) | _ONE_BITS) - 1.5)
-    return from_bits(to_bits(x) ^ (half & _SIGN)), from_bits(to_bits(y) ^ ((half << 1) & _SIGN))
+    x, y = on_circle_single(
+        sqrt(exponential), from_bits((half & MANTISSA_SINGLE) | ONE_BITS_SINGLE) - 1.5
+    )
+    return from_bits(to_bits(x) ^ (half & SIGN_SINGLE)), from_bits(
+        to_bits(y) ^ ((half << 1) & SIGN_SINGLE)
+    )
 
 
 @step
@@ -111,11 +121,11 @@ def _accepted(step_size: Singles, exponential: Singles, centre: float) -> Mask:
 
 @step
 def _redrawn(stream: LaneArray, centre: float, spare: Singles) -> Singles:
-    """Try once more in every lane that has no accepted step in hand, which -1 marks."""
+    """Try once more in every lane that has no accepted step in hand."""
     first, second = halves_of(next_word(stream))
     step_size = _box_muller(_exponential(first), second)[0] * (1 / math.sqrt(9 * centre))
     accepted = _accepted(step_size, _exponential(halves_of(next_word(stream))[0]), centre)
-    return where(accepted & (spare == -1.0), step_size, spare)
+    return where(accepted & (spare == _REJECTED), step_size, spare)
 
 
 @step
@@ -135,16 +145,16 @@ def fill_chi_squares(
         work[index] = _exponential(to_bits(work[index]))
     for index in range(count):
         step_size = out[index] * (1 / math.sqrt(9 * centre))
-        out[index] = where(_accepted(step_size, work[index], centre), step_size, -1.0)
-    spare = singles(-1.0)
+        out[index] = where(_accepted(step_size, work[index], centre), step_size, _REJECTED)
+    spare = singles(_REJECTED)
     for index in range(count):
         y = out[index]
-        rejected = y == -1.0
-        while any_lane(rejected & (spare == -1.0)):
+        rejected = y == _REJECTED
+        while any_lane(rejected & (spare == _REJECTED)):
             spare = _redrawn(stream, centre, spare)
         y = where(rejected, spare, y)
-        spare = where(rejected, -1.0, spare)
-        if shape > 20:  # the value is then near its mean, and only the excess has all its digits
+        spare = where(rejected, _REJECTED, spare)
+        if shape > _LARGE_SHAPE:
             out[index] = fma(y * fma(y, y + 3.0, 3.0), 2 * centre, 2 * centre - shift)
         else:
             root = 1.0 + y

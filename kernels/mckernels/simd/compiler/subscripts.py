@@ -36,21 +36,22 @@ class Lower(lowering.Lower):
         return Array(self.context, self.builder, kind, value)
 
     def _indices(self, array: ir.Var, index: ir.Var) -> list[llvm.Value] | None:
-        """None where they are left to Numba."""
+        """Whole numbers, and pairs for slices; or None where the subscript is left to Numba."""
         given = self.typeof(index.name)
-        kinds = list(given) if (several := isinstance(given, types.BaseTuple)) else [given]
-        plain = all(isinstance(one, types.Integer) or one == types.slice2_type for one in kinds)
+        several = isinstance(given, types.BaseTuple)
+        kinds = list(given) if several else [given]
+        plain = all(isinstance(kind, types.Integer) or kind == types.slice2_type for kind in kinds)
         if not isinstance(self.typeof(array.name), types.Array) or not plain:
             return None
         if self._counts_from_the_end(index):
             return None
-        value = self.loadvar(index.name)
-        values = cgutils.unpack_tuple(self.builder, value) if several else [value]
+        whole = self.loadvar(index.name)
+        values = cgutils.unpack_tuple(self.builder, whole) if several else [whole]
         return [
-            self.context.cast(self.builder, one, kind, types.intp)
+            self.context.cast(self.builder, value, kind, types.intp)
             if isinstance(kind, types.Integer)
-            else tuple(self.builder.extract_value(one, end) for end in range(2))
-            for one, kind in zip(values, kinds, strict=True)
+            else tuple(self.builder.extract_value(value, end) for end in range(2))
+            for value, kind in zip(values, kinds, strict=True)
         ]
 
     def _owned(self, value: llvm.Value, kind: types.Type, wanted: types.Type) -> llvm.Value:
@@ -64,17 +65,15 @@ class Lower(lowering.Lower):
             return super().lower_getitem(wanted, expr, array, index, signature)
         source = self._array(array)
         kind = signature.return_type
-        found = (
-            source.part(kind, indices) if isinstance(kind, types.Array) else source.load(indices)
-        )
-        return self._owned(found, kind, wanted)
+        item = source.part(kind, indices) if isinstance(kind, types.Array) else source.load(indices)
+        return self._owned(item, kind, wanted)
 
     def lower_setitem(
         self, array: ir.Var, index: ir.Var, value: ir.Var, signature: Signature
     ) -> None:
         indices = self._indices(array, index) or []
         kind = self.typeof(array.name)
-        if indices and sum(not isinstance(one, tuple) for one in indices) == kind.ndim:
+        if indices and sum(not isinstance(part, tuple) for part in indices) == kind.ndim:
             self._array(array).store(indices, self._cast_var(value, kind.dtype))
         else:
             super().lower_setitem(array, index, value, signature)
@@ -92,5 +91,5 @@ class Lower(lowering.Lower):
         kind = signature.return_type
         shape = self._cast_var(expr.args[0], types.UniTuple(types.intp, kind.ndim))
         source = Array(self.context, self.builder, function.this, self.loadvar(expr.func.name))
-        found = source.reshaped(kind, cgutils.unpack_tuple(self.builder, shape))
-        return self._owned(found, kind, wanted)
+        view = source.reshaped(kind, cgutils.unpack_tuple(self.builder, shape))
+        return self._owned(view, kind, wanted)

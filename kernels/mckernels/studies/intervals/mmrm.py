@@ -29,6 +29,9 @@ from mckernels.simd.lanes import (
 )
 from mckernels.tallies import IntervalsTally
 
+_ERROR, _SE, _DF = range(3)  # of the difference between a pair of visits
+_FEWEST_DF = 0.5  # a test with fewer counts as failed, as in mcengine's ``joint_df``
+
 
 def _check(model: Model, comparisons: MixedComparisons) -> None:
     samples.check(model)
@@ -47,7 +50,7 @@ class _Work(NamedTuple):
     attendance: Attendance
     fit: Regressions
     profile: Profile
-    pairs: LaneArray  # as ``_compare`` fills it
+    pairs: LaneArray  # [pair, (error, standard error, df)]
 
 
 def _prepare(model: Model, comparisons: MixedComparisons) -> _Work:
@@ -63,7 +66,10 @@ def _prepare(model: Model, comparisons: MixedComparisons) -> _Work:
 
 @inline
 def _scaled_f(rank: int, a1: Floats, a2: Floats) -> tuple[Floats, Floats]:
-    """Kenward and Roger's scale and df, as ``joint_df.kenward_roger`` in mcengine has them."""
+    """The scale and df of Kenward and Roger (1997), section 4, in that paper's letters.
+
+    This is mcengine's ``joint_df.kenward_roger`` without branches, which explains the steps.
+    """
     if rank == 1:
         return floats(1.0), 2.0 / a2
     b = (a1 + 6.0 * a2) / (2 * rank)
@@ -89,7 +95,7 @@ def _test(fit: Regressions, profile: Profile) -> tuple[Floats, Floats, Floats]:
     them proportional to u_j = 1 - b_j'1.
     """
     p = len(profile.factors)
-    ones = fit.work[0]
+    constant = fit.work[0]
     directions = fit.work[1]
     squares = cross = adjusted_length = length = floats(0.0)
     for visit in range(p):
@@ -104,7 +110,7 @@ def _test(fit: Regressions, profile: Profile) -> tuple[Floats, Floats, Floats]:
         squares += innovation * innovation * weight
         cross += innovation * direction * weight
         adjusted_length += direction * direction * weight
-        ones[visit] = floats(1.0)
+        constant[visit] = floats(1.0)
         directions[visit] = direction * direction / (fit.variances[visit] * profile.factors[visit])
         length += directions[visit]
     a1 = a2 = floats(0.0)
@@ -112,7 +118,7 @@ def _test(fit: Regressions, profile: Profile) -> tuple[Floats, Floats, Floats]:
         along = directions[visit] / length
         trace = floats(0.0)
         across = 1.0 - along
-        level = mmrm.squared_length(fit, 0, visit, ones) / length
+        level = mmrm.squared_length(fit, 0, visit, constant) / length
         for earlier in range(visit):
             trace = fma(
                 fit.variances[earlier] * profile.factors[earlier], fit.reach[visit, earlier], trace
@@ -136,11 +142,11 @@ def _compare(
         later, earlier = pairs[pair, 0], pairs[pair, 1]
         for visit in range(len(mu)):
             loads[visit] = fit.carried[later, visit] - fit.carried[earlier, visit]
-        out[pair, 0] = (
+        out[pair, _ERROR] = (
             profile.estimates[later] - profile.estimates[earlier] - (mu[later] - mu[earlier])
         )
-        out[pair, 1] = sqrt(mmrm.variance(fit, 0, profile, OBSERVED, loads))
-        out[pair, 2] = mmrm.satterthwaite_df(fit, 0, profile, loads)
+        out[pair, _SE] = sqrt(mmrm.variance(fit, 0, profile, OBSERVED, loads))
+        out[pair, _DF] = mmrm.satterthwaite_df(fit, 0, profile, loads)
 
 
 def _replicate(
@@ -162,7 +168,7 @@ def _replicate(
     wald, scale, df = _test(fit, profile)
     _compare(fit, profile, mu, comparisons.pairs, pairs)
 
-    live = live_lanes(block) & (residual_df > 0.0) & (df > 0.5)
+    live = live_lanes(block) & (residual_df > 0.0) & (df > _FEWEST_DF)
     error = profile.estimates[p - 1] - profile.estimates[0] - (mu[p - 1] - mu[0])
     tally.analysed[0] += count_lanes(live)
     add_moments(tally.bias[0], error * (1 / comparisons.unit), live)
@@ -175,11 +181,12 @@ def _replicate(
         widths = floats(0.0)
         for pair in range(len(pairs)):
             if test < 0:
-                critical = critical_on_grid(criticals[interval], pairs[pair, 2])
+                critical = critical_on_grid(criticals[interval], pairs[pair, _DF])
             else:
                 critical = critical_on_grid(tests[test], df) / sqrt(scale)
-            covered &= absolute(pairs[pair, 0]) <= critical * pairs[pair, 1]
-            widths += critical * pairs[pair, 1]
+            half_width = critical * pairs[pair, _SE]
+            covered &= absolute(pairs[pair, _ERROR]) <= half_width
+            widths += half_width
         tally.covered[0, interval] += count_lanes(covered)
         add_moments(
             tally.half_width[0, interval], widths * (1 / (len(pairs) * comparisons.unit)), live

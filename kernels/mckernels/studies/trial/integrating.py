@@ -36,8 +36,8 @@ from mckernels.simd.lanes import (
 # how far it must lie to reject. In the control's row, the first is that arm's last term instead.
 _REST, _SPREAD, _LIMIT = range(3)
 # The analysts: the trial's own, the one who knows the covariance, and one who integrates nothing.
-_OWN, _KNOWN, _COUNTED = range(3)
-_NO_SPREAD = 1e-150
+_ACTUAL, _KNOWN, _COUNTED = range(3)
+_NO_SPREAD = 1e-150  # with it, a chance is 0 or 1
 
 
 class Work(NamedTuple):
@@ -87,21 +87,23 @@ def fill_gaps(sample: Sample, work: Work | None) -> None:
     if work is None:
         return
     for arm in range(len(work.innovations)):
-        own = work.innovations[arm]
-        generators.fill_normals(sample.stream, sample.values, len(own))
-        for visit in range(len(own)):
-            own[visit] = where(own[visit] == own[visit], own[visit], sample.values[visit])
+        innovations = work.innovations[arm]
+        generators.fill_normals(sample.stream, sample.values, len(innovations))
+        for visit in range(len(innovations)):
+            is_known = innovations[visit] == innovations[visit]  # false for NaN
+            innovations[visit] = where(is_known, innovations[visit], sample.values[visit])
 
 
 @step
 def _below(x: Floats) -> Floats:
+    """The normal distribution function."""
     tail = normal_tail(x)
     return where(x < 0.0, tail, 1.0 - tail)
 
 
 @inline
 def _chance(comparisons: ArmComparisons, centre: Floats, spread: Floats, limit: Floats) -> Floats:
-    """That a normal estimate rejects."""
+    """The chance that a normal estimate with this centre and spread rejects."""
     margin = comparisons.margin
     side = comparisons.side
     inverse = 1.0 / spread
@@ -117,8 +119,11 @@ def _chance(comparisons: ArmComparisons, centre: Floats, spread: Floats, limit: 
 
 
 @step
-def _chances(comparisons: ArmComparisons, index: int, laws: LaneArray, out: LaneArray) -> None:
-    """Of the events. Given the control's last term, the arms reject independently."""
+def _chances(comparisons: ArmComparisons, analysis: int, laws: LaneArray, out: LaneArray) -> None:
+    """Fill ``out`` with the chance of each event, for one analyst's ``laws``.
+
+    Given the control's last term, the arms reject independently.
+    """
     arms = len(laws) - 1
     shared = laws[0, _SPREAD]
     none = all_found = none_wrong = floats(1.0)
@@ -130,7 +135,7 @@ def _chances(comparisons: ArmComparisons, index: int, laws: LaneArray, out: Lane
         if arms > 1:
             chance = _chance(comparisons, rest - laws[0, _REST], spread, limit)
             none *= 1.0 - chance
-            if comparisons.effects[index, arm]:
+            if comparisons.effects[analysis, arm]:
                 all_found *= chance
             else:
                 none_wrong *= 1.0 - chance
@@ -141,31 +146,31 @@ def _chances(comparisons: ArmComparisons, index: int, laws: LaneArray, out: Lane
 
 @inline
 def _split_estimates(
-    integration: Integration, truths: Reals, index: int, found: LaneArray, work: Work
+    integration: Integration, truths: Reals, analysis: int, fits: LaneArray, work: Work
 ) -> None:
     """Fill each analyst's rests and spreads."""
-    own = work.laws[_OWN]
+    actual = work.laws[_ACTUAL]
     known = work.laws[_KNOWN]
     counted = work.laws[_COUNTED]
-    loads = integration.loads[index]
+    loads = integration.loads[analysis]
     last = integration.loads.shape[2] - 1
     controls_rest = floats(0.0)
     for arm in range(len(loads)):
         innovations = work.innovations[arm]
         scale = work.errors[arm] * integration.last_loads[arm]
-        own[arm, _SPREAD] = absolute(scale)
+        actual[arm, _SPREAD] = absolute(scale)
         counted[arm, _SPREAD] = floats(_NO_SPREAD)
         known[arm, _SPREAD] = absolute(floats(loads[arm, last]))
         rest = floats(0.0)
         for visit in range(last):
             rest = fma(innovations[visit], loads[arm, visit], rest)
         if arm == 0:
-            own[0, _REST] = innovations[last] * scale
+            actual[0, _REST] = innovations[last] * scale
             controls_rest = rest
             known[0, _REST] = innovations[last] * loads[0, last]
             continue
-        counted[arm, _REST] = estimate = found[arm - 1, ESTIMATE]
-        own[arm, _REST] = estimate - innovations[last] * scale + own[0, _REST]
+        counted[arm, _REST] = estimate = fits[arm - 1, ESTIMATE]
+        actual[arm, _REST] = estimate - innovations[last] * scale + actual[0, _REST]
         known[arm, _REST] = rest - controls_rest + truths[arm - 1]
 
 
@@ -173,8 +178,8 @@ def _split_estimates(
 def _add_chances(
     integration: Integration,
     comparisons: ArmComparisons,
-    index: int,
-    found: LaneArray,
+    analysis: int,
+    fits: LaneArray,
     live: Mask,
     analysed: Mask,
     work: Work,
@@ -185,37 +190,37 @@ def _add_chances(
     One that fails only after the target is integrated like any other, and its verdict is then taken
     off again: such a failure may depend on the very means that are integrated out.
     """
-    _split_estimates(integration, comparisons.truths[index], index, found, work)
+    _split_estimates(integration, comparisons.truths[analysis], analysis, fits, work)
     laws = work.laws
     chances = work.chances
     reached = live
     failed = invert(analysed)
-    for arm in range(len(found)):
-        reached &= is_analysed(absolute(found[arm, VARIANCE]))
+    for arm in range(len(fits)):
+        reached &= is_analysed(absolute(fits[arm, VARIANCE]))
     for test in range(sums.shape[1]):
-        table = comparisons.criticals[comparisons.steps[index, test, 0]]
-        for arm in range(len(found)):
-            limit = critical_on_grid(table, found[arm, DF]) * sqrt(absolute(found[arm, VARIANCE]))
-            laws[_OWN, arm + 1, _LIMIT] = laws[_COUNTED, arm + 1, _LIMIT] = limit
-            laws[_KNOWN, arm + 1, _LIMIT] = floats(integration.limits[index, test, arm])
+        table = comparisons.criticals[comparisons.steps[analysis, test, 0]]
+        for arm in range(len(fits)):
+            limit = critical_on_grid(table, fits[arm, DF]) * sqrt(absolute(fits[arm, VARIANCE]))
+            laws[_ACTUAL, arm + 1, _LIMIT] = laws[_COUNTED, arm + 1, _LIMIT] = limit
+            laws[_KNOWN, arm + 1, _LIMIT] = floats(integration.limits[analysis, test, arm])
         for analyst in range(3 if any_lane(reached & failed) else 2):
-            _chances(comparisons, index, laws[analyst], chances[analyst])
+            _chances(comparisons, analysis, laws[analyst], chances[analyst])
         for event in range(sums.shape[2]):
-            own = chances[_OWN, event] - where(failed, chances[_COUNTED, event], 0.0)
-            own = where(reached, own, 0.0) * (1 / CHANCE_UNIT)
+            actual = chances[_ACTUAL, event] - where(failed, chances[_COUNTED, event], 0.0)
+            actual = where(reached, actual, 0.0) * (1 / CHANCE_UNIT)
             known = chances[_KNOWN, event] * (1 / CHANCE_UNIT)
-            into = sums[index, test, event]
-            add_powers(into[0], own, live)
+            into = sums[analysis, test, event]
+            add_powers(into[0], actual, live)
             add_powers(into[1], known, live)
-            add_powers(into[2], own - known, live)
+            add_powers(into[2], actual - known, live)
 
 
 @inline
 def add_analysis(
     integration: Integration | None,
     comparisons: ArmComparisons,
-    index: int,
-    found: LaneArray,
+    analysis: int,
+    fits: LaneArray,
     live: Mask,
     analysed: Mask,
     work: Work | None,
@@ -223,4 +228,4 @@ def add_analysis(
 ) -> None:
     """Kept short, since a function is read whole even where its branch is not taken."""
     if integration is not None and work is not None:
-        _add_chances(integration, comparisons, index, found, live, analysed, work, sums)
+        _add_chances(integration, comparisons, analysis, fits, live, analysed, work, sums)

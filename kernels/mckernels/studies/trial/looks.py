@@ -29,7 +29,8 @@ from mckernels.tallies import LooksTally
 
 
 def _check(model: Model, looks: Looks) -> None:
-    replication.check(model, comparisons := looks.comparisons)
+    comparisons = looks.comparisons
+    replication.check(model, comparisons)
     k, p = model.sizes.shape
     analyses, tests, _ = comparisons.steps.shape
     count = len(looks.due)
@@ -52,7 +53,7 @@ class _Work(NamedTuple):
     sample: Sample
     sums: Cuts
     summaries: Summaries
-    found: LaneArray  # [cut, analysis, 1, (estimate, variance, df)]
+    fits: LaneArray  # [cut, analysis, 1, (estimate, variance, df)]
     at_stopping: LaneArray  # the last index of those
 
 
@@ -69,7 +70,7 @@ def _prepare(model: Model, looks: Looks) -> _Work:
 
 @step
 def _follow(
-    looks: Looks, index: int, test: int, live: Mask, work: _Work, tally: LooksTally
+    looks: Looks, analysis: int, test: int, live: Mask, work: _Work, tally: LooksTally
 ) -> None:
     """Take the trials from look to look, and leave each one's last fit in ``work.at_stopping``."""
     comparisons = looks.comparisons
@@ -79,7 +80,7 @@ def _follow(
     missed = mask(False)
     side = comparisons.side
     for look in range(final + 1):
-        fit = work.found[looks.cuts[index, look], index, 0]
+        fit = work.fits[looks.cuts[analysis, look], analysis, 0]
         estimate = fit[ESTIMATE]
         variance = fit[VARIANCE]
         df = fit[DF]
@@ -90,39 +91,39 @@ def _follow(
         kept[DF] = where(going, df, kept[DF])
         analysed = is_analysed(variance)
         distance = estimate - comparisons.margin
-        tally.failed[index, test, look] += count_lanes(going & invert(analysed))
-        efficacy = looks.efficacy[index, test, look]
+        tally.failed[analysis, test, look] += count_lanes(going & invert(analysed))
+        efficacy = looks.efficacy[analysis, test, look]
         futility = looks.futility[look]
         if efficacy >= 0:
             limit = critical_on_grid(looks.boundaries[efficacy], df) * sqrt(variance)
-            missed |= analysed & beyond(estimate - comparisons.truths[index, 0], side, limit)
+            missed |= analysed & beyond(estimate - comparisons.truths[analysis, 0], side, limit)
             rejects = going & analysed & beyond(distance, side, limit)
-            tally.efficacy[index, test, look] += count_lanes(rejects)
+            tally.efficacy[analysis, test, look] += count_lanes(rejects)
             going &= invert(rejects)
         if futility >= 0:
             limit = critical_on_grid(looks.boundaries[futility], df) * sqrt(variance)
             futile = going & analysed & (distance * looks.favour < limit)
-            tally.futility[index, test, look] += count_lanes(futile)
+            tally.futility[analysis, test, look] += count_lanes(futile)
             going &= invert(futile)
-    tally.ever_missed[index, test] += count_lanes(live & missed)
+    tally.ever_missed[analysis, test] += count_lanes(live & missed)
 
 
 @inline
 def _add_at_stopping(
     comparisons: ArmComparisons,
-    index: int,
+    analysis: int,
     test: int,
     live: Mask,
     fit: LaneArray,
     tally: LooksTally,
 ) -> None:
     live &= is_analysed(fit[VARIANCE])
-    table = comparisons.criticals[comparisons.steps[index, test, 0]]
+    table = comparisons.criticals[comparisons.steps[analysis, test, 0]]
     limit = critical_on_grid(table, fit[DF]) * sqrt(fit[VARIANCE])
-    missed = beyond(fit[ESTIMATE] - comparisons.truths[index, 0], comparisons.side, limit)
-    tally.missed[index, test] += count_lanes(live & missed)
-    sums = tally.estimates[index, test], tally.variances[index, test]
-    add_estimate(comparisons, index, 0, fit, live, sums)
+    missed = beyond(fit[ESTIMATE] - comparisons.truths[analysis, 0], comparisons.side, limit)
+    tally.missed[analysis, test] += count_lanes(live & missed)
+    sums = tally.estimates[analysis, test], tally.variances[analysis, test]
+    add_estimate(comparisons, analysis, 0, fit, live, sums)
 
 
 def _replicate(model: Model, looks: Looks, work: _Work, block: Block, tally: LooksTally) -> None:
@@ -140,11 +141,13 @@ def _replicate(model: Model, looks: Looks, work: _Work, block: Block, tally: Loo
             monotone_mmrm.add_group(patterns, arm, mu, summaries.attendance)
         if len(inferences):
             monotone_mmrm.regress(summaries.attendance, target.first, summaries.regressions)
-        arm_differences.fit_all(summaries, target, inferences, rivals, work.found[cut])
-    for index in range(len(looks.cuts)):
+        arm_differences.fit_all(summaries, target, inferences, rivals, work.fits[cut])
+    for analysis in range(len(looks.cuts)):
         for test in range(looks.efficacy.shape[1]):
-            _follow(looks, index, test, live_lanes(block), work, tally)
-            _add_at_stopping(comparisons, index, test, live_lanes(block), work.at_stopping, tally)
+            _follow(looks, analysis, test, live_lanes(block), work, tally)
+            _add_at_stopping(
+                comparisons, analysis, test, live_lanes(block), work.at_stopping, tally
+            )
 
 
 simulate = kernel(_check, _prepare, _replicate, tallies.LOOKS)

@@ -42,7 +42,8 @@ def check(model: Model, comparisons: ArmComparisons) -> None:
     rivals = comparisons.rivals
     analyses = len(comparisons.inferences) + (0 if rivals is None else len(rivals))
     if imputations := comparisons.imputations:
-        analyses += (count := len(imputations.methods))
+        count = len(imputations.methods)
+        analyses += count
         if list(map(len, imputations)) != [count, count, count, k]:
             raise ValueError("the imputations do not fit the model")
     if (
@@ -66,7 +67,7 @@ def check(model: Model, comparisons: ArmComparisons) -> None:
 class _Work(NamedTuple):
     sample: Sample
     summaries: Summaries
-    found: LaneArray  # [analysis, arm - 1, (estimate, variance, df)]
+    results: LaneArray  # [analysis, arm - 1, (estimate, variance, df)]
     rejected: LaneArray  # [arm - 1]
     shifts: imputed_differences.Work | None
     integrals: integrating.Work | None
@@ -90,10 +91,10 @@ def _prepare(model: Model, comparisons: ArmComparisons) -> _Work:
 
 
 @step
-def _record(found: LaneArray, live: Mask, record: Reals) -> None:
-    for arm in range(len(found)):
+def _record(results: LaneArray, live: Mask, record: Reals) -> None:
+    for arm in range(len(results)):
         for column in range(3):
-            value = sqrt(found[arm, column]) if column == VARIANCE else found[arm, column]
+            value = sqrt(results[arm, column]) if column == VARIANCE else results[arm, column]
             value = where(live, value, np.nan)
             for lane in range(min(LANES, len(record))):
                 record[lane, arm, column] = in_lane(value, lane)
@@ -102,7 +103,7 @@ def _record(found: LaneArray, live: Mask, record: Reals) -> None:
 def _replicate(
     model: Model, comparisons: ArmComparisons, work: _Work, block: Block, tally: TrialTally
 ) -> None:
-    sample, summaries, found, rejected, shifts, integrals = work
+    sample, summaries, results, rejected, shifts, integrals = work
     k = len(model.sizes)
     target = comparisons.target
     integration = comparisons.integration
@@ -118,24 +119,31 @@ def _replicate(
     integrating.fill_gaps(sample, integrals)
     if modelled:
         monotone_mmrm.regress(summaries.attendance, target.first, summaries.regressions)
-    arm_differences.fit_all(summaries, target, inferences, rivals, found)
-    imputed_differences.fit_all(summaries, target, comparisons.imputations, shifts, found)
-    for index in range(len(found)):
-        own = found[index]
+    arm_differences.fit_all(summaries, target, inferences, rivals, results)
+    imputed_differences.fit_all(summaries, target, comparisons.imputations, shifts, results)
+    for analysis in range(len(results)):
+        by_arm = results[analysis]
         live = live_lanes(block)
         for arm in range(k - 1):
-            live &= arm_differences.is_analysed(own[arm, VARIANCE])
-        tally.analysed[index] += count_lanes(live)
+            live &= arm_differences.is_analysed(by_arm[arm, VARIANCE])
+        tally.analysed[analysis] += count_lanes(live)
         for arm in range(k - 1):
-            sums = tally.estimates[index, arm], tally.variances[index, arm]
-            counting.add_estimate(comparisons, index, arm, own[arm], live, sums)
+            sums = tally.estimates[analysis, arm], tally.variances[analysis, arm]
+            counting.add_estimate(comparisons, analysis, arm, by_arm[arm], live, sums)
         for test in range(comparisons.steps.shape[1]):
-            counting.add_test(comparisons, index, test, own, live, rejected, tally)
+            counting.add_test(comparisons, analysis, test, by_arm, live, rejected, tally)
         integrating.add_analysis(
-            integration, comparisons, index, own, live_lanes(block), live, integrals, tally.chances
+            integration,
+            comparisons,
+            analysis,
+            by_arm,
+            live_lanes(block),
+            live,
+            integrals,
+            tally.chances,
         )
         if len(comparisons.record):
-            _record(own, live, comparisons.record[block.first :, index])
+            _record(by_arm, live, comparisons.record[block.first :, analysis])
 
 
 simulate = kernel(check, _prepare, _replicate, tallies.TRIAL)
