@@ -34,14 +34,18 @@ class Bounds:
 
 
 def _whole_ratio(above: float, below: float, most: int) -> int:
-    """Kwerel's bounds hold for any whole number in range; this ratio gives the best."""
+    """The ratio rounded down, between 0 and ``most``; 0 unless both parts are positive."""
     return math.floor(min(max(above / below, 0), max(most, 0))) if below > 0 and above > 0 else 0
 
 
 def from_sums(
     m: int, s1: float, s2: float = math.nan, s3: float = math.nan, tree: float = math.nan
 ) -> Bounds:
-    """s_j sums the chances that j events all happen; ``tree`` sums pairs over a spanning tree."""
+    """s_j sums the chances that j events all happen; ``tree`` sums pairs over a spanning tree.
+
+    The bounds are Bonferroni's, Hunter's (1976) and Kwerel's (1975). Each of Kwerel's holds for a
+    range of whole numbers, and a, b and c are those that make them tightest.
+    """
     a = 1 + _whole_ratio(2 * s2, s1, m - 2)
     b = 1 + _whole_ratio(2 * (m - 2) * s2 - 6 * s3, (m - 1) * s1 - 2 * s2, m - 3)
     c = 2 + _whole_ratio(3 * s3, s2, m - 3)

@@ -21,6 +21,9 @@ from mckernels.inputs import Integers, Reals
 
 METHODS = ("auto", "quadrature", "lattice", "union", "radius", "improved", "naive")
 _NOT_A_NUMBER = Computed(np.nan, np.nan, "exact")
+_NEAR_MISS = 1.01  # times the tolerance; it is not worth a warning
+_INTERPOLATED_CHANCES = 1e-250, 1 - 1e-7  # of one statistic; beyond them its score has no digits
+_LARGEST_X = 1e300
 
 
 def _numbers(given: ArrayLike, key: str) -> Reals:
@@ -39,7 +42,7 @@ def _one_by_one(compute: Callable[[float], Computed], points: list[float]) -> li
     return [compute(point) for point in progress.track("Computing", points, len(points))]
 
 
-def _at_each(
+def _at_points(
     points: Reals,
     compute: Callable[[list[float]], list[Computed]],
     monotone: np.ufunc,
@@ -49,19 +52,21 @@ def _at_each(
     """Compute at the distinct points, in order, and keep the noise from undoing that order."""
     distinct, places = np.unique(points, return_inverse=True)
     with progress.display():
-        found = compute(distinct[~np.isnan(distinct)].tolist())
-    worst = max((one.error / (scale(one.value) or 1) for one in found if one.error), default=0)
-    if worst > rtol * 1.01:
+        results = compute(distinct[~np.isnan(distinct)].tolist())
+    relative_errors = [error / (scale(value) or 1) for value, error, _ in results if error]
+    worst = max(relative_errors, default=0)
+    if worst > rtol * _NEAR_MISS:
         message = f"rtol={rtol:g} could not be met: the relative error is up to {worst:.2g}."
         warn_of_imprecision(message, stacklevel=3)
-    found.append(_NOT_A_NUMBER)
-    values = monotone.accumulate([one.value for one in found])
-    errors = [one.error for one in found]
-    methods = [one.method for one in found]
-    for index in range(1, len(found) - 1):
-        if values[index] != found[index].value:  # it has taken its neighbour's value
+
+    results.append(_NOT_A_NUMBER)  # a NaN among the points is sorted last
+    values = monotone.accumulate([result.value for result in results])
+    errors = [result.error for result in results]
+    methods = [result.method for result in results]
+    for index in range(1, len(results) - 1):
+        if values[index] != results[index].value:  # it has taken its neighbour's value
             errors[index] = max(errors[index], errors[index - 1])
-    return Estimate(*(_shaped(each, places, points.shape) for each in (values, errors, methods)))
+    return Estimate(*(_shaped(field, places, points.shape) for field in (values, errors, methods)))
 
 
 class Distribution:
@@ -88,23 +93,32 @@ class Distribution:
         method = one_of("method", method, METHODS)
         return Solver(self._maximum, method, rtol, int(seed))
 
-    def _tails(self, solver: Solver, thresholds: list[float], seed: int) -> list[Computed]:
-        shared: dict[float, Computed] = {}
-        if not solver.integrated and solver.asked in ("auto", "lattice", "union"):
-            chances = {t: one_sf(self._maximum.events, self._maximum.to_x(t)) for t in thresholds}
-            # Thresholds whose chances agree to many digits cannot serve as separate nodes.
-            apart = {
-                f"{chance:.8e}": t for t, chance in chances.items() if 1e-250 < chance < 1 - 1e-7
-            }
-            if len(inner := list(apart.values())) >= many_thresholds.FEWEST:
-                rtol = solver.rtol * many_thresholds.NODE_TOLERANCE
-                found = many_thresholds.interpolated(
-                    lambda at: Solver(self._maximum, solver.asked, rtol, (seed, at)).sf(inner[at]),
-                    np.array([chances[t] for t in inner]),
-                    solver.rtol,
-                )
-                shared = dict(zip(inner, found, strict=True))
-        return _one_by_one(lambda t: shared.get(t) or solver.sf(t), thresholds)
+    def _interpolated_tails(
+        self, solver: Solver, thresholds: list[float], seed: int
+    ) -> dict[float, Computed]:
+        """By threshold. It is empty unless they are many, and each would need a simulation."""
+        if solver.integrated or solver.asked not in ("auto", "lattice", "union"):
+            return {}
+        maximum = self._maximum
+        chances = {t: one_sf(maximum.events, maximum.to_x(t)) for t in thresholds}
+        least, most = _INTERPOLATED_CHANCES
+        # Thresholds whose chances agree to many digits cannot serve as separate nodes.
+        by_digits = {f"{chance:.8e}": t for t, chance in chances.items() if least < chance < most}
+        distinct = list(by_digits.values())
+        if len(distinct) < many_thresholds.FEWEST:
+            return {}
+
+        def simulate(index: int) -> Computed:
+            rtol = solver.rtol * many_thresholds.NODE_TOLERANCE
+            return Solver(maximum, solver.asked, rtol, (seed, index)).sf(distinct[index])
+
+        falling = np.array([chances[t] for t in distinct])
+        tails = many_thresholds.interpolated(simulate, falling, solver.rtol)
+        return dict(zip(distinct, tails, strict=True))
+
+    def _tails(self, solver: Solver, seed: int, thresholds: list[float]) -> list[Computed]:
+        interpolated = self._interpolated_tails(solver, thresholds, seed)
+        return _one_by_one(lambda t: interpolated.get(t) or solver.sf(t), thresholds)
 
     def sf(self, t: ArrayLike, method: str = "auto", rtol: float = 1e-3, seed: int = 0) -> Estimate:
         """The chance that the maximum exceeds ``t``: an adjusted p-value.
@@ -120,17 +134,15 @@ class Distribution:
         seed
             The same seed gives the same result.
         """
-        solver = self._solver(method, rtol, seed)
-        return _at_each(
-            _numbers(t, "t"), lambda each: self._tails(solver, each, int(seed)), np.minimum, rtol
-        )
+        compute = functools.partial(self._tails, self._solver(method, rtol, seed), int(seed))
+        return _at_points(_numbers(t, "t"), compute, np.minimum, rtol)
 
     def cdf(
         self, t: ArrayLike, method: str = "auto", rtol: float = 1e-3, seed: int = 0
     ) -> Estimate:
         """1 - ``sf``. ``rtol`` is relative to the result, so a small one keeps its digits."""
         compute = functools.partial(_one_by_one, self._solver(method, rtol, seed).cdf)
-        return _at_each(_numbers(t, "t"), compute, np.maximum, rtol)
+        return _at_points(_numbers(t, "t"), compute, np.maximum, rtol)
 
     def isf(
         self, alpha: ArrayLike, method: str = "auto", rtol: float = 1e-4, seed: int = 0
@@ -144,16 +156,18 @@ class Distribution:
             raise SettingError("alpha", "give a probability between 0 and 1, such as 0.05.")
         solver = self._solver(method, rtol, seed)
         compute = functools.partial(_one_by_one, solver.isf)
-        return _at_each(chances, compute, np.minimum, rtol, solver.scale_of)
+        return _at_points(chances, compute, np.minimum, rtol, solver.scale_of)
+
+    def _bounds_at(self, t: float) -> Bounds:
+        if np.isnan(t):
+            return Bounds(*[np.nan] * len(dataclasses.fields(Bounds)))
+        x = min(max(self._maximum.to_x(t), -_LARGEST_X), _LARGEST_X)
+        return self._maximum.bounds(x, order=3)
 
     def bounds(self, t: ArrayLike) -> Bounds:
         """Bonferroni's, Hunter's and Kwerel's bounds on ``sf(t)``. Nothing is simulated."""
         points = _numbers(t, "t")
-        found = [
-            self._maximum.bounds(min(max(self._maximum.to_x(point), -1e300), 1e300), order=3)
-            if not np.isnan(point)
-            else Bounds(*[np.nan] * len(dataclasses.fields(Bounds)))
-            for point in points.ravel().tolist()
-        ]
-        columns = ([getattr(one, f.name) for one in found] for f in dataclasses.fields(Bounds))
+        rows = list(map(self._bounds_at, points.ravel().tolist()))
+        names = [field.name for field in dataclasses.fields(Bounds)]
+        columns = ([getattr(row, name) for row in rows] for name in names)
         return Bounds(*(_shaped(column, slice(None), points.shape) for column in columns))

@@ -100,6 +100,7 @@ class LargestT(Maximum):
         return self._inclusion_exclusion if len(self.corr) <= 3 else None
 
     def _inclusion_exclusion(self, x: float) -> tuple[float, float]:
+        """The tail of two or three statistics, for which S₁ - S₂ + S₃ is exact."""
         t = self.to_t(x)
         s1 = len(self.corr) * one_sf(self.events, x)
         fine, coarse = (

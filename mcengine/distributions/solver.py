@@ -21,6 +21,14 @@ from mcengine.estimators.estimate import Computed
 from mcengine.estimators.performance import Measured
 
 _LARGEST_X = 1e290
+_FAR = 8  # standard errors, beyond which a bound cannot bind
+_LOOSE_BOUNDS = 4  # a sum of the events' chances above which their bounds say nothing
+_LEAST_COMPLEMENT = 1e-6  # a smaller cdf has lost too many digits as 1 - sf
+_LATTICE_LEADS = 0.15  # for the quantiles of any larger tail
+# The least relative errors that are claimed, since the arithmetic is no better:
+_OF_FLOATS = 1e-16
+_OF_ROOTS = 1e-11
+_OF_BOUNDS = 1e-9
 
 
 class Solver:
@@ -28,9 +36,8 @@ class Solver:
         self.maximum = maximum
         self.rtol = rtol
         self.asked = method
-        self._second_order = second_order = functools.cache(
-            functools.partial(maximum.bounds, order=2)
-        )
+        second_order = functools.cache(functools.partial(maximum.bounds, order=2))
+        self._second_order = second_order
         self.sampler = Sampler(
             maximum.events, lambda x: maximum.pair_sum(second_order(x)), seed, rtol
         )
@@ -50,8 +57,8 @@ class Solver:
     ) -> Callable[[int], Measured]:
         """The side's chance from a number of points, with digits enough for the upper tail."""
         single, double = (
-            functools.cache(functools.partial(lattice.chance, one, key=self.sampler.key))
-            for one in (side.in_single_precision(), side)
+            functools.cache(functools.partial(lattice.chance, variant, key=self.sampler.key))
+            for variant in (side.in_single_precision(), side)
         )
         rough = single(PILOT)[0]
         upper_tail = 1 - rough if side.inside else rough
@@ -81,13 +88,13 @@ class Solver:
         if (chosen := self._chosen_side(t, lattice, self.rtol)) is None:
             return self.sampler.sf(self.maximum.to_x(t), "union")
         side, chance = chosen
-        found = refined(
+        result = refined(
             lattice,
             chance,
             side.fewest_points,
             lambda value: self.rtol * (1 - value if side.inside else value),
         )
-        return _complement(found) if side.inside else found
+        return _complement(result) if side.inside else result
 
     def _checked_x(self, t: float) -> float:
         x = self.maximum.to_x(t)
@@ -95,6 +102,20 @@ class Solver:
             limit = self.maximum.to_t(_LARGEST_X)
             raise SettingError("t", f"{t:g} is too large to compute with. The limit is {limit:g}.")
         return x
+
+    def _within_bounds(self, x: float, chance: float, tail: Computed) -> Computed:
+        """A simulated tail, kept inside any bounds that are near. ``chance`` is one event's."""
+        value, error, method = tail
+        m = self.maximum.events.m
+        if m * chance > _LOOSE_BOUNDS and min(1 - value, value - chance) > _FAR * error:
+            return tail
+        second_order_will_do = (
+            m > self.maximum.most_for_third_order
+            or self.sampler.room_inside_bounds(x) > _FAR * error
+        )
+        bounds = self._second_order(x) if second_order_will_do else self.maximum.bounds(x, 3)
+        width = max(bounds.upper - bounds.lower, _OF_BOUNDS * bounds.upper)
+        return Computed(min(max(value, bounds.lower), bounds.upper), min(error, width), method)
 
     def sf(self, t: float) -> Computed:
         x = self._checked_x(t)
@@ -104,30 +125,23 @@ class Solver:
             return Computed(chance, 0.0, "exact")
         if self.integrated and self.maximum.integral:
             value, error = self.maximum.integral(x)
-            return Computed(
-                min(max(value, chance), events.m * chance), max(error, 1e-16 * chance), "quadrature"
-            )
-        value, error, method = self._simulated_tail(t)
-        if events.m * chance > 4 and 1 - value > 8 * error < value - chance:  # no bound is near
-            return Computed(value, error, method)
-        roomy = (
-            events.m > self.maximum.most_for_third_order
-            or self.sampler.room_inside_bounds(x) > 8 * error
-        )
-        bounds = self._second_order(x) if roomy else self.maximum.bounds(x, 3)
-        width = max(bounds.upper - bounds.lower, 1e-9 * bounds.upper)
-        return Computed(min(max(value, bounds.lower), bounds.upper), min(error, width), method)
+            value = min(max(value, chance), events.m * chance)
+            return Computed(value, max(error, _OF_FLOATS * chance), "quadrature")
+        return self._within_bounds(x, chance, self._simulated_tail(t))
 
     def cdf(self, t: float) -> Computed:
         """1 - ``sf`` where that has the digits. A small one is computed for itself."""
         x = self.maximum.to_x(t)
-        found = _complement(self.sf(t))
+        complement = _complement(self.sf(t))
         impossible = x == -math.inf or (x == 0 and not self.maximum.events.signed)
-        if impossible or (found.value > 1e-6 and found.error <= self.rtol * found.value):
-            return found
+        if impossible or (
+            complement.value > _LEAST_COMPLEMENT
+            and complement.error <= self.rtol * complement.value
+        ):
+            return complement
         lattice = self.maximum.lattice if self.asked in ("auto", "lattice", "quadrature") else None
         if lattice is None:
-            return found if self.integrated else self.sampler.cdf(x, self.sampled_by)
+            return complement if self.integrated else self.sampler.cdf(x, self.sampled_by)
         side = lattice.side(t, inside=True)
         chance = functools.partial(lattice.chance, side, key=self.sampler.key)
         return refined(lattice, chance, 0, lambda value: self.rtol * value)
@@ -152,23 +166,23 @@ class Solver:
         low, high = map(maximum.to_t, ends)
         if self.integrated and events.m == 1:
             return Computed(low, 0.0, "exact")
-        if self.integrated and (integral := maximum.integral):
-            return Computed(
-                *_solve(lambda t: integral(maximum.to_x(t)), alpha, low, high), "quadrature"
-            )
+        integral = maximum.integral if self.integrated else None
+        if integral:
+            t, error = _solve(lambda t: integral(maximum.to_x(t)), alpha, low, high)
+            return Computed(t, error, "quadrature")
         t, error, method = self._simulated_quantile(alpha, low, high)
-        return Computed(min(max(t, low), high), max(min(error, high - low), 1e-11 * abs(t)), method)
+        error = max(min(error, high - low), _OF_ROOTS * abs(t))
+        return Computed(min(max(t, low), high), error, method)
 
     def _simulated_quantile(self, alpha: float, low: float, high: float) -> Computed:
         maximum = self.maximum
         method = self.sampled_by
         if lattice := self._lattice:
-            guess = maximum.to_t(
-                one_isf(maximum.events, -math.expm1(math.log1p(-alpha) / lattice.independent))
-            )
+            per_event = -math.expm1(math.log1p(-alpha) / lattice.independent)  # Šidák's level
+            guess = maximum.to_t(one_isf(maximum.events, per_event))
             # In the tail, a relative error in t is about t² times as large in the probability.
             rtol = self.rtol * min(guess * guess, maximum.events.df)
-            if alpha > 0.15 or self._chosen_side(guess, lattice, rtol):
+            if alpha > _LATTICE_LEADS or self._chosen_side(guess, lattice, rtol):
                 return find_quantile(
                     lattice,
                     self.sampler.key,
@@ -184,11 +198,12 @@ class Solver:
         )
 
 
-def _complement(found: Computed) -> Computed:
-    return found._replace(value=1 - found.value)
+def _complement(tail: Computed) -> Computed:
+    return tail._replace(value=1 - tail.value)
 
 
 def _solve(tail: Callable[[float], Measured], alpha: float, low: float, high: float) -> Measured:
+    """The t whose tail is alpha, between two ends; its error is the tail's over the slope there."""
     from scipy.optimize import brentq
 
     @functools.cache
@@ -199,7 +214,7 @@ def _solve(tail: Callable[[float], Measured], alpha: float, low: float, high: fl
     if miss(high)[0] >= 0 or miss(low)[0] <= 0:  # a bound is the answer, to all digits
         t = high if miss(high)[0] >= 0 else low
     else:
-        t = brentq(lambda t: miss(t)[0], low, high, xtol=1e-14, rtol=1e-11)
+        t = brentq(lambda t: miss(t)[0], low, high, xtol=1e-14, rtol=_OF_ROOTS)
     step = 1e-4 * max(abs(t), 1e-3)
     slope = max((miss(t)[0] - miss(t + step)[0]) / step, 1e-300)
-    return t, min(miss(t)[1] / slope, high - low) + 1e-11 * abs(t)
+    return t, min(miss(t)[1] / slope, high - low) + _OF_ROOTS * abs(t)

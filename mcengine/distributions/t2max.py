@@ -70,6 +70,7 @@ class LargestT2(Maximum):
             return from_sums(m, s1, 0.0, 0.0, 0.0)
         if self._unequal is not None:
             return from_sums(m, s1)
+        # Two pairs that share a group are correlated by ½, and any others not at all.
         sharing, apart = (
             self._over_variance(quadrature.both_chi_squares(self._rank, rho))(x)[0]
             for rho in (0.5, 0.0)

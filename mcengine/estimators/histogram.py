@@ -7,12 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mcengine.estimators.moments import proportion
-from mckernels.inputs import BIN_SHIFT, FIRST_BIN, Integers, Reals
+from mckernels.inputs import BIN_SHIFT, FIRST_BIN, HISTOGRAM_RANGE, Integers, Reals
 
-_LARGEST = 2.0**40
+_LARGEST = HISTOGRAM_RANGE[1]
+_LINEAR_BELOW = 1e-6  # x = this × sinh(y) is logarithmic in y on both sides of 0
+_FARTHEST_Y = 600.0
+_SLOPE_STEP = 1e-5
+_LAST_STEP = 1e-4  # what is left after it is of the order of its square
+_MOST_STEPS = 100
 
 
 def _edge(bins: Integers) -> Reals:
+    """Where each bin begins."""
     return np.where(bins > 0, ((bins + FIRST_BIN) << BIN_SHIFT).view(np.float64), 0.0)
 
 
@@ -61,9 +67,8 @@ class Multiplier(NamedTuple):
     """A positive random factor. Its ``sf`` is as good as 1 below ``span``, and 0 above."""
 
     sf: Callable[[Reals], Reals]
-    beyond: Callable[
-        [float, int], float
-    ]  # the most that values too rare for so many draws can add at x
+    # From x and the number of draws: the most that values too rare to be drawn can add there.
+    beyond: Callable[[float, int], float]
     span: tuple[float, float] = (0.0, math.inf)
 
 
@@ -106,17 +111,16 @@ class Smoothed:
         """Newton's method on log P against a logarithmic x, kept inside a bracket."""
         if self.histogram.size == 0:
             return math.nan, math.nan
-        unit = 1e-6  # x = unit sinh(y) is logarithmic on both sides of 0
+        unit = _LINEAR_BELOW
         y = math.asinh(self.histogram.isf(alpha)[0] / unit)
-        low = -600.0
-        high = 600.0
-        for _ in range(100):
+        low = -_FARTHEST_Y
+        high = _FARTHEST_Y
+        for _ in range(_MOST_STEPS):
             x = unit * math.sinh(y)
             chance = self._mean(x)
-            further = self._mean(unit * math.sinh(y + 1e-5))
-            slope = (chance - further) / 1e-5
+            slope = (chance - self._mean(unit * math.sinh(y + _SLOPE_STEP))) / _SLOPE_STEP
             step = math.log(chance / alpha) * chance / slope if slope > 0 else math.inf
-            if abs(step) < 1e-4:  # what is left is of the order of its square
+            if abs(step) < _LAST_STEP:
                 return unit * math.sinh(y + step), self.sf(x)[1] / slope * math.hypot(x, unit)
             low, high = (y, high) if chance > alpha else (low, y)
             y = y + step if low < y + step < high else (low + high) / 2

@@ -15,8 +15,8 @@ from mcengine.estimators.performance import Measured, Powers
 from mckernels.inputs import LIMB_BITS, Integers, Reals
 
 KERNEL_POINT = 1  # limbs before the point, in a kernel's sums
-WIDE_POINT = 48
 WIDE_LIMBS = 96  # room for every finite float
+WIDE_POINT = WIDE_LIMBS // 2
 _NARROWEST_MAXIMUM = 0.7  # the standard deviation of the largest of several |t|
 
 
@@ -39,7 +39,10 @@ def with_uncertain_critical(rate: Measured, critical_error: float) -> Measured:
 
 
 def mean_of_counts(values: Reals, counts: Integers) -> tuple[float, float]:
-    """Of a quantity that took each value so often. The error gives an unseen one half an event."""
+    """The mean of a quantity that took each value so often.
+
+    In the error, a value that was never seen counts as half an event.
+    """
     size = counts.sum()
     changes = values - values[-1]  # exact, where all the values are one
     shift = changes @ counts / size
@@ -78,13 +81,7 @@ def power_sums(values: Reals, centre: float, highest: int) -> list[Integers]:
     """
     powers = itertools.accumulate([values - centre] * highest, np.multiply)
     central = [Fraction(len(values)), *(total(to_limbs(power), WIDE_POINT) for power in powers)]
-    shift = Fraction(centre)
-    return [
-        _from_fraction(
-            sum((math.comb(k, j) * shift ** (k - j) * central[j] for j in range(k + 1)), Fraction())
-        )
-        for k in range(highest + 1)
-    ]
+    return list(map(_from_fraction, performance.shifted(central, Fraction(centre))))
 
 
 def mean(sums: Integers, size: int, unit: float) -> tuple[float, float]:

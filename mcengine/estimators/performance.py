@@ -20,6 +20,14 @@ def _root(value: Fraction) -> float:
     return math.ldexp(math.sqrt(value / Fraction(4) ** half), half)
 
 
+def shifted(powers: Sequence[Fraction], shift: Fraction) -> list[Fraction]:
+    """From the sums or means of x⁰, x¹, x², ... to those of x + shift, by the binomial theorem."""
+    return [
+        sum((math.comb(k, j) * shift ** (k - j) * powers[j] for j in range(k + 1)), Fraction())
+        for k in range(len(powers))
+    ]
+
+
 class Powers(NamedTuple):
     """Of one quantity over the replications that were analysed."""
 
@@ -33,20 +41,8 @@ class Powers(NamedTuple):
     def transformed(self, factor: float | Fraction, shift: float | Fraction = 0) -> Self:
         """Those of the quantity times ``factor``, plus ``shift``."""
         means = [Fraction(1), *self.means]
-        factor = Fraction(factor)
-        shift = Fraction(shift)
-        return self._replace(
-            means=[
-                sum(
-                    (
-                        math.comb(k, j) * factor**j * shift ** (k - j) * means[j]
-                        for j in range(k + 1)
-                    ),
-                    Fraction(),
-                )
-                for k in range(1, len(means))
-            ]
-        )
+        scaled = [Fraction(factor) ** power * mean for power, mean in enumerate(means)]
+        return self._replace(means=shifted(scaled, Fraction(shift))[1:])
 
     def squared(self) -> Self:
         return self._replace(means=self.means[1::2])
@@ -81,6 +77,7 @@ def standard_deviation(values: Powers) -> Measured:
     if values.size < 2:
         return _UNKNOWN
     _, second, _, fourth = values.transformed(1, -values.means[0]).means
-    if (variance := second * values.size / (values.size - 1)) <= 0:
+    variance = second * values.size / (values.size - 1)
+    if variance <= 0:
         return 0.0, 0.0
     return _root(variance), _root((fourth - second**2) / values.size) / (2 * _root(variance))

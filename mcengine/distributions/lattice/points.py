@@ -20,10 +20,13 @@ _SEARCHED = 256  # entries; later ones matter too little, and are spread by the 
 
 @functools.cache
 def _smooth_numbers() -> list[int]:
+    """The even numbers up to the limit that have only ``_FACTORS``, in order."""
     numbers = [2]
     for factor in _FACTORS:
         powers = [factor**power for power in range(int(math.log(_MOST, factor)) + 1)]
-        numbers = [one * power for one in numbers for power in powers if one * power < _MOST]
+        numbers = [
+            number * power for number in numbers for power in powers if number * power < _MOST
+        ]
     return sorted(numbers)
 
 
@@ -42,14 +45,17 @@ def _primitive_root(points: int) -> int | None:
 def size_near(wanted: float) -> int:
     """A suitable number of points, just above ``wanted`` unless that is past the largest."""
     numbers = _smooth_numbers()
-    at = bisect.bisect_left(numbers, wanted - 1)
-    return next(
-        one + 1 for one in itertools.chain(numbers[at:], numbers[::-1]) if _primitive_root(one + 1)
-    )
+    first = bisect.bisect_left(numbers, wanted - 1)
+    sizes = (number + 1 for number in itertools.chain(numbers[first:], numbers[::-1]))
+    return next(filter(_primitive_root, sizes))
 
 
 @functools.lru_cache(maxsize=256)
 def generating_vector(points: int, length: int) -> Integers:
+    """The candidates are the powers of a primitive root, which makes their errors a convolution.
+
+    The error is that in a weighted Korobov space, whose kernel is the second Bernoulli polynomial.
+    """
     root = _primitive_root(points) or 1
     half = (points - 1) // 2
     powers = np.ones(1, np.int64)

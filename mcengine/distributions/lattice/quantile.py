@@ -13,6 +13,13 @@ from mcengine.estimators.performance import Measured
 from mckernels.inputs import Key
 
 _BRACKETING_CALLS = 50  # about so many integrals go into two roots
+_BRACKETING_GROWTH = 4  # of the points, from one stage to the next
+_MOST_GAIN = 8  # that a stage so much larger is believed to have
+_NEARLY_EMPTY = 0.99  # an upper tail at which a singular box may be about to vanish
+_SLOPE_POINTS = 1000  # with more, the steps are too small for a new slope to matter
+_SLOPE_STEP = 1e-3
+_LONGEST_MOVE = 0.5
+_TINY = 1e-320  # stands in for a chance of 0, under a logarithm
 
 
 def find_quantile(
@@ -24,7 +31,7 @@ def find_quantile(
     allowed_error: Callable[[float], float],
 ) -> Computed:
     rows, columns = lattice.factor.shape
-    if not (lattice.signed and rows > columns and alpha > 0.99):
+    if not (lattice.signed and rows > columns and alpha > _NEARLY_EMPTY):
         search = _NewtonSearch(lattice, key, rtol, alpha, *ends)
         return refined(lattice, search.step, search.fewest_points, allowed_error)
     # A singular one-sided box shrinks to nothing at some t, and Newton's steps would pass that.
@@ -32,12 +39,13 @@ def find_quantile(
     points = PILOT
     t, error = root(PILOT)
     while True:
-        points = size_near(4 * points)
+        points = size_near(_BRACKETING_GROWTH * points)
         earlier = t
         earlier_error = error
         t, error = root(points)
-        error = max(error, earlier_error / 8, abs(t - earlier) / 2)  # shifts may agree by luck
-        cost = _BRACKETING_CALLS * 4 * points * lattice.nanoseconds
+        # The shifts may agree by luck.
+        error = max(error, earlier_error / _MOST_GAIN, abs(t - earlier) / 2)
+        cost = _BRACKETING_CALLS * _BRACKETING_GROWTH * points * lattice.nanoseconds
         if error <= allowed_error(t) or cost > limits.NANOSECONDS_FOR_ONE_NUMBER:
             return Computed(t, error, "lattice")
 
@@ -45,7 +53,10 @@ def find_quantile(
 def _bracketed(
     lattice: Lattice, key: Key, inside: float, ends: tuple[float, float], points: int
 ) -> Measured:
-    """Where the chance inside has this value, and half the way to where it surely exceeds it."""
+    """The t at which the chance inside the box is ``inside``, by Brent's method.
+
+    Its error is half the way to where that chance is two of its own errors higher.
+    """
     from scipy.optimize import brentq
 
     chance = functools.cache(lambda t: lattice.chance(lattice.side(t, True), points, key))
@@ -65,7 +76,7 @@ def _bracketed(
 
 
 class _NewtonSearch:
-    """The root on a pilot's points, then Newton's steps on more, for the smaller tail's log."""
+    """Newton's method on the log of the smaller tail, from its root on a pilot's points."""
 
     def __init__(
         self, lattice: Lattice, key: Key, rtol: float, alpha: float, low: float, high: float
@@ -95,14 +106,16 @@ class _NewtonSearch:
 
     def _miss(self, y: float, points: int) -> Measured:
         value, error = self.lattice.chance(self._side(y), points, self.key)
-        return math.log(max(value, 1e-320) / self.target), error / max(value, 1e-320)
+        return math.log(max(value, _TINY) / self.target), error / max(value, _TINY)
 
     def step(self, points: int) -> Measured:
+        """Move towards the root. The error holds the integral's, the slope's and the bend's."""
         miss, error = self._miss(self.y, points)
-        if points < 1000 or not self.slope:  # later steps are too small for it to matter
-            self.slope = (self._miss(self.y + 1e-3, points)[0] - miss) / 1e-3 or 1e-300
-            self.slope_error = 0.01 + 2 * error
-        move = min(max(miss / self.slope, -0.5), 0.5)
+        if points < _SLOPE_POINTS or not self.slope:
+            further = self._miss(self.y + _SLOPE_STEP, points)[0]
+            self.slope = (further - miss) / _SLOPE_STEP or 1e-300
+            self.slope_error = 0.01 + 2 * error  # relative
+        move = min(max(miss / self.slope, -_LONGEST_MOVE), _LONGEST_MOVE)
         self.y -= move
         noise = math.hypot(error / self.slope, move * (self.slope_error + 3 * abs(move)))
         return self.unit * math.sinh(self.y), noise * self.unit * math.cosh(self.y)

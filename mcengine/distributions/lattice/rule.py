@@ -29,7 +29,10 @@ _TIMES_SEEN = 400  # that the points must fall where an event is about to hold
 _TIMES_SEEN_AT_AN_EDGE = 4
 _ROUGH = 0.02  # a relative error beyond which rare large weights are likely to be missing
 _CHUNK_NANOSECONDS = 1e8
-_GRID = np.sinh(np.linspace(-6, 3, 180))
+_GRID = np.sinh(np.linspace(-6, 3, 180))  # for log s, in its standard deviations from the peak
+_FIXED_ROUNDINGS = 20  # those that do not grow with the variables, in units of one variable's
+_NARROWEST = 1.3  # over df: a narrower logistic law would give the weights no bound
+_LEAST_CHANCE = 1e-280  # below it, the kernel's floors have taken over
 
 
 class Side(NamedTuple):
@@ -57,19 +60,19 @@ def _minimax_tilts(factor: Reals, limit: float) -> Reals:
     from scipy.optimize import root
 
     size = len(factor)
-    own = np.diag(factor)
-    earlier = np.tril(factor, -1) / own[:, None]
+    diagonal = np.diag(factor)
+    earlier = np.tril(factor, -1) / diagonal[:, None]
     coupling = (np.eye(size) + earlier) @ (np.eye(size) + earlier).T - np.eye(size)
 
     def equations(pulls: Reals) -> tuple[Reals, Reals]:
         """Each pull is the mean of a z less its tilt, and the tilts are the pulls carried back."""
-        ends = limit / own - coupling @ pulls
+        ends = limit / diagonal - coupling @ pulls
         hazards = np.exp(-ends * ends / 2 - special.log_ndtr(ends)) / math.sqrt(2 * math.pi)
         return pulls + hazards, np.eye(size) + (hazards * (ends + hazards))[:, None] * coupling
 
     with np.errstate(all="ignore"):  # past 1e8 or so the hazards overflow, and the search fails
-        found = root(equations, np.zeros(size), jac=True)
-    return earlier.T @ found.x if found.success else np.zeros(size)
+        solution = root(equations, np.zeros(size), jac=True)
+    return earlier.T @ solution.x if solution.success else np.zeros(size)
 
 
 class Lattice:
@@ -80,21 +83,25 @@ class Lattice:
         rows, columns = self.factor.shape
         # For a point. It is a formula, so that no result depends on a clock.
         self.nanoseconds = LANES * (3 * columns + rows * (0.5 + columns / 50))
-        own_variances = self.factor[self.starts[:-1]].diagonal() ** 2
+        unexplained = self.factor[self.starts[:-1]].diagonal() ** 2
         # So many independent statistics would behave much like these.
-        self.independent = float(own_variances.sum())
+        self.independent = float(unexplained.sum())
         # An event that earlier variables explain in part needs them only this far towards t.
-        self.explained = 1.0 if rows > columns else math.sqrt(max(1 - own_variances.min(), 0))
+        self.explained = 1.0 if rows > columns else math.sqrt(max(1 - unexplained.min(), 0))
 
     def single_rounding(self, chance: float) -> float:
         """How far single precision may move a chance, the same way for every shift."""
-        return _SINGLE_ROUNDING * (self.factor.shape[1] + 20) * max(chance, _SINGLE_FULL_DIGITS)
+        return (
+            _SINGLE_ROUNDING
+            * (self.factor.shape[1] + _FIXED_ROUNDINGS)
+            * max(chance, _SINGLE_FULL_DIGITS)
+        )
 
     def single_suffices(self, chance: float, allowed_error: float) -> bool:
         return chance > _SINGLE_LEAST and 2 * self.single_rounding(chance) < allowed_error
 
     def _log_within(self, limits: Reals | float) -> Reals:
-        """For one normal."""
+        """The log of the chance that one standard normal is within each limit."""
         if self.signed:
             return special.log_ndtr(limits)
         outside = np.minimum(special.erfc(limits / math.sqrt(2)), 1 - 1e-16)
@@ -119,6 +126,7 @@ class Lattice:
         return y, weights / weights.sum()
 
     def side(self, t: float, inside: bool) -> Side:
+        """Fit the logistic law of log s to this threshold, and find how rare its regions are."""
         y, shares = self._scales(t, inside)
         rows, columns = self.factor.shape
         centre = float(shares @ y)
@@ -126,7 +134,7 @@ class Lattice:
         constant = 0.0
         drawn = shares
         if not math.isinf(self.df):
-            narrowest = 1.3 / (self.df + (inside and not self.signed))
+            narrowest = _NARROWEST / (self.df + (inside and not self.signed))
             spread = max(_SPREAD * math.sqrt(shares @ (y - centre) ** 2), narrowest)
             centre += 0 if inside else _LEAN * spread
             constant = math.log(2) + quadrature.log_constant(self.df / 2)
@@ -153,6 +161,7 @@ class Lattice:
         return Side(box, inside, _TIMES_SEEN / max(rates[0], 1e-300), shares, rates)
 
     def chance(self, side: Side, points: int, key: Key) -> Measured:
+        """The side's chance on so many points. Its error comes from the spread of the shifts."""
         from mckernels.tails import lattice_rule
 
         vector = generating_vector(points, self.factor.shape[1])
@@ -171,8 +180,10 @@ class Lattice:
                 pool.shutdown(cancel_futures=True)
         by_shift = sums[int(not side.inside)] / points
         value = float(by_shift.mean())
-        if value < 1e-280:  # no point fell inside, or the kernel's floors have taken over
-            return 0.0, max(1e-280, 0.5 / (LANES * points) * (value == 0))
+        if value == 0:  # no point fell inside, which counts as half of one
+            return 0.0, 0.5 / (LANES * points)
+        if value < _LEAST_CHANCE:
+            return 0.0, _LEAST_CHANCE
         relative = _ALLOWANCE * float((by_shift / value).std(ddof=1)) / math.sqrt(LANES)
         if side.inside:
             relative *= max(relative / _ROUGH, 1)

@@ -19,20 +19,24 @@ _RATE = 0.9  # the error falls about as this power of the points
 _POWER = 2 * _RATE  # and so a stage's precision, 1 / error², grows as this one
 _MARGIN = 1.05  # on the error
 _MOST_CONFIRMATIONS = 3
-_CHEAP_NANOSECONDS = 1.5e6
-_FEW_VARIABLES = 5
+_CHEAP_NANOSECONDS = 1.5e6  # for all the confirmations
+_FEW_VARIABLES = 5  # with so few, one confirmation is made whatever it costs
+# A stage's points, over those of the pool before it:
 _LEAST_GROWTH = 0.4
-_LAST_GROWTH = 12
+_LAST_GROWTH = 12  # up to this, the next stage aims to be the last
 _MOST_GROWTH = 20
+_GROWTH_LEFT = 8  # otherwise it stops so far short of what is needed
+_MOST_PROBING = 1 / 6  # of the affordable points, in a stage that only finds out
 
 
 def _needed(points: float, error: float, allowed: float) -> float:
+    """The points at which this error would have fallen to what is allowed."""
     return points * (_MARGIN * min(error / (allowed or 1e-300), 1e6)) ** (1 / _RATE)
 
 
 def _next_stage(points: float, needed: float) -> int:
     if needed > _LAST_GROWTH * points:
-        return size_near(min(needed / (_LAST_GROWTH / 1.5), _MOST_GROWTH * points))
+        return size_near(min(needed / _GROWTH_LEFT, _MOST_GROWTH * points))
     return size_near(max(needed, _LEAST_GROWTH * points))
 
 
@@ -77,7 +81,8 @@ def refined(
     pool = _Pool(*estimate(sizes[0]), sizes[0])
     confirmations = 0
     while sum(sizes) < most:
-        if pool.error > (allowed := allowed_error(pool.value)):
+        allowed = allowed_error(pool.value)
+        if pool.error > allowed:
             points = min(_next_stage(pool.points, pool.points_lacking(allowed)), most)
         elif confirmations < _confirmations_due(lattice, max(sizes)):
             points = max(sizes)
@@ -101,6 +106,6 @@ def outruns(
         if needed < affordable:
             return True
         points = _next_stage(points, needed)
-        if points > affordable / 6:
+        if points > affordable * _MOST_PROBING:
             break
     return False

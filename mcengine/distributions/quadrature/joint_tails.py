@@ -13,11 +13,13 @@ from mckernels.inputs import Integers, Reals
 MOST_FOR_TRIPLES = 50  # statistics; the triples grow as its cube
 _MANY_ANGLES = 4096
 _TRIPLES_AT_ONCE = 2000
+_LAST_TIME = 3.2  # of the tanh-sinh rule; its nodes are then within rounding of the ends
 
 
 def _tanh_sinh(step: float) -> tuple[Reals, Reals]:
-    """A rule on [0, 1] that copes with peaks and kinks at either end."""
-    times = step * np.arange(-round(3.2 / step), round(3.2 / step) + 1)
+    """Takahasi and Mori's (1974) rule on [0, 1], which copes with peaks and kinks at either end."""
+    last = round(_LAST_TIME / step)
+    times = step * np.arange(-last, last + 1)
     places = special.expit(math.pi * np.sinh(times))
     return places, step * math.pi / 4 * np.cosh(times) / np.cosh(math.pi / 2 * np.sinh(times)) ** 2
 
@@ -28,12 +30,12 @@ COARSE = _tanh_sinh(0.1)
 
 
 def _radial_tail(square: Reals, df: float) -> Reals:
-    """That a spherical bivariate t lies beyond a circle."""
+    """The chance that a spherical bivariate t lies beyond the circle of this squared radius."""
     return np.exp(-square / 2 if math.isinf(df) else -df / 2 * np.log1p(square / df))
 
 
 def _two_above(t: float, rho: Reals, df: float, rule: Rule) -> Reals:
-    """Craig's formula: the wedge's probability as an integral over the angle."""
+    """The chance that two t are both above t: Craig's (1991) integral over the wedge's angle."""
     if t < 0:
         return 1 - one_statistic.sf(t * t, 1, df) + _two_above(-t, rho, df, rule)
 
@@ -52,7 +54,11 @@ def _two_above(t: float, rho: Reals, df: float, rule: Rule) -> Reals:
 
 
 def _three_above(t: float, rho: Reals, df: float, rule: Rule) -> Reals:
-    """Plackett's identity, along the straight path from correlations of 1. rho is [triple, 3]."""
+    """The chance that three t are all above t, for ``rho[triple, 3]``.
+
+    Plackett's (1954) identity gives its derivative by each correlation. That is integrated along
+    the straight path from correlations of 1, where the chance is that of one statistic.
+    """
     turn = math.pi / 2 * rule[0]
     path = np.sin(turn) ** 2
     speed = math.pi * np.cos(turn) * rule[1]

@@ -16,11 +16,20 @@ from mckernels.inputs import Reals
 Tail = Callable[[Reals], Reals]
 
 _REACH = 8.0  # standard deviations beyond which a normal density is left out
+# The trapezoid rule's steps, in standard deviations, that give eleven digits:
+_FACTOR_STEP = 0.6
+_RANGE_STEP = 0.4
 SHARPEST_LOADING = math.sqrt(1 - 0.005**2)  # above it, the integrand is all but a step
 
 
 def _trapezoid(values: Reals, step: float) -> Reals:
+    """The rule along the last axis, with every node and with every second one."""
     return np.stack([values.sum(axis=-1), 2 * values[..., ::2].sum(axis=-1)]) * step
+
+
+def _narrowing(count: int) -> float:
+    """About how many times narrower than one normal the largest of so many is spread."""
+    return math.sqrt(1 + 2 * math.log(count))
 
 
 def _density(z: Reals) -> Reals:
@@ -33,10 +42,10 @@ def _log_none(chance: Reals, repeats: float) -> Reals:
 
 
 def one_factor(loadings: Reals, signed: bool) -> Tail:
-    """Dunnett's integral: given their common factor, the statistics are independent."""
+    """Dunnett's (1955) integral: given their common factor, the statistics are independent."""
     distinct, repeats = np.unique(loadings if signed else abs(loadings), return_counts=True)
     spreads = np.sqrt(1 - distinct**2)
-    step = 0.6 * spreads.min() / math.sqrt(1 + 2 * math.log(len(loadings)))
+    step = _FACTOR_STEP * spreads.min() / _narrowing(len(loadings))
 
     def tail(x: Reals) -> Reals:
         t = np.copysign(np.sqrt(abs(x)), x)[:, None]
@@ -56,7 +65,7 @@ def one_factor(loadings: Reals, signed: bool) -> Tail:
 
 def equal_tukey(groups: int) -> Tail:
     """The range of equally precise means: given the largest, the others are independent."""
-    step = 0.4 / math.sqrt(1 + 2 * math.log(groups))
+    step = _RANGE_STEP / _narrowing(groups)
 
     def tail(x: Reals) -> Reals:
         width = np.sqrt(2 * x)[:, None]
@@ -106,7 +115,10 @@ def equal_control(rank: int, groups: int) -> Tail:
 
 
 def both_chi_squares(rank: int, rho: float) -> Tail:
-    """That two exceed x, their normals being correlated in pairs: a negative binomial mixture."""
+    """The chance that two chi-squares exceed x, where their normals are correlated in pairs.
+
+    Kibble's (1941) bivariate gamma law makes that a negative binomial mixture of squared tails.
+    """
 
     def tail(x: Reals) -> Reals:
         terms = np.arange(math.ceil(x.max() + rank + 60))

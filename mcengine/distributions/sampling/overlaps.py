@@ -15,7 +15,7 @@ def _frequencies(overlaps: Integers) -> tuple[Integers, Reals]:
 
 
 def _control_slope(seen: Integers, weights: Reals) -> float:
-    """Of 1/K on K."""
+    """The least-squares slope of 1/K on K; that between 1 and 2, if only one K was seen."""
     if len(seen) == 1:
         return -0.5
     centred = seen - weights @ seen
@@ -35,7 +35,8 @@ def from_overlaps(overlaps: Integers, chance: float, s2: float = math.nan) -> Me
         shares = shares - _control_slope(seen, weights) * (seen - 1 - 2 * s2 / (m * chance))
     mean = float(weights @ shares)
     # One imagined overlap keeps the error above 0 when none was seen.
-    squares = size * float(weights @ (shares - mean) ** 2) + (0.25 if m > 1 else 0)
+    imagined = (1 - 1 / 2) ** 2 if m > 1 else 0
+    squares = size * float(weights @ (shares - mean) ** 2) + imagined
     return m * chance * mean, m * chance * math.sqrt(squares) / size
 
 

@@ -23,6 +23,14 @@ from mckernels.tallies import Tally, maximum_tally
 
 _PILOT = 2048
 _COMMON = 0.3  # a tail probability beyond which the union sampler has lost its lead
+_RARE = 0.2  # a tail probability below which it leads, so that no pilot need show it
+_RARE_FOR_QUANTILES = 0.15
+_UNION_COST = 2  # of one replication, beside the radius sampler's
+_MARGIN = 1.1  # on the replications that seem to be needed
+_MOST_NEEDED = 1e12  # times those so far
+_RUNGS = 4  # sizes to a doubling, so that nearby thresholds share theirs
+_STALLED = 0.02  # an error that changes by less, after so many replications, is the bins' width
+_STALLED_AFTER = 1e5
 _GROWTH = 32  # the most that one stage may be larger than the one before
 _CALL_NANOSECONDS = 2e8  # Ctrl-C is heard between calls
 
@@ -101,30 +109,37 @@ class Sampler:
             return value, math.hypot(error, unseen)
         return self._estimator(method, size).sf(x)
 
+    def _next_size(self, size: int, error: float, allowed: float) -> int:
+        needed = _MOST_NEEDED
+        if error < math.sqrt(_MOST_NEEDED) * allowed:
+            needed = min(_MARGIN * (error / allowed) ** 2, _MOST_NEEDED)
+        if needed > _GROWTH:  # stop short, so that the last stage is the only large one
+            needed = min(max(needed / _GROWTH, 2), _GROWTH)
+        rung = math.ceil(_RUNGS * math.log2(size * needed))
+        return min(round(2 ** (rung / _RUNGS)), self.most)
+
     def _refine(
         self, estimate: Callable[[int], Measured], rtol: float, smallest: float = 0.0
     ) -> Measured:
+        """``estimate`` with ever more replications, until it is precise or can get no better."""
         size = _PILOT
-        earlier = math.inf
+        earlier_error = math.inf
         while True:
             value, error = estimate(size)
             allowed = rtol * max(abs(value), math.sqrt(smallest * abs(value)))
-            stuck = size > 1e5 and 0.98 < error / earlier < 1.02  # at the width of the bins
-            if error <= allowed or size >= self.most or stuck:
+            stalled = size > _STALLED_AFTER and abs(error / earlier_error - 1) < _STALLED
+            if error <= allowed or size >= self.most or stalled:
                 return value, error
-            earlier = error
-            needed = min(1.1 * (error / allowed) ** 2, 1e12) if error < 1e6 * allowed else 1e12
-            if needed > _GROWTH:  # stop short, so that the last stage is the only large one
-                needed = min(max(needed / _GROWTH, 2), _GROWTH)
-            # Sizes come from a ladder, so that nearby thresholds share theirs.
-            size = min(round(2 ** (math.ceil(4 * math.log2(size * needed)) / 4)), self.most)
+            earlier_error = error
+            size = self._next_size(size, error, allowed)
 
     def _best_method(self, x: float) -> str:
         """The one with the least variance for the time, in a pilot run."""
         value, error = self.pilot(x)
-        if value < 0.2 and self.m * one_sf(self.events, x) < 1:
+        if value < _RARE and self.m * one_sf(self.events, x) < 1:
             return "union"
-        return "union" if 2 * error**2 < self._sf(x, "radius", _PILOT)[1] ** 2 else "radius"
+        _, radius_error = self._sf(x, "radius", _PILOT)
+        return "union" if _UNION_COST * error**2 < radius_error**2 else "radius"
 
     def sf(self, x: float, method: str) -> Computed:
         chosen = self._best_method(x) if method == "auto" else method
@@ -144,7 +159,7 @@ class Sampler:
         return self._sf(x, "union", _PILOT)
 
     def nanoseconds_for(self, gain: float) -> float:
-        """That the union sampler needs to cut its pilot's error by this factor."""
+        """The time that the union sampler needs to cut its pilot's error by this factor."""
         return _PILOT * min(gain, 1e100) ** 2 * self.cost * (gain > 1)
 
     def room_inside_bounds(self, x: float) -> float:
@@ -162,30 +177,42 @@ class Sampler:
         smallest = float(self.events.signed)  # near 0, the error of t is to be absolute
         if method == "union" or (method == "auto" and alpha <= _COMMON):
             search = _UnionSearch(self, alpha)
-            if method == "union" or alpha < 0.15 or self._best_method(search.x) == "union":
+            is_rare = alpha < _RARE_FOR_QUANTILES
+            if method == "union" or is_rare or self._best_method(search.x) == "union":
                 return Computed(*self._refine(search.step, rtol, smallest), "union")
         chosen = "radius" if method == "auto" else method
-        found = self._refine(lambda size: self._estimator(chosen, size).isf(alpha), rtol, smallest)
-        return Computed(*found, chosen)
+        quantile = self._refine(
+            lambda size: self._estimator(chosen, size).isf(alpha), rtol, smallest
+        )
+        return Computed(*quantile, chosen)
 
 
 class _UnionSearch:
-    """Newton's method on log P against the log of one event's chance, which is nearly a line."""
+    """Newton's method on log P against the log of one event's chance, which is nearly a line.
+
+    That log is the ``place``. It lies between Bonferroni's level and alpha itself.
+    """
+
+    _START = 0.35  # above Bonferroni's place, about where correlated events put the root
+    _WIDEST = 0.2  # on each side, for measuring the slope
+    _SLOPES = 1e-3, 1.5
+    _LONGEST_MOVE = 2
+    _MOST_STEPS = 20
 
     def __init__(self, sampler: Sampler, alpha: float) -> None:
         self.sampler = sampler
         self.alpha = alpha
         self.range = math.log(alpha / sampler.m), math.log(alpha)
-        self.place = min(self.range[0] + 0.35, self.range[1])
+        self.place = min(self.range[0] + self._START, self.range[1])
         self.slope = 1.0
         self._settle(_PILOT)
 
     def _settle(self, size: int) -> None:
         """Get near the root, and measure the slope there."""
-        for _ in range(20):
-            width = min(0.2, -self.place / 4)
+        for _ in range(self._MOST_STEPS):
+            width = min(self._WIDEST, -self.place / 4)
             low, high = (self._miss(self.place + side, size)[0] for side in (-width, width))
-            self.slope = min(max((high - low) / (2 * width), 1e-3), 1.5)
+            self.slope = float(np.clip((high - low) / (2 * width), *self._SLOPES))
             if self._move((low + high) / 2) < 1.5 * width:
                 break
 
@@ -204,7 +231,7 @@ class _UnionSearch:
 
     def _move(self, miss: float) -> float:
         before = self.place
-        step = min(max(miss / self.slope, -2), 2)
+        step = min(max(miss / self.slope, -self._LONGEST_MOVE), self._LONGEST_MOVE)
         self.place = min(max(before - step, self.range[0]), self.range[1])
         return abs(self.place - before)
 

@@ -12,6 +12,10 @@ from mcengine.base.errors import SettingError, warn_of_imprecision
 from mckernels.inputs import Reals
 
 _NOISE = 1e-9  # what rounding may leave in a matrix that is right
+_DOUBLE_ROUNDING = 1e-14
+_SINGLE_ROUNDING = 1e-7
+_DECIMALS = range(2, 9)  # that a matrix may have been written with
+_DECIMALS_IN_SINGLE = range(2, 6)
 
 
 def structured(structure: str, size: int, rho: float) -> Reals:
@@ -42,7 +46,8 @@ def _checked_square(given: ArrayLike, key: str) -> Reals:
 
 def checked_symmetric(given: ArrayLike, key: str, noise: float = _NOISE) -> Reals:
     matrix = _checked_square(given, key)
-    if (uneven := abs(matrix - matrix.T) > noise * abs(matrix).max()).any():
+    uneven = abs(matrix - matrix.T) > noise * abs(matrix).max()
+    if uneven.any():
         row, column = np.argwhere(uneven)[0]
         raise SettingError(
             key,
@@ -53,15 +58,17 @@ def checked_symmetric(given: ArrayLike, key: str, noise: float = _NOISE) -> Real
 
 
 def _last_place(matrix: Reals) -> float:
-    """A unit of the last decimal that the entries have, or of single precision; else the noise."""
-    for decimals in range(2, 9):
-        if abs(matrix - matrix.round(decimals)).max() < 1e-14:
+    """How far the entries seem to have been rounded: a unit of their last decimal."""
+    for decimals in _DECIMALS:
+        if abs(matrix - matrix.round(decimals)).max() < _DOUBLE_ROUNDING:
             return 10.0**-decimals
-    # float32 arithmetic leaves a few units, and such a matrix may have been rounded as well.
-    if abs(matrix).max() < 2 and (matrix == matrix.astype(np.float32)).all():
-        rounded = [10.0**-at for at in range(2, 6) if abs(matrix - matrix.round(at)).max() < 1e-7]
-        return max([5e-7, *rounded])
-    return _NOISE
+    was_single = abs(matrix).max() < 2 and (matrix == matrix.astype(np.float32)).all()
+    if not was_single:
+        return _NOISE
+    for decimals in _DECIMALS_IN_SINGLE:
+        if abs(matrix - matrix.round(decimals)).max() < _SINGLE_ROUNDING:
+            return 10.0**-decimals
+    return 5 * _SINGLE_ROUNDING  # arithmetic in it leaves a few units
 
 
 def _is_semidefinite(matrix: Reals) -> bool:
@@ -85,7 +92,8 @@ def checked_correlation(given: ArrayLike, key: str = "corr") -> Reals:
     place = _last_place(written) * (1 + 1e-6)
     noise = min(place, 1e-6)  # a coarsely rounded matrix is still symmetric, with ones
     matrix = checked_symmetric(written, key, noise)
-    if (wrong := abs(np.diag(matrix) - 1) > noise).any():
+    wrong = abs(np.diag(matrix) - 1) > noise
+    if wrong.any():
         row = int(wrong.argmax())
         raise SettingError(
             key,
@@ -94,7 +102,9 @@ def checked_correlation(given: ArrayLike, key: str = "corr") -> Reals:
         )
     np.fill_diagonal(matrix, 1.0)
     repaired = matrix if _is_semidefinite(matrix) else _semidefinite_near(matrix)
-    if (change := abs(repaired - written).max()) > 3 * place + math.sqrt(len(matrix)) * place / 4:
+    change = abs(repaired - written).max()
+    explained = (3 + math.sqrt(len(matrix)) / 4) * place  # many entries' roundings add up
+    if change > explained:
         raise SettingError(
             key,
             "the matrix is not positive semidefinite: its smallest eigenvalue is "
@@ -139,7 +149,7 @@ def loadings(corr: Reals) -> Reals | None:
     )
     if square <= 0:
         return None
-    found = off[i] / np.sqrt(square)
-    found[i] = np.sqrt(square)
-    fits = abs(np.outer(found, found) - np.diag(found**2) - off).max() < 1e-13
-    return found if fits else None
+    solution = off[i] / np.sqrt(square)
+    solution[i] = np.sqrt(square)
+    fits = abs(np.outer(solution, solution) - np.diag(solution**2) - off).max() < 1e-13
+    return solution if fits else None

@@ -20,7 +20,8 @@ def checked_counts(counts: object, key: str = "counts", fewest: int = 2) -> Inte
     if not (table >= 1).all() or (table != np.floor(table)).any():
         raise SettingError(key, "each count must be a whole number, 1 or more.")
     limits.check(key, table.max(), limits.SUBJECTS, "subjects")
-    if (rises := table[:, 1:] > table[:, :-1]).any():
+    rises = table[:, 1:] > table[:, :-1]
+    if rises.any():
         group, visit = np.argwhere(rises)[0]
         raise SettingError(
             key,
