@@ -14,7 +14,8 @@ from mcengine.models import design
 from mckernels.inputs import Reals
 
 ADJUSTMENTS = ("maxt", "scheffe", "bonferroni", "tukey")
-_EXACT_DF = 16
+_EXACT_DF = 16  # up to so many df, a table's entries are each computed
+_DEGREE = 8  # of the polynomial that gives the others
 
 
 class Adjustment(NamedTuple):
@@ -35,8 +36,8 @@ def scaled(adjustment: Adjustment, factor: float) -> Adjustment:
     """For a statistic that is ``factor`` times the adjustment's own."""
 
     def critical(alpha: float) -> Estimate:
-        own = adjustment.critical(alpha)
-        return Estimate(own.value * factor, own.error * factor, own.method)
+        unscaled = adjustment.critical(alpha)
+        return Estimate(unscaled.value * factor, unscaled.error * factor, unscaled.method)
 
     return Adjustment(critical, lambda t: adjustment.pvalues(t / factor))
 
@@ -95,7 +96,7 @@ def for_each_df(critical: Callable[[float], float], most: int) -> Reals:
     """A table for df = 0 to ``most``. Past the first few, log c is a smooth function of 1/df."""
     exact = [math.inf, *(critical(df) for df in range(1, min(most, _EXACT_DF) + 1))]
     curve = np.polynomial.Chebyshev.interpolate(
-        lambda inverses: np.log([critical(1 / x) for x in inverses]), 8, [0, 1 / _EXACT_DF]
+        lambda inverses: np.log([critical(1 / x) for x in inverses]), _DEGREE, [0, 1 / _EXACT_DF]
     )
     return np.concatenate([exact, np.exp(curve(1 / np.arange(_EXACT_DF + 1, most + 1)))])
 

@@ -93,6 +93,7 @@ def _for_other_errors(loads: Reals, shares: Reals, errors: Errors) -> Reals:
 
 
 def _of_one_group(loads: Reals, staying: Reals, errors: Errors | None) -> Reals:
+    """A visit after which nobody leaves has an infinite cutoff."""
     cutoffs = np.full(len(staying), np.inf)
     leaving = staying < 1
     if leaving.any() and errors:

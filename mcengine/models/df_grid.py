@@ -11,10 +11,11 @@ from mckernels.inputs import DF_GRID, Reals
 _SHARES = np.linspace(0, 1, DF_GRID)  # 1 / (1 + df)
 _DF = 1 / np.clip(_SHARES, 1e-12, 1 / 1.05) - 1
 _NODES = 12
+_LAST_SHARE = 2 / 3  # that of half a df; with fewer, a comparison keeps the level that it has there
 
 
 def _for_levels(tail: Reals | float) -> Reals:
-    """The kernels take 1 / t, which stays finite as the df go to 0."""
+    """A table for this upper tail. It holds 1 / t, which stays finite as the df go to 0."""
     t = -special.stdtrit(_DF, tail)
     return 1 / np.where(abs(t) < 1e-12, 1e-12, t)
 
@@ -34,7 +35,7 @@ def of_wald(alpha: float, rank: int) -> Reals:
 
 
 def at(table: Reals, df: float) -> float:
-    """The critical value."""
+    """The critical value that a table gives at this df."""
     return 1 / float(np.interp(1 / (1 + df), _SHARES, table))
 
 
@@ -44,5 +45,5 @@ def of_maximum(critical: Callable[[float], float]) -> Reals:
     def log_tails(shares: Reals) -> Reals:
         return np.log([special.stdtr(df, -critical(df)) for df in 1 / shares - 1])
 
-    curve = np.polynomial.Chebyshev.interpolate(log_tails, _NODES, [0, 2 / 3])
-    return _for_levels(np.exp(curve(np.minimum(_SHARES, 2 / 3))))
+    curve = np.polynomial.Chebyshev.interpolate(log_tails, _NODES, [0, _LAST_SHARE])
+    return _for_levels(np.exp(curve(np.minimum(_SHARES, _LAST_SHARE))))

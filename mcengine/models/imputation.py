@@ -23,4 +23,4 @@ VARIANCES = {
 def variance_in_words(*used: str) -> str:
     if len(used) == 1:
         return f"The {used[0]} variance is used, which {VARIANCES[used[0]]}."
-    return " ".join(f"The {one} variance {VARIANCES[one]}." for one in used)
+    return " ".join(f"The {name} variance {VARIANCES[name]}." for name in used)

@@ -27,12 +27,16 @@ def variance_and_correlation(groups: Sequence[Reals], gamma2: float) -> tuple[fl
 
 
 def box_test(groups: Sequence[Reals]) -> BoxTest | None:
-    """On the subjects with every visit; None if they cannot estimate a covariance matrix."""
+    """Box's (1949) likelihood-ratio test of compound symmetry, with his correction.
+
+    It uses the subjects with every visit, and is None if they cannot estimate a covariance matrix.
+    """
     complete = [values[~np.isnan(values).any(axis=1)] for values in groups]
     centred = [values - values.mean(axis=0) for values in complete if len(values)]
     p = groups[0].shape[1]
     subjects = sum(map(len, centred))
-    if (df := subjects - len(centred)) < p:
+    df = subjects - len(centred)
+    if df < p:
         return None
     products = sum(values.T @ values for values in centred) / df
     eigenvalues = np.linalg.eigvalsh(products)

@@ -8,7 +8,8 @@ from mcengine.models import design, procedures
 from mckernels.inputs import Integers, Reals
 
 _OPERATIONS = 2e8
-_AT_ONCE = 200
+_AT_ONCE = 200  # samples
+_MOST_BATCHES = 50
 
 
 def _wishart(rng: np.random.Generator, size: int, df: int, p: int) -> Reals:
@@ -50,11 +51,12 @@ def _wald(rng: np.random.Generator, size: int, counts: Integers, root: Reals) ->
 
 
 def true_size(counts: Integers, covariance: Reals, alpha: float) -> tuple[float, float]:
-    """With its standard error. ``counts`` is [group, visit]."""
+    """How often ml's test at ``alpha`` rejects, and its error. ``counts`` is [group, visit]."""
     k, p = counts.shape
     root = np.linalg.cholesky(covariance / covariance.max())
     rng = np.random.default_rng(0)
-    batches = int(np.clip(_OPERATIONS / (_AT_ONCE * (p + 3 * k) * (p + 4) ** 3), 1, 50))
+    operations_per_batch = _AT_ONCE * (p + 3 * k) * (p + 4) ** 3
+    batches = int(np.clip(_OPERATIONS / operations_per_batch, 1, _MOST_BATCHES))
     critical = one_statistic.isf(alpha, max(k - 1, 1) * (p - 1), np.inf)
     rejected = sum(
         int((_wald(rng, _AT_ONCE, counts, root) > critical).sum()) for _ in range(batches)

@@ -73,11 +73,16 @@ class Population:
         return self.covariance / np.outer(spreads, spreads)
 
     def nanoseconds(self) -> float:
-        """A rough time to draw one sample."""
+        """A rough time to draw one sample. It sizes tasks, and changes no result."""
         p = self.counts.shape[1]
-        each = 1 + (p / 12 if self.departures else 0) + (self.errors != "normal") * 6
-        each += (self.dropout != "fixed") * (1.2 + p / 8)
-        return self.values_drawn * each * (0.4 if self.precision == "single" else 1)
+        per_value = 1.0
+        if self.departures:  # the errors are multiplied by a matrix
+            per_value += p / 12
+        if self.errors != "normal":
+            per_value += 6
+        if self.dropout != "fixed":
+            per_value += 1.2 + p / 8
+        return self.values_drawn * per_value * (0.4 if self.precision == "single" else 1)
 
     @property
     def unit(self) -> float:
@@ -106,15 +111,19 @@ class Population:
         return math.sqrt(gamma2), np.zeros(p), roots
 
     def model(self) -> Model:
+        gamma, shared, roots = self._values()
+        other_errors = self.errors != "normal"
         model = Model(
-            self.drawn_sizes,
-            *self._values(),
-            None if self.errors == "normal" else Errors(self.errors == "skewed", self.errors_df),
-            np.zeros(self.counts.shape),
-            np.zeros((0, 0)),
-            np.zeros(0),
-            int(self.dropout == "unseen"),
-            np.zeros(0, PRECISIONS[self.precision]),
+            sizes=self.drawn_sizes,
+            gamma=gamma,
+            shared=shared,
+            roots=roots,
+            errors=Errors(self.errors == "skewed", self.errors_df) if other_errors else None,
+            slopes=np.zeros(self.counts.shape),
+            cutoffs=np.zeros((0, 0)),
+            first_cutoffs=np.zeros(0),
+            lookahead=int(self.dropout == "unseen"),
+            precision=np.zeros(0, PRECISIONS[self.precision]),
         )
         if self.dropout == "fixed":
             return model

@@ -82,7 +82,7 @@ def _about_own_mean(values: Reals) -> Reals:
 
 
 def information(seen: NDArray[np.bool_]) -> Reals:
-    """On the visit effects, once each subject's own effect is eliminated."""
+    """The information matrix of the visits' effects, once each subject's own is eliminated."""
     attended = seen.astype(float)
     return np.diag(attended.sum(axis=0)) - (attended.T / attended.sum(axis=1)) @ attended
 

@@ -26,7 +26,10 @@ _ROWS = 256  # of a step's matrix, at a time
 
 
 def spent(spending: str, tail: float, share: float) -> float:
-    """Of one side's size ``tail``, by this share of the information."""
+    """How much of one side's size ``tail`` may be spent by this share of the information.
+
+    The two functions are those of Lan and DeMets (1983).
+    """
     if share >= 1:
         return tail
     if spending == "pocock":
@@ -49,7 +52,7 @@ class _Going(NamedTuple):
         return float(self.chances @ special.ndtr(gaps))
 
     def after(self, share: float, low: float, high: float, next_share: float) -> "_Going":
-        """Those whose z at the next look lies between the two."""
+        """The trials that also go on after the next look, as their z is between the two ends."""
         spread = math.sqrt(share - self.share)
         low, high = low * math.sqrt(share), high * math.sqrt(share)
         panels = math.ceil((high - low) / min(spread, math.sqrt(next_share - share)))

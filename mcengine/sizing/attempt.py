@@ -16,7 +16,7 @@ from mckernels.inputs import Draws
 _FIRST_STAGE = 2000  # replications; each stage doubles them
 _CLEAR = 4  # standard errors, since a rate is looked at many times
 _SETTLED = 3  # for the last few looks
-_FINER = 3  # than counting all the config's replications, so that little is left to wish for
+_FINER = 3  # a rate is precise once its error is so many times below that of counting them all
 
 
 def _is_clear(rate: Rate, target: float, errors: float = _CLEAR) -> bool:
@@ -24,7 +24,7 @@ def _is_clear(rate: Rate, target: float, errors: float = _CLEAR) -> bool:
 
 
 class Attempt:
-    """What it gives for one row does not depend on what was asked of the others."""
+    """Its replications double in stages. A row's rate never depends on what other rows needed."""
 
     def __init__(
         self, plan: Plan, cell: Cell, scenario: Scenario, measure: str, title: str, workers: Local
@@ -79,8 +79,8 @@ class Attempt:
     def expected(self, key: Key) -> dict[str, Row]:
         """The expected size and duration. With looks, a precise rate has had every replication."""
         self.precise(key)
-        settings = key[1:-1]
-        method = key[-1]  # the first key is the arm
+        settings = key[1:-1]  # the first key is the arm
+        method = key[-1]
         return {
             row.measure: row
             for row in self._job.rows()

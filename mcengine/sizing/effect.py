@@ -39,7 +39,7 @@ class EffectSearch(Search[float]):
 
     @functools.cached_property
     def _without_effect(self) -> Cell:
-        """It gives the random numbers, so the config's own effect has no say in them."""
+        """It gives the random numbers, so that the config's own effect has no say in them."""
         return self.cell_at(means.with_means(self.values, self._path.base))
 
     @functools.cached_property
@@ -79,7 +79,8 @@ class EffectSearch(Search[float]):
             enough = (at for at in sorted(self.tried) if at >= origin and excess(at) >= 0)
             return next(enough, math.nan)
 
-        self.attempt(origin := self._scenario.null_distance(self.labels(key)))
+        origin = self._scenario.null_distance(self.labels(key))
+        self.attempt(origin)
         while math.isnan(far := nearest_enough()):
             if max(self.tried) >= min(self._path.reach, _FARTHEST * self._first_distance):
                 return math.nan
@@ -95,18 +96,18 @@ class EffectSearch(Search[float]):
     def answer(self, key: Key, power: float) -> tuple[Line, Values]:
         distance, *ends = (self._distance(key, power, errors) for errors in (0, SURE, -SURE))
         low, high = map(self._path.effect, ends[:: self._path.direction])
-        found = {"effect": self._path.effect(distance), "effect_low": low, "effect_high": high}
+        effects = {"effect": self._path.effect(distance), "effect_low": low, "effect_high": high}
         if math.isnan(distance):
             distance = max(self.tried)
-        line = self.labels(key) | found
+        line = self.labels(key) | effects
         values = self._values(distance)
         digits = 3 - math.floor(math.log10(self._first_distance))
         mu = as_label(self._path.means(distance).round(digits) + 0.0)
         return line | self.findings(distance, key, values) | {"mu": mu}, values
 
     def curves(self, answers: list[Line], keys: list[Key]) -> list[Line]:
-        found = [abs(answer["effect"] - self._path.start) for answer in answers]
-        farthest = max(filter(math.isfinite, found), default=0) or self._first_distance
+        solved = [abs(answer["effect"] - self._path.start) for answer in answers]
+        farthest = max(filter(math.isfinite, solved), default=0) or self._first_distance
         distances = np.unique(np.minimum(farthest * _CURVE, self._path.reach)).tolist()
         return [
             line | {"effect": self._path.effect(at)} for at, line in self.curve(distances, keys)

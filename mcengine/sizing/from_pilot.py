@@ -58,18 +58,18 @@ def check_model(method: str) -> None:
         raise SettingError("plan", f"a plan is made from the mixed model, and not from {method}.")
 
 
-def _checked(found: Findings) -> Pilot:
-    check_model(found.method)
-    pilot = cast(Pilot, found.pilot)
-    limits.check(found.source, len(pilot.visits), limits.VISITS_FOR_ML, "visits in a plan")
+def _checked(findings: Findings) -> Pilot:
+    check_model(findings.method)
+    pilot = cast(Pilot, findings.pilot)
+    limits.check(findings.source, len(pilot.visits), limits.VISITS_FOR_ML, "visits in a plan")
     if np.isnan(pilot.covariances).any():
         raise InputError(
-            f"{found.source}: a plan needs the slopes on the baseline, which cannot be estimated. "
-            "Leave out any covariate that repeats it, or give --baseline none."
+            f"{findings.source}: a plan needs the slopes on the baseline, which cannot be "
+            "estimated. Leave out any covariate that repeats it, or give --baseline none."
         )
     if np.isnan(pilot.means).any():
         raise InputError(
-            f"{found.source}: a plan needs each group's mean at each visit, and some cannot be "
+            f"{findings.source}: a plan needs each group's mean at each visit, and some cannot be "
             "estimated. Choose the others with --visits or --where."
         )
     return pilot
@@ -130,13 +130,13 @@ def _population(pilot: Pilot, covariates: list[str]) -> list[str]:
     ]
 
 
-def _text(found: Findings) -> str:
-    pilot = _checked(found)
+def _text(findings: Findings) -> str:
+    pilot = _checked(findings)
     shares = pilot.seen / pilot.started[:, None]
     retention = [f"[{', '.join(percent(share, 4) for share in row)}]" for row in shares]
     lines = [
         *_comment(
-            f"A trial like the pilot in {found.source}, for 'mcengine run' or 'sample-size'."
+            f"A trial like the pilot in {findings.source}, for 'mcengine run' or 'sample-size'."
         ),
         "#",
         *_comment(
@@ -145,12 +145,16 @@ def _text(found: Findings) -> str:
             "the last visit that would matter, as 'effect: NUMBER'. The standard deviations are "
             "uncertain too, so try larger ones."
         ),
-        *(line for warning in found.warnings for line in ("#", *_comment(f"Warning: {warning}"))),
+        *(
+            line
+            for warning in findings.warnings
+            for line in ("#", *_comment(f"Warning: {warning}"))
+        ),
         "study: trial",
         f"title: {json.dumps(_TITLE)}",
         "grid:",
         *_design(pilot),
-        *_population(pilot, found.model.covariates if found.model else []),
+        *_population(pilot, findings.model.covariates if findings.model else []),
         "cases:",
         *_comment("The share of each arm that was seen at each visit.", "  "),
         "  - retention:",
@@ -162,11 +166,11 @@ def _text(found: Findings) -> str:
     return "\n".join(lines) + "\n"
 
 
-def config(found: Findings, path: Path | None, overwrite: bool) -> dict[str, Any]:
-    text = _text(found)
-    written = document.parse(text, f"the plan from {found.source}")
+def config(findings: Findings, path: Path | None, overwrite: bool) -> dict[str, Any]:
+    text = _text(findings)
+    written = document.parse(text, f"the plan from {findings.source}")
     plans.make(configs.load(written))  # a fit can be past the limits of a simulation
     if path is not None:
-        check_path(path, found.source, overwrite)
+        check_path(path, findings.source, overwrite)
         files.write_whole(path, text.encode())
     return dict(written.values)

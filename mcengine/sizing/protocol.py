@@ -61,15 +61,15 @@ def _finding(scenario: RepeatedScenario, line: Line, power: float) -> str:
     subjects = "up to " * ("fixed_total" in line) + subjects
     text = f"With {subjects}, the power is {_rate(line['power'], line['mcse'])}"
     solved = "n" if "n_low" in line else "effect"
-    found, *ends = (line[solved + suffix] for suffix in ("", "_low", "_high"))
-    if pd.isna(found):
+    answer, *ends = (line[solved + suffix] for suffix in ("", "_low", "_high"))
+    if pd.isna(answer):
         return f"{text}. The search found no {solved} that gives {percent(power)}."
     if solved == "n":
         text += f". This is the smallest size that reaches {percent(power)}"
         what = "the first arm's size" if np.ptp(sizes) else "it"
     else:
         where = "in the target" if line.get("effect_at") == "target" else "at the last visit"
-        text += f" for an effect of {found:z#.4g} {where}"
+        text += f" for an effect of {answer:z#.4g} {where}"
         what = f"the effect that gives {percent(power)}"
     if pd.isna(ends).any():
         return f"{text}, but Monte-Carlo error leaves that in doubt."
@@ -142,7 +142,8 @@ def _assumptions(scenario: RepeatedScenario) -> list[str]:
         _correlation(scenario) if several else "",
         _ERRORS[given.errors].format(df=given.errors_df),
     ]
-    if ((retained := attendance.retained(given, shape)) == 1).all():
+    retained = attendance.retained(given, shape)
+    if (retained == 1).all():
         return [*sentences, "No subject is lost."]
     shares = _by_arm([listed([percent(share, 3) for share in row]) for row in retained])
     return [

@@ -50,11 +50,11 @@ class Search(ABC, Generic[Point]):
 
     @abstractmethod
     def question(self) -> Hashable:
-        """It is the same for scenarios that differ only in what is searched for."""
+        """A key that is the same for scenarios which differ only in what is searched for."""
 
     @abstractmethod
     def rows(self, power: float) -> list[Key]:
-        """Those that have the measure."""
+        """The keys of the rows that have the measure."""
 
     @abstractmethod
     def answer(self, key: Key, power: float) -> tuple[Line, Values]:
@@ -79,37 +79,40 @@ class Search(ABC, Generic[Point]):
 
     def reached(self, point: Point, key: Key, power: float, errors: float) -> float:
         """The rate plus so many standard errors, simulated as far as ``power`` needs."""
-        if not (attempt := self.attempt(point)):
+        attempt = self.attempt(point)
+        if not attempt:
             return 0.0
         rate = attempt.beside(key, power)
         return rate.estimate + errors * rate.mcse
 
     def curve(self, points: Iterable[Point], keys: list[Key]) -> Iterator[tuple[Point, Line]]:
         for point in points:
-            if not (attempt := self.attempt(point)):
+            attempt = self.attempt(point)
+            if not attempt:
                 continue
             for key in keys:
                 estimate, error, *_ = attempt.rough(key, _ERROR_OF_CURVES)
                 yield point, self.labels(key) | {"estimate": estimate, "mcse": error}
 
     def parameters(self) -> Line:
-        """Those that the search leaves as they are."""
+        """The scenario's labels that the search leaves as they are."""
         fixed = [name for name in self.plan.columns if name not in ("counts", *self.varied)]
         return {name: self.cell.labels[name] for name in fixed}
 
     def labels(self, key: Key) -> Line:
         # An arm's number is a float, as in a study's table.
-        shown = (float(one) if isinstance(one, int) else one for one in key)
+        shown = (float(value) if isinstance(value, int) else value for value in key)
         keys = dict(zip(self.keys, shown, strict=True))
         return self.parameters() | keys | {"measure": self.measure}
 
     def findings(self, point: Point, key: Key, values: Values) -> Line:
         """The power; and where the study has them, the test's size, the subjects and the time."""
-        found = cast(Attempt, self.attempt(point))
+        at_answer = cast(Attempt, self.attempt(point))
         cell = self.cell_at(values)
-        power = found.precise(key)
+        power = at_answer.precise(key)
         line: Line = {"power": power.estimate, "mcse": power.mcse}
-        if not isinstance(scenario := self.plan.scenario(cell), RepeatedScenario):
+        scenario = self.plan.scenario(cell)
+        if not isinstance(scenario, RepeatedScenario):
             return line
         null = self.cell_at(means.with_means(values, scenario.null_means(self.labels(key))))
         if null.identity not in self._under_null:
@@ -117,7 +120,8 @@ class Search(ABC, Generic[Point]):
             self._under_null[null.identity] = self.begun(null, "Checking the size", measure)
         size = self._under_null[null.identity].precise(key)
         sizes = attendance.starting(scenario.parameters, scenario.shape)
-        if (differences := scenario.differences_tested(self.labels(key))) is not None:
+        differences = scenario.differences_tested(self.labels(key))
+        if differences is not None:
             line["difference"] = _difference_label(differences)
         line |= {
             "size": size.estimate,
@@ -130,7 +134,7 @@ class Search(ABC, Generic[Point]):
         }
         if scenario.duration is not None:
             line["duration"] = scenario.duration
-            for prefix, attempt in (("", found), ("null_", self._under_null[null.identity])):
+            for prefix, attempt in (("", at_answer), ("null_", self._under_null[null.identity])):
                 for name, row in attempt.expected(key).items():
                     line |= {prefix + name: row.estimate, f"{prefix}{name}_mcse": row.mcse}
         return line

@@ -26,7 +26,7 @@ def _bisected(reaches: Callable[[int], bool], low: int, high: int) -> int:
 
 
 def _by_doubling(reaches: Callable[[int], bool], largest: int) -> int | None:
-    """The path is the same for every config, so its n has no say in the answer.
+    """The smallest n that reaches the power, by a path in which the config's own n has no say.
 
     A test that is too liberal in small samples has a false power there, which first falls with n.
     So the search comes down from sizes that reach the power twice in a row.
@@ -52,7 +52,9 @@ def _from_guess(reaches: Callable[[int], bool], largest: int, guess: int) -> int
         high = min(high + step, largest)
         step = 2 * step
     while low and reaches(low):
-        low, high, step = max(low - step, 0), low, 2 * step
+        high = low
+        low = max(low - step, 0)
+        step *= 2
     return _bisected(reaches, low, high)
 
 
@@ -107,8 +109,9 @@ class SizeSearch(Search[int]):
             return None
 
     def rows(self, power: float) -> list[Key]:
-        """They are read off a size that the search will try anyway."""
-        if not (n := self._first_design):
+        """The keys are read off a size that the search will try anyway."""
+        n = self._first_design
+        if not n:
             return []
         guesses = filter(None, (self._guess(key, power) for key in self._by_formula(n)))
         return cast(Attempt, self.attempt(next(guesses, n))).keys()
@@ -125,12 +128,12 @@ class SizeSearch(Search[int]):
         if low and high and high - low <= _MOST_SETTLED:
             for attempt in filter(None, map(self.attempt, range(low, high))):
                 attempt.settle(key, power)
-        found = {"n": smallest(0), "n_low": smallest(SURE), "n_high": smallest(-SURE)}
-        n = found["n"] or self.largest
+        sizes = {"n": smallest(0), "n_low": smallest(SURE), "n_high": smallest(-SURE)}
+        n = sizes["n"] or self.largest
         values = self.planning.resized(self.values, n)
-        return self.labels(key) | found | self.findings(n, key, values), values
+        return self.labels(key) | sizes | self.findings(n, key, values), values
 
     def curves(self, answers: list[Line], keys: list[Key]) -> list[Line]:
-        found = [answer["n"] or self.largest for answer in answers]
-        around = np.minimum(np.ceil(max(found) * _CURVE), self.largest).astype(int).tolist()
-        return [line | {"n": n} for n, line in self.curve(sorted({*found, *around}), keys)]
+        sizes = [answer["n"] or self.largest for answer in answers]
+        around = np.minimum(np.ceil(max(sizes) * _CURVE), self.largest).astype(int).tolist()
+        return [line | {"n": n} for n, line in self.curve(sorted({*sizes, *around}), keys)]

@@ -78,7 +78,10 @@ def _planned_max_t(counts: tuple[int, ...], method: str, contrasts: str, level: 
 def _criticals(
     counts: tuple[int, ...], method: str, contrasts: str, level: float, adjust: str, most_df: int
 ) -> Reals:
-    """Of F if ``adjust`` is empty, else of |t|; for each df up to ``most_df``, unless that is 0."""
+    """Critical values: of F if ``adjust`` is empty, and otherwise of |t|.
+
+    There is one for each df up to ``most_df``; or if that is 0, one for the planned df.
+    """
     p = len(counts)
     alpha = 1 - level
     covariance, planned_df = procedures.planned(method, np.array(counts))
@@ -117,16 +120,18 @@ class IntervalsScenario(RepeatedScenario):
         self.population = self.make_population(attendance.counts_of(parameters, self.shape))
         self.p = self.shape.p
         self.check_size()
-        free = [method for method in options.method if method in _ANY_COVARIANCE]
-        if free and self.p > limits.VISITS_FOR_ML:
+        unstructured = [method for method in options.method if method in _ANY_COVARIANCE]
+        if unstructured and self.p > limits.VISITS_FOR_ML:
             raise SettingError(
                 "method",
-                f"{free[0]} is limited to {limits.VISITS_FOR_ML} visits. List the other methods.",
+                f"{unstructured[0]} is limited to {limits.VISITS_FOR_ML} visits. List the other "
+                "methods.",
             )
-        if (options.method, options.adjust) == (free, ["maxt"]):
+        if (options.method, options.adjust) == (unstructured, ["maxt"]):
             raise SettingError(
                 "adjust",
-                f"with {free[0]}, the maxt value differs in every sample. Use another adjustment.",
+                f"with {unstructured[0]}, the maxt value differs in every sample. Use another "
+                "adjustment.",
             )
         self.methods = [method for method in options.method if method != "mmrm"]
         if {"maxt", "tukey"} & set(options.adjust) and self.p > limits.GROUPS:

@@ -90,15 +90,17 @@ class MaxTScenario(Scenario):
         asked = self.options.method
         t = self.options.t
         self.events = maximum.events
-        self.thresholds = [maximum.to_x(one) for one in t]
+        self.thresholds = [maximum.to_x(value) for value in t]
         self.chances = [one_sf(self.events, x) for x in self.thresholds]
         self.computed = {}
         if "exact" in asked and not maximum.needs_simulation:
             self.computed["exact"] = Distribution(maximum).sf(t).value
         if set(_BOUNDS) & set(asked):
-            found = vars(Distribution(maximum).bounds(t))
+            limits_by_name = vars(Distribution(maximum).bounds(t))
             self.computed |= {
-                name: found[name] for name in _BOUNDS if np.isfinite(found[name]).all()
+                name: limits_by_name[name]
+                for name in _BOUNDS
+                if np.isfinite(limits_by_name[name]).all()
             }
 
     def simulate(self, draws: Draws) -> Arrays:
@@ -118,18 +120,20 @@ class MaxTScenario(Scenario):
         return tally
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
-        found = {name: [(value, 0.0) for value in values] for name, values in self.computed.items()}
+        by_method = {
+            name: [(value, 0.0) for value in values] for name, values in self.computed.items()
+        }
         for method in set(_FROM_HISTOGRAMS) & set(self.options.method):
             estimator = sampling.from_histograms(tally["histograms"], self.events, method)
-            found[method] = [estimator.sf(x) for x in self.thresholds]
+            by_method[method] = [estimator.sf(x) for x in self.thresholds]
         if "union" in self.options.method:
             overlaps = tally["overlaps"].reshape(len(self.chances), -1)
-            found["union"] = list(map(from_overlaps, overlaps, self.chances))
+            by_method["union"] = list(map(from_overlaps, overlaps, self.chances))
         return [
-            Row((t,), method, "pvalue", *found[method][index], replications)
+            Row((t,), method, "pvalue", *by_method[method][index], replications)
             for index, t in enumerate(self.options.t)
             for method in self.options.method
-            if method in found
+            if method in by_method
         ]
 
 

@@ -55,8 +55,10 @@ class Options(SharedOptions):
 
 @functools.lru_cache(maxsize=1024)
 def _exact_critical(counts: str, family: str, level: float) -> tuple[float, float]:
-    found = T2Max.from_counts(json.loads(counts), family).isf(1 - level)
-    return found.value, found.error if found.method not in ("exact", "quadrature") else 0.0
+    """With its Monte-Carlo error. The counts come as JSON, which can be a cache's key."""
+    critical = T2Max.from_counts(json.loads(counts), family).isf(1 - level)
+    is_simulated = critical.method not in ("exact", "quadrature")
+    return critical.value, critical.error if is_simulated else 0.0
 
 
 class T2MaxScenario(RepeatedScenario):
@@ -100,12 +102,12 @@ class T2MaxScenario(RepeatedScenario):
 
     def test_in_words(self, keys: Mapping[str, Label]) -> str:
         pairs = "all pairs of groups" if keys["family"] == "pairwise" else "the pairs with group 1"
-        found = "some pair" if keys["measure"] == "power_any" else "every pair that truly differs"
+        whose = "some pair" if keys["measure"] == "power_any" else "every pair that truly differs"
         value = "its exact critical value" if keys["method"] == "exact" else "Bonferroni's bound"
         return (
             f"The power is the chance that the largest T² over {pairs}, tested at "
             f"{percent(1 - float(str(keys['level'])))} with {value}, shows that the profiles of "
-            f"{found} are not parallel."
+            f"{whose} are not parallel."
         ) + " All groups are cut down to the smallest counts." * self.parameters.cut_down
 
     def nanoseconds(self) -> float:

@@ -35,34 +35,35 @@ def first_that_fits(
     covariances: Sequence[str], fit: Callable[[str], Fit], stratified: bool = False
 ) -> tuple[Fit, list[str]]:
     """The fit, and notes on each structure that failed before it."""
-    failures = []
+    notes = []
     for name in covariances:
         try:
             with np.errstate(all="ignore"):  # a wild step gives NaN, and is then halved
-                found = fit(name)
+                fitted = fit(name)
         except (NoFit, np.linalg.LinAlgError) as reason:
-            failures.append(f"The covariance {name} cannot be fitted: {why(reason)}.")
-        else:
-            chosen = [f"So {name} is used, the first of those listed that fits."] * bool(failures)
-            return found, failures + chosen
-    advice = (
-        "Leave out"
-        if "cs" in covariances
-        else f"List simpler structures to try in turn, such as {_SIMPLER}; or leave out"
-    )
-    raise InputError(
-        f"no model was fitted. {' '.join(failures)} {advice} sparse visits, or covariates."
-        + f" {_SHARE}" * stratified
-    )
+            notes.append(f"The covariance {name} cannot be fitted: {why(reason)}.")
+            continue
+        if notes:
+            notes.append(f"So {name} is used, the first of those listed that fits.")
+        return fitted, notes
+    advice = "Leave out sparse visits, or covariates."
+    if "cs" not in covariances:
+        advice = f"List simpler structures to try in turn, such as {_SIMPLER}; or {advice.lower()}"
+    if stratified:
+        advice += f" {_SHARE}"
+    raise InputError(f"no model was fitted. {' '.join(notes)} {advice}")
 
 
 def first_fit(
     rows: Rows, columns: Sequence[str], layout: Layout, covariances: Sequence[str], inference: str
 ) -> tuple[MixedModel, list[str]]:
     """The model, and notes on it and on each structure that failed before it."""
-    if layout.strata and (sizes := np.bincount(layout.strata.of_subject)).min() < 2:
-        name = layout.strata.names[int(sizes.argmin())]
-        raise InputError(f"'{name}' has one subject, too few for a covariance of its own. {_SHARE}")
+    if layout.strata:
+        sizes = np.bincount(layout.strata.of_subject)
+        if sizes.min() < 2:
+            name = layout.strata.names[int(sizes.argmin())]
+            problem = f"'{name}' has one subject, too few for a covariance of its own."
+            raise InputError(f"{problem} {_SHARE}")
     subjects = observations.prepare(rows, layout.strata)
     data = subjects.condensed()
 

@@ -67,7 +67,7 @@ class MixedModel:
         self.layout = layout
         self.inference = inference
         self.kept = data.kept
-        self.matrices = np.array([one.root @ one.root.T * data.unit**2 for one in top.points])
+        self.matrices = np.array([point.root @ point.root.T * data.unit**2 for point in top.points])
         groups = layout.strata.names if layout.strata else [None]
         times = np.array(layout.times).tolist() if self.structure in structures.IN_TIME else None
         self.covariances = [
@@ -94,7 +94,7 @@ class MixedModel:
 
     @functools.cached_property
     def _lengths(self) -> Reals:
-        """Of the columns."""
+        """Of the columns of x, aliased or not."""
         return np.linalg.norm(self._data.triangle @ self._data.aliases, axis=0)
 
     def _unexplained(self, weights: Reals) -> Reals:
@@ -120,7 +120,8 @@ class MixedModel:
     def estimable_part(self, weights: Reals) -> Reals:
         """Rows that span all the combinations of these that can be estimated."""
         gaps = self._unexplained(weights)
-        if not (gaps := gaps[:, gaps.any(axis=0)]).size:
+        gaps = gaps[:, gaps.any(axis=0)]
+        if not gaps.size:
             return weights
         return null_space((gaps / abs(gaps).max(axis=0)).T, _NEGLIGIBLE).T @ weights
 

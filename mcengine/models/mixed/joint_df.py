@@ -2,9 +2,11 @@
 
 from mckernels.inputs import Reals
 
+_FEWEST_DF = 0.5
+
 
 def fai_cornelius(df: Reals) -> float:
-    """The F whose mean is that of the sum of independent t² with these df."""
+    """Fai and Cornelius's (1996) df: those of the F with the mean of the sum of these t²."""
     if df.min() <= 2:
         return float(df.min())
     mean = float((df / (df - 2)).sum())
@@ -19,7 +21,7 @@ def _between_exact_tests(rank: int, a1: float, a2: float) -> tuple[float, float]
     towards_hotelling = min(max((rank - a1 / a2) / (rank - 2 / (rank + 1)), 0), 1)
     lost = towards_hotelling * (rank - 1)
     error_df = rank * (2 + lost) / a2
-    return (1 - lost / error_df, error_df - lost) if error_df > lost + 0.5 else None
+    return (1 - lost / error_df, error_df - lost) if error_df > lost + _FEWEST_DF else None
 
 
 def kenward_roger(rank: int, a1: float, a2: float) -> tuple[float, float] | None:
@@ -33,7 +35,8 @@ def kenward_roger(rank: int, a1: float, a2: float) -> tuple[float, float] | None
     inverse_mean = 1 - a2 / rank
     g = ((rank + 1) * a1 - (rank + 4) * a2) / ((rank + 2) * a2)
     c1, c2, c3 = (part / (3 * rank + 2 * (1 - g)) for part in (g, rank - g, rank + 2 - g))
-    if inverse_mean > 1e-3 and 1 - c3 * b > -1e-9:
+    has_moments = inverse_mean > 1e-3 and 1 - c3 * b > -1e-9  # with room for rounding
+    if has_moments:
         # This is 1/(rank ρ), which unlike ρ stays finite where the statistic's variance does not.
         share = ((1 - c2 * b) / inverse_mean) ** 2 * (1 - c3 * b) / (1 + c1 * b)
         if 0 <= share < 1:

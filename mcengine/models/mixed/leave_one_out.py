@@ -42,20 +42,20 @@ class Refits:
         But v = R'a for some a, and R - a v' / (1 + √(1 - a'a)) has the cross products R'R - v v'.
         """
         data = self._top.data
-        own = self._values[subject]
+        removed = self._values[subject]
         pattern = self._pattern_of[subject]
-        shares = own.ravel() @ self._inverses[pattern]
+        shares = removed.ravel() @ self._inverses[pattern]
         values = data.values.copy()
         shares /= 1 + np.sqrt(max(1 - shares @ shares, 0))
-        values[data.pattern_of == pattern] -= shares[:, None, None] * own
+        values[data.pattern_of == pattern] -= shares[:, None, None] * removed
         return replace(
             data, values=values, sizes=data.sizes - (np.arange(len(data.sizes)) == pattern)
         )
 
     def _is_needed(self, subject: int) -> bool:
         """Whether an effect, or the covariance of two visits, may rest on this subject alone."""
-        own = self._values[subject, :, :-1]
-        alone = (own**2).sum() > ALONE and np.linalg.norm(own, 2) ** 2 > ALONE
+        rows = self._values[subject, :, :-1]
+        alone = (rows**2).sum() > ALONE and np.linalg.norm(rows, 2) ** 2 > ALONE
         return bool(alone or self._sole_links[self._pattern_of[subject]])
 
     def _afresh(self, subject: int) -> MixedModel:

@@ -42,10 +42,15 @@ class Likelihood:
     def __init__(self, data: Observations, points: Sequence[Point]) -> None:
         self.data = data
         self.points = points
-        own = slices(len(point.slopes) for point in points)
-        self.parts = [Part(points[at], *stratum, own[at]) for at, stratum in enumerate(data.strata)]
+        parameters = slices(len(point.slopes) for point in points)
+        self.parts = [
+            Part(point, stratum.patterns, stratum.subjects, place)
+            for point, stratum, place in zip(points, data.strata, parameters, strict=True)
+        ]
+
+        # Whiten each pattern's values. A missed visit gets variance 1 and no correlation, so that
+        # all patterns have the same shape.
         p, width = data.values.shape[1:]
-        # A missed visit gets variance 1 and no correlation, so all patterns have the same shape.
         seen = data.seen[:, None]
         roots = np.array([point.root for point in points])
         bases, triangles = np.linalg.qr(
@@ -54,25 +59,30 @@ class Likelihood:
         self.precisions = bases[:, :p] @ bases[:, :p].mT  # [pattern, visit, visit]
         whiteners = bases[:, :p] @ np.linalg.inv(triangles).mT
         self._weighted = whiteners[data.pattern_of] @ data.values
+
+        # Generalised least squares, from one triangle of the whitened (X, y).
         root = _root_of_products(self._weighted.reshape(-1, width))
         inverse = inverse_of_lower(root)
         self.to_effects = inverse[:-1, :-1].T
         self.effects = root[-1, :-1]
         self._to_residuals = np.vstack([inverse[:-1], inverse[-1] * root[-1, -1]]).T
-        self.deviance = float(  # -2 log likelihood, less a constant
-            2 * data.sizes @ np.log(abs(triangles.diagonal(axis1=1, axis2=2))).sum(axis=1)
-            + 2 * np.log(np.diag(root)[:-1]).sum()
-            + root[-1, -1] ** 2
+
+        # -2 log likelihood less a constant: log|V| + log|X'V⁻¹X| + y'Py.
+        by_pattern = np.log(abs(triangles.diagonal(axis1=1, axis2=2))).sum(axis=1)
+        self.deviance = float(
+            2 * data.sizes @ by_pattern + 2 * np.log(np.diag(root)[:-1]).sum() + root[-1, -1] ** 2
         )
 
     def moved(self, step: Reals) -> Self:
         """Raises ``LinAlgError`` where that gives no covariance matrix."""
-        return type(self)(self.data, [one.point.moved(step[one.parameters]) for one in self.parts])
+        return type(self)(
+            self.data, [part.point.moved(step[part.parameters]) for part in self.parts]
+        )
 
     def least_known(self, information: Reals) -> int:
         """The stratum that has most of the direction with the least ``information``."""
         direction = np.linalg.eigh(information)[1][:, 0]
-        return int(np.argmax([np.linalg.norm(direction[one.parameters]) for one in self.parts]))
+        return int(np.argmax([np.linalg.norm(direction[part.parameters]) for part in self.parts]))
 
     def _sum_by_pattern(self, values: Reals) -> Reals:
         starts = np.flatnonzero(np.diff(self.data.pattern_of, prepend=-1))
@@ -85,7 +95,8 @@ class Likelihood:
         return flat.reshape(self._weighted.shape)
 
     def _sandwiches(self, part: Part) -> Reals:
-        subjects, p, width = (scores := self.scores[part.subjects]).shape
+        scores = self.scores[part.subjects]
+        subjects, p, width = scores.shape
         flat = scores.reshape(subjects, -1)
         products = (flat.T @ flat).reshape(p, width, p, width).transpose(0, 2, 1, 3)
         return (part.point.slopes @ products.reshape(p * p, -1)).reshape(-1, width, width)
@@ -99,8 +110,10 @@ class Likelihood:
         """[a, b]: the sum over patterns of tr(matrix V_a V⁻¹ V_b)."""
         p = matrices.shape[1]
         blocks = []
-        for point, own, _, _ in self.parts:
-            outer = matrices[own].reshape(-1, p * p).T @ self.precisions[own].reshape(-1, p * p)
+        for point, patterns, _, _ in self.parts:
+            outer = matrices[patterns].reshape(-1, p * p).T @ self.precisions[patterns].reshape(
+                -1, p * p
+            )
             paired = outer.reshape(p, p, p, p).transpose(1, 2, 3, 0).reshape(p * p, p * p)
             blocks.append(point.slopes @ paired @ point.slopes.T)
         return block_diag(*blocks) if blocks[1:] else blocks[0]

@@ -24,8 +24,10 @@ def _kenward_roger(top: Likelihood, spread: Reals) -> Reals:
     inner = top.sandwiches[:, :-1, :-1]
     p = u.shape[1]
     middles = np.empty_like(top.precisions)
-    for point, patterns, _, own in top.parts:
-        entries = (point.slopes.T @ spread[own, own] @ point.slopes).reshape(p, p, p, p)
+    for point, patterns, _, parameters in top.parts:
+        entries = (point.slopes.T @ spread[parameters, parameters] @ point.slopes).reshape(
+            p, p, p, p
+        )
         paired = entries.transpose(1, 2, 0, 3).reshape(p * p, -1)
         middles[patterns] = (top.precisions[patterns].reshape(-1, p * p) @ paired).reshape(-1, p, p)
     right = middles[top.data.pattern_of] @ u

@@ -16,7 +16,8 @@ from mckernels.inputs import Integers, Reals
 
 ALONE = 1 - 1e-6  # a leverage beyond which some effect rests on one subject
 _ALIASED = 1e-9  # the share of a column's length that the earlier columns leave unexplained
-_MOST_EXTREME = 1e150
+_MOST_EXTREME = 1e150  # of the values, whose squares must still be floats
+_NO_VARIATION = 1e-13  # of the residuals, against the values
 _ROWS_AT_ONCE = 20_000
 
 
@@ -102,10 +103,12 @@ def check_size(subjects: int, visits: int, columns: int) -> None:
 
 def triangle_of(matrix: Reals) -> Reals:
     """The R of a QR decomposition. Taken in parts, its time and memory stay linear in the rows."""
-    found: Any = matrix[:0]
+    triangle: Any = matrix[:0]
     for start in range(0, len(matrix), _ROWS_AT_ONCE):
-        found = np.linalg.qr(np.vstack([found, matrix[start : start + _ROWS_AT_ONCE]]), mode="r")
-    return found
+        triangle = np.linalg.qr(
+            np.vstack([triangle, matrix[start : start + _ROWS_AT_ONCE]]), mode="r"
+        )
+    return triangle
 
 
 def _independent_columns(triangle: Reals) -> Integers:
@@ -118,7 +121,8 @@ def _independent_columns(triangle: Reals) -> Integers:
     for index, column in enumerate(triangle.T):
         for _ in range(2):  # once more, for what rounding left
             column = column - basis @ (basis.T @ column)
-        if (rest := np.linalg.norm(column)) > _ALIASED * lengths[index]:
+        rest = np.linalg.norm(column)
+        if rest > _ALIASED * lengths[index]:
             basis = np.column_stack([basis, column / rest])
             kept.append(index)
     return np.array(kept, np.int64)
@@ -158,10 +162,8 @@ def prepare(rows: Rows, strata: Strata | None = None) -> Observations:
     inverse = np.zeros((len(scales), len(kept)))
     inverse[kept] = solve_triangular(triangle, np.eye(len(kept)))
     residuals = rows.y - rows.x @ (inverse @ least_squares)
-    if (
-        not (unit := float(np.sqrt(np.mean((residuals / y_scale) ** 2))) * y_scale)
-        > 1e-13 * y_scale
-    ):
+    unit = float(np.sqrt(np.mean((residuals / y_scale) ** 2))) * y_scale
+    if not unit > _NO_VARIATION * y_scale:
         raise InputError(
             "the model fits the values exactly, so no variance is left. Check the columns."
         )

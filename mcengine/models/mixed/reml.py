@@ -13,13 +13,14 @@ from mcengine.models.mixed.no_fit import NoFit
 from mcengine.models.mixed.observations import Observations
 from mckernels.inputs import Reals
 
-_SCORING_STEPS = 6
+_SCORING_STEPS = 6  # after so many, Newton's are tried even far from the top
 _MOST_STEPS = 300
 _MOST_HALVINGS = 40
 # A step's expected gain in the deviance, which no choice of units or parameters changes:
-_NEAR = 2.0
-_SAFE = 1e-5
-_LAST = 1e-10
+_NEAR = 2.0  # Newton's method takes over
+_SAFE = 1e-5  # the step is taken on trust, since rounding may hide its gain
+_LAST = 1e-10  # the search ends
+_SUFFICIENT = 0.1  # of the expected gain, which a step must reach (Armijo's rule)
 _QUICKLY = 10  # by this factor the gain must fall at each step, if a borrowed Hessian is to do
 _DAMPINGS = 4.0 ** np.arange(-4, 2)  # the shares of the expected Hessian that are tried
 _NO_VARIANCE = 1e-20  # at one visit, against the mean of all
@@ -32,14 +33,13 @@ def _solved(matrix: Reals, vector: Reals) -> Reals | None:
 
 
 def _moved(current: Likelihood, step: Reals, gain: float) -> Likelihood | None:
-    """Halve the step until it gains. A tiny gain is lost in rounding, and is taken on trust."""
+    """The likelihood after the step, which is halved until it gains; None if it never does."""
     for halving in range(_MOST_HALVINGS):
+        length = 0.5**halving
+        allowed_change = _SAFE if gain < _SAFE else -_SUFFICIENT * length * gain
         with contextlib.suppress(np.linalg.LinAlgError):
-            length = 0.5**halving
             moved = current.moved(-length * step)
-            if moved.deviance <= current.deviance + (
-                _SAFE if gain < _SAFE else -0.1 * length * gain
-            ):
+            if moved.deviance <= current.deviance + allowed_change:
                 return moved
     return None
 
@@ -79,7 +79,8 @@ def _maximise(current: Likelihood, layout: Layout) -> Likelihood:
     for taken in range(_MOST_STEPS):
         gradient = current.gradient
         expected = current.expected_hessian
-        if (scoring := _solved(expected, gradient)) is None:
+        scoring = _solved(expected, gradient)
+        if scoring is None:
             raise NoFit(
                 f"{layout.within(current.least_known(expected))}the likelihood rises towards a "
                 "matrix whose parameters the data cannot tell apart. Too few subjects may reach "
@@ -128,13 +129,14 @@ def maximum_near(top: Likelihood, data: Observations, layout: Layout) -> Likelih
     if any(point.boundary for point in top.points):  # no small step leaves it
         return maximum(data, top.points[0].structure.name, layout)
     current = Likelihood(data, top.points)
-    before = _NEAR * _QUICKLY
+    earlier_gain = _NEAR * _QUICKLY
     while (step := _solved(top.hessian, current.gradient)) is not None:
         gain = float(step @ current.gradient)
         if gain < _LAST:
             return current
-        if gain > before / _QUICKLY or (moved := _moved(current, step, gain)) is None:
+        moved = _moved(current, step, gain) if gain <= earlier_gain / _QUICKLY else None
+        if moved is None:
             break
         current = moved
-        before = gain
+        earlier_gain = gain
     return _maximise(current, layout)

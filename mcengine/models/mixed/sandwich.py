@@ -18,6 +18,7 @@ from mckernels.inputs import Reals
 
 INFERENCES = ("sandwich", "sandwich-cr2")
 _NO_SPREAD = 1e-10  # against the model's standard error
+_ONLY_THE_FLOOR = 1e3 * _NO_SPREAD  # a smaller spread owes nothing to the subjects
 _PRODUCTS_AT_ONCE = 4_000_000
 
 
@@ -27,7 +28,7 @@ def _variance(matrices: Reals) -> float:
 
 
 def _variance_of_all_pairs(factors: Reals) -> float:
-    """The same for M = B_i'B_j, over all i and j, in a time that is linear in the subjects."""
+    """``_variance`` of the matrices B_i'B_j over all i and j, in a time linear in the subjects."""
     subjects, effects, rank = factors.shape
     flat = factors.reshape(subjects, -1)
     total = 0.0
@@ -74,24 +75,24 @@ class Sandwich:
         lone = lone @ whitener
         factors = self._u.mT @ weights
         between = _variance_of_all_pairs(factors) - _variance(factors.mT @ factors)
-        own = _variance(weights.mT @ (weights * left)) + _variance(lone.T @ lone) / self._models_df
-        return len(basis) * (len(basis) + 1) / (own + between)
+        within = (
+            _variance(weights.mT @ (weights * left)) + _variance(lone.T @ lone) / self._models_df
+        )
+        return len(basis) * (len(basis) + 1) / (within + between)
 
     def df(self, directions: Reals) -> Reals:
-        return np.array([self._wishart_df(one[None] / math.hypot(*one)) for one in directions])
+        return np.array([self._wishart_df(row[None] / math.hypot(*row)) for row in directions])
 
     def scale_and_df(self, basis: Reals, directions: Reals) -> tuple[float, float]:
         """Those of Hotelling's test. The df are NaN where the subjects are too few for it."""
         subjects = len(self._u)
-        size = basis.size
-        key = "inference"
         what = "subjects × columns × contrasts in a sandwich's joint test"
-        limits.check(key, subjects * size, limits.MMRM_CELLS, what)
+        limits.check("inference", subjects * basis.size, limits.MMRM_CELLS, what)
         what = "subjects × (columns × contrasts)² in a sandwich's joint test"
-        limits.check(key, subjects * size**2, limits.SANDWICH_PRODUCTS, what)
+        limits.check("inference", subjects * basis.size**2, limits.SANDWICH_PRODUCTS, what)
         wishart = self._wishart_df(basis)
         df = wishart - len(basis) + 1
-        spreads = np.linalg.svd(basis @ self.root, compute_uv=False)
-        if df < limits.SMALLEST_DF or spreads[-1] < 1e3 * _NO_SPREAD:
+        least_spread = np.linalg.svd(basis @ self.root, compute_uv=False)[-1]
+        if df < limits.SMALLEST_DF or least_spread < _ONLY_THE_FLOOR:
             return 1.0, math.nan
         return df / wishart, df

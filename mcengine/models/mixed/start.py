@@ -14,6 +14,8 @@ from mcengine.models.mixed.observations import Observations
 from mckernels.inputs import Reals
 
 _NO_INFORMATION = 1e-11  # on a parameter, for each subject
+_LEAST_EIGENVALUE = 0.02  # of the correlation matrix to start from
+_FIRST_RHOS = 0.1, 0.95  # a start keeps away from the ends
 
 
 def _rough_covariance(residuals: Reals, together: Reals) -> tuple[Reals, float]:
@@ -22,9 +24,11 @@ def _rough_covariance(residuals: Reals, together: Reals) -> tuple[Reals, float]:
     deviations = np.sqrt(np.maximum(np.diag(products), 1e-12))
     corr = products / np.outer(deviations, deviations)
     np.fill_diagonal(corr, 1)
-    lift = max(0.02 - np.linalg.eigvalsh(corr)[0], 0)  # pairwise estimates may not fit together
+    lift = max(
+        _LEAST_EIGENVALUE - np.linalg.eigvalsh(corr)[0], 0
+    )  # pairwise estimates may not fit together
     corr = (corr + lift * np.eye(len(corr))) / (1 + lift)
-    rho = float(np.clip(np.diag(corr, 1).sum() / max(len(corr) - 1, 1), 0.1, 0.95))
+    rho = float(np.clip(np.diag(corr, 1).sum() / max(len(corr) - 1, 1), *_FIRST_RHOS))
     return corr * np.outer(deviations, deviations), rho
 
 
@@ -35,7 +39,7 @@ def _point(data: Observations, stratum: int, name: str, layout: Layout) -> Point
     if name in structures.WITH_OWN_VARIANCES and not np.diag(together).all():
         raise NoFit(f"{where}nobody has '{layout.visits[int(np.diag(together).argmin())]}'")
     if name == "us" and not together.all():
-        first, second = (layout.visits[one] for one in np.argwhere(together == 0)[0])
+        first, second = (layout.visits[visit] for visit in np.argwhere(together == 0)[0])
         raise NoFit(f"{where}nobody has both '{first}' and '{second}'")
     rough, rho = _rough_covariance(data.values[subjects, :, -1], together)
     if name in structures.IN_TIME:

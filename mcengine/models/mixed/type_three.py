@@ -32,23 +32,26 @@ class Term(NamedTuple):
 
 
 def _orthogonal_to(rows: Reals) -> Reals:
-    """Orthonormal rows. SciPy's tolerance is relative, and would take rounding alone for a rank."""
+    """Orthonormal rows that span all that is orthogonal to these.
+
+    SciPy's ``null_space`` has a relative tolerance, and would take rounding alone for a rank.
+    """
     _, lengths, turn = np.linalg.svd(rows)
     return turn[(lengths > _ROUNDING).sum() :]
 
 
 def _orthogonal_within(rows: Reals, cells: np.ndarray) -> Reals:
-    """Those that are 0 outside these cells."""
+    """Orthonormal rows that are orthogonal to these, and are 0 outside the given cells."""
     within = _orthogonal_to(rows[:, cells])
-    found = np.zeros((len(within), len(cells)))
-    found[:, cells] = within
-    return found
+    padded = np.zeros((len(within), len(cells)))
+    padded[:, cells] = within
+    return padded
 
 
-def _hypothesis(ties: Reals, own: np.ndarray, containing: np.ndarray) -> Reals:
+def _hypothesis(ties: Reals, of_term: np.ndarray, containing: np.ndarray) -> Reals:
     """[contrast, cell]. A function of the cells is estimable if it is orthogonal to the ties."""
     wider = _orthogonal_within(ties, containing)
-    return _orthogonal_within(np.vstack([ties, wider]), own | containing)
+    return _orthogonal_within(np.vstack([ties, wider]), of_term | containing)
 
 
 def _against_first_visit(hypothesis: Reals, later_cells: Integers) -> Reals:
@@ -80,12 +83,12 @@ def tests(model: MixedModel, terms: Sequence[Term]) -> list[tuple[str, FTest]]:
     functions = estimable @ cells
     ties = _orthogonal_to(functions)
     to_weights = np.linalg.pinv(functions, _ROUNDING) @ estimable
-    found = []
+    results = []
     for index, term in enumerate(terms):
         if term.factors or term.covariates:
             containing = np.array([other.contains(term) for other in terms])[term_of]
-            hypothesis = _hypothesis(ties, own := term_of == index, containing)
-            later = np.delete(np.flatnonzero(own), list(term.at_first_visit))
+            hypothesis = _hypothesis(ties, term_of == index, containing)
+            later = np.delete(np.flatnonzero(term_of == index), list(term.at_first_visit))
             hypothesis = _against_first_visit(hypothesis, later)
-            found.append((term.name, _test(model, hypothesis @ to_weights)))
-    return found
+            results.append((term.name, _test(model, hypothesis @ to_weights)))
+    return results

@@ -45,7 +45,8 @@ def retained(given: RepeatedMeasures, shape: Shape) -> Reals:
         raise SettingError(
             "retention", "everyone is seen at the first visit, so the list must begin with 100%."
         )
-    if (rises := np.diff(shares) > 0).any():
+    rises = np.diff(shares) > 0
+    if rises.any():
         raise SettingError(
             "retention",
             f"the share rises at visit {np.argwhere(rises)[0, 1] + 2}. Give the share that is "

@@ -60,7 +60,7 @@ class Scenario(ABC):
         return None
 
     def modules_to_send(self) -> list[ModuleType]:
-        """The user's own, which a cluster's workers may lack."""
+        """The user's own modules, which a cluster's workers may lack."""
         return []
 
     def modules_imported_late(self) -> list[ModuleType]:
@@ -77,10 +77,10 @@ class Scenario(ABC):
     def summarise(self, tally: Arrays, replications: int) -> list[Row]: ...
 
     def join_search(self) -> None:  # noqa: B027
-        """Before ``prepare``: it may take short cuts."""
+        """Called before ``prepare`` if the scenario serves a search, and may take short cuts."""
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
-        """For a search."""
+        """The measure in each row that has it, for a search."""
         rates = {}
         for row in self.summarise(tally, replications):
             if row.measure == measure:
@@ -89,7 +89,10 @@ class Scenario(ABC):
         return rates
 
     def rates_by_formula(self, measure: str) -> dict[Key, float]:
-        """For a search to start from, in the rows that have one. It needs no ``prepare``."""
+        """Rough ``rates`` for a search to start from, in the rows that have a formula.
+
+        It is called without ``prepare``.
+        """
         return {}
 
 

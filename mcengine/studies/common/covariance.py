@@ -71,7 +71,8 @@ def _written(given: RepeatedMeasures, shape: Shape) -> Reals:
             "the covariance matrix gives this already. Only a correlation matrix, with ones on "
             "its diagonal, goes with sd.",
         )
-    if _is_near_singular(eigenvalues := np.linalg.eigvalsh(matrix)):
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    if _is_near_singular(eigenvalues):
         rule = (
             f"its condition number must be below the limit of {limits.CONDITION_NUMBER:g}"
             if eigenvalues[0] > 0
@@ -104,16 +105,17 @@ def covariance_of(given: RepeatedMeasures, shape: Shape) -> Covariance:
             if structure == "spatial"
             else _by_visit(structure, given.rho, shape.p)
         )
-        found = Covariance(given.sigma2 * correlations, _NO_DEVIATIONS, structure == "cs")
+        stated = Covariance(given.sigma2 * correlations, _NO_DEVIATIONS, structure == "cs")
     else:
-        found = Covariance(_written(given, shape), _NO_DEVIATIONS, False)
-    return found if given.sd is None else _with_deviations(given, shape, found)
+        stated = Covariance(_written(given, shape), _NO_DEVIATIONS, False)
+    return stated if given.sd is None else _with_deviations(given, shape, stated)
 
 
 def check_for_single_precision(matrix: Reals) -> None:
     """Sums of squares lose digits in proportion to the condition number."""
     eigenvalues = np.linalg.eigvalsh(matrix)
-    if (condition := eigenvalues[-1] / eigenvalues[0]) > limits.CONDITION_NUMBER_IN_SINGLE:
+    condition = eigenvalues[-1] / eigenvalues[0]
+    if condition > limits.CONDITION_NUMBER_IN_SINGLE:
         raise SettingError(
             "precision",
             f"the covariance's condition number is {condition:,.0f}. Beyond "

@@ -35,7 +35,8 @@ def growing(effect: float | list[float], shape: Shape, weights: Reals) -> Reals:
 
     The control's means stay at 0. One group alone has the effect itself.
     """
-    if abs(share_seen := weights @ shape.progress) < UNSEEN * abs(weights).max():
+    share_seen = weights @ shape.progress
+    if abs(share_seen) < UNSEEN * abs(weights).max():
         raise SettingError(
             "effect_at",
             "the target's weights do not see an effect that grows in proportion to time. Give mu "
@@ -60,11 +61,15 @@ def without_effect(means: Reals) -> Reals:
 
 
 def path_through(means: Reals, shape: Shape, weights: Reals) -> EffectPath:
-    """It keeps the differences in proportion. The effect is the largest of their weighted sums."""
+    """The path that keeps these means' differences in proportion.
+
+    The effect is the largest of their weighted sums.
+    """
     base = without_effect(means)
     differences = means - base if (means != base).any() else growing(1.0, shape, weights)
     effects = differences @ weights
-    if not (effect := effects[abs(effects).argmax()]):
+    effect = effects[abs(effects).argmax()]
+    if not effect:
         raise SettingError(
             "mu",
             "the effect is the difference at the last visit, or where effect_at puts it, and there "

@@ -76,7 +76,8 @@ def word(*choices: str, **other_names: str) -> _Checks:
 
     def check(value: object) -> str:
         folded = str(value).strip().casefold()
-        if (folded := other_names.get(folded, folded)) not in choices:
+        folded = other_names.get(folded, folded)
+        if folded not in choices:
             raise ValueError(f"it is not known. {nearest(value, choices)}".rstrip("."))
         return folded
 
@@ -99,7 +100,7 @@ def words(*choices: str, **other_names: str) -> GetPydanticSchema:
 
 
 LISTED = BeforeValidator(_listed)  # one value is a list of one
-NO_VALUE = {"enum": [None, "none"]}  # the schema of those two
+NO_VALUE = {"enum": [None, "none"]}  # the schema of what ``or_none`` takes for null
 RUN_OF_NUMBERS = BeforeValidator(unpacked)
 PERCENTAGE: _Checks = (
     BeforeValidator(_from_percentage),

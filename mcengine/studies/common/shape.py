@@ -78,18 +78,17 @@ def _groups(given: SeveralGroups, default: int | None) -> tuple[str, int]:
         "effect": len(given.effect) + 1 if isinstance(given.effect, list) else None,
     }
     key, k = _agreed(stated, tables, "groups")
-    if (k := k or default or 0) < 2:
+    k = k or default or 0
+    if k < 2:
         raise SettingError("k", "this is missing. Give the number of groups, 2 or more.")
     limits.check(key, k, limits.GROUPS, "groups")
     return key, k
 
 
 def _visits(given: RepeatedMeasures) -> tuple[str, int]:
-    tables = {
-        key: max(map(len, rows))
-        for key in ("counts", "mu", "sd", "covariance", "retention")
-        if (rows := rows_of(getattr(given, key)))
-    }
+    keys = "counts", "mu", "sd", "covariance", "retention"
+    rows_by_key = {key: rows_of(getattr(given, key)) for key in keys}
+    tables = {key: max(map(len, rows)) for key, rows in rows_by_key.items() if rows}
     if tables.get("retention") == 1:  # that is the last visit's share
         del tables["retention"]
     times = len(given.times) if given.times else None
@@ -113,7 +112,8 @@ def shape_of(given: RepeatedMeasures, baseline: bool, default_groups: int | None
         )
     start = 0 if baseline else 1  # without a baseline, the first visit comes after the start
     times = np.array(given.times or range(start, start + p), dtype=float)
-    if (back := np.diff(times) <= 0).any():
+    back = np.diff(times) <= 0
+    if back.any():
         earlier, later = times[back.argmax() :][:2]
         raise SettingError(
             "times", f"{later:g} follows {earlier:g}. List them earliest first, once."

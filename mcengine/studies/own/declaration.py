@@ -78,15 +78,17 @@ def _measures(study: Study) -> dict[str, tuple[str, str]]:
     """The title and the kind of each measure in the table."""
     measures: dict[str, tuple[str, str]] = {}
     for name, given in study.measures.items():
-        own = {name: (name, kind := one_of("measures", given, _KINDS))}
+        kind = one_of("measures", given, _KINDS)
+        added = {name: (name, kind)}
         if kind == "estimates":
-            own = {
+            added = {
                 f"{name}_{suffix}": (f"{title} of {name}", summary)
                 for suffix, (title, summary) in estimates.MEASURES.items()
             }
-        if twice := sorted(own.keys() & measures.keys()):
+        twice = sorted(added.keys() & measures.keys())
+        if twice:
             raise SettingError("measures", f"two of them would be called {twice[0]}. Rename one.")
-        measures |= own
+        measures |= added
     return measures
 
 

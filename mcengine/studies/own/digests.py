@@ -41,22 +41,24 @@ def _installed_into(folder: Path) -> set[str]:
 
     importlib.metadata would add those in an egg-info, which are the user's own, editable sources.
     """
-    found: set[str] = set()
+    recorded: set[str] = set()
     with contextlib.suppress(OSError):
         for record in folder.glob("*.dist-info/RECORD"):
             lines = record.read_text("utf-8", "replace").splitlines()
-            found.update(line.rsplit(",", 2)[0] for line in lines)
-    return found
+            recorded.update(line.rsplit(",", 2)[0] for line in lines)
+    return recorded
 
 
 @functools.cache
 def is_installed(file: str) -> bool:
     path = Path(file).resolve()
     folders = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
-    if any(path.is_relative_to(Path(one).resolve()) for one in folders):
+    if any(path.is_relative_to(Path(folder).resolve()) for folder in folders):
         return True
     # A cluster's `module load` puts libraries on PYTHONPATH, outside those folders.
-    return any(path.relative_to(one).as_posix() in _installed_into(one) for one in path.parents)
+    return any(
+        path.relative_to(folder).as_posix() in _installed_into(folder) for folder in path.parents
+    )
 
 
 def is_library(name: str) -> bool:
@@ -69,9 +71,8 @@ def is_library(name: str) -> bool:
 
 def innermost(function: Any) -> Any:
     """What the user wrote, within any partial or decorator."""
-    while isinstance(function := inspect.unwrap(function), functools.partial):
-        function = function.func
-    return function
+    function = inspect.unwrap(function)
+    return innermost(function.func) if isinstance(function, functools.partial) else function
 
 
 def nested(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -83,7 +84,7 @@ def nested(code: types.CodeType) -> Iterator[types.CodeType]:
 
 def _global_name(value: object, module: str) -> str | None:
     names = vars(sys.modules[module]) if module in sys.modules else {}
-    return next((name for name, own in list(names.items()) if own is value), None)
+    return next((name for name, candidate in list(names.items()) if candidate is value), None)
 
 
 def _public_module(module: object) -> str:
@@ -101,7 +102,7 @@ class _Digest:
         self.known: dict[int, tuple[object, bytes]] = {}
 
     def is_own(self, module: object) -> bool:
-        """The study's own package is, also where it has been installed."""
+        """Whether a module is the user's. The study's package is, even once it is installed."""
         return str(module).partition(".")[0] == self.package or not is_library(str(module))
 
     def of(self, value: object) -> bytes:
@@ -139,8 +140,10 @@ class _Digest:
             case types.ModuleType():
                 return self._of_module(value)
             case type() if self.is_own(value.__module__):
-                own = {key: item for key, item in vars(value).items() if key not in _BOOKKEEPING}
-                return value.__bases__, own
+                members = {
+                    key: item for key, item in vars(value).items() if key not in _BOOKKEEPING
+                }
+                return value.__bases__, members
             case type():
                 return _public_module(value.__module__), value.__qualname__
             case property():
@@ -150,7 +153,9 @@ class _Digest:
     def _of_module(self, module: types.ModuleType) -> Iterable[object]:
         if not self.is_own(module.__name__):
             return [_public_module(module.__name__)]
-        return [{name: own for name, own in vars(module).items() if not name.startswith("__")}]
+        return [
+            {name: member for name, member in vars(module).items() if not name.startswith("__")}
+        ]
 
     def _of_function(self, function: types.FunctionType) -> Iterable[object]:
         cells = []
@@ -202,12 +207,12 @@ class _Digest:
 
 def digests(function: Callable[..., object]) -> dict[str, str]:
     """By this Python's bytecode, and for another Python by the source. Either may be missing."""
-    found = {}
+    by_way = {}
     ways = {sys.implementation.cache_tag: lambda code: code, "source": inspect.getsource}
     for name, text_of in ways.items():
         with contextlib.suppress(Exception):  # it holds something that cannot be looked into
-            found[name] = _Digest(function, text_of).of(function).hex()[:16]
-    return found
+            by_way[name] = _Digest(function, text_of).of(function).hex()[:16]
+    return by_way
 
 
 def own_functions(start: Any) -> list[types.FunctionType]:

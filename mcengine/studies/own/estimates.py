@@ -71,7 +71,7 @@ def quantities(given: Estimates, size: int) -> dict[str, Reals]:
         raise ValueError("finite estimates and standard errors, or NaN for a failure,")
     reach = special.stdtrit(np.minimum(df, 1e300), (1 + level) / 2) * se
     error = estimate - truth
-    found = {
+    by_measure = {
         "bias": error,
         **({"relative_bias": error / truth} if truth else {}),
         "empirical_se": error,
@@ -80,4 +80,7 @@ def quantities(given: Estimates, size: int) -> dict[str, Reals]:
         "coverage": abs(error) <= reach,
         "power": abs(estimate - null) > reach,
     }
-    return {name: np.where(np.isnan(error + reach), np.nan, x) for name, x in found.items()}
+    return {
+        name: np.where(np.isnan(error + reach), np.nan, values)
+        for name, values in by_measure.items()
+    }

@@ -19,7 +19,7 @@ def _folder(function: Callable[..., object]) -> Path:
 
 
 def _holds(folder: Path, file: str | None, folders: Iterable[str] | None) -> bool:
-    """A folder without an __init__.py is a module too, and has no file."""
+    """Whether a module's source is in the folder. One without an __init__.py has no file."""
     places = list(folders or ()) if file is None else [file] * str(file).endswith(".py")
     return any(
         Path(place).resolve().is_relative_to(folder) and not digests.is_installed(place)
@@ -64,13 +64,13 @@ def _neighbour(folder: Path, name: str) -> ModuleType | None:
 
 
 def imported_late(function: Callable[..., object]) -> list[ModuleType]:
-    """Those that are imported inside a function, and so are looked for again on a worker."""
+    """The modules that are imported inside a function, which a worker will look for again."""
     folder = _folder(function)
     unread = digests.own_functions(function)
-    found: dict[str, ModuleType] = {}
+    modules: dict[str, ModuleType] = {}
     while unread:
         for name in _names_imported_by(unread.pop()):
-            if name not in found and (module := _neighbour(folder, name)):
-                found[name] = module
+            if name not in modules and (module := _neighbour(folder, name)):
+                modules[name] = module
                 unread += digests.own_functions(module)
-    return list(found.values())
+    return list(modules.values())

@@ -70,10 +70,10 @@ class OwnScenario(Scenario):
             try:
                 if not isinstance(given, Estimates):
                     raise ValueError("a mcengine.Estimates")
-                found = estimates.quantities(given, self.block)
+                by_measure = estimates.quantities(given, self.block)
             except ValueError as needed:
                 raise self._refuse(f"must return {needed} for '{measure}'.") from None
-            return {f"{measure}_{name}": values for name, values in found.items()}
+            return {f"{measure}_{name}": values for name, values in by_measure.items()}
         if measure not in self.study.kinds:
             raise self._refuse(f"returned '{measure}', which is not among the measures.")
         try:
@@ -118,8 +118,8 @@ class OwnScenario(Scenario):
         blocks = range(draws.start // self.block, -(-draws.stop // self.block))
         total: Arrays = {}
         with ThreadPoolExecutor(draws.threads) as pool:
-            each = pool.map if draws.threads > 1 and len(blocks) > 1 else map
-            for tally in each(functools.partial(self._simulate_block, draws), blocks):
+            map_blocks = pool.map if draws.threads > 1 and len(blocks) > 1 else map
+            for tally in map_blocks(functools.partial(self._simulate_block, draws), blocks):
                 total |= {name: total.get(name, 0) + sums for name, sums in tally.items()}
         return total
 

@@ -18,6 +18,7 @@ class Accrual:
     elapsed: Reals  # [visit]: since the subject entered
 
     def _entries(self, arm: int, places: Reals | Integers) -> Reals:
+        """The dates on which the subjects at these places in an arm's queue enter."""
         return (places + 0.5) * (self.started.sum() / self.started[arm] / self.rate)
 
     @property
@@ -36,7 +37,7 @@ class Accrual:
 
     def due(self, time: float) -> Integers:
         """[arm, visit]: the subjects for whom it has fallen due, whether or not they have left."""
-        return np.array([[row.searchsorted(time, "right") for row in own] for own in self.dates])
+        return np.array([[row.searchsorted(time, "right") for row in arm] for arm in self.dates])
 
     def entered(self, time: float) -> int:
         return sum(
@@ -54,4 +55,4 @@ class Accrual:
         sizes = population.drawn_sizes[arm]
         spread = np.argsort((np.arange(1, count + 1) * _GOLDEN) % 2**32)
         edges = count - sizes[::-1].cumsum()[::-1]
-        return [np.sort(own) for own in np.split(spread, edges)]
+        return [np.sort(pattern) for pattern in np.split(spread, edges)]

@@ -9,10 +9,11 @@ from mcengine.studies.trial.analyses import IMPUTATIONS, INFERENCES, RIVALS, Ana
 from mckernels.inputs import ArmComparisons, Imputations, Model, Reals, Target
 from mckernels.keys import stream_key
 
-_PILOT = 64
+_PILOT = 64  # replications
 
 
 def _target(first: int, weights: Reals) -> Target:
+    """Row j of its weights serves those whose last visit is j, whose later weights fall on that."""
     carried = np.tril(np.tile(weights, (len(weights), 1)))
     np.fill_diagonal(carried, weights[::-1].cumsum()[::-1])
     weighted = np.flatnonzero(weights).tolist()
@@ -20,12 +21,13 @@ def _target(first: int, weights: Reals) -> Target:
 
 
 def _imputations(analyses: list[Analysis], population: Population) -> Imputations | None:
-    if not (own := [one for one in analyses if one.method in IMPUTATIONS]):
+    imputing = [analysis for analysis in analyses if analysis.method in IMPUTATIONS]
+    if not imputing:
         return None
     return Imputations(
-        methods=np.array([IMPUTATIONS[one.method] for one in own]),
-        anchored=np.array([one.inference == "anchored" for one in own], np.int64),
-        deltas=np.array([one.delta for one in own]) / population.unit,
+        methods=np.array([IMPUTATIONS[analysis.method] for analysis in imputing]),
+        anchored=np.array([analysis.inference == "anchored" for analysis in imputing], np.int64),
+        deltas=np.array([analysis.delta for analysis in imputing]) / population.unit,
         started=population.started.astype(float),
     )
 
@@ -42,24 +44,29 @@ def build(
     unit = population.unit
     target = _target(hypothesis.first, weights)
     mu = (population.mu - population.mu[0, 0]) / unit
-    methods = [one.method for one in analyses]
+    methods = [analysis.method for analysis in analyses]
     shape = len(analyses), len(mu) - 1
-    analysed = [criticals.sizes_analysed(method, population.counts, target) for method in methods]
-    steps, tables = criticals.packed(
-        [[criticals.steps(own, hypothesis, *test) for test in tests] for own in analysed], shape[1]
-    )
-    inferences = [INFERENCES[one.inference] for one in analyses if one.method == "mmrm"]
+
+    steps_by_analysis = []
+    for method in methods:
+        analysed = criticals.sizes_analysed(method, population.counts, target)
+        steps_by_analysis.append([criticals.steps(analysed, hypothesis, *test) for test in tests])
+    steps, tables = criticals.packed(steps_by_analysis, shape[1])
+
+    inferences = [INFERENCES[inference] for method, inference, _ in analyses if method == "mmrm"]
     rivals = [RIVALS[method] for method in methods if method in RIVALS]
     integration = None
     if integrated:
         integration = formula.integration(
             population, weights, target.first, methods, tables[steps[..., 0]]
         )
-    each = [
-        estimands.of(one.method, one.delta, population, weights, target.first) for one in analyses
+
+    estimated = [
+        estimands.of(analysis.method, analysis.delta, population, weights, target.first)
+        for analysis in analyses
     ]
-    truths = np.array([one.at(mu * unit) for one in each])
-    sizes = np.array([one.size_of_terms(mu * unit) for one in each])
+    truths = np.array([estimand.at(mu * unit) for estimand in estimated])
+    sizes = np.array([estimand.size_of_terms(mu * unit) for estimand in estimated])
     return ArmComparisons(
         inferences=np.array(inferences, np.int64),
         rivals=np.array(rivals) if rivals else None,
@@ -81,7 +88,7 @@ def build(
 
 
 def with_units(model: Model, comparisons: ArmComparisons) -> ArmComparisons:
-    """Sums are in fixed point, so a fixed pilot finds each estimate's place and scale."""
+    """The sums are in fixed point, so a pilot finds a centre and a unit for each estimate."""
     from mckernels.studies import trial
 
     pilot = trial.fits(model, comparisons, stream_key(0, "trial"), _PILOT)

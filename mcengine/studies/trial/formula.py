@@ -13,7 +13,7 @@ from scipy import special
 from mcengine.models import design, df_grid
 from mcengine.models.hypothesis import OF_ALL_ARMS
 from mcengine.models.population import Population
-from mckernels.inputs import ArmComparisons, Integration, Reals
+from mckernels.inputs import ArmComparisons, Integers, Integration, Reals
 
 _FARTHEST = 8.5  # standard deviations of the control's mean
 _POINTS = 6  # within the narrowest standard deviation
@@ -79,10 +79,10 @@ def integration(
     counts = population.counts.astype(float)
     loads = []
     limits = []
-    for method, own_tables in zip(methods, tables, strict=True):
-        own_loads, errors, df = _analyst(method, roots, counts, weights, first)
-        loads.append(own_loads)
-        limits.append([df_grid.at(table, df) * errors for table in own_tables])
+    for method, method_tables in zip(methods, tables, strict=True):
+        method_loads, errors, df = _analyst(method, roots, counts, weights, first)
+        loads.append(method_loads)
+        limits.append([df_grid.at(table, df) * errors for table in method_tables])
     return Integration(
         whiteners=np.linalg.inv(root[:stop, :stop]) / scales[:, None, :stop],
         last_loads=weights[stop - 1] * roots[:, stop - 1, stop - 1],
@@ -92,7 +92,7 @@ def integration(
 
 
 def _chance(test: ArmComparisons, centres: Reals, spreads: Reals, limits: Reals) -> Reals:
-    """That a normal estimate rejects."""
+    """The chance that a normal estimate with this centre and spread rejects."""
     if test.equivalence:
         room = np.maximum(test.margin - limits, 0)
         return special.ndtr((room - centres) / spreads) - special.ndtr((-room - centres) / spreads)
@@ -107,23 +107,32 @@ def event(arms: int, arm: int | None, measure: str) -> int:
     return arms + OF_ALL_ARMS.index(measure) if arms > 1 else 0
 
 
+def _powers_of_all_arms(
+    test: ArmComparisons, truths: Reals, effects: Integers, spreads: Reals, limits: Reals
+) -> Reals:
+    """[test, event of ``OF_ALL_ARMS``]. Given the control's mean, the arms reject independently."""
+    of_control = spreads[0]
+    of_arms = spreads[1:]
+    step = min(1, of_arms.min() / of_control) / _POINTS
+    z = np.arange(-_FARTHEST, _FARTHEST, step)[:, None]
+    density = step * np.exp(-(z[:, 0] ** 2) / 2) / np.sqrt(2 * np.pi)
+    rejecting = _chance(test, truths - of_control * z, of_arms, limits[:, None])
+    none = (1 - rejecting).prod(axis=2)
+    all_found = rejecting[..., effects > 0].prod(axis=2)
+    none_wrong = (1 - rejecting[..., effects == 0]).prod(axis=2)
+    return (np.array([1 - none, all_found, 1 - none_wrong]) @ density).T
+
+
 def powers(comparisons: ArmComparisons) -> Reals:
     """[analysis, test, event]"""
     known = cast(Integration, comparisons.integration)
-    found = []
+    by_analysis = []
     for loads, limits, truths, effects in zip(
         known.loads, known.limits, comparisons.truths, comparisons.effects, strict=True
     ):
-        shared, *own = np.linalg.norm(loads, axis=1)
-        events = [_chance(comparisons, truths, np.hypot(own, shared), limits)]
-        if len(own) > 1:  # given the control's mean, the arms reject independently
-            step = min(1, min(own) / shared) / _POINTS
-            z = np.arange(-_FARTHEST, _FARTHEST, step)[:, None]
-            density = step * np.exp(-(z[:, 0] ** 2) / 2) / np.sqrt(2 * np.pi)
-            each = _chance(comparisons, truths - shared * z, np.array(own), limits[:, None])
-            none = (1 - each).prod(axis=2)
-            all_found = each[..., effects > 0].prod(axis=2)
-            none_wrong = (1 - each[..., effects == 0]).prod(axis=2)
-            events.append((np.array([1 - none, all_found, 1 - none_wrong]) @ density).T)
-        found.append(np.hstack(events))
-    return np.array(found)
+        spreads = np.linalg.norm(loads, axis=1)  # of each arm's mean
+        events = [_chance(comparisons, truths, np.hypot(spreads[1:], spreads[0]), limits)]
+        if len(truths) > 1:
+            events.append(_powers_of_all_arms(comparisons, truths, effects, spreads, limits))
+        by_analysis.append(np.hstack(events))
+    return np.array(by_analysis)

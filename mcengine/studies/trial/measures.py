@@ -22,7 +22,7 @@ def of_estimates(
     """From the sums of the estimates and of their variances. ``scale`` is the kernel's unit."""
     unit = comparisons.units[at] * scale
     offset = (comparisons.centres[at] - comparisons.truths[at]) * scale
-    errors, variances = (moments.kernel_powers(own, size) for own in sums)
+    errors, variances = (moments.kernel_powers(limbs, size) for limbs in sums)
     errors = errors.transformed(unit, offset)
     return {
         "truth": (float(comparisons.truths[at] * scale), 0.0),

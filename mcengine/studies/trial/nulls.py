@@ -11,11 +11,15 @@ from mckernels.inputs import Reals
 
 
 def on_the_margin(hypothesis: Hypothesis, estimand: Estimand, mu: Reals, course: Reals) -> Reals:
-    """For equivalence, at the nearer one. The differences grow as ``course`` does, if they can."""
+    """Means at which each arm's estimand is on the margin; for equivalence, the nearer one.
+
+    The differences grow over the visits as ``course`` does, if the estimand sees that.
+    """
     margins = np.full(len(mu) - 1, hypothesis.margin)
     if hypothesis.equivalence:
         margins[estimand.at(mu) < 0] *= -1
-    if not (wanted := margins - estimand.offsets).any():
+    wanted = margins - estimand.offsets
+    if not wanted.any():
         return means.without_effect(mu)
     if np.min(abs(estimand.weighted(course))) < 1e-6 * abs(estimand.weights).max():
         course = estimand.weights  # the target is blind to that course
@@ -26,7 +30,7 @@ def on_the_margin(hypothesis: Hypothesis, estimand: Estimand, mu: Reals, course:
 def started_there(
     path: EffectPath, hypothesis: Hypothesis, target: Estimand, mu: Reals
 ) -> EffectPath:
-    """It starts where the last of the arms that move with the effect is on the margin."""
+    """The path, begun where the last of the arms that move with the effect is on the margin."""
     rates = target.at(path.slopes)
     lead = abs(rates).argmax()
     unseen = means.UNSEEN * abs(target.weights).max()
@@ -44,7 +48,7 @@ def started_there(
 
 
 def distance_along(path: EffectPath, hypothesis: Hypothesis, estimand: Estimand) -> float:
-    """To where another estimand than the path's own is on the margin. It may be negative."""
+    """How far along the path another estimand than its own is on the margin. It may be negative."""
     rates = estimand.weighted(path.slopes[1:] - path.slopes[0]) * path.direction
     margins = -np.sign(rates) * hypothesis.margin if hypothesis.equivalence else hypothesis.margin
     gaps = margins - estimand.at(path.means(0))

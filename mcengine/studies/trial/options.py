@@ -18,13 +18,15 @@ _LARGEST_FUTILITY = 5
 
 
 def _weight(value: object) -> float:
-    if abs(weight := fraction(value)) <= _LARGEST_WEIGHT:
+    weight = fraction(value)
+    if abs(weight) <= _LARGEST_WEIGHT:
         return weight
     raise ValueError(f"a weight is a number up to {_LARGEST_WEIGHT:g}, or a fraction such as 1/3")
 
 
 def _target(value: object) -> str | int | list[float]:
-    if isinstance(value := unpacked(value), list):
+    value = unpacked(value)
+    if isinstance(value, list):
         return list(map(_weight, value))
     text = str(value).strip().casefold().removesuffix(".0")
     if text in ("last", "mean"):
@@ -34,15 +36,18 @@ def _target(value: object) -> str | int | list[float]:
     return int(text)
 
 
-def _futility(value: object) -> float | list[float | None] | None:
-    def bound(one: object) -> float | None:
-        if or_none(one) is None:
-            return None
-        if abs(z := fraction(one)) <= _LARGEST_FUTILITY:
-            return z + 0.0
-        raise ValueError(f"give a z between ±{_LARGEST_FUTILITY}, or none for no stopping")
+def _futility_bound(value: object) -> float | None:
+    if or_none(value) is None:
+        return None
+    z = fraction(value)
+    if abs(z) <= _LARGEST_FUTILITY:
+        return z + 0.0  # never -0
+    raise ValueError(f"give a z between ±{_LARGEST_FUTILITY}, or none for no stopping")
 
-    return list(map(bound, value)) if isinstance(value := unpacked(value), list) else bound(value)
+
+def _futility(value: object) -> float | list[float | None] | None:
+    value = unpacked(value)
+    return list(map(_futility_bound, value)) if isinstance(value, list) else _futility_bound(value)
 
 
 _Z_SCHEMA = {"anyOf": [{"type": "number"}, NO_VALUE]}
@@ -174,8 +179,13 @@ class Options(SharedOptions):
 
     def _variants(self, method: str) -> list[Analysis]:
         if method in IMPUTATIONS:
-            return [Analysis(method, one, x + 0.0) for one in self.variance for x in self.delta]
-        return [Analysis(method, one) for one in (self.inference if method == "mmrm" else [""])]
+            deltas = [delta + 0.0 for delta in self.delta]  # never -0
+            return [
+                Analysis(method, variance, delta) for variance in self.variance for delta in deltas
+            ]
+        if method == "mmrm":
+            return [Analysis(method, inference) for inference in self.inference]
+        return [Analysis(method)]
 
     @property
     def analyses(self) -> list[Analysis]:

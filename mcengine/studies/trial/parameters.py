@@ -14,17 +14,18 @@ _EXAMPLE = "such as [0.5, 0.75]"
 
 
 def _look(value: object) -> float:
-    found = fraction(value) if "/" in str(value) else share(value)
-    if not 0 < found <= 1:
+    information = fraction(value) if "/" in str(value) else share(value)
+    if not 0 < information <= 1:
         raise ValueError(f"give each look's share of the information, between 0 and 1, {_EXAMPLE}")
-    return found
+    return information
 
 
 def _interim(shares: list[float]) -> list[float]:
-    """Other tools list the final analysis too."""
+    """The looks before the final analysis, which other tools list too."""
     if any(later <= earlier for earlier, later in itertools.pairwise(shares)):
         raise ValueError("list the looks earliest first, and each once")
-    if not (shares := [one for one in shares if one < 1]):
+    shares = [information for information in shares if information < 1]
+    if not shares:
         raise ValueError(f"give the shares of the information before the end, {_EXAMPLE}")
     if len(shares) > limits.LOOKS:
         raise ValueError(f"{len(shares)} looks are over the limit of {limits.LOOKS}")

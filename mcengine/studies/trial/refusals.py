@@ -88,7 +88,8 @@ def check_pooled_error(method: str, estimand: Estimand, population: Population, 
     """The kernel's standard error stands in for the jackknife's, but pools the arms' variances."""
     if not np.ptp(population.standard_deviations, axis=0).any():
         return
-    if (miss := abs(_true_over_pooled_errors(estimand, population, first) - 1).max()) > _TOLERATED:
+    miss = abs(_true_over_pooled_errors(estimand, population, first) - 1).max()
+    if miss > _TOLERATED:
         raise SettingError(
             "sd",
             f"the simulation of {method} pools the arms' variances. With these standard deviations "

@@ -119,7 +119,8 @@ class TrialScenario(RepeatedScenario):
         return self.accrual.duration if self.accrual else None
 
     def due_dates(self) -> Reals | None:
-        if not (accrual := self.accrual):
+        accrual = self.accrual
+        if not accrual:
             return None
         never_seen = []
         drawn = []
@@ -183,7 +184,10 @@ class TrialScenario(RepeatedScenario):
         return analysis.inference, *[analysis.delta] * self.options.imputes
 
     def tested(self) -> Iterator[tuple[int, int, Key]]:
-        """The place of each analysis and test, and its rows' keys after the arm, and method."""
+        """For each analysis and test: their two indices, and their rows' keys after the arm.
+
+        The method comes last among those keys.
+        """
         for index, analysis in enumerate(self.analyses):
             for test, (level, adjust) in enumerate(self.tests):
                 yield index, test, (level, adjust, *self._keys(analysis), analysis.method)
@@ -194,24 +198,28 @@ class TrialScenario(RepeatedScenario):
         )
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
-        found = Measures(self.comparisons, tally, replications)
+        measures = Measures(self.comparisons, tally, replications)
         rows = []
         for index, analysis in enumerate(self.analyses):
-            size = found.analysed(index)
+            size = measures.analysed(index)
             method = analysis.method
-            own = self._keys(analysis)
+            last_keys = self._keys(analysis)
             for test, (level, adjust) in enumerate(self.tests):
-                for (arm, measure), count in found.counts(index, test).items():
+                for (arm, measure), count in measures.counts(index, test).items():
                     # A trial that cannot be analysed finds nothing, and has no interval.
                     among = size if measure == "coverage" else replications
                     rate = moments.proportion(count, among)
                     if self._is_improved(method, adjust, measure):
-                        rate = found.improved(index, test, arm, measure)
-                    rows.append(Row((arm, level, adjust, *own), method, measure, *rate, among))
+                        rate = measures.improved(index, test, arm, measure)
+                    rows.append(
+                        Row((arm, level, adjust, *last_keys), method, measure, *rate, among)
+                    )
             for arm in range(2, self.shape.k + 1):
-                for measure, value in found.of_estimates(index, arm, self.population.unit).items():
-                    rows.append(Row((arm, None, "", *own), method, measure, *value, size))
-            rows += self.failures((None, None, "", *own), method, size, replications)
+                for measure, value in measures.of_estimates(
+                    index, arm, self.population.unit
+                ).items():
+                    rows.append(Row((arm, None, "", *last_keys), method, measure, *value, size))
+            rows += self.failures((None, None, "", *last_keys), method, size, replications)
         return rows + self._without_stopping(replications)
 
     def _without_stopping(self, replications: int) -> list[Row]:
@@ -226,12 +234,12 @@ class TrialScenario(RepeatedScenario):
         ]
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
-        found = Measures(self.comparisons, tally, replications)
+        measures = Measures(self.comparisons, tally, replications)
         rates = {}
         for index, test, key in self.tested():
-            for (arm, name), count in found.counts(index, test).items():
+            for (arm, name), count in measures.counts(index, test).items():
                 if name == measure and self._is_improved(key[-1], key[1], measure):
-                    rate = found.improved(index, test, arm, measure)
+                    rate = measures.improved(index, test, arm, measure)
                     rates[arm, *key] = Rate(*rate, replications, "improved")
                 elif name == measure:
                     rates[arm, *key] = Rate(*moments.proportion(count, replications), replications)

@@ -71,8 +71,8 @@ class Patterned:
     @functools.cached_property
     def _directions(self) -> tuple[Reals, Reals]:
         """The slopes, and the change in the parameters that each stands for."""
-        own = self.structure.slopes(self.parameters).reshape(-1, *self.root.shape)
-        whitened = (self._whitener @ own @ self._whitener.T).reshape(len(own), -1)
+        slopes = self.structure.slopes(self.parameters).reshape(-1, *self.root.shape)
+        whitened = (self._whitener @ slopes @ self._whitener.T).reshape(len(slopes), -1)
         basis, triangle = np.linalg.qr(whitened.T)
         return basis.T, inverse_of_lower(triangle.T)
 
@@ -104,9 +104,10 @@ def start(structure: Structure) -> Point:
 
 def restart(point: Point) -> Point:
     """The point itself, unless its structure knows of a second start."""
-    if isinstance(point, Free) or (again := point.structure.second_start(point.parameters)) is None:
+    if isinstance(point, Free):
         return point
-    return Patterned(point.structure, again)
+    second_start = point.structure.second_start(point.parameters)
+    return point if second_start is None else Patterned(point.structure, second_start)
 
 
 def condition_number(root: Reals) -> float:

@@ -18,6 +18,8 @@ from mckernels.inputs import Reals
 FEWEST_VISITS = {"spatial": 2, "slopes": 3}
 _SMALLEST_ROOT = 1e-12  # stands in for 0, where the slopes would have no direction
 _ON_BOUNDARY = 1e-7  # of a correlation, or of a variance against the error's
+_WEAK_RHO = 0.2  # over the least gap; a maximum below it may not be the highest
+_STRONG_ROOT = 0.95
 _ENTRIES = np.array([[[1.0, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]])  # of a symmetric S
 
 
@@ -35,7 +37,8 @@ class Spatial(Powers):
     def second_start(self, parameters: Reals) -> Reals | None:
         """With uneven gaps, a weak correlation may suit the near visits, and a strong the far."""
         uneven = not math.isclose(self.exponents.max(), 2 * (self.visits - 1))
-        return np.array([parameters[0], 0.95]) if uneven and parameters[1] ** 2 < 0.2 else None
+        variance, root = parameters
+        return np.array([variance, _STRONG_ROOT]) if uneven and root**2 < _WEAK_RHO else None
 
     def boundary(self, parameters: Reals) -> str | None:
         return "the correlation is 0" if parameters[1] ** 2 < _ON_BOUNDARY else None

@@ -103,8 +103,9 @@ class Powers(Structure):
         return products / np.outer(_off_zero(parameters), _off_zero(parameters))
 
     def moved(self, parameters: Reals, change: Reals) -> Reals:
-        # A negative one would turn its visit's correlations round, which is another structure.
-        if ((moved := parameters + change)[: self.deviations] <= 0).any():
+        moved = parameters + change
+        # A negative SD would turn its visit's correlations round, which is another structure.
+        if (moved[: self.deviations] <= 0).any():
             raise np.linalg.LinAlgError
         return moved
 

@@ -11,20 +11,21 @@ from mckernels.inputs import ArmComparisons, Integers, Looks, Reals
 
 
 def _due(accrual: Accrual, population: Population, times: Reals) -> Integers:
+    """``Looks.due``: how many subjects of each drawn pattern have each visit due at each time."""
     due = np.array([accrual.due(time) for time in times])
     by_arm = [
-        [own.searchsorted(due[:, arm]) for own in accrual.places(population, arm)[1:]]
+        [pattern.searchsorted(due[:, arm]) for pattern in accrual.places(population, arm)[1:]]
         for arm in range(2)
     ]
     return np.ascontiguousarray(np.array(by_arm).transpose(2, 0, 1, 3))
 
 
 def _with_units(comparisons: ArmComparisons, timetables: list[Timetable]) -> ArmComparisons:
-    """Sums are in fixed point, about the truth and in a power of 2 near the standard error.
+    """The sums are in fixed point: about the truth, and in a power of 2 near the standard error.
 
-    Plain designs have errors such as 2^-½, so the powers change elsewhere, out of rounding's reach.
+    Plain designs have errors such as 2^-½, so the unit changes elsewhere, out of rounding's reach.
     """
-    errors = np.sqrt([[one.final_variance] for one in timetables])
+    errors = np.sqrt([[timetable.final_variance] for timetable in timetables])
     units = 2.0 ** np.floor(np.log2(errors) + 0.3)
     return comparisons._replace(centres=comparisons.truths, units=units)
 
@@ -47,12 +48,12 @@ def build(
 
     A z is the normal quantile of a p-value, so a boundary is the t with the same tail at each df.
     """
-    times, cuts = np.unique([one.times for one in timetables], return_inverse=True)
+    times, cuts = np.unique([timetable.times for timetable in timetables], return_inverse=True)
     futile = np.array([0 if z is None else special.ndtr(-z) for z in [*futility, None]])
     distinct = np.setdiff1d(np.append(tails, futile), 0)
 
-    def rows(own: Reals) -> Integers:
-        return np.where(own > 0, distinct.searchsorted(own), -1)
+    def rows(chances: Reals) -> Integers:
+        return np.where(chances > 0, distinct.searchsorted(chances), -1)
 
     return Looks(
         comparisons=_with_units(comparisons, timetables),

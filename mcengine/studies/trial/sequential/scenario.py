@@ -45,7 +45,8 @@ def _supported(parameters: Parameters, options: Options) -> Options:
         )
     if "method" not in options.model_fields_set:
         return options.model_copy(update={"method": list(WITH_LOOKS)})
-    if others := [method for method in options.method if method not in WITH_LOOKS]:
+    others = [method for method in options.method if method not in WITH_LOOKS]
+    if others:
         raise SettingError(
             "method",
             f"a trial with looks takes only {listed(WITH_LOOKS)}. Remove {listed(others)}.",
@@ -101,7 +102,7 @@ class SequentialScenario(TrialScenario):
         self.model = self.population.model()
         tails = functools.cache(self._tails)  # inferences and adjustments share them
         self.tails = np.array(
-            [[tails(one, level) for level, _ in self.tests] for one in self.methods]
+            [[tails(method, level) for level, _ in self.tests] for method in self.methods]
         )
         self.looks = rules.build(
             self.build_comparisons(integrated=False),
@@ -118,51 +119,53 @@ class SequentialScenario(TrialScenario):
         tally = looks.simulate(self.model, self.looks, draws)
         return {"counts": tally.counts, "sums": tally.sums}
 
-    def _rows_of_looks(self, found: Stopping, keys: Key, method: str, tails: Reals) -> list[Row]:
+    def _rows_of_looks(self, stopping: Stopping, keys: Key, method: str, tails: Reals) -> list[Row]:
         times, shares, *_ = self._timetables[method]
-        size = found.replications
+        size = stopping.replications
         rows = []
         for look, boundary in enumerate((-special.ndtri(tails)).tolist()):
             planned = {"time": times[look], "information": shares[look], "boundary": boundary}
             values = {name: (exact, 0.0) for name, exact in planned.items()}
-            values |= found.at_look(look)
-            own = None, *keys, look + 1
-            rows += _as_rows(own, method, values, size)
-            rows += self.failures(own, method, size - int(found.counted.failed[look]), size)
+            values |= stopping.at_look(look)
+            look_keys = None, *keys, look + 1
+            rows += _as_rows(look_keys, method, values, size)
+            rows += self.failures(
+                look_keys, method, size - int(stopping.counted.failed[look]), size
+            )
         return rows
 
-    def _rows(self, found: Stopping, keys: Key, method: str, tails: Reals) -> list[Row]:
+    def _rows(self, stopping: Stopping, keys: Key, method: str, tails: Reals) -> list[Row]:
         """``keys`` are those between the arm and the look."""
 
         def whole(arm: Arm, values: dict[str, Measured], size: int) -> list[Row]:
             return _as_rows((arm, *keys, None), method, values, size)
 
         planned = self._timetables[method]
-        rejection = found.rejection()
+        rejection = stopping.rejection()
         by_look = np.array([planned.entered, planned.times])
-        expected = dict(zip(EXPECTED, map(found.expected, by_look), strict=True))
+        expected = dict(zip(EXPECTED, map(stopping.expected, by_look), strict=True))
         return [
-            *whole(2, {"rejection": rejection}, found.replications),
-            *whole(None, dict.fromkeys(found.other_names, rejection), found.replications),
-            *whole(None, expected, found.replications),
-            *self._rows_of_looks(found, keys, method, tails),
-            *whole(2, {"repeated_coverage": found.repeated_coverage()}, found.replications),
-            *whole(2, found.of_estimates(self.population.unit), found.analysed),
-            *self.failures((None, *keys, None), method, found.analysed, found.replications),
+            *whole(2, {"rejection": rejection}, stopping.replications),
+            *whole(None, dict.fromkeys(stopping.other_names, rejection), stopping.replications),
+            *whole(None, expected, stopping.replications),
+            *self._rows_of_looks(stopping, keys, method, tails),
+            *whole(2, {"repeated_coverage": stopping.repeated_coverage()}, stopping.replications),
+            *whole(2, stopping.of_estimates(self.population.unit), stopping.analysed),
+            *self.failures((None, *keys, None), method, stopping.analysed, stopping.replications),
         ]
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
         rows = []
         for index, test, (*keys, method) in self.tested():
-            found = Stopping(self.looks, tally, replications, index, test)
-            rows += self._rows(found, tuple(keys), str(method), self.tails[index, test])
+            stopping = Stopping(self.looks, tally, replications, index, test)
+            rows += self._rows(stopping, tuple(keys), str(method), self.tails[index, test])
         return rows
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
         rates: dict[Key, Rate] = {}
         for index, test, key in self.tested():
-            found = Stopping(self.looks, tally, replications, index, test)
-            if measure in ("rejection", *found.other_names):
-                rate = Rate(*found.rejection(), replications)
+            stopping = Stopping(self.looks, tally, replications, index, test)
+            if measure in ("rejection", *stopping.other_names):
+                rate = Rate(*stopping.rejection(), replications)
                 rates[2 if measure == "rejection" else None, *key] = rate
         return rates

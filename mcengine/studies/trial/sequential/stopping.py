@@ -21,7 +21,9 @@ class Stopping:
         self.comparisons = looks.comparisons
         self.replications = replications
         self.index = index
-        self.counted = LooksTally(*(own[index, test] for own in looks_tally(Tally(**tally), looks)))
+        self.counted = LooksTally(
+            *(array[index, test] for array in looks_tally(Tally(**tally), looks))
+        )
         self.tests_efficacy = looks.efficacy[index, test] >= 0
         self.tests_futility = looks.futility >= 0
         self.rejected = int(self.counted.efficacy.sum())

@@ -22,15 +22,17 @@ class Timetable(NamedTuple):
 
 
 def _distinct_dates(accrual: Accrual) -> Reals:
-    """Of those that differ only by rounding, the last, so that it takes in the others."""
-    dates = np.sort(np.concatenate([own.ravel() for own in accrual.dates]))
+    """Every date on which a visit falls due. Of those equal but for rounding, the last is kept."""
+    dates = np.sort(np.concatenate([of_arm.ravel() for of_arm in accrual.dates]))
     return dates[np.append(np.diff(dates) > _ROUNDING * dates[1:], True)]
 
 
 def of(
     method: str, accrual: Accrual, retained: Reals, parts: Reals, looks: Sequence[float]
 ) -> Timetable:
-    """Each visit up to the target's last adds ``parts[arm, visit]`` over its subjects to the
+    """When one method's looks fall.
+
+    Each visit up to the target's last adds ``parts[arm, visit]``, over its subjects, to the
     estimate's variance. For ancova those are only the subjects who got to that last visit.
     """
     stop = parts.shape[1]
