@@ -12,7 +12,7 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # all but the tab and 
 
 def escaped(message: str) -> str:
     """A label's control characters, such as colour codes, are shown and not obeyed."""
-    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], message)
+    return _CONTROLS.sub(lambda control: repr(control[0])[1:-1], message)
 
 
 class InputError(ValueError):
@@ -57,7 +57,8 @@ _imprecision: contextvars.ContextVar[list[str]] = contextvars.ContextVar("imprec
 
 
 def warn_of_imprecision(message: str, stacklevel: int) -> None:
-    if (collected := _imprecision.get(None)) is None:
+    collected = _imprecision.get(None)
+    if collected is None:
         warnings.warn(message, PrecisionWarning, stacklevel=stacklevel + 1)
     else:
         collected.append(message)
@@ -65,8 +66,9 @@ def warn_of_imprecision(message: str, stacklevel: int) -> None:
 
 @contextlib.contextmanager
 def collecting_imprecision() -> Iterator[list[str]]:
-    """In this thread alone: ``warnings.catch_warnings`` would change the whole process."""
-    token = _imprecision.set(collected := list[str]())
+    """Collect this thread's warnings. ``warnings.catch_warnings`` would take every thread's."""
+    collected: list[str] = []
+    token = _imprecision.set(collected)
     try:
         yield collected
     finally:
@@ -84,6 +86,7 @@ def nearest(word: object, choices: Iterable[object]) -> str:
 def one_of(key: str, word: object, choices: Iterable[str]) -> str:
     """The valid word that ``word`` spells, in any letter case."""
     spelt = {choice.casefold(): choice for choice in choices}
-    if (folded := str(word).strip().casefold()) not in spelt:
+    folded = str(word).strip().casefold()
+    if folded not in spelt:
         raise SettingError(key, f"'{word}' is not known. {nearest(word, spelt.values())}")
     return spelt[folded]

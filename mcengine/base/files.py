@@ -36,7 +36,10 @@ def check_folder(path: Path) -> None:
 
 
 def check_is_no_input(output: Path | None, *inputs: Path | str | None) -> None:
-    """Under any of its names, and whatever --overwrite says. An input need not be a file's name."""
+    """Refuse an output that is one of the inputs, under any name and whatever --overwrite says.
+
+    An input that is not a file's name is passed over.
+    """
     for source in filter(None, inputs):
         if output and all(map(os.path.isfile, (output, source))) and output.samefile(source):
             raise InputError(f"{output}: this would replace the input {source}. Name another file.")
@@ -56,7 +59,7 @@ def _copy_permissions(original: Path, draft: Path) -> None:
 
 
 def _replace(draft: Path, path: Path) -> None:
-    """Windows refuses for as long as another program has the file open."""
+    """Put the draft in place. Windows refuses for as long as another program has the file open."""
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while time.monotonic() < deadline:
         with contextlib.suppress(PermissionError):

@@ -25,7 +25,7 @@ def _quota() -> float:
     """The cores' worth of time that a container allows. Each enclosing group may set a limit."""
     groups = {Path(line.split(":", 2)[-1].lstrip("/")) for line in _words(_OWN_GROUPS)}
     quotas = [math.inf]
-    for group in {Path(), *groups, *(parent for one in groups for parent in one.parents)}:
+    for group in {Path(), *groups, *(parent for member in groups for parent in member.parents)}:
         older = _CONTROL_GROUPS / "cpu" / group
         words = _words(_CONTROL_GROUPS / group / "cpu.max")
         words = words or _words(older / "cpu.cfs_quota_us") + _words(older / "cpu.cfs_period_us")
@@ -35,7 +35,10 @@ def _quota() -> float:
 
 
 def cores() -> int:
-    """Those this process may use, which a container, a batch system or ``taskset`` may narrow."""
+    """The cores that this process may use, which a container or a batch system may narrow.
+
+    joblib counts them too, but importing it would add a twentieth to a short command's time.
+    """
     seen = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min(seen or 1, _quota()))
 

@@ -14,10 +14,10 @@ def ignoring(message: str = "", module: str = "") -> Iterator[None]:
     ``warnings.catch_warnings`` restores the whole list, which undoes what other threads have done.
     """
     filters: Any = warnings.filters
-    own = ("ignore", re.compile(message), Warning, re.compile(module), 0)
-    filters.insert(0, own)
+    added = ("ignore", re.compile(message), Warning, re.compile(module), 0)
+    filters.insert(0, added)
     try:
         yield
     finally:
         with contextlib.suppress(ValueError):  # someone has reset the filters meanwhile
-            filters.remove(own)
+            filters.remove(added)

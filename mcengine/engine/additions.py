@@ -9,11 +9,11 @@ from mcengine.base.errors import InputError
 
 
 def _holds_references(file: h5py.File) -> bool:
-    """They are addresses in the old file, and would point nowhere in the new one."""
+    """References are addresses in the old file, and would point nowhere in the new one."""
     members = [file]
     file.visititems(lambda name, member: members.append(member))
-    kinds = [one.attrs.get_id(name).get_type() for one in members for name in one.attrs]
-    kinds += [one.id.get_type() for one in members if isinstance(one, h5py.Dataset)]
+    kinds = [member.attrs.get_id(name).get_type() for member in members for name in member.attrs]
+    kinds += [member.id.get_type() for member in members if isinstance(member, h5py.Dataset)]
     return any(kind.detect_class(h5py.h5t.REFERENCE) for kind in kinds)
 
 
@@ -32,7 +32,8 @@ def _copy(old: h5py.File, new: h5py.File) -> None:
         for name in set(before.attrs) - set(after.attrs):
             after.attrs.create(name, before.attrs[name], dtype=before.attrs.get_id(name).dtype)
         for name in set(before) - set(after) if isinstance(after, h5py.Group) else ():
-            if isinstance(link := before.get(name, getlink=True), h5py.HardLink):
+            link = before.get(name, getlink=True)
+            if isinstance(link, h5py.HardLink):
                 before.copy(name, after)
             else:
                 after[name] = link

@@ -120,7 +120,8 @@ class Config:
         spelt = {}
         for key, value in (values or {}).items():
             try:
-                if (name := self._spelt(key, home)) in spelt:
+                name = self._spelt(key, home)
+                if name in spelt:
                     raise SettingError(key, "this is written twice. Keep one.")
             except SettingError as error:
                 raise self.refuse((*place, key), error) from None
@@ -141,7 +142,8 @@ class Config:
             if home not in homes:
                 every = [name for names in homes.values() for name in names]
                 raise SettingError(dotted, f"this key is not known. {nearest(key, every)}")
-            if (name := self._spelt(key, home)) in SECTIONS:
+            name = self._spelt(key, home)
+            if name in SECTIONS:
                 raise SettingError(dotted, "set one key at a time, such as rho=0.3.")
         except SettingError as error:
             raise InputError(f"--set: {error}") from None
@@ -153,29 +155,29 @@ class Config:
             case.pop(name, None)
 
 
-def _kind(document: Document, own: StudyKind | None) -> StudyKind:
+def _kind(document: Document, own_study: StudyKind | None) -> StudyKind:
     names = {key.strip().casefold(): value for key, value in document.values.items()}
-    choices = [own.name] if own else catalogue.NAMES
-    if "study" not in names and own:
-        return own
+    choices = [own_study.name] if own_study else catalogue.NAMES
+    if "study" not in names and own_study:
+        return own_study
     if "study" not in names:
         close = [key for key in document.values if "Did" in nearest(key, ["study"])]
         where = document.where(tuple(close[:1]))
         raise InputError(f"{where}: the key 'study' is missing. {nearest('', choices)}")
     name = str(names["study"]).strip().casefold()
     if name not in map(str.casefold, choices):
-        hint = "" if own else " Your own study needs --study FILE.py."
+        hint = "" if own_study else " Your own study needs --study FILE.py."
         raise InputError(
             f"{document.where(('study',))}: study: '{names['study']}' is not known. "
             f"{nearest(name, choices)}{hint}"
         )
-    return own or catalogue.built_in(name)
+    return own_study or catalogue.built_in(name)
 
 
 def load(
     source: Source | Document,
     overrides: Mapping[str, object] | None = None,
-    own: StudyKind | None = None,
+    own_study: StudyKind | None = None,
 ) -> Config:
     if isinstance(source, Mapping):
         document = documents.from_python(source)
@@ -186,7 +188,9 @@ def load(
             f"{document.name}: a config is 'key: value' lines, beginning with 'study:'. "
             "'mcengine init t2max' prints one."
         )
-    config = Config(document, _kind(document, own), documents.from_python(overrides or {}).values)
+    config = Config(
+        document, _kind(document, own_study), documents.from_python(overrides or {}).values
+    )
     config.header = {"study": config.kind.name} | config.section(document.values, (), "header")
     config.grid = config.section(config.header.pop("grid", None), ("grid",), "grid")
     config.options = config.section(config.header.pop("options", None), ("options",), "options")

@@ -20,6 +20,7 @@ log = logging.getLogger("mcengine")
 Place = tuple[str | int, ...]
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_LONGEST_NUMBER = 400  # characters
 _WHOLE = re.compile(r"[-+]?\d[\d_]{0,30}")
 _REAL = re.compile(r"[-+]?((\d[\d_]*\.?\d*|\.\d+)(e[-+]?\d+)?|\.inf)")
 _CORE_TAG = re.compile(
@@ -51,7 +52,7 @@ def _whole_characters(text: str) -> str:
 def _scalar(node: ScalarNode) -> str | float | None:
     """As YAML 1.2 reads it, whatever version the file claims: 1:2:3 is never a number."""
     text = node.value.casefold()
-    if node.style or len(text) > 400:
+    if node.style or len(text) > _LONGEST_NUMBER:
         return _whole_characters(node.value)
     if _WHOLE.fullmatch(text):
         return int(text.replace("_", ""))
@@ -100,7 +101,8 @@ class _Converter:
             if not isinstance(key.value, str):
                 raise self.refuse(key, "a key must be a plain word.")
             name = _whole_characters(key.value).strip()
-            if (folded := name.casefold()) in lines:
+            folded = name.casefold()
+            if folded in lines:
                 raise self.refuse(
                     key, f"'{name}' is written twice, here and on line {lines[folded]}. Keep one."
                 )
@@ -124,7 +126,8 @@ def parse(text: str, name: str) -> Document:
     lines = text.replace("\xa0", " ").replace("−", "-").split("\n")
     plain = "\n".join(line.rstrip(" \t") for line in lines)
     try:
-        if (root := YAML(typ="safe", pure=True).compose(plain)) is not None:
+        root = YAML(typ="safe", pure=True).compose(plain)
+        if root is not None:
             converter.measure(root)
             document.values = converter.convert(root, ())
     except MarkedYAMLError as error:

@@ -10,13 +10,15 @@ from mcengine.studies.common.contract import Row, Scenario
 
 _TASK_SECONDS = 0.2  # short enough for Ctrl-C, long enough to hide the cost of a task
 _FIRST_RUNG = 1000
+_RUNGS = 4  # to a doubling
+_MOST_GROWTH = 16  # of a task over the one before, whose time may have been too short to measure
 
 
 def next_rung(done: int) -> int:
     """Precision is checked only at 1000, 1250, 1500, 1750, 2000, 2500..., however tasks fall."""
     if done < _FIRST_RUNG:
         return _FIRST_RUNG
-    step = _FIRST_RUNG // 4 << ((done // _FIRST_RUNG).bit_length() - 1)
+    step = _FIRST_RUNG // _RUNGS << ((done // _FIRST_RUNG).bit_length() - 1)
     return (done // step + 1) * step
 
 
@@ -84,4 +86,4 @@ class Job:
         self.saved = Saved(
             self.saved.replications + size, sparse_tally.merge(self.saved.tally, tally)
         )
-        self._task_size = size * min(_TASK_SECONDS / max(seconds, 1e-6), 16)
+        self._task_size = size * min(_TASK_SECONDS / max(seconds, 1e-6), _MOST_GROWTH)

@@ -21,7 +21,7 @@ UNKNOWN_NANOSECONDS = 1000.0
 
 @dataclass(frozen=True)
 class Cell:
-    """One scenario of the plan. Its identity leaves out defaults, which later releases may add."""
+    """One scenario of the plan. Its identity leaves out defaults, so new parameters keep it."""
 
     parameters: Settings
     identity: str

@@ -20,7 +20,7 @@ _ATTRIBUTES = ("study", "seed", "finished", "cpu")  # repeated from the metadata
 
 
 def _text(value: str) -> np.ndarray:
-    """Of fixed length: HDF5 keeps other strings in a heap that has no checksum."""
+    """As a string of fixed length, since HDF5 keeps the others in a heap that has no checksum."""
     encoded = value.encode()
     return np.array(encoded, h5py.string_dtype("utf-8", max(len(encoded), 1)))
 
@@ -83,7 +83,8 @@ def _get_scenarios(file: h5py.File) -> dict[str, Saved]:
     values = _get(file, "tallies/values")
     start = 0
     for index, name, size, entries in _get(file, "tallies/arrays").tolist():
-        part = slice(start, start := start + entries)
+        part = slice(start, start + entries)
+        start += entries
         listed[index][1].tally[name.decode()] = Sparse(size, places[part], values[part])
     return dict(listed)
 
@@ -91,7 +92,8 @@ def _get_scenarios(file: h5py.File) -> dict[str, Saved]:
 def _check_format(path: Path, file: h5py.File) -> None:
     if not np.array_equal(file.attrs.get("format"), FORMAT):
         raise InputError(f"{path}: this HDF5 file was not written by mcengine.")
-    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+    version = int(file.attrs["format_version"])
+    if version > FORMAT_VERSION:
         raise InputError(
             f"{path}: a newer mcengine wrote this, in format {version}; this one reads up to "
             f"format {FORMAT_VERSION}. Upgrade mcengine."

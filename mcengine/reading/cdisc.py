@@ -40,8 +40,12 @@ def picks_visits(column: str) -> bool:
 
 
 def observed_rows(sheet: Sheet, wanted: np.ndarray) -> dict[str, np.ndarray]:
-    """By the name of DTYPE's column, if that marks any ``wanted`` row as imputed."""
-    if (column := sheet.get("dtype")) is None:
+    """The rows that DTYPE does not mark as imputed, under that column's name.
+
+    It is empty if all the ``wanted`` rows are observed.
+    """
+    column = sheet.get("dtype")
+    if column is None:
         return {}
     places, distinct = labels.distinct_cells(sheet, column, wanted)
     kinds = labels.texts(sheet, column, distinct)
@@ -78,7 +82,7 @@ def _copies_earlier(later: Reals, earlier: Reals) -> bool:
 
 
 def derived_visits(values: Reals) -> np.ndarray:
-    """Such as End of Treatment: each subject's last value again, or the lowest or the highest."""
+    """Which visits repeat a subject's last, lowest or highest value, as End of Treatment does."""
     derived = np.zeros(values.shape[1], bool)
     sample = values[:: 1 + len(values) // _ENOUGH_SUBJECTS]
     for visit in range(2, len(derived)):
@@ -91,7 +95,8 @@ def blank_unscheduled_values(sheet: Sheet, visit: str | None, value: str) -> Non
     """ADaM leaves AVISIT empty for a value that falls in no visit's window. Its subject stays."""
     if visit is None or folded(visit) not in NAMES["visit"]:
         return
-    if (unscheduled := ~labels.is_filled(sheet, visit) & labels.is_filled(sheet, value)).any():
+    unscheduled = ~labels.is_filled(sheet, visit) & labels.is_filled(sheet, value)
+    if unscheduled.any():
         sheet.notes.append(f"{unscheduled.sum():,} row(s) with no {visit} are left out.")
         sheet.blank(unscheduled, [value])
 
@@ -101,18 +106,13 @@ def check_one_parameter(sheet: Sheet, taken: list[str]) -> None:
     column = sheet.get("paramcd") or sheet.get("param")
     if column is None or any(folded(name).startswith("param") for name in taken):
         return
-    found = labels.texts(sheet, column, labels.distinct_cells(sheet, column)[1])
-    if (
-        len(
-            found := list(
-                {folded(one): one for one in found if folded(one) not in MISSING}.values()
-            )
-        )
-        > 1
-    ):
+    written = labels.texts(sheet, column, labels.distinct_cells(sheet, column)[1])
+    spellings = {folded(text): text for text in written if folded(text) not in MISSING}
+    parameters = list(spellings.values())
+    if len(parameters) > 1:
         raise sheet.refuse(
-            f"the rows hold {len(found)} parameters: {some(found)}. Choose one, as with --where "
-            f"{shlex.quote(f'{column}={found[0]}')}.",
+            f"the rows hold {len(parameters)} parameters: {some(parameters)}. Choose one, as with "
+            f"--where {shlex.quote(f'{column}={parameters[0]}')}.",
             column=column,
         )
 
@@ -121,9 +121,8 @@ def with_numbers(
     sheet: Sheet, column: str, used: Integers, positions: Integers, levels: Levels
 ) -> tuple[Levels, Reals | None]:
     """Each level's number from a column such as AVISITN, which then serves as its code too."""
-    if folded(column) not in _NUMBERED_BY or not (
-        numbered := sheet.get(_NUMBERED_BY[folded(column)])
-    ):
+    numbered = sheet.get(_NUMBERED_BY[folded(column)]) if folded(column) in _NUMBERED_BY else None
+    if not numbered:
         return levels, None
     try:
         numbers = numeric.numbers(sheet, [numbered], (), None)[used, 0]

@@ -10,8 +10,9 @@ from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Sheet, folded
 from mckernels.inputs import Reals
 
+# The kinds of change that values may be:
 ABSOLUTE = "absolute"
-RELATIVE = "relative"  # the kinds of change that values may be
+RELATIVE = "relative"
 
 _CHANGE = re.compile(r"(?<![a-z])(p?chg|changes?|cfb|delta|diff|difference)(?![a-z])|δ")
 _RELATIVE = re.compile(r"pchg|pct|percent|%|relative")
@@ -36,7 +37,7 @@ def _is_a_start(visit: str) -> bool:
 
 
 def baseline_column(sheet: Sheet, roles: Roles) -> str | None:
-    """That of a long table which has no rows for its baseline, such as ADaM's BASE."""
+    """The baseline's column, such as ADaM's BASE, in a long table that has no rows for it."""
     if not roles.long:
         return None
     taken = [*roles.columns(), *(covariates.column_of(sheet, name) for name in roles.covariates)]
@@ -64,8 +65,9 @@ def copy_of_baseline(values: Reals, baseline: Reals | None) -> int | None:
 
 
 def baseline_visit(visits: Sequence[str]) -> int:
-    """The one that is called so, or time 0 after a screening; or else the first."""
-    if called := [index for index, visit in enumerate(visits) if _is_called_baseline(visit)]:
+    """The index of the visit called baseline, or of time 0 after a screening; or else 0."""
+    called = [index for index, visit in enumerate(visits) if _is_called_baseline(visit)]
+    if called:
         return called[0]
     starts = [index for index, visit in enumerate(visits) if _is_a_start(visit)]
     return starts[0] if starts and _SCREENING.search(folded(visits[0])) else 0
@@ -81,7 +83,7 @@ def _scatter_around_zero(first_values: Reals, baseline: Reals | None) -> bool:
 
 
 def kind(roles: Roles, visits: Sequence[str], values: Reals, baseline: Reals | None) -> str:
-    """Of change from the baseline that the values are already; empty if they are not."""
+    """Which kind of change from the baseline the values are already; empty if they are none."""
     starts_at_zero = np.nanmax(abs(values[:, 0])) == 0
     named = all(map(_says_change, roles.values)) and not any(map(_is_a_start, visits))
     if not (starts_at_zero or named or _scatter_around_zero(values[:, 0], baseline)):

@@ -4,13 +4,15 @@ import datetime
 import itertools
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
+_SCREENING, _BASELINE, _NUMBERED, _END, _FOLLOW_UP = range(5)
 _STAGES = {
-    "screening": -2, "screen": -2,
-    "baseline": -1, "base": -1, "bl": -1, "pre": -1, "pretest": -1, "before": -1,
-    "post": 1, "posttest": 1, "after": 1, "final": 1, "end": 1,
-    "followup": 2, "fu": 2,
-}  # fmt: skip
+    **dict.fromkeys(("screening", "screen"), _SCREENING),
+    **dict.fromkeys(("baseline", "base", "bl", "pre", "pretest", "before"), _BASELINE),
+    **dict.fromkeys(("post", "posttest", "after", "final", "end"), _END),
+    **dict.fromkeys(("followup", "fu"), _FOLLOW_UP),
+}
 _DAYS = {
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 1440),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1 / 24),
@@ -19,6 +21,7 @@ _DAYS = {
     **dict.fromkeys(("m", "mo", "month", "months"), 30.4375),
     **dict.fromkeys(("y", "yr", "year", "years"), 365.25),
 }
+_LATEST = 1e9  # a larger number is a code, and no time
 _COUNTERS = ("visit", "time", "t", "v", "wave")
 _DATE_FORMATS = [
     *(
@@ -50,13 +53,16 @@ def _ranked(labels: Sequence[str], keys: Sequence[object]) -> tuple[int, ...]:
     return tuple(sorted(range(len(keys)), key=keys.__getitem__))  # type: ignore[arg-type]
 
 
+def _minutes(time: re.Match[str]) -> float:
+    sign, hours, minutes, seconds = time.groups()
+    total = 60 * int(hours) + int(minutes) + float(seconds or 0) / 60
+    return -total if sign else total
+
+
 def _by_clock(labels: Sequence[str]) -> tuple[int, ...] | None:
-    """01:10:00 would pass for a date too."""
-    times = [found for label in labels if (found := _CLOCK.fullmatch(label))]
-    if len(times) < len(labels):
-        return None
-    minutes = [60 * int(one[2]) + int(one[3]) + float(one[4] or 0) / 60 for one in times]
-    return _ranked(labels, [-x if one[1] else x for one, x in zip(times, minutes, strict=True)])
+    """It is tried before the dates, since 01:10:00 would pass for one."""
+    times = list(filter(None, map(_CLOCK.fullmatch, labels)))
+    return _ranked(labels, list(map(_minutes, times))) if len(times) == len(labels) else None
 
 
 def _by_date(labels: Sequence[str]) -> tuple[int, ...] | None:
@@ -73,50 +79,68 @@ def _by_date(labels: Sequence[str]) -> tuple[int, ...] | None:
     return orders.pop() if orders else None
 
 
+class _Reading(NamedTuple):
+    """What a label says of its time."""
+
+    stage: int
+    numbers: list[float]
+    unit: str  # the words beside the numbers
+
+
+def _reading(label: str, shared_tokens: int) -> _Reading:
+    """The first tokens, which all the labels share, say nothing."""
+    tokens = _tokens(label)[shared_tokens:]
+    if "".join(tokens) in _STAGES:
+        return _Reading(_STAGES["".join(tokens)], [], "")
+    numbers = [float(text.replace(",", ".")) for text in _NUMBER.findall(label.replace("−", "-"))]
+    if not numbers:
+        raise UnclearOrder(f"'{label}' holds no number or date")
+    return _Reading(_NUMBERED, numbers, " ".join(word for word in tokens if not word.isdigit()))
+
+
 def _by_number(labels: Sequence[str]) -> tuple[int, ...]:
     columns = zip(*map(_tokens, labels), strict=False)
     shared = list(itertools.takewhile(lambda tokens: len(set(tokens)) == 1, columns))
-    stages = []
-    numbers = []
-    rests = []
-    for label in labels:
-        words = [word for word in _tokens(label)[len(shared) :] if not word.isdigit()]
-        found = [float(x.replace(",", ".")) for x in _NUMBER.findall(label.replace("−", "-"))]
-        stage = "".join(words) in _STAGES and not any(
-            x.isdigit() for x in _tokens(label)[len(shared) :]
-        )
-        if not stage and not found:
-            raise UnclearOrder(f"'{label}' holds no number or date")
-        stages.append(_STAGES["".join(words)] if stage else 0)
-        numbers.append([] if stage else found)
-        rests.append("" if stage else " ".join(words))
-    timed = [index for index, stage in enumerate(stages) if not stage]
-    if len({rests[index] for index in timed}) > 1:
-        if any(rests[index] not in _DAYS for index in timed):
+    readings = [_reading(label, len(shared)) for label in labels]
+    numbered = [reading for reading in readings if reading.stage == _NUMBERED]
+
+    units = {reading.unit for reading in numbered}
+    if len(units) > 1:
+        if not units <= _DAYS.keys():
             raise UnclearOrder("their names follow different patterns")
-        for index in timed:
-            numbers[index][-1] *= _DAYS[rests[index]]
-    if timed and (2 in stages or (-1 in stages and min(numbers[i][-1] for i in timed) <= 0)):
-        named = labels[stages.index(2 if 2 in stages else -1)]
-        raise UnclearOrder(f"'{named}' may fall anywhere among the numbered ones")
-    return _ranked(labels, list(zip(stages, numbers, strict=True)))
+        for reading in numbered:
+            reading.numbers[-1] *= _DAYS[reading.unit]
+
+    stages = [reading.stage for reading in readings]
+    starts_by_zero = any(reading.numbers[-1] <= 0 for reading in numbered)
+    for stage, is_unclear in ((_FOLLOW_UP, bool(numbered)), (_BASELINE, starts_by_zero)):
+        if is_unclear and stage in stages:
+            named = labels[stages.index(stage)]
+            raise UnclearOrder(f"'{named}' may fall anywhere among the numbered ones")
+    return _ranked(labels, [(reading.stage, reading.numbers) for reading in readings])
 
 
 def order(labels: Sequence[str]) -> tuple[int, ...]:
     """The positions of the labels, earliest first."""
-    plain_numbers = all(_NUMBER.fullmatch(label) for label in labels)
-    return (None if plain_numbers else _by_clock(labels) or _by_date(labels)) or _by_number(labels)
+    if all(_NUMBER.fullmatch(label) for label in labels):
+        return _by_number(labels)
+    return _by_clock(labels) or _by_date(labels) or _by_number(labels)
 
 
 def times(labels: Sequence[str]) -> list[float] | None:
-    """Of visits in order, if their names differ only in a number. A baseline with none is at 0."""
+    """The times of visits in order, if their names differ only in a number.
+
+    A first visit whose name has no number is at 0.
+    """
     named_start = len(labels) > 1 and not _NUMBER.search(labels[0])
     numbered = labels[named_start:]
-    found = [_NUMBER.findall(label) for label in numbered]
-    if set(map(len, found)) != {1} or len({_NUMBER.sub("", x).casefold() for x in numbered}) > 1:
+    written = [_NUMBER.findall(label) for label in numbered]
+    patterns = {_NUMBER.sub("", label).casefold() for label in numbered}
+    if set(map(len, written)) != {1} or len(patterns) > 1:
         return None
-    numbers = [0.0] * named_start + [float(one.replace(",", ".")) for (one,) in found]
-    return numbers if all(a < b < 1e9 for a, b in itertools.pairwise(numbers)) else None
+    numbers = [0.0] * named_start + [float(text.replace(",", ".")) for (text,) in written]
+    rising = all(earlier < later < _LATEST for earlier, later in itertools.pairwise(numbers))
+    return numbers if rising else None
 
 
 def stem(column: str) -> str | None:

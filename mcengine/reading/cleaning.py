@@ -27,7 +27,7 @@ def to_digits(values: Reals, digits: int) -> Reals:
 
 
 def _as_written(values: Reals, narrow: str) -> Reals:
-    """Single precision holds -99.9 as -99.900001526, and widening it does not undo that."""
+    """The decimals that were meant: single precision holds -99.9 as -99.900001526."""
     with np.errstate(over="ignore", invalid="ignore"):
         if not np.array_equal(values.astype(narrow), values, equal_nan=True):
             return values
@@ -51,16 +51,16 @@ def _meant(distinct: Collection[Cell], labelled: Collection[Cell]) -> list[Cell]
         tidiest = {texts[cell]: cell for cell in sorted(texts, key=lambda x: -len(repr(x)))}
         meant = {cell: tidiest[text] for cell, text in texts.items()}
     meant |= {cell: None for cell, text in texts.items() if text.casefold() in MISSING}
-    meant = {cell: own for cell, own in meant.items() if cell not in labelled}
+    meant = {cell: spelling for cell, spelling in meant.items() if cell not in labelled}
     return [meant.get(cell, cell) for cell in distinct] if meant else list(distinct)
 
 
 def _categories(cells: pd.Series, labelled: Collection[Cell]) -> pd.Series:
-    own = cells.cat.categories
-    if pd.api.types.is_float_dtype(own):
-        meant = _floats(own.to_series(), labelled).to_numpy()
-    elif pd.api.types.is_string_dtype(own.dtype):
-        meant = np.fromiter(_meant(own.to_numpy(object), labelled), object)
+    categories = cells.cat.categories
+    if pd.api.types.is_float_dtype(categories):
+        meant = _floats(categories.to_series(), labelled).to_numpy()
+    elif pd.api.types.is_string_dtype(categories.dtype):
+        meant = np.fromiter(_meant(categories.to_numpy(object), labelled), object)
     else:
         return cells
     places, levels = pd.factorize(meant)
@@ -73,7 +73,7 @@ def _objects(cells: pd.Series, labelled: Collection[Cell]) -> pd.Series:
     try:
         places, distinct = pd.factorize(objects)
     except TypeError:
-        plain = (one if pd.api.types.is_hashable(one) else _NOT_PLAIN for one in objects)
+        plain = (cell if pd.api.types.is_hashable(cell) else _NOT_PLAIN for cell in objects)
         places, distinct = pd.factorize(np.fromiter(plain, object))
     meant = _meant(distinct, labelled)
     cells = pd.Series(np.fromiter([*meant, None], object)[places], cells.index, object)

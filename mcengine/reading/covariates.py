@@ -34,7 +34,7 @@ def column_of(sheet: Sheet, name: Name) -> str:
 
 
 def seem_measured(levels: Collection[Cell], subjects: int) -> bool:
-    """A column of text is categorical, as in R, unless no one could have meant that."""
+    """Whether a column of text holds numbers so varied that nobody could mean them as levels."""
     texts = list(map(labels.label_text, levels))
     numbers = [text for text in texts if numeric.is_number(text)]
     if 2 * len(numbers) <= len(texts) or any(x[0] == "0" and x[1:2].isdigit() for x in numbers):
@@ -104,10 +104,10 @@ def by_visit(
 
 def one_for_each(values: Reals, owner_of: Integers, owners: int) -> tuple[Reals, int | None]:
     """Each owner's value, or NaN if its rows have none; and the first row that disagrees."""
-    found = np.full(owners, np.nan)
-    np.fmax.at(found, owner_of, values)
-    differs = values < found[owner_of]
-    return found, int(differs.argmax()) if differs.any() else None
+    by_owner = np.full(owners, np.nan)
+    np.fmax.at(by_owner, owner_of, values)
+    differs = values < by_owner[owner_of]
+    return by_owner, int(differs.argmax()) if differs.any() else None
 
 
 def by_subject(

@@ -103,7 +103,10 @@ def _stand_ins(subject_of: Integers, visit_of: Integers) -> Integers:
 def _visits_in_use(
     sheet: Sheet, visits: Levels, values: Reals, from_baseline: bool
 ) -> tuple[np.ndarray, list[str]]:
-    """Which they are, and the names of those that nobody attended. A note counts the others."""
+    """Which visits are analysed, and the names of those that nobody attended.
+
+    Each visit that is left out gets a note.
+    """
     names = np.array(visits.names)
     counts = (~np.isnan(values)).sum(axis=0)
     if empty := names[counts == 0].tolist():
@@ -115,7 +118,8 @@ def _visits_in_use(
         "they come before the baseline": (np.arange(len(names)) < start) & in_use[start],
     }
     for reason, unwanted in reasons.items():
-        if (left_out := unwanted & in_use).any():
+        left_out = unwanted & in_use
+        if left_out.any():
             sheet.notes.append(
                 f"Visits left out, as {reason}: {some(names[left_out])} "
                 f"({counts[left_out].sum():,} values)."
@@ -181,7 +185,8 @@ def build(
     present = ~np.isnan(values[:, attended]).all(axis=1)
     if imputing:
         present = np.isin(who.group_of, who.group_of[present])
-    if len(valueless := who.names[~present]):
+    valueless = who.names[~present]
+    if len(valueless):
         sheet.notes.append(
             f"{len(valueless):,} subject(s) are left out, as they have no value: {some(valueless)}."
         )

@@ -22,7 +22,7 @@ class Levels:
     codes: dict[str, str] = field(default_factory=dict)  # from a folded code to its name
 
     def position(self, given: Name) -> int | None:
-        """Of a label, or failing that of a code."""
+        """Where the label is among the names; failing that, where the label of this code is."""
         names = list(map(folded, self.names))
         for key in (folded(label_text(given)), folded(given)):
             for name in (key, folded(self.codes.get(key))):
@@ -51,11 +51,11 @@ def texts(sheet: Sheet, column: str, cells: Collection[Cell]) -> list[str]:
     labelled = sheet.value_labels.get(column)
     if not labelled:
         return list(map(label_text, cells))
-    found = [as_text(labelled.get(cell, "")) or label_text(cell) for cell in cells]
-    repeats = Counter(map(folded, found))
+    shown = [as_text(labelled.get(cell, "")) or label_text(cell) for cell in cells]
+    repeats = Counter(map(folded, shown))
     return [
         f"{text} ({as_text(cell)})" if repeats[folded(text)] > 1 and cell in labelled else text
-        for cell, text in zip(cells, found, strict=True)
+        for cell, text in zip(cells, shown, strict=True)
     ]
 
 
@@ -98,14 +98,13 @@ def read(sheet: Sheet, column: str, used: Integers, what: str) -> tuple[Integers
             row = used[(places == index).argmax()]
             raise sheet.refuse(f"this row has a value but no {what}. Fill it in.", row, column)
         spellings.setdefault(key, text)
-    if mixed := [
-        (spellings[k], text) for k, text in zip(keys, shown, strict=True) if spellings[k] != text
-    ]:
-        sheet.notes.append(
-            f"In '{column}', letter case is ignored: {' = '.join(sorted(mixed[0]))}."
-        )
+    respelt = [text for text in shown if spellings[folded(text)] != text]
+    if respelt:
+        example = " = ".join(sorted([respelt[0], spellings[folded(respelt[0])]]))
+        sheet.notes.append(f"In '{column}', letter case is ignored: {example}.")
     order = sorted(spellings, key=natural)
-    if sheet.has_factors and what != "subject" and (declared := declared_order(sheet, column)):
+    declared = declared_order(sheet, column) if sheet.has_factors and what != "subject" else []
+    if declared:
         order.sort(key=declared.index)
     rank = {key: position for position, key in enumerate(order)}
     codes = (

@@ -17,6 +17,7 @@ _LIKE_NINES = (97, 98, 997, 998, 9997, 9998, 77, 88, 777, 888, 7777, 8888)
 _NEGATIVE_CODES = (-7, -8, -9, *(-code for code in (*_NINES, *_LIKE_NINES)))
 _COMMON_CODES = (-1, *_NINES, *_LIKE_NINES, *_NEGATIVE_CODES)
 _ENOUGH_TO_SHOW_A_SIGN = 30  # values
+_ENOUGH_POINTS = 99  # cells that need a decimal point; more need not be looked at
 NO_CODES = "none"  # among the codes for missing, it says that any other number is a value
 
 
@@ -48,35 +49,43 @@ class _Values:
                 raise self.refuse(index, cell.problem)
             if not isinstance(cell, str) and isinstance(cell, Real):
                 self.numbers[index] = cell
-            elif (token := as_text(cell).casefold().replace("−", "-")) not in codes:
+                continue
+            token = as_text(cell).casefold().replace("−", "-")
+            if token not in codes:
                 self.tokens[index] = token
 
     def refuse(self, index: int, problem: str) -> Exception:
         row, column = divmod(int((self.places == index).argmax()), len(self.columns))
-        if not isinstance(cell := self.distinct[index], Unreadable):
+        cell = self.distinct[index]
+        if not isinstance(cell, Unreadable):
             problem = f"'{as_text(cell)[:40]}' {problem}"
         return self.sheet.refuse(problem, row, self.columns[column])
 
     def _mark(self) -> str:
-        only: dict[str, list[int]] = {".": [], ",": []}
-        either: list[int] = []
+        """The decimal mark that most cells need. If none needs either, no cell may be in doubt."""
+        needing = {".": 0, ",": 0}
+        in_doubt: list[int] = []
         for index, token in self.tokens.items():
-            if "," in token or ("." in token and (self.sheet.semicolons or len(only["."]) < 99)):
-                fits = [mark for mark in only if _PATTERNS[mark].fullmatch(token)]
-                (only[fits[0]] if len(fits) == 1 else either if fits else []).append(index)
-        if only["."] or only[","]:
-            return max(only, key=lambda mark: len(only[mark]))
-        for index in either:
-            if "," in self.tokens[index] or self.sheet.semicolons:
-                raise self.refuse(
-                    index, "may mark decimals or thousands. Give --decimal . or --decimal ,"
-                )
-        return "."
+            may_be_thousands = "," in token or self.sheet.semicolons
+            has_mark = "," in token or "." in token
+            if not has_mark or (not may_be_thousands and needing["."] >= _ENOUGH_POINTS):
+                continue
+            fitting = [mark for mark in needing if _PATTERNS[mark].fullmatch(token)]
+            if len(fitting) == 1:
+                needing[fitting[0]] += 1
+            elif fitting and may_be_thousands:
+                in_doubt.append(index)
+        if in_doubt and not any(needing.values()):
+            raise self.refuse(
+                in_doubt[0], "may mark decimals or thousands. Give --decimal . or --decimal ,"
+            )
+        return max(needing, key=needing.__getitem__)
 
     def parsed(self, decimal: str | None, if_missing: str) -> Reals:
         mark = decimal or self._mark()
         for index, token in self.tokens.items():
-            if (number := _parse(token, mark)) is None:
+            number = _parse(token, mark)
+            if number is None:
                 if _parse(token, "," if mark == "." else ".") is not None:
                     raise self.refuse(index, f"does not use the decimal mark '{mark}'. Correct it.")
                 raise self.refuse(
@@ -132,7 +141,8 @@ def numbers(
     coded = [_parse(code.replace(",", "."), ".") for code in codes]
     values[np.isnan(values)] = np.nan  # R's NA is a signalling NaN, which nanmax does not skip
     values[np.isin(values, [code for code in coded if code is not None])] = np.nan
-    if (huge := abs(values) > _LARGEST).any():
+    huge = abs(values) > _LARGEST
+    if huge.any():
         row, column = np.argwhere(huge)[0]
         problem = f"{values[row, column]:g} is too large to be a measurement. Correct it."
         raise sheet.refuse(problem, row, columns[column])
@@ -140,7 +150,10 @@ def numbers(
 
 
 def _standing_apart(codes: list[float], others: Reals) -> list[float]:
-    """One that lies near the others is a value, and may bring the next near too, as 98 does 99."""
+    """The codes that lie far from the other values.
+
+    One that lies near them is a value, and may bring the next one near too, as 98 does 99.
+    """
     low, high = others.min(), others.max()
     apart = []
     for code in sorted(codes, key=lambda code: max(low - code, code - high)):
@@ -156,7 +169,10 @@ def _standing_apart(codes: list[float], others: Reals) -> list[float]:
 def refuse_codes(
     sheet: Sheet, columns: Sequence[str], used: Integers, values: Reals, missing: Sequence[Cell]
 ) -> None:
-    """Such as -99, or a labelled value, far from the others. ``values`` is [used row, column]."""
+    """Refuse a value such as -99, or a labelled one, that lies far from the others.
+
+    ``values`` is [used row, column].
+    """
     if NO_CODES in map(folded, missing):
         return
     labelled: dict[object, str] = {

@@ -58,21 +58,21 @@ def candidates(sheet: Sheet, role: str, taken: Sequence[Column]) -> list[str]:
     """The columns whose names suggest the role. CDISC's names settle a tie, or fill a gap."""
     free = [column for column in sheet.columns if column not in taken]
     usual = _USUAL_NAMES[role].split()
-    found = [column for column in free if re.sub(r"[\W_]", "", column.casefold()) in usual]
+    by_usual_name = [column for column in free if re.sub(r"[\W_]", "", column.casefold()) in usual]
     standard = [
         column for name in cdisc.NAMES[role] for column in free if column.casefold() == name
     ]
-    return standard[:1] if standard and len(found) != 1 else found
+    return standard[:1] if standard and len(by_usual_name) != 1 else by_usual_name
 
 
 def _by_usual_name(sheet: Sheet, role: str, taken: Sequence[Column]) -> str | None:
-    found = candidates(sheet, role, taken)
-    if len(found) > 1 and role != "subject":
+    columns = candidates(sheet, role, taken)
+    if len(columns) > 1 and role != "subject":
         pooled = ", or give --group none" * (role == "group")
         raise sheet.refuse(
-            f"'{found[0]}' or '{found[1]}' may be the {role}. Name it with --{role}{pooled}."
+            f"'{columns[0]}' or '{columns[1]}' may be the {role}. Name it with --{role}{pooled}."
         )
-    return sheet.find(found[0]) if len(found) == 1 else None
+    return sheet.find(columns[0]) if len(columns) == 1 else None
 
 
 def _check_unnamed_columns(sheet: Sheet, columns: Sequence[str]) -> None:
@@ -90,11 +90,11 @@ def _visit_columns(sheet: Sheet, taken: Sequence[Column]) -> list[str] | None:
     for column in sheet.columns:
         if column not in taken:
             families.setdefault(chronology.stem(column), []).append(column)
-    found = [names for stem, names in families.items() if stem is not None and len(names) > 1]
-    if len(found) != 1:
+    series = [names for stem, names in families.items() if stem is not None and len(names) > 1]
+    if len(series) != 1:
         return None
     try:
-        return [sheet.find(found[0][index]) for index in chronology.order(found[0])]
+        return [sheet.find(series[0][index]) for index in chronology.order(series[0])]
     except chronology.UnclearOrder as reason:
         raise sheet.refuse(
             f"the order of the visits is unclear: {reason}. List their columns with --visits."
@@ -102,7 +102,7 @@ def _visit_columns(sheet: Sheet, taken: Sequence[Column]) -> list[str] | None:
 
 
 def _has_a_row_for_each_visit(sheet: Sheet, roles: Roles) -> bool:
-    """Then columns such as FEV1_BL and FEV1, or ADaM's ANL01FL and ANL02FL, are no visits."""
+    """If it has, columns such as FEV1_BL and FEV1, or ADaM's ANL01FL and ANL02FL, are no visits."""
     if any(map(sheet.get, cdisc.NAMES["visit"])) and sheet.get("aval"):
         return True
     visits = [x for x in candidates(sheet, "visit", roles.columns()) if sheet.columns.count(x) == 1]
@@ -158,18 +158,19 @@ def _says_no_group(sheet: Sheet, asked: Roles) -> bool:
 
 def assign(sheet: Sheet, asked: Roles) -> Roles:
     """The roles with the sheet's own spellings. Whatever is guessed goes into its notes."""
-    if one_group := _says_no_group(sheet, asked):
+    one_group = _says_no_group(sheet, asked)
+    if one_group:
         asked = replace(asked, group=None)
     single = ("subject", "group", "visit", "value", "time")
-    named: dict[str, Column] = {
-        role: sheet.find(name) for role in single if (name := getattr(asked, role)) is not None
-    }
+    given = [role for role in single if getattr(asked, role) is not None]
+    named: dict[str, Column] = {role: sheet.find(getattr(asked, role)) for role in given}
     roles = replace(asked, **named)
     if _lists_labels(sheet, roles):
         roles = replace(roles, visit=_by_usual_name(sheet, "visit", [roles.subject, roles.group]))
     if roles.visits is not None and not roles.long:
         roles = replace(roles, visits=[sheet.find(name) for name in roles.visits])
-    if twice := [name for name in roles.columns() if roles.columns().count(name) > 1]:
+    twice = [name for name in roles.columns() if roles.columns().count(name) > 1]
+    if twice:
         raise sheet.refuse(f"the column '{twice[0]}' is named twice. Give each role its own.")
 
     reserved = [covariates.column_of(sheet, name) for name in asked.covariates]
@@ -185,7 +186,8 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
         roles = _guess_long(sheet, roles)
     roles = replace(roles, baseline=_baseline_column(sheet, roles))
     reserved += [roles.baseline] * (roles.baseline is not None)
-    if twice := [name for name in reserved if (roles.columns() + reserved).count(name) > 1]:
+    twice = [name for name in reserved if (roles.columns() + reserved).count(name) > 1]
+    if twice:
         raise sheet.refuse(f"the column '{twice[0]}' has two roles. Leave it out of --covariates.")
 
     if roles.time is not None and not roles.long:

@@ -32,14 +32,14 @@ def _number(text: str) -> float:
 def _rows_with(sheet: Sheet, column: str, chosen: Any) -> np.ndarray:
     places, distinct = labels.distinct_cells(sheet, column)
     shown = labels.texts(sheet, column, distinct)
-    names, codes = (np.array(list(map(_key, each)), object) for each in (shown, distinct))
+    names, codes = (np.array(list(map(_key, cells)), object) for cells in (shown, distinct))
     numbers = np.array(list(map(_number, codes)))
 
     def matches(value: object) -> np.ndarray:
         key = _key(value)
-        for found in (names == key, codes == key, numbers == _number(key)):
-            if found.any():
-                return found
+        for matching in (names == key, codes == key, numbers == _number(key)):
+            if matching.any():
+                return matching
         if isinstance(value, str) and "," in value:
             return np.any([matches(part) for part in value.split(",")], axis=0)
         raise sheet.refuse(f"no row has '{as_text(value)}'. {nearest(value, shown)}", column=column)
@@ -58,7 +58,7 @@ def checked_conditions(key: str, given: object) -> Mapping[Name, object]:
 def subjects_with(
     sheet: Sheet, conditions: Mapping[Name, object], used: Integers, subject_of: Integers
 ) -> np.ndarray:
-    """Those who have, in each column named, one of the values given.
+    """The subjects who have, in each column named, one of the values given.
 
     A reason for leaving is often written in one row only. So any row will do, but an empty cell
     counts only if all the subject's are empty.
@@ -107,41 +107,48 @@ def _repeats(keys: Integers) -> int:
     return len(keys) - len(np.unique(keys))
 
 
-def advice_on_repeats(sheet: Sheet, taken: list[str], used: Integers, keys: Integers) -> str:
-    """The columns that tell rows with one key apart, and a --where that leaves one of each."""
-    choices = {}
+def _merit(keys: Integers) -> int:
+    """Of the rows that a condition leaves: each key counts, and twice if it has exactly one row."""
+    _, rows = np.unique(keys, return_counts=True)
+    return len(rows) + int((rows == 1).sum())
+
+
+def _telling_columns(
+    sheet: Sheet, taken: list[str], used: Integers, keys: Integers
+) -> dict[str, tuple[Integers, list[str]]]:
+    """Those with few values that tell some repeats apart: each row's value, and the labels."""
+    telling = {}
     for column in sheet.columns:
         if column and column not in taken and sheet.columns.count(column) == 1:
             cells = cleaning.column(sheet, column).iloc[used]
             places, distinct = pd.factorize(cells, use_na_sentinel=False)
             few = len(distinct) <= min(_MOST_VALUES, len(used) / 3)
             if few and _repeats(keys * len(distinct) + places) < _repeats(keys):
-                choices[column] = places, labels.texts(sheet, column, distinct)
+                telling[column] = places, labels.texts(sheet, column, distinct)
+    return telling
+
+
+def advice_on_repeats(sheet: Sheet, taken: list[str], used: Integers, keys: Integers) -> str:
+    """The columns that tell rows with one key apart, and a --where that leaves one of each."""
+    telling = _telling_columns(sheet, taken, used, keys)
     kept = np.ones(len(keys), bool)
-    conditions = list[str]()
-    while choices and _repeats(keys[kept]):
-        # The best condition leaves the most keys with exactly one row.
-        outcomes = {
-            (column, index): int(
-                (np.unique(keys[kept & (places == index)], return_counts=True)[1] == 1).sum()
-            )
-            + len(np.unique(keys[kept & (places == index)]))
-            for column, (places, shown) in choices.items()
+    conditions: list[str] = []
+    while _repeats(keys[kept]):
+        merits = {
+            (column, index): _merit(keys[kept & (places == index)])
+            for column, (places, shown) in telling.items()
             for index in range(len(shown))
             if _repeats(keys[kept & (places == index)]) < _repeats(keys[kept])
         }
-        if not outcomes:
-            break
-        column, index = max(outcomes, key=outcomes.__getitem__)
-        kept &= choices[column][0] == index
-        conditions.append(f"--where {shlex.quote(f'{column}={choices[column][1][index]}')}")
-    if (
-        not conditions
-        or _repeats(keys[kept])
-        or len(np.unique(keys[kept])) < len(np.unique(keys)) / 2
-    ):
+        if not merits:
+            return ""
+        column, index = max(merits, key=merits.__getitem__)
+        places, shown = telling[column]
+        kept &= places == index
+        conditions.append(f"--where {shlex.quote(f'{column}={shown[index]}')}")
+    if not conditions or kept.sum() < len(np.unique(keys)) / 2:
         return ""
     return (
-        f"Such rows differ in {some(list(choices))}. Select one of each, as with "
+        f"Such rows differ in {some(list(telling))}. Select one of each, as with "
         f"{' '.join(conditions)}."
     )

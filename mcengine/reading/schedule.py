@@ -36,12 +36,12 @@ def in_column(
 ) -> Reals:
     """The one value that each visit's rows have, or NaN if they have none."""
     only = sheet.only(column, used)
-    own = numeric.numbers(only, [column], missing, decimal, "leave it empty")[:, 0]
-    times, row = covariates.one_for_each(own, visit_of, len(visits))
+    rows = numeric.numbers(only, [column], missing, decimal, "leave it empty")[:, 0]
+    times, row = covariates.one_for_each(rows, visit_of, len(visits))
     if row is not None:
         visit = visit_of[row]
         raise sheet.refuse(
-            f"the visit '{visits[visit]}' has two times, {own[row]:.15g} and {times[visit]:.15g}. "
+            f"the visit '{visits[visit]}' has two times, {rows[row]:.15g} and {times[visit]:.15g}. "
             "All subjects must share them, so name a column of the planned times.",
             used[row],
             column,
@@ -50,20 +50,24 @@ def in_column(
 
 
 def checked(given: Reals | None, visits: Sequence[str], if_unnamed: str) -> Reals:
-    """Where none are ``given``, the visits' names must hold them."""
-    if (times := chronology.times(visits) if given is None else given) is None:
+    """Each visit's time. Where none are ``given``, the visits' names must hold them."""
+    stated = chronology.times(visits) if given is None else given
+    if stated is None:
         raise SettingError(
             "time", f"the visits' names do not show their times: {some(visits)}. {if_unnamed}"
         )
-    if len(times := np.array(times, float)) != len(visits):
+    times = np.array(stated, float)
+    if len(times) != len(visits):
         raise SettingError(
             "time", f"give one for each of the {len(visits)} visits in the model: {some(visits)}."
         )
-    if not (known := np.isfinite(times)).all():
+    known = np.isfinite(times)
+    if not known.all():
         raise SettingError("time", f"the visit '{visits[int(known.argmin())]}' has none. Give it.")
     order = times.argsort()
-    if (close := np.diff(times[order]) <= np.ptp(times) / _MOST_UNEVEN).any():
-        first, second = (visits[one] for one in order[close.argmax() :][:2])
+    close = np.diff(times[order]) <= np.ptp(times) / _MOST_UNEVEN
+    if close.any():
+        first, second = (visits[visit] for visit in order[close.argmax() :][:2])
         raise SettingError(
             "time", f"'{first}' and '{second}' are at the same time, or all but. Correct it."
         )

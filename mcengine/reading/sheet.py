@@ -98,7 +98,7 @@ class Sheet:
         self.cleaned = {}
 
     def only(self, column: str, rows: np.ndarray) -> "Sheet":
-        """So that the other rows' cells are not judged. Its errors name the same places."""
+        """These cells alone, so that no others are judged. Its errors name the same places."""
         return Sheet(self.name, self.cells[[column]].iloc[rows], self.row_word, self.semicolons)
 
     def row(self, position: int) -> str:
@@ -110,14 +110,15 @@ class Sheet:
 
     def get(self, name: Name) -> str | None:
         """The column of that name; letter case and stray spaces count only to break a tie."""
-        found = [column for column in self.columns if column == as_text(name)]
-        found = found or [column for column in self.columns if folded(column) == folded(name)]
-        if len(found) > 1:
-            raise self.refuse(f"{len(found)} columns are called '{name}'. Rename all but one.")
-        return found[0] if found else None
+        matching = [column for column in self.columns if column == as_text(name)]
+        matching = matching or [column for column in self.columns if folded(column) == folded(name)]
+        if len(matching) > 1:
+            raise self.refuse(f"{len(matching)} columns are called '{name}'. Rename all but one.")
+        return matching[0] if matching else None
 
     def find(self, name: Name) -> str:
-        if (column := self.get(name)) is None:
+        column = self.get(name)
+        if column is None:
             raise self.refuse(f"there is no column '{name}'. {nearest(name, self.columns)}")
         return column
 
@@ -138,15 +139,16 @@ def named_tables(file: str, names: Sequence[str], options: FileOptions) -> list[
     """Of a file's sheets or data sets, those that ``--sheet`` leaves."""
     if options.sheet is None:
         return list(names)
-    if not (found := [name for name in names if folded(name) == folded(options.sheet)]):
+    matching = [name for name in names if folded(name) == folded(options.sheet)]
+    if not matching:
         raise InputError(
             f"{file}: there is no sheet '{options.sheet}'. {nearest(options.sheet, names)}"
         )
-    return found
+    return matching
 
 
 def one_table(file: str, tables: dict[str, Sheet], options: FileOptions) -> Sheet:
-    """The only one that has the columns that were named."""
+    """Of a file's tables, the only one that has the columns that were named."""
     # A name that none has may be a visit's, and says nothing of which table is meant.
     columns = {folded(column) for sheet in tables.values() for column in sheet.columns}
     named = set(map(folded, options.named_columns)) & columns

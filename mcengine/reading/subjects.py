@@ -123,9 +123,9 @@ def _row_that_changes_group(rows: pd.DataFrame, ids_are_unique: bool) -> tuple[i
     split = shared if ids_are_unique else shared[~shared["id"].isin(restarting)]
     if split.empty or (not ids_are_unique and len(restarting) > split["id"].nunique()):
         return None
-    own = split["group"][split["id"] == split["id"].iloc[0]]
-    usual = own.map(own.value_counts()).idxmax()
-    return (own != own[usual]).idxmax(), usual
+    groups = split["group"][split["id"] == split["id"].iloc[0]]
+    usual = groups.map(groups.value_counts()).idxmax()
+    return (groups != groups[usual]).idxmax(), usual
 
 
 def identify(sheet: Sheet, roles: Roles, used: Integers, visit_of: Integers) -> Subjects:
@@ -147,9 +147,8 @@ def identify(sheet: Sheet, roles: Roles, used: Integers, visit_of: Integers) -> 
     subjects = np.array(names, dtype=object)[keys % len(names)]
     if len(keys) > len(names):
         rows = pd.DataFrame({"id": ids, "group": group_of, "visit": visit_of})
-        if changed := _row_that_changes_group(
-            rows, folded(roles.subject) in cdisc.NAMES["subject"]
-        ):
+        ids_are_unique = folded(roles.subject) in cdisc.NAMES["subject"]
+        if changed := _row_that_changes_group(rows, ids_are_unique):
             odd, usual = changed
             raise sheet.refuse(
                 f"subject {names[ids[odd]]} is in the group '{groups.names[group_of[odd]]}' here, "
@@ -201,7 +200,8 @@ def refuse_shared_subjects(sheet: Sheet, roles: Roles, who: Subjects, values: Re
 
 def refuse_repeats(sheet: Sheet, roles: Roles, keys: Integers, used: Integers, hint: str) -> None:
     """``keys`` number the subjects, or in a long table their visits."""
-    if not (repeated := pd.Series(keys).duplicated().to_numpy()).any():
+    repeated = pd.Series(keys).duplicated().to_numpy()
+    if not repeated.any():
         return
     second = int(repeated.argmax())
     first, second = used[(keys == keys[second]).argmax()], used[second]

@@ -15,7 +15,8 @@ from mckernels.inputs import Integers
 def _listed_order(sheet: Sheet, column: str, levels: Levels, listed: Sequence[Name]) -> list[int]:
     order: list[int] = []
     for name in listed:
-        if (position := levels.position(name)) is None:
+        position = levels.position(name)
+        if position is None:
             problem = f"the visit '{name}' is not here. {nearest(name, levels.names)}"
             raise sheet.refuse(problem, column=column)
         if position in order:

@@ -37,15 +37,19 @@ def _check_that_it_is_a_scheduler(address: str) -> None:
 
     try:
         with ThreadPoolExecutor(1) as apart:  # a notebook's own thread has a loop running
-            found = apart.submit(
+            identified = apart.submit(
                 asyncio.run, asyncio.wait_for(identity(), _CONNECT_SECONDS)
             ).result()
     except TimeoutError:
         raise _silent(address) from None
     except Exception:  # a Client may know a way in, and otherwise says why not
         return
-    if "workers" not in found:
-        fix = f"Its scheduler is {found['scheduler']}." if "scheduler" in found else _EXAMPLE
+    if "workers" not in identified:
+        fix = (
+            f"Its scheduler is {identified['scheduler']}."
+            if "scheduler" in identified
+            else _EXAMPLE
+        )
         raise InputError(f"'{address}' is a worker's address, and not a scheduler's. {fix}")
 
 
@@ -92,9 +96,9 @@ def opened(target: Target) -> Iterator[Client]:
         raise SettingError(
             "client", f"give a Dask Client, a cluster, or a scheduler's address, not {given!r}."
         )
-    own = _client(given)
+    client = _client(given)
     try:
-        yield own
+        yield client
     finally:
         with contextlib.suppress(OSError):
-            own.close(timeout=1)
+            client.close(timeout=1)

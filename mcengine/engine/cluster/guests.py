@@ -27,7 +27,9 @@ class _Room:
             if not self._tasks:
                 self._run = run
                 self._guests = {module.__name__: module for module in modules}
-                self._displaced = {x: sys.modules[x] for x in self._guests if x in sys.modules}
+                self._displaced = {
+                    name: sys.modules[name] for name in self._guests if name in sys.modules
+                }
                 sys.modules.update(self._guests)
             self._tasks += 1
         try:

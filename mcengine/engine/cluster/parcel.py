@@ -74,6 +74,7 @@ def task() -> Callable[[str, bytes, bytes], bytes | str]:
 def opened(answer: bytes | str) -> Outcome:
     if isinstance(answer, str):
         raise RunError(f"{answer}, but this is {release()}. Install the same on every worker.")
-    if isinstance(outcome := pickle.loads(answer), Exception):
+    outcome = pickle.loads(answer)
+    if isinstance(outcome, Exception):
         raise outcome
     return outcome

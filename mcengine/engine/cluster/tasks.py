@@ -51,12 +51,14 @@ class Cluster:
     def _mismatch(self) -> str:
         """Dask may bear a mismatch, so one is named only once something has failed."""
         with contextlib.suppress(Exception):
-            found = self.client.sync(self.client.get_versions, callback_timeout=3)
-            ours = _software(found["client"])
-            others = {f"Worker {address}": one for address, one in found["workers"].items()}
-            for name, one in ({"The scheduler": found["scheduler"]} | others).items():
-                if _software(one) != ours:
-                    return f"{name} has {_software(one)}, but this is {ours}. Install the same. "
+            versions = self.client.sync(self.client.get_versions, callback_timeout=3)
+            ours = _software(versions["client"])
+            others = {
+                f"Worker {address}": theirs for address, theirs in versions["workers"].items()
+            }
+            for name, theirs in ({"The scheduler": versions["scheduler"]} | others).items():
+                if _software(theirs) != ours:
+                    return f"{name} has {_software(theirs)}, but this is {ours}. Install the same. "
         return ""
 
     def _lost(self, error: object) -> RunError:

@@ -31,11 +31,12 @@ _TRUTH = Unreadable("true or false stands in a column of numbers. Correct it.")
 
 
 def _check_size(text: str, name: str) -> None:
-    """Before parsing, which takes memory for each value and the stack for each level."""
+    """Count cells and levels before parsing, which takes memory and the stack for each."""
     plain = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(plain.translate(None, _NOT_MARKS), np.uint8)
     marks = marks[~np.logical_xor.accumulate(marks == ord('"'))]  # those outside texts
-    opening, closing = ((marks == one) | (marks == other) for one, other in (b"[{", b"]}"))
+    opening = (marks == ord("[")) | (marks == ord("{"))
+    closing = (marks == ord("]")) | (marks == ord("}"))
     steps = opening.view(np.int8) - closing.view(np.int8)
     cells = max(np.count_nonzero(marks == ord(",")), np.count_nonzero(opening))
     limits.check(name, int(cells), limits.DATA_VALUES, "cells")
@@ -45,10 +46,11 @@ def _check_size(text: str, name: str) -> None:
 
 def _documents(text: str, name: str) -> Iterator[Any]:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(found := dict(pairs)) < len(pairs):
+        members = dict(pairs)
+        if len(members) < len(pairs):
             ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
             raise InputError(f"{name}: the key '{key}' is there twice. Keep one.")
-        return found
+        return members
 
     decoder = json.JSONDecoder(object_pairs_hook=without_repeats, strict=False)
     at = 0
@@ -70,7 +72,9 @@ def _columns(about: Any, name: str) -> list[dict[str, Any]]:
     if not (
         isinstance(columns, list)
         and columns
-        and all(isinstance(one, dict) and isinstance(one.get("name"), str) for one in columns)
+        and all(
+            isinstance(column, dict) and isinstance(column.get("name"), str) for column in columns
+        )
     ):
         raise InputError(
             f"{name}: this is JSON, but not CDISC's Dataset-JSON, which has a list of 'columns', "
@@ -92,7 +96,8 @@ def _rows(about: dict[str, Any], lines: list[Any], names: list[str], name: str) 
                 f"{name}, row {at + 1}: it must list {len(names)} values, for {some(names)}. "
                 "Write null for a missing one."
             )
-    if (stated := as_text(about.get("records"))[:20]) not in ("", str(len(rows))):
+    stated = as_text(about.get("records"))[:20]
+    if stated not in ("", str(len(rows))):
         raise InputError(
             f"{name}: it has {len(rows):,} rows, but 'records' says {stated}. If it is cut "
             "short, copy it again; otherwise correct that number."
@@ -105,24 +110,29 @@ def _rows(about: dict[str, Any], lines: list[Any], names: list[str], name: str) 
 def _numbers(cells: np.ndarray, kind: object) -> np.ndarray:
     """A decimal comes as text, with commas only for thousands. Any other text is left to doubt."""
     kinds = set(map(type, cells))
-    if int in kinds and any(type(x) is int and abs(x) > sys.float_info.max for x in cells):
-        cells = np.fromiter((float(str(x)) if type(x) is int else x for x in cells), object)
+    if int in kinds and any(type(cell) is int and abs(cell) > sys.float_info.max for cell in cells):
+        cells = np.fromiter(
+            (float(str(cell)) if type(cell) is int else cell for cell in cells), object
+        )
     if bool in kinds:
-        cells = np.fromiter((_TRUTH if isinstance(x, bool) else x for x in cells), object)
+        cells = np.fromiter((_TRUTH if isinstance(cell, bool) else cell for cell in cells), object)
     if kind != "decimal" or str not in kinds:
         return cells
-    texts = {x for x in cells if isinstance(x, str) and folded(x) not in MISSING}
+    texts = {cell for cell in cells if isinstance(cell, str) and folded(cell) not in MISSING}
     if not all(map(_DECIMAL.fullmatch, texts)):
         return cells
     numbers = {text: float(text.replace(",", "")) for text in texts}
-    return np.fromiter((numbers.get(x, x) if isinstance(x, str) else x for x in cells), object)
+    return np.fromiter(
+        (numbers.get(cell, cell) if isinstance(cell, str) else cell for cell in cells), object
+    )
 
 
 def read(content: bytes, name: str, options: FileOptions) -> Sheet:
     text, guessed = decoding.decode(content, name, options.encoding)
     _check_size(text, name)
     documents = _documents(text, name)
-    columns = _columns(about := next(documents), name)
+    about = next(documents)
+    columns = _columns(about, name)
     names = [column["name"] for column in columns]
     rows = _rows(about, list(documents), names, name)
     table = {}

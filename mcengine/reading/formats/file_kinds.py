@@ -64,6 +64,7 @@ _ZIPPED = {
 }
 _BY_SUFFIX = {".jmp": "a JMP file", ".mtw": "a Minitab file", ".mpj": "a Minitab file"}
 _MOST_LAYERS = 3
+_HEAD_BYTES = 400  # in which a signature lies
 
 
 def _foreign(name: str, kind: str) -> InputError:
@@ -71,10 +72,10 @@ def _foreign(name: str, kind: str) -> InputError:
 
 
 def _matching(signatures: dict[bytes, _Kind], content: bytes) -> _Kind | None:
-    found = (
-        kind for start, kind in signatures.items() if re.match(start, content[:400], re.DOTALL)
-    )
-    return next(found, None)
+    for start, kind in signatures.items():
+        if re.match(start, content[:_HEAD_BYTES], re.DOTALL):
+            return kind
+    return None
 
 
 def _zipped(content: bytes, name: str) -> tuple[str | None, bytes]:
@@ -102,7 +103,7 @@ def _unpacked(content: bytes) -> bytes | None:
     stream = content.removeprefix(_BEFORE_ZLIB)
     start = b""
     with contextlib.suppress(zlib.error):  # zlib's two first bytes could begin a text too
-        start = zlib.decompressobj().decompress(stream[:2000], 400)
+        start = zlib.decompressobj().decompress(stream[: 5 * _HEAD_BYTES], _HEAD_BYTES)
     if re.match(_JSON, start):
         inflater = zlib.decompressobj()
         content = inflater.decompress(stream, limits.DATA_BYTES + 1)
@@ -116,7 +117,8 @@ def _unpacked(content: bytes) -> bytes | None:
 def identify(content: bytes, name: str) -> tuple[str, bytes]:
     """The kind, and the content with any compression undone."""
     for _ in range(_MOST_LAYERS):
-        if (unpacked := _unpacked(content)) is not None:
+        unpacked = _unpacked(content)
+        if unpacked is not None:
             content = unpacked
             if len(content) > limits.DATA_BYTES:
                 raise InputError(

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from mcengine.reading.sheet import MISSING, Cell, FileOptions, Sheet, as_text, folded
+from mckernels.inputs import Reals
 
 HEAD = 100  # rows looked at to find the separator and the header
+_NEAR_THE_RANGE = 1.5  # ranges from its middle
 _WAY_OUT = "If the file has no header, give --no-header, and name its columns by number from 1."
 _Cell = TypeVar("_Cell", bound=Cell)
 
@@ -53,35 +55,49 @@ def padded(row: Sequence[_Cell], width: int) -> Sequence[_Cell | str]:
     return [*row[:width], *[""] * (width - len(row))]
 
 
+def _could_be_values(header: Reals, below: Reals) -> bool:
+    """Whether each number in the header lies in or near the range of its column."""
+    low, high = np.nanmin(below, axis=1), np.nanmax(below, axis=1)
+    reach = _NEAR_THE_RANGE * (high - low) + 1
+    return bool((abs(header - (low + high) / 2) <= reach).all())
+
+
+def _look_like_times(header: Reals) -> bool:
+    """They rise, in steps of a quarter or its multiples."""
+    return len(header) > 1 and bool((np.diff(header) > 0).all()) and not (4 * header % 1).any()
+
+
+def _is_counted_on(header: Reals, below: Reals) -> bool:
+    """Whether some column goes on counting from its header, as ids do."""
+    rows = below.shape[1]
+    return rows > 3 and bool((below == header[:, None] + 1 + np.arange(rows)).all(axis=1).any())
+
+
 def _check_that_it_is_a_header(sheet: Sheet, place: str, options: FileOptions) -> None:
     """Where no column of numbers has a word above it, the header is visit times or a subject."""
     header = sheet.columns
     body = sheet.cells.head(HEAD).to_numpy().T
     numbers = np.array([list(map(_number, column)) for column in body])
-    numeric = np.isfinite(numbers).sum(axis=1) > [
-        sum(folded(cell) not in MISSING for cell in column) / 2 for column in body
-    ]
-    above = [name for name, is_numeric in zip(header, numeric, strict=True) if is_numeric]
-    times = np.array([_number(name) for name in above if folded(name) not in MISSING])
-    if not len(times) or np.isnan(times).any():
+    filled = np.array([sum(folded(cell) not in MISSING for cell in column) for column in body])
+    numeric = np.isfinite(numbers).sum(axis=1) > filled / 2
+    judged = numeric & [folded(name) not in MISSING for name in header]
+    above = np.array(list(map(_number, header)))[judged]
+    if not len(above) or np.isnan(above).any():
         return
-    below = numbers[numeric][[folded(name) not in MISSING for name in above]]
-    low, high = np.nanmin(below, axis=1), np.nanmax(below, axis=1)
-    in_range = (abs(times - (low + high) / 2) <= 1.5 * (high - low) + 1).all()
-    like_times = len(times) > 1 and (np.diff(times) > 0).all() and not (4 * times % 1).any()
-    counts_on = (
-        below.shape[1] > 3 and (below == times[:, None] + 1 + np.arange(len(below.T))).all(1).any()
-    )
+
+    in_range = _could_be_values(above, numbers[judged])
     label_recurs = any(
         name and folded(name) in map(folded, column)
         for name, column, is_numeric in zip(header, body, numeric, strict=True)
         if not is_numeric
     )
+    has_repeats = len(set(above)) < len(above)
+    like_data = _is_counted_on(above, numbers[judged]) or label_recurs or has_repeats
     named = set(map(folded, options.named_columns))
     confirmed = len(named) > 1 and named <= set(map(folded, header))
+
     shown = f"the first row ({', '.join(header[:8])}{', ...' * (len(header) > 8)})"
-    like_data = counts_on or label_recurs or len(set(times)) < len(times)
-    if (like_data or (in_range and not like_times)) and not confirmed:
+    if (like_data or (in_range and not _look_like_times(above))) and not confirmed:
         raise sheet.refuse(
             f"{shown}, on {place}, looks like data, not a header. {_WAY_OUT} If these are the "
             "visits' names, list them with --visits."

@@ -31,7 +31,7 @@ def _factor(codes: np.ndarray, levels: list[str | None]) -> pd.Categorical:
 
 
 def _without_missing_codes(vector: Object, codes: np.ndarray) -> np.ndarray:
-    """The package haven keeps those of SPSS."""
+    """With NaN for SPSS's codes for missing, which the package haven keeps as attributes."""
     missing = pd.Series(codes).isin(vector.attribute("na_values")).to_numpy()
     if span := vector.attribute("na_range"):
         missing = missing | ((codes >= span[0]) & (codes <= span[1]))
@@ -77,20 +77,21 @@ def _of_matrix(matrix: Object) -> tuple[list[Cell], list[Any]]:
     return names or list(range(1, columns + 1)), parts
 
 
-def _sheet(name: str, found: Object, options: FileOptions) -> Sheet | None:
+def _sheet(name: str, r_object: Object, options: FileOptions) -> Sheet | None:
     vectors: list[Any] = []
-    if "data.frame" in found.attribute("class"):
-        vectors = list(found.values())
-        names = found.attribute("names")
+    if "data.frame" in r_object.attribute("class"):
+        vectors = list(r_object.values())
+        names = r_object.attribute("names")
         columns = []
         size = 0
         for vector in vectors:
             plain = math.prod(vector.attribute("dim")[1:]) == 1
-            columns.append(cells := _cells(vector) if plain else _NOT_PLAIN)
+            cells = _cells(vector) if plain else _NOT_PLAIN
+            columns.append(cells)
             size += 0 if isinstance(cells, Unreadable) else len(cells)
             limits.check(name, size, limits.DATA_BYTES / 4, "cells")
-    elif len(found.attribute("dim")) == 2:
-        names, columns = _of_matrix(found)
+    elif len(r_object.attribute("dim")) == 2:
+        names, columns = _of_matrix(r_object)
     else:
         return None
     if all(isinstance(column, Unreadable) for column in columns):
@@ -116,12 +117,12 @@ def _objects(file: File) -> dict[str, Object]:
 
 def read(content: bytes, name: str, options: FileOptions) -> Sheet:
     file = File(content, name, options.encoding)
-    found = _objects(file)
+    objects = _objects(file)
     tables = {}
     failures = []
-    for title in named_tables(name, list(found), options):
+    for title in named_tables(name, list(objects), options):
         try:
-            if sheet := _sheet(f"{name} [{title}]" if title else name, found[title], options):
+            if sheet := _sheet(f"{name} [{title}]" if title else name, objects[title], options):
                 tables[title] = sheet
         except Exception as failure:  # one odd object must not stop a workspace
             failures.append((title, failure))

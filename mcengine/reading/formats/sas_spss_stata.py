@@ -33,6 +33,7 @@ READERS = {
     "Stata": "read_dta",
 }
 _BYTES = "iso-8859-1"  # hands any text over byte for byte, so that none can stop the reader
+_NOT_MANTISSA = 11  # bits of a number, at most
 Reader = Callable[..., tuple[pd.DataFrame, Any]]
 
 
@@ -57,7 +58,7 @@ def _holds_times(column: pd.Series) -> bool:
 
 def _in_full(values: pd.Series, width: int) -> pd.Series:
     """SAS may store a number in under 8 bytes, which cuts -99.9 to -99.89996."""
-    bits = 8 * width - 11
+    bits = 8 * width - _NOT_MANTISSA
     decimals = cleaning.to_digits(values.to_numpy(), int(bits * np.log10(2)))
     lost = abs(decimals) - abs(values)
     return values.mask(
@@ -70,11 +71,12 @@ def _frame(kind: str, read: Reader, about: Any, **settings: object) -> pd.DataFr
     columns = _columns(read, about.column_names, **settings)
     types = about.readstat_variable_types
     # It wraps a time round at 24 hours, and fails on text that has a date's format.
-    if spoilt := [
+    spoilt = [
         name
         for name, column in columns.items()
         if (types[name] == "string" if isinstance(column, Unreadable) else _holds_times(column))
-    ]:
+    ]
+    if spoilt:
         per_second = 1000 if kind == "Stata" else 1
         unconverted = _columns(read, spoilt, disable_datetime_conversion=True, **settings)
         for name, raw in unconverted.items():
@@ -116,7 +118,7 @@ def _decoded(
     options: FileOptions,
 ) -> Sheet:
     textual = [column for column in frame if not pd.api.types.is_numeric_dtype(frame[column])]
-    texts = {*frame.columns, *(text for own in labels.values() for text in own.values())}
+    texts = {*frame.columns, *(text for by_code in labels.values() for text in by_code.values())}
     texts |= {text for column in textual for text in frame[column].unique()}
     beyond_ascii = sorted(text for text in texts if isinstance(text, str) and not text.isascii())
     guessed = False

@@ -16,7 +16,12 @@ import numpy as np
 from mcengine.base import decoding, limits, quiet
 
 Parsed: TypeAlias = Any  # one of rdata's RObjects
-_RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = _LACKING = 24, 248, 250, 252  # types, in rdata 1.1
+# R's numbers for the types that rdata 1.1 cannot parse:
+_RAW = 24
+_PACKAGE = 248
+_BASE_NAMESPACE = 250
+_UNBOUND = 252
+_LACKING = _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND
 _WITHOUT_FLAGS = 2, 6, 21, 239, 240, 243, 244  # within byte code, these types' flags are left out
 _IS_UTF8 = 1 << 3
 _IS_LATIN1 = 1 << 2
@@ -69,7 +74,8 @@ class File:
         self.undecoded: set[bytes] = set()  # texts that are not in that encoding
 
     def text(self, characters: Parsed) -> str | None:
-        if (content := characters.value) is None:
+        content = characters.value
+        if content is None:
             return None
         flags = characters.info.gp
         encoding = (
@@ -105,8 +111,8 @@ class Object:
 
     @functools.cached_property
     def attributes(self) -> dict[str, Object]:
-        own = self._parsed.value[2] if self._type == "ALTREP" else self._parsed.attributes
-        return {} if own is None else dict(self._part(own).tagged())
+        parsed = self._parsed.value[2] if self._type == "ALTREP" else self._parsed.attributes
+        return {} if parsed is None else dict(self._part(parsed).tagged())
 
     def attribute(self, name: str) -> list[Any]:
         """Its values, or none."""
@@ -127,11 +133,15 @@ class Object:
 
     def values(self) -> np.ndarray | list[Object]:
         """A vector's, with NaN or None for NA; or a list's parts. Anything else has none."""
-        own = self._parsed.value
+        content = self._parsed.value
         if self._type == "ALTREP":
             return self._expanded()
         if self._type == "STR":
-            return np.array(list(map(self._file.text, own)), object)
+            return np.array(list(map(self._file.text, content)), object)
         if self._type in ("LGL", "INT", "REAL"):
-            return np.ma.filled(own.astype(float), np.nan) if np.ma.isMaskedArray(own) else own
-        return list(map(self._part, own)) if self._type == "VEC" else []
+            return (
+                np.ma.filled(content.astype(float), np.nan)
+                if np.ma.isMaskedArray(content)
+                else content
+            )
+        return list(map(self._part, content)) if self._type == "VEC" else []

@@ -64,7 +64,8 @@ def grids(content: bytes, name: str, options: FileOptions) -> dict[str, Grid]:
     with quiet.ignoring(module="openpyxl"):
         book = opened(results=True)
         for title in named_tables(name, [sheet.title for sheet in book.worksheets], options):
-            by_title[title], suspects = (grid := Grid()), set()
+            grid = by_title[title] = Grid()
+            suspects = set()
             for cell in _stored_cells(book, title, name):
                 grid.errors += cell.data_type == "e"
                 grid.put(cell.row, cell.column, None if cell.data_type == "e" else cell.value)

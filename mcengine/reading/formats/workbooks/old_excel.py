@@ -31,10 +31,8 @@ def grids(content: bytes, name: str, options: FileOptions) -> dict[str, Grid]:
         for row, cells in enumerate(book.sheet_by_name(title).get_rows(), 1):
             for column, cell in enumerate(cells, 1):
                 # This format cannot tell a formula's empty result from one that was never stored.
-                if cell.ctype == xlrd.XL_CELL_ERROR or (cell.ctype, cell.value) == (
-                    xlrd.XL_CELL_TEXT,
-                    "",
-                ):
+                is_empty_result = cell.ctype == xlrd.XL_CELL_TEXT and not cell.value
+                if cell.ctype == xlrd.XL_CELL_ERROR or is_empty_result:
                     grid.errors += 1
                 elif cell.ctype == xlrd.XL_CELL_DATE:
                     grid.put(row, column, _date(cell.value, book.datemode))

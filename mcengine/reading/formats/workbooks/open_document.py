@@ -63,8 +63,10 @@ def grids(content: bytes, name: str, options: FileOptions) -> dict[str, Grid]:
         column = 1
         for cell in element:
             width = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
-            if (value := _value(cell, grid, row, column)) not in ("", None):
-                limits.check(name, filled := filled + height * width, limits.DATA_VALUES, "cells")
+            value = _value(cell, grid, row, column)
+            if value not in ("", None):
+                filled += height * width
+                limits.check(name, filled, limits.DATA_VALUES, "cells")
                 for down, across in itertools.product(range(height), range(width)):
                     grid.put(row + down, column + across, value)
             column += width

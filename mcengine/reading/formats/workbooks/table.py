@@ -16,7 +16,8 @@ def _without_strays(grid: Grid) -> tuple[dict[int, dict[int, object]], list[str]
     rows = {}
     strays = []
     for row, cells in sorted(grid.rows.items()):
-        if len(cells) == 1 and in_column[column := next(iter(cells))] == 1:
+        column, *others = cells
+        if not others and in_column[column] == 1:
             strays.append(cell_name(row, column))
         else:
             rows[row] = cells
