@@ -21,6 +21,8 @@ _SIMULATED_VALUES = 200_000_000
 _MOST_SUBJECTS = 2000  # beyond this the size depends on the shares alone
 _TOLERATED_MISS = 0.05  # of a standard error, relatively
 _SPREADS_DIFFER = 0.01  # a p-value
+_SYMMETRY_FAILS = 0.05  # likewise
+_REPLICATIONS = 2000, 200_000  # the fewest and the most
 
 
 def skk_size(counts: Integers, rho: float, level: float) -> str:
@@ -29,7 +31,7 @@ def skk_size(counts: Integers, rho: float, level: float) -> str:
     rho = float(np.clip(rho, correlation.lowest_rho("cs", p) + 1e-6, 1 - 1e-6))
     study = {
         "study": "intervals",
-        "replications": int(np.clip(_SIMULATED_VALUES // counts.sum(), 2000, 200_000)),
+        "replications": int(np.clip(_SIMULATED_VALUES // counts.sum(), *_REPLICATIONS)),
         "grid": {"counts": counts, "rho": round(rho, 7)},
         "options": {"method": "skk", "adjust": "scheffe", "level": level},
     }
@@ -55,14 +57,14 @@ def about_ml(counts: Integers, covariance: Reals, level: float) -> str:
     return (
         f"ml is asymptotic. For these counts and the fitted covariance, its {percent(1 - level)} "
         f"test has a true size of {size:.1%} (simulated, standard error {error:.2%}). Where "
-        "dropout "
-        "depends on earlier values its intervals are too short, and its estimates are unbiased "
-        "only if the errors are normal. --method mmrm keeps its level, and uses subjects with gaps."
+        "dropout depends on earlier values its intervals are too short, and its estimates are "
+        "unbiased only if the errors are normal. --method mmrm keeps its level, and uses subjects "
+        "with gaps."
     )
 
 
 def about_symmetry(box: BoxTest | None) -> list[str]:
-    if box is None or box.pvalue >= 0.05:
+    if box is None or box.pvalue >= _SYMMETRY_FAILS:
         return []
     return [
         f"Box's test rejects compound symmetry (p = {box.pvalue:.2g}): the variances or the "

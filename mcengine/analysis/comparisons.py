@@ -9,6 +9,7 @@ from mcengine.analysis import intervals
 from mcengine.analysis.findings import PairTest
 from mcengine.analysis.fixed_effects import Design
 from mcengine.analysis.intervals import Family, GroupPairs
+from mcengine.base import limits
 from mcengine.base.errors import InputError, SettingError
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.maxt import LargestT, MaxT
@@ -34,26 +35,28 @@ class Fit(Protocol):
     def test(self, weights: Reals) -> JointTest: ...
 
 
-def _adjusted(found: Contrasts, adjust: str, level: float) -> Family:
-    count = len(found.df)
-    df = float(np.median(found.df)) if count else math.inf
+def _adjusted(contrasts: Contrasts, adjust: str, level: float) -> Family:
+    count = len(contrasts.df)
+    df = float(np.median(contrasts.df)) if count else math.inf
     intervals.check_count(adjust, count)
     if adjust == "maxt":
         # Rotated to a triangle, the rows have no more columns than there are intervals.
-        rows = observations.triangle_of((found.factors / found.errors[:, None]).T).T
-        maximum = LargestT.from_rows(rows, max(df, 0.1), most_for_third_order=0)
+        rows = observations.triangle_of((contrasts.factors / contrasts.errors[:, None]).T).T
+        maximum = LargestT.from_rows(rows, max(df, limits.SMALLEST_DF), most_for_third_order=0)
         adjustment = adjustments.by_max_t(Distribution(maximum))
     else:
         adjustment = adjustments.by_formula(1, df, count if adjust == "bonferroni" else 1)
     adjustment = adjustment._replace(df=df)
-    return intervals.simultaneous(found.estimates, found.errors, found.df, adjustment, level)
+    return intervals.simultaneous(
+        contrasts.estimates, contrasts.errors, contrasts.df, adjustment, level
+    )
 
 
 def estimates(model: Fit, weights: Reals, adjust: str, level: float) -> Family:
     """By maxt or bonferroni, or by none. A row that cannot be estimated is left empty."""
     estimable = model.estimable(weights)
-    found = model.contrasts(weights[estimable])
-    return intervals.among_empty_rows(_adjusted(found, adjust, level), estimable)
+    contrasts = model.contrasts(weights[estimable])
+    return intervals.among_empty_rows(_adjusted(contrasts, adjust, level), estimable)
 
 
 class Comparisons:
@@ -65,7 +68,8 @@ class Comparisons:
         p, k = len(design.visits), len(compared.order)
         self.tested = np.eye(p) if levels else families.differences(p, "baseline")
         between = families.differences(k, "control") if k > 1 else np.ones((1, 1))
-        if (overall := self._test(between)) is None:
+        overall = self._test(between)
+        if overall is None:
             raise model.inestimable("the comparison")
         self.overall = overall
         tests = [self._test(pair[None]) for pair in compared.weights] if k > 2 else [overall]
@@ -78,15 +82,15 @@ class Comparisons:
         return np.pad(on_means, [(0, 0), (0, len(self.design.columns) - on_means.shape[1])])
 
     def _test(self, on_groups: Reals) -> JointTest | None:
-        """Of as much as can be estimated."""
+        """The joint test of as much of these differences as can be estimated, or None."""
         weights = self.model.estimable_part(self.weights(on_groups, self.tested))
         return self.model.test(weights) if len(weights) else None
 
     def _scheffe(self, tests: list[JointTest]) -> Adjustment:
         """The intervals that the tests imply, with Bonferroni's level and the most cautious df."""
-        if any(math.isnan(one.test.df2) for one in tests):
+        if any(math.isnan(joint.test.df2) for joint in tests):
             raise SettingError("adjust", "there are too few subjects for Scheffé's. Use maxt.")
-        test, scale = min(tests, key=lambda one: one.test.df2)
+        test, scale = min(tests, key=lambda joint: joint.test.df2)
         return adjustments.scaled(
             adjustments.by_formula(test.df1, test.df2, len(tests)), scale**-0.5
         )
@@ -95,14 +99,15 @@ class Comparisons:
         intervals.check_count(adjust, len(self.compared.weights) * len(on_visits))
         weights = self.weights(self.compared.weights, on_visits)
         scales = None
-        if not (estimable := self.model.estimable(weights)).any():
+        estimable = self.model.estimable(weights)
+        if not estimable.any():
             raise self.model.inestimable("the contrasts")
         if adjust in ("maxt", "bonferroni", "none"):
             return estimates(self.model, weights, adjust, level)
-        found = self.model.contrasts(weights[estimable])
+        contrasts = self.model.contrasts(weights[estimable])
         if adjust == "tukey":
             p = on_visits.shape[1]
-            df = float(np.median(found.df))
+            df = float(np.median(contrasts.df))
             means = self.model.contrasts(self.weights(np.ones((1, 1)), np.eye(p))).factors
             scales = adjustments.tukey_scales(
                 on_visits[estimable], means @ means.T, as_skk_print=False
@@ -112,13 +117,13 @@ class Comparisons:
             by_pair = [test for _, test in self.by_pair]
             adjustment = self._scheffe([self.overall] if adjust == "scheffe" else by_pair)
         family = intervals.simultaneous(
-            found.estimates, found.errors, found.df, adjustment, level, scales
+            contrasts.estimates, contrasts.errors, contrasts.df, adjustment, level, scales
         )
         return intervals.among_empty_rows(family, estimable)
 
     def pair_tests(self) -> list[PairTest]:
-        found = []
+        tests = []
         for names, (test, scale) in self.by_pair:
             pvalue = min(test.pvalue * len(self.by_pair), 1.0)
-            found.append(PairTest(names, test.statistic * test.df1 / scale, pvalue, 0.0, pvalue))
-        return found if len(self.compared.order) > 1 else []
+            tests.append(PairTest(names, test.statistic * test.df1 / scale, pvalue, 0.0, pvalue))
+        return tests if len(self.compared.order) > 1 else []

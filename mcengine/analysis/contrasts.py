@@ -26,12 +26,13 @@ class Contrasts(NamedTuple):
 
 
 def _named(rows: Sequence[tuple[str, list[str]]]) -> dict[str, list[str]]:
-    found = {}
-    for number, (name, weights) in enumerate(rows, 1):
-        if (name := name.strip() or f"contrast {number}") in found:
+    by_name = {}
+    for number, (written, weights) in enumerate(rows, 1):
+        name = written.strip() or f"contrast {number}"
+        if name in by_name:
             raise SettingError("contrasts", f"two are called '{name}'. Rename one.")
-        found[name] = [weight.replace("−", "-") for weight in weights]
-    return found
+        by_name[name] = [weight.replace("−", "-") for weight in weights]
+    return by_name
 
 
 def _written(text: str) -> dict[str, list[str]]:
@@ -50,14 +51,16 @@ def _from_file(path: Path, visits: Sequence[str]) -> dict[str, list[str]]:
         names = list(map(folded, cells))
         if not rows and set(map(folded, visits)) <= set(names):
             places = [names.index(folded(visit)) for visit in visits]
-        elif not names[0].startswith("#") and (
-            rows or sum(map(bool, map(_WEIGHT.fullmatch, names))) > 1
-        ):
-            named = not _WEIGHT.fullmatch(names[0])
-            weights = (
-                [padded(names, max(places) + 1)[at] for at in places] if places else names[named:]
-            )
-            rows.append((cells[0] * named, [x.replace(",", ".") for x in weights if x]))
+            continue
+        is_title = not rows and sum(bool(_WEIGHT.fullmatch(name)) for name in names) < 2
+        if is_title or names[0].startswith("#"):
+            continue
+        has_name = not _WEIGHT.fullmatch(names[0])
+        weights = names[1:] if has_name else names
+        if places:
+            weights = [padded(names, max(places) + 1)[at] for at in places]
+        weights = [weight.replace(",", ".") for weight in weights if weight]
+        rows.append((cells[0] if has_name else "", weights))
     return _named(rows)
 
 
@@ -86,7 +89,8 @@ def _checked(name: str, given: Iterable[str | float], visits: Sequence[str], lev
 
 def build(given: object, visits: Sequence[str], levels: bool = False) -> Contrasts:
     """With ``levels``, the baseline is a covariate, and each visit is a contrast in itself."""
-    if isinstance(given, str) and (kind := given.strip().casefold()) in families.OF_VISITS:
+    kind = given.strip().casefold() if isinstance(given, str) else ""
+    if kind in families.OF_VISITS:
         if levels and kind == "baseline":
             return Contrasts(np.eye(len(visits)), [[name] for name in visits])
         if len(visits) < 2:

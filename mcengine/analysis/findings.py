@@ -143,7 +143,9 @@ class Findings:
     def to_dict(self) -> dict[str, Any]:
         values = asdict(self)
         del values["pilot"], values["tipping"]
-        values["tipping_points"] = {one.group: one.point(self.level) for one in self.tipping or ()}
+        values["tipping_points"] = {
+            sensitivity.group: sensitivity.point(self.level) for sensitivity in self.tipping or ()
+        }
         optional = "t2max", "model", "imputation", "tipping_points"
         return {key: values[key] for key in values if values[key] or key not in optional}
 

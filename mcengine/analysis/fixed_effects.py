@@ -42,7 +42,8 @@ class Design:
 def _baseline(data: Dataset, asked: Name) -> Baseline:
     if asked is None:
         return Baseline()
-    if data.baseline is None and (position := data.visits.position(asked)) is not None:
+    position = data.visits.position(asked)
+    if data.baseline is None and position is not None:
         return Baseline(data.visits.names[position], data.values[:, position], position + 1)
     if data.baseline is None and folded(asked) != "none":
         problem = (
@@ -60,9 +61,12 @@ def _centred(covariate: Covariate, used: np.ndarray, as_observed: bool) -> dict[
         return {covariate.name: values - values.mean() if np.ptp(values) else 0 * values}
     present = np.unique(values).astype(int)
     observations.check_size(1, 1, len(present))
-    dummies = {f"{covariate.name} = {covariate.levels[one]}": values == one for one in present[1:]}
+    dummies = {
+        f"{covariate.name} = {covariate.levels[level]}": values == level for level in present[1:]
+    }
     return {
-        name: x - (x.mean() if as_observed else 1 / len(present)) for name, x in dummies.items()
+        name: dummy - (dummy.mean() if as_observed else 1 / len(present))
+        for name, dummy in dummies.items()
     }
 
 
@@ -82,22 +86,22 @@ def _usable(
     idle = ~used.any(axis=1)
     place = len(notes)
     used |= everyone
-    needed = {f"'{one.name}'": one.values for one in covariates}
+    needed = {f"'{covariate.name}'": covariate.values for covariate in covariates}
     if baseline.values is not None:
         needed = {"the baseline": baseline.values[:, None]} | needed
     for name, values in needed.items():
         lacking = used & np.isnan(values)
         used = used & ~lacking
-        lost, thinned = (
-            lacking.any(axis=1) & (used.any(axis=1) == some_left) for some_left in (False, True)
-        )
+        lost = lacking.any(axis=1) & ~used.any(axis=1)
+        thinned = lacking.any(axis=1) & used.any(axis=1)
         for who, what in ((lost, "are left out"), (thinned, "lose some values")):
             if who.any():
                 notes.append(
                     f"{who.sum():,} subject(s) {what}, as {name} is missing: "
                     f"{some(data.subjects[who])}."
                 )
-    if len(names := data.subjects[idle & used.any(axis=1) if everyone else idle]):
+    names = data.subjects[idle & used.any(axis=1) if everyone else idle]
+    if len(names):
         what = "have no value after the baseline" + ", and are kept for imputation" * everyone
         notes.insert(place, f"{len(names):,} subject(s) {what}: {some(names)}.")
     return used, notes
@@ -111,7 +115,8 @@ def _empty_cells(
         (0, visits, "nobody can be used at '{}'. List the other visits with --visits."),
         (1, data.groups.names, "nobody in group '{}' can be used. Leave it out with --where."),
     ):
-        if not (filled := counts.any(axis=axis)).all():
+        filled = counts.any(axis=axis)
+        if not filled.all():
             raise InputError(
                 f"{data.name}: {problem.format(names[filled.argmin()])} {' '.join(why)}"
             )
@@ -123,21 +128,21 @@ def _empty_cells(
             "--visits."
         )
     return [
-        f"Nobody in group '{group}' can be used at {some(np.array(visits)[own == 0])}, so that "
+        f"Nobody in group '{group}' can be used at {some(np.array(visits)[seen == 0])}, so that "
         "mean cannot be estimated. The tests and the intervals cover what can be."
-        for group, own in zip(data.groups.names, counts, strict=True)
-        if not own.all()
+        for group, seen in zip(data.groups.names, counts, strict=True)
+        if not seen.all()
     ]
 
 
 def _check_constant(data: Dataset, covariates: list[Covariate]) -> None:
-    for one in covariates:
-        changes = np.fmin.reduce(one.values, axis=1) < np.fmax.reduce(one.values, axis=1)
-        if changes.any():
+    for covariate in covariates:
+        varies = np.fmin.reduce(covariate.values, axis=1) < np.fmax.reduce(covariate.values, axis=1)
+        if varies.any():
             raise SettingError(
                 "covariates",
-                f"'{one.name}' changes between the visits of subject "
-                f"{data.subjects[changes.argmax()]}, so it is not known where values are to be "
+                f"'{covariate.name}' changes between the visits of subject "
+                f"{data.subjects[varies.argmax()]}, so it is not known where values are to be "
                 "imputed. Use its value at the start, or leave it out.",
             )
 
@@ -159,7 +164,7 @@ def build(data: Dataset, asked_baseline: Name, everyone: bool, as_observed: bool
             "group's change leave --baseline out, or give --baseline none if the values are "
             "changes.",
         )
-    covariates = [one.at(np.s_[:, baseline.first_visit :]) for one in data.covariates]
+    covariates = [covariate.at(np.s_[:, baseline.first_visit :]) for covariate in data.covariates]
     if everyone:
         _check_constant(data, data.covariates)
     covered, notes = _usable(data, baseline, covariates, everyone)
@@ -172,8 +177,8 @@ def build(data: Dataset, asked_baseline: Name, everyone: bool, as_observed: bool
     notes += _empty_cells(data, visits, counts, notes, everyone)
     columns = [f"{group} at {name}" for group in groups for name in visits]
     columns += [f"the baseline at {name}" for name in visits if baseline.values is not None]
-    centred = [_centred(one, covered, as_observed) for one in covariates]
-    further = {name: x for own in centred for name, x in own.items()}
+    centred = [_centred(covariate, covered, as_observed) for covariate in covariates]
+    further = {name: column for named in centred for name, column in named.items()}
     observations.check_size(len(used), p, len(columns) + len(further))
     x = np.zeros((len(cell), len(columns) + len(further)))
     row = np.arange(len(cell))

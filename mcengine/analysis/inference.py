@@ -26,11 +26,11 @@ def _models(question: mixed.Question) -> list[_Model]:
     """In the order tried. Sharing a covariance wrongly does more harm than too simple a one."""
     request = question.request
     sizes = np.bincount(question.strata.of_subject)
-    each = [_Model(structure, True) for structure in request.structures]
+    separate = [_Model(structure, True) for structure in request.structures]
     shared = [_Model(structure, False) for structure in request.structures]
     if request.covariance_by_group:
-        return each
-    return each + shared if np.ptp(sizes) else shared
+        return separate
+    return separate + shared if np.ptp(sizes) else shared
 
 
 def _is_hopeless(question: mixed.Question, model: _Model) -> bool:
@@ -47,8 +47,8 @@ def _is_hopeless(question: mixed.Question, model: _Model) -> bool:
     return bool(fewest <= seen.shape[1])
 
 
-def _with_warning(found: Findings, warning: str) -> Findings:
-    return replace(found, warnings=[warning, *found.warnings])
+def _with_warning(findings: Findings, warning: str) -> Findings:
+    return replace(findings, warnings=[warning, *findings.warnings])
 
 
 def _cannot_carry(failed: list[_Model]) -> str:
@@ -56,8 +56,8 @@ def _cannot_carry(failed: list[_Model]) -> str:
 
 
 def _by_within(data: Dataset, request: Request, reason: str) -> Findings:
-    found = closed_form.infer(data, replace(request, method="within"))
-    return _with_warning(found, f"{reason} So within is used, which assumes compound symmetry.")
+    findings = closed_form.infer(data, replace(request, method="within"))
+    return _with_warning(findings, f"{reason} So within is used, which assumes compound symmetry.")
 
 
 def _by_default(data: Dataset, request: Request) -> Findings:
@@ -74,15 +74,17 @@ def _by_default(data: Dataset, request: Request) -> Findings:
         if _is_hopeless(question, model) and model != models[-1]:
             continue
         try:
-            found = mixed.answer(question, [model.structure], model.by_group)
+            findings = mixed.answer(question, [model.structure], model.by_group)
         except InputError as error:
             last_error = error
             continue
         if place:
-            found = _with_warning(found, f"{_cannot_carry(models[:place])} So {model} is used.")
-        if not math.isnan(found.test.pvalue):
-            return found
-        without_a_test.append(found)
+            findings = _with_warning(
+                findings, f"{_cannot_carry(models[:place])} So {model} is used."
+            )
+        if not math.isnan(findings.test.pvalue):
+            return findings
+        without_a_test.append(findings)
     if not request.needs_the_mixed_model:
         return _by_within(data, request, _cannot_carry(models))
     if without_a_test:
@@ -95,5 +97,5 @@ def infer(data: Dataset, request: Request) -> Findings:
     request.check(data)
     way = imputation if request.imputes else mixed if request.method == "mmrm" else closed_form
     with collecting_imprecision() as imprecise:
-        found = _by_default(data, request) if request.by_default else way.infer(data, request)
-    return replace(found, warnings=found.warnings + imprecise)
+        findings = _by_default(data, request) if request.by_default else way.infer(data, request)
+    return replace(findings, warnings=findings.warnings + imprecise)

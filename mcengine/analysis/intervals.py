@@ -90,8 +90,8 @@ def simultaneous(
     t = _with_same_tail(abs(estimates) / scales, own_df, law_df)
     adjusted = adjustment.pvalues(t)
     # Both may be simulated, and their noise must not make them disagree.
-    found: Reals = adjusted.value
-    pvalues = np.where(t > critical.value, np.minimum(found, alpha), np.maximum(found, alpha))
+    noisy: Reals = adjusted.value
+    pvalues = np.where(t > critical.value, np.minimum(noisy, alpha), np.maximum(noisy, alpha))
     widths = _with_same_tail(critical.value, law_df, own_df) * scales
     raw = 2 * special.stdtr(df, -abs(estimates) / errors)
     bounds = estimates - widths, estimates + widths

@@ -17,6 +17,7 @@ from mcengine.models.mixed import fallback, sandwich, type_three
 from mcengine.models.mixed.fitted import MixedModel
 from mcengine.models.mixed.layout import Layout, Strata
 from mcengine.reading import schedule
+from mcengine.reading.covariates import Covariate
 from mcengine.reading.dataset import Dataset
 from mckernels.inputs import Reals
 
@@ -65,6 +66,11 @@ def _pilot(question: Question, model: MixedModel) -> pilot.Pilot:
     )
 
 
+def _described(covariate: Covariate) -> str:
+    kind = "numeric" if covariate.levels is None else f"{len(covariate.levels)} levels"
+    return f"{covariate.name} ({kind})"
+
+
 def _summary(question: Question, model: MixedModel, fit: Fit) -> MixedSummary:
     data = question.data
     request = question.request
@@ -78,10 +84,7 @@ def _summary(question: Question, model: MixedModel, fit: Fit) -> MixedSummary:
         structure=model.structure,
         inference=model.inference,
         baseline=design.baseline.name,
-        covariates=[
-            f"{one.name} ({'numeric' if one.levels is None else f'{len(one.levels)} levels'})"
-            for one in data.covariates
-        ],
+        covariates=list(map(_described, data.covariates)),
         visits=design.visits,
         covariance=None if model.layout.strata else model.covariances[0].matrix,
         neg2loglik=model.neg2loglik,
@@ -104,10 +107,11 @@ def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]
     summary = _summary(question, model, fit)
     first = design.baseline.first_visit
     k, p = len(data.groups.names), len(design.visits)
-    means = np.array([one.estimate for one in summary.means]).reshape(k, p)
+    means = np.array([mean.estimate for mean in summary.means]).reshape(k, p)
     kept = np.hstack([np.tile(design.included[:, None], first), design.used])
     used = [np.where(kept, data.values, np.nan)[data.group_of == group] for group in range(k)]
-    shares = np.bincount(strata.of_subject) if (strata := model.layout.strata) else [1]
+    strata = model.layout.strata
+    shares = np.bincount(strata.of_subject) if strata else [1]
     covariance = np.average(model.matrices, axis=0, weights=shares)
     sigma2 = float(np.trace(covariance)) / p
     gamma2 = (p * sigma2 - float(covariance.sum()) / p) / (p - 1) if p > 1 else math.nan

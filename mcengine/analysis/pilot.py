@@ -41,7 +41,10 @@ def _baseline_moments(data: Dataset, values: Reals) -> tuple[float, float]:
 def _with_baseline(
     data: Dataset, design: Design, values: Reals, means: Reals, covariances: Reals, slopes: Reals
 ) -> tuple[Reals, Reals]:
-    """The model is conditional on the baseline, and its means are at the mean of the rows used."""
+    """The means and covariances with the baseline as a first visit.
+
+    The model is conditional on the baseline, and its means are at the mean of the rows used.
+    """
     mean, variance = _baseline_moments(data, values)
     centre = values[np.nonzero(design.used)[0]].mean()
     if data.change_kind == changes.ABSOLUTE:  # a plan's means are of the values themselves
@@ -86,7 +89,8 @@ def described(
     started = np.bincount(np.concatenate([data.group_of, data.absent.group_of]))
     seen = np.array([design.used[data.group_of == group].sum(axis=0) for group in range(k)])
     seen = np.maximum.accumulate(seen[:, ::-1], axis=1)[:, ::-1]  # simulated subjects never return
-    if (values := design.baseline.values) is not None:
+    values = design.baseline.values
+    if values is not None:
         means, covariances = _with_baseline(data, design, values, means, covariances, slopes)
         times = None if times is None else np.append(_baseline_time(data, design), times)
         seen = np.column_stack([started, seen])

@@ -42,7 +42,8 @@ def checked_weights(weights: object) -> str:
 
 
 def group_position(data: Dataset, key: str, label: Name) -> int:
-    if (position := data.groups.position(label)) is None:
+    position = data.groups.position(label)
+    if position is None:
         raise SettingError(key, f"there is no group '{label}'. {nearest(label, data.groups.names)}")
     return position
 
@@ -107,7 +108,7 @@ class Request:
 
     @property
     def can_compare_levels(self) -> bool:
-        """In place of changes from such a baseline."""
+        """Whether the means at each visit may be compared, in place of changes from a baseline."""
         return self.from_baseline and self.method == "mmrm" and self.adjust != "tukey"
 
     @property

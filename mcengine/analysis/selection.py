@@ -25,11 +25,8 @@ def _check_estimable(data: Dataset, method: str, groups: list[Reals]) -> None:
         seen = ~np.isnan(values)
         whose = f" in group '{name}'" * (len(groups) > 1)
         linked = seen[seen.sum(axis=1) > 1]
-        if lonely := [
-            visit
-            for visit, any_one in zip(data.visits.names, linked.any(axis=0), strict=True)
-            if not any_one
-        ]:
+        lonely = np.array(data.visits.names)[~linked.any(axis=0)].tolist()
+        if lonely:
             if len(values) == 1 and len(groups) > 1:
                 others = nearest(name, set(data.groups.names) - {name}).partition("Choose")[0]
                 raise InputError(
@@ -43,10 +40,8 @@ def _check_estimable(data: Dataset, method: str, groups: list[Reals]) -> None:
                 + " --method mmrm gives what can be estimated."
                 * (len(groups) > 1)
             )
-        if (
-            np.linalg.matrix_rank(procedures.information(linked), rtol=1e-12)
-            < len(data.visits.names) - 1
-        ):
+        rank = np.linalg.matrix_rank(procedures.information(linked), rtol=1e-12)
+        if rank < len(data.visits.names) - 1:
             raise InputError(
                 f"the visits{whose} fall into sets that no subject links, so change between them "
                 "cannot be estimated. List one set with --visits."
@@ -67,7 +62,8 @@ def select(data: Dataset, method: str) -> tuple[list[Reals], list[str], list[str
         notes.append(
             f"{method} {reason}, so {len(left_out):,} subject(s) are left out: {some(left_out)}."
         )
-    if method != "ml" and (alone := int((seen[usable].sum(axis=1) == 1).sum())):
+    alone = int((seen[usable].sum(axis=1) == 1).sum())
+    if alone and method != "ml":
         notes.append(f"{alone:,} subject(s) have one value only, which shows no change.")
     groups = [
         data.values[usable & (data.group_of == index)] for index in range(len(data.groups.names))

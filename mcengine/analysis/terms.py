@@ -19,7 +19,7 @@ def build(
     """
     sizes = [k * p, p * sloped, *widths]
     columns = np.eye(sum(sizes))
-    means, slopes, *further = (columns[:, own] for own in slices(sizes))
+    means, slopes, *further = (columns[:, part] for part in slices(sizes))
     terms = [
         Term("Intercept", _NONE, _NONE, means.sum(axis=1, keepdims=True)),
         Term("group", _GROUP, _NONE, means.reshape(-1, k, p).sum(axis=2)),
@@ -28,11 +28,13 @@ def build(
         Term("baseline", _NONE, _BASELINE, slopes.sum(axis=1, keepdims=True)),
         Term("baseline × visit", _VISIT, _BASELINE, slopes, [0]),
     ]
-    for one, cells in zip(covariates, further, strict=True):
-        own = frozenset([f"the covariate {one.name}"])  # its name may be 'group' too
-        if one.levels is None:
-            terms.append(Term(one.name, _NONE, own, cells))
+    for covariate, cells in zip(covariates, further, strict=True):
+        key = frozenset([f"the covariate {covariate.name}"])  # its name may be 'group' too
+        if covariate.levels is None:
+            terms.append(Term(covariate.name, _NONE, key, cells))
         else:
-            terms.append(Term(one.name, own, _NONE, np.column_stack([-cells.sum(axis=1), cells])))
+            terms.append(
+                Term(covariate.name, key, _NONE, np.column_stack([-cells.sum(axis=1), cells]))
+            )
     absent = {"group": k == 1, "visit": p == 1, "baseline": not sloped}
     return [term for term in terms if not any(map(absent.get, term.factors | term.covariates))]

@@ -22,9 +22,9 @@ class Sensitivity:
     terms: Reals
     factors: Reals  # [term, 3]: their covariance is factors @ factors.T
 
-    def pvalues(self, own: Reals | float, controls: Reals | float) -> Reals:
+    def pvalues(self, on_group: Reals | float, on_control: Reals | float) -> Reals:
         """Two-sided and unadjusted, at these deltas."""
-        more = np.broadcast_arrays(1.0, own - self.deltas[0], controls - self.deltas[1])
+        more = np.broadcast_arrays(1.0, on_group - self.deltas[0], on_control - self.deltas[1])
         weights = np.stack(more, axis=-1)
         errors = np.hypot.reduce(weights @ self.factors, axis=-1, initial=0)
         return 2 * special.ndtr(-abs(weights @ self.terms) / errors)
@@ -34,7 +34,10 @@ class Sensitivity:
         return bool(self.terms[1])
 
     def point(self, level: float) -> float | None:
-        """The group's delta at which the verdict changes; of two, the nearer to the one given."""
+        """The group's delta at which the verdict changes; of two, the nearer to the one given.
+
+        That is where estimate² = z² × variance, a quadratic in the delta, as in Fieller's theorem.
+        """
         unit = np.hypot.reduce(self.factors[0], initial=0)  # so that no square overflows
         terms = self.terms[:2] / [unit, 1]
         factors = self.factors[:2] / [[unit], [1]]

@@ -34,22 +34,22 @@ class Analysis:
         A list of sentences.
     """
 
-    def __init__(self, found: Findings) -> None:
-        self._found = found
-        self.test: dict[str, float] = dataclasses.asdict(found.test)
-        self.intervals: pd.DataFrame = analysis.frame(found.intervals)
-        self.pairs: pd.DataFrame = analysis.frame(found.pairs)
-        self.gamma2: float = found.gamma2
-        self.warnings: list[str] = found.warnings
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self.test: dict[str, float] = dataclasses.asdict(findings.test)
+        self.intervals: pd.DataFrame = analysis.frame(findings.intervals)
+        self.pairs: pd.DataFrame = analysis.frame(findings.pairs)
+        self.gamma2: float = findings.gamma2
+        self.warnings: list[str] = findings.warnings
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain values; docs/analyze.md lists the keys."""
-        return self._found.to_dict()
+        return self._findings.to_dict()
 
     def show(self, format: str = "table") -> str:
         """As table, csv (the intervals), json, markdown or latex."""
         return formats.render(
-            format, lambda: analysis.blocks(self._found), self.intervals, self.to_dict()
+            format, lambda: analysis.blocks(self._findings), self.intervals, self.to_dict()
         )
 
     def plot(self) -> Figure:
@@ -57,7 +57,9 @@ class Analysis:
 
         After ``tipping``, it is a map of the p-value over the deltas instead.
         """
-        return (imputation.tipping_map if self._found.tipping else analysis.figure)(self._found)
+        return (imputation.tipping_map if self._findings.tipping else analysis.figure)(
+            self._findings
+        )
 
     def plan(
         self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False
@@ -70,10 +72,10 @@ class Analysis:
         """
         from mcengine.sizing import from_pilot
 
-        return from_pilot.config(self._found, None if path is None else Path(path), overwrite)
+        return from_pilot.config(self._findings, None if path is None else Path(path), overwrite)
 
     def __repr__(self) -> str:
         return self.show()
 
     def _repr_html_(self) -> str:
-        return page.fragment(analysis.blocks(self._found))
+        return page.fragment(analysis.blocks(self._findings))

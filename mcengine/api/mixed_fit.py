@@ -92,7 +92,8 @@ class MixedFit:
         rows = [given] if isinstance(given, Mapping) else given
         try:
             if isinstance(rows, Sequence) and rows and isinstance(rows[0], Mapping):
-                if unknown := [name for row in rows for name in row if name not in terms]:
+                unknown = [name for row in rows for name in row if name not in terms]
+                if unknown:
                     raise SettingError(
                         "weights", f"'{unknown[0]}' is no term. {nearest(unknown[0], terms)}"
                     )
@@ -109,7 +110,8 @@ class MixedFit:
             )
         if not weights.any(axis=1).all():
             raise SettingError("weights", "a row is all 0. Leave it out.")
-        if not (estimable := self._model.estimable(weights)).all():
+        estimable = self._model.estimable(weights)
+        if not estimable.all():
             raise self._model.inestimable(f"row {estimable.argmin() + 1} of the weights")
         return weights
 
@@ -143,7 +145,7 @@ class MixedFit:
         names = [factor, *([by] if isinstance(by, str) else by or ())]
         for position, name in enumerate(names):
             if name not in factors or name in names[:position]:
-                choices = [one for one in factors if one not in names[:position]]
+                choices = [other for other in factors if other not in names[:position]]
                 problem = f"'{name}' is no further categorical variable of the model."
                 raise SettingError(
                     "by" if position else "factor", f"{problem} {nearest(name, choices)}"

@@ -22,7 +22,7 @@ from mcengine.sizing.effect import EffectSearch
 from mcengine.sizing.fixed_design import FixedDesigns
 from mcengine.sizing.search import Line, Search
 from mcengine.sizing.size import SizeSearch
-from mcengine.studies.common.contract import StudyKind
+from mcengine.studies.common.contract import StudyKind, Values
 from mcengine.studies.common.repeated import RepeatedScenario
 
 if TYPE_CHECKING:
@@ -41,10 +41,10 @@ def _give_a_size(config: Config) -> None:
 
 
 def _plan(
-    config: Source, overrides: Mapping[str, object] | None, own: StudyKind | None, solve: str
+    config: Source, overrides: Mapping[str, object] | None, own_study: StudyKind | None, solve: str
 ) -> Plan:
-    loaded = configs.load(config, {**(overrides or {}), "target_mcse": None}, own)
-    if solve == "n" and loaded.kind.planning and not own:
+    loaded = configs.load(config, {**(overrides or {}), "target_mcse": None}, own_study)
+    if solve == "n" and loaded.kind.planning and not own_study:
         _give_a_size(loaded)
     if str(loaded.options.get("estimator")).strip().casefold() == "improved":
         del loaded.options["estimator"]  # a search takes it anyway, and counts where it must
@@ -82,7 +82,7 @@ def _searcher(
 
 def _searches(plan: Plan, begin: Callable[[Cell], Search]) -> list[Search]:
     try:
-        return list({one.question(): one for one in map(begin, plan.cells)}.values())
+        return list({begun.question(): begun for begun in map(begin, plan.cells)}.values())
     except SettingError as error:
         raise InputError(f"{plan.config.document.name}: {error}") from None
 
@@ -97,7 +97,27 @@ def _too_large_a_size(line: Line, at_margin: bool) -> str:
 
 def _warn(line: Line, keys: list[str], problem: str) -> None:
     named = ", ".join(f"{key} = {numbers.plain(line[key])}" for key in keys if line[key])
-    warnings.warn(f"With counts {line['counts']} ({named}), {problem}", stacklevel=4)
+    warnings.warn(f"With counts {line['counts']} ({named}), {problem}", stacklevel=5)
+
+
+def _judge(line: Line, search: Search, values: Values, power: float, paragraph: bool) -> None:
+    """Warn of a test that does not hold its level. Only the others get a ``paragraph``."""
+    plan = search.plan
+    liberal = levels.rejects_too_often(line)
+    if liberal:
+        _warn(line, search.keys, _too_large_a_size(line, bool(getattr(plan.options, "margin", 0))))
+    if paragraph:
+        scenario = cast(RepeatedScenario, plan.scenario(search.cell_at(values)))
+        line["protocol"] = "" if liberal else protocol.paragraph(scenario, plan.header, line, power)
+
+
+def _table(lines: list[Line], solve: str, built_in: bool) -> pd.DataFrame:
+    """Its sizes stay whole numbers where some are missing."""
+    table = pd.DataFrame(lines)
+    sizes = ["n", "n_low", "n_high"] if solve == "n" else []
+    if built_in and "fixed_total" in table:
+        sizes += [f"fixed_{name}" for name in (*sizes, "total")]
+    return table.astype(dict.fromkeys(sizes, "Int64"))
 
 
 def search(
@@ -107,7 +127,7 @@ def search(
     largest: int,
     overrides: Mapping[str, object] | None,
     threads: int | None,
-    own: StudyKind | None = None,
+    own_study: StudyKind | None = None,
     solve: str = "n",
     curves: bool = False,
     paragraphs: bool = False,
@@ -117,46 +137,41 @@ def search(
     if largest < 2:
         raise SettingError("largest", f"give 2 or more, not {largest}.")
     solve = one_of("solve", solve, ("n", "effect"))
-    if own and (solve == "effect" or paragraphs):
+    if own_study and (solve == "effect" or paragraphs):
         flag = "protocol" if paragraphs else "solve"
         raise SettingError(
             flag, "this is for the trial, t2max and intervals studies, not your own."
         )
-    plan = _plan(config, overrides, own, solve)
-    options = plan.options.model_dump(exclude_defaults=True, warnings=False)
-    lines: list[Line] = []
-    points: list[Line] = []
+    plan = _plan(config, overrides, own_study, solve)
     begin = _searcher(plan, solve, measure, largest, threads)
     searches = _searches(plan, begin)
     fixed_designs = FixedDesigns(begin, solve, power)
     parameters = list(searches[0].parameters())
     curves &= len(searches) == 1  # a grid's picture is of its answers
+
+    lines: list[Line] = []
+    points: list[Line] = []
     while searches:
-        one = searches.pop(0)  # and with it goes all that it has simulated
-        if not (keys := one.rows(power)):
+        current = searches.pop(0)  # and with it goes all that it has simulated
+        keys = current.rows(power)
+        if not keys:
             raise SettingError(
                 "measure",
-                f"this config gives no {one.measure}. Check its means, methods and any margin.",
+                f"this config gives no {current.measure}. Check its means, methods and any margin.",
             )
-        answers = [one.answer(key, power) for key in keys]
-        for key, (line, values) in () if own else zip(keys, answers, strict=True):
-            line |= fixed_designs.beside(one, key)
-            scenario = cast(RepeatedScenario, plan.scenario(one.cell_at(values)))
-            if liberal := levels.rejects_too_often(line):
-                _warn(line, one.keys, _too_large_a_size(line, "margin" in options))
-            if paragraphs and liberal:
-                line["protocol"] = ""
-            elif paragraphs:
-                line["protocol"] = protocol.paragraph(scenario, plan.header, line, power)
-        found = [line for line, _ in answers]
-        lines = lines + found
-        points = points + (one.curves(found, keys) if curves else [])
-    table = pd.DataFrame(lines)
-    whole = ["n", "n_low", "n_high"] * (solve == "n")
-    if not own and "fixed_total" in table:
-        whole += [f"fixed_{name}" for name in (*whole, "total")]
-    table = table.astype(dict.fromkeys(whole, "Int64"))
-    trial_options = options if plan.kind.name == "trial" and not own else None
+        answers = [current.answer(key, power) for key in keys]
+        for key, (line, values) in zip(keys, answers, strict=True):
+            if not own_study:
+                line |= fixed_designs.beside(current, key)
+                _judge(line, current, values, power, paragraphs)
+            lines.append(line)
+        if curves:
+            points = current.curves(lines, keys)
+
+    trial_options = None
+    if plan.kind.name == "trial" and not own_study:
+        trial_options = plan.options.model_dump(exclude_defaults=True, warnings=False)
+    table = _table(lines, solve, built_in=not own_study)
     return Sizes(table, pd.DataFrame(points), parameters, solve, power, largest, trial_options)
 
 
@@ -194,6 +209,6 @@ def sample_size(
     """
     from mcengine.studies.own import kind_of
 
-    own = kind_of(study) if study else None
+    own_study = kind_of(study) if study else None
     with display(progress):
-        return search(config, power, measure, largest, overrides, threads, own, solve).table
+        return search(config, power, measure, largest, overrides, threads, own_study, solve).table

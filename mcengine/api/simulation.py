@@ -102,7 +102,8 @@ def sample(
     scenario.check_size()
     values, groups = scenario.sample(planned.key(planned.cells[0]), int(replication))
     measured = {"value": values}
-    if (due := scenario.due_dates()) is not None:
+    due = scenario.due_dates()
+    if due is not None:
         order = np.lexsort((due[:, 0], groups))
         groups = groups[order]
         measured = {"value": values[order], "due": due[order]}

@@ -122,8 +122,8 @@ def best_nanoseconds(rivals: Iterable[Rival], seconds: float) -> dict[str, dict[
     )
     times: dict[str, dict[str, float]] = {}
     for (name, who, _, size), taken in zip(runs, best.values(), strict=True):
-        own = times.setdefault(name, {})
-        own[who] = min(own.get(who, np.inf), 1e9 * taken / size)
+        by_rival = times.setdefault(name, {})
+        by_rival[who] = min(by_rival.get(who, np.inf), 1e9 * taken / size)
     return times
 
 
@@ -148,18 +148,16 @@ def nanoseconds(seconds: float, others: Iterable[Rival] = ()) -> dict[str, dict[
 
 
 def comparison(times: dict[str, dict[str, float]]) -> Table:
-    rows = [
-        [
-            name,
-            f"{own['NumPy']:,.1f}",
-            *(
-                text
-                for one in PRECISIONS
-                for text in (f"{own[one]:,.2f}", f"{own['NumPy'] / own[one]:.1f}")
-            ),
-        ]
-        for name, own in times.items()
-    ]
+    header = ["", "NumPy"]
+    for precision in PRECISIONS:
+        header += [precision, "ratio"]
+    rows = []
+    for name, by_rival in times.items():
+        row = [name, f"{by_rival['NumPy']:,.1f}"]
+        for precision in PRECISIONS:
+            ours = by_rival[precision]
+            row += [f"{ours:,.2f}", f"{by_rival['NumPy'] / ours:.1f}"]
+        rows.append(row)
     caption = (
         f"Nanoseconds for one normal or replication, on one core of {machine.cpu()}. NumPy gets "
         "its best precision and batch size. t2max has six visits and nine groups of 40. intervals "
@@ -168,6 +166,4 @@ def comparison(times: dict[str, dict[str, float]]) -> Table:
         "errors, and trial is MMRM with Kenward and Roger's correction. With looks, it is analysed "
         "at 50%, 75% and 100% of the information, and accrual takes four times a subject's stay."
     )
-    return Table(
-        caption, ["", "NumPy", *(text for one in PRECISIONS for text in (one, "ratio"))], rows
-    )
+    return Table(caption, header, rows)

@@ -85,35 +85,38 @@ class IntervalsPeer(_FixedCounts):
     def _summaries(self) -> Reals:
         """Then the visits' means, and each pattern's own mean contrasts."""
         means = self._added_up(self.roots, len(self.counts)) / self.counts[:, None]
-        own = block_diag(
-            *(one / np.sqrt(n) for one, n in zip(self.contrasts, self.sizes, strict=True))
+        by_pattern = block_diag(
+            *(
+                contrasts / np.sqrt(n)
+                for contrasts, n in zip(self.contrasts, self.sizes, strict=True)
+            )
         )
-        return np.vstack([super()._summaries(), means, own])
+        return np.vstack([super()._summaries(), means, by_pattern])
 
     def __call__(self, size: int) -> dict[str, tuple[Reals, Reals, Reals]]:
         """For each method: F, the largest |t| of a pair, and the estimate of gamma."""
         p = len(self.counts)
         squares, summaries = self.draw(size)
-        contrasts, means, own = np.split(summaries, [p - 1, 2 * p - 1])
+        contrasts, means, by_pattern = np.split(summaries, [p - 1, 2 * p - 1])
         between = np.einsum("cr,cr->r", contrasts, contrasts)
         fits = {
             "within": (contrasts, between, between),
             "skk": (
                 means,
                 self.counts.astype(self.dtype) @ (means - means.mean(axis=0)) ** 2,
-                np.einsum("cr,cr->r", own, own),
+                np.einsum("cr,cr->r", by_pattern, by_pattern),
             ),
         }
-        found = {}
+        by_method = {}
         for method, (estimates, numerator, explained) in fits.items():
             to_pairs, df = self.methods[method]
             gamma = np.sqrt((squares - explained) / df)
-            found[method] = (
+            by_method[method] = (
                 numerator / (p - 1) / gamma**2,
                 abs(to_pairs @ estimates).max(axis=0) / gamma,
                 gamma,
             )
-        return found
+        return by_method
 
 
 class _TwoArmsWithDropout:
@@ -164,7 +167,7 @@ class _Attended(NamedTuple):
 
 
 def _kenward_roger(visits: list[_Attended]) -> tuple[Reals, Reals]:
-    """MMRM's t and df at the last of these visits, by the kernel's closed form."""
+    """MMRM's t and df at the last of these visits, in the letters of ``monotone_mmrm``."""
     q = len(visits)
     size = len(visits[0].counts)
     tau, s, v, df = np.zeros((4, size, q))
@@ -234,10 +237,10 @@ class LooksPeer(_TwoArmsWithDropout):
             by_look = []
             seen = values[:stop] * here
             for new in itertools.starmap(slice, itertools.pairwise(self.edges[stop - 1])):
-                own = seen[..., new]
+                added = seen[..., new]
                 arms = self.arms[new]
-                products = own.transpose(1, 0, 2) @ by_sample[:, new, :stop]
-                by_look.append((here[:, new] @ arms, (own @ arms).transpose(1, 0, 2), products))
+                products = added.transpose(1, 0, 2) @ by_sample[:, new, :stop]
+                by_look.append((here[:, new] @ arms, (added @ arms).transpose(1, 0, 2), products))
             totals = (
                 np.concatenate(list(itertools.accumulate(x))) for x in zip(*by_look, strict=True)
             )

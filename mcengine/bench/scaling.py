@@ -62,7 +62,7 @@ def measure(seconds: float) -> Table:
             tasks[f"{n} processes"] = functools.partial(_one_task_each, connections[:n])
         times = in_turns(tasks, seconds)
     # A best time would favour one thread: all cores are seldom undisturbed at once.
-    medians = {name: np.median(own) for name, own in times.items()}
+    medians = {name: np.median(seconds_taken) for name, seconds_taken in times.items()}
     rows = []
     for n in counts:
         threads, processes = (

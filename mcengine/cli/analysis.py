@@ -145,7 +145,7 @@ def analyze(
         "only": options.filters(only, split=False, flag="--only") or None,
         "tipping": tipping,
     }
-    found = analysis.analyze(
+    result = analysis.analyze(
         data,
         control=control,
         method=method,
@@ -163,13 +163,13 @@ def analyze(
         **reading,
         **imputing,
     )
-    console.write(found.show(format))
+    console.write(result.show(format))
     if format == "csv":  # it has no room for them
-        for message in asides(found.to_dict()):
+        for message in asides(result.to_dict()):
             console.say(message)
     if plot:
-        drawing.save(found.plot(), plot)
+        drawing.save(result.plot(), plot)
         console.say(f"Wrote {plot}.")
     if plan:
-        found.plan(plan, overwrite=overwrite)
+        result.plan(plan, overwrite=overwrite)
         console.say(f"Wrote {plan}. A pilot's effect is uncertain, and should usually be replaced.")

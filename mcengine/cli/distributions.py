@@ -110,14 +110,16 @@ class _Design:
 
 
 def _print(
-    law: "Distribution", given: dict[str, list[float]], name: str, found: "Estimate", format: str
+    law: "Distribution", given: dict[str, list[float]], name: str, result: "Estimate", format: str
 ) -> None:
     import pandas as pd
 
     from mcengine.report import formats, numbers
     from mcengine.report.blocks import Table
 
-    table = pd.DataFrame(given | {name: found.value, "error": found.error, "method": found.method})
+    table = pd.DataFrame(
+        given | {name: result.value, "error": result.error, "method": result.method}
+    )
     rows = [
         [
             numbers.plain(point),
@@ -180,8 +182,8 @@ def critical(
 ) -> None:
     """Give a family's critical value: of t, or of T²."""
     levels = _numbers("level", level)
-    if not all(0 < one < 1 for one in levels):
+    if not all(0 < value < 1 for value in levels):
         raise SettingError("--level", "give numbers between 0 and 1, such as 0.95.")
     law = _Design(design, sizes, counts, p, k, family, file, df, alternative).law()
-    found = law.isf([1 - one for one in levels], method, rtol, seed)
-    _print(law, {"level": levels}, "critical", found, format)
+    values = law.isf([1 - value for value in levels], method, rtol, seed)
+    _print(law, {"level": levels}, "critical", values, format)

@@ -34,7 +34,8 @@ Format = Annotated[
 
 
 def _assignments(flag: str, given: list[str] | None) -> list[tuple[str, str]]:
-    if bare := [text for text in given or () if "=" not in text]:
+    bare = [text for text in given or () if "=" not in text]
+    if bare:
         raise InputError(f"{flag} {bare[0]}: write KEY=VALUE.")
     return [(key, value) for key, _, value in (text.partition("=") for text in given or ())]
 

@@ -19,7 +19,8 @@ def load(given: str, output: Path | None = None) -> Study:
     if not location or not name.isidentifier():
         location = given
         name = ""
-    if not (path := Path(location)).is_file():
+    path = Path(location)
+    if not path.is_file():
         raise InputError(f"--study {given}: there is no such file. Give a Python file's path.")
     files.check_is_no_input(output, path)
     loader = importlib.machinery.SourceFileLoader(_MODULE, str(path.resolve()))
@@ -33,9 +34,9 @@ def load(given: str, output: Path | None = None) -> Study:
     except Exception as error:
         raise InputError(f"{path}: running it raised {described(error)}") from error
     del sys.modules[_MODULE]  # so that Dask sends the functions themselves to its workers
-    found = {key: value for key, value in vars(module).items() if isinstance(value, Study)}
-    if not found:
+    studies = {key: value for key, value in vars(module).items() if isinstance(value, Study)}
+    if not studies:
         raise InputError(f"{path}: it defines no mcengine.Study. Assign one to a name.")
-    if name in found or (not name and len(found) == 1):
-        return found[name or next(iter(found))]
-    raise InputError(f"{path}: name the study as {path}:NAME. {nearest(name, found)}")
+    if name in studies or (not name and len(studies) == 1):
+        return studies[name or next(iter(studies))]
+    raise InputError(f"{path}: name the study as {path}:NAME. {nearest(name, studies)}")

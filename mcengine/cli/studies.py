@@ -79,8 +79,8 @@ def run(
     from mcengine.engine import config as configs
     from mcengine.engine import plan as plans
 
-    own = _own_kind(study, output)
-    plan = plans.make(configs.load(config, options.overrides(changes), own))
+    own_study = _own_kind(study, output)
+    plan = plans.make(configs.load(config, options.overrides(changes), own_study))
     if dry_run:
         _dry_run(plan, threads)
         return
@@ -139,14 +139,14 @@ def sample_size(
         drawing.file_type(plot)
         files.check_is_no_input(plot, config)
     given = options.overrides(changes)
-    own = _own_kind(study, plot)
+    own_study = _own_kind(study, plot)
     with progress.display():
-        found = planning.search(
-            config, power, measure, largest, given, threads, own, solve, bool(plot), protocol
+        answers = planning.search(
+            config, power, measure, largest, given, threads, own_study, solve, bool(plot), protocol
         )
-    console.write(formats.render(format, lambda: sizes.blocks(found), found.table))
+    console.write(formats.render(format, lambda: sizes.blocks(answers), answers.table))
     if plot:
-        drawing.save(plots.of_search(found), plot)
+        drawing.save(plots.of_search(answers), plot)
         console.say(f"Wrote {plot}.")
 
 

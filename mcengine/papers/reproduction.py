@@ -69,23 +69,23 @@ def summary(reproductions: list[Reproduction]) -> list[Block]:
     labels = "Agrees", "Differs", "Not reproduced"
     return [
         block
-        for one in reproductions
+        for paper in reproductions
         for block in (
-            Heading(one.title, 3),
-            Items([f"{label}: {said}" for label, said in zip(labels, one.verdict, strict=True)]),
+            Heading(paper.title, 3),
+            Items([f"{label}: {said}" for label, said in zip(labels, paper.verdict, strict=True)]),
         )
     ]
 
 
 def write(reproductions: list[Reproduction], folder: Path, command: str) -> None:
     blocks: list[Block] = [Heading("Summary"), *summary(reproductions)]
-    for one in reproductions:
-        files.write_whole(folder / f"{one.name}.md", text.markdown(one.document()).encode())
-        for ending, table in one.tables.items():
+    for paper in reproductions:
+        files.write_whole(folder / f"{paper.name}.md", text.markdown(paper.document()).encode())
+        for ending, table in paper.tables.items():
             content = table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
-            files.write_whole(folder / f"{one.name}{ending}.csv", content.encode())
-        for picture in (block for block in one.blocks if isinstance(block, Picture)):
+            files.write_whole(folder / f"{paper.name}{ending}.csv", content.encode())
+        for picture in (block for block in paper.blocks if isinstance(block, Picture)):
             files.write_whole(folder / f"{picture.name}.png", picture.png)
-        blocks += [*one.document(), Heading("Its config", 3), Code(one.record.config)]
+        blocks += [*paper.document(), Heading("Its config", 3), Code(paper.record.config)]
     blocks += [Heading("Running it again"), Code(command)]
     files.write_whole(folder / "report.html", page.page("The papers, reproduced", blocks).encode())

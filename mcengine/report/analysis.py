@@ -30,29 +30,29 @@ def frame(records: Sequence[Interval | PairTest]) -> pd.DataFrame:
     )
 
 
-def _what_was_read(found: Findings) -> list[Block]:
+def _what_was_read(findings: Findings) -> list[Block]:
     rows = []
-    for group in found.groups:
+    for group in findings.groups:
         rows.append([group.name, *map(str, [group.subjects, *group.counts])])
         if group.counts_used != group.counts:
             rows.append([f"{group.name}, used", "", *map(str, group.counts_used)])
-    caption = f"{found.source}: subjects at each visit, in the order used."
+    caption = f"{findings.source}: subjects at each visit, in the order used."
     return [
         Heading("Data"),
-        Table(caption, ["group", "subjects", *found.visits], rows),
-        *map(Paragraph, found.notes),
+        Table(caption, ["group", "subjects", *findings.visits], rows),
+        *map(Paragraph, findings.notes),
     ]
 
 
-def _model(found: Findings) -> list[Block]:
-    warned = [Paragraph(text, warning=True) for text in found.warnings]
-    if found.model:
-        several = len(found.groups) > 1
-        imputed = found.imputation
-        summary = mixed.summary_blocks(found.model, found.level, several, bool(imputed))
+def _model(findings: Findings) -> list[Block]:
+    warned = [Paragraph(text, warning=True) for text in findings.warnings]
+    if findings.model:
+        several = len(findings.groups) > 1
+        imputed = findings.imputation
+        summary = mixed.summary_blocks(findings.model, findings.level, several, bool(imputed))
         summary[:0] = [imputation.leavers(imputed)] if imputed else []
         return [Heading("Model"), *summary, *warned]
-    box = found.box
+    box = findings.box
     tested = "Box's test of compound symmetry needs more subjects with every visit."
     if box:
         tested = (
@@ -60,7 +60,9 @@ def _model(found: Findings) -> list[Block]:
             f"visit: χ² = {box.statistic:.3f} on {box.df} df, p = "
             f"{numbers.pvalue(box.pvalue)}."
         )
-    fitted = f"σ² = {found.sigma2:.6g}, ρ = {found.rho:.3f}, γ² = σ²(1-ρ) = {found.gamma2:.6g}."
+    fitted = (
+        f"σ² = {findings.sigma2:.6g}, ρ = {findings.rho:.3f}, γ² = σ²(1-ρ) = {findings.gamma2:.6g}."
+    )
     return [Heading("Model"), Paragraph(f"Estimates: {fitted}"), Paragraph(tested), *warned]
 
 
@@ -72,46 +74,46 @@ def _pvalue(row: Interval | PairTest) -> str:
     return numbers.pvalue(row.pvalue, row.pvalue_error)
 
 
-def _pair_tests(found: Findings) -> Table:
-    rows = [[" - ".join(row.groups), f"{row.t2:.3f}", _pvalue(row)] for row in found.pairs]
-    if found.t2max is None:
+def _pair_tests(findings: Findings) -> Table:
+    rows = [[" - ".join(row.groups), f"{row.t2:.3f}", _pvalue(row)] for row in findings.pairs]
+    if findings.t2max is None:
         return Table("Whole profiles, by Bonferroni.", ["groups", "T²", "adjusted p"], rows)
     caption = (
         "Whole profiles. The critical value of T²max is "
-        f"{_critical(found.t2max.critical, found.t2max.error)}; Bonferroni's is "
-        f"{_critical(found.t2max.bonferroni_critical, 0)}."
+        f"{_critical(findings.t2max.critical, findings.t2max.error)}; Bonferroni's is "
+        f"{_critical(findings.t2max.bonferroni_critical, 0)}."
     )
-    for cells, row in zip(rows, found.pairs, strict=True):
+    for cells, row in zip(rows, findings.pairs, strict=True):
         cells.append(numbers.pvalue(row.bonferroni_pvalue))
     return Table(caption, ["groups", "T²", "adjusted p", "Bonferroni p"], rows)
 
 
-def _tests(found: Findings) -> list[Block]:
-    test = found.test
-    several = len(found.groups) > 1
+def _tests(findings: Findings) -> list[Block]:
+    test = findings.test
+    several = len(findings.groups) > 1
     tested = "group × visit" if several else "equal means"
-    if found.compares_levels:
+    if findings.compares_levels:
         tested = "no difference between groups at any visit" if several else "all means being 0"
     return [
-        Heading(f"Results, by the method {found.method}"),
+        Heading(f"Results, by the method {findings.method}"),
         Paragraph(
             f"Test of {tested}: F = {test.statistic:.4f} on {test.df1} and {numbers.df(test.df2)} "
             f"df, p = {numbers.pvalue(test.pvalue)}."
         ),
-        *([_pair_tests(found)] if found.t2max or len(found.pairs) > 1 else []),
+        *([_pair_tests(findings)] if findings.t2max or len(findings.pairs) > 1 else []),
     ]
 
 
-def _kind_of_intervals(found: Findings) -> str:
-    kind = "unadjusted" if found.adjust == "none" else "simultaneous"
-    return f"{percent(found.level)} {kind} intervals"
+def _kind_of_intervals(findings: Findings) -> str:
+    kind = "unadjusted" if findings.adjust == "none" else "simultaneous"
+    return f"{percent(findings.level)} {kind} intervals"
 
 
-def _intervals(found: Findings) -> Table:
-    several = len(found.groups) > 1
-    adjusted = found.adjust != "none"
+def _intervals(findings: Findings) -> Table:
+    several = len(findings.groups) > 1
+    adjusted = findings.adjust != "none"
     labels = ["groups"] * several + ["visits"]
-    decimals = numbers.decimals_of_estimates(row.se for row in found.intervals)
+    decimals = numbers.decimals_of_estimates(row.se for row in findings.intervals)
     rows = [
         [
             *(" - ".join(getattr(row, key)) for key in labels),
@@ -121,62 +123,71 @@ def _intervals(found: Findings) -> Table:
             numbers.pvalue(row.raw_pvalue),
             *[_pvalue(row)] * adjusted,
         ]
-        for row in found.intervals
+        for row in findings.intervals
     ]
-    compared = f"{'differences in ' * several}{'the mean' if found.compares_levels else 'change'}"
-    caption = f"{_kind_of_intervals(found)} for {compared}."
+    compared = (
+        f"{'differences in ' * several}{'the mean' if findings.compares_levels else 'change'}"
+    )
+    caption = f"{_kind_of_intervals(findings)} for {compared}."
     if adjusted:
         own_df = (
             len({row[len(labels) + 2] for row in rows} - {"NA"}) > 1
-            and "scheffe" not in found.adjust
+            and "scheffe" not in findings.adjust
         )
-        value = _critical(found.critical.value, found.critical.error)
-        caption += f" The {found.adjust} critical value is {value}{' at the median df' * own_df}."
+        value = _critical(findings.critical.value, findings.critical.error)
+        caption += (
+            f" The {findings.adjust} critical value is {value}{' at the median df' * own_df}."
+        )
     caption += " Monte-Carlo standard errors are in brackets." * any("(" in row[-1] for row in rows)
     header = [*labels, "estimate", "se", "df", "lower", "upper", "p", *["adjusted p"] * adjusted]
     return Table(caption, header, rows, len(labels))
 
 
-def blocks(found: Findings) -> list[Block]:
-    results = [*_tests(found), _intervals(found), Paragraph(" ".join(found.assumptions))]
-    if found.tipping:
-        results += [Heading("Tipping point"), *map(Paragraph, imputation.tipping_in_words(found))]
-    return [*_what_was_read(found), *_model(found), *results]
+def blocks(findings: Findings) -> list[Block]:
+    results = [*_tests(findings), _intervals(findings), Paragraph(" ".join(findings.assumptions))]
+    if findings.tipping:
+        results += [
+            Heading("Tipping point"),
+            *map(Paragraph, imputation.tipping_in_words(findings)),
+        ]
+    return [*_what_was_read(findings), *_model(findings), *results]
 
 
-def asides(found: Mapping[str, Any]) -> list[str]:
+def asides(findings: Mapping[str, Any]) -> list[str]:
     """What a table of the intervals alone has no room for, from the findings as a dict."""
-    said = [*found["notes"], *found["assumptions"] * ("imputation" in found)]
+    said = [*findings["notes"], *findings["assumptions"] * ("imputation" in findings)]
     said += [
         f"The tipping point of '{group}': {'none' if point is None else f'{point:.6g}'}."
-        for group, point in found.get("tipping_points", {}).items()
+        for group, point in findings.get("tipping_points", {}).items()
     ]
-    return said + [f"Warning: {text}" for text in found["warnings"]]
+    return said + [f"Warning: {text}" for text in findings["warnings"]]
 
 
-def figure(found: Findings) -> Figure:
-    shown = found.intervals[:_MOST_DRAWN]
+def figure(findings: Findings) -> Figure:
+    shown = findings.intervals[:_MOST_DRAWN]
     height = 0.8 + 0.24 * len(shown)
     whole = drawing.blank(9, 4.2 + height)
     top, bottom = whole.subfigures(2, squeeze=False, height_ratios=[3.4, height])[:, 0]
     profiles, dropout = map(drawing.tidied, top.subplots(1, 2))
-    visits = [drawing.literal(name) for name in found.visits]
-    for index, group in enumerate(found.groups):
+    visits = [drawing.literal(name) for name in findings.visits]
+    for index, group in enumerate(findings.groups):
         look = drawing.style(index)
         fitted = np.array(group.fitted_means)
         places = np.arange(len(visits))[-len(fitted) :]
         bars = None
-        if found.model:
+        if findings.model:
             bars = [
-                one.upper - one.estimate for one in found.model.means if one.group == group.name
+                mean.upper - mean.estimate
+                for mean in findings.model.means
+                if mean.group == group.name
             ]
-        dodge = 0.06 * (index - (len(found.groups) - 1) / 2) * bool(bars)
+        dodge = 0.06 * (index - (len(findings.groups) - 1) / 2) * bool(bars)
         label = drawing.literal(group.name)
         profiles.errorbar(places + dodge, fitted, bars, capsize=2, label=label, **look)
         hollow: drawing.Look = dict(look, linestyle="", markerfacecolor="none", markersize=7)
         profiles.plot(np.arange(len(visits)) + dodge, group.observed_means, **hollow)
         dropout.plot(group.counts, **look)
-    drawn = "Least-squares means" if found.model else "Fitted profiles"
+    drawn = "Least-squares means" if findings.model else "Fitted profiles"
     profiles.set_title(f"{drawn}; hollow: means of those seen", fontsize=10)
     dropout.set_title("Subjects seen", fontsize=10)
     dropout.set_ylim(bottom=0)
@@ -196,9 +207,9 @@ def figure(found: Findings) -> Figure:
     forest.set_yticks(table.index, names.map(drawing.literal))
     forest.set_ylim(len(shown) - 0.5, -0.5)
     forest.axvline(0, **drawing.GUIDE)
-    partly = f", the first {_MOST_DRAWN}" * (len(found.intervals) > _MOST_DRAWN)
+    partly = f", the first {_MOST_DRAWN}" * (len(findings.intervals) > _MOST_DRAWN)
     forest.set_title(
-        f"{_kind_of_intervals(found)} ({found.method}, {found.adjust}){partly}",
+        f"{_kind_of_intervals(findings)} ({findings.method}, {findings.adjust}){partly}",
         fontsize=10,
     )
     drawing.legend(whole)

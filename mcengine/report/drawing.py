@@ -94,7 +94,8 @@ def as_bytes(figure: Figure, file_type: str) -> bytes:
 
 
 def file_type(path: Path) -> str:
-    if (suffix := path.suffix.casefold().lstrip(".")) not in _FILE_TYPES:
+    suffix = path.suffix.casefold().lstrip(".")
+    if suffix not in _FILE_TYPES:
         raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf.")
     files.check_folder(path)
     return suffix

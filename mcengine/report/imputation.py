@@ -26,13 +26,13 @@ _ORANGES = "#fdeedd", "#f9cfa3", "#f0a562"
 
 def leavers(summary: ImputationSummary) -> Table:
     columns = {
-        "group": [one.name for one in summary.groups],
-        "left": [str(one.left) for one in summary.groups],
-        "of whom meet --only": [str(one.chosen) for one in summary.groups],
-        "gaps": [str(one.gaps) for one in summary.groups],
-        "delta": [f"{one.delta:zg}" for one in summary.groups],
+        "group": [group.name for group in summary.groups],
+        "left": [str(group.left) for group in summary.groups],
+        "of whom meet --only": [str(group.chosen) for group in summary.groups],
+        "gaps": [str(group.gaps) for group in summary.groups],
+        "delta": [f"{group.delta:zg}" for group in summary.groups],
     }
-    if all(one.chosen == one.left for one in summary.groups):
+    if all(group.chosen == group.left for group in summary.groups):
         del columns["of whom meet --only"]
     caption = "The subjects who left before the last visit, and the gaps of those who came back."
     return Table(caption, list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
@@ -42,34 +42,39 @@ def _rounded(point: float) -> str:
     return numbers.fixed(point, numbers.decimals_of_estimates([abs(point)]))
 
 
-def _in_words(one: Sensitivity, level: float, visit: str) -> str:
-    pvalue = float(one.pvalues(*one.deltas))
-    point = one.point(level)
+def _in_words(sensitivity: Sensitivity, level: float, visit: str) -> str:
+    group = sensitivity.group
+    pvalue = float(sensitivity.pvalues(*sensitivity.deltas))
+    point = sensitivity.point(level)
     significant = pvalue < 1 - level
+    verdict = "significant" if significant else "not significant"
     text = (
-        f"At {visit}, {one.group} - {one.control} is {'not ' * (not significant)}significant at "
-        f"{percent(1 - level)} (p = {numbers.pvalue(pvalue)}, unadjusted). "
+        f"At {visit}, {group} - {sensitivity.control} is {verdict} at {percent(1 - level)} "
+        f"(p = {numbers.pvalue(pvalue)}, unadjusted). "
     )
-    if not one.movable:
-        return text + f"There is no tipping point, as a delta applies to nobody in '{one.group}'."
+    if not sensitivity.movable:
+        return text + f"There is no tipping point, as a delta applies to nobody in '{group}'."
     if point is None:
-        return text + f"There is no tipping point: no delta on '{one.group}' changes that."
+        return text + f"There is no tipping point: no delta on '{group}' changes that."
     return text + (
         f"It {'ceases to be' if significant else 'becomes so'} at a delta of {_rounded(point)} on "
-        f"the values that subjects of '{one.group}' missed after leaving."
+        f"the values that subjects of '{group}' missed after leaving."
     )
 
 
-def tipping_in_words(found: Findings) -> list[str]:
-    return [_in_words(one, found.level, f"'{found.visits[-1]}'") for one in found.tipping or ()]
+def tipping_in_words(findings: Findings) -> list[str]:
+    return [
+        _in_words(sensitivity, findings.level, f"'{findings.visits[-1]}'")
+        for sensitivity in findings.tipping or ()
+    ]
 
 
-def _map(axes: Axes, one: Sensitivity, level: float, spread: float) -> QuadContourSet:
+def _map(axes: Axes, sensitivity: Sensitivity, level: float, spread: float) -> QuadContourSet:
     alpha = 1 - level
-    point = one.point(level)
-    reach = max(1.5 * abs(np.array([point or 0, *one.deltas])).max(), spread)
+    point = sensitivity.point(level)
+    reach = max(1.5 * abs(np.array([point or 0, *sensitivity.deltas])).max(), spread)
     deltas = np.linspace(-reach, reach, _POINTS)
-    pvalues = one.pvalues(deltas, deltas[:, None])
+    pvalues = sensitivity.pvalues(deltas, deltas[:, None])
     steps = [0, alpha / 50, alpha / 5, alpha, min(2 * alpha, alpha**0.5), max(0.5, alpha**0.25), 1]
     filled = axes.contourf(deltas, deltas, pvalues, steps, colors=_BLUES + _ORANGES)
     if pvalues.min() < alpha < pvalues.max():
@@ -81,11 +86,11 @@ def _map(axes: Axes, one: Sensitivity, level: float, spread: float) -> QuadConto
         "markeredgecolor": "white",
         "markersize": 8,
     }
-    axes.plot(*one.deltas, marker="o", label="as analysed", **marks)
+    axes.plot(*sensitivity.deltas, marker="o", label="as analysed", **marks)
     if point is not None:
-        axes.plot(point, one.deltas[1], marker="D", label="tipping point", **marks)
-    axes.set_xlabel(drawing.literal(f"Delta on {one.group}"))
-    axes.set_ylabel(drawing.literal(f"Delta on {one.control}"))
+        axes.plot(point, sensitivity.deltas[1], marker="D", label="tipping point", **marks)
+    axes.set_xlabel(drawing.literal(f"Delta on {sensitivity.group}"))
+    axes.set_ylabel(drawing.literal(f"Delta on {sensitivity.control}"))
     axes.set_title(
         "No tipping point" if point is None else f"Tips at {_rounded(point)}", fontsize=10
     )
@@ -93,20 +98,20 @@ def _map(axes: Axes, one: Sensitivity, level: float, spread: float) -> QuadConto
     return filled
 
 
-def tipping_map(found: Findings) -> Figure:
+def tipping_map(findings: Findings) -> Figure:
     """A panel for each group but the control."""
-    model = cast(MixedSummary, found.model)
-    every = found.tipping or []
+    model = cast(MixedSummary, findings.model)
+    every = findings.tipping or []
     shown = every[:_MOST_MAPS]
     spread = math.sqrt(model.covariances[0].matrix[-1][-1])
     across = min(len(shown), 3)
     down = math.ceil(len(shown) / across)
     figure = drawing.blank(4.2 * across + 1.8, 4.1 * down + 1.1)
-    for place, one in enumerate(shown, 1):
-        filled = _map(figure.add_subplot(down, across, place), one, found.level, spread)
+    for place, sensitivity in enumerate(shown, 1):
+        filled = _map(figure.add_subplot(down, across, place), sensitivity, findings.level, spread)
     figure.colorbar(filled, ax=figure.axes, label="p-value, unadjusted", format="%.2g", shrink=0.9)
     partly = f"; the first {_MOST_MAPS} groups" * (len(shown) < len(every))
-    title = f"The test at '{found.visits[-1]}' ({found.method}, {model.inference}{partly})"
+    title = f"The test at '{findings.visits[-1]}' ({findings.method}, {model.inference}{partly})"
     figure.suptitle(drawing.literal(title), fontsize=11)
     drawing.legend(figure)
     return figure

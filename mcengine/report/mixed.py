@@ -41,38 +41,39 @@ def _matrix(caption: str, covariance: Reals, visits: Sequence[str]) -> Table:
 
 def _covariances(model: MixedModel | MixedSummary, visits: Sequence[str]) -> list[Block]:
     blocks: list[Block] = []
-    for index, one in enumerate(model.covariances):
-        whose = "" if one.group is None else f" of '{one.group}'"
+    for index, covariance in enumerate(model.covariances):
+        whose = "" if covariance.group is None else f" of '{covariance.group}'"
         caption = f"The fitted covariance{whose}"
         if not index:
             caption += (
                 f", {TITLES[model.structure]} ({model.structure}), with correlations in brackets. "
                 f"-2 REML log likelihood = {model.neg2loglik:.4f}, and AIC = {model.aic:.4f}"
             )
-        if one.times and not index:
-            caption += f". The visits' times are {listed_numbers(one.times)}"
-        known = {key: x for key, x in one.parameters.items() if not np.isnan(x)}
-        if said := [f"{_PARAMETERS[key]} is {x:z.5g}" for key, x in known.items()]:
+        if covariance.times and not index:
+            caption += f". The visits' times are {listed_numbers(covariance.times)}"
+        known = {key: value for key, value in covariance.parameters.items() if not np.isnan(value)}
+        said = [f"{_PARAMETERS[key]} is {value:z.5g}" for key, value in known.items()]
+        if said:
             caption += f". Here {listed(said)}"
-        blocks.append(_matrix(f"{caption}.", np.array(one.matrix), visits))
+        blocks.append(_matrix(f"{caption}.", np.array(covariance.matrix), visits))
     return blocks
 
 
 def _type_three(model: MixedSummary) -> Table:
     rows = [
         [
-            one.term,
-            numbers.fixed(one.statistic, 3),
-            str(one.df1),
-            numbers.df(one.df2),
-            numbers.pvalue(one.pvalue),
+            test.term,
+            numbers.fixed(test.statistic, 3),
+            str(test.df1),
+            numbers.df(test.df2),
+            numbers.pvalue(test.pvalue),
         ]
-        for one in model.tests
+        for test in model.tests
     ]
     caption = "Type III tests."
-    if any(one.term == "baseline × visit" for one in model.tests):
+    if any(test.term == "baseline × visit" for test in model.tests):
         caption += " The visits are compared at the mean baseline."
-    if any(np.isnan(one.pvalue) for one in model.tests):
+    if any(np.isnan(test.pvalue) for test in model.tests):
         caption += " A test is NA where the data cannot give it, or where it is over a limit."
     return Table(caption, ["term", "F", "df1", "df2", "p"], rows)
 
@@ -80,16 +81,16 @@ def _type_three(model: MixedSummary) -> Table:
 def summary_blocks(model: MixedSummary, level: float, several: bool, imputes: bool) -> list[Block]:
     terms = [f"a mean for each {'group and ' * several}visit"]
     terms += [f"a slope on the baseline '{model.baseline}' for each visit"] * bool(model.baseline)
-    decimals = numbers.decimals_of_estimates(one.se for one in model.means)
+    decimals = numbers.decimals_of_estimates(mean.se for mean in model.means)
     rows = [
         [
-            *[one.group] * several,
-            one.visit,
-            *(numbers.fixed(value, decimals) for value in (one.estimate, one.se)),
-            numbers.df(one.df),
-            *(numbers.fixed(value, decimals) for value in (one.lower, one.upper)),
+            *[mean.group] * several,
+            mean.visit,
+            *(numbers.fixed(value, decimals) for value in (mean.estimate, mean.se)),
+            numbers.df(mean.df),
+            *(numbers.fixed(value, decimals) for value in (mean.lower, mean.upper)),
         ]
-        for one in model.means
+        for mean in model.means
     ]
     caption = f"Least-squares means, with unadjusted {percent(level)} intervals."
     if model.weights == "observed" and model.covariates and not imputes:

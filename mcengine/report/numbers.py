@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 
 _EXACT_DIGITS = 6
+_TWO_DIGITS_BELOW = 2.95  # an error's leading digits, which would round to less than 3.0
+_PLAIN_POWERS = range(-4, 7)  # of ten; other numbers get an exponent
 _USUAL_LEVELS = (0.1, 0.05, 0.025, 0.01, 0.001)
 
 
@@ -16,7 +18,7 @@ def plain(value: object) -> str:
 
 def decimals_for(error: float) -> int:
     """Down to the error's first digit, or its second where the first is 1 or 2."""
-    return -math.floor(math.log10(error / 2.95))
+    return -math.floor(math.log10(error / _TWO_DIGITS_BELOW))
 
 
 def with_error(value: float, error: float) -> str:
@@ -26,7 +28,7 @@ def with_error(value: float, error: float) -> str:
         return f"{value:#.{_EXACT_DIGITS}g}".removesuffix(".")
     decimals = decimals_for(error)
     power = math.floor(math.log10(max(abs(value), error)))
-    if -5 < power < 7 or round(value, decimals) == 0:
+    if power in _PLAIN_POWERS or round(value, decimals) == 0:
         shown = max(decimals, 0)
         return f"{round(value, decimals):z.{shown}f} ({round(error, decimals):.{shown}f})"
     shown = max(decimals + power, 0)

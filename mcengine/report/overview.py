@@ -22,17 +22,19 @@ def _listed(words: Sequence[str]) -> str:
 
 def _asked(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
     count = metadata["scenarios"]
-    each = metadata["replications"]
-    text = (
-        f"The {metadata['study']} study simulates {count:,} scenario{'s' * (count > 1)}, with "
-        f"{'up to ' * bool(metadata['target_mcse'])}{each:,} replications{' each' * (count > 1)}."
-    )
+    replications = metadata["replications"]
+    scenarios = f"{count:,} scenarios" if count > 1 else "1 scenario"
+    size = f"{replications:,} replications each" if count > 1 else f"{replications:,} replications"
+    if metadata["target_mcse"]:
+        size = f"up to {size}"
+    text = f"The {metadata['study']} study simulates {scenarios}, with {size}."
     fixed = study.fixed_settings(table, metadata)
     for name in study.factors(table):
-        values = [shown for value in table[name].unique() if (shown := numbers.plain(value))]
+        values = list(filter(None, map(numbers.plain, table[name].unique())))
         if len(values) > 1:
             text += f" The setting {name} takes the values {_listed(values)}."
-    if len(methods := [method for method in table["method"].unique() if method]) > 1:
+    methods = [method for method in table["method"].unique() if method]
+    if len(methods) > 1:
         text += f" It compares the methods {_listed(methods)}."
     for name, value in metadata["options"].items():
         if name not in table.columns:
@@ -53,8 +55,10 @@ def _spans(rows: pd.DataFrame, methods: Sequence[str]) -> list[str]:
         decimals = min(decimals, max(numbers.decimals_for(error), 0))
     cells = []
     for method in methods:
-        own = known["estimate"][known["method"] == method]
-        ends = [f"{end:z.{decimals}f}" for end in (own.min(), own.max()) if len(own)]
+        estimates = known["estimate"][known["method"] == method]
+        ends = [
+            f"{end:z.{decimals}f}" for end in (estimates.min(), estimates.max()) if len(estimates)
+        ]
         cells.append(" to ".join(dict.fromkeys(ends)))
     return [*cells, f"{error:.1g}" if error >= 0 else ""]
 
@@ -83,13 +87,13 @@ def _verdicts(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
     return [Paragraph(" ".join([*sentences, rule]))] if sentences else []
 
 
-def _found(table: pd.DataFrame, context: study.Context) -> list[Block]:
+def _what_was_found(table: pd.DataFrame, context: study.Context) -> list[Block]:
     methods = list(table["method"].unique())
     metadata = context.metadata
     shown = study.without_repeats(study.without_empty_failures(table, metadata), metadata)
     rows = [
-        [context.title(str(measure)), *_spans(own, methods)]
-        for measure, own in shown.groupby("measure", sort=False)
+        [context.title(str(measure)), *_spans(of_measure, methods)]
+        for measure, of_measure in shown.groupby("measure", sort=False)
     ]
     caption = "The lowest and the highest value, and the largest Monte-Carlo standard error."
     header = ["measure", *(method or "estimate" for method in methods), "error"]
@@ -102,4 +106,4 @@ def blocks(table: pd.DataFrame, context: study.Context) -> list[Block]:
     if table.empty:
         return []
     table = study.with_inference_in_method(table[~levels.at_a_look(table, context.metadata)])
-    return [*_asked(table, context.metadata), *_found(table, context)]
+    return [*_asked(table, context.metadata), *_what_was_found(table, context)]

@@ -50,9 +50,11 @@ def fragment(blocks: Sequence[Block]) -> str:
 def page(title: str, blocks: Sequence[Block]) -> str:
     style = (resources.files(__package__) / "page.css").read_text()
     parts = [
-        (at, one) for at, one in enumerate(blocks) if isinstance(one, Heading) and one.level == 2
+        (at, block)
+        for at, block in enumerate(blocks)
+        if isinstance(block, Heading) and block.level == 2
     ]
-    links = "".join(f'<a href="#part-{at}">{escape(one.text)}</a>' for at, one in parts)
+    links = "".join(f'<a href="#part-{at}">{escape(block.text)}</a>' for at, block in parts)
     return (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

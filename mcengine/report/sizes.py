@@ -26,7 +26,7 @@ class Sizes(NamedTuple):
     def liberal(self) -> pd.DataFrame:
         """The lines whose test rejects too often."""
         lines = self.table.to_dict("records")
-        return self.table.loc[["size" in one and levels.rejects_too_often(one) for one in lines]]
+        return self.table.loc[["size" in line and levels.rejects_too_often(line) for line in lines]]
 
     @property
     def questions(self) -> list[str]:
@@ -42,86 +42,86 @@ class Sizes(NamedTuple):
         return names
 
 
-def _caption(found: Sizes) -> str:
-    hypothesis = Hypothesis.from_options(found.trial_options or {})
+def _caption(sizes: Sizes) -> str:
+    hypothesis = Hypothesis.from_options(sizes.trial_options or {})
     effect = "effect at the last visit"
-    if "effect_at" in found.parameters and (found.table["effect_at"] == "target").any():
+    if "effect_at" in sizes.parameters and (sizes.table["effect_at"] == "target").any():
         effect = "effect, where effect_at puts it,"
-    what = "smallest n" if found.solved == "n" else f"smallest {effect}"
-    if found.solved == "effect" and hypothesis.margin:
+    what = "smallest n" if sizes.solved == "n" else f"smallest {effect}"
+    if sizes.solved == "effect" and hypothesis.margin:
         what = f"{effect} that lies nearest to the margin,"
-    caption = f"The {what} for a power of {found.power:g}"
-    if found.trial_options is not None:
-        alphas = 1 - found.table["level"].unique()
+    caption = f"The {what} for a power of {sizes.power:g}"
+    if sizes.trial_options is not None:
+        alphas = 1 - sizes.table["level"].unique()
         test = hypothesis.test_in_words(alphas[0] if len(alphas) == 1 else None)
         caption += f", with {test}, to show that {hypothesis.claim()}"
     caption += ". Monte-Carlo error leaves it between low and high."
-    if "size" in found.table:
+    if "size" in sizes.table:
         null = "when there is no effect"
-        if hypothesis.margin or "delta" in (found.trial_options or {}):
+        if hypothesis.margin or "delta" in (sizes.trial_options or {}):
             null = "at the margin" if hypothesis.margin else "when the difference assumed is 0"
-        whose = " n is the first group's, and" if found.solved == "n" else " The column"
+        whose = " n is the first group's, and" if sizes.solved == "n" else " The column"
         caption += f"{whose} size is the rejection rate {null}."
     return caption
 
 
-def _answers(line: Mapping[Hashable, Any], found: Sizes, prefix: str = "") -> list[str]:
-    values = [line[prefix + found.solved + suffix] for suffix in ("", "_low", "_high")]
-    if found.solved == "n":
-        return [f">{found.largest}" if pd.isna(n) else str(n) for n in values]
+def _answers(line: Mapping[Hashable, Any], sizes: Sizes, prefix: str = "") -> list[str]:
+    values = [line[prefix + sizes.solved + suffix] for suffix in ("", "_low", "_high")]
+    if sizes.solved == "n":
+        return [f">{sizes.largest}" if pd.isna(n) else str(n) for n in values]
     error = (values[2] - values[1]) / 4
     if not error > 0:
         return ["none" if pd.isna(value) else f"{value:z.4g}" for value in values]
     return [numbers.fixed(value, max(numbers.decimals_for(error), 0)) for value in values]
 
 
-def _at_a_glance(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]:
+def _at_a_glance(sizes: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]:
     """A grid's answers alone, with the last label across the page."""
-    if not found.assumptions or len(labels) < 2 or table.duplicated(labels).any():
+    if not sizes.assumptions or len(labels) < 2 or table.duplicated(labels).any():
         return []
     cells: dict[tuple[str, ...], dict[str, str]] = {}
-    marked = found.liberal.index
+    marked = sizes.liberal.index
     for index, line in table.to_dict("index").items():
         *down, across = (numbers.plain(line[name]) for name in labels)
         across = across if labels[-1] == "method" else f"{labels[-1]} = {across}"
-        shown = f"{levels.MARK} " * (index in marked) + _answers(line, found)[0]
+        shown = f"{levels.MARK} " * (index in marked) + _answers(line, sizes)[0]
         cells.setdefault(tuple(down), {})[across] = shown
     columns = list(dict.fromkeys(name for row in cells.values() for name in row))
     if len(columns) > _MOST_ACROSS or len(cells) == len(table):
         return []
     rows = [[*down, *(row.get(name, "") for name in columns)] for down, row in cells.items()]
-    caption = f"The {found.solved} for a power of {found.power:g}, at a glance."
+    caption = f"The {sizes.solved} for a power of {sizes.power:g}, at a glance."
     return [Table(caption, [*labels[:-1], *columns], rows, len(labels) - 1)]
 
 
-def _with_looks(line: Mapping[Hashable, Any], found: Sizes) -> list[str]:
-    cells = ["with looks", *_answers(line, found)]
+def _with_looks(line: Mapping[Hashable, Any], sizes: Sizes) -> list[str]:
+    cells = ["with looks", *_answers(line, sizes)]
     for largest, mean in (("total", "expected_n"), ("duration", "expected_duration")):
         means = (numbers.with_error(line[x], line[f"{x}_mcse"]) for x in (mean, f"null_{mean}"))
         cells += [f"{line[largest]:.7g}", *means]
     return cells
 
 
-def _fixed(line: Mapping[Hashable, Any], found: Sizes, prefix: str, with_means: bool) -> list[str]:
+def _fixed(line: Mapping[Hashable, Any], sizes: Sizes, prefix: str, with_means: bool) -> list[str]:
     """It always runs to the end, so its expected values are its largest."""
     total, duration = ([f"{line[prefix + name]:.7g}"] for name in ("total", "duration"))
     columns = 3 if with_means else 1
-    return ["fixed", *_answers(line, found, prefix), *total * columns, *duration * columns]
+    return ["fixed", *_answers(line, sizes, prefix), *total * columns, *duration * columns]
 
 
-def _timing(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]:
+def _timing(sizes: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]:
     """For the trials with accrual. One with looks is followed by the same trial without them."""
-    if found.trial_options is None or "duration" not in table:
+    if sizes.trial_options is None or "duration" not in table:
         return []
     rows = []
     with_looks = "fixed_total" in table
     for line in table.dropna(subset="duration").to_dict("records"):
         named = [numbers.plain(line[name]) for name in labels]
         if pd.isna(line.get("fixed_total")):
-            rows.append([*named, *_fixed(line, found, "", with_looks)])
+            rows.append([*named, *_fixed(line, sizes, "", with_looks)])
         else:
-            rows.append([*named, *_with_looks(line, found)])
-            rows.append([*named, *_fixed(line, found, "fixed_", with_looks)])
+            rows.append([*named, *_with_looks(line, sizes)])
+            rows.append([*named, *_fixed(line, sizes, "fixed_", with_looks)])
     caption = "The subjects in all arms, and the duration, at most."
     if with_looks:
         caption += (
@@ -129,7 +129,7 @@ def _timing(found: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]
             "that under the null hypothesis. The fixed design has the same power with no looks."
         )
     means = ["expected", "if null"] * with_looks
-    answers = [found.solved, "low", "high"]
+    answers = [sizes.solved, "low", "high"]
     header = [*labels, "design", *answers, "total", *means, "duration", *means]
     return [Table(caption, header, rows, len(labels) + 1)]
 
@@ -138,33 +138,33 @@ def _design_cell(value: object) -> str:
     return f"{value:z.4g}" if isinstance(value, float) else str(value)
 
 
-def blocks(found: Sizes) -> list[Block]:
-    table = study.with_inference_in_method(found.table)
-    marked = found.liberal.index
-    names = [name for name in found.questions if name in table]
+def blocks(sizes: Sizes) -> list[Block]:
+    table = study.with_inference_in_method(sizes.table)
+    marked = sizes.liberal.index
+    names = [name for name in sizes.questions if name in table]
     labels = study.varying(table, names)
     sized = "size" in table
-    design = ["arm_sizes", "total"] * ("k" in names) + ["counts"] + ["mu"] * (found.solved != "n")
+    design = ["arm_sizes", "total"] * ("k" in names) + ["counts"] + ["mu"] * (sizes.solved != "n")
     design = ["difference"] * (sized and "difference" in table) + design
-    header = [found.solved, "low", "high", "power", *(["size", *design] if sized else [])]
+    header = [sizes.solved, "low", "high", "power", *(["size", *design] if sized else [])]
     header = ["each arm" if name == "arm_sizes" else name for name in header]
     rows = []
     for index, line in table.to_dict("index").items():
         power = levels.cell(line["power"], line["mcse"], index in marked)
         rows.append(
-            [*(numbers.plain(line[name]) for name in labels), *_answers(line, found), power]
+            [*(numbers.plain(line[name]) for name in labels), *_answers(line, sizes), power]
         )
         if sized:
             rows[-1].append(numbers.with_error(line["size"], line["size_mcse"]))
             rows[-1] += [_design_cell(line[name]) for name in design]
     settings = f"Fixed settings: {study.constants(table, names)}."
-    if found.trial_options is not None:
-        settings += trial.remarks(found.trial_options, table)
+    if sizes.trial_options is not None:
+        settings += trial.remarks(sizes.trial_options, table)
     shown: list[Block] = [
         Paragraph(settings),
-        *_at_a_glance(found, table, labels),
-        Table(_caption(found), [*labels, *header], rows, len(labels)),
-        *_timing(found, table, labels),
+        *_at_a_glance(sizes, table, labels),
+        Table(_caption(sizes), [*labels, *header], rows, len(labels)),
+        *_timing(sizes, table, labels),
     ]
     if len(marked):
         shown.append(Paragraph(f"A {levels.MARK} marks a test whose size is too large."))

@@ -40,15 +40,16 @@ class Context(NamedTuple):
 
 
 def context(table: pd.DataFrame, metadata: Metadata) -> Context:
-    own = trial.titles(table, metadata) if levels.is_trial(metadata) else {}
-    return Context(metadata, metadata["measures"] | own, levels.not_held(table, metadata))
+    trial_titles = trial.titles(table, metadata) if levels.is_trial(metadata) else {}
+    return Context(metadata, metadata["measures"] | trial_titles, levels.not_held(table, metadata))
 
 
 def filtered(table: pd.DataFrame, where: Mapping[str, object]) -> pd.DataFrame:
     """The rows with one of the given values in each given column."""
     names = {name.casefold(): name for name in table.columns}
     for key, chosen in where.items():
-        if (name := names.get(key.strip().casefold())) is None:
+        name = names.get(key.strip().casefold())
+        if name is None:
             raise SettingError(
                 "where", f"there is no column '{key}'. {nearest(key, table.columns)}"
             )
@@ -90,8 +91,8 @@ def fixed_settings(table: pd.DataFrame, metadata: Metadata) -> dict[str, str]:
     for name in factors(table):
         values = {numbers.plain(value) for value in table[name].unique()}
         values -= {""} if name in metadata["keys"] else set()
-        if len(values) == 1 and (value := values.pop()):
-            fixed[name] = value
+        if len(values) == 1 and "" not in values:
+            fixed[name] = values.pop()
     return fixed
 
 
@@ -138,8 +139,9 @@ def _table(
         if column in lines[-1]:  # two scenarios that the labels do not tell apart
             lines.append({})
         lines[-1][column] = levels.cell(estimate, mcse, index in marked)
-    own = _replications(rows)
-    parts = title, constants(rows, factors(rows)), own * (own != replications)
+    parts = [title, constants(rows, factors(rows))]
+    if _replications(rows) != replications:
+        parts.append(_replications(rows))
     caption = ". ".join(filter(None, parts)) + "."
     body = [
         [*label, *(line.get(column, "") for column in columns)]
@@ -201,11 +203,15 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
         title = context.title(str(name))
         across = "measure" if name == trial.OF_LOOKS else "method"
         heading = title + (trial.explanation(str(name), rows, metadata) if is_trial else "")
-        own = _table(heading, rows.drop(columns=list(fixed)), replications, context.marked, across)
+        block = _table(
+            heading, rows.drop(columns=list(fixed)), replications, context.marked, across
+        )
         settings = constants(rows, metadata["parameters"])
-        if first := distinct.get(content := repr((own.header, own.rows, settings))):
-            own = dataclasses.replace(own, caption=f"{first.caption} {title} has the same figures.")
-        distinct[content] = own
+        content = repr((block.header, block.rows, settings))
+        if content in distinct:
+            caption = f"{distinct[content].caption} {title} has the same figures."
+            block = dataclasses.replace(block, caption=caption)
+        distinct[content] = block
     blocks: list[Block] = list(distinct.values())
     if marked := set(table["method"][table.index.isin(context.marked)]):
         blocks.insert(1, _footnote([name for name in table["method"].unique() if name in marked]))

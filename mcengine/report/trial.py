@@ -23,14 +23,14 @@ def titles(table: pd.DataFrame, metadata: Metadata) -> dict[str, str]:
     """Those that depend on the config, by measure. ``table`` must be unfiltered."""
     measures = set(table["measure"])
     hypothesis = Hypothesis.from_options(metadata["options"])
-    found = {"rejection": "Power or type I error"}
+    by_measure = {"rejection": "Power or type I error"}
     if "familywise_error" not in measures:
-        found["rejection"] = "Power"
+        by_measure["rejection"] = "Power"
     elif "power_all" not in measures:
-        found["rejection"] = "Type I error"
+        by_measure["rejection"] = "Type I error"
     if hypothesis.margin:
-        found["power_all"] = "Power to find every arm that meets the alternative"
-    return found
+        by_measure["power_all"] = "Power to find every arm that meets the alternative"
+    return by_measure
 
 
 def explanation(measure: str, rows: pd.DataFrame, metadata: Metadata) -> str:
@@ -73,7 +73,8 @@ def _on_looks(options: Mapping[str, Any], table: pd.DataFrame) -> str:
     if not levels.with_looks(table).any():
         return ""
     said = f" The looks use {SPENDING[options.get('spending', 'obrien-fleming')]}."
-    if (futility := options.get("futility")) is not None:
+    futility = options.get("futility")
+    if futility is not None:
         bounds = futility if isinstance(futility, list) else [futility]
         shown = listed(["nothing" if z is None else f"{z:g}" for z in bounds])
         said += f" A trial stops for futility where z, in the treatment's favour, is below {shown}"

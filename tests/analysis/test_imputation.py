@@ -266,7 +266,7 @@ def test_the_verdict_changes_at_the_tipping_point(three_arms, method, variance, 
         assert there.intervals.raw_pvalue[place] == pytest.approx(1 - level, rel=1e-6)
         verdicts = [one.intervals.raw_pvalue[place] < 1 - level for one in (found, between)]
         assert verdicts[0] == verdicts[1]
-    mapped = vars(found)["_found"].tipping[1].pvalues(1.5, -2.0)
+    mapped = vars(found)["_findings"].tipping[1].pvalues(1.5, -2.0)
     assert mapped == pytest.approx(run(given | {"3": 1.5, "1": -2}).intervals.raw_pvalue[5])
     assert [axes.get_xlabel() for axes in found.plot().axes[:2]] == ["Delta on 2", "Delta on 3"]
 

@@ -53,15 +53,18 @@ def terms(
     matrix: Callable[[Mapping[str, Values], int], Reals],
 ) -> list[Term]:
     """``matrix`` gives the model matrix for some values, of so many rows."""
-    labels = [[one.expr for one in term.factors if one.expr in values] for term in parsed.terms]
-    shapes = [[_choices(values[label]) for label in own] for own in labels]
+    labels = [
+        [factor.expr for factor in term.factors if factor.expr in values] for term in parsed.terms
+    ]
+    shapes = [[_choices(values[label]) for label in term_labels] for term_labels in labels]
     sizes = list(map(math.prod, shapes))
-    limits.check("anova", count := sum(sizes), limits.CELLS_OF_TERMS, "cells in all the terms")
+    count = sum(sizes)
+    limits.check("anova", count, limits.CELLS_OF_TERMS, "cells in all the terms")
     places = slices(sizes)
     choices = {label: np.full(count, _ABSENT) for label in values}
     indicators = np.ones((count, count), bool)  # [point, cell]
-    for own, shape, place in zip(labels, shapes, places, strict=True):
-        for label, chosen in zip(own, np.indices(shape), strict=True):
+    for term_labels, shape, place in zip(labels, shapes, places, strict=True):
+        for label, chosen in zip(term_labels, np.indices(shape), strict=True):
             choices[label][place] = chosen.ravel()
     first = np.zeros(count, bool)
     for label, chosen in choices.items():
@@ -79,10 +82,10 @@ def terms(
     return [
         Term(
             parsed.named(str(term)),
-            factors & set(own),
-            frozenset(own) - factors,
+            factors & set(term_labels),
+            frozenset(term_labels) - factors,
             cells[:, place],
             np.flatnonzero(first[place]),
         )
-        for term, own, place in zip(parsed.terms, labels, places, strict=True)
+        for term, term_labels, place in zip(parsed.terms, labels, places, strict=True)
     ]

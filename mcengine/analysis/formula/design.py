@@ -27,7 +27,7 @@ from mckernels.inputs import Reals
 
 
 def _matrix(spec: ModelSpec, values: Mapping[str, Values], rows: int) -> ModelMatrix:
-    ready = {label: one.for_formulaic() for label, one in values.items()}
+    ready = {label: column.for_formulaic() for label, column in values.items()}
     try:
         return spec.get_model_matrix(pd.DataFrame(index=range(rows)), context=ready)
     except (FormulaicError, TypeError, ValueError) as error:
@@ -58,10 +58,10 @@ class FormulaDesign:
             self.notes.append(f"Visits left out, as no row can be used: {some(skipped)}.")
 
         y = table.response(response)
-        self._predictors = {label: table.predictor(one) for label, one in right.items()}
-        values = {label: one.values for label, one in self._predictors.items()}
+        self._predictors = {label: table.predictor(right[label]) for label in right}
+        values = self._values
         fewest_columns = sum(
-            math.prod(values[one.expr].width for one in term.factors if one.expr in values)
+            math.prod(values[factor.expr].width for factor in term.factors if factor.expr in values)
             for term in parsed.terms
         )
         observations.check_size(
@@ -74,6 +74,10 @@ class FormulaDesign:
         self.rows = Rows(np.asarray(x, float), y, table.subject_of, table.visit_of)
         if not np.isfinite(self.rows.x).all():
             raise syntax.refusal("an interaction is too large for a float. Rescale its columns.")
+
+    @property
+    def _values(self) -> dict[str, Values]:
+        return {label: predictor.values for label, predictor in self._predictors.items()}
 
     def _plain(self, column: str) -> str:
         """The coefficient of a comparison goes by the comparison's name alone."""
@@ -101,7 +105,9 @@ class FormulaDesign:
         width = len(self.columns)
         limits.check("means", grid.size * width, limits.MMRM_CELLS, "levels × columns")
         points = grid.points(names)
-        values = {label: grid.values(one, points) for label, one in self._predictors.items()}
+        values = {
+            label: grid.values(predictor, points) for label, predictor in self._predictors.items()
+        }
         means = math.prod(len(grid.levels[name]) for name in names)
         x = self._x(values, grid.size).reshape(means, -1, width)
         return grid.observed_shares(names) @ x if as_observed else x.mean(axis=1)
@@ -110,5 +116,4 @@ class FormulaDesign:
         return np.asarray(_matrix(self._spec, values, rows), float)
 
     def terms(self) -> list[Term]:
-        values = {label: one.values for label, one in self._predictors.items()}
-        return cells.terms(self._parsed, values, self.rows.visit, self._x)
+        return cells.terms(self._parsed, self._values, self.rows.visit, self._x)

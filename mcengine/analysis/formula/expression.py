@@ -27,7 +27,10 @@ _SAFE_TO_MULTIPLY = 2**31
 
 
 def _operand(value: Value, of_power: bool) -> Value:
-    """NumPy adds booleans as 'or', and lets whole numbers overflow."""
+    """The value in a type that calculates as R's does.
+
+    NumPy would add booleans as 'or', and let whole numbers overflow.
+    """
     kind = getattr(getattr(value, "dtype", None), "kind", "O")
     if kind not in "biu":
         return value
@@ -46,7 +49,8 @@ class _ByRow(ast.NodeTransformer):
     def visit(self, node: ast.AST) -> ast.AST:
         if isinstance(node, _OWN_SCOPES):
             return node
-        match node := self.generic_visit(node):
+        node = self.generic_visit(node)
+        match node:
             case ast.BoolOp(op, values):
                 return functools.reduce(functools.partial(_call, f"_{type(op).__name__}"), values)
             case ast.UnaryOp(ast.Not(), operand):
@@ -105,11 +109,12 @@ class Expression:
             wants_value = not is_function and not (
                 rest and (scope.is_namespace(name, rest[0]) or not hasattr(pd.Series, rest[0]))
             )
-            if wants_value and (column := scope.column(name)) is not None:
+            column = scope.column(name) if wants_value else None
+            if column is not None:
                 return ".".join([self._alias(name, self._columns, column), *rest])
-            found = scope.objects(name, is_function)
-            if found and (not rest or hasattr(found[0], rest[0])):
-                return ".".join([self._alias(name, self._objects, found[0]), *rest])
+            objects = scope.objects(name, is_function)
+            if objects and (not rest or hasattr(objects[0], rest[0])):
+                return ".".join([self._alias(name, self._objects, objects[0]), *rest])
         if token.kind == "quoted":
             raise scope.no_column(token.name)
         if not keyword.iskeyword(token.name) and not token.name[0].isdigit():
@@ -154,7 +159,7 @@ class Expression:
         return tree
 
     def _uses_columns(self, node: ast.AST) -> bool:
-        return any(getattr(one, "id", "") in self._columns for one in ast.walk(node))
+        return any(getattr(part, "id", "") in self._columns for part in ast.walk(node))
 
     def _with_callers_columns(self, node: Value) -> Value:
         """Whatever of the caller's has a value for each row becomes a column like any other."""
@@ -184,6 +189,7 @@ class Expression:
     def _remembering(
         self, rows: int, key: int, function: Callable[..., Value], /, *given: Value, **named: Value
     ) -> Value:
+        """Make a call. What it learns from the first rows, such as a mean or knots, is kept."""
         if getattr(function, "__is_stateful_transform__", False):
             return function(*given, **named, _state=self._learnt.setdefault(key, {}))
         if key in self._learnt:
@@ -208,7 +214,8 @@ class Expression:
         except Exception as error:  # it may be anyone's code
             reason = f"{error}\n".splitlines()[0].rstrip(".")
             hints = "Correct it."
-            if factors := [name for name in self.columns if columns[name].dtype == "category"]:
+            factors = [name for name in self.columns if columns[name].dtype == "category"]
+            if factors:
                 hints = (
                     f"'{factors[0]}' is categorical here, as the visit and all text are. To "
                     "calculate with it, copy its numbers to another column."

@@ -22,7 +22,8 @@ def _categorical(values: Value, levels: Sequence[Cell] | None) -> pd.Series:
     column = variables.as_factor(pd.Series(values))
     if levels is None:
         return column
-    if unlisted := [one for one in column.cat.categories if one not in list(levels)]:
+    unlisted = [level for level in column.cat.categories if level not in list(levels)]
+    if unlisted:
         raise Misuse(
             f"its levels lack {some(list(map(repr, unlisted)))}. Add each, or drop its rows."
         )
@@ -46,10 +47,10 @@ def _factor(
 
 
 def _relevel(x: Value, ref: Cell) -> pd.Series:
-    own = list(_factor(x).cat.categories)
-    if as_text(ref) not in map(as_text, own):
-        raise Misuse(f"there is no level {ref!r}. Choose from: {some(list(map(as_text, own)))}.")
-    return _factor(x, sorted(own, key=lambda level: as_text(level) != as_text(ref)))
+    levels = list(_factor(x).cat.categories)
+    if as_text(ref) not in map(as_text, levels):
+        raise Misuse(f"there is no level {ref!r}. Choose from: {some(list(map(as_text, levels)))}.")
+    return _factor(x, sorted(levels, key=lambda level: as_text(level) != as_text(ref)))
 
 
 def _as_numeric(x: Value) -> Value:

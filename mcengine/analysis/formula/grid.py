@@ -31,7 +31,7 @@ class Predictor(NamedTuple):
 def _factors(
     predictors: Sequence[Predictor], frame: Mapping[str, pd.Series]
 ) -> dict[str, pd.Series]:
-    found = {}
+    by_column = {}
     for expression, values in predictors:
         if expression.is_column and not values.is_factor:
             continue
@@ -40,15 +40,18 @@ def _factors(
             if frame[name].dtype in ("category", "bool") or (
                 relabelled and frame[name].nunique() == values.table.nunique()
             ):
-                found[name] = frame[name]
+                by_column[name] = frame[name]
     # Classes such as I(age > 50) count as a column of them would, unless age has its own place.
     placed = {
-        name for one in predictors if not one.values.is_factor for name in one.expression.columns
+        name
+        for predictor in predictors
+        if not predictor.values.is_factor
+        for name in predictor.expression.columns
     }
-    return found | {
+    return by_column | {
         expression.name: values.table
         for expression, values in predictors
-        if values.is_factor and not (placed | found.keys()) & set(expression.columns)
+        if values.is_factor and not (placed | by_column.keys()) & set(expression.columns)
     }
 
 
@@ -94,14 +97,17 @@ class Grid:
         return np.bincount(np.ravel(places), minlength=math.prod(shape)) / np.size(places)
 
     def _among_the_data(self, predictor: Predictor, points: dict[str, Integers]) -> Values | None:
-        """Worked out with the points before and after the rows, to show what depends on others."""
+        """The predictor's values at the points; None if they depend on the other rows.
+
+        It is worked out with the points both before and after the data's rows, which shows that.
+        """
         expression, old = predictor
         size = self.size
         columns = {}
         for name in expression.columns:
-            own = self._frame[name]
-            at = own.iloc[points[name]] if name in points else pd.Series([own.mean()] * size)
-            columns[name] = pd.concat([at, own, at], ignore_index=True)
+            column = self._frame[name]
+            at = column.iloc[points[name]] if name in points else pd.Series([column.mean()] * size)
+            columns[name] = pd.concat([at, column, at], ignore_index=True)
         index = pd.RangeIndex(len(old.table) + 2 * size)
         own_rows = slice(size, -size)
         new = term_values.of(expression.name, expression.evaluate(columns, len(index)), index)
@@ -114,23 +120,25 @@ class Grid:
             agree = same and np.array_equal(codes[:size], codes[-size:])
             return old.with_rows(table[:size]) if agree else None
         before, after = (x.table.to_numpy().reshape(len(x.table), -1) for x in (old, new))
-        found = _on_the_old_scale(before, after, own_rows)
-        if found is None or abs(found[:size] - found[-size:]).max() > _ROUNDING * np.ptp(before):
+        rescaled = _on_the_old_scale(before, after, own_rows)
+        if rescaled is None or abs(rescaled[:size] - rescaled[-size:]).max() > _ROUNDING * np.ptp(
+            before
+        ):
             return None
         if old.table.ndim == 1:
-            return old.with_rows(pd.Series(found[:size, 0]))
-        return old.with_rows(pd.DataFrame(found[:size], columns=old.table.columns))
+            return old.with_rows(pd.Series(rescaled[:size, 0]))
+        return old.with_rows(pd.DataFrame(rescaled[:size], columns=old.table.columns))
 
     def values(self, predictor: Predictor, points: dict[str, Integers]) -> Values:
-        expression, own = predictor
+        expression, on_rows = predictor
         name = expression.columns[0] if expression.is_column else expression.name
         if name in points:
-            return own.with_rows(own.table.iloc[points[name]])
+            return on_rows.with_rows(on_rows.table.iloc[points[name]])
         if expression.is_column:
-            return own.with_rows(pd.Series(np.full(self.size, own.table.mean())))
+            return on_rows.with_rows(pd.Series(np.full(self.size, on_rows.table.mean())))
         with contextlib.suppress(InputError, ValueError):
-            if found := self._among_the_data(predictor, points):
-                return found
+            if at_points := self._among_the_data(predictor, points):
+                return at_points
         raise refusal(
             f"'{expression.name}' has no one value where the covariates are at their means. Make "
             "it a column of the data, and fit again."

@@ -41,13 +41,19 @@ class Scope:
     def objects(self, name: str, called: bool) -> list[object]:
         """Those of that name, the nearest first. As in R, a call passes over all but functions."""
         spaces = self._caller, functions.KNOWN, vars(builtins)
-        found = [space[name] for space in spaces if name in space]
+        candidates = [space[name] for space in spaces if name in space]
         if not called:
-            return found
-        replaced = {id(own): checked for own, checked in functions.CHECKED_IN_PLACE_OF.items()}
-        found = [replaced.get(id(one), one) for one in found if callable(one)]
+            return candidates
+        replaced = {
+            id(original): checked for original, checked in functions.CHECKED_IN_PLACE_OF.items()
+        }
+        candidates = [
+            replaced.get(id(function), function) for function in candidates if callable(function)
+        ]
         # Those of the module math take no column.
-        return sorted(found, key=lambda one: getattr(one, "__module__", "") == "math")
+        return sorted(
+            candidates, key=lambda function: getattr(function, "__module__", "") == "math"
+        )
 
     def is_namespace(self, name: str, member: str) -> bool:
         """So that np.log is NumPy's, beside a column called np."""

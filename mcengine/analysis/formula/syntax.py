@@ -97,9 +97,23 @@ class _OperatorsOfR(DefaultOperatorResolver):
 
     @property
     def operators(self) -> list[Operator]:
-        own = Operator("in", arity=2, precedence=250, associativity="left", to_terms=_nested_in)
-        known = [own, *(one for one in super().operators if one.symbol != "in")]
-        return [_with_sides_checked(one) if one.symbol in _PRODUCTS else one for one in known]
+        nested_in = Operator(
+            "in", arity=2, precedence=250, associativity="left", to_terms=_nested_in
+        )
+        known = [
+            nested_in,
+            *(
+                known_operator
+                for known_operator in super().operators
+                if known_operator.symbol != "in"
+            ),
+        ]
+        return [
+            _with_sides_checked(known_operator)
+            if known_operator.symbol in _PRODUCTS
+            else known_operator
+            for known_operator in known
+        ]
 
 
 def _source(tokens: Sequence[Token]) -> Source:
@@ -160,8 +174,8 @@ def _check_between_terms(skeleton: Sequence[str]) -> None:
 
 
 def parse(text: object) -> Parsed:
-    found = _TOKEN.finditer(text.strip()) if isinstance(text, str) else ()
-    tokens = [Token(str(one.lastgroup), one[0]) for one in found]
+    matches = _TOKEN.finditer(text.strip()) if isinstance(text, str) else ()
+    tokens = [Token(str(match.lastgroup), match[0]) for match in matches]
     tilde = next((at for at, token in enumerate(tokens) if token.text == "~"), 0)
     if not 0 < tilde < len(tokens) - 1:
         raise refusal(f"give text with a response, then ~ and its terms, {_EXAMPLE}.")

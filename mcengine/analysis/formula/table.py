@@ -52,10 +52,14 @@ class Table:
         self.visit = visit
         response, *predictors = expressions
         self._by = [] if columns.covariance_by is None else [sheet.find(columns.covariance_by)]
-        named = list(dict.fromkeys([*(x for one in predictors for x in one.columns), *self._by]))
+        named = list(
+            dict.fromkeys(
+                [*(name for predictor in predictors for name in predictor.columns), *self._by]
+            )
+        )
         _check_nothing_is_filled_in(sheet, response, [])
-        for one in predictors:
-            _check_nothing_is_filled_in(sheet, one, response.columns)
+        for predictor in predictors:
+            _check_nothing_is_filled_in(sheet, predictor, response.columns)
         self.used = used = variables.complete_rows(sheet, subject, response.columns, named)
         self.index = scope.index[used]
         self.subject_of, self._ids = labels.read(sheet, subject, used, "subject")
@@ -84,9 +88,11 @@ class Table:
 
     def times(self, time: Name | Sequence[float]) -> Reals | None:
         """None if the visits' names are to give them."""
-        if (listed := schedule.listed(time)) is not None:
+        listed = schedule.listed(time)
+        if listed is not None or time is None:
             return listed
-        if time is None or (column := self.sheet.find(time)) == self.visit:
+        column = self.sheet.find(time)
+        if column == self.visit:
             return None
         return schedule.in_column(self.sheet, column, self.used, self.visit_of, self.visits.names)
 
@@ -94,7 +100,8 @@ class Table:
         """The levels that each have a covariance, and their labels as the frame has them."""
         if not self._by:
             return None, None
-        factor = variables.as_factor(self.columns[column := self._by[0]]).array
+        (column,) = self._by
+        factor = variables.as_factor(self.columns[column]).array
         names = list(map(labels.label_text, factor.categories))
         limits.check("covariance_by", len(names), limits.GROUPS, f"levels of '{column}'")
         codes, row = covariates.one_for_each(factor.codes, self.subject_of, len(self._ids.names))
@@ -118,7 +125,8 @@ class Table:
         return self.columns[name].dtype == "category" and self.sheet.cells[name].dtype != "category"
 
     def _finite(self, name: str, values: Values) -> Values:
-        if not (known := values.known()).all():
+        known = values.known()
+        if not known.all():
             what = "level" if values.is_factor else "finite number"
             problem = (
                 f"the formula gives no {what} here, for '{name}'. Correct it, or drop the row."

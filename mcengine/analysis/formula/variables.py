@@ -36,12 +36,14 @@ def complete_rows(
         sheet.notes.append(
             f"{(~observed).sum():,} row(s) have no response and are left out{unseen}."
         )
-    if (lacking := observed & ~complete).any():
+    lacking = observed & ~complete
+    if lacking.any():
         whole = _lost_subjects(sheet, subject, lacking, complete)
         sheet.notes.append(f"{lacking.sum():,} value(s) lack a covariate and are left out{whole}.")
         for name in predictors:
             written = sheet.cells[name][lacking & ~filled(sheet, [name])].dropna().unique()
-            if spellings := sorted({f"'{as_text(cell)}'" for cell in written}):
+            spellings = sorted({f"'{as_text(cell)}'" for cell in written})
+            if spellings:
                 sheet.notes.append(f"In '{name}', {some(spellings)} counts as missing.")
     return np.flatnonzero(complete)
 
@@ -59,12 +61,14 @@ def read(sheet: Sheet, name: str, used: Integers) -> pd.Series:
     """As numbers, truth values or times; and anything else as a factor."""
     values = cleaning.column(sheet, name).iloc[used]
     if values.dtype.kind in "iuf":
-        if (infinite := np.isinf(values.to_numpy(float))).any():
+        infinite = np.isinf(values.to_numpy(float))
+        if infinite.any():
             raise sheet.refuse("this is not finite. Correct it.", used[infinite.argmax()], name)
         return values.astype(np.int64 if values.dtype.kind in "iu" else float)
     if values.dtype == "category":
         return as_factor(values)
-    if (kind := pd.api.types.infer_dtype(values)) != "string":
+    kind = pd.api.types.infer_dtype(values)
+    if kind != "string":
         labels.distinct_cells(sheet, name, used)  # it refuses a cell that could not be read
     if kind == "boolean":
         return values.astype(bool)
@@ -89,9 +93,8 @@ def as_term(sheet: Sheet, name: str, values: pd.Series, used: Integers, subjects
             f"'{name}' holds numbers as text, and has one slope. For levels, write C({name})."
         )
         return pd.Series(numbers_in_text(sheet, name, used), values.index)
-    if len(levels) > covariates.FEW_LEVELS and all(
-        numeric.is_number(as_text(one)) for one in levels
-    ):
+    are_numbers = (numeric.is_number(as_text(level)) for level in levels)
+    if len(levels) > covariates.FEW_LEVELS and all(are_numbers):
         sheet.notes.append(
             f"'{name}' is text, so it is categorical, with {len(levels)} levels. For one slope, "
             "convert it with pandas.to_numeric."

@@ -27,8 +27,9 @@ class Ancova:
         fitted = self._basis.T @ values
         if without is None:
             return self._groups @ fitted
-        own = self._basis[without]
-        fitted -= np.outer(own, values[without])
-        if (rest := 1 - own @ own) > _ALONE:
-            fitted += np.outer(own, own @ fitted) / rest
+        row = self._basis[without]
+        fitted -= np.outer(row, values[without])
+        rest = 1 - row @ row  # 1 less the leverage; this is Sherman and Morrison's formula
+        if rest > _ALONE:
+            fitted += np.outer(row, row @ fitted) / rest
         return (self._groups - self._adjustments[without] / (len(values) - 1)) @ fitted

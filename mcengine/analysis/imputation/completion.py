@@ -32,9 +32,9 @@ class Completion:
         self._patterns, places = np.unique(self.seen[self._open], axis=0, return_inverse=True)
         self._pattern_of = places.ravel()
         means = np.eye((group_of.max() + 1) * p, columns).reshape(-1, p, columns)
-        own = design.rows.x.reshape(-1, p, columns)[self._open]
+        rows = design.rows.x.reshape(-1, p, columns)[self._open]
         # What is needed of a fit: those subjects' means, and each group's effect, at each visit.
-        self.weights: Reals = np.concatenate([own, means - means[control]]).reshape(-1, columns)
+        self.weights: Reals = np.concatenate([rows, means - means[control]]).reshape(-1, columns)
 
     def _regressions(self, covariance: Reals) -> Reals:
         """[subject, visit, visit seen]: from deviations to their conditional means."""

@@ -43,15 +43,18 @@ def by_group(given: object, data: Dataset, control: int | None) -> Reals:
     named = set()
     if given is None:
         return deltas
-    if (pairs := _by_label(given)) is None:
-        if (number := _number(given, data)) and control is None:
+    pairs = _by_label(given)
+    if pairs is None:
+        number = _number(given, data)
+        if number and control is None:
             problem = "one number is for all groups but the control. Name that with --control."
             raise SettingError("delta", problem)
         return np.where(np.arange(len(deltas)) == control, 0, number)
     for label, value in pairs:
         if label == "":
             raise SettingError("delta", f"'{given}' cannot be read. {_FORMS}")
-        if (group := group_position(data, "delta", label)) in named:
+        group = group_position(data, "delta", label)
+        if group in named:
             raise SettingError("delta", f"the group '{label}' is given twice. Keep one.")
         deltas[group] = _number(value, data)
         named.add(group)

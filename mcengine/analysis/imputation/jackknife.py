@@ -53,12 +53,14 @@ class Jackknifed:
 
         One contrast gets the normal test of its interval, and more than the df allow get NaN.
         """
-        found = self.contrasts(weights)
+        contrasts = self.contrasts(weights)
         rank = len(weights)
-        turn, lengths, _ = np.linalg.svd(found.factors / found.errors[:, None], full_matrices=False)
+        turn, lengths, _ = np.linalg.svd(
+            contrasts.factors / contrasts.errors[:, None], full_matrices=False
+        )
         df = math.inf if rank == 1 else self._df - rank + 1
         if df <= 0 or (lengths > _NEGLIGIBLE).sum() < rank:
             return untested(rank)
         scale = 1.0 if rank == 1 else df / self._df
-        whitened = (found.estimates / found.errors) @ turn / lengths
+        whitened = (contrasts.estimates / contrasts.errors) @ turn / lengths
         return JointTest(f_test(scale * float(whitened @ whitened) / rank, rank, df), scale)

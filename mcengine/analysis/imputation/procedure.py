@@ -93,7 +93,8 @@ class Procedure:
         completion = self._completion
         top = reml.maximum(self._observations, structure, layout)
         model = MixedModel(top, design.columns, layout)
-        if np.isnan(estimates := model.estimates(completion.weights)).any():
+        estimates = model.estimates(completion.weights)
+        if np.isnan(estimates).any():
             raise model.inestimable("the missed values")
         whole = completion.filled(estimates, model.matrices[0])
         refits = Refits(self._rows, top, design.columns, layout)
@@ -111,17 +112,17 @@ class Procedure:
         return Outcome(model, means, left_out, Jackknifed(*at_visits, design.used.sum() / p - k))
 
 
-def _sensitivities(question: mixed.Question, given: Reals, found: Outcome) -> list[Sensitivity]:
+def _sensitivities(question: mixed.Question, given: Reals, outcome: Outcome) -> list[Sensitivity]:
     sensitivities = []
     p = len(question.design.visits)
     compared = question.compared
     at_the_end = np.kron(compared.weights, np.eye(p)[-1:]).astype(float)
-    if not found.fit.estimable(at_the_end).all():
-        raise found.fit.inestimable("the difference at the last visit")
+    if not outcome.fit.estimable(at_the_end).all():
+        raise outcome.fit.inestimable("the difference at the last visit")
     for (group, control), (name, controls_name) in zip(compared.pairs, compared.names, strict=True):
         terms, left_out = (
             (means[..., group, :] - means[..., control, :])[..., [p - 1, p + group, p + control]]
-            for means in (found.means, found.left_out)
+            for means in (outcome.means, outcome.left_out)
         )
         pair = float(given[group]), float(given[control])
         factors = jackknife.factors(left_out)
@@ -130,19 +131,20 @@ def _sensitivities(question: mixed.Question, given: Reals, found: Outcome) -> li
 
 
 def infer(data: Dataset, request: Request) -> Findings:
-    procedure = Procedure(question := mixed.Question(data, request))
+    question = mixed.Question(data, request)
+    procedure = Procedure(question)
     with naming(data.name):
         outcome, remarks = fallback.first_that_fits(request.structures, procedure.run)
         tipping = _sensitivities(question, procedure.deltas, outcome) if request.tipping else None
     remarks += remarks_on(outcome.model)
-    found = mixed.findings(question, outcome.model, outcome.fit, remarks)
+    findings = mixed.findings(question, outcome.model, outcome.fit, remarks)
     summary = procedure.summary()
     idle = wording.without_effect(request, summary, request.control_position(data))
     return replace(
-        found,
-        warnings=found.warnings + idle + wording.what_is_empty(found),
+        findings,
+        warnings=findings.warnings + idle + wording.what_is_empty(findings),
         assumptions=wording.assumptions(request, summary),
-        model=replace(cast(MixedSummary, found.model), inference=summary.variance),
+        model=replace(cast(MixedSummary, findings.model), inference=summary.variance),
         imputation=summary,
         tipping=tipping,
     )

@@ -11,18 +11,19 @@ from mcengine.models import imputation
 def _conditions(request: Request) -> str:
     said = []
     for column, values in (request.only or {}).items():
-        each = values if isinstance(values, list | tuple | set) else [values]
-        said.append(f"'{column}' is " + " or ".join(f"'{value}'" for value in each))
+        choices = values if isinstance(values, list | tuple | set) else [values]
+        said.append(f"'{column}' is " + " or ".join(f"'{value}'" for value in choices))
     return listed(said)
 
 
 def assumptions(request: Request, summary: ImputationSummary) -> list[str]:
     who = "Subjects who left" + (f" and whose {_conditions(request)}" if request.only else "")
     said = [f"{who} are assumed to {imputation.ASSUMPTIONS[request.method]}."]
-    if added := [f"{one.delta:g} in '{one.name}'" for one in summary.groups if one.delta]:
+    added = [f"{group.delta:g} in '{group.name}'" for group in summary.groups if group.delta]
+    if added:
         said.append(f"To each value that they missed after leaving is then added {listed(added)}.")
     others = ["the other subjects who left"] * bool(request.only)
-    others += ["visits missed by those who came back"] * any(one.gaps for one in summary.groups)
+    others += ["visits missed by those who came back"] * any(group.gaps for group in summary.groups)
     if others and (added or request.method != "mar"):
         said.append(f"Missing at random is assumed for {listed(others)}.")
     return [
@@ -35,9 +36,9 @@ def assumptions(request: Request, summary: ImputationSummary) -> list[str]:
 def without_effect(request: Request, summary: ImputationSummary, control: int | None) -> list[str]:
     """A warning, where the method and the deltas change nothing."""
     moved = [
-        one.chosen
-        for group, one in enumerate(summary.groups)
-        if one.delta or (request.method != "mar" and group != control)
+        group.chosen
+        for index, group in enumerate(summary.groups)
+        if group.delta or (request.method != "mar" and index != control)
     ]
     if not moved or any(moved):
         return []
@@ -45,6 +46,6 @@ def without_effect(request: Request, summary: ImputationSummary, control: int | 
     return [f"Nobody who left {who}, so these are the results of mar with no delta."]
 
 
-def what_is_empty(found: Findings) -> list[str]:
-    empty = any(math.isnan(one.se) for one in found.intervals)
+def what_is_empty(findings: Findings) -> list[str]:
+    empty = any(math.isnan(interval.se) for interval in findings.intervals)
     return ["A difference is left empty where the values do not vary within the groups."] * empty

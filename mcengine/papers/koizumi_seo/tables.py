@@ -32,8 +32,8 @@ def _right_values(table: pd.DataFrame) -> pd.DataFrame:
     for family, p, k, level, counts in (
         table[[*_CELL, "counts"]].dropna().drop_duplicates().itertuples(index=False)
     ):
-        found = T2Max.from_counts([counts.split()] * k, family).isf(1 - level)
-        rows.append((family, p, k, level, found.value, found.error))
+        critical = T2Max.from_counts([counts.split()] * k, family).isf(1 - level)
+        rows.append((family, p, k, level, critical.value, critical.error))
     return pd.DataFrame(rows, columns=[*_CELL, "right", "right_error"]).set_index(_CELL)
 
 
@@ -141,12 +141,12 @@ def _findings(cells: pd.DataFrame) -> list[Block]:
 def _verdict(cells: pd.DataFrame) -> Verdict:
     off = cells[cells["verdict"] != "agrees"]
     listed = []
-    for (number, k), own in off.groupby(["table", "k"]):
+    for (number, k), rows in off.groupby(["table", "k"]):
         cells_off = [
-            f"{one.printed:.2f} for {one.right:.2f}"
-            if "t²" in one.verdict
-            else f"another Bonferroni value or coverage at {one.level:.2f}"
-            for one in own.itertuples()
+            f"{cell.printed:.2f} for {cell.right:.2f}"
+            if "t²" in cell.verdict
+            else f"another Bonferroni value or coverage at {cell.level:.2f}"
+            for cell in rows.itertuples()
         ]
         listed.append(f"Table {number}, k = {k}, prints {', '.join(cells_off)}.")
     return Verdict(
@@ -159,17 +159,17 @@ def _verdict(cells: pd.DataFrame) -> Verdict:
 def _picture(cells: pd.DataFrame) -> Picture:
     figure, (axes,) = drawing.panels(1)
     cells = cells.assign(place=cells.groupby(["table", "k"]).ngroup())
-    for index, (level, own) in enumerate(cells.groupby("level")):
+    for index, (level, at_level) in enumerate(cells.groupby("level")):
         axes.plot(
-            own["place"],
-            own["z"],
+            at_level["place"],
+            at_level["z"],
             label=f"level {level:.2f}",
             **drawing.style(index, linestyle=""),
         )
     for side in (-1, 1):
         axes.axhline(side * limit_for(len(cells)), **drawing.GUIDE, linestyle="--", label="limit")
     places = cells.drop_duplicates("place")
-    axes.set_xticks(places["place"], [f"{one.table}\n{one.k}" for one in places.itertuples()])
+    axes.set_xticks(places["place"], [f"{place.table}\n{place.k}" for place in places.itertuples()])
     axes.set(
         xlabel="table (above) and k (below)", ylabel="printed t² less right, in standard errors"
     )
@@ -186,7 +186,7 @@ def reproduce(setup: Setup) -> Reproduction:
         "right value is from T2Max: quadrature for a control, the union sampler for all pairs. "
         "Standard errors are in brackets."
     )
-    tables = [_table(number, own) for number, own in cells.groupby("table")]
+    tables = [_table(number, of_table) for number, of_table in cells.groupby("table")]
     blocks = [introduction, *tables, *_findings(cells), _picture(cells)]
     return Reproduction(
         NAME, "Koizumi and Seo: T²max among k groups", record, _verdict(cells), blocks, {"": cells}

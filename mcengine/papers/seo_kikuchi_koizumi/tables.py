@@ -99,11 +99,11 @@ def _table(number: int, cases: pd.DataFrame, intervals: pd.DataFrame) -> Table:
     rows = []
     first = cases.iloc[0]
     for case in cases.to_dict("records"):
-        own = intervals[(intervals["table"] == number) & (intervals["counts"] == case["counts"])]
-        row = [case["counts"], f"{own.loc[own['j'].idxmax(), 'estimate']:.3f}"]
+        pairs = intervals[(intervals["table"] == number) & (intervals["counts"] == case["counts"])]
+        row = [case["counts"], f"{pairs.loc[pairs['j'].idxmax(), 'estimate']:.3f}"]
         for adjust in _ADJUSTMENTS:
             row += [
-                f"{own[adjust].mean():.3f}",
+                f"{pairs[adjust].mean():.3f}",
                 _shown(case, f"skk_{adjust}_half_width"),
                 _shown(case, f"skk_{adjust}_coverage"),
             ]
@@ -131,11 +131,11 @@ def _exactness(table: pd.DataFrame) -> list[Block]:
         (0.05, 0.95),
         strict=True,
     ):
-        for index, (method, own) in enumerate(rows.groupby("method", sort=False)):
+        for index, (method, chosen) in enumerate(rows.groupby("method", sort=False)):
             axes.errorbar(
-                own["rho"],
-                own["estimate"],
-                1.96 * own["mcse"],
+                chosen["rho"],
+                chosen["estimate"],
+                1.96 * chosen["mcse"],
                 label=method,
                 **drawing.style(index),
             )
@@ -143,7 +143,9 @@ def _exactness(table: pd.DataFrame) -> list[Block]:
         axes.set(xlabel="ρ", ylabel=label)
     drawing.legend(figure)
     both = pd.concat([sizes, coverages]).groupby("rho")
-    lines = [[f"{rho:g}", *map(with_error, own["estimate"], own["mcse"])] for rho, own in both]
+    lines = [
+        [f"{rho:g}", *map(with_error, chosen["estimate"], chosen["mcse"])] for rho, chosen in both
+    ]
     header = [
         "ρ",
         *(
@@ -169,8 +171,8 @@ def _verdict(example: pd.DataFrame, exactness: pd.DataFrame, with_data: bool) ->
     def gap(*columns: str) -> float:
         return max(abs(example[name] - example[f"our_{name}"]).max() for name in columns)
 
-    own = exactness[(exactness["method"] == "skk") & (exactness["measure"] == "coverage")]
-    worst = own.loc[own["estimate"].idxmin()]
+    coverages = exactness[(exactness["method"] == "skk") & (exactness["measure"] == "coverage")]
+    worst = coverages.loc[coverages["estimate"].idxmin()]
     agrees = f"Table 1's half-widths, to {gap('skk_scheffe', 'skk_tukey'):.4f}"
     differs = (
         "The procedure is said to be exact under dropout, but its 95% intervals cover "

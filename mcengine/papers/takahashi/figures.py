@@ -63,10 +63,10 @@ def _ranges(axes: Axes, few: list[tuple[Reals, Reals]], many: list[tuple[Reals, 
 
 
 def _spreads(axes: Axes, quartiles: dict[str, Reals], df: int) -> None:
-    for index, (label, own) in enumerate(quartiles.items()):
+    for index, (label, of_xi) in enumerate(quartiles.items()):
         axes.plot(
             _P_VALUES,
-            spread_at(_P_VALUES, own, df),
+            spread_at(_P_VALUES, of_xi, df),
             label=label,
             markevery=25,
             **drawing.style(index),

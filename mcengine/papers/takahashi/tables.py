@@ -98,8 +98,9 @@ def _exact_column(cells: pd.DataFrame) -> tuple[int, int, str]:
     joined = printed("takahashi/exact.csv").merge(cells, on=_CELL, suffixes=("_printed", ""))
     off = joined[abs(joined["exact_printed"] - joined["exact"]) > 2 * _ROUNDING]
     listed = "; ".join(
-        f"{one.sizes}, df {one.df:g}, t {one.t:g} reads {one.exact_printed:.3f} for {one.exact:.3f}"
-        for one in off.itertuples()
+        f"{cell.sizes}, df {cell.df:g}, t {cell.t:g} reads {cell.exact_printed:.3f} for "
+        f"{cell.exact:.3f}"
+        for cell in off.itertuples()
     )
     return len(joined) - len(off), len(joined), listed
 
@@ -108,14 +109,14 @@ def _sizes() -> tuple[pd.DataFrame, list[Block]]:
     sizes = printed("takahashi/simulation_size.csv").rename(columns={"size": "printed"})
     sizes["ours"] = list(map(takahashi_simulation_size, sizes["p_value"], sizes["m"], sizes["df"]))
     blocks: list[Block] = []
-    for number, (df, own) in enumerate(sizes.groupby("df"), 1):
+    for number, (df, at_df) in enumerate(sizes.groupby("df"), 1):
         header = [
             "P value",
-            *(name for m in own["m"].unique() for name in (f"printed, m = {m}", "ours")),
+            *(name for m in at_df["m"].unique() for name in (f"printed, m = {m}", "ours")),
         ]
         rows = [
             [f"{p:g}", *map(str, row[["printed", "ours"]].to_numpy().ravel())]
-            for p, row in own.groupby("p_value")
+            for p, row in at_df.groupby("p_value")
         ]
         blocks.append(
             Table(f"Table 3.{number}: the simulation size for d* = 0.01, df = {df}.", header, rows)
@@ -139,8 +140,8 @@ def reproduce(setup: Setup) -> Reproduction:
         "five runs of 500. sd is the spread of those runs, so the mean's standard error is sd/√5."
     )
     appendix = [
-        _block(f"Sizes {pattern}, df = {df:g}.", own)
-        for (pattern, df), own in cells.groupby(["sizes", "df"], sort=False)
+        _block(f"Sizes {pattern}, df = {df:g}.", block)
+        for (pattern, df), block in cells.groupby(["sizes", "df"], sort=False)
     ]
     first_table, first_blocks = _table_2_1(cells, setup)
     agreeing, legible, off = _exact_column(cells)

@@ -37,15 +37,16 @@ def _boundaries(axes: Axes, rows: pd.DataFrame, methods: list[str], metadata: Me
     signs = [1] if hypothesis.side else [1, -1]
     futility = np.array(metadata["options"].get("futility"), float)  # one, or one for each look
     for index, method in enumerate(methods):
-        own = rows[rows["method"] == method]
+        of_method = rows[rows["method"] == method]
         look = drawing.style(index)
-        found = _by_look(own, "estimate")
-        errors = _by_look(own, "mcse")
-        tested = found[np.isfinite(found["boundary"])]
+        estimates = _by_look(of_method, "estimate")
+        errors = _by_look(of_method, "mcse")
+        tested = estimates[np.isfinite(estimates["boundary"])]
         for sign in signs:
             label = f"{method}: efficacy"
             axes.plot(tested["information"], sign * tested["boundary"], **look, label=label)
-        if len(judged := found[errors["stop_futility"] > 0]):
+        judged = estimates[errors["stop_futility"] > 0]
+        if len(judged):
             bounds = np.resize(futility, int(judged.index.max()))[judged.index.astype(int) - 1]
             look |= {"markerfacecolor": "white", "linestyle": ":", "label": f"{method}: futility"}
             axes.plot(judged["information"], bounds, **look)
@@ -62,10 +63,10 @@ def _chances(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
     width = 0.8 / (len(methods) * len(reasons))
     looks = sorted(rows["look"].unique())
     for index, method in enumerate(methods):
-        own = rows[rows["method"] == method]
+        of_method = rows[rows["method"] == method]
         colour = drawing.style(index)["color"]
         for place, reason in enumerate(reasons, index * len(reasons)):
-            shown = own[own["measure"] == f"stop_{reason}"]
+            shown = of_method[of_method["measure"] == f"stop_{reason}"]
             axes.bar(
                 shown["look"] - 0.4 + (place + 0.5) * width,
                 shown["estimate"],
@@ -79,8 +80,10 @@ def _chances(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
     names = list(map(numbers.plain, looks))
     times = rows[rows["measure"] == "time"]
     timed = len(looks) <= _MOST_TIMED
-    for _, own in times.groupby("method", sort=False) if timed else ():
-        names = [f"{name}\n{time:.4g}" for name, time in zip(names, own["estimate"], strict=False)]
+    for _, of_method in times.groupby("method", sort=False) if timed else ():
+        names = [
+            f"{name}\n{time:.4g}" for name, time in zip(names, of_method["estimate"], strict=False)
+        ]
     axes.set_xticks(looks, names)
     axes.set_xlabel("Look" + (", and its time" + " by each method" * (len(methods) > 1)) * timed)
     axes.set_ylabel("Chance of stopping there")

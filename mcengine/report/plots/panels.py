@@ -25,9 +25,8 @@ def independent(table: pd.DataFrame) -> list[str]:
     settings = table[study.varying(table, study.factors(table))].drop_duplicates()
     derived_last = sorted(settings.columns, key=lambda name: name == "counts")
     for name in derived_last:
-        if not chosen or len(settings[[*chosen, name]].drop_duplicates()) > len(
-            settings[chosen].drop_duplicates()
-        ):
+        distinct = len(settings[[*chosen, name]].drop_duplicates())
+        if not chosen or distinct > len(settings[chosen].drop_duplicates()):
             chosen.append(name)
     return chosen
 
@@ -57,8 +56,9 @@ def swept(table: pd.DataFrame, names: Sequence[str], keys: Sequence[str]) -> str
 def cross_out(
     axes: Axes, places: pd.Series, rows: pd.DataFrame, marked: pd.Index, colour: str
 ) -> None:
-    """For one method's rows."""
-    if (crossed := rows.index.isin(marked)).any():
+    """Mark those of one method's points at which it does not hold its level."""
+    crossed = rows.index.isin(marked)
+    if crossed.any():
         label = f"{rows['method'].iloc[0]} does not hold its level"
         look: drawing.Look = drawing.CROSS | {"color": colour, "label": label}
         axes.plot(places[crossed], rows["estimate"][crossed], **look)
@@ -68,24 +68,25 @@ def curves(axes: Axes, rows: pd.DataFrame, x: str, methods: list[str], marked: p
     continuous = is_number(rows[x])
     values = list(rows[x].map(numbers.plain).unique())
     present = list(rows["method"].unique())
-    for method, own in rows.groupby("method", sort=False):
+    for method, series in rows.groupby("method", sort=False):
         look = drawing.style(methods.index(method), label=drawing.literal(str(method)))
-        own = own.sort_values(x) if continuous else own
-        y = own["estimate"]
+        series = series.sort_values(x) if continuous else series
+        y = series["estimate"]
         low, high = (
-            (own["low"], own["high"])
-            if "mcse" not in own
-            else (y - BAND * own["mcse"], y + BAND * own["mcse"])
+            (series["low"], series["high"])
+            if "mcse" not in series
+            else (y - BAND * series["mcse"], y + BAND * series["mcse"])
         )
         if continuous:
-            axes.plot(places := own[x], y, **look)
-            axes.fill_between(own[x], low, high, color=look["color"], alpha=0.2, linewidth=0)
+            places = series[x]
+            axes.plot(places, y, **look)
+            axes.fill_between(series[x], low, high, color=look["color"], alpha=0.2, linewidth=0)
         else:
             dodge = 0 if x == "method" else ((present.index(method) + 0.5) / len(present) - 0.5) / 2
-            places = own[x].map(numbers.plain).map(values.index) + dodge
+            places = series[x].map(numbers.plain).map(values.index) + dodge
             look.update(linestyle="", capsize=2, markersize=5)
             axes.errorbar(places, y, [y - low, high - y], **look)
-        cross_out(axes, places, own, marked, look["color"])
+        cross_out(axes, places, series, marked, look["color"])
     if not continuous:
         names = [textwrap.fill(drawing.literal(value), 14) for value in values]
         axes.set_xticks(range(len(values)), names, rotation=45 * (len(values) > 4))

@@ -85,16 +85,17 @@ def _nested_loop(
         return full
 
     for method in rows["method"].unique():
-        own = (rows["method"] == method).to_numpy()
+        of_method = (rows["method"] == method).to_numpy()
         look = drawing.style(methods.index(method))
-        y = spread(rows["estimate"], own)
-        band = panels.BAND * spread(rows["mcse"], own)
+        y = spread(rows["estimate"], of_method)
+        band = panels.BAND * spread(rows["mcse"], of_method)
         line = {key: look[key] for key in ("color", "linestyle", "linewidth")}
         axes.stairs(y, edges, baseline=None, label=drawing.literal(method), **line)
         axes.stairs(y + band, edges, baseline=y - band, fill=True, color=look["color"], alpha=0.2)
-        middles = pd.Series(places.ravel()[own] + 0.5)
-        panels.cross_out(axes, middles, rows[own], context.marked, look["color"])
-    if (nominal := _nominal(rows, context.metadata)) is not None:
+        middles = pd.Series(places.ravel()[of_method] + 0.5)
+        panels.cross_out(axes, middles, rows[of_method], context.marked, look["color"])
+    nominal = _nominal(rows, context.metadata)
+    if nominal is not None:
         axes.stairs(spread(nominal), edges, baseline=None, label="nominal", **drawing.GUIDE)
     if rows["measure"].iloc[0] == "error":
         axes.set_yscale("symlog", linthresh=1e-3)
@@ -106,8 +107,8 @@ def _nested_loop(
         ladder.text(0, 0.42 - index, drawing.literal(f"{name}: {values}"[:130]), fontsize=8.5)
     ladder.set_ylim(0.8 - len(names), 1)
     ladder.axis("off")
-    for one in (axes, ladder):
-        one.set(xlim=(0, len(settings)), xticks=[])
+    for panel in (axes, ladder):
+        panel.set(xlim=(0, len(settings)), xticks=[])
 
 
 def _measure_picture(
@@ -126,9 +127,9 @@ def _measure_picture(
         first = axes
     else:
         grid = figure.subplots(1, len(facets), sharey=True, squeeze=False)[0]
-        for axes, (values, own) in zip(grid, facets, strict=True):
-            panels.curves(drawing.tidied(axes), own, x, methods, context.marked)
-            nominal = _nominal(own, context.metadata)
+        for axes, (values, facet) in zip(grid, facets, strict=True):
+            panels.curves(drawing.tidied(axes), facet, x, methods, context.marked)
+            nominal = _nominal(facet, context.metadata)
             for value in () if nominal is None else nominal.unique():
                 axes.axhline(value, **drawing.GUIDE, label="nominal" if value else None)
             panels.title(axes, others, values)
