@@ -102,7 +102,9 @@ def _usable(
                 )
     names = data.subjects[idle & used.any(axis=1) if everyone else idle]
     if len(names):
-        what = "have no value after the baseline" + ", and are kept for imputation" * everyone
+        what = "have no value after the baseline"
+        if everyone:
+            what += ", and are kept for imputation"
         notes.insert(place, f"{len(names):,} subject(s) {what}: {some(names)}.")
     return used, notes
 

@@ -19,7 +19,7 @@ class _Model(NamedTuple):
     by_group: bool
 
     def __str__(self) -> str:
-        return f"{self.structure}{' for each group' * self.by_group}"
+        return f"{self.structure} for each group" if self.by_group else self.structure
 
 
 def _models(question: mixed.Question) -> list[_Model]:

@@ -23,7 +23,7 @@ def _cut_down(groups: list[Reals]) -> list[Reals]:
 def _check_estimable(data: Dataset, method: str, groups: list[Reals]) -> None:
     for name, values in zip(data.groups.names, groups, strict=True):
         seen = ~np.isnan(values)
-        whose = f" in group '{name}'" * (len(groups) > 1)
+        whose = f" in group '{name}'" if len(groups) > 1 else ""
         linked = seen[seen.sum(axis=1) > 1]
         lonely = np.array(data.visits.names)[~linked.any(axis=0)].tolist()
         if lonely:
@@ -37,8 +37,7 @@ def _check_estimable(data: Dataset, method: str, groups: list[Reals]) -> None:
             raise InputError(
                 f"nobody{whose}{usable} has both '{lonely[0]}' and another visit, so that change "
                 "cannot be estimated. List the other visits with --visits, or leave the group out."
-                + " --method mmrm gives what can be estimated."
-                * (len(groups) > 1)
+                + (" --method mmrm gives what can be estimated." if len(groups) > 1 else "")
             )
         rank = np.linalg.matrix_rank(procedures.information(linked), rtol=1e-12)
         if rank < len(data.visits.names) - 1:

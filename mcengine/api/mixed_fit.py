@@ -78,7 +78,7 @@ class MixedFit:
         self, weights: Reals, index: pd.Index | None, adjust: str | None = None
     ) -> pd.DataFrame:
         columns = comparisons.estimates(self._model, weights, adjust or "none", self._level).columns
-        names = _COLUMNS + ["pvalue_error", "raw_pvalue"] * bool(adjust)
+        names = _COLUMNS + (["pvalue_error", "raw_pvalue"] if adjust else [])
         return pd.DataFrame(
             np.column_stack([getattr(columns, name) for name in names]), index, names
         )
@@ -162,9 +162,8 @@ class MixedFit:
                 "factor", f"the model fixes {names[weights.any(axis=1).argmin()]} at 0."
             )
         if not self._model.estimable(weights).any():
-            raise self._model.inestimable(
-                f"{names[0]}{', like all the others,' * (len(names) > 1)}"
-            )
+            others = ", like all the others," if len(names) > 1 else ""
+            raise self._model.inestimable(names[0] + others)
         return self._frame(weights, index if len(levels) > 1 else index.get_level_values(0), adjust)
 
     def _mean_weights(self, factors: Sequence[str], weights: str) -> Reals:

@@ -130,7 +130,9 @@ def _print(
         ]
         for point, value, error, method in table.itertuples(index=False)
     ]
-    caption = f"{law!r}." + " Standard errors are in brackets." * any("(" in row[1] for row in rows)
+    caption = f"{law!r}."
+    if any("(" in row[1] for row in rows):
+        caption += " Standard errors are in brackets."
     console.write(
         formats.render(format, lambda: [Table(caption, [*given, name, "method"], rows)], table)
     )

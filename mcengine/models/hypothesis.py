@@ -68,10 +68,11 @@ class Hypothesis:
             weights[self.first :] = target
         elif isinstance(target, int):
             if not self.first < target <= p:
+                baseline = ", and the baseline is visit 1" if self.first else ""
                 raise SettingError(
                     "target",
-                    f"{visits_key} has {p} visits{', and the baseline is visit 1' * self.first}. "
-                    f"Give a visit's number from {self.first + 1} to {p}, not its time.",
+                    f"{visits_key} has {p} visits{baseline}. Give a visit's number from "
+                    f"{self.first + 1} to {p}, not its time.",
                 )
             weights[target - 1] = 1
         elif target == "mean":
@@ -91,13 +92,14 @@ class Hypothesis:
         return np.asarray(self.beyond_margin(truths) > _ROUNDING * (sizes + abs(self.margin)))
 
     def test_in_words(self, alpha: float | None) -> str:
-        test = "a one-sided test" if self.side else "a two-sided test"
-        test = "a pair of one-sided tests" if self.equivalence else test
-        return test if alpha is None else f"{test} at {percent(alpha)}{' each' * self.equivalence}"
+        size = "" if alpha is None else f" at {percent(alpha)}"
+        if self.equivalence:
+            return f"a pair of one-sided tests{size} each" if size else "a pair of one-sided tests"
+        return f"a one-sided test{size}" if self.side else f"a two-sided test{size}"
 
     def claim(self) -> str:
         """What a rejection shows."""
-        outcomes = "the visits" + " after the baseline" * self.first
+        outcomes = "the visits after the baseline" if self.first else "the visits"
         if isinstance(self.target, list):
             where = f", with the weights {listed_numbers(self.target)} on {outcomes},"
         elif self.target == "mean":

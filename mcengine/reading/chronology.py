@@ -138,7 +138,8 @@ def times(labels: Sequence[str]) -> list[float] | None:
     patterns = {_NUMBER.sub("", label).casefold() for label in numbered}
     if set(map(len, written)) != {1} or len(patterns) > 1:
         return None
-    numbers = [0.0] * named_start + [float(text.replace(",", ".")) for (text,) in written]
+    numbers = [0.0] if named_start else []
+    numbers += [float(text.replace(",", ".")) for (text,) in written]
     rising = all(earlier < later < _LATEST for earlier, later in itertools.pairwise(numbers))
     return numbers if rising else None
 

@@ -100,6 +100,15 @@ def _stand_ins(subject_of: Integers, visit_of: Integers) -> Integers:
     return firsts[np.bincount(subject_of, visit_of >= 0) == 0]
 
 
+def _hint_on_repeats(roles: Roles) -> str:
+    hints = []
+    if not roles.long:
+        hints.append("If each row is one visit, name --visit and --value instead.")
+    if not roles.group:
+        hints.append("If ids restart in each group, name it with --group.")
+    return " ".join(hints)
+
+
 def _visits_in_use(
     sheet: Sheet, visits: Levels, values: Reals, from_baseline: bool
 ) -> tuple[np.ndarray, list[str]]:
@@ -144,20 +153,21 @@ def build(
     visit_of, visits = _visits(sheet, roles, used, valued)
     who = subjects.identify(sheet, roles, used, visit_of)
     chosen = row_filter.subjects_with(sheet, imputing.only if imputing else {}, used, who.of_row)
+
     # A stand-in brings the baseline and the covariates, as an empty first visit.
     stand_ins = _stand_ins(who.of_row, visit_of)
     visit_of[stand_ins] = 0
     numbers[used[stand_ins]] = np.nan
     valued[used[stand_ins]] = False
+
     shape = len(who.names), len(visits.names)
     listed = visit_of >= 0
     limits.check(sheet.name, shape[0] * shape[1], limits.DATA_VALUES, "cells")
     used = used[listed]
     subject_of = who.of_row[listed]
     visit_of = visit_of[listed]
-    hints = ["If each row is one visit, name --visit and --value instead."] * (not roles.long)
-    hints += ["If ids restart in each group, name it with --group."] * (not roles.group)
-    subjects.refuse_repeats(sheet, roles, subject_of * shape[1] + visit_of, used, " ".join(hints))
+    keys = subject_of * shape[1] + visit_of
+    subjects.refuse_repeats(sheet, roles, keys, used, _hint_on_repeats(roles))
     numeric.refuse_codes(sheet, roles.values, used, numbers[used], missing)
     values = np.full(shape, np.nan)
     cell_of = subject_of[:, None], visit_of[:, None] + np.arange(len(roles.values))

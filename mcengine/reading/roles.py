@@ -68,7 +68,7 @@ def candidates(sheet: Sheet, role: str, taken: Sequence[Column]) -> list[str]:
 def _by_usual_name(sheet: Sheet, role: str, taken: Sequence[Column]) -> str | None:
     columns = candidates(sheet, role, taken)
     if len(columns) > 1 and role != "subject":
-        pooled = ", or give --group none" * (role == "group")
+        pooled = ", or give --group none" if role == "group" else ""
         raise sheet.refuse(
             f"'{columns[0]}' or '{columns[1]}' may be the {role}. Name it with --{role}{pooled}."
         )
@@ -185,7 +185,8 @@ def assign(sheet: Sheet, asked: Roles) -> Roles:
     if roles.long or roles.visits is None:
         roles = _guess_long(sheet, roles)
     roles = replace(roles, baseline=_baseline_column(sheet, roles))
-    reserved += [roles.baseline] * (roles.baseline is not None)
+    if roles.baseline is not None:
+        reserved.append(roles.baseline)
     twice = [name for name in reserved if (roles.columns() + reserved).count(name) > 1]
     if twice:
         raise sheet.refuse(f"the column '{twice[0]}' has two roles. Leave it out of --covariates.")

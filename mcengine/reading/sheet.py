@@ -53,7 +53,8 @@ def as_text(value: object) -> str:
 def clock(seconds: float) -> str:
     """A time of day or a duration. Unlike Python's times, it does not wrap round at 24 hours."""
     whole, millionths = divmod(round(abs(seconds) * 1e6), 10**6)
-    shown = f"{'-' * (seconds < 0)}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
+    sign = "-" if seconds < 0 else ""
+    shown = f"{sign}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
     return f"{shown}.{millionths:06}" if millionths else shown
 
 
@@ -105,8 +106,12 @@ class Sheet:
         return f"{self.row_word} {self.cells.index[position]}"
 
     def refuse(self, problem: str, position: int | None = None, column: str = "") -> InputError:
-        place = [self.name] + ([] if position is None else [self.row(position)])
-        return InputError(", ".join(place + [f"column '{column}'"] * bool(column)) + f": {problem}")
+        place = [self.name]
+        if position is not None:
+            place.append(self.row(position))
+        if column:
+            place.append(f"column '{column}'")
+        return InputError(f"{', '.join(place)}: {problem}")
 
     def get(self, name: Name) -> str | None:
         """The column of that name; letter case and stray spaces count only to break a tie."""

@@ -109,37 +109,43 @@ def _kind_of_intervals(findings: Findings) -> str:
     return f"{percent(findings.level)} {kind} intervals"
 
 
-def _intervals(findings: Findings) -> Table:
-    several = len(findings.groups) > 1
-    adjusted = findings.adjust != "none"
-    labels = ["groups"] * several + ["visits"]
-    decimals = numbers.decimals_of_estimates(row.se for row in findings.intervals)
-    rows = [
-        [
-            *(" - ".join(getattr(row, key)) for key in labels),
-            *(numbers.fixed(value, decimals) for value in (row.estimate, row.se)),
-            numbers.df(row.df),
-            *(numbers.fixed(value, decimals) for value in (row.lower, row.upper)),
-            numbers.pvalue(row.raw_pvalue),
-            *[_pvalue(row)] * adjusted,
-        ]
-        for row in findings.intervals
+def _interval_cells(interval: Interval, labels: list[str], decimals: int) -> list[str]:
+    return [
+        *(" - ".join(getattr(interval, key)) for key in labels),
+        numbers.fixed(interval.estimate, decimals),
+        numbers.fixed(interval.se, decimals),
+        numbers.df(interval.df),
+        numbers.fixed(interval.lower, decimals),
+        numbers.fixed(interval.upper, decimals),
+        numbers.pvalue(interval.raw_pvalue),
     ]
-    compared = (
-        f"{'differences in ' * several}{'the mean' if findings.compares_levels else 'change'}"
-    )
+
+
+def _on_the_critical_value(findings: Findings) -> str:
+    value = _critical(findings.critical.value, findings.critical.error)
+    shown_df = {numbers.df(interval.df) for interval in findings.intervals} - {"NA"}
+    if len(shown_df) > 1 and "scheffe" not in findings.adjust:
+        value += " at the median df"
+    return f"The {findings.adjust} critical value is {value}."
+
+
+def _intervals(findings: Findings) -> Table:
+    labels = ["visits"]
+    compared = "the mean" if findings.compares_levels else "change"
+    if len(findings.groups) > 1:
+        labels = ["groups", "visits"]
+        compared = f"differences in {compared}"
     caption = f"{_kind_of_intervals(findings)} for {compared}."
-    if adjusted:
-        own_df = (
-            len({row[len(labels) + 2] for row in rows} - {"NA"}) > 1
-            and "scheffe" not in findings.adjust
-        )
-        value = _critical(findings.critical.value, findings.critical.error)
-        caption += (
-            f" The {findings.adjust} critical value is {value}{' at the median df' * own_df}."
-        )
-    caption += " Monte-Carlo standard errors are in brackets." * any("(" in row[-1] for row in rows)
-    header = [*labels, "estimate", "se", "df", "lower", "upper", "p", *["adjusted p"] * adjusted]
+    header = [*labels, "estimate", "se", "df", "lower", "upper", "p"]
+    decimals = numbers.decimals_of_estimates(interval.se for interval in findings.intervals)
+    rows = [_interval_cells(interval, labels, decimals) for interval in findings.intervals]
+    if findings.adjust != "none":
+        caption += f" {_on_the_critical_value(findings)}"
+        header.append("adjusted p")
+        for row, interval in zip(rows, findings.intervals, strict=True):
+            row.append(_pvalue(interval))
+    if any("(" in row[-1] for row in rows):
+        caption += " Monte-Carlo standard errors are in brackets."
     return Table(caption, header, rows, len(labels))
 
 
@@ -155,7 +161,9 @@ def blocks(findings: Findings) -> list[Block]:
 
 def asides(findings: Mapping[str, Any]) -> list[str]:
     """What a table of the intervals alone has no room for, from the findings as a dict."""
-    said = [*findings["notes"], *findings["assumptions"] * ("imputation" in findings)]
+    said = list(findings["notes"])
+    if "imputation" in findings:
+        said += findings["assumptions"]
     said += [
         f"The tipping point of '{group}': {'none' if point is None else f'{point:.6g}'}."
         for group, point in findings.get("tipping_points", {}).items()
@@ -207,7 +215,7 @@ def figure(findings: Findings) -> Figure:
     forest.set_yticks(table.index, names.map(drawing.literal))
     forest.set_ylim(len(shown) - 0.5, -0.5)
     forest.axvline(0, **drawing.GUIDE)
-    partly = f", the first {_MOST_DRAWN}" * (len(findings.intervals) > _MOST_DRAWN)
+    partly = f", the first {_MOST_DRAWN}" if len(findings.intervals) > _MOST_DRAWN else ""
     forest.set_title(
         f"{_kind_of_intervals(findings)} ({findings.method}, {findings.adjust}){partly}",
         fontsize=10,

@@ -39,7 +39,7 @@ def style(index: int, markers: bool = True, **further: object) -> Look:
 
 def literal(text: str) -> str:
     """Matplotlib reads $...$ as mathematics, and hides a label that begins with _."""
-    return ("\u200a" * text.startswith("_")) + printable(text).replace("$", r"\$")
+    return ("\u200a" if text.startswith("_") else "") + printable(text).replace("$", r"\$")
 
 
 def blank(width: float, height: float) -> Figure:

@@ -110,7 +110,7 @@ def tipping_map(findings: Findings) -> Figure:
     for place, sensitivity in enumerate(shown, 1):
         filled = _map(figure.add_subplot(down, across, place), sensitivity, findings.level, spread)
     figure.colorbar(filled, ax=figure.axes, label="p-value, unadjusted", format="%.2g", shrink=0.9)
-    partly = f"; the first {_MOST_MAPS} groups" * (len(shown) < len(every))
+    partly = f"; the first {_MOST_MAPS} groups" if len(shown) < len(every) else ""
     title = f"The test at '{findings.visits[-1]}' ({findings.method}, {model.inference}{partly})"
     figure.suptitle(drawing.literal(title), fontsize=11)
     drawing.legend(figure)

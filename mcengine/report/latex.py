@@ -38,12 +38,13 @@ def _table(table: Table, start: int) -> str:
     columns = zip(table.header, *table.rows, strict=True)
     width = sum(max(map(len, column)) + 2 for column in columns)
     size = r"\small" if width < 85 else r"\scriptsize" if width < 120 else r"\tiny"
+    continued = " (continued)" if start else ""
     rows = table.rows[start : start + _ROWS_ON_A_PAGE]
     return "\n".join(
         [
             r"\begin{table}[htbp]",
             rf"\centering{size}\setlength{{\tabcolsep}}{{0.5em}}",
-            rf"\caption{{{_escaped(table.caption)}{' (continued)' * bool(start)}}}",
+            rf"\caption{{{_escaped(table.caption)}{continued}}}",
             rf"\begin{{tabular}}{{{'l' * table.labels}{'r' * (len(table.header) - table.labels)}}}",
             r"\toprule",
             _line(table.header, len(table.header)),
@@ -51,7 +52,7 @@ def _table(table: Table, start: int) -> str:
             *(_line(row, table.labels) for row in rows),
             r"\bottomrule",
             r"\end{tabular}",
-            r"\end{table}" + r"\clearpage" * (len(rows) == _ROWS_ON_A_PAGE),
+            r"\end{table}" + (r"\clearpage" if len(rows) == _ROWS_ON_A_PAGE else ""),
         ]
     )
 
@@ -61,7 +62,7 @@ def _block(block: Block) -> str:
         case Heading(text):
             return rf"\subsection*{{{_escaped(text)}}}"
         case Paragraph(text, warning):
-            return r"\textbf{Warning:} " * warning + _escaped(text)
+            return (r"\textbf{Warning:} " if warning else "") + _escaped(text)
         case Table(_, _, rows):
             return "\n\n".join(
                 _table(block, start) for start in range(0, len(rows), _ROWS_ON_A_PAGE)

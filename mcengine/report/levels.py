@@ -18,7 +18,7 @@ _OF_TESTS = ("rejection", "coverage", "repeated_coverage", *OF_ALL_ARMS)
 
 def cell(estimate: float, mcse: float, marked: bool) -> str:
     """The mark comes first, so that the digits stay in line."""
-    return f"{MARK} " * marked + numbers.with_error(estimate, mcse)
+    return (f"{MARK} " if marked else "") + numbers.with_error(estimate, mcse)
 
 
 def is_trial(metadata: Metadata) -> bool:

@@ -79,12 +79,13 @@ def _type_three(model: MixedSummary) -> Table:
 
 
 def summary_blocks(model: MixedSummary, level: float, several: bool, imputes: bool) -> list[Block]:
-    terms = [f"a mean for each {'group and ' * several}visit"]
-    terms += [f"a slope on the baseline '{model.baseline}' for each visit"] * bool(model.baseline)
+    terms = ["a mean for each group and visit" if several else "a mean for each visit"]
+    if model.baseline:
+        terms.append(f"a slope on the baseline '{model.baseline}' for each visit")
     decimals = numbers.decimals_of_estimates(mean.se for mean in model.means)
     rows = [
         [
-            *[mean.group] * several,
+            *([mean.group] if several else []),
             mean.visit,
             *(numbers.fixed(value, decimals) for value in (mean.estimate, mean.se)),
             numbers.df(mean.df),
@@ -95,7 +96,7 @@ def summary_blocks(model: MixedSummary, level: float, several: bool, imputes: bo
     caption = f"Least-squares means, with unadjusted {percent(level)} intervals."
     if model.weights == "observed" and model.covariates and not imputes:
         caption += " A covariate's levels weigh by their shares of the values."
-    header = [*["group"] * several, "visit", "estimate", "se", "df", "lower", "upper"]
+    header = [*(["group"] if several else []), "visit", "estimate", "se", "df", "lower", "upper"]
     fitted = f"They are fitted by REML, with {model.inference} inference."
     if imputes:
         fitted = (
@@ -107,7 +108,7 @@ def summary_blocks(model: MixedSummary, level: float, several: bool, imputes: bo
         Paragraph(f"The fixed effects are {'; '.join(terms + model.covariates)}. {fitted}"),
         *_covariances(model, model.visits),
         Table(caption, header, rows, 1 + several),
-        *[_type_three(model)] * bool(model.tests),
+        *([_type_three(model)] if model.tests else []),
     ]
 
 

@@ -10,7 +10,7 @@ from mcengine.report.blocks import Block, Code, Heading, Items, Paragraph, Table
 
 def _row(cells: list[str], labels: int, tag: str) -> str:
     marked = (
-        f"<{tag}{' class=label' * (index < labels)}>{escape(cell)}</{tag}>"
+        f"<{tag}{' class=label' if index < labels else ''}>{escape(cell)}</{tag}>"
         for index, cell in enumerate(cells)
     )
     return f"<tr>{''.join(marked)}</tr>"
@@ -20,10 +20,10 @@ def _block(block: Block, position: int) -> str:
     match block:
         case Heading(text, level):
             return f'<h{level} id="part-{position}">{escape(text)}</h{level}>'
-        case Paragraph(text, warning):
-            return (
-                f"<p{' class=warning' * warning}>{'<b>Warning:</b> ' * warning}{escape(text)}</p>"
-            )
+        case Paragraph(text, warning=True):
+            return f"<p class=warning><b>Warning:</b> {escape(text)}</p>"
+        case Paragraph(text):
+            return f"<p>{escape(text)}</p>"
         case Items(texts):
             return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>"
         case Table(caption, header, rows, labels):

@@ -84,7 +84,7 @@ def _at_a_glance(sizes: Sizes, table: pd.DataFrame, labels: list[str]) -> list[B
     for index, line in table.to_dict("index").items():
         *down, across = (numbers.plain(line[name]) for name in labels)
         across = across if labels[-1] == "method" else f"{labels[-1]} = {across}"
-        shown = f"{levels.MARK} " * (index in marked) + _answers(line, sizes)[0]
+        shown = (f"{levels.MARK} " if index in marked else "") + _answers(line, sizes)[0]
         cells.setdefault(tuple(down), {})[across] = shown
     columns = list(dict.fromkeys(name for row in cells.values() for name in row))
     if len(columns) > _MOST_ACROSS or len(cells) == len(table):
@@ -128,7 +128,7 @@ def _timing(sizes: Sizes, table: pd.DataFrame, labels: list[str]) -> list[Block]
             " A trial with looks may stop early, so each is followed by its expected value, and by "
             "that under the null hypothesis. The fixed design has the same power with no looks."
         )
-    means = ["expected", "if null"] * with_looks
+    means = ["expected", "if null"] if with_looks else []
     answers = [sizes.solved, "low", "high"]
     header = [*labels, "design", *answers, "total", *means, "duration", *means]
     return [Table(caption, header, rows, len(labels) + 1)]
@@ -144,8 +144,10 @@ def blocks(sizes: Sizes) -> list[Block]:
     names = [name for name in sizes.questions if name in table]
     labels = study.varying(table, names)
     sized = "size" in table
-    design = ["arm_sizes", "total"] * ("k" in names) + ["counts"] + ["mu"] * (sizes.solved != "n")
-    design = ["difference"] * (sized and "difference" in table) + design
+    design = ["difference"] if sized and "difference" in table else []
+    if "k" in names:
+        design += ["arm_sizes", "total"]
+    design += ["counts"] if sizes.solved == "n" else ["counts", "mu"]
     header = [sizes.solved, "low", "high", "power", *(["size", *design] if sized else [])]
     header = ["each arm" if name == "arm_sizes" else name for name in header]
     rows = []
@@ -171,7 +173,7 @@ def blocks(sizes: Sizes) -> list[Block]:
     for line in table.to_dict("records") if sized and "protocol" in table else ():
         which = study.assignments({name: numbers.plain(line[name]) for name in labels})
         shown += [
-            Heading(f"For the protocol{': ' * bool(which)}{which}"),
+            Heading(f"For the protocol: {which}" if which else "For the protocol"),
             Paragraph(line["protocol"] or _NO_PARAGRAPH),
         ]
     return shown

@@ -193,7 +193,8 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
     is_trial = levels.is_trial(metadata)
     opening = f"Fixed settings: {assignments(fixed)}. " if fixed and with_settings else ""
     opening += f"There are {replications}"
-    opening += ", and Monte-Carlo standard errors are in brackets" * bool((table["mcse"] > 0).any())
+    if (table["mcse"] > 0).any():
+        opening += ", and Monte-Carlo standard errors are in brackets"
     if len(shown) < len(table) and not (shown["measure"] == "failed").any():
         opening += ". Every replication could be analysed"
     distinct: dict[str, Table] = {}  # with two groups, several kinds of power are the same

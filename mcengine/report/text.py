@@ -42,7 +42,7 @@ def _terminal(block: Block) -> str:
                 f"{printable(text)}\n{('=' if level == 1 else '-') * min(cell_len(text), _WIDTH)}"
             )
         case Paragraph(text, warning):
-            return _wrapped("Warning: " * warning + text)
+            return _wrapped(("Warning: " if warning else "") + text)
         case Items(texts):
             return "\n".join(_wrapped(f"- {text}", indent="  ") for text in texts)
         case Table(caption):
@@ -70,7 +70,7 @@ def _markdown(block: Block) -> str:
         case Heading(text, level):
             return f"{'#' * level} {_escaped(text)}"
         case Paragraph(text, warning):
-            return "**Warning:** " * warning + _escaped(text)
+            return ("**Warning:** " if warning else "") + _escaped(text)
         case Items(texts):
             return "\n".join(f"- {_escaped(text)}" for text in texts)
         case Table(caption, _, _, labels):

@@ -46,7 +46,7 @@ def explanation(measure: str, rows: pd.DataFrame, metadata: Metadata) -> str:
         return ""
     sides = 1 + hypothesis.equivalence
     level = "" if alpha is None else f"{percent(1 - sides * alpha)} "
-    interval = f"{'one-sided ' * abs(hypothesis.side)}{level}interval"
+    interval = f"one-sided {level}interval" if hypothesis.side else f"{level}interval"
     if hypothesis.equivalence:
         interval += " that goes with the two tests"
     return f": how often the {interval} holds the true difference"

@@ -82,12 +82,15 @@ def _design(pilot: Pilot) -> list[str]:
     whose = "as in the pilot" if n == sizes[0] else "fewer than in the pilot, to fit a simulation"
     times = chronology.times(pilot.visits) if pilot.times is None else pilot.times.tolist()
     visits = listed([f"'{name}'" for name in pilot.visits])
-    guessed = bool(times) and pilot.times is None
+    on_visits = f"The pilot's visits are {visits}."
+    if times and pilot.times is None:
+        on_visits += " Check the times read from them."
+    if times:
+        schedule = _entry("times", _list(np.array(times), 9), on_visits)
+    else:
+        schedule = _entry("p", str(len(pilot.visits)), on_visits)
     return [
-        *_entry(
-            *(("times", _list(np.array(times), 9)) if times else ("p", str(len(pilot.visits)))),
-            f"The pilot's visits are {visits}." + " Check the times read from them." * guessed,
-        ),
+        *schedule,
         *_entry("n", str(n), f"The control's size, {whose}. 'sample-size' finds its own."),
         *_entry(
             "allocation",

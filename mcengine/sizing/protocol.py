@@ -33,7 +33,7 @@ _IMPROVED = (
 
 def _by_arm(texts: list[str]) -> str:
     if len(set(texts)) == 1:
-        return texts[0] + " in each arm" * (len(texts) > 1)
+        return texts[0] + (" in each arm" if len(texts) > 1 else "")
     arms = ["the control arm", *(f"arm {number}" for number in range(2, len(texts) + 1))]
     parts = [f"{text} in {arm}" for text, arm in zip(texts, arms, strict=True)]
     return "; ".join(parts) if " and " in texts[0] else listed(parts)
@@ -57,8 +57,10 @@ def _expected(line: Line, name: str) -> str:
 def _finding(scenario: RepeatedScenario, line: Line, power: float) -> str:
     sizes = attendance.starting(scenario.parameters, scenario.shape)
     subjects = _by_arm([f"{size:,.0f} subjects" for size in sizes])
-    subjects += f", {line['total']:,} in all" * (len(sizes) > 1)
-    subjects = "up to " * ("fixed_total" in line) + subjects
+    if len(sizes) > 1:
+        subjects += f", {line['total']:,} in all"
+    if "fixed_total" in line:
+        subjects = f"up to {subjects}"
     text = f"With {subjects}, the power is {_rate(line['power'], line['mcse'])}"
     solved = "n" if "n_low" in line else "effect"
     answer, *ends = (line[solved + suffix] for suffix in ("", "_low", "_high"))
@@ -164,6 +166,6 @@ def paragraph(scenario: RepeatedScenario, header: Header, line: Line, power: flo
         f"Under the null hypothesis the test rejects in {_rate(line['size'], line['size_mcse'])}.",
         f"The power comes from {line['replications']:,} simulated trials, run by mcengine "
         f"{VERSION} in {scenario.options.precision} precision with seed {header.seed}.",
-        _IMPROVED * (line["estimator"] == "improved"),
+        _IMPROVED if line["estimator"] == "improved" else "",
     ]
     return " ".join(filter(None, sentences))

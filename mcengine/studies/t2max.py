@@ -95,7 +95,7 @@ class T2MaxScenario(RepeatedScenario):
                 )
         if departures:
             return asked or ["naive", "bonferroni", "exact"]
-        return asked or ["naive", "improved", "bonferroni"] + ["exact"] * self.has_power
+        return asked or ["naive", "improved", "bonferroni"] + (["exact"] if self.has_power else [])
 
     def labels(self) -> dict[str, Label]:
         return self.design_labels(self.counts) | {"cut_down": self.parameters.cut_down}
@@ -108,7 +108,7 @@ class T2MaxScenario(RepeatedScenario):
             f"The power is the chance that the largest T² over {pairs}, tested at "
             f"{percent(1 - float(str(keys['level'])))} with {value}, shows that the profiles of "
             f"{whose} are not parallel."
-        ) + " All groups are cut down to the smallest counts." * self.parameters.cut_down
+        ) + (" All groups are cut down to the smallest counts." if self.parameters.cut_down else "")
 
     def nanoseconds(self) -> float:
         k, p = self.counts.shape

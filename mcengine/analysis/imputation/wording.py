@@ -22,8 +22,9 @@ def assumptions(request: Request, summary: ImputationSummary) -> list[str]:
     added = [f"{group.delta:g} in '{group.name}'" for group in summary.groups if group.delta]
     if added:
         said.append(f"To each value that they missed after leaving is then added {listed(added)}.")
-    others = ["the other subjects who left"] * bool(request.only)
-    others += ["visits missed by those who came back"] * any(group.gaps for group in summary.groups)
+    others = ["the other subjects who left"] if request.only else []
+    if any(group.gaps for group in summary.groups):
+        others.append("visits missed by those who came back")
     if others and (added or request.method != "mar"):
         said.append(f"Missing at random is assumed for {listed(others)}.")
     return [
@@ -47,5 +48,6 @@ def without_effect(request: Request, summary: ImputationSummary, control: int | 
 
 
 def what_is_empty(findings: Findings) -> list[str]:
-    empty = any(math.isnan(interval.se) for interval in findings.intervals)
-    return ["A difference is left empty where the values do not vary within the groups."] * empty
+    if any(math.isnan(interval.se) for interval in findings.intervals):
+        return ["A difference is left empty where the values do not vary within the groups."]
+    return []

@@ -29,7 +29,7 @@ def checked_counts(counts: object, key: str = "counts", fewest: int = 2) -> Inte
             f"{visit + 2}. Counts are the subjects still seen at each visit, so they cannot rise.",
         )
     if (table[:, :2][:, -1] == 1).all():
-        where = " at its second visit" * (table.shape[1] > 1)
+        where = " at its second visit" if table.shape[1] > 1 else ""
         raise SettingError(key, f"no error df is left. Some group needs two subjects{where}.")
     return table.astype(np.int64)
 

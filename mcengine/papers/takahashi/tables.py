@@ -146,10 +146,11 @@ def reproduce(setup: Setup) -> Reproduction:
     first_table, first_blocks = _table_2_1(cells, setup)
     agreeing, legible, off = _exact_column(cells)
     ratios = sizes["ours"] / sizes["printed"]
+    misprints = f"In Appendix 3, sizes {off}. " if off else ""
     verdict = Verdict(
         f"{first_table}. {agreeing} of the {legible} legible exact values of Appendix 3.",
-        f"{f'In Appendix 3, sizes {off}. ' * bool(off)}Our simulation sizes are {ratios.min():.2f} "
-        f"to {ratios.max():.2f} times those of Tables 3.1 and 3.2, which were read off plots.",
+        f"{misprints}Our simulation sizes are {ratios.min():.2f} to {ratios.max():.2f} times "
+        "those of Tables 3.1 and 3.2, which were read off plots.",
         "Appendix 3's other columns are computed, but not compared.",
     )
     blocks = [

@@ -13,6 +13,7 @@ from mcengine.reading.sheet import MISSING, Cell, FileOptions, Sheet, as_text, f
 from mckernels.inputs import Reals
 
 HEAD = 100  # rows looked at to find the separator and the header
+_MOST_SHOWN = 8  # cells, in a message
 _NEAR_THE_RANGE = 1.5  # ranges from its middle
 _WAY_OUT = "If the file has no header, give --no-header, and name its columns by number from 1."
 _Cell = TypeVar("_Cell", bound=Cell)
@@ -96,7 +97,8 @@ def _check_that_it_is_a_header(sheet: Sheet, place: str, options: FileOptions) -
     named = set(map(folded, options.named_columns))
     confirmed = len(named) > 1 and named <= set(map(folded, header))
 
-    shown = f"the first row ({', '.join(header[:8])}{', ...' * (len(header) > 8)})"
+    start = header if len(header) <= _MOST_SHOWN else [*header[:_MOST_SHOWN], "..."]
+    shown = f"the first row ({', '.join(start)})"
     if (like_data or (in_range and not _look_like_times(above))) and not confirmed:
         raise sheet.refuse(
             f"{shown}, on {place}, looks like data, not a header. {_WAY_OUT} If these are the "

@@ -59,7 +59,8 @@ def _boundaries(axes: Axes, rows: pd.DataFrame, methods: list[str], metadata: Me
 
 
 def _chances(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
-    reasons = ["efficacy", "futility"][: 1 + rows["mcse"][rows["measure"] == "stop_futility"].any()]
+    may_be_futile = rows["mcse"][rows["measure"] == "stop_futility"].any()
+    reasons = ["efficacy", "futility"] if may_be_futile else ["efficacy"]
     width = 0.8 / (len(methods) * len(reasons))
     looks = sorted(rows["look"].unique())
     for index, method in enumerate(methods):
@@ -74,7 +75,7 @@ def _chances(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
                 yerr=panels.BAND * shown["mcse"],
                 color=colour if reason == "efficacy" else "white",
                 edgecolor=colour,
-                hatch="////" * (reason == "futility"),
+                hatch="////" if reason == "futility" else "",
                 label=f"{method}: stops for {reason}",
             )
     names = list(map(numbers.plain, looks))
@@ -85,7 +86,8 @@ def _chances(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
             f"{name}\n{time:.4g}" for name, time in zip(names, of_method["estimate"], strict=False)
         ]
     axes.set_xticks(looks, names)
-    axes.set_xlabel("Look" + (", and its time" + " by each method" * (len(methods) > 1)) * timed)
+    timing = "Look, and its time by each method" if len(methods) > 1 else "Look, and its time"
+    axes.set_xlabel(timing if timed else "Look")
     axes.set_ylabel("Chance of stopping there")
     axes.grid(axis="x", visible=False)
 

@@ -99,7 +99,7 @@ def curves(axes: Axes, rows: pd.DataFrame, x: str, methods: list[str], marked: p
 
 
 def heading(figure: Figure, metadata: Metadata) -> None:
-    text = study.title(metadata) + " (unfinished)" * (not metadata["finished"])
+    text = study.title(metadata) + ("" if metadata["finished"] else " (unfinished)")
     figure.suptitle(textwrap.fill(drawing.literal(text), 70), fontsize=11)
 
 

@@ -34,7 +34,8 @@ def _main_measures(table: pd.DataFrame, metadata: Metadata) -> list[str]:
             if "power_any" in present
             else ["rejection", "coverage", "critical", "pvalue"]
         )
-        main += ["bias"] * ("dropout" in table.columns)
+        if "dropout" in table.columns:
+            main.append("bias")
     return [name for name in main if name in present] or present[:1]
 
 
@@ -122,7 +123,7 @@ def _measure_picture(
     label = "Error of the tail probability" if measure == "error" else context.title(measure)
     if len(facets) > _MOST_PANELS:
         axes, ladder = figure.subplots(2, height_ratios=[6, len(others) + 1])
-        steps = [*others, *[x][: x != "method"]]
+        steps = others if x == "method" else [*others, x]
         _nested_loop(drawing.tidied(axes), ladder, rows, steps, methods, context)
         first = axes
     else:

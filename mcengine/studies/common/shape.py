@@ -47,11 +47,10 @@ class Shape:
             return np.array(rows, dtype=float) * np.ones((self.k, 1))
         groups = f", {'or such' if shared else 'in'} a list for each of the {self.k} groups"
         source, counted = (self.visits_key, "visits") if groups_fit else (self.groups_key, "groups")
-        raise SettingError(
-            key,
-            f"give {what} for each of the {self.p} visits{groups * (self.k > 1)}."
-            + f" The number of {counted} comes from {source}." * (source not in ("", key)),
-        )
+        problem = f"give {what} for each of the {self.p} visits{groups if self.k > 1 else ''}."
+        if source not in ("", key):
+            problem += f" The number of {counted} comes from {source}."
+        raise SettingError(key, problem)
 
 
 def _agreed(stated: dict[str, int | None], tables: dict[str, int], what: str) -> tuple[str, int]:

@@ -20,7 +20,9 @@ def _folder(function: Callable[..., object]) -> Path:
 
 def _holds(folder: Path, file: str | None, folders: Iterable[str] | None) -> bool:
     """Whether a module's source is in the folder. One without an __init__.py has no file."""
-    places = list(folders or ()) if file is None else [file] * str(file).endswith(".py")
+    if file is not None and not str(file).endswith(".py"):
+        return False
+    places = list(folders or ()) if file is None else [file]
     return any(
         Path(place).resolve().is_relative_to(folder) and not digests.is_installed(place)
         for place in places

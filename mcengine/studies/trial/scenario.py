@@ -52,7 +52,7 @@ class TrialScenario(RepeatedScenario):
         if parameters.accrual is not None:
             self.accrual = Accrual(parameters.accrual, self.population.started, shape.elapsed)
         self.analyses = options.analyses
-        self.further_keys = ("delta",) * options.imputes
+        self.further_keys = ("delta",) if options.imputes else ()
         adjustments = options.adjustments(shape.k)
         self.tests = list(itertools.product(options.levels, adjustments))
         self.improved = options.estimator == "improved"
@@ -128,7 +128,7 @@ class TrialScenario(RepeatedScenario):
             unseen, *patterns = accrual.places(self.population, arm)
             never_seen.append(dates.T[unseen])
             drawn.append(dates.T[np.concatenate(patterns)])
-        return np.vstack(drawn + never_seen * self.options.imputes)
+        return np.vstack(drawn + never_seen if self.options.imputes else drawn)
 
     def _estimand(self, keys: Mapping[str, Label]) -> Estimand:
         design = self.population, self.weights, self.hypothesis.first
@@ -181,7 +181,9 @@ class TrialScenario(RepeatedScenario):
 
     def _keys(self, analysis: Analysis) -> Key:
         """The last of a row's keys."""
-        return analysis.inference, *[analysis.delta] * self.options.imputes
+        if self.options.imputes:
+            return analysis.inference, analysis.delta
+        return (analysis.inference,)
 
     def tested(self) -> Iterator[tuple[int, int, Key]]:
         """For each analysis and test: their two indices, and their rows' keys after the arm.

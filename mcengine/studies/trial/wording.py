@@ -30,22 +30,24 @@ _INFERENCES = {
 
 
 def _imputation_in_words(hypothesis: Hypothesis, keys: Mapping[str, Label]) -> str:
-    added = f", and {keys['delta']:g} is added to it outside the control arm" * bool(keys["delta"])
+    adjusted = _BASELINE["ancova"] if hypothesis.first else ""
+    added = ""
+    if keys["delta"]:
+        added = f", and {keys['delta']:g} is added to it outside the control arm"
     return (
-        f"a linear model of all subjects{_BASELINE['ancova'] * hypothesis.first}. Each missed "
-        f"value is replaced by its conditional mean under {_METHODS['mmrm']}{added}. Subjects who "
+        f"a linear model of all subjects{adjusted}. Each missed value is replaced by its "
+        f"conditional mean under {_METHODS['mmrm']}{added}. Subjects who "
         f"leave are assumed to {imputation.ASSUMPTIONS[str(keys['method'])]}, and the true "
         f"difference above allows for that. {imputation.variance_in_words(str(keys['inference']))}"
     )
 
 
 def _analysis_in_words(hypothesis: Hypothesis, keys: Mapping[str, Label]) -> str:
-    if (method := str(keys["method"])) in imputation.ASSUMPTIONS:
+    method = str(keys["method"])
+    if method in imputation.ASSUMPTIONS:
         return _imputation_in_words(hypothesis, keys)
-    return (
-        f"{_METHODS[method]}{_BASELINE.get(method, '') * hypothesis.first}"
-        f"{_INFERENCES.get(str(keys['inference']), '')}."
-    )
+    adjusted = _BASELINE.get(method, "") if hypothesis.first else ""
+    return f"{_METHODS[method]}{adjusted}{_INFERENCES.get(str(keys['inference']), '')}."
 
 
 def looks_in_words(times: Sequence[float], shares: Sequence[float]) -> str:
@@ -80,8 +82,9 @@ def rules_in_words(
 
 def test_in_words(hypothesis: Hypothesis, truths: Reals, keys: Mapping[str, Label]) -> str:
     alpha = 1 - float(str(keys["level"]))
-    whose = adjusted = ""
+    whose = where = adjusted = ""
     if len(truths) > 1:
+        where = " in the other arms"
         whose = {
             "power_any": " for at least one arm",
             "power_all": " for every arm of which that is true",
@@ -94,6 +97,6 @@ def test_in_words(hypothesis: Hypothesis, truths: Reals, keys: Mapping[str, Labe
     return (
         f"The power is the chance that {hypothesis.test_in_words(alpha)} shows{whose} that "
         f"{hypothesis.claim()}, when in truth it is {listed_numbers(truths)}"
-        f"{' in the other arms' * (len(truths) > 1)}.{adjusted} The analysis is "
+        f"{where}.{adjusted} The analysis is "
         f"{_analysis_in_words(hypothesis, keys)}"
     )
