@@ -1,18 +1,26 @@
 PYTHON ?= python3
 
-.PHONY: reproduce test test-quick test-oldest lint bench sweep docs
+# The tests start hundreds of processes, which should not each compile what they import.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: reproduce test test-quick test-bounds test-oldest lint bench sweep docs
 
 reproduce: .venv/installed
 	.venv/bin/mcengine reproduce --summary $(if $(DATA),--data "$(DATA)")
 
 test: .venv-dev/installed
-	.venv-dev/bin/pytest -q -n 2 --dist worksteal
+	.venv-dev/bin/pytest -q -n 2 --dist worksteal -m "not sweep"
 
 test-quick: .venv-dev/installed
-	.venv-dev/bin/pytest -q -n 2 -m "not slow"
+	.venv-dev/bin/pytest -q -n 2 -m "not slow and not sweep"
+
+# The kernels check no index, unless this is set.
+test-bounds: .venv-dev/installed
+	NUMBA_BOUNDSCHECK=1 .venv-dev/bin/pytest -q -n 2 --dist worksteal -m "not slow and not sweep" \
+		tests/kernels tests/studies tests/distributions
 
 test-oldest: .venv-oldest/installed
-	.venv-oldest/bin/pytest -q -n 2 -m "not slow"
+	.venv-oldest/bin/pytest -q -n 2 -m "not slow and not sweep"
 
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .
@@ -23,6 +31,7 @@ bench: .venv-dev/installed .venv-mkl/tried
 	MKLROOT="$(CURDIR)/.venv-mkl" .venv-dev/bin/python -m benchmarks
 
 sweep: .venv-dev/installed
+	.venv-dev/bin/pytest -q -n 2 -m sweep
 	.venv-dev/bin/python -m benchmarks.checks.improved_estimator
 	.venv-dev/bin/python -m benchmarks.checks.long_runs
 	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/python -m benchmarks.checks.default_coverage
@@ -45,7 +54,7 @@ docs: .venv-dev/installed
 
 .venv-dev/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
-	.venv-dev/bin/python -m pip install --quiet --editable ".[dev]"
+	.venv-dev/bin/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@
 
 # A peer in the benchmarks, which does not install everywhere.

@@ -22,6 +22,7 @@ def assert_share(events, expected):
     assert_within(events.mean(), expected, np.sqrt(expected * (1 - expected) * 1.2 / SIZE))
 
 
+@pytest.mark.sweep
 def test_the_plain_loops():
     found = {name: run(SIZE) for name, run in plain_numba.runs().items()}
     for name in ("t2max, full", "skewed"):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import twins
 from scipy import stats
-from support import assert_within, by_within, config, public_data, reference
+from support import assert_within, by_within, config, or_in_a_sweep, public_data, reference
 
 import mcengine
 from mcengine import InputError, analyze
@@ -150,10 +150,11 @@ def test_shifting_shuffling_and_renaming_change_nothing(method, adjust):
 
 @pytest.mark.parametrize("control", [None, "b"])
 @pytest.mark.slow
-def test_simultaneous_coverage_with_unequal_groups_and_gaps(control, monkeypatch):
+@pytest.mark.parametrize("size", or_in_a_sweep(150, 1000))
+def test_simultaneous_coverage_with_unequal_groups_and_gaps(control, size, monkeypatch):
     for method, rtol in (("isf", 0.01), ("sf", 0.5)):  # so that a thousand analyses are quick
         monkeypatch.setattr(getattr(Distribution, method), "__defaults__", ("auto", rtol, 0))
-    size, covered, profiles = 1000, 0, 0
+    covered = profiles = 0
     for seed in range(size):
         found = by_within(trial(seed, sizes=(7, 12, 20), p=3), control=control)
         covered += (found.intervals.lower * found.intervals.upper < 0).all()

@@ -87,7 +87,7 @@ def test_it_covers_where_within_does_not():
     """`make sweep` measures this closely, and under more conditions."""
     grid = {"n": 20, "allocation": "1:3", "retention": 0.75, "dropout": "outcome"}
     grid |= {"sd": [[2, 2, 3, 4], [1, 1, 1.5, 2]], "covariance": "ar1", "rho": 0.7}
-    scenario, count = prepared(config("trial", **grid)), 150
+    scenario, count = prepared(config("trial", **grid)), 80
     covered = []
     for replication in range(count):
         values, groups = scenario.sample(stream_key(1), replication)

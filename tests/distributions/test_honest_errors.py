@@ -55,7 +55,7 @@ def exact_case(kind, m, df, alternative):
     return without_quadrature(corr, df, alternative), tail
 
 
-@pytest.mark.slow
+@pytest.mark.sweep
 def test_a_sweep_against_exact_values(against):
     misses = {}  # each from a seed of its own, since results that share one miss together
     cases = itertools.product(

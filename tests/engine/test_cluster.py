@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -196,9 +197,11 @@ def test_a_mismatched_worker_is_named_even_if_it_joins_late(dask, preload, messa
             waiting.result(60)
 
 
-def test_an_adaptive_cluster_grows():
+def test_an_adaptive_cluster_grows(tmp_path):
     def slowly(rng, size):
-        time.sleep(0.1)
+        (tmp_path / f"{os.getpid()}.worker").touch()
+        if len(list(tmp_path.glob("*.worker"))) < 2:
+            time.sleep(0.1)
         return {"x": rng.random(size)}
 
     study = mcengine.Study("slow", slowly, {}, {"x": "mean"}, block=1)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_same_bits, command, config
+from support import assert_same_bits, command, config, or_in_a_sweep
 
 import mcengine
 from mcengine import InputError, RunError
@@ -56,9 +56,10 @@ def start():
 
 
 @pytest.mark.slow
-def test_twenty_kills_at_random_moments_change_no_bit(start):
-    study, progress = config("t2max", 5e6, counts=[40, 40, 30], k=[3, 4, 5]), []
-    for delay in np.random.default_rng(0).uniform(0, 0.08, 20):
+@pytest.mark.parametrize("kills", or_in_a_sweep(4, 20))
+def test_kills_at_random_moments_change_no_bit(start, kills):
+    study, progress = config("t2max", 250_000 * kills, counts=[40, 40, 30], k=[3, 4, 5]), []
+    for delay in np.random.default_rng(0).uniform(0, 0.08, kills):
         process = start(study)
         time.sleep(delay)
         process.kill()

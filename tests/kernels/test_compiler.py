@@ -18,10 +18,10 @@ def own_cache(monkeypatch, tmp_path):
 
 def digits(start, stop, stride):
     number = 0
-    for one in range(start, stop, stride):
-        number = 20 * number + one + 10
-    for one in range(stop):
-        number = 20 * number + one
+    for digit in range(start, stop, stride):
+        number = 20 * number + digit + 10
+    for digit in range(stop):
+        number = 20 * number + digit
     return number
 
 
@@ -52,6 +52,20 @@ def test_indexing(layout):
     np.testing.assert_array_equal(*outs)
 
 
+@step
+def element(values, index):
+    return values[index]
+
+
+def test_bounds_are_checked_within_a_step_when_that_is_asked_for(monkeypatch):
+    """Or `make test-bounds` could not fail."""
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
+    kernel = serial(lambda values, index: element(values[1:], index))
+    assert kernel(np.arange(4.0), 2) == 3
+    with pytest.raises(IndexError):
+        kernel(np.arange(4.0), 3)
+
+
 class Pair(NamedTuple):
     values: np.ndarray
     flag: bool
@@ -64,12 +78,12 @@ def second_row(table):
 
 @inline
 def total(pair, times=2):
-    found = 0.0
+    running = 0.0
     for index in range(len(pair.values)):
         if index % 2 == 0:
             kept = pair.values[index]  # set in one round, and read in the next
-        found += kept * times * pair.flag
-    return found
+        running += kept * times * pair.flag
+    return running
 
 
 def use_parts(table):

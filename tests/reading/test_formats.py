@@ -15,7 +15,7 @@ import pytest
 import rdata
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from support import CASES, by_within
+from support import CASES, by_within, or_in_a_sweep
 from writers import WRITERS, for_r
 
 from mcengine import InputError
@@ -42,9 +42,13 @@ LABELS = st.lists(
 
 
 @pytest.mark.slow
-@settings(max_examples=8, phases=[Phase.generate])
-@given(NAMES, LABELS, st.integers(0, 2**32), st.booleans())
-def test_one_table_in_every_format_and_layout(names, labels, seed, ids_as_text):
+@pytest.mark.parametrize("tables", or_in_a_sweep(3, 20))
+def test_one_table_in_every_format_and_layout(tables):
+    drawn = given(NAMES, LABELS, st.integers(0, 2**32), st.booleans())
+    settings(max_examples=tables, phases=[Phase.generate])(drawn(assert_every_format_agrees))()
+
+
+def assert_every_format_agrees(names, labels, seed, ids_as_text):
     rng = np.random.default_rng(seed)
     subject, group, visit, value, unused, *visits = names[: rng.integers(7, 10)]
     size = rng.integers(3 * len(labels), 25)
