@@ -8,8 +8,9 @@ unexport PYTHONDONTWRITEBYTECODE
 reproduce: .venv/installed
 	.venv/bin/mcengine reproduce --summary $(if $(DATA),--data "$(DATA)")
 
+# One process more than two cores, since many tests wait for others that they start.
 test: .venv-dev/installed
-	.venv-dev/bin/pytest -q -n 2 --dist worksteal -m "not sweep"
+	.venv-dev/bin/pytest -q -n 3 --dist worksteal -m "not sweep"
 
 test-quick: .venv-dev/installed
 	.venv-dev/bin/pytest -q -n 2 -m "not slow and not sweep"
@@ -28,6 +29,7 @@ lint: .venv-dev/installed
 	.venv-dev/bin/mypy
 
 bench: .venv-dev/installed .venv-mkl/tried
+	.venv-dev/bin/pytest -q tests/test_benchmark_peers.py
 	MKLROOT="$(CURDIR)/.venv-mkl" .venv-dev/bin/python -m benchmarks
 
 sweep: .venv-dev/installed

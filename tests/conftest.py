@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import signal
@@ -17,9 +18,21 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
 
 
+def pytest_collection_finish():
+    """The garbage collector would go through all that is imported, again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(params=[80, pytest.param(200, marks=pytest.mark.sweep)], ids="{} seeds".format)
+def seeds(request):
+    """For a test of standard errors against the spread over seeds."""
+    return range(request.param)
 
 
 @pytest.fixture

@@ -87,10 +87,10 @@ def assert_within(estimate, truth, error, sigmas=4):
 
 
 def assert_errors_match_spread(estimates, errors):
-    """Over 200 seeds, down the first axis, the spread itself is known to 5%."""
+    """The seeds run down the first axis. Over 200 of them, the spread itself is known to 5%."""
     ratios = np.std(estimates, axis=0, ddof=1) / np.sqrt(np.mean(np.square(errors), axis=0))
-    assert len(estimates) >= 200
-    assert np.all(np.abs(ratios - 1) < 0.2), ratios
+    assert len(estimates) >= 80
+    assert np.all(np.abs(ratios - 1) < 4 / np.sqrt(2 * len(estimates))), ratios
 
 
 def assert_same_bits(first, second):

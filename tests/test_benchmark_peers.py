@@ -9,7 +9,7 @@ import mcengine
 from benchmarks.peers import plain_numba
 from mcengine.bench import kernels
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.sweep
 SIZE = 20_000
 
 
@@ -22,7 +22,6 @@ def assert_share(events, expected):
     assert_within(events.mean(), expected, np.sqrt(expected * (1 - expected) * 1.2 / SIZE))
 
 
-@pytest.mark.sweep
 def test_the_plain_loops():
     found = {name: run(SIZE) for name, run in plain_numba.runs().items()}
     for name in ("t2max, full", "skewed"):

@@ -150,20 +150,13 @@ def test_three_statistics_are_integrated(alternative):
     assert_within(sampled[:, 0], law.sf(t).value, sampled[:, 1])
 
 
-@pytest.mark.parametrize(
-    ("law", "method"),
-    [
-        *((MaxT(structured("ar1", 12, 0.8), 15), method) for method in ["auto", *SAMPLERS]),
-        (T2Max(4, 5, 30), "auto"),
-        *(pytest.param(T2Max(4, 5, 30), method, marks=pytest.mark.sweep) for method in SAMPLERS),
-    ],
-    ids=repr,
-)
+@pytest.mark.parametrize("method", ["auto", *SAMPLERS])
+@pytest.mark.parametrize("law", [MaxT(structured("ar1", 12, 0.8), 15), T2Max(4, 5, 30)], ids=repr)
 @pytest.mark.slow
-def test_errors_match_the_spread_over_seeds(law, method):
+def test_errors_match_the_spread_over_seeds(law, method, seeds):
     t = law.isf([0.5, 0.1]).value
     for compute, points, rtol in ((law.sf, t, 0.015), (law.isf, [0.5, 0.05], 0.004)):
-        found = [compute(points, method, rtol, seed) for seed in range(200)]
+        found = [compute(points, method, rtol, seed) for seed in seeds]
         assert_errors_match_spread([one.value for one in found], [one.error for one in found])
 
 

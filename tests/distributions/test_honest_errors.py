@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import twins
 from scipy import optimize, stats
-from support import assert_within, rows, simulate
+from support import assert_within, or_in_a_sweep, rows, simulate
 
 from mcengine import InputError, MaxT, PrecisionWarning
 from mcengine.base import limits
@@ -100,9 +100,10 @@ def assert_calibrated(misses):
 
 
 @pytest.mark.slow
-def test_the_error_allows_for_many_events_that_rarely_hold_together():
+@pytest.mark.parametrize("runs", or_in_a_sweep(100, 300))
+def test_the_error_allows_for_many_events_that_rarely_hold_together(runs):
     law, tail = exact_case("one factor", 200, np.inf, "two-sided")
-    assert_calibrated(misses_over_seeds(law, 6.5, tail(6.5), 300, method="union", rtol=3e-3))
+    assert_calibrated(misses_over_seeds(law, 6.5, tail(6.5), runs, method="union", rtol=3e-3))
 
 
 @pytest.mark.slow

@@ -123,8 +123,8 @@ def test_with_a_margin_each_dose_has_its_own_effect(alternative):
 
 
 @pytest.mark.slow
-def test_the_effects_range_matches_its_spread_over_seeds():
-    studies = (config("trial", 4000, seed, T_TEST, p=1, n=10) for seed in range(200))
+def test_the_effects_range_matches_its_spread_over_seeds(seeds):
+    studies = (config("trial", 4000, seed, T_TEST, p=1, n=10) for seed in seeds)
     found = pd.concat([mcengine.sample_size(study, solve="effect") for study in studies])
     assert_errors_match_spread(found.effect, (found.effect_high - found.effect_low) / (2 * 1.96))
 

@@ -55,11 +55,9 @@ def test_power_is_the_noncentral_f_and_the_width_is_as_expected():
 
 
 @pytest.mark.slow
-def test_errors_match_the_spread_over_seeds():
+def test_errors_match_the_spread_over_seeds(seeds):
     grid = {"counts": [25, 20, 15], "mu": [0, 0.2, 0.4], "dropout": "random"}
-    tables = [
-        simulate("intervals", 3000, seed, {"adjust": "scheffe"}, **grid) for seed in range(200)
-    ]
+    tables = [simulate("intervals", 3000, seed, {"adjust": "scheffe"}, **grid) for seed in seeds]
     tables = [table[table.measure != "failed"] for table in tables]
     assert_errors_match_spread(
         [table.estimate for table in tables], [table.mcse for table in tables]

@@ -14,11 +14,11 @@ def test_the_maxt_study_gives_every_column():
 
 
 @pytest.mark.slow
-def test_the_maxt_studys_errors_match_the_spread_over_seeds():
+def test_the_maxt_studys_errors_match_the_spread_over_seeds(seeds):
     options = {"t": [1.5, 3], "method": ["naive", "improved", "union"]}
     tables = [
         simulate("maxt", 3000, seed, options, structure="ar1", m=6, rho=0.6, df=[8, np.inf])
-        for seed in range(200)
+        for seed in seeds
     ]
     assert_errors_match_spread(
         [table.estimate for table in tables], [table.mcse for table in tables]

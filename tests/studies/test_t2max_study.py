@@ -17,7 +17,7 @@ PAPER_COUNTS = [[40, 40, 30, 20], [40, 40, 40, 30, 30, 20]]
 BOTH = ["pairwise", "control"]
 
 
-@pytest.mark.parametrize("sampler", ["full", "reduced"])
+@pytest.mark.parametrize("sampler", [pytest.param("full", marks=pytest.mark.sweep), "reduced"])
 @pytest.mark.slow
 def test_all_48_critical_values(sampler, against):
     options = {"level": [0.9, 0.95, 0.99], "family": BOTH, "sampler": sampler}
@@ -40,7 +40,7 @@ def test_all_48_critical_values(sampler, against):
 
 @pytest.mark.parametrize("sampler", ["full", "reduced"])
 @pytest.mark.slow
-def test_errors_match_the_spread_over_seeds(sampler):
+def test_errors_match_the_spread_over_seeds(sampler, seeds):
     options = {
         "level": [0.9, 0.99],
         "family": BOTH,
@@ -48,9 +48,7 @@ def test_errors_match_the_spread_over_seeds(sampler):
         "method": ["naive", "improved", "bonferroni"],
     }
     mu = [[0, 0, 0], [0, 0.5, 1], [0, 1, 2]]
-    tables = [
-        simulate("t2max", 10_000, seed, options, counts=[12, 10, 8], mu=mu) for seed in range(200)
-    ]
+    tables = [simulate("t2max", 10_000, seed, options, counts=[12, 10, 8], mu=mu) for seed in seeds]
     simulated = [table[table.mcse > 0] for table in tables]
     assert set(simulated[0].measure) == {
         "critical",

@@ -219,10 +219,10 @@ def test_dunnett_holds_its_level_for_a_target_before_the_dropout():
 
 
 @pytest.mark.slow
-def test_errors_match_the_spread_over_seeds():
+def test_errors_match_the_spread_over_seeds(seeds):
     options = {"baseline": "none", "target": "mean", "margin": 1, "alternative": "equivalence"}
     grid = {"counts": [20, 16, 12], "effect": [[0.4, 2]], "effect_at": "last"}
-    tables = [simulate("trial", 2000, seed, options, **grid) for seed in range(200)]
+    tables = [simulate("trial", 2000, seed, options, **grid) for seed in seeds]
     tables = [table.query("measure != 'truth'") for table in tables]
     assert_errors_match_spread([one.estimate for one in tables], [one.mcse for one in tables])
 

@@ -152,14 +152,12 @@ def test_copys_truth_pools_arms_whose_deviations_differ():
     assert_within(bias.estimate, 0, bias.mcse)
 
 
-def test_the_errors_match_the_spread_across_seeds():
+def test_the_errors_match_the_spread_across_seeds(seeds):
     options, grid = (
         {"method": "copy", "delta": 0.3},
         {"p": 3, "n": 25, "retention": 0.7, "effect": -1},
     )
-    tables = [
-        simulate("trial", 400, seed, options, dropout="random", **grid) for seed in range(200)
-    ]
+    tables = [simulate("trial", 400, seed, options, dropout="random", **grid) for seed in seeds]
     kept = ["rejection", "coverage", "bias", "empirical_se", "model_se"]
     tables = [table[table.measure.isin(kept)] for table in tables]
     assert_errors_match_spread([one.estimate for one in tables], [one.mcse for one in tables])

@@ -253,10 +253,10 @@ def test_a_look_with_too_few_subjects_is_counted_and_the_trial_goes_on():
 
 
 @pytest.mark.slow
-def test_errors_match_the_spread_over_seeds():
+def test_errors_match_the_spread_over_seeds(seeds):
     options = {"method": "ancova", "spending": "pocock", "futility": 0.3}
     grid = WITH_LOOKS | {"n": 30, "retention": 0.7, "dropout": "random", "looks": [0.4, 0.7]}
-    tables = [simulate("trial", 2000, seed, options, **grid) for seed in range(200)]
+    tables = [simulate("trial", 2000, seed, options, **grid) for seed in seeds]
     tables = [table.query("mcse > 0 and measure != 'failed'") for table in tables]
     assert {"expected_n", "expected_duration", "stop_futility", "bias"} < set(tables[0].measure)
     assert_errors_match_spread([one.estimate for one in tables], [one.mcse for one in tables])

@@ -159,7 +159,7 @@ def test_dunnett_and_holm_hold_the_familywise_error(alternative):
 
 
 @pytest.mark.slow
-def test_errors_match_the_spread_over_seeds():
+def test_errors_match_the_spread_over_seeds(seeds):
     grid = {
         "counts": [9, 7, 4],
         "mu": [[0, 0, 0], [0, 0, 0], [0, 1, 2]],
@@ -167,12 +167,10 @@ def test_errors_match_the_spread_over_seeds():
         "dropout": "random",
     }
     options = {"adjust": "holm", "method": ["locf", "within"]}
-    small = [simulate("trial", 4000, seed, options, **grid) for seed in range(200)]
+    small = [simulate("trial", 4000, seed, options, **grid) for seed in seeds]
     small = [table.query("method == 'within' or measure != 'failed'") for table in small]
     grid |= {"counts": [30, 25, 20], "mu": [[0, 0, 0], [0, 0, 0], [0, 0.4, 0.8]]}
-    large = [
-        simulate("trial", 3000, seed, **grid).query("measure != 'failed'") for seed in range(200)
-    ]
+    large = [simulate("trial", 3000, seed, **grid).query("measure != 'failed'") for seed in seeds]
     for tables in (small, large):
         tables = [table.query("measure != 'truth'") for table in tables]
         assert_errors_match_spread([one.estimate for one in tables], [one.mcse for one in tables])

@@ -47,8 +47,8 @@ def test_each_kind_of_measure(scale):
 
 
 @pytest.mark.slow
-def test_errors_match_the_spread_over_seeds():
-    tables = [run(config("mine", 2000, seed)) for seed in range(200)]
+def test_errors_match_the_spread_over_seeds(seeds):
+    tables = [run(config("mine", 2000, seed)) for seed in seeds]
     assert_errors_match_spread(
         [table.estimate for table in tables], [table.mcse for table in tables]
     )
@@ -151,8 +151,8 @@ def test_the_standard_performance_measures():
 
 
 @pytest.mark.slow
-def test_the_performance_measures_errors_match_their_spread():
-    tables = [run(config("estimator", 1000, seed), study=ESTIMATOR) for seed in range(200)]
+def test_the_performance_measures_errors_match_their_spread(seeds):
+    tables = [run(config("estimator", 1000, seed), study=ESTIMATOR) for seed in seeds]
     assert_errors_match_spread([one.estimate for one in tables], [one.mcse for one in tables])
 
 
