@@ -31,8 +31,8 @@ PARTS = {
 }
 
 
-def update_readme(headline: dict[str, str]) -> None:
-    rows = [list(item) for item in headline.items()]
+def update_readme(headline: tools.Headline) -> None:
+    rows = [[claim, tools.typical_and_worst(leads)] for claim, leads in headline.items()]
     table = text.markdown([Table(f"On one core of {machine.cpu()}:", ["", "speed"], rows)])
     readme = ROOT / "README.md"
     marked = r"(?<=<!-- ratios -->\n).*?(?=<!-- end -->)"
@@ -47,11 +47,10 @@ def main() -> None:
         Paragraph(
             "'make bench' measures all of this and rewrites this page. The machine: "
             f"{machine.cpu()}, {machine.cores()} cores; {versions}. Where cores are shared, times "
-            "move by tens of percent from run to run, and ratios by less. The thread speed-up is "
-            "the exception, since it depends on what the host does with the second core."
+            "move by tens of percent from run to run, and ratios by less."
         ),
     ]
-    headline: dict[str, str] = {}
+    headline: tools.Headline = {}
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         for name in sys.argv[1:] or PARTS:
             measured = PARTS[name].measure(headline)

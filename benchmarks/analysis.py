@@ -22,7 +22,7 @@ def analysed(name: str) -> float:
     return time.perf_counter() - began
 
 
-def measure(headline: dict[str, str]) -> list[Block]:
+def measure(headline: tools.Headline) -> list[Block]:
     rows = []
     for subjects in (100, 10_000, 100_000):
         tools.call(write, subjects)

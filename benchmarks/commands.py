@@ -29,7 +29,7 @@ def _waits() -> Table:
     worked_trial.write()
     looks = [shipped.config("interim-looks"), "--set", "accrual=4", "--set", "method=mmrm"]
     commands = {
-        "run, the README's trial at n = 142": ["run", *worked_trial.AT_ITS_SIZE],
+        "run, the README's trial": ["run", *worked_trial.AT_ITS_SIZE],
         "sample-size, the same trial": ["sample-size", worked_trial.FILE, "--power", "0.9"],
         "run, with two interim looks": ["run", *looks],
         "sample-size, with those looks": ["sample-size", *looks, "--power", "0.9"],
@@ -46,7 +46,9 @@ def _waits() -> Table:
 
 def _planning() -> Paragraph:
     search, _ = tools.call(worked_trial.search)
-    naive, improved = (tools.call(worked_trial.cost, one)[0] for one in ("naive", "improved"))
+    naive, improved = (
+        tools.call(worked_trial.cost, estimator)[0] for estimator in ("naive", "improved")
+    )
     return Paragraph(
         f"In a process that has started, sample_size takes {search['seconds']:.2f} s for the "
         f"README's trial. For its power, the improved estimator's variance times seconds is "
@@ -54,7 +56,7 @@ def _planning() -> Paragraph:
     )
 
 
-def measure(headline: dict[str, str]) -> list[Block]:
+def measure(headline: tools.Headline) -> list[Block]:
     paper = ["reproduce", "koizumi-seo"]
     rows = [["--help", _best([*tools.MCENGINE, "--help"]), ""]]
     quick = [*tools.MCENGINE, *paper, "--replications", "2e4"]

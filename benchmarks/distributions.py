@@ -15,9 +15,9 @@ from mckernels.inputs import Reals
 
 
 def dunnett_time() -> list[float]:
-    found = MaxT.dunnett([10] * 7, 63).isf(0.05)
+    critical = MaxT.dunnett([10] * 7, 63).isf(0.05)
     seconds = best_seconds({"isf": lambda: MaxT.dunnett([10] * 7, 63).isf(0.05)}, 50)["isf"]
-    return [seconds, found.value, found.error]
+    return [seconds, critical.value, critical.error]
 
 
 def tukey_times() -> list[float]:
@@ -48,15 +48,15 @@ def table_times() -> dict[str, float]:
 
     def all_values() -> None:
         for (counts, k, family, level), (value, error) in cells.iterrows():
-            found = T2Max.from_counts([counts.split()] * k, family).isf(
+            critical = T2Max.from_counts([counts.split()] * k, family).isf(
                 1 - level, rtol=0.99 * error / value
             )
-            assert found.error < error
+            assert critical.error < error
 
     return {"full": full} | best_seconds({"T2Max": all_values}, 5)
 
 
-def measure(headline: dict[str, str]) -> list[Block]:
+def measure(headline: tools.Headline) -> list[Block]:
     seconds, value, error = tools.call(dunnett_time, **tools.ONE_CORE)[0]
     dunnett = (
         f"Dunnett's critical value for 6 comparisons takes {seconds * 1e3:.2f} ms, with an error "
@@ -69,7 +69,7 @@ def measure(headline: dict[str, str]) -> list[Block]:
             f"qmvt takes {peer * 1e3:.0f} ms, {peer / seconds:.0f} times as long, with an error "
             f"of {spread:.0e}."
         )
-        headline["A Dunnett critical value, against mvtnorm"] = f"{peer / seconds:.0f}×"
+        headline["A Dunnett critical value, against mvtnorm"] = [peer / seconds]
     else:
         dunnett += tools.no_r("mvtnorm")
     times = tools.call(table_times, **tools.ONE_CORE)[0]

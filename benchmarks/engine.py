@@ -54,42 +54,21 @@ def _scenarios() -> Table:
     for count in (1, 1000, 10_000):
         seconds, ended = tools.call(many_scenarios, count)
         size = Path("many.h5").stat().st_size / 1e6
-        rows.append(
-            [
-                f"{count:,}",
-                f"{seconds:.2f}",
-                f"{seconds / count * 1e3:.2f}",
-                f"{ended.megabytes:.0f}",
-                f"{size:.2f}",
-            ]
-        )
+        rows.append([f"{count:,}", f"{seconds:.2f}", f"{ended.megabytes:.0f}", f"{size:.2f}"])
     caption = (
         "Small t2max scenarios of 100 replications, from the config to the file, all work included."
     )
-    return Table(caption, ["scenarios", "seconds", "ms each", "peak MB", "file MB"], rows)
+    return Table(caption, ["scenarios", "seconds", "peak MB", "file MB"], rows)
 
 
-def _memory() -> Table:
-    rows = []
-    for size in ("1e6", "1e8"):
-        changes = [
-            "--set",
-            "k=3",
-            "--set",
-            "sigma2=1",
-            "--set",
-            "counts=[40,40,30,20]",
-            "--set",
-            f"replications={size}",
-        ]
-        ended = tools.process(
-            [*tools.MCENGINE, "run", _PAPER, "-o", "long.h5", "--overwrite", *changes]
-        )
-        rows.append([size, f"{ended.seconds:.1f}", f"{ended.megabytes:.0f}"])
-    return Table(
-        "One scenario with the full sampler, p = 4 and k = 3.",
-        ["replications", "seconds", "peak MB"],
-        rows,
+def _memory() -> str:
+    changes = ["--set", "k=3", "--set", "sigma2=1", "--set", "counts=[40,40,30,20]"]
+    command = [*tools.MCENGINE, "run", _PAPER, "-o", "long.h5", "--overwrite", *changes]
+    short = tools.process([*command, "--set", "replications=1e6"])
+    long = tools.process([*command, "--set", "replications=1e8"])
+    return (
+        f"One scenario needs {short.megabytes:.0f} MB at its peak for 10⁶ replications, and "
+        f"{long.megabytes:.0f} MB for 10⁸."
     )
 
 
@@ -105,13 +84,13 @@ def _seconds_to_stop() -> float:
     return time.perf_counter() - began
 
 
-def measure(headline: dict[str, str]) -> list[Block]:
+def measure(headline: tools.Headline) -> list[Block]:
     share = tools.call(checkpoint_share)[0]
     times = tools.call(cluster_times)[0]
     remarks = (
         f"On Koizumi and Seo's grid, checkpoints take {share:.1%} of the time. Two Dask workers of "
-        f"one thread need {times['cluster']:.1f} s and two local threads {times['local']:.1f} s: "
-        f"{times['local'] / times['cluster']:.0%} of the speed. Ctrl-C ends a run, saved, in "
-        f"{max(_seconds_to_stop() for _ in range(5)):.2f} s, the worst of five."
+        f"one thread need {times['cluster']:.0f} s for it, and two local threads "
+        f"{times['local']:.0f} s. Ctrl-C ends a run, saved, in "
+        f"{max(_seconds_to_stop() for _ in range(5)):.2f} s, the worst of five. {_memory()}"
     )
-    return [Heading("The engine"), Paragraph(remarks), _scenarios(), _memory()]
+    return [Heading("The engine"), Paragraph(remarks), _scenarios()]

@@ -2,7 +2,9 @@
 
 import functools
 import io
+import itertools
 import os
+import statistics
 from pathlib import Path
 from typing import Any
 
@@ -70,9 +72,9 @@ def _analyses() -> Table:
             ]
         )
     caption = (
-        "Seconds for jump from a CSV file, with maxt intervals: in a running process; the same "
-        "with the tipping point and its map of 100 × 100 deltas; saving that as PNG; and the first "
-        "as a command. Last comes a fit from scratch for each subject, as a multiple of the first."
+        "Seconds for jump from a CSV file: in a running process, with a tipping map of 100 × 100 "
+        "deltas, to save that map, and as a command. The last two columns are a new fit for each "
+        "subject, without imputing, as a multiple of the first. R's rbmi is not timed."
     )
     header = [
         "subjects × visits",
@@ -96,21 +98,17 @@ def replications(k: int, n: int, p: int, precision: str) -> dict[str, float]:
     return {method: seconds / 4096 for method, seconds in best_seconds(tasks, 1.5).items()}
 
 
-def _kernel() -> Table:
-    rows = []
-    for design in _DESIGNS:
-        rows.append(list(map(str, design)))
-        for precision in ("double", "single"):
-            times = tools.call(replications, *design, precision, **tools.ONE_CORE)[0]
-            rows[-1] += [f"{times['mmrm'] * 1e6:.2f}"]
-            rows[-1] += [f"{times[method] / times['mmrm']:.2f}" for method in ("jump", "copy")]
-    caption = (
-        "Microseconds for one simulated trial with mmrm, and jump and copy as multiples of it."
+def _kernel() -> Paragraph:
+    costs = []
+    for design, precision in itertools.product(_DESIGNS, ("double", "single")):
+        times = tools.call(replications, *design, precision, **tools.ONE_CORE)[0]
+        costs += [times[method] / times["mmrm"] for method in ("jump", "copy")]
+    return Paragraph(
+        f"A simulated trial with jump or copy typically takes {statistics.median(costs):.2f} times "
+        f"as long as with mmrm, and {max(costs):.2f} at worst, over {len(_DESIGNS)} designs with "
+        "4 to 20 visits."
     )
-    timed = [name for precision in ("double", "single") for name in (precision, "jump", "copy")]
-    return Table(caption, ["arms", "n", "visits", *timed], rows, 3)
 
 
-def measure(headline: dict[str, str]) -> list[Block]:
-    opening = "The peers only fit: they do not impute. R's rbmi is not timed here."
-    return [Heading("Imputation"), Paragraph(opening), _analyses(), _kernel()]
+def measure(headline: tools.Headline) -> list[Block]:
+    return [Heading("Imputation"), _analyses(), _kernel()]

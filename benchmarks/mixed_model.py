@@ -16,7 +16,7 @@ from mcengine.bench.timing import best_seconds
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 _BCVA = Path(os.environ.get("MCENGINE_TEST_DATA", "."), "bcva_data.csv").resolve()
-_SIZES = (200, 10_000, 50_000, 100_000)
+_SIZES = (10_000, 100_000)
 _OPTIONS: dict[str, dict[str, str]] = {
     "plain": {},
     "a covariance for each arm": {},
@@ -94,7 +94,9 @@ def bcva() -> dict[str, float]:
     formula = "BCVA_CHG ~ BCVA_BL + RACE + ARMCD*AVISIT"
     columns = {"subject": "USUBJID", "visit": "AVISIT"}
     model = formula, pd.read_csv(_BCVA), "ARMCD", columns
-    return best_seconds({one: functools.partial(_with_option, one, *model) for one in _OPTIONS}, 5)
+    return best_seconds(
+        {option: functools.partial(_with_option, option, *model) for option in _OPTIONS}, 5
+    )
 
 
 def _options() -> Table:
@@ -106,7 +108,9 @@ def _options() -> Table:
     rows = {option: [option, ""] for option in _OPTIONS}
     if _BCVA.exists():
         times = tools.call(bcva, MCENGINE_TEST_DATA=str(_BCVA.parent), **tools.ONE_CORE)[0]
-        rows = {option: [option, f"{own / times['plain']:.2f}"] for option, own in times.items()}
+        rows = {
+            option: [option, f"{seconds / times['plain']:.2f}"] for option, seconds in times.items()
+        }
         caption += f" That takes {times['plain']:.2f} s."
     for subjects in _SIZES:
         tools.call(write, subjects)
@@ -118,7 +122,7 @@ def _options() -> Table:
     )
 
 
-def measure(headline: dict[str, str]) -> list[Block]:
+def measure(headline: tools.Headline) -> list[Block]:
     rows = []
     ratios = []
     for subjects, visits in ((40, 4), (200, 4), (200, 6), (600, 6)):
@@ -135,7 +139,7 @@ def measure(headline: dict[str, str]) -> list[Block]:
         Table(caption, ["subjects", "visits", "mcengine", "nlme::gls", "ratio"], rows, 2),
     ]
     if ratios:
-        headline["One MMRM fit, against nlme::gls"] = tools.typical_and_worst(ratios)
+        headline["One MMRM fit, against nlme::gls"] = ratios
     else:
         blocks.append(Paragraph(tools.no_r("nlme")))
     return [*blocks, _options()]

@@ -44,28 +44,28 @@ def _cell(corr: Reals, chance: float, with_r: bool) -> dict[str, float]:
         )
 
     seconds, values = _timed(scipy, _PEER_SEEDS)
-    found = {"SciPy": seconds, "error": float(np.std(values, ddof=1))}
+    cell = {"SciPy": seconds, "error": float(np.std(values, ddof=1))}
 
-    def own(seed: int) -> SupportsFloat:
-        return MaxT(corr, _DF).sf(t, rtol=found["error"] / chance, seed=seed)
+    def ours(seed: int) -> SupportsFloat:
+        return MaxT(corr, _DF).sf(t, rtol=cell["error"] / chance, seed=seed)
 
-    own(_OWN_SEEDS)
-    found["mcengine"], values = _timed(own, _OWN_SEEDS)
-    found["spread"] = float(np.std(values, ddof=1))
+    ours(_OWN_SEEDS)
+    cell["mcengine"], values = _timed(ours, _OWN_SEEDS)
+    cell["spread"] = float(np.std(values, ddof=1))
     if with_r:
         np.savetxt("corr.txt", corr)
         seconds, *values = tools.r("pmvt", "corr.txt", _DF, t, _POINTS, _PEER_SEEDS)
         # Whichever rate favours pmvt: 1 / time to gain digits, and 1 / √time to give them up.
-        gain = float(np.std(values, ddof=1)) / found["error"]
-        found["pmvt"] = seconds * min(gain, gain**2)
-    return found
+        gain = float(np.std(values, ddof=1)) / cell["error"]
+        cell["pmvt"] = seconds * min(gain, gain**2)
+    return cell
 
 
 def row_of_cells(matrix: str, m: int, with_r: bool) -> list[dict[str, float]]:
     return [_cell(_MATRICES[matrix](m), chance, with_r) for chance in _CHANCES]
 
 
-def measure(headline: dict[str, str]) -> list[Block]:
+def measure(headline: tools.Headline) -> list[Block]:
     rows = []
     ratios = []
     spreads = []
@@ -74,26 +74,19 @@ def measure(headline: dict[str, str]) -> list[Block]:
         cells = tools.call(row_of_cells, matrix, m, with_r, **tools.ONE_CORE)[0]
         rows.append([matrix, str(m)])
         for cell in cells:
-            leads = [cell[peer] / cell["mcengine"] for peer in ("SciPy", "pmvt") if peer in cell]
-            rows[-1].append(
-                f"{cell['mcengine'] * 1e3:.1f} ms: " + ", ".join(f"{x:,.0f}×" for x in leads)
-            )
-            ratios.append(min(leads))
+            lead = min(cell[peer] for peer in ("SciPy", "pmvt") if peer in cell) / cell["mcengine"]
+            rows[-1].append(f"{cell['mcengine'] * 1e3:.1f}, {tools.multiple(lead)}")
+            ratios.append(lead)
             spreads.append(cell["spread"] / cell["error"])
-    summary = tools.typical_and_worst(ratios)
-    headline["A max-t p-value to the same error, against SciPy or mvtnorm"] = summary
+    headline["A max-t p-value to the same error, against SciPy or mvtnorm"] = ratios
     caption = (
-        f"Our time to a two-sided p-value with {_DF} df, and our lead over SciPy's "
-        "multivariate_t.cdf "
-        f"and then mvtnorm's pmvt. The error to reach is the spread of SciPy's results with "
-        f"{_POINTS:,} points over {_PEER_SEEDS} seeds, so each ratio is itself uncertain by a "
-        "factor of "
-        "about 1.5. The time of pmvt is scaled from as many points, at the rate that favours it. "
-        "The weak "
-        "matrix holds the sample correlations of 60 + 2m independent observations. The median "
-        f"lead over the faster peer is {summary}. Our results' spread over seeds was typically "
-        f"{math.exp(np.log(spreads).mean()):.2f} of the error to reach. "
-        + ("" if with_r else tools.no_r("mvtnorm"))
+        f"Milliseconds to a two-sided p-value with {_DF} df, and our lead over the faster of "
+        "SciPy's multivariate_t.cdf and mvtnorm's pmvt. The error to reach is the spread of "
+        f"SciPy's results with {_POINTS:,} points over {_PEER_SEEDS} seeds, so each ratio is "
+        "uncertain by a factor of about 1.5. Our own spread was typically "
+        f"{math.exp(np.log(spreads).mean()):.2f} of it. The time of pmvt is scaled from as many "
+        "points, at the rate that favours it. The weak matrix holds the sample correlations of "
+        "60 + 2m independent observations. " + ("" if with_r else tools.no_r("mvtnorm"))
     )
     return [
         Table(caption.strip(), ["matrix", "m", *(f"P = {chance}" for chance in _CHANCES)], rows)

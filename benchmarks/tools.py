@@ -15,6 +15,10 @@ from typing import Any, NamedTuple
 FOLDER = Path(__file__).parent
 ONE_CORE = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 MCENGINE = [sys.executable, "-m", "mcengine"]
+PEERS = ("NumPy", "Numba")
+WHOLE_SAMPLES = "Whole samples in single precision, against NumPy or Numba"
+
+Headline = dict[str, list[float]]  # for each row of the README's table, our leads over the peer
 
 
 class Ended(NamedTuple):
@@ -74,9 +78,20 @@ def stopwatch(owner: object, name: str) -> list[float]:
     return spent
 
 
-def typical_and_worst(ratios: list[float]) -> str:
-    typical, worst = (f"{x:,.{int(x < 5)}f}×" for x in (statistics.median(ratios), min(ratios)))
-    return f"{typical}, and {worst} at worst"
+def multiple(ratio: float) -> str:
+    """Three digits at most, and a decimal only below 10."""
+    rounded = float(f"{ratio:.3g}")
+    return f"{rounded:.1f}×" if rounded < 10 else f"{rounded:,.0f}×"
+
+
+def typical_and_worst(leads: list[float]) -> str:
+    typical = multiple(statistics.median(leads))
+    return typical if len(leads) == 1 else f"{typical}, and {multiple(min(leads))} at worst"
+
+
+def lead(times: dict[str, float], precision: str) -> float:
+    """Of our kernel over the faster of NumPy and plain Numba."""
+    return min(times[peer] for peer in PEERS) / times[precision]
 
 
 def no_r(package: str) -> str:

@@ -1,4 +1,4 @@
-"""Planning the README's trial. It is written, and timed, in terms that every release knows."""
+"""Planning the README's trial. It is written in terms that earlier commits know too."""
 
 import time
 from collections.abc import Callable
@@ -31,9 +31,9 @@ def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
     times = []
     for _ in range(3):
         began = time.perf_counter()
-        found = work()
+        result = work()
         times.append(time.perf_counter() - began)
-    return found, min(times)
+    return result, min(times)
 
 
 def search() -> dict[str, float]:
@@ -43,6 +43,6 @@ def search() -> dict[str, float]:
 
 def cost(estimator: str) -> float:
     """The power's variance times the seconds of the whole call."""
-    changes = {"counts": _COUNTS} | ({} if estimator == "naive" else {"estimator": estimator})
+    changes = {"counts": _COUNTS, "estimator": estimator}
     table, seconds = _timed(lambda: mcengine.run(FILE, overrides=changes).table)
     return table.loc[table["measure"] == "rejection", "mcse"].item() ** 2 * seconds

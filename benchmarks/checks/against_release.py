@@ -42,20 +42,20 @@ def _compare(
 
 
 def _commands(environment: dict[str, str]) -> dict[str, float]:
-    found = {}
+    seconds = {}
     for name, *rest in (
         ["run", *worked_trial.AT_ITS_SIZE],
         ["sample-size", worked_trial.FILE, "--power", "0.9"],
     ):
         command = [*tools.MCENGINE, name, *rest]
-        found[f"{name}, first time"] = tools.with_empty_cache(command, **environment).seconds
-        found[f"{name}, later"] = tools.process(command, **environment).seconds
-    return found
+        seconds[f"{name}, first time"] = tools.with_empty_cache(command, **environment).seconds
+        seconds[f"{name}, later"] = tools.process(command, **environment).seconds
+    return seconds
 
 
 def _in_python(environment: dict[str, str]) -> dict[str, float]:
     search, _ = tools.call(worked_trial.search, **environment)
-    cost, _ = tools.call(worked_trial.cost, "naive" if environment else "improved", **environment)
+    cost, _ = tools.call(worked_trial.cost, "improved", **environment)
     sizes = search["n_high"] - search["n_low"] + 1
     return {
         "sample_size": search["seconds"],
@@ -67,7 +67,9 @@ def _in_python(environment: dict[str, str]) -> dict[str, float]:
 def _kernels(environment: dict[str, str]) -> dict[str, float]:
     times, _ = tools.call(kernels.nanoseconds, _KERNEL_SECONDS, **tools.ONE_CORE, **environment)
     return {
-        f"{name}, {one}": own[one] for name, own in times.items() for one in ("double", "single")
+        f"{name}, {precision}": by_rival[precision]
+        for name, by_rival in times.items()
+        for precision in ("double", "single")
     }
 
 

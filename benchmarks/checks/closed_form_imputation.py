@@ -31,8 +31,8 @@ def main() -> None:
     print("The estimates' largest gap; then the ratio of the standard errors, less 1, in percent.")
     for index, (method, variance, _) in enumerate(scenario.analyses):
         settings = {"method": method, "variance": variance, "baseline": 1, "control": 1}
-        analysed = [mcengine.analyze(one, adjust="none", **settings).intervals for one in samples]
-        estimates, errors = np.transpose([one[["estimate", "se"]].iloc[-1] for one in analysed])
+        analysed = [mcengine.analyze(data, adjust="none", **settings).intervals for data in samples]
+        estimates, errors = np.transpose([table[["estimate", "se"]].iloc[-1] for table in analysed])
         ours = fits[:, index, 0] * scenario.population.unit
         gaps = 100 * (ours[:, 1] / errors - 1)
         spread = gaps.std(ddof=1)

@@ -113,21 +113,21 @@ def _out_of_line(table: pd.DataFrame) -> pd.Series:
 
 
 def main() -> None:
-    found = []
+    tables = []
     wanted = int(sys.argv[1]) if sys.argv[1:] else 100
     again = 0
     for number, design in enumerate(designs(np.random.default_rng(0))):
         try:
-            own = compared(design, number, range(SEEDS))
+            rates = compared(design, number, range(SEEDS))
         except InputError:  # weights of 0, or a method that the estimator does not fit
             continue
-        if _out_of_line(own).any():  # among so many, by chance perhaps
-            own = compared(design, number, range(SEEDS, 6 * SEEDS))
+        if _out_of_line(rates).any():  # among so many, by chance perhaps
+            rates = compared(design, number, range(SEEDS, 6 * SEEDS))
             again = again + 1
-        found.append(own)
-        if len(found) == wanted:
+        tables.append(rates)
+        if len(tables) == wanted:
             break
-    table = pd.concat(found)
+    table = pd.concat(tables)
     usual = table[~table["few"]]
     wrong = _out_of_line(table)
     print(f"{len(table):,} rates of {wanted} designs, {table['few'].sum()} of them near 0 or 1.")

@@ -26,14 +26,14 @@ def sample(
     return np.where(missed, np.nan, values * np.linspace(1, 2, visits))
 
 
-def coverage(groups: int, each: int, size: int, **settings: object) -> str:
+def coverage(groups: int, group_size: int, size: int, **settings: object) -> str:
     rng = np.random.default_rng(groups)
     covered = 0
-    labels = np.repeat(range(groups), each)
+    labels = np.repeat(range(groups), group_size)
     for _ in range(size):
-        values = sample(rng, groups * each, 4, 1.4, 0.08)
-        found = mcengine.analyze(values, group=labels, method="mmrm", **settings).intervals
-        covered += bool((found.lower * found.upper < 0).all())
+        values = sample(rng, groups * group_size, 4, 1.4, 0.08)
+        intervals = mcengine.analyze(values, group=labels, method="mmrm", **settings).intervals
+        covered += bool((intervals.lower * intervals.upper < 0).all())
     return with_error(*proportion(covered, size))
 
 

@@ -70,10 +70,10 @@ def main(size: int) -> None:
     coverage = []
     joint = []
     for deviations in ((2, 1), (1, 2), (1, 1)):
-        found = rates(functools.partial(unequal_arms, deviations), size)
+        shares = rates(functools.partial(unequal_arms, deviations), size)
         name = " and ".join(map(str, deviations))
-        coverage.append([name, *found[: len(MODELS)]])
-        joint.append([name, *found[len(MODELS) :]])
+        coverage.append([name, *shares[: len(MODELS)]])
+        joint.append([name, *shares[len(MODELS) :]])
     slopes = [
         [f"{spread:g}", *rates(functools.partial(random_slopes, spread), size)]
         for spread in (0, 0.1, 0.3)

@@ -75,7 +75,7 @@ def _saved() -> int:
     if not Path("soak.h5").exists():
         return 0
     scenarios = storage.read(Path("soak.h5"), tallies=True).scenarios
-    return sum(one.replications for one in scenarios.values())
+    return sum(scenario.replications for scenario in scenarios.values())
 
 
 def kills() -> None:

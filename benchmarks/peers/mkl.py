@@ -46,7 +46,7 @@ def rivals() -> Iterator[Rival]:
         gaussian.restype = whole
         if library.vslNewStream(ctypes.byref(stream), _GENERATORS[generator], 1):
             continue  # ARS5 needs AES instructions
-        one = functools.partial(_draw, gaussian, _METHODS[method], stream, out)
-        if one(len(out)) or abs(out.mean()) > 0.01 or abs(out.std() - 1) > 0.01:
+        draw = functools.partial(_draw, gaussian, _METHODS[method], stream, out)
+        if draw(len(out)) or abs(out.mean()) > 0.01 or abs(out.std() - 1) > 0.01:
             raise RuntimeError(f"MKL's {generator} with {method} gave no normals")
-        yield Rival("one normal", f"MKL, {precision}", one, _BATCHES)
+        yield Rival("one normal", f"MKL, {precision}", draw, _BATCHES)

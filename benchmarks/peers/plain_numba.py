@@ -157,7 +157,8 @@ def skewed(rng: Generator, model: Model, helmert: Reals, size: int) -> Reals:
                     break
         between = df = 0.0
         for visit in range(1, p):
-            first, second = sums[0, visit] / counts[0, visit], sums[1, visit] / counts[1, visit]
+            first = sums[0, visit] / counts[0, visit]
+            second = sums[1, visit] / counts[1, visit]
             residual -= first * sums[0, visit] + second * sums[1, visit]
             between += (first - second) ** 2 / (1 / counts[0, visit] + 1 / counts[1, visit])
             df += counts[0, visit] + counts[1, visit] - 2
@@ -172,23 +173,24 @@ def _counts(sizes: Integers) -> Reals:
 def runs() -> dict[str, kernels.Run]:
     """By the benchmark's case."""
     rng = numpy_peers.generator()
-    found = {}
+    loops = {}
     for name in kernels.CASES:
-        model = (made := kernels.scenario(name, "double")).model
+        scenario = kernels.scenario(name, "double")
+        model = scenario.model
         helmert = design.helmert(len(model.shared))
         counts = _counts(model.sizes[0])
         if name.startswith("trial"):
-            found[name] = plain_trials.loop(made)
+            loops[name] = plain_trials.loop(scenario)
         elif name == "skewed":
-            found[name] = (skewed, model, helmert)
+            loops[name] = (skewed, model, helmert)
         elif name == "intervals":
             methods = numpy_peers.IntervalsPeer(counts.astype(int), 0.5, float).methods
             within = np.pad(methods["within"][0] * np.sqrt(counts[1:]), ((0, 0), (0, 1)))
-            found[name] = (intervals, model, helmert, counts, np.array([within, methods["skk"][0]]))
+            loops[name] = (intervals, model, helmert, counts, np.array([within, methods["skk"][0]]))
         elif name == "t2max, full":
-            found[name] = (t2max, model, helmert, counts)
-    found["one normal"] = (normals,)
-    return {name: functools.partial(run, rng, *given) for name, (run, *given) in found.items()}
+            loops[name] = (t2max, model, helmert, counts)
+    loops["one normal"] = (normals,)
+    return {name: functools.partial(run, rng, *given) for name, (run, *given) in loops.items()}
 
 
 def rivals() -> Iterator[Rival]:

@@ -64,10 +64,12 @@ def measure(seconds: float) -> Table:
     # A best time would favour one thread: all cores are seldom undisturbed at once.
     medians = {name: np.median(seconds_taken) for name, seconds_taken in times.items()}
     rows = []
-    for n in counts:
-        threads, processes = (
-            n * medians["1 threads"] / medians[f"{n} {kind}"] for kind in ("threads", "processes")
-        )
-        rows.append([str(n), f"{threads:.2f}", f"{processes:.2f}", f"{threads / processes:.0%}"])
-    caption = "The speed-up over one thread, with the full sampler in single precision; medians."
-    return Table(caption, ["cores", "threads", "independent processes", "share"], rows)
+    for n in counts[1:] or counts:
+        alone = n * medians["1 threads"]
+        speed_ups = [alone / medians[f"{n} {kind}"] for kind in ("threads", "processes")]
+        rows.append([str(n), *(f"{speed_up:.1f}" for speed_up in speed_ups)])
+    caption = (
+        "The median speed-up over one thread, with the full sampler in single precision. "
+        "Independent processes show what the host allows."
+    )
+    return Table(caption, ["cores", "threads", "processes"], rows)
