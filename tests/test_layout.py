@@ -158,6 +158,16 @@ def test_no_folder_is_crowded_and_no_prefix_stands_in_for_one(folder):
     assert not [prefix for prefix, count in prefixes.items() if count > 1]
 
 
+def test_names_say_what_they_hold_and_comprehensions_assign_nothing():
+    comprehensions = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+    for path in [*SOURCES, *(ROOT / "benchmarks").rglob("*.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                assert node.id not in ("one", "own", "found", "each"), (path, node.lineno)
+            if isinstance(node, comprehensions):
+                assert ast.NamedExpr not in map(type, ast.walk(node)), (path, node.lineno)
+
+
 def test_no_module_reaches_into_anothers_private_names():
     libraries = {
         "_replace",
