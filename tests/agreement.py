@@ -9,7 +9,6 @@ class Line(NamedTuple):
     source: str
     quantity: str
     unit: str
-    allowed: float
     count: int
     largest: float
 
@@ -22,7 +21,7 @@ class Agreement:
         gaps = np.abs(np.asarray(gaps, float))
         assert gaps.size
         assert gaps.max() <= allowed, f"{quantity} is off by {gaps.max():.3g} {unit}"
-        line = Line(self.source, quantity, unit, allowed, gaps.size, float(gaps.max()))
+        line = Line(self.source, quantity, unit, gaps.size, float(gaps.max()))
         self.record_property("agreement", tuple(line))
 
     def absolute(self, quantity, ours, theirs, allowed):

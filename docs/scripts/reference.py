@@ -30,12 +30,19 @@ def table(header: list[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(map(cell, line))} |" for line in lines)
 
 
-def parameter(one: TyperArgument | TyperOption) -> Sequence[str]:
-    if one.param_type_name == "argument":
-        return [f"`{one.metavar or one.name.upper()}`", one.help or ""]
-    flags = ", ".join(one.opts) + ("" if one.is_flag else f" {one.metavar or one.name.upper()}")
-    default = "" if one.is_flag or one.default is None else f" The default is `{one.default}`."
-    return [f"`{flags}`", (one.help or "") + default + " It is required." * one.required]
+def parameter(given: TyperArgument | TyperOption) -> Sequence[str]:
+    placeholder = given.metavar or given.name.upper()
+    meaning = given.help or ""
+    if given.param_type_name == "argument":
+        return [f"`{placeholder}`", meaning]
+    flags = ", ".join(given.opts)
+    if not given.is_flag:
+        flags += f" {placeholder}"
+        if given.default is not None:
+            meaning += f" The default is `{given.default}`."
+    if given.required:
+        meaning += " It is required."
+    return [f"`{flags}`", meaning]
 
 
 def commands() -> Iterator[str]:
@@ -59,8 +66,12 @@ def docstring(item: object) -> Iterator[str]:
 
 def call(name: str, item: Callable[..., object]) -> str:
     signature = inspect.signature(item)
-    bare = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
-    return f"`{name}{inspect.Signature([one for one in bare if one.name != 'self'])}`"
+    bare = [
+        argument.replace(annotation=argument.empty) for argument in signature.parameters.values()
+    ]
+    return (
+        f"`{name}{inspect.Signature([argument for argument in bare if argument.name != 'self'])}`"
+    )
 
 
 def names() -> Iterator[str]:
@@ -73,10 +84,11 @@ def names() -> Iterator[str]:
             yield call(f"mcengine.{name}", item)
         yield from docstring(item)
         for method in dir(item) if inspect.isclass(item) and not is_error else ():
-            if not method.startswith("_") and inspect.isroutine(own := getattr(item, method)):
+            member = getattr(item, method)
+            if not method.startswith("_") and inspect.isroutine(member):
                 yield f"#### {name}.{method}"
-                yield call(method, own)
-                yield from docstring(own)
+                yield call(method, member)
+                yield from docstring(member)
 
 
 def page() -> str:

@@ -12,19 +12,20 @@ from mcengine.base import machine
 from mcengine.base.words import listed
 from mcengine.estimators.moments import proportion
 from mcengine.report import text
-from mcengine.report.blocks import Block, Heading, Paragraph, Table
+from mcengine.report.blocks import Block, Heading, Items, Paragraph, Table
 from mcengine.report.numbers import with_error
 from tests.agreement import Line
 
 ROOT = Path(__file__).parents[2]
 INTRODUCTION = (
-    "This page lists each outside reference that the tests compare mcengine with, and the largest "
-    "difference that they find. A simulated figure is measured in its Monte-Carlo standard errors, "
-    "joined with the reference's own. Among a few hundred such figures, the largest is expected "
-    "to be about three.",
-    "'make docs' runs those tests and rewrites this page. The reference values are in "
-    "tests/reference, where a README gives their origin. The comparison with the three papers' "
-    "printed tables is in results, which 'make reproduce' writes.",
+    "The tests compare mcengine with the outside references below, whose values and origin are in "
+    "tests/reference. 'make docs' runs those tests and rewrites this page. The folder results "
+    "compares it with the three papers' printed tables."
+)
+DIFFERENCES = (
+    "The largest difference from each reference. A simulated figure is measured in its Monte-Carlo "
+    "standard errors, joined with the reference's own. Among a few hundred such figures, the "
+    "largest is expected to be about three."
 )
 COVERAGE = (
     "How often all the 95% intervals of 'mcengine analyze' cover, with no options and with the "
@@ -51,23 +52,19 @@ class Collector:
             self.lines += [line for name, line in report.user_properties if name == "agreement"]
 
 
-def tables(lines: list[tuple[object, ...]]) -> Iterator[Block]:
-    for source, own in pd.DataFrame(lines, columns=Line._fields).groupby("source", sort=False):
-        found = own.groupby(["quantity", "unit", "allowed"], sort=False, as_index=False).agg(
-            figures=("count", "sum"), largest=("largest", "max")
-        )
-        rows = [
-            [
-                one.quantity,
-                f"{one.figures:,}",
-                f"{one.largest:.2g} {one.unit}".strip(),
-                f"{one.allowed:g}",
-            ]
-            for one in found.itertuples()
-        ]
-        title, _, caption = source.partition(": ")
-        yield Heading(title)
-        yield Table(caption, ["quantity", "figures", "largest difference", "allowed"], rows)
+def references(lines: list[tuple[object, ...]]) -> Iterator[Block]:
+    """Each line's source is 'Name: where it is from'."""
+    comparisons = pd.DataFrame(lines, columns=Line._fields)
+    rows = []
+    for source, of_source in comparisons.groupby("source", sort=False):
+        name = source.partition(": ")[0]
+        for (quantity, unit), alike in of_source.groupby(["quantity", "unit"], sort=False):
+            largest = f"{alike['largest'].max():.2g} {unit}".strip()
+            rows.append([name, quantity, f"{alike['count'].sum():,}", largest])
+            name = ""
+    yield Heading("Outside references")
+    yield Table(DIFFERENCES, ["reference", "quantity", "figures", "largest difference"], rows, 2)
+    yield Items(list(comparisons["source"].unique()))
 
 
 def default_coverage() -> list[Block]:
@@ -96,8 +93,8 @@ if __name__ == "__main__":
             "The page is unchanged. Every test must pass, and MCENGINE_TEST_DATA have its data."
         )
     versions = ", ".join(f"{name} {number}" for name, number in machine.versions().items())
-    blocks = [Heading("Validation", 1), *map(Paragraph, INTRODUCTION), *default_coverage()]
-    blocks += tables(collector.lines)
+    blocks = [Heading("Validation", 1), Paragraph(INTRODUCTION), *default_coverage()]
+    blocks += references(collector.lines)
     blocks.append(Paragraph(f"These figures are from {machine.cpu()}, with {versions}."))
     page = prose.wrapped(text.markdown(blocks))
     (ROOT / "docs" / "validation.md").write_text(page, encoding="utf-8")

@@ -104,7 +104,7 @@ def test_the_reference_protocols(precision, against):
     against(
         "Targets and margins: The worked trial, from 200,000 NumPy replications each. The "
         "reference's own uncertainty of 0.002 is taken off first."
-    ).in_errors(f"rejection rate, {precision} precision", gaps, 0, np.hypot(errors, expected.mcse))
+    ).in_errors("rejection rate, in both precisions", gaps, 0, np.hypot(errors, expected.mcse))
 
 
 def t_power(n, shift, alternative="two-sided", alpha=0.05):

@@ -58,7 +58,7 @@ def test_the_reference_trials(precision, against):
         allowance = 0.002 * drawn.measure.str.match("stop|rejection")
         gaps = np.maximum(abs(drawn.estimate_x - drawn.estimate_y) - allowance, 0)
         errors = np.hypot(drawn.mcse_x, drawn.mcse_y)
-        check.in_errors(f"the simulated measures, {precision} precision", gaps, 0, errors)
+        check.in_errors("the simulated measures, in both precisions", gaps, 0, errors)
 
 
 DESIGNS = {

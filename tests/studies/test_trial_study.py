@@ -56,7 +56,7 @@ def test_the_reference_trials(design, precision, against):
         "The trial study: Five trials, from 400,000 NumPy replications each. Where dropout depends "
         "on the values, the reference's own uncertainty of 0.002 is taken off first."
     ).in_errors(
-        f"every measure, {precision} precision", gaps, 0, np.hypot(both.mcse_x, both.mcse_y)
+        "every measure, in both precisions", gaps, 0, np.hypot(both.mcse_x, both.mcse_y)
     )
 
 
