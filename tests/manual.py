@@ -1,10 +1,11 @@
 """The manual's examples, and how they are run.
 
 A block that begins with '# NAME.yaml' or '# NAME.py' is saved under that name. In a console block,
-what follows a command is its output.
+what follows a command is its output, in which '...' stands for whatever is left out.
 """
 
 import contextlib
+import doctest
 import os
 import re
 import signal
@@ -73,7 +74,9 @@ def run_examples(page):
             python(text)
         elif kind == "console":
             for command, shown in COMMAND.findall(text):
-                assert shell(command).strip() == shown.strip()
+                printed = shell(command).strip()
+                checker = doctest.OutputChecker()
+                assert checker.check_output(shown.strip(), printed, doctest.ELLIPSIS), printed
         else:
             assert kind == "sh"
             shell(text)
