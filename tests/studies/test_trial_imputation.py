@@ -111,9 +111,7 @@ def test_the_reference_trial(precision, against):
         )
         ours, rates = own.loc[list(wanted[: len(rates)])], np.array(rates)
         errors = np.hypot(ours.mcse, np.sqrt(rates * (1 - rates) / 20_000))
-        reference.in_errors(
-            "coverage and power, in both precisions", ours.estimate, rates, errors
-        )
+        reference.in_errors("coverage and power, in both precisions", ours.estimate, rates, errors)
 
 
 def test_small_trials_hold_their_level():

@@ -55,9 +55,7 @@ def test_the_reference_trials(design, precision, against):
     against(
         "The trial study: Five trials, from 400,000 NumPy replications each. Where dropout depends "
         "on the values, the reference's own uncertainty of 0.002 is taken off first."
-    ).in_errors(
-        "every measure, in both precisions", gaps, 0, np.hypot(both.mcse_x, both.mcse_y)
-    )
+    ).in_errors("every measure, in both precisions", gaps, 0, np.hypot(both.mcse_x, both.mcse_y))
 
 
 @pytest.mark.parametrize("dropout", ["fixed", "outcome", "unseen"])
