@@ -8,9 +8,8 @@ unexport PYTHONDONTWRITEBYTECODE
 reproduce: .venv/installed
 	.venv/bin/mcengine reproduce --summary $(if $(DATA),--data "$(DATA)")
 
-# One process more than two cores, since many tests wait for others that they start.
 test: .venv-dev/installed
-	.venv-dev/bin/pytest -q -n 3 --dist worksteal -m "not sweep"
+	.venv-dev/bin/pytest -q -n 2 --dist worksteal -m "not sweep"
 
 test-quick: .venv-dev/installed
 	.venv-dev/bin/pytest -q -n 2 -m "not slow and not sweep"

@@ -28,7 +28,7 @@ UNEVEN = {  # a trial whose arms differ in everything
 
 
 def or_in_a_sweep(brief, thorough):
-    """How often a test repeats itself in `make test`, and in `make sweep`."""
+    """A test's parameter in `make test`, and in `make sweep`."""
     return [brief, pytest.param(thorough, marks=pytest.mark.sweep)]
 
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from support import assert_same_bits, config, python, rows
+from support import assert_same_bits, config, or_in_a_sweep, python, rows
 
 import mcengine
 
@@ -67,14 +67,16 @@ for method in {"fork", "spawn"} & set(multiprocessing.get_all_start_methods()):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
 @pytest.mark.slow
 @pytest.mark.parametrize("precision", ["double", "single"])
-def test_a_cpu_with_narrow_vectors_and_no_fused_multiply_add(precision):
+@pytest.mark.parametrize("errors", or_in_a_sweep("t", ["normal", "skewed"]))
+def test_a_cpu_with_narrow_vectors_and_no_fused_multiply_add(precision, errors):
+    """t errors need both the normals and the chi-squares."""
     study = config(
         "t2max",
         5000,
         options={"precision": precision, "method": "naive"},
         counts=[20, 20, 11],
         k=4,
-        errors=["normal", "skewed"],
+        errors=errors,
         dropout=["fixed", "outcome"],
     )
     narrow = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": ""}
