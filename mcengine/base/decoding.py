@@ -32,10 +32,10 @@ def is_utf8(content: bytes) -> bool:
 
 
 def encoding_of(content: bytes, name: str | Path, fix: str = NAME_THE_ENCODING) -> str:
-    import charset_normalizer
-
     if is_utf8(content):  # the library takes some UTF-8, as with one minus sign, for Windows-1252
         return "utf-8"
+    import charset_normalizer
+
     match = charset_normalizer.from_bytes(content, cp_isolation=["utf_16", WESTERN]).best()
     if match is None:
         raise InputError(f"{name}: this is not text in UTF-8, UTF-16 or Windows-1252. {fix}")

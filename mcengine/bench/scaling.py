@@ -52,9 +52,9 @@ def _one_task_each(connections: list[Connection]) -> None:
 def measure(seconds: float) -> Table:
     scenario = kernels.scenario(*_CASE)
     cores = machine.cores()
-    counts = sorted({2**power for power in range(cores.bit_length())} | {cores})
+    counts = sorted({2**power for power in range(1, cores.bit_length())} | {cores})
     with _processes(cores) as connections:
-        tasks = {}
+        tasks = {"alone": functools.partial(scenario.simulate, Draws(kernels.KEY, 0, _TASK))}
         for n in counts:
             tasks[f"{n} threads"] = functools.partial(
                 scenario.simulate, Draws(kernels.KEY, 0, _TASK * n, n)
@@ -64,8 +64,8 @@ def measure(seconds: float) -> Table:
     # A best time would favour one thread: all cores are seldom undisturbed at once.
     medians = {name: np.median(seconds_taken) for name, seconds_taken in times.items()}
     rows = []
-    for n in counts[1:] or counts:
-        alone = n * medians["1 threads"]
+    for n in counts:
+        alone = n * medians["alone"]
         speed_ups = [alone / medians[f"{n} {kind}"] for kind in ("threads", "processes")]
         rows.append([str(n), *(f"{speed_up:.1f}" for speed_up in speed_ups)])
     caption = (

@@ -120,11 +120,11 @@ def _decoded(
     textual = [column for column in frame if not pd.api.types.is_numeric_dtype(frame[column])]
     texts = {*frame.columns, *(text for by_code in labels.values() for text in by_code.values())}
     texts |= {text for column in textual for text in frame[column].unique()}
-    beyond_ascii = sorted(text for text in texts if isinstance(text, str) and not text.isascii())
+    ordered = sorted(text for text in texts if isinstance(text, str))
+    beyond_ascii = [text for text in ordered if not text.isascii()]
     guessed = False
     if encoding is None:
-        every_text = "\n".join(sorted(text for text in texts if isinstance(text, str)))
-        encoding = decoding.encoding_of(every_text.encode(_BYTES, "ignore"), name)
+        encoding = decoding.encoding_of("\n".join(ordered).encode(_BYTES, "ignore"), name)
         guessed = encoding == decoding.WESTERN
     recoded: dict[Cell, str] = {text: _recoded(text, encoding) for text in beyond_ascii}
 
