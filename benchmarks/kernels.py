@@ -5,11 +5,11 @@ import dataclasses
 from benchmarks import mixed_model, tools
 from mcengine.base import machine
 from mcengine.bench import kernels, scaling
+from mcengine.models.population import PRECISIONS
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
 _SECONDS = 45
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
-_PRECISIONS = ("double", "single")
 _FULL = "t2max, full"
 _REDUCED = "t2max, reduced"
 
@@ -25,14 +25,15 @@ def with_all_peers() -> Times:
 
 
 def _leads_on_whole_samples(times: Times, precision: str) -> list[float]:
-    return [tools.lead(times[name], precision) for name in kernels.CASES if name != _REDUCED]
+    whole = [name for name in kernels.CASES if name != _REDUCED]
+    return [kernels.lead(times[name], precision, tools.PEERS) for name in whole]
 
 
 def _without_avx_512() -> Paragraph:
     times = tools.call(with_all_peers, **tools.ONE_CORE, **_AVX2)[0]
     double, single = (
         tools.typical_and_worst(_leads_on_whole_samples(times, precision))
-        for precision in _PRECISIONS
+        for precision in PRECISIONS
     )
     return Paragraph(
         "With Numba's target set to AVX2 (NUMBA_CPU_NAME=haswell), the lead on whole samples is "
@@ -43,7 +44,7 @@ def _without_avx_512() -> Paragraph:
 def _against_mkl(normal: dict[str, float]) -> Paragraph:
     if "MKL, double" not in normal:
         return Paragraph("MKL was not found, so it is skipped. It installs on x86-64 Linux.")
-    double, single = (normal[f"MKL, {precision}"] / normal[precision] for precision in _PRECISIONS)
+    double, single = (normal[f"MKL, {precision}"] / normal[precision] for precision in PRECISIONS)
     return Paragraph(
         f"MKL's fastest normal, of four generators and two methods, takes {double:.1f} times as "
         f"long as ours in double precision, and {single:.1f} in single. MKL may do better on "
@@ -85,7 +86,7 @@ def measure(headline: tools.Headline) -> list[Block]:
         blocks.append(_without_avx_512())
     headline[tools.WHOLE_SAMPLES] = _leads_on_whole_samples(times, "single")
     headline["T²max from sufficient statistics, against the same"] = [
-        tools.lead(times[_REDUCED], "single")
+        kernels.lead(times[_REDUCED], "single", tools.PEERS)
     ]
     return [
         *blocks,

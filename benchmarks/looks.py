@@ -44,15 +44,16 @@ def nanoseconds(n: int, p: int, stays: float) -> dict[str, float]:
 
 def measure(headline: tools.Headline) -> list[Block]:
     rows = []
+    leads = headline.setdefault(tools.WHOLE_SAMPLES, [])
     for design in _DESIGNS:
         times = tools.call(nanoseconds, *design, **tools.ONE_CORE)[0]
         row = [f"{value:g}" for value in design]
         for precision in PRECISIONS:
             cost = times[precision] / times[f"fixed, {precision}"]
-            lead = tools.lead(times, precision)
+            lead = kernels.lead(times, precision, tools.PEERS)
             row += [f"{times[precision] / 1e3:.2f}", f"{cost:.1f}", f"{lead:.1f}"]
         rows.append(row)
-        headline.setdefault(tools.WHOLE_SAMPLES, []).append(tools.lead(times, "single"))
+        leads.append(kernels.lead(times, "single", tools.PEERS))
     caption = (
         "Microseconds for a trial that mmrm analyses at 50%, 75% and 100% of the information. The "
         "cost is that time over a single analysis's, and the ratio is our lead as above. accrual "

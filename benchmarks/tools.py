@@ -89,11 +89,6 @@ def typical_and_worst(leads: list[float]) -> str:
     return typical if len(leads) == 1 else f"{typical}, and {multiple(min(leads))} at worst"
 
 
-def lead(times: dict[str, float], precision: str) -> float:
-    """Of our kernel over the faster of NumPy and plain Numba."""
-    return min(times[peer] for peer in PEERS) / times[precision]
-
-
 def no_r(package: str) -> str:
     return f"R with {package} is not installed (Debian: r-cran-{package}), so it is skipped."
 

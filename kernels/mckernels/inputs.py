@@ -23,6 +23,7 @@ LIMB_BITS = 24  # a sum is held as whole numbers, each worth 2^24 of the one bef
 CHANCE_UNIT = 2.0**-16  # of the sums of chances, whose spread can be very small
 
 DF_GRID = 4097  # a table for any real df holds 1 / critical value, at even steps of 1 / (1 + df)
+FEWEST_JOINT_DF = 0.5  # Kenward and Roger's test of several contrasts needs more
 
 WITHIN, SKK, COMPLETE, ML = range(4)
 ANCOVA, LOCF, WITHIN_SUBJECTS = range(3)

@@ -147,18 +147,20 @@ def nanoseconds(seconds: float, others: Iterable[Rival] = ()) -> dict[str, dict[
     return times
 
 
+def lead(by_rival: dict[str, float], precision: str, peers: tuple[str, ...]) -> float:
+    """Of our kernel over the fastest of the peers."""
+    return min(by_rival[peer] for peer in peers) / by_rival[precision]
+
+
 def comparison(times: dict[str, dict[str, float]], peers: tuple[str, ...] = ("NumPy",)) -> Table:
-    """Each ratio is to the fastest of the peers."""
     header = ["", *peers]
     for precision in PRECISIONS:
         header += [precision, "ratio"]
     rows = []
     for name, by_rival in times.items():
         row = [name, *(f"{by_rival[peer]:,.1f}" for peer in peers)]
-        fastest = min(by_rival[peer] for peer in peers)
         for precision in PRECISIONS:
-            ours = by_rival[precision]
-            row += [f"{ours:,.2f}", f"{fastest / ours:.1f}"]
+            row += [f"{by_rival[precision]:,.2f}", f"{lead(by_rival, precision, peers):.1f}"]
         rows.append(row)
     caption = (
         f"Nanoseconds for one normal or replication, on one core of {machine.cpu()}. NumPy gets "

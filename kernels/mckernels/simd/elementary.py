@@ -93,6 +93,7 @@ ONE_BITS = 0x3FF << 52
 MANTISSA = (1 << 52) - 1
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _TWO_TO_52_BITS = 0x433 << 52
+LARGEST_EXPONENT = 700.0  # whose exponential does not overflow
 ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which the low bits then hold
 _EXPONENT_ROUNDER = ROUNDER + 1023  # here they hold it as a float's exponent
 

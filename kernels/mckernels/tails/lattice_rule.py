@@ -16,6 +16,7 @@ from mckernels.draws.generators.double import new_stream, seed, uniform
 from mckernels.inputs import LANES, Box, Integers, Key, Reals
 from mckernels.simd.arrays import float_array, real_array
 from mckernels.simd.elementary import (
+    LARGEST_EXPONENT,
     ROUNDER,
     exp_and_expm1,
     log,
@@ -45,7 +46,6 @@ _BATCH = 8
 _OPEN_END = 38.0  # of an interval for z; the normal tail beyond it is as good as 0
 _NEAREST_TO_EDGE = 1e-16  # for a uniform, whose logit must be finite
 _LARGEST_LOG_SCALE = 100.0
-_LARGEST_EXPONENT = 700.0  # that does not overflow
 _LEAST_CHANCE = 1e-300  # whose logarithm is still finite
 
 
@@ -187,7 +187,7 @@ def _add_column(
         distance = by_precision(z, normal_quantile, normal_quantile_single)(z[point])
         z[point] = where(batch.ends[point] < 0.0, tilt - distance, tilt + distance)
     for point in range(_BATCH if tilt else 0):
-        log_weight = minimum(fma(floats(z[point]), -tilt, tilt * tilt / 2), _LARGEST_EXPONENT)
+        log_weight = minimum(fma(floats(z[point]), -tilt, tilt * tilt / 2), LARGEST_EXPONENT)
         batch.inside[point] *= exp_and_expm1(log_weight)[0]
 
 

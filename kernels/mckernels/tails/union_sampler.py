@@ -15,7 +15,7 @@ from mckernels.draws.generators.double import chi_square, fill_normals, uniform
 from mckernels.harness.entry import Block, kernel, live_lanes
 from mckernels.inputs import LANES, Draws, Events, Integers
 from mckernels.simd.arrays import float_array, unpacked
-from mckernels.simd.elementary import exp_and_expm1, log
+from mckernels.simd.elementary import LARGEST_EXPONENT, exp_and_expm1, log
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import (
     Floats,
@@ -42,7 +42,6 @@ from mckernels.tails.events import (
 
 _COMMON = 0.25  # an event more likely than this is drawn by plain rejection
 _BISECTIONS = 40
-_LARGEST_EXPONENT = 700  # that does not overflow
 
 
 class _Tail(NamedTuple):
@@ -71,7 +70,7 @@ def tail_beyond(threshold: float, chance: float, events: Events) -> _Tail:
         for _ in range(_BISECTIONS):
             rate = (low + high) / 2
             touch = lowest + 1 / rate
-            slope = (rank / 2 - 1) * 2 / df / math.expm1(min(2 * touch / df, _LARGEST_EXPONENT))
+            slope = (rank / 2 - 1) * 2 / df / math.expm1(min(2 * touch / df, LARGEST_EXPONENT))
             low, high = (rate, high) if rate < 1 - slope else (low, rate)
         rate = 1 - slope
     return _Tail(threshold, lowest, touch, math.log(-math.expm1(-2 * touch / df)), rate)

@@ -1,8 +1,6 @@
 """The denominator df of a test of several contrasts at once."""
 
-from mckernels.inputs import Reals
-
-_FEWEST_DF = 0.5
+from mckernels.inputs import FEWEST_JOINT_DF, Reals
 
 
 def fai_cornelius(df: Reals) -> float:
@@ -21,7 +19,7 @@ def _between_exact_tests(rank: int, a1: float, a2: float) -> tuple[float, float]
     towards_hotelling = min(max((rank - a1 / a2) / (rank - 2 / (rank + 1)), 0), 1)
     lost = towards_hotelling * (rank - 1)
     error_df = rank * (2 + lost) / a2
-    return (1 - lost / error_df, error_df - lost) if error_df > lost + _FEWEST_DF else None
+    return (1 - lost / error_df, error_df - lost) if error_df > lost + FEWEST_JOINT_DF else None
 
 
 def kenward_roger(rank: int, a1: float, a2: float) -> tuple[float, float] | None:

@@ -12,7 +12,15 @@ from mckernels.fits.critical_values import critical_on_grid
 from mckernels.fits.monotone_mmrm import Attendance, Profile, Regressions
 from mckernels.harness.accumulators import add_moments
 from mckernels.harness.entry import Block, kernel, live_lanes
-from mckernels.inputs import DF_GRID, OBSERVED, Integers, MixedComparisons, Model, Reals
+from mckernels.inputs import (
+    DF_GRID,
+    FEWEST_JOINT_DF,
+    OBSERVED,
+    Integers,
+    MixedComparisons,
+    Model,
+    Reals,
+)
 from mckernels.simd.arrays import float_array
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import (
@@ -30,7 +38,6 @@ from mckernels.simd.lanes import (
 from mckernels.tallies import IntervalsTally
 
 _ERROR, _SE, _DF = range(3)  # of the difference between a pair of visits
-_FEWEST_DF = 0.5  # a test with fewer counts as failed, as in mcengine's ``joint_df``
 
 
 def _check(model: Model, comparisons: MixedComparisons) -> None:
@@ -168,7 +175,7 @@ def _replicate(
     wald, scale, df = _test(fit, profile)
     _compare(fit, profile, mu, comparisons.pairs, pairs)
 
-    live = live_lanes(block) & (residual_df > 0.0) & (df > _FEWEST_DF)
+    live = live_lanes(block) & (residual_df > 0.0) & (df > FEWEST_JOINT_DF)
     error = profile.estimates[p - 1] - profile.estimates[0] - (mu[p - 1] - mu[0])
     tally.analysed[0] += count_lanes(live)
     add_moments(tally.bias[0], error * (1 / comparisons.unit), live)
