@@ -87,10 +87,12 @@ def _seconds_to_stop() -> float:
 def measure(headline: tools.Headline) -> list[Block]:
     share = tools.call(checkpoint_share)[0]
     times = tools.call(cluster_times)[0]
+    stopping = max(_seconds_to_stop() for _ in range(5))
+    memory = _memory()
     remarks = (
         f"On Koizumi and Seo's grid, checkpoints take {share:.1%} of the time. Two Dask workers of "
         f"one thread need {times['cluster']:.0f} s for it, and two local threads "
         f"{times['local']:.0f} s. Ctrl-C ends a run, saved, in "
-        f"{max(_seconds_to_stop() for _ in range(5)):.2f} s, the worst of five. {_memory()}"
+        f"{stopping:.2f} s, the worst of five. {memory}"
     )
     return [Heading("The engine"), Paragraph(remarks), _scenarios()]

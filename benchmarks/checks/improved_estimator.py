@@ -123,7 +123,7 @@ def main() -> None:
             continue
         if _out_of_line(rates).any():  # among so many, by chance perhaps
             rates = compared(design, number, range(SEEDS, 6 * SEEDS))
-            again = again + 1
+            again += 1
         tables.append(rates)
         if len(tables) == wanted:
             break

@@ -65,13 +65,12 @@ def docstring(item: object) -> Iterator[str]:
 
 
 def call(name: str, item: Callable[..., object]) -> str:
-    signature = inspect.signature(item)
     bare = [
-        argument.replace(annotation=argument.empty) for argument in signature.parameters.values()
+        argument.replace(annotation=argument.empty)
+        for argument in inspect.signature(item).parameters.values()
+        if argument.name != "self"
     ]
-    return (
-        f"`{name}{inspect.Signature([argument for argument in bare if argument.name != 'self'])}`"
-    )
+    return f"`{name}{inspect.Signature(bare)}`"
 
 
 def names() -> Iterator[str]:

@@ -57,9 +57,9 @@ class Analysis:
 
         After ``tipping``, it is a map of the p-value over the deltas instead.
         """
-        return (imputation.tipping_map if self._findings.tipping else analysis.figure)(
-            self._findings
-        )
+        if self._findings.tipping:
+            return imputation.tipping_map(self._findings)
+        return analysis.figure(self._findings)
 
     def plan(
         self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False

@@ -29,6 +29,5 @@ def seconds(plan: Plan, threads: int | None) -> float:
         measured += perform(scenario, Draws(key, 0, size, workers))[1]
         expected += size * cell.weight
     work = plan.header.replications * sum(cell.weight for cell in plan.cells)
-    return work * measured / expected + (fixed / len(tried) + _SECONDS_TO_SUMMARISE) * len(
-        plan.cells
-    )
+    per_scenario = fixed / len(tried) + _SECONDS_TO_SUMMARISE
+    return work * measured / expected + per_scenario * len(plan.cells)

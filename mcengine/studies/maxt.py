@@ -96,11 +96,9 @@ class MaxTScenario(Scenario):
         if "exact" in asked and not maximum.needs_simulation:
             self.computed["exact"] = Distribution(maximum).sf(t).value
         if set(_BOUNDS) & set(asked):
-            limits_by_name = vars(Distribution(maximum).bounds(t))
+            by_name = vars(Distribution(maximum).bounds(t))
             self.computed |= {
-                name: limits_by_name[name]
-                for name in _BOUNDS
-                if np.isfinite(limits_by_name[name]).all()
+                name: by_name[name] for name in _BOUNDS if np.isfinite(by_name[name]).all()
             }
 
     def simulate(self, draws: Draws) -> Arrays:

@@ -44,8 +44,12 @@ LABELS = st.lists(
 @pytest.mark.slow
 @pytest.mark.parametrize("tables", or_in_a_sweep(3, 20))
 def test_one_table_in_every_format_and_layout(tables):
-    drawn = given(NAMES, LABELS, st.integers(0, 2**32), st.booleans())
-    settings(max_examples=tables, phases=[Phase.generate])(drawn(assert_every_format_agrees))()
+    @settings(max_examples=tables, phases=[Phase.generate])
+    @given(NAMES, LABELS, st.integers(0, 2**32), st.booleans())
+    def on_random_tables(names, labels, seed, ids_as_text):
+        assert_every_format_agrees(names, labels, seed, ids_as_text)
+
+    on_random_tables()
 
 
 def assert_every_format_agrees(names, labels, seed, ids_as_text):

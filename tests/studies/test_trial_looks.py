@@ -143,12 +143,9 @@ def test_every_measure_follows_from_the_twins_trials(name, precision):
         estimate, se, df = np.array([fit for fit in fits if fit]).T
         errors = (estimate - truth) / se
         critical = stats.t.isf(test.tail(1 - level), df)
-        gaps = (
-            scenario.population.started.sum() / study["grid"]["accrual"]
-        ) / scenario.population.started[:, None]
-        entered = np.minimum(
-            np.floor(times / gaps + 0.5 + 1e-9), scenario.population.started[:, None]
-        )
+        started = scenario.population.started[:, None]
+        gaps = (started.sum() / study["grid"]["accrual"]) / started
+        entered = np.minimum(np.floor(times / gaps + 0.5 + 1e-9), started)
         expected = {
             "rejection": (reasons == "efficacy").mean(),
             "coverage": ((errors * test.side if test.side else abs(errors)) <= critical).mean(),

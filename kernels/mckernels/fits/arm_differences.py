@@ -150,9 +150,8 @@ def _add_change(
     for visit in range(1, p):
         out.pooled[1] += inverse_counts[visit] - 1.0
         inverse_counts[visit] = 1.0 / inverse_counts[visit]
-        earlier_weights -= weights[
-            visit
-        ]  # a change gives the baseline as much weight as all the others
+        # A change gives the baseline as much weight as all the others.
+        earlier_weights -= weights[visit]
         true_change += weights[visit] * (mu[visit] - mu[0])
     out.pooled[0] += helmert_means(patterns, 0, inverse_counts, contrasts)
     change = floats(true_change)

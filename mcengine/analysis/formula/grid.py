@@ -121,9 +121,10 @@ class Grid:
             return old.with_rows(table[:size]) if agree else None
         before, after = (x.table.to_numpy().reshape(len(x.table), -1) for x in (old, new))
         rescaled = _on_the_old_scale(before, after, own_rows)
-        if rescaled is None or abs(rescaled[:size] - rescaled[-size:]).max() > _ROUNDING * np.ptp(
-            before
-        ):
+        if rescaled is None:
+            return None
+        disagreement = abs(rescaled[:size] - rescaled[-size:]).max()
+        if disagreement > _ROUNDING * np.ptp(before):
             return None
         if old.table.ndim == 1:
             return old.with_rows(pd.Series(rescaled[:size, 0]))

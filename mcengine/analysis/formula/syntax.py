@@ -100,19 +100,10 @@ class _OperatorsOfR(DefaultOperatorResolver):
         nested_in = Operator(
             "in", arity=2, precedence=250, associativity="left", to_terms=_nested_in
         )
-        known = [
-            nested_in,
-            *(
-                known_operator
-                for known_operator in super().operators
-                if known_operator.symbol != "in"
-            ),
-        ]
+        others = [rule for rule in super().operators if rule.symbol != "in"]
         return [
-            _with_sides_checked(known_operator)
-            if known_operator.symbol in _PRODUCTS
-            else known_operator
-            for known_operator in known
+            _with_sides_checked(rule) if rule.symbol in _PRODUCTS else rule
+            for rule in [nested_in, *others]
         ]
 
 

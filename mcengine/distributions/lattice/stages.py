@@ -86,7 +86,7 @@ def refined(
             points = min(_next_stage(pool.points, pool.points_lacking(allowed)), most)
         elif confirmations < _confirmations_due(lattice, max(sizes)):
             points = max(sizes)
-            confirmations = confirmations + 1
+            confirmations += 1
         else:
             break
         while points in sizes:  # stages of one size would share their shifts

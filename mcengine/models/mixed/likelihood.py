@@ -111,9 +111,8 @@ class Likelihood:
         p = matrices.shape[1]
         blocks = []
         for point, patterns, _, _ in self.parts:
-            outer = matrices[patterns].reshape(-1, p * p).T @ self.precisions[patterns].reshape(
-                -1, p * p
-            )
+            precisions = self.precisions[patterns].reshape(-1, p * p)
+            outer = matrices[patterns].reshape(-1, p * p).T @ precisions
             paired = outer.reshape(p, p, p, p).transpose(1, 2, 3, 0).reshape(p * p, p * p)
             blocks.append(point.slopes @ paired @ point.slopes.T)
         return block_diag(*blocks) if blocks[1:] else blocks[0]

@@ -25,10 +25,8 @@ def _kenward_roger(top: Likelihood, spread: Reals) -> Reals:
     p = u.shape[1]
     middles = np.empty_like(top.precisions)
     for point, patterns, _, parameters in top.parts:
-        entries = (point.slopes.T @ spread[parameters, parameters] @ point.slopes).reshape(
-            p, p, p, p
-        )
-        paired = entries.transpose(1, 2, 0, 3).reshape(p * p, -1)
+        entries = point.slopes.T @ spread[parameters, parameters] @ point.slopes
+        paired = entries.reshape(p, p, p, p).transpose(1, 2, 0, 3).reshape(p * p, -1)
         middles[patterns] = (top.precisions[patterns].reshape(-1, p * p) @ paired).reshape(-1, p, p)
     right = middles[top.data.pattern_of] @ u
     first = u.reshape(-1, u.shape[2]).T @ right.reshape(-1, u.shape[2])

@@ -24,9 +24,8 @@ def _rough_covariance(residuals: Reals, together: Reals) -> tuple[Reals, float]:
     deviations = np.sqrt(np.maximum(np.diag(products), 1e-12))
     corr = products / np.outer(deviations, deviations)
     np.fill_diagonal(corr, 1)
-    lift = max(
-        _LEAST_EIGENVALUE - np.linalg.eigvalsh(corr)[0], 0
-    )  # pairwise estimates may not fit together
+    # Pairwise estimates may not fit together.
+    lift = max(_LEAST_EIGENVALUE - np.linalg.eigvalsh(corr)[0], 0)
     corr = (corr + lift * np.eye(len(corr))) / (1 + lift)
     rho = float(np.clip(np.diag(corr, 1).sum() / max(len(corr) - 1, 1), *_FIRST_RHOS))
     return corr * np.outer(deviations, deviations), rho

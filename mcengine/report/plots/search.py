@@ -63,6 +63,9 @@ def _answers(figure: Figure, sizes: Sizes) -> None:
 
 def of_search(sizes: Sizes) -> Figure:
     figure = drawing.blank(1, 1)
-    (_answers if sizes.assumptions else _power_curves)(figure, sizes)
+    if sizes.assumptions:
+        _answers(figure, sizes)
+    else:
+        _power_curves(figure, sizes)
     drawing.legend(figure)
     return figure

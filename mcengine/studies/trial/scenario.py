@@ -217,9 +217,8 @@ class TrialScenario(RepeatedScenario):
                         Row((arm, level, adjust, *last_keys), method, measure, *rate, among)
                     )
             for arm in range(2, self.shape.k + 1):
-                for measure, value in measures.of_estimates(
-                    index, arm, self.population.unit
-                ).items():
+                of_estimates = measures.of_estimates(index, arm, self.population.unit)
+                for measure, value in of_estimates.items():
                     rows.append(Row((arm, None, "", *last_keys), method, measure, *value, size))
             rows += self.failures((None, None, "", *last_keys), method, size, replications)
         return rows + self._without_stopping(replications)

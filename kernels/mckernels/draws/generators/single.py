@@ -66,12 +66,11 @@ def _exponential(half: Halves) -> Singles:
 @inline
 def _box_muller(exponential: Singles, half: Halves) -> tuple[Singles, Singles]:
     # The low bits give an angle in the first quadrant, and the top two the signs.
-    x, y = on_circle_single(
-        sqrt(exponential), from_bits((half & MANTISSA_SINGLE) | ONE_BITS_SINGLE) - 1.5
-    )
-    return from_bits(to_bits(x) ^ (half & SIGN_SINGLE)), from_bits(
-        to_bits(y) ^ ((half << 1) & SIGN_SINGLE)
-    )
+    turn = from_bits((half & MANTISSA_SINGLE) | ONE_BITS_SINGLE) - 1.5
+    x, y = on_circle_single(sqrt(exponential), turn)
+    signed_x = from_bits(to_bits(x) ^ (half & SIGN_SINGLE))
+    signed_y = from_bits(to_bits(y) ^ ((half << 1) & SIGN_SINGLE))
+    return signed_x, signed_y
 
 
 @step
