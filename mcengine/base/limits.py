@@ -6,6 +6,7 @@ GROUPS = 64
 VISITS = 100
 VISITS_FOR_ML = 30
 LOOKS = 20  # before the final analysis
+STEPPED_DOWN = 8  # hypotheses for dunnett-stepdown, which has a law for each set of them
 SUBJECTS = 1_000_000  # in a simulated group
 VALUES = 2_000_000  # in one fully simulated replication
 VALUES_UNDER_RANDOM_DROPOUT = 200_000

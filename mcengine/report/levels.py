@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.engine.record import Metadata
-from mcengine.models.hypothesis import OF_ALL_ARMS
+from mcengine.plans.hypotheses import OF_ALL_ARMS
 from mcengine.report import numbers
 
 MARK = "*"

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mcengine.models.hypothesis import Hypothesis
+from mcengine.plans.hypotheses import Hypothesis
 from mcengine.report import levels, numbers, study, trial
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 

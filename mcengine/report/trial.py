@@ -8,8 +8,8 @@ import pandas as pd
 from mcengine.base.words import listed, percent
 from mcengine.engine.record import Metadata
 from mcengine.models import imputation
-from mcengine.models.hypothesis import Hypothesis
-from mcengine.models.spending import SPENDING
+from mcengine.plans.hypotheses import Hypothesis
+from mcengine.plans.spending import SPENDING
 from mcengine.report import levels
 
 OF_LOOKS = (

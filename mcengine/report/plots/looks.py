@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from mcengine.engine.record import Metadata
-from mcengine.models.hypothesis import Hypothesis
+from mcengine.plans.hypotheses import Hypothesis
 from mcengine.report import drawing, levels, numbers, study
 from mcengine.report.plots import panels
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcengine.models.hypothesis import Hypothesis
+from mcengine.plans.hypotheses import Hypothesis
 from mcengine.models.population import Population
 from mcengine.studies.trial import criticals, estimands, formula
 from mcengine.studies.trial.analyses import IMPUTATIONS, INFERENCES, RIVALS, Analysis

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcengine.models import df_grid
-from mcengine.models.hypothesis import Hypothesis
+from mcengine.plans.hypotheses import Hypothesis
 from mckernels.inputs import DF_GRID, Integers, Reals, Target
 
 

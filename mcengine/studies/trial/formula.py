@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from mcengine.models import design, df_grid
-from mcengine.models.hypothesis import OF_ALL_ARMS
+from mcengine.plans.hypotheses import OF_ALL_ARMS
 from mcengine.models.population import Population
 from mckernels.inputs import ArmComparisons, Integers, Integration, Reals
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcengine.base.errors import SettingError
-from mcengine.models.hypothesis import Hypothesis
+from mcengine.plans.hypotheses import Hypothesis
 from mcengine.studies.common import means
 from mcengine.studies.common.means import EffectPath
 from mcengine.studies.trial.estimands import Estimand

@@ -7,8 +7,8 @@ from pydantic import Field, PlainValidator, WithJsonSchema
 from mcengine.base.errors import SettingError
 from mcengine.base.words import fraction
 from mcengine.models import imputation
-from mcengine.models.hypothesis import SIDES, Hypothesis
-from mcengine.models.spending import SPENDING
+from mcengine.plans.hypotheses import SIDES, Hypothesis
+from mcengine.plans.spending import SPENDING
 from mcengine.studies.common.parameters import Mean, SharedOptions
 from mcengine.studies.common.settings import NO_VALUE, or_none, several, unpacked, word, words
 from mcengine.studies.trial.analyses import IMPUTATIONS, INFERENCES, METHODS, Analysis

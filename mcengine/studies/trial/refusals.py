@@ -4,8 +4,8 @@ import numpy as np
 
 from mcengine.base.errors import SettingError
 from mcengine.base.words import listed_numbers
-from mcengine.models.hypothesis import Hypothesis
 from mcengine.models.population import Population
+from mcengine.plans.hypotheses import Hypothesis
 from mcengine.studies.trial import estimands
 from mcengine.studies.trial.analyses import Analysis
 from mcengine.studies.trial.estimands import Estimand
@@ -31,7 +31,7 @@ def check_effect_is_tested(mu: Reals, weights: Reals) -> None:
 
 def _is_on_the_nulls_side(hypothesis: Hypothesis, truths: Reals) -> bool:
     """No arm has anything to find, and they are not all on the margin."""
-    beyond = hypothesis.beyond_margin(truths)
+    beyond = hypothesis.null.distance(truths)
     noise = _ROUNDING * abs(truths).max()
     return bool(beyond.max() <= noise and beyond.min() < -noise)
 
@@ -51,8 +51,7 @@ def check_not_turned_round(
 ) -> None:
     """``assumed`` are the differences that an analysis which imputes sees."""
     crosses = ((assumed - hypothesis.margin) * (stated - hypothesis.margin) < 0).any()
-    two_sided = hypothesis.alternative == "two-sided"
-    if (two_sided and crosses) or _is_on_the_nulls_side(hypothesis, assumed):
+    if (hypothesis.two_sided and crosses) or _is_on_the_nulls_side(hypothesis, assumed):
         raise SettingError(
             "delta" if analysis.delta else "method",
             f"what {analysis.method} with delta {analysis.delta:g} assumes of those who leave "

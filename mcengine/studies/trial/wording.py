@@ -6,8 +6,8 @@ import numpy as np
 
 from mcengine.base.words import listed, listed_numbers, percent
 from mcengine.models import imputation
-from mcengine.models.hypothesis import Hypothesis
-from mcengine.models.spending import SPENDING
+from mcengine.plans.hypotheses import Hypothesis
+from mcengine.plans.spending import SPENDING
 from mcengine.studies.common.contract import Label
 from mckernels.inputs import Reals
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 from support import reference
 
-from mcengine.models.spending import nominal_tails, spent
+from mcengine.plans.spending import nominal_tails, spent
 
 
 def boundaries(*arguments):

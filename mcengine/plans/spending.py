@@ -4,6 +4,7 @@ Under the null hypothesis z √t is a Brownian motion in the share t of the info
 recursion carries its density, among the trials that have not stopped, from one look to the next.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -73,23 +74,29 @@ class _Going(NamedTuple):
         return float(brentq(lambda z: self.crossing(share, z) / chance - 1, *ends, xtol=1e-11))
 
 
-def nominal_tails(spending: str, tail: float, shares: Sequence[float], two_sided: bool) -> Reals:
+def nominal_tails(
+    spending: str, tail: float, shares: Sequence[float], two_sided: bool, final: bool = True
+) -> Reals:
     """Each look's one-sided p-value at its boundary, or 0 if it makes no test.
 
-    The last share is 1. The two sides of a test spend ``tail`` each.
+    The two sides of a test spend ``tail`` each. A ``final`` last look spends all that is left,
+    whatever its share.
     """
+    totals = [spent(spending, tail, share) for share in shares]
+    if final:
+        totals[-1] = tail
     following = [*shares[1:], math.inf]
     testing = [
         look
         for look, share in enumerate(shares)
-        if following[look] - share >= _LEAST_GAIN and spent(spending, tail, share) >= _LEAST_SPENT
+        if following[look] - share >= _LEAST_GAIN and totals[look] >= _LEAST_SPENT
     ]
     tails = np.zeros(len(shares))
     going = _Going(0.0, np.zeros(1), np.ones(1))
     before = 0.0
-    for look, later in zip(testing, [*testing[1:], None], strict=True):
+    for look, later in itertools.zip_longest(testing, testing[1:]):
         share = shares[look]
-        total = spent(spending, tail, shares[look])
+        total = totals[look]
         tails[look] = total
         if before:
             z = going.boundary(share, total - before, before * (1 + two_sided))

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcengine.base.errors import SettingError
 from mcengine.base.words import listed_numbers, percent
+from mcengine.plans.rejection import Null
 from mckernels.inputs import Reals
 
 SIDES = {"two-sided": 0, "greater": 1, "less": -1, "equivalence": 0}
@@ -22,6 +23,8 @@ class Hypothesis:
     target: str | int | list[float] = "last"
     margin: float = 0.0
     alternative: str = "two-sided"
+    name: str = ""
+    arm: int = 1  # which is compared with the control, arm 0
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
@@ -49,9 +52,19 @@ class Hypothesis:
     def equivalence(self) -> bool:
         return self.alternative == "equivalence"
 
+    @property
+    def two_sided(self) -> bool:
+        return self.alternative == "two-sided"
+
+    @property
+    def null(self) -> Null:
+        if self.equivalence:  # Schuirmann's (1987) two one-sided tests
+            return Null(-self.margin, self.margin, needs_both=True)
+        return Null.at(self.margin, self.side)
+
     def tail(self, alpha: float) -> float:
         """The chance beyond a critical value, on one side."""
-        return alpha / 2 if self.alternative == "two-sided" else alpha
+        return alpha / 2 if self.two_sided else alpha
 
     def weights(self, p: int, visits_key: str) -> Reals:
         """The target's, on each of p visits."""
@@ -81,15 +94,9 @@ class Hypothesis:
             weights[-1] = 1
         return weights
 
-    def beyond_margin(self, truths: Reals) -> Reals:
-        """How far each true difference lies towards the alternative; below 0 on the null's side."""
-        if self.equivalence:
-            return self.margin - abs(truths)
-        return (truths - self.margin) * self.side if self.side else abs(truths - self.margin)
-
     def is_alternative(self, truths: Reals, sizes: Reals) -> np.ndarray:
         """Is the null hypothesis false? Each true difference is a sum of terms of such a size."""
-        return np.asarray(self.beyond_margin(truths) > _ROUNDING * (sizes + abs(self.margin)))
+        return np.asarray(self.null.distance(truths) > _ROUNDING * (sizes + abs(self.margin)))
 
     def test_in_words(self, alpha: float | None) -> str:
         size = "" if alpha is None else f" at {percent(alpha)}"
