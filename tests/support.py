@@ -66,7 +66,7 @@ def kernel_fits(study, replications):
 
     planned, scenario = plan.make(configs.load(study)), prepared(study)
     key = planned.key(planned.cells[0])
-    fits = trial.fits(scenario.model, scenario.comparisons, key, replications)
+    fits = trial.fits(scenario.model, scenario.trial, key, replications)
     fits[..., :2] *= scenario.population.unit
     return fits
 

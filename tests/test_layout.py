@@ -27,9 +27,9 @@ MCENGINE = {
     "papers.takahashi": "papers report distributions distributions.sampling "
     "distributions.statistics mckernels.tails",
     "sizing": "report analysis reading.chronology engine studies.common estimators",
-    "report": "analysis engine models.hypothesis models.imputation models.mixed "
-    "models.mixed.covariance.structures models.spending",
-    "report.plots": "report engine models.hypothesis",
+    "report": "analysis engine plans models.imputation models.mixed "
+    "models.mixed.covariance.structures",
+    "report.plots": "report engine plans",
     "analysis": "analysis.imputation reading reading.formats engine models models.mixed "
     "distributions distributions.statistics estimators",
     "analysis.imputation": "analysis reading models models.mixed",
@@ -43,9 +43,7 @@ MCENGINE = {
     "studies": "studies.common models distributions distributions.sampling "
     "distributions.statistics estimators mckernels.studies mckernels.studies.intervals "
     "mckernels.tails",
-    "studies.trial": "studies.trial.sequential.scenario studies.common models distributions "
-    "distributions.statistics estimators mckernels.studies.trial",
-    "studies.trial.sequential": "studies.trial studies.common models estimators "
+    "studies.trial": "studies.common plans models distributions.statistics estimators "
     "mckernels.studies.trial",
     "studies.own": "studies.common estimators",
     "studies.common": "models distributions.statistics estimators",
@@ -53,6 +51,7 @@ MCENGINE = {
     "models.mixed.covariance": "",
     "models": "distributions distributions.lattice.points distributions.statistics estimators "
     "mckernels.draws",
+    "plans": "distributions",
     "distributions": "distributions.lattice distributions.sampling distributions.quadrature "
     "distributions.statistics estimators",
     "distributions.lattice": "distributions.quadrature distributions.statistics estimators "

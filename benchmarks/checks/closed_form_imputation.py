@@ -26,7 +26,7 @@ _STUDY = {
 def main() -> None:
     planned = plan.make(config.load(_STUDY))
     (scenario := planned.scenario(planned.cells[0])).prepare()
-    fits = trial.fits(scenario.model, scenario.comparisons, planned.key(planned.cells[0]), _SAMPLES)
+    fits = trial.fits(scenario.model, scenario.trial, planned.key(planned.cells[0]), _SAMPLES)
     samples = [mcengine.sample(_STUDY, replication) for replication in range(_SAMPLES)]
     print("The estimates' largest gap; then the ratio of the standard errors, less 1, in percent.")
     for index, (method, variance, _) in enumerate(scenario.analyses):

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 from numpy.random import Generator
 
+from mcengine.bench.numpy_peers import due_at_looks
 from mckernels.inputs import Integers, Model, Reals
 
 compiled = numba.njit(fastmath=True, error_model="numpy")
@@ -178,5 +179,5 @@ def loop(made: Any) -> tuple[Any, ...]:
     model = made.model
     root = np.linalg.cholesky(model.roots[0] @ model.roots[0].T)
     if made.parameters.looks:
-        return looks, model, root, made.looks.due[:, 0, -1].copy()
+        return looks, model, root, due_at_looks(made.trial.due, made.population.started[0])
     return trial, model, root

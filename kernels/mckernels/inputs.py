@@ -124,41 +124,56 @@ class Imputations(NamedTuple):
     started: Reals  # [arm]: with no baseline, some of these subjects may never be seen
 
 
-class ArmComparisons(NamedTuple):
-    """What the trial kernel tallies. The first three give the analyses, in their order."""
+class Fitting(NamedTuple):
+    """How a trial's sums are fitted. The first three give the analyses, in their order."""
 
     inferences: Integers  # of mmrm
     rivals: Integers | None  # the other methods, in rising order
     imputations: Imputations | None
     mu: Reals  # [arm, visit]
     target: Target
-    truths: Reals  # [analysis, arm - 1]: the true difference from the control, in the target
-    effects: Integers  # [analysis, arm - 1]: 1 where the null hypothesis is false
-    margin: float  # the difference under the null hypothesis
-    side: int  # of the alternative and the intervals: 1, -1, or 0 for both
-    equivalence: bool  # the alternative is instead that the difference lies within ± margin
-    steps: Integers  # [analysis, test, step]: the row of ``criticals``, or -1 after the last step
-    criticals: Reals  # [row, DF_GRID]
-    centres: Reals  # [analysis, arm - 1]: estimates are summed about these,
-    units: Reals  # and in these units
-    integration: Integration | None
-    record: Reals  # empty, or room for each replication's own results
 
 
-class Looks(NamedTuple):
-    """What the kernel for a two-arm trial with looks tallies. The last look is the final analysis.
+class Rules(NamedTuple):
+    """A trial's plans, as tables. Each test is one plan, and hypothesis i is about arm i + 1.
 
-    Analyses may look at different times, so the data are cut at each time that any of them needs.
+    A null is the three fields of ``mcengine.plans.rejection.Null``. Rows and states are whole
+    numbers, held as floats so that each lane can look its own up.
     """
 
-    comparisons: ArmComparisons  # its critical values are those of the intervals
+    nulls: Reals  # [hypothesis, 3]
+    boundaries: Reals  # [analysis, test, look, hypothesis, state]: the row of ``criticals``
+    successors: Reals  # [test, hypothesis, state]: the state once it is rejected
+    favoured: Reals  # a trial is futile unless it rejects this null, of the first hypothesis,
+    futility: Reals  # [look]: by this row, which is -1 where there is no such rule
+    criticals: Reals  # rows of DF_GRID, end to end
+
+
+class Scoring(NamedTuple):
+    """What a trial's results are judged by. The first four are [analysis, hypothesis]."""
+
+    truths: Reals  # the true difference from the control, in the target
+    effects: Integers  # 1 where the null hypothesis is false
+    centres: Reals  # estimates are summed about these,
+    units: Reals  # and in these units
+    true_nulls: Reals  # [analysis, hypothesis, 3]: at the truth, on the sides of the interval
+    intervals: Reals  # [analysis, test, hypothesis]: the row of criticals, with no regard to looks
+
+
+class Trial(NamedTuple):
+    """Analyses may look at different times, so the data are cut at each time that any one needs.
+
+    The last look is the final analysis, and the last cut has all the data.
+    """
+
     # Of the subjects who are drawn with each pattern, the first so many have a visit due.
-    due: Integers  # [cut, arm, pattern, visit]
+    due: Integers | None  # [cut before the last, arm, pattern, visit]
     cuts: Integers  # [analysis, look]
-    efficacy: Integers  # [analysis, test, look]: the row of ``boundaries``, or -1 for no test
-    futility: Integers  # [look]: likewise
-    boundaries: Reals  # [row, DF_GRID], on the t scale
-    favour: int  # 1 or -1: the side of the margin on which the treatment is the better
+    fitting: Fitting
+    rules: Rules
+    scoring: Scoring
+    integration: Integration | None
+    record: Reals  # empty, or room for each replication's own results
 
 
 class Box(NamedTuple):

@@ -13,12 +13,11 @@ import numpy as np
 
 from mckernels.inputs import (
     BINS,
-    ArmComparisons,
     Events,
     GroupComparisons,
     Integers,
-    Looks,
     MixedComparisons,
+    Trial,
     VisitComparisons,
 )
 
@@ -128,88 +127,64 @@ INTERVALS = Layout(_intervals_lengths, intervals_tally)
 
 
 class TrialTally(NamedTuple):
-    """Arms are counted from the first after the control."""
+    """Each begins with [analysis, test]. Estimates are those of the look where a trial stops."""
 
-    analysed: Integers  # [analysis]
-    any_found: Integers  # [analysis, test]
-    all_found: Integers  # [analysis, test]: every arm that truly differs is rejected
-    any_wrong: Integers  # [analysis, test]: an arm that does not is rejected
-    rejected: Integers  # [analysis, test, arm]
-    missed: Integers  # [analysis, test, arm]: the interval does not cover
-    estimates: Integers  # [analysis, arm], a sum of four powers
-    variances: Integers  # [analysis, arm], a sum
-    # With the improved estimator. The events are each arm's rejection, and with several arms the
-    # three above. The sums are of G, G₀ and G - G₀.
-    chances: Integers  # [analysis, test, event, 3], a sum
+    any_found: Integers
+    all_found: Integers  # every false null hypothesis is rejected
+    any_wrong: Integers  # a true one is
+    rejected: Integers  # [hypothesis]
+    missed: Integers  # [hypothesis]: the interval does not cover
+    ever_missed: Integers  # [hypothesis]: at some look, the repeated interval does not
+    efficacy: Integers  # [look]: the trials that stop there, with every hypothesis rejected
+    futility: Integers  # [look]
+    failed: Integers  # [look]: those that get there, and cannot be analysed
+    # With one look all tests have the same estimates, and only the first has these two.
+    estimates: Integers  # [hypothesis], a sum of four powers
+    variances: Integers  # [hypothesis], a sum
+    # With the improved estimator. The events are each hypothesis's rejection, and if there are
+    # several, the first three above. The sums are of G, G₀ and G - G₀.
+    chances: Integers  # [event, 3], a sum
 
 
-def _trial_lengths(comparisons: ArmComparisons) -> Lengths:
-    analyses, tests, arms = comparisons.steps.shape
-    events = 0 if comparisons.integration is None else arms + 3 * (arms > 1)
+def _trial_lengths(trial: Trial) -> Lengths:
+    analyses, tests, looks, hypotheses, _ = trial.rules.boundaries.shape
+    events = 0 if trial.integration is None else hypotheses + 3 * (hypotheses > 1)
+    of_fits = (tests if looks > 1 else 1) * hypotheses * _POWERS_OF_FITS * _LIMBS
     return Lengths(
-        counts=analyses * (1 + tests * (3 + 2 * arms)),
-        sums=analyses * (arms * _POWERS_OF_FITS * _LIMBS + tests * events * _OF_CHANCES),
+        counts=analyses * tests * 3 * (1 + hypotheses + looks),
+        sums=analyses * (of_fits + tests * events * _OF_CHANCES),
     )
 
 
-def trial_tally(tally: Tally, comparisons: ArmComparisons) -> TrialTally:
-    analyses, tests, arms = comparisons.steps.shape
-    counts = tally.counts[analyses:].reshape((analyses, tests, 3 + 2 * arms))
-    edge = analyses * arms * _POWERS_OF_FITS * _LIMBS
-    sums = tally.sums[:edge].reshape((analyses, arms, _POWERS_OF_FITS, _LIMBS))
+def trial_tally(tally: Tally, trial: Trial) -> TrialTally:
+    analyses, tests, looks, hypotheses, _ = trial.rules.boundaries.shape
+    size = 3 * analyses * tests
+    edge = size * (1 + hypotheses)
+    of_all = tally.counts[:size].reshape((3, analyses, tests))
+    by_hypothesis = tally.counts[size:edge].reshape((3, analyses, tests, hypotheses))
+    by_look = tally.counts[edge:].reshape((3, analyses, tests, looks))
+    summed = tests if looks > 1 else 1
+    edge = analyses * summed * hypotheses * _POWERS_OF_FITS * _LIMBS
+    sums = tally.sums[:edge].reshape((analyses, summed, hypotheses, _POWERS_OF_FITS, _LIMBS))
     chances = tally.sums[edge:]
     events = len(chances) // (analyses * tests * _OF_CHANCES)
     return TrialTally(
-        analysed=tally.counts[:analyses],
-        any_found=counts[:, :, 0],
-        all_found=counts[:, :, 1],
-        any_wrong=counts[:, :, 2],
-        rejected=counts[:, :, 3 : 3 + arms],
-        missed=counts[:, :, 3 + arms :],
-        estimates=sums[:, :, :_POWERS_OF_ESTIMATES],
-        variances=sums[:, :, _POWERS_OF_ESTIMATES:],
+        any_found=of_all[0],
+        all_found=of_all[1],
+        any_wrong=of_all[2],
+        rejected=by_hypothesis[0],
+        missed=by_hypothesis[1],
+        ever_missed=by_hypothesis[2],
+        efficacy=by_look[0],
+        futility=by_look[1],
+        failed=by_look[2],
+        estimates=sums[:, :, :, :_POWERS_OF_ESTIMATES],
+        variances=sums[:, :, :, _POWERS_OF_ESTIMATES:],
         chances=chances.reshape((analyses, tests, events, 3, 2, _LIMBS)),
     )
 
 
 TRIAL = Layout(_trial_lengths, trial_tally)
-
-
-class LooksTally(NamedTuple):
-    """The last three are of each trial's analysis at the look where it stopped."""
-
-    efficacy: Integers  # [analysis, test, look]: the trials that stop there and reject
-    futility: Integers  # [analysis, test, look]
-    failed: Integers  # [analysis, test, look]: those that get there, and cannot be analysed
-    ever_missed: Integers  # [analysis, test]: at some look, the truth is beyond the boundary
-    missed: Integers  # [analysis, test]: the interval does not cover
-    estimates: Integers  # [analysis, test], a sum of four powers
-    variances: Integers  # [analysis, test], a sum
-
-
-def _looks_lengths(looks: Looks) -> Lengths:
-    analyses, tests, count = looks.efficacy.shape
-    return Lengths(
-        counts=analyses * tests * (3 * count + 2), sums=analyses * tests * _POWERS_OF_FITS * _LIMBS
-    )
-
-
-def looks_tally(tally: Tally, looks: Looks) -> LooksTally:
-    analyses, tests, count = looks.efficacy.shape
-    counts = tally.counts.reshape((analyses, tests, 3 * count + 2))
-    sums = tally.sums.reshape((analyses, tests, _POWERS_OF_FITS, _LIMBS))
-    return LooksTally(
-        efficacy=counts[:, :, :count],
-        futility=counts[:, :, count : 2 * count],
-        failed=counts[:, :, 2 * count : 3 * count],
-        ever_missed=counts[:, :, 3 * count],
-        missed=counts[:, :, 3 * count + 1],
-        estimates=sums[:, :, :_POWERS_OF_ESTIMATES],
-        variances=sums[:, :, _POWERS_OF_ESTIMATES:],
-    )
-
-
-LOOKS = Layout(_looks_lengths, looks_tally)
 
 
 class MaximumTally(NamedTuple):

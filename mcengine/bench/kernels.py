@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from mcengine.base import machine
 from mcengine.bench import numpy_peers
@@ -47,7 +48,10 @@ def _t2max_peer(made: Scenario, dtype: numpy_peers.RealType) -> Run:
 
 
 def looks_peer(made: Any, dtype: numpy_peers.RealType) -> Run:
-    return numpy_peers.LooksPeer(made.model, made.looks.due[:, 0, -1], made.tails[0, 0], dtype)
+    (plan,) = made.plans.values()
+    tails = special.ndtr(-made.boundaries("mmrm", plan))
+    due = numpy_peers.due_at_looks(made.trial.due, made.population.started[0])
+    return numpy_peers.LooksPeer(made.model, due, tails, dtype)
 
 
 _NINE_GROUPS = {"counts": _COUNTS, "k": _GROUPS}

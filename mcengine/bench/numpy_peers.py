@@ -216,6 +216,11 @@ class TrialPeer(_TwoArmsWithDropout):
         return 2 * special.stdtr(df, -abs(t))
 
 
+def due_at_looks(due_before_the_end: Integers, size: int) -> Integers:
+    """[look, visit], from ``Trial.due`` for arms of this size with random dropout."""
+    return np.pad(due_before_the_end[:, 0, -1], [(0, 1), (0, 0)], constant_values=size)
+
+
 class LooksPeer(_TwoArmsWithDropout):
     """Each visit of each subject is added once, at the first look that sees it."""
 

@@ -22,8 +22,8 @@ def _for_levels(tail: Reals | float) -> Reals:
 
 @functools.lru_cache(maxsize=256)
 def of_t(tail: float) -> Reals:
-    """For this chance in the upper tail."""
-    return _for_levels(tail)
+    """For this chance in the upper tail. With none, the critical value is infinite."""
+    return _for_levels(tail) if tail else np.zeros(DF_GRID)
 
 
 @functools.lru_cache(maxsize=256)

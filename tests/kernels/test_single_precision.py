@@ -103,7 +103,7 @@ def test_trial(population, counts):
     scenario = prepared(
         config("trial", options=SINGLE | {"method": methods}, counts=counts, **population)
     )
-    fits = trial.fits(scenario.model, scenario.comparisons, KEY, LANES)
+    fits = trial.fits(scenario.model, scenario.trial, KEY, LANES)
     for found, arms in zip(fits, twin_samples(scenario), strict=True):
         arms = [values / scenario.population.unit for values in arms]
         twin = np.array([twins.trial(arms, *analysis) for analysis in scenario.analyses])

@@ -58,7 +58,7 @@ def test_every_method_agrees_with_its_twin(baseline, target, weights, precision,
         np.testing.assert_allclose(fits[replication], twin, rtol=rtol, atol=rtol / 10)
     truths = np.diff(np.array(UNEVEN["mu"])[[[0, 1], [0, 2]], -len(weights) :], axis=1) @ weights
     np.testing.assert_allclose(
-        scenario.comparisons.truths[0] * scenario.population.unit, truths[:, 0]
+        scenario.trial.scoring.truths[0] * scenario.population.unit, truths[:, 0]
     )
 
 
@@ -199,9 +199,9 @@ def test_dunnett_holds_the_error_of_equivalence_wherever_the_arms_lie():
 def test_dunnetts_value_for_equivalence_is_that_of_the_worst_split():
     sizes = np.array([20, 60, 8, 25, 12])
     options = {"adjust": "dunnett", "alternative": "equivalence", "margin": 1, "method": "ancova"}
-    (table,) = prepared(
+    table = prepared(
         config("trial", options=options, p=2, n=20, allocation=sizes)
-    ).comparisons.criticals
+    ).trial.rules.criticals
     critical = 1 / np.interp(1 / 31, np.linspace(0, 1, len(table)), table)
     errors = []
     for signs in itertools.product((1, -1), repeat=3):

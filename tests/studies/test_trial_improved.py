@@ -45,7 +45,7 @@ def chance(hypothesis, centres, spreads, limits):
 
 def events(scenario, rests, spreads, controls_term, limits):
     """The control comes first in ``spreads``."""
-    hypothesis, real = scenario.hypothesis, scenario.comparisons.effects[0] > 0
+    hypothesis, real = scenario.hypothesis, scenario.trial.scoring.effects[0] > 0
     each = chance(hypothesis, rests, np.hypot(spreads[1:], spreads[0]), limits)
     given = chance(hypothesis, rests - controls_term, spreads[1:], limits)
     return [*each, 1 - np.prod(1 - given), np.prod(given[real]), 1 - np.prod(1 - given[~real])]
@@ -55,7 +55,7 @@ def twin(scenario, errors, index):
     """G and G₀ of each event, from one sample's values about their means."""
     population, known, weights = (
         scenario.population,
-        scenario.comparisons.integration,
+        scenario.trial.integration,
         scenario.weights,
     )
     last, means, counts, scales = np.flatnonzero(weights)[-1], [], [], []
@@ -87,7 +87,7 @@ def test_the_chances_agree_with_their_twin(hypothesis, precision, atol):
     assert scenario.methods == ["mmrm", "ancova", "within"]
     for lane in (0, 5, 11):
         tally = Tally(**scenario.simulate(Draws(key, lane, lane + 1)))
-        for index, sums in enumerate(trial_tally(tally, scenario.comparisons).chances[:, 0]):
+        for index, sums in enumerate(trial_tally(tally, scenario.trial).chances[:, 0]):
             found = [[float(moments.total(one[0], 1)) for one in event[:2]] for event in sums]
             wanted = twin(scenario, drawn[lane], index)
             np.testing.assert_allclose(np.transpose(found) * CHANCE_UNIT, wanted, atol=atol)

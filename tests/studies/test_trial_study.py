@@ -118,9 +118,9 @@ def test_every_measure_follows_from_the_replications_fits(alternative):
 
 def test_dunnetts_table_at_any_df():
     options = {"adjust": "dunnett", "method": "ancova"}
-    (table,) = prepared(
+    table = prepared(
         config("trial", options=options, counts=[[[20, 20], [9, 9], [12, 5]]])
-    ).comparisons.criticals
+    ).trial.rules.criticals
     for df in (1.3, 4, 17.5, 3000):
         found = 1 / np.interp(1 / (1 + df), np.linspace(0, 1, len(table)), table)
         assert found == pytest.approx(MaxT.dunnett([20, 9, 5], df).isf(0.05).value, rel=2e-5)

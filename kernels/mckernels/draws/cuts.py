@@ -7,16 +7,24 @@ their sums are the running totals. Only the few who are part of the way through 
 from typing import NamedTuple
 
 from mckernels.draws.patterns import Patterns, add_subjects, clear, move_into, new_patterns
-from mckernels.draws.samples import RUN, Sample, add_totals, draw_run, first_pattern
-from mckernels.inputs import Integers, Model
+from mckernels.draws.samples import (
+    RUN,
+    Sample,
+    add_totals,
+    draw_group_with_products,
+    draw_run,
+    first_pattern,
+)
+from mckernels.inputs import Integers, Model, Precision
 from mckernels.simd.arrays import float_array, real_array
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import LaneArray, minimum
 
 
 class Cuts(NamedTuple):
-    """The first three are those of ``Patterns``, each with [cut, arm] before its own indices."""
+    """The sums are those of ``Patterns``, each with [cut, arm] before its own indices."""
 
+    due: Integers  # as in ``Trial``
     sizes: LaneArray
     sums: LaneArray
     products: LaneArray
@@ -25,14 +33,17 @@ class Cuts(NamedTuple):
 
 
 @allocator
-def new_cuts(model: Model, count: int) -> Cuts:
-    k, p = model.sizes.shape
+def new_cuts(precision: Precision, due: Integers | None) -> Cuts | None:
+    if due is None:
+        return None
+    count, k, p, _ = due.shape
     return Cuts(
+        due,
         float_array((count, k, p)),
         float_array((count, k, p, p)),
         float_array((count, k, p, p, p)),
-        new_patterns(model.precision, p, False, True),
-        real_array(model.precision, (4,)),
+        new_patterns(precision, p, False, True),
+        real_array(precision, (4,)),
     )
 
 
@@ -72,8 +83,8 @@ def _add_under_way(
 
 
 @inline
-def draw_arm(model: Model, arm: int, due: Integers, sample: Sample, cuts: Cuts) -> None:
-    """The same draws as ``samples.draw_group``, and at a cut that sees everyone the same sums."""
+def _draw_with_cuts(model: Model, arm: int, sample: Sample, cuts: Cuts) -> None:
+    due = cuts.due
     clear(sample.patterns)
     for cut in range(len(due)):
         clear(at(cuts, cut, arm))
@@ -90,3 +101,12 @@ def draw_arm(model: Model, arm: int, due: Integers, sample: Sample, cuts: Cuts) 
                         _add_under_way(totals, due_by_visit, done, drawn, first, sample, cuts)
                 elif due_by_visit[last] < next_run_ends or next_run_ends == done + drawn:
                     add_totals(totals, sample, first, last + 1)  # this is the last complete run
+
+
+@inline
+def draw_arm(model: Model, arm: int, sample: Sample, cuts: Cuts | None) -> None:
+    """Leave the whole arm's sums in ``sample.patterns``. They are the same with cuts or without."""
+    if cuts is None:
+        draw_group_with_products(model, arm, sample)
+    else:
+        _draw_with_cuts(model, arm, sample, cuts)

@@ -27,10 +27,17 @@ def critical_at(by_df: Reals, df: Floats, like: LaneArray) -> Floats:
     return rounded_like(like, look_up(by_df, maximum(floats(df), zero)))
 
 
-@step
-def critical_on_grid(table: Reals, df: Floats) -> Floats:
-    """Each lane's critical value at its own real df, interpolated in a table of ``DF_GRID``."""
+@inline
+def critical_in_row(tables: Reals, row: Floats, df: Floats) -> Floats:
+    """Each lane's critical value at its own real df. Tables of ``DF_GRID`` lie end to end."""
     place = minimum((DF_GRID - 1) / (1.0 + maximum(df, 0.0)), _LAST_PLACE)
     below = maximum(((place - 0.5) + ROUNDER) - ROUNDER, 0.0)  # rounded down
-    low, high = look_up(table, below), look_up(table[1:], below)
+    entry = fma(row, DF_GRID, below)
+    low, high = look_up(tables, entry), look_up(tables[1:], entry)
     return 1.0 / fma(high - low, place - below, low)
+
+
+@step
+def critical_on_grid(table: Reals, df: Floats) -> Floats:
+    """The same, where there is one table."""
+    return critical_in_row(table, floats(0.0), df)

@@ -5,19 +5,13 @@ from mcengine.studies.common.repeated import check_retention, planning_for
 from mcengine.studies.trial.options import Options
 from mcengine.studies.trial.parameters import DEPTHS, Parameters
 from mcengine.studies.trial.scenario import TrialScenario
-from mcengine.studies.trial.sequential.scenario import SequentialScenario
-
-
-def _scenario(parameters: Parameters, options: Options) -> TrialScenario:
-    return (SequentialScenario if parameters.looks else TrialScenario)(parameters, options)
-
 
 STUDY = StudyKind(
     "trial",
     Parameters,
     Options,
-    _scenario,
-    kernel_version=2,
+    TrialScenario,
+    kernel_version=3,
     keys=("arm", "level", "adjust", "inference"),
     measures={
         "rejection": "Rejection rate",

@@ -45,6 +45,16 @@ class Accrual:
             for arm, size in enumerate(self.started)
         )
 
+    def due_by_pattern(self, population: Population, times: Reals) -> Integers:
+        """``Trial.due``: how many of each drawn pattern have each visit due at each time."""
+        k, p = population.counts.shape
+        due = np.array([self.due(time) for time in times]).reshape(-1, k, p)
+        by_arm = [
+            [pattern.searchsorted(due[:, arm]) for pattern in self.places(population, arm)[1:]]
+            for arm in range(k)
+        ]
+        return np.ascontiguousarray(np.array(by_arm).transpose(2, 0, 1, 3))
+
     def places(self, population: Population, arm: int) -> list[Integers]:
         """In the order of entry: of those who are never seen, and then of each pattern drawn.
 

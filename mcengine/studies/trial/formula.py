@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
-from scipy import special
 
 from mcengine.models import design, df_grid
-from mcengine.plans.hypotheses import OF_ALL_ARMS
 from mcengine.models.population import Population
-from mckernels.inputs import ArmComparisons, Integers, Integration, Reals
+from mcengine.plans.hypotheses import OF_ALL_ARMS
+from mcengine.plans.rejection import Null
+from mckernels.inputs import Integers, Integration, Reals, Trial
 
 _FARTHEST = 8.5  # standard deviations of the control's mean
 _POINTS = 6  # within the narrowest standard deviation
@@ -91,24 +91,24 @@ def integration(
     )
 
 
-def _chance(test: ArmComparisons, centres: Reals, spreads: Reals, limits: Reals) -> Reals:
-    """The chance that a normal estimate with this centre and spread rejects."""
-    if test.equivalence:
-        room = np.maximum(test.margin - limits, 0)
-        return special.ndtr((room - centres) / spreads) - special.ndtr((-room - centres) / spreads)
-    beyond = [sign * (centres - test.margin) - limits for sign in (1, -1) if sign != -test.side]
-    return special.ndtr(np.array(beyond) / spreads).sum(axis=0)
+def _chances(nulls: list[Null], centres: Reals, spreads: Reals, limits: Reals) -> Reals:
+    """That each hypothesis is rejected. It is the last index of each array."""
+    chances = [
+        null.chance_of_rejection(centres[..., index], spreads[index], limits[..., index])
+        for index, null in enumerate(nulls)
+    ]
+    return np.stack(chances, axis=-1)
 
 
-def event(arms: int, arm: int | None, measure: str) -> int:
-    """The place of a measure, for so many ``arms`` beside the control, which is ``arm`` 1."""
-    if arm:
-        return arm - 2
-    return arms + OF_ALL_ARMS.index(measure) if arms > 1 else 0
+def event(hypotheses: int, index: int | None, measure: str) -> int:
+    """The place of a measure of one hypothesis, or of all."""
+    if index is not None:
+        return index
+    return hypotheses + OF_ALL_ARMS.index(measure) if hypotheses > 1 else 0
 
 
 def _powers_of_all_arms(
-    test: ArmComparisons, truths: Reals, effects: Integers, spreads: Reals, limits: Reals
+    nulls: list[Null], truths: Reals, effects: Integers, spreads: Reals, limits: Reals
 ) -> Reals:
     """[test, event of ``OF_ALL_ARMS``]. Given the control's mean, the arms reject independently."""
     of_control = spreads[0]
@@ -116,23 +116,24 @@ def _powers_of_all_arms(
     step = min(1, of_arms.min() / of_control) / _POINTS
     z = np.arange(-_FARTHEST, _FARTHEST, step)[:, None]
     density = step * np.exp(-(z[:, 0] ** 2) / 2) / np.sqrt(2 * np.pi)
-    rejecting = _chance(test, truths - of_control * z, of_arms, limits[:, None])
+    rejecting = _chances(nulls, truths - of_control * z, of_arms, limits[:, None])
     none = (1 - rejecting).prod(axis=2)
     all_found = rejecting[..., effects > 0].prod(axis=2)
     none_wrong = (1 - rejecting[..., effects == 0]).prod(axis=2)
     return (np.array([1 - none, all_found, 1 - none_wrong]) @ density).T
 
 
-def powers(comparisons: ArmComparisons) -> Reals:
+def powers(trial: Trial) -> Reals:
     """[analysis, test, event]"""
-    known = cast(Integration, comparisons.integration)
+    known = cast(Integration, trial.integration)
+    nulls = [Null(*null) for null in trial.rules.nulls]
     by_analysis = []
     for loads, limits, truths, effects in zip(
-        known.loads, known.limits, comparisons.truths, comparisons.effects, strict=True
+        known.loads, known.limits, trial.scoring.truths, trial.scoring.effects, strict=True
     ):
         spreads = np.linalg.norm(loads, axis=1)  # of each arm's mean
-        events = [_chance(comparisons, truths, np.hypot(spreads[1:], spreads[0]), limits)]
+        events = [_chances(nulls, truths, np.hypot(spreads[1:], spreads[0]), limits)]
         if len(truths) > 1:
-            events.append(_powers_of_all_arms(comparisons, truths, effects, spreads, limits))
+            events.append(_powers_of_all_arms(nulls, truths, effects, spreads, limits))
         by_analysis.append(np.hstack(events))
     return np.array(by_analysis)

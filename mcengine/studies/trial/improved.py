@@ -2,6 +2,7 @@
 
 from mcengine.models.imputation import ASSUMPTIONS
 from mcengine.models.population import Population
+from mcengine.plans.strategies import STEPPING_DOWN
 from mckernels.inputs import Reals
 
 
@@ -20,6 +21,9 @@ def obstacle(population: Population, weights: Reals, method: str, adjust: str, m
             "does not fit within here: it uses the visits after the target, whose dropout depends "
             "on the target's values. List other methods"
         )
-    if adjust == "holm" and len(population.counts) > 2 and measure != "power_any":
-        return "does not fit holm, where one arm's test depends on another's. Choose another adjust"
+    if adjust in STEPPING_DOWN and len(population.counts) > 2 and measure != "power_any":
+        return (
+            f"does not fit {adjust}, where one arm's test depends on another's. Choose another "
+            "adjust"
+        )
     return ""

@@ -2,74 +2,97 @@
 
 import functools
 
+import numpy as np
+
 from mcengine.estimators import control_variate, moments, performance
 from mcengine.estimators.performance import Measured
 from mcengine.studies.common.contract import Arrays
+from mcengine.studies.common.repeated import EXPECTED
 from mcengine.studies.trial import formula
-from mckernels.inputs import ArmComparisons, Integers, Reals
+from mcengine.studies.trial.timetable import Timetable
+from mckernels.inputs import Reals, Trial
 from mckernels.tallies import Tally, trial_tally
 
-Arm = int | None  # counted from the control, which is 1; None stands for the whole trial
-
-
-def of_estimates(
-    comparisons: ArmComparisons,
-    at: tuple[int, int],
-    sums: tuple[Integers, Integers],
-    size: int,
-    scale: float,
-) -> dict[str, Measured]:
-    """From the sums of the estimates and of their variances. ``scale`` is the kernel's unit."""
-    unit = comparisons.units[at] * scale
-    offset = (comparisons.centres[at] - comparisons.truths[at]) * scale
-    errors, variances = (moments.kernel_powers(limbs, size) for limbs in sums)
-    errors = errors.transformed(unit, offset)
-    return {
-        "truth": (float(comparisons.truths[at] * scale), 0.0),
-        "bias": performance.mean(errors),
-        "empirical_se": performance.standard_deviation(errors),
-        "model_se": performance.root_mean(variances.transformed(unit**2)),
-    }
+Index = int | None  # of a hypothesis; None stands for the whole trial
+_NEVER = 0.0, 0.0  # exact, and not just unseen
 
 
 class Measures:
-    """An analysis and a test are given by their places in the ``comparisons``."""
+    """Of one analysis and one test. A trial that cannot be analysed finds nothing."""
 
-    def __init__(self, comparisons: ArmComparisons, tally: Arrays, replications: int) -> None:
-        self.comparisons = comparisons
+    def __init__(self, trial: Trial, tally: Arrays, replications: int, at: tuple[int, int]) -> None:
+        self.scoring = trial.scoring
         self.replications = replications
-        self.counted = trial_tally(Tally(**tally), comparisons)
+        self.at = at
+        self.counted = trial_tally(Tally(**tally), trial)
+        self.failed = self.counted.failed[at]  # [look]
+        self.analysed = replications - int(self.failed[-1])
+        self.has_futility = trial.rules.futility >= 0
 
-    def analysed(self, index: int) -> int:
-        return int(self.counted.analysed[index])
+    def _share(self, count: int) -> Measured:
+        return moments.proportion(count, self.replications)
 
-    def of_estimates(self, index: int, arm: int, scale: float) -> dict[str, Measured]:
-        at = index, arm - 2
-        sums = self.counted.estimates[at], self.counted.variances[at]
-        return of_estimates(self.comparisons, at, sums, self.analysed(index), scale)
-
-    def counts(self, index: int, test: int) -> dict[tuple[Arm, str], int]:
-        """The count behind each measure of a test."""
+    @functools.cached_property
+    def rejections(self) -> dict[tuple[Index, str], Measured]:
         counted = self.counted
-        effects = self.comparisons.effects[index]
-        at = index, test
-        counts: dict[tuple[Arm, str], int] = {}
-        for arm in range(len(effects)):
-            counts[arm + 2, "rejection"] = counted.rejected[at][arm]
-            counts[arm + 2, "coverage"] = counted.analysed[index] - counted.missed[at][arm]
+        at = self.at
+        effects = self.scoring.effects[at[0]]
+        counts: dict[tuple[Index, str], int] = {
+            (index, "rejection"): count for index, count in enumerate(counted.rejected[at])
+        }
         counts[None, "power_any"] = counted.any_found[at]
         if effects.any():
             counts[None, "power_all"] = counted.all_found[at]
         if not effects.all():
             counts[None, "familywise_error"] = counted.any_wrong[at]
-        return counts
+        return {key: self._share(count) for key, count in counts.items()}
 
-    @functools.cached_property
-    def _by_formula(self) -> Reals:
-        return formula.powers(self.comparisons)
+    def improved(self, by_formula: Reals, index: Index, measure: str) -> Measured:
+        at = *self.at, formula.event(self.scoring.effects.shape[1], index, measure)
+        return control_variate.rate(self.counted.chances[at], by_formula[at], self.replications)
 
-    def improved(self, index: int, test: int, arm: Arm, measure: str) -> Measured:
-        at = index, test, formula.event(len(self.comparisons.mu) - 1, arm, measure)
-        sums = self.counted.chances[at]
-        known = self._by_formula[at]
-        return control_variate.rate(sums, known, self.replications)
+    def at_look(self, planned: Timetable, boundaries: Reals, look: int) -> dict[str, Measured]:
+        efficacy = self._share(self.counted.efficacy[self.at][look])
+        futility = self._share(self.counted.futility[self.at][look])
+        return {
+            "time": (planned.times[look], 0.0),
+            "information": (planned.shares[look], 0.0),
+            "boundary": (boundaries[look], 0.0),
+            "stop_efficacy": efficacy if np.isfinite(boundaries[look]) else _NEVER,
+            "stop_futility": futility if self.has_futility[look] else _NEVER,
+        }
+
+    def expected(self, planned: Timetable, boundaries: Reals) -> dict[str, Measured]:
+        """Means over all the trials. One that cannot be analysed runs to the end."""
+        stopped = self.counted.efficacy[self.at] + self.counted.futility[self.at]
+        stopped[-1] = self.replications - stopped[:-1].sum()
+        possible = np.isfinite(boundaries) | self.has_futility
+        return {
+            name: moments.mean_of_counts(np.array(by_look, float)[possible], stopped[possible])
+            for name, by_look in zip(EXPECTED, (planned.entered, planned.times), strict=True)
+        }
+
+    def repeated_coverage(self, index: int) -> Measured:
+        """Of all the trials, as if none stopped. It shows the test's size whatever the effect."""
+        return self._share(self.replications - self.counted.ever_missed[self.at][index])
+
+    def coverage(self, index: int) -> Measured:
+        covered = self.analysed - self.counted.missed[self.at][index]
+        return moments.proportion(covered, self.analysed)
+
+    def of_estimates(self, index: int, scale: float) -> dict[str, Measured]:
+        """As at the look where each trial stopped. ``scale`` is the kernel's unit."""
+        analysis, test = self.at
+        summed = analysis, min(test, self.counted.estimates.shape[1] - 1), index
+        truth = self.scoring.truths[analysis, index]
+        unit = self.scoring.units[analysis, index] * scale
+        offset = (self.scoring.centres[analysis, index] - truth) * scale
+        estimates = moments.kernel_powers(self.counted.estimates[summed], self.analysed)
+        variances = moments.kernel_powers(self.counted.variances[summed], self.analysed)
+        errors = estimates.transformed(unit, offset)
+        return {
+            "truth": (float(truth * scale), 0.0),
+            "bias": performance.mean(errors),
+            "empirical_se": performance.standard_deviation(errors),
+            "model_se": performance.root_mean(variances.transformed(unit**2)),
+        }

@@ -1,17 +1,23 @@
 """What a trial's config asks to be worked out from its samples."""
 
-from typing import Annotated
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, WithJsonSchema
 
+from mcengine.base import limits
 from mcengine.base.errors import SettingError
-from mcengine.base.words import fraction
+from mcengine.base.words import fraction, listed
 from mcengine.models import imputation
+from mcengine.plans import strategies
 from mcengine.plans.hypotheses import SIDES, Hypothesis
+from mcengine.plans.plan import Plan
+from mcengine.plans.schedule import Schedule
 from mcengine.plans.spending import SPENDING
 from mcengine.studies.common.parameters import Mean, SharedOptions
 from mcengine.studies.common.settings import NO_VALUE, or_none, several, unpacked, word, words
-from mcengine.studies.trial.analyses import IMPUTATIONS, INFERENCES, METHODS, Analysis
+from mcengine.studies.trial.analyses import IMPUTATIONS, INFERENCES, METHODS, WITH_LOOKS, Analysis
 
 _LARGEST_WEIGHT = 1e6
 _LARGEST_FUTILITY = 5
@@ -62,7 +68,7 @@ Methods = Annotated[list[str], words(*METHODS, *IMPUTATIONS, **imputation.OTHER_
 Inferences = Annotated[list[str], words(*INFERENCES)]
 Variances = Annotated[list[str], words(*imputation.VARIANCES)]
 Deltas = Annotated[list[Mean], *several()]
-Adjustments = Annotated[list[str], words("none", "dunnett", "bonferroni", "holm")]
+Adjustments = Annotated[list[str], words(*strategies.TITLES)]
 Alternative = Annotated[str, *word(*SIDES)]
 Estimator = Annotated[str, *word("naive", "improved")]
 Baseline = Annotated[str, *word("first", "none")]
@@ -93,7 +99,8 @@ class Options(SharedOptions):
         "but the control.",
     )
     adjust: Adjustments = Field(
-        ["dunnett"], description="Across several arms: dunnett, bonferroni, holm, none."
+        ["dunnett"],
+        description="Across several arms: dunnett, dunnett-stepdown, bonferroni, holm, none.",
     )
     baseline: Baseline = Field(
         "first", description="first: the first visit is adjusted for. none: all are outcomes."
@@ -147,10 +154,6 @@ class Options(SharedOptions):
     def imputes(self) -> bool:
         return any(method in IMPUTATIONS for method in self.method)
 
-    def adjustments(self, arms: int) -> list[str]:
-        """With two arms there is nothing to adjust for."""
-        return self.adjust if arms > 2 or "adjust" in self.model_fields_set else ["none"]
-
     def idle_keys(self, has_looks: bool) -> dict[str, str]:
         idle = {}
         if "mmrm" not in self.method:
@@ -165,17 +168,59 @@ class Options(SharedOptions):
             idle["futility"] = remedy
         return idle
 
-    def futility_at(self, looks: int) -> list[float | None]:
-        """The bound at each of so many interim looks."""
-        if not isinstance(self.futility, list):
-            return [self.futility] * looks
-        if len(self.futility) != looks:
+    def for_looks(self) -> Self:
+        """With the methods that fit a trial with looks, if none is named."""
+        if self.alternative == "equivalence":
+            raise SettingError(
+                "alternative",
+                "a trial with looks takes two-sided, greater or less, not equivalence.",
+            )
+        self.check_size_below_half("with looks, the test's")
+        if self.estimator == "improved":
+            raise SettingError(
+                "estimator", "improved does not fit a trial with looks. Write estimator: naive."
+            )
+        if "method" not in self.model_fields_set:
+            return self.model_copy(update={"method": list(WITH_LOOKS)})
+        others = [method for method in self.method if method not in WITH_LOOKS]
+        if others:
+            raise SettingError(
+                "method",
+                f"a trial with looks takes only {listed(WITH_LOOKS)}. Remove {listed(others)}.",
+            )
+        return self
+
+    def _schedule(self, looks: Sequence[float]) -> Schedule:
+        futility = (
+            self.futility if isinstance(self.futility, list) else [self.futility] * len(looks)
+        )
+        if looks and len(futility) != len(looks):
             raise SettingError(
                 "futility",
-                f"this lists {len(self.futility)} bound(s), but looks has {looks} before the final "
+                f"this lists {len(futility)} bound(s), but looks has {len(looks)} before the final "
                 "analysis. Give one for each, with none for no stopping, or one number for all.",
             )
-        return self.futility
+        return Schedule(looks, self.spending, futility)
+
+    def plans(
+        self, arms: Sequence[str], looks: Sequence[float] = (), favour: int = 1
+    ) -> dict[tuple[float, str], Plan]:
+        """By level and adjustment. Each arm but the first is compared with that one."""
+        if "dunnett-stepdown" in self.adjust:
+            what = "comparisons for dunnett-stepdown"
+            limits.check("adjust", len(arms) - 1, limits.STEPPED_DOWN, what)
+        shared = self.hypothesis
+        hypotheses = [replace(shared, name=arms[arm], arm=arm) for arm in range(1, len(arms))]
+        schedule = self._schedule(looks)
+        # With two arms there is nothing to adjust for.
+        adjusts = len(arms) > 2 or "adjust" in self.model_fields_set
+        return {
+            (level, adjust): Plan(
+                hypotheses, adjust, round(1 - level, 15), schedule, shared.side or favour
+            )
+            for level in self.levels
+            for adjust in (self.adjust if adjusts else ["none"])
+        }
 
     def _variants(self, method: str) -> list[Analysis]:
         if method in IMPUTATIONS:

@@ -6,6 +6,7 @@ from mcengine.base.errors import SettingError
 from mcengine.base.words import listed_numbers
 from mcengine.models.population import Population
 from mcengine.plans.hypotheses import Hypothesis
+from mcengine.studies.common.shape import Shape
 from mcengine.studies.trial import estimands
 from mcengine.studies.trial.analyses import Analysis
 from mcengine.studies.trial.estimands import Estimand
@@ -13,6 +14,15 @@ from mckernels.inputs import Reals
 
 _ROUNDING = 1e-9  # of a difference, relatively
 _TOLERATED = 0.02  # between two standard errors, relatively
+
+
+def check_two_arms(shape: Shape) -> None:
+    if shape.k != 2:
+        raise SettingError(
+            "looks",
+            f"a trial with looks has two arms, but {shape.groups_key} gives {shape.k}. Keep the "
+            "control and one other arm, or remove looks.",
+        )
 
 
 def check_effect_is_tested(mu: Reals, weights: Reals) -> None:

@@ -1,36 +1,42 @@
 """One trial: what the engine and the searches ask of it, and the rows that its tally becomes."""
 
+import functools
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import cast
 
 import numpy as np
+from scipy import special
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
-from mcengine.estimators import moments
+from mcengine.estimators.performance import Measured
+from mcengine.plans.plan import Plan
+from mcengine.plans.schedule import Progress
 from mcengine.studies.common import attendance
-from mcengine.studies.common.contract import Arrays, Key, Label, Rate, Row
+from mcengine.studies.common.contract import LOOK, Arrays, Key, Label, Rate, Row
 from mcengine.studies.common.means import EffectPath
-from mcengine.studies.common.repeated import EXPECTED, RepeatedScenario
+from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.settings import as_label
 from mcengine.studies.common.shape import shape_of
 from mcengine.studies.trial import (
-    comparisons,
     estimands,
     formula,
     improved,
+    inputs,
     nulls,
     refusals,
+    timetable,
     wording,
 )
 from mcengine.studies.trial.accrual import Accrual
-from mcengine.studies.trial.analyses import IMPUTATIONS, Analysis
+from mcengine.studies.trial.analyses import IMPUTATIONS
 from mcengine.studies.trial.estimands import Estimand
-from mcengine.studies.trial.measures import Measures
+from mcengine.studies.trial.measures import Index, Measures
 from mcengine.studies.trial.options import Options
 from mcengine.studies.trial.parameters import Parameters
-from mckernels.inputs import ArmComparisons, Draws, Integers, Reals
+from mcengine.studies.trial.timetable import Information, Timetable
+from mckernels.inputs import Draws, Integers, Reals, Trial
 from mckernels.inputs import Key as StreamKey
 
 
@@ -41,10 +47,13 @@ class TrialScenario(RepeatedScenario):
 
     def __init__(self, parameters: Parameters, options: Options) -> None:
         self.parameters = parameters
-        self.options = options
+        self.looks = parameters.looks or []
+        self.options = options = options.for_looks() if self.looks else options
         self.hypothesis = options.hypothesis
         self.shape = shape = shape_of(parameters, bool(self.hypothesis.first), default_groups=2)
         limits.check(shape.visits_key, shape.p, limits.VISITS_FOR_ML, "visits")
+        if self.looks:
+            refusals.check_two_arms(shape)
         counts = attendance.counts_of(parameters, shape)
         self.weights = self.hypothesis.weights(shape.p, shape.visits_key)
         self.population = self.make_population(counts)
@@ -52,14 +61,22 @@ class TrialScenario(RepeatedScenario):
         if parameters.accrual is not None:
             self.accrual = Accrual(parameters.accrual, self.population.started, shape.elapsed)
         self.analyses = options.analyses
-        self.further_keys = ("delta",) if options.imputes else ()
-        adjustments = options.adjustments(shape.k)
-        self.tests = list(itertools.product(options.levels, adjustments))
+        self.further_keys = ("delta",) * options.imputes + (LOOK,) * bool(self.looks)
+        self.arms: list[Label] = list(range(1, shape.k + 1))
+        self.plans = options.plans(list(map(str, self.arms)), self.looks, self._favour())
         self.improved = options.estimator == "improved"
         self.methods = [analysis.method for analysis in self.analyses]
-        for method, adjust in itertools.product(self.methods, adjustments):
+        for method, (_, adjust) in itertools.product(self.methods, self.plans):
             if self.improved and (reason := self._obstacle(method, adjust)):
                 raise SettingError("estimator", f"improved {reason}, or write estimator: naive.")
+
+    def _favour(self) -> int:
+        """A two-sided test does not say which side is the better, so the true difference does."""
+        target = Estimand(self.weights)
+        mu = self.population.mu
+        truths = target.at(mu)
+        differs = self.hypothesis.is_alternative(truths, target.size_of_terms(mu))
+        return -1 if differs[0] and truths[0] < self.hypothesis.margin else 1
 
     def effect_weights(self) -> Reals:
         return self.weights if self.parameters.effect_at == "target" else super().effect_weights()
@@ -72,6 +89,12 @@ class TrialScenario(RepeatedScenario):
         return super().idle_keys() | idle
 
     def check_as_stated(self) -> None:
+        if self.looks and not self.accrual:
+            raise SettingError(
+                "looks",
+                "a look sees the visits that are due by then, so it needs accrual. Add that beside "
+                "looks: the subjects who enter in one unit of time, all arms together.",
+            )
         if np.any(self.parameters.effect) and not self.parameters.effect_at:
             refusals.check_effect_is_tested(self.population.mu, self.weights)
         for analysis in self.analyses:
@@ -85,7 +108,8 @@ class TrialScenario(RepeatedScenario):
 
     def join_search(self) -> None:
         fits_one = not all(self._obstacle(method, "none") for method in self.methods)
-        self.improved |= fits_one and "estimator" not in self.options.model_fields_set
+        is_free = not self.looks and "estimator" not in self.options.model_fields_set
+        self.improved |= fits_one and is_free
 
     def labels(self) -> dict[str, Label]:
         given = self.parameters
@@ -98,9 +122,10 @@ class TrialScenario(RepeatedScenario):
 
     def nanoseconds(self) -> float:
         k, p = self.population.counts.shape
-        fitting = p**4 / 20 + k * p**3 / 4 + 10 * k * len(self.analyses) * len(self.tests)
+        fitting = p**4 / 20 + k * p**3 / 4 + 10 * k * len(self.analyses) * len(self.plans)
         fitting += k * p**3 / 8 * sum(method in IMPUTATIONS for method in self.methods)
-        return self.population.nanoseconds() * (1 + p / 12) + fitting
+        for_looks = 1 + len(self.looks) * len(set(self.methods)) / 4
+        return (self.population.nanoseconds() * (1 + p / 12) + fitting) * for_looks
 
     @property
     def has_power(self) -> bool:
@@ -162,97 +187,138 @@ class TrialScenario(RepeatedScenario):
     def differences_tested(self, keys: Mapping[str, Label]) -> Reals:
         return self._estimand(keys).at(self.population.mu)
 
-    def test_in_words(self, keys: Mapping[str, Label]) -> str:
-        return wording.test_in_words(self.hypothesis, self.differences_tested(keys), keys)
+    def information(self, method: str) -> Information:
+        parts = formula.variance_parts(self.population, self.weights, self.hypothesis.first)
+        return Information(method, parts, self.population.counts)
 
-    def build_comparisons(self, integrated: bool) -> ArmComparisons:
-        design = self.population, self.hypothesis, self.weights
-        return comparisons.build(*design, self.analyses, self.tests, integrated)
+    @functools.cached_property
+    def _timetables(self) -> dict[str, Timetable]:
+        """By method. Without accrual there is one look, at no known time."""
+        if not self.accrual:
+            return dict.fromkeys(self.methods, Timetable([np.nan], [1.0], []))
+        return {
+            method: timetable.of(self.information(method), self.accrual, self.looks)
+            for method in set(self.methods)
+        }
+
+    def boundaries(self, method: str, plan: Plan) -> Reals:
+        """The z that rejects at each look."""
+        return -special.ndtri(plan.tails(0, 0, Progress(self._timetables[method].shares)))
+
+    def test_in_words(self, keys: Mapping[str, Label]) -> str:
+        test = wording.test_in_words(self.hypothesis, self.differences_tested(keys), keys)
+        if not self.looks:
+            return test
+        method = str(keys["method"])
+        plan = self.plans[cast(float, keys["level"]), str(keys["adjust"])]
+        planned = self._timetables[method]
+        looks = wording.looks_in_words(planned.times, planned.shares)
+        rules = wording.rules_in_words(
+            self.hypothesis, plan.schedule, self.boundaries(method, plan)
+        )
+        return f"{test} {looks} {rules}"
+
+    def _inputs(self, shares: list[Sequence[float]], integrated: bool) -> Trial:
+        plans = list(self.plans.values())
+        return inputs.build(self.population, self.weights, self.analyses, plans, shares, integrated)
 
     def prepare(self) -> None:
         self.model = self.population.model()
-        self.comparisons = comparisons.with_units(self.model, self.build_comparisons(self.improved))
+        timetables = [self._timetables[method] for method in self.methods]
+        trial = self._inputs([planned.shares for planned in timetables], self.improved)
+        if self.looks and self.accrual:
+            times, cuts = np.unique([planned.times for planned in timetables], return_inverse=True)
+            due = self.accrual.due_by_pattern(self.population, times[:-1])
+            trial = trial._replace(due=due, cuts=cuts.reshape(trial.cuts.shape))
+        self.trial = inputs.with_units(self.model, trial)
 
     def simulate(self, draws: Draws) -> Arrays:
         from mckernels.studies import trial
 
-        tally = trial.simulate(self.model, self.comparisons, draws)
+        tally = trial.simulate(self.model, self.trial, draws)
         return {"counts": tally.counts, "sums": tally.sums}
 
-    def _keys(self, analysis: Analysis) -> Key:
-        """The last of a row's keys."""
-        if self.options.imputes:
-            return analysis.inference, analysis.delta
-        return (analysis.inference,)
-
-    def tested(self) -> Iterator[tuple[int, int, Key]]:
-        """For each analysis and test: their two indices, and their rows' keys after the arm.
+    def _tested(self) -> Iterator[tuple[tuple[int, int], Plan, Key]]:
+        """For each analysis and plan: their indices, the plan, and their rows' keys after the arm.
 
         The method comes last among those keys.
         """
-        for index, analysis in enumerate(self.analyses):
-            for test, (level, adjust) in enumerate(self.tests):
-                yield index, test, (level, adjust, *self._keys(analysis), analysis.method)
+        for index, (method, inference, delta) in enumerate(self.analyses):
+            settings = (inference, delta) if self.options.imputes else (inference,)
+            for test, (test_keys, plan) in enumerate(self.plans.items()):
+                yield (index, test), plan, (*test_keys, *settings, method)
 
-    def _is_improved(self, method: Label, adjust: Label, measure: str) -> bool:
-        return (
-            self.improved and measure != "coverage" and not self._obstacle(method, adjust, measure)
-        )
+    def _arm(self, index: Index) -> Label:
+        return None if index is None else self.arms[index + 1]
+
+    @functools.cached_property
+    def _by_formula(self) -> Reals:
+        return formula.powers(self.trial)
+
+    def _rate(self, measures: Measures, key: Key, index: Index, measure: str) -> Rate:
+        if self.improved and not self._obstacle(key[-1], key[1], measure):
+            integrated = measures.improved(self._by_formula, index, measure)
+            return Rate(*integrated, measures.replications, "improved")
+        return Rate(*measures.rejections[index, measure], measures.replications)
+
+    def _rows(self, measures: Measures, plan: Plan, key: Key) -> Iterator[Row]:
+        *keys, _ = key
+        method = str(key[-1])
+        size = measures.replications
+        no_look = [None] if self.looks else []
+
+        def rows(row_keys: Key, values: Mapping[str, Measured], among: int = size) -> list[Row]:
+            return [Row(row_keys, method, name, *value, among) for name, value in values.items()]
+
+        for index, measure in measures.rejections:
+            rate = self._rate(measures, key, index, measure)
+            yield from rows((self._arm(index), *keys, *no_look), {measure: rate[:2]})
+        timing = self._timetables[method], self.boundaries(method, plan)
+        if self.accrual:
+            yield from rows((None, *keys, *no_look), measures.expected(*timing))
+        for look, failed in enumerate(measures.failed.tolist() if self.looks else []):
+            yield from rows((None, *keys, look + 1), measures.at_look(*timing, look))
+            yield from self.failures((None, *keys, look + 1), method, size - failed, size)
+
+        keys += no_look
+        for index, arm in enumerate(self.arms[1:]):
+            if self.looks:
+                yield from rows(
+                    (arm, *keys), {"repeated_coverage": measures.repeated_coverage(index)}
+                )
+            yield from rows((arm, *keys), {"coverage": measures.coverage(index)}, measures.analysed)
+        if not self.looks:  # all the tests have the same estimates, which follow the last of them
+            if measures.at[1] < len(self.plans) - 1:
+                return
+            keys[:2] = None, ""
+        for index, arm in enumerate(self.arms[1:]):
+            estimates = measures.of_estimates(index, self.population.unit)
+            yield from rows((arm, *keys), estimates, measures.analysed)
+        yield from self.failures((None, *keys), method, measures.analysed, size)
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
-        measures = Measures(self.comparisons, tally, replications)
-        rows = []
-        for index, analysis in enumerate(self.analyses):
-            size = measures.analysed(index)
-            method = analysis.method
-            last_keys = self._keys(analysis)
-            for test, (level, adjust) in enumerate(self.tests):
-                for (arm, measure), count in measures.counts(index, test).items():
-                    # A trial that cannot be analysed finds nothing, and has no interval.
-                    among = size if measure == "coverage" else replications
-                    rate = moments.proportion(count, among)
-                    if self._is_improved(method, adjust, measure):
-                        rate = measures.improved(index, test, arm, measure)
-                    rows.append(
-                        Row((arm, level, adjust, *last_keys), method, measure, *rate, among)
-                    )
-            for arm in range(2, self.shape.k + 1):
-                of_estimates = measures.of_estimates(index, arm, self.population.unit)
-                for measure, value in of_estimates.items():
-                    rows.append(Row((arm, None, "", *last_keys), method, measure, *value, size))
-            rows += self.failures((None, None, "", *last_keys), method, size, replications)
-        return rows + self._without_stopping(replications)
-
-    def _without_stopping(self, replications: int) -> list[Row]:
-        """With accrual, the figures to set beside those of a trial with looks."""
-        if self.duration is None:
-            return []
-        subjects = float(self.population.started.sum())
         return [
-            Row((None, *keys), str(method), measure, exact, 0.0, replications)
-            for *_, (*keys, method) in self.tested()
-            for measure, exact in zip(EXPECTED, (subjects, self.duration), strict=True)
+            row
+            for at, plan, key in self._tested()
+            for row in self._rows(Measures(self.trial, tally, replications, at), plan, key)
         ]
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
-        measures = Measures(self.comparisons, tally, replications)
         rates = {}
-        for index, test, key in self.tested():
-            for (arm, name), count in measures.counts(index, test).items():
-                if name == measure and self._is_improved(key[-1], key[1], measure):
-                    rate = measures.improved(index, test, arm, measure)
-                    rates[arm, *key] = Rate(*rate, replications, "improved")
-                elif name == measure:
-                    rates[arm, *key] = Rate(*moments.proportion(count, replications), replications)
+        for at, _, key in self._tested():
+            measures = Measures(self.trial, tally, replications, at)
+            for index, name in measures.rejections:
+                if name == measure:
+                    rates[self._arm(index), *key] = self._rate(measures, key, index, measure)
         return rates
 
     def rates_by_formula(self, measure: str) -> dict[Key, float]:
-        """There is none for locf, whose bias is what matters, nor for imputation."""
-        powers = formula.powers(self.build_comparisons(integrated=True))
-        k = self.shape.k
+        """Without any looks. There is none for locf, whose bias is what matters, nor imputation."""
+        powers = formula.powers(self._inputs([[1.0]] * len(self.analyses), integrated=True))
+        count = self.shape.k - 1
         return {
-            (arm, *key): powers[index, test, formula.event(k - 1, arm, measure)]
-            for index, test, key in self.tested()
-            for arm in (range(2, k + 1) if measure == "rejection" else [None])
+            (self._arm(index), *key): powers[*at, formula.event(count, index, measure)]
+            for at, _, key in self._tested()
+            for index in (range(count) if measure == "rejection" else [None])
             if key[-1] not in ("locf", *IMPUTATIONS)
         }

@@ -6,7 +6,9 @@ import numpy as np
 
 from mcengine.base.words import listed, listed_numbers, percent
 from mcengine.models import imputation
+from mcengine.plans import strategies
 from mcengine.plans.hypotheses import Hypothesis
+from mcengine.plans.schedule import Schedule
 from mcengine.plans.spending import SPENDING
 from mcengine.studies.common.contract import Label
 from mckernels.inputs import Reals
@@ -62,14 +64,13 @@ def looks_in_words(times: Sequence[float], shares: Sequence[float]) -> str:
     )
 
 
-def rules_in_words(
-    hypothesis: Hypothesis, spending: str, boundaries: Reals, futility: Sequence[float | None]
-) -> str:
+def rules_in_words(hypothesis: Hypothesis, schedule: Schedule, boundaries: Reals) -> str:
+    futility = schedule.futility
     beyond = [f"{z:.3f} at look {look}" for look, z in enumerate(boundaries, 1) if np.isfinite(z)]
     below = [f"{z:g} at look {look}" for look, z in enumerate(futility, 1) if z is not None]
     crosses = "in the treatment's favour is above " if hypothesis.side else "is beyond ±"
     text = (
-        f"With {SPENDING[spending]}, the null hypothesis is rejected where z {crosses}"
+        f"With {SPENDING[schedule.spending]}, the null hypothesis is rejected where z {crosses}"
         f"{listed(beyond)}. Here z is the normal quantile of the look's one-sided p-value."
     )
     if below:
@@ -92,7 +93,7 @@ def test_in_words(hypothesis: Hypothesis, truths: Reals, keys: Mapping[str, Labe
         adjusted = (
             " The tests are not adjusted across the arms."
             if keys["adjust"] == "none"
-            else f" The tests are adjusted by {str(keys['adjust']).title()}'s method."
+            else f" The tests are adjusted by {strategies.TITLES[str(keys['adjust'])]}."
         )
     return (
         f"The power is the chance that {hypothesis.test_in_words(alpha)} shows{whose} that "

@@ -6,17 +6,16 @@ out. The same is done for an analyst who knows the covariance, whose power has a
 docs/methods.md has the argument.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mckernels.draws import generators
 from mckernels.draws.patterns import Patterns
 from mckernels.draws.samples import Sample
 from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, is_analysed
-from mckernels.fits.critical_values import critical_on_grid
+from mckernels.fits.critical_values import critical_in_row
 from mckernels.harness.accumulators import add_powers
-from mckernels.inputs import CHANCE_UNIT, ArmComparisons, Integration, Reals
+from mckernels.inputs import CHANCE_UNIT, Integers, Integration, Reals, Trial
 from mckernels.simd.arrays import float_array
-from mckernels.simd.elementary import normal_tail
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import (
     Floats,
@@ -26,11 +25,11 @@ from mckernels.simd.lanes import (
     any_lane,
     floats,
     fma,
-    invert,
-    maximum,
+    mask,
     sqrt,
     where,
 )
+from mckernels.studies.trial.deciding import rejection
 
 # Of each arm's estimate: what is left without both last terms, the spread of its own last term, and
 # how far it must lie to reject. In the control's row, the first is that arm's last term instead.
@@ -95,31 +94,7 @@ def fill_gaps(sample: Sample, work: Work | None) -> None:
 
 
 @step
-def _below(x: Floats) -> Floats:
-    """The normal distribution function."""
-    tail = normal_tail(x)
-    return where(x < 0.0, tail, 1.0 - tail)
-
-
-@inline
-def _chance(comparisons: ArmComparisons, centre: Floats, spread: Floats, limit: Floats) -> Floats:
-    """The chance that a normal estimate with this centre and spread rejects."""
-    margin = comparisons.margin
-    side = comparisons.side
-    inverse = 1.0 / spread
-    if comparisons.equivalence:
-        room = maximum(margin - limit, 0.0)
-        return _below((room - centre) * inverse) - _below((-1.0 * room - centre) * inverse)
-    chance = floats(0.0)
-    if side >= 0:
-        chance += _below((centre - margin - limit) * inverse)
-    if side <= 0:
-        chance += _below((margin - centre - limit) * inverse)
-    return chance
-
-
-@step
-def _chances(comparisons: ArmComparisons, analysis: int, laws: LaneArray, out: LaneArray) -> None:
+def _chances(nulls: Reals, effects: Integers, laws: LaneArray, out: LaneArray) -> None:
     """Fill ``out`` with the chance of each event, for one analyst's ``laws``.
 
     Given the control's last term, the arms reject independently.
@@ -131,11 +106,11 @@ def _chances(comparisons: ArmComparisons, analysis: int, laws: LaneArray, out: L
         rest = laws[arm + 1, _REST]
         spread = laws[arm + 1, _SPREAD]
         limit = laws[arm + 1, _LIMIT]
-        out[arm] = _chance(comparisons, rest, sqrt(fma(spread, spread, shared * shared)), limit)
+        out[arm] = rejection(nulls[arm], rest, limit, sqrt(fma(spread, spread, shared * shared)))
         if arms > 1:
-            chance = _chance(comparisons, rest - laws[0, _REST], spread, limit)
+            chance = rejection(nulls[arm], rest - laws[0, _REST], limit, spread)
             none *= 1.0 - chance
-            if comparisons.effects[analysis, arm]:
+            if effects[arm]:
                 all_found *= chance
             else:
                 none_wrong *= 1.0 - chance
@@ -176,35 +151,33 @@ def _split_estimates(
 
 @inline
 def _add_chances(
-    integration: Integration,
-    comparisons: ArmComparisons,
-    analysis: int,
-    fits: LaneArray,
-    live: Mask,
-    analysed: Mask,
-    work: Work,
-    sums: LaneArray,
+    trial: Trial, analysis: int, fits: LaneArray, live: Mask, work: Work, sums: LaneArray
 ) -> None:
-    """Add to ``TrialTally.chances``. A trial that is not ``analysed`` rejects nothing.
+    """Add to ``TrialTally.chances``. A trial that cannot be analysed rejects nothing.
 
     One that fails only after the target is integrated like any other, and its verdict is then taken
     off again: such a failure may depend on the very means that are integrated out.
     """
-    _split_estimates(integration, comparisons.truths[analysis], analysis, fits, work)
+    integration: Any = trial.integration
+    rules = trial.rules
+    scoring = trial.scoring
+    _split_estimates(integration, scoring.truths[analysis], analysis, fits, work)
     laws = work.laws
     chances = work.chances
     reached = live
-    failed = invert(analysed)
+    failed = mask(False)
     for arm in range(len(fits)):
         reached &= is_analysed(absolute(fits[arm, VARIANCE]))
+        failed |= fits[arm, VARIANCE] < 0.0
     for test in range(sums.shape[1]):
-        table = comparisons.criticals[comparisons.steps[analysis, test, 0]]
         for arm in range(len(fits)):
-            limit = critical_on_grid(table, fits[arm, DF]) * sqrt(absolute(fits[arm, VARIANCE]))
+            row = floats(scoring.intervals[analysis, test, arm])
+            critical = critical_in_row(rules.criticals, row, fits[arm, DF])
+            limit = critical * sqrt(absolute(fits[arm, VARIANCE]))
             laws[_ACTUAL, arm + 1, _LIMIT] = laws[_COUNTED, arm + 1, _LIMIT] = limit
             laws[_KNOWN, arm + 1, _LIMIT] = floats(integration.limits[analysis, test, arm])
         for analyst in range(3 if any_lane(reached & failed) else 2):
-            _chances(comparisons, analysis, laws[analyst], chances[analyst])
+            _chances(rules.nulls, scoring.effects[analysis], laws[analyst], chances[analyst])
         for event in range(sums.shape[2]):
             actual = chances[_ACTUAL, event] - where(failed, chances[_COUNTED, event], 0.0)
             actual = where(reached, actual, 0.0) * (1 / CHANCE_UNIT)
@@ -217,15 +190,8 @@ def _add_chances(
 
 @inline
 def add_analysis(
-    integration: Integration | None,
-    comparisons: ArmComparisons,
-    analysis: int,
-    fits: LaneArray,
-    live: Mask,
-    analysed: Mask,
-    work: Work | None,
-    sums: LaneArray,
+    trial: Trial, analysis: int, fits: LaneArray, live: Mask, work: Work | None, sums: LaneArray
 ) -> None:
     """Kept short, since a function is read whole even where its branch is not taken."""
-    if integration is not None and work is not None:
-        _add_chances(integration, comparisons, analysis, fits, live, analysed, work, sums)
+    if work is not None:
+        _add_chances(trial, analysis, fits, live, work, sums)

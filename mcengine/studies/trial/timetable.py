@@ -7,9 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from mcengine.studies.trial.accrual import Accrual
-from mckernels.inputs import Reals
+from mckernels.inputs import Integers, Reals
 
 _ROUNDING = 1e-12  # two dates, or two shares, that are relatively so close are the same
+
+
+class Information(NamedTuple):
+    """Of one method, by the planned covariance. It depends on the counts, and not the values."""
+
+    method: str
+    parts: Reals  # [arm, visit to the target's last]: over its count, each adds to the variance
+    final_counts: Integers  # [arm, visit]
+
+    def _variance(self, counts: Reals | Integers) -> float:
+        seen = counts[:, : self.parts.shape[1]]
+        used = seen[:, -1:] if self.method == "ancova" else seen
+        return float((self.parts / used).sum()) if seen.all() else np.inf
+
+    def share(self, counts: Reals | Integers) -> float:
+        return self._variance(self.final_counts) / self._variance(counts)
 
 
 class Timetable(NamedTuple):
@@ -18,7 +34,6 @@ class Timetable(NamedTuple):
     times: list[float]
     shares: list[float]  # of the final information
     entered: list[int]  # the subjects, in all arms
-    final_variance: float  # of the estimate, as planned
 
 
 def _distinct_dates(accrual: Accrual) -> Reals:
@@ -27,27 +42,12 @@ def _distinct_dates(accrual: Accrual) -> Reals:
     return dates[np.append(np.diff(dates) > _ROUNDING * dates[1:], True)]
 
 
-def of(
-    method: str, accrual: Accrual, retained: Reals, parts: Reals, looks: Sequence[float]
-) -> Timetable:
-    """When one method's looks fall.
-
-    Each visit up to the target's last adds ``parts[arm, visit]``, over its subjects, to the
-    estimate's variance. For ancova those are only the subjects who got to that last visit.
-    """
-    stop = parts.shape[1]
-
-    def variance(time: float) -> float:
-        seen = (accrual.due(time) * retained)[:, :stop]
-        used = seen[:, -1:] if method == "ancova" else seen
-        return float((parts / used).sum()) if seen.all() else np.inf
+def of(information: Information, accrual: Accrual, looks: Sequence[float]) -> Timetable:
+    def share(time: float) -> float:
+        seen = accrual.due(time) * information.final_counts / accrual.started[:, None]
+        return information.share(seen)
 
     dates = _distinct_dates(accrual)
-    final = variance(accrual.duration)
-
-    def share(time: float) -> float:
-        return final / variance(time)
-
     places = [bisect.bisect_left(dates, look * (1 - _ROUNDING), key=share) for look in looks]
     times = [*dates[places].tolist(), accrual.duration]
-    return Timetable(times, list(map(share, times)), list(map(accrual.entered, times)), final)
+    return Timetable(times, list(map(share, times)), list(map(accrual.entered, times)))

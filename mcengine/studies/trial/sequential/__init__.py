@@ -1,1 +1,0 @@
-"""A trial with interim looks, at which it may stop for efficacy or for futility."""
