@@ -94,8 +94,8 @@ def _send_messages_to_stderr() -> None:
 
 
 def _collect_less_garbage() -> None:
-    """Scanning the imported libraries' objects, at start and at exit, is a fifth of a short run."""
-    gc.set_threshold(200_000)
+    """Scanning the libraries' and the compiler's objects would be a fifth of a short run."""
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
 
 

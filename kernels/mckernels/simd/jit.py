@@ -87,7 +87,7 @@ def step(function: Function) -> Function:
 
 def allocator(function: Function) -> Function:
     """A function that makes a kernel's working arrays."""
-    return _part(function, allocates=True)
+    return _part(function, allocates=True, merged=True)
 
 
 def serial(function: Function) -> Function:
