@@ -80,6 +80,7 @@ def sample(
     """The very sample that the full sampler analyses in one replication of a one-scenario config.
 
     The columns are ``subject``, ``group``, ``visit`` and ``value``, which is NaN where missed.
+    Groups are numbered from 1, unless a trial names its ``arms``.
     With ``accrual``, each group's subjects are in the order in which they enter, and ``due`` is the
     time of the visit in the trial. A look sees the rows whose ``due`` is at most its ``time``.
 
@@ -107,6 +108,7 @@ def sample(
         order = np.lexsort((due[:, 0], groups))
         groups = groups[order]
         measured = {"value": values[order], "due": due[order]}
+    labels = np.array(scenario.group_labels)
     subject, visit = np.indices(values.shape).reshape(2, -1)
-    columns = {"subject": subject + 1, "group": groups[subject] + 1, "visit": visit + 1}
+    columns = {"subject": subject + 1, "group": labels[groups[subject]], "visit": visit + 1}
     return pd.DataFrame(columns | {name: table.ravel() for name, table in measured.items()})

@@ -14,6 +14,11 @@ def listed_numbers(values: Iterable[float]) -> str:
     return listed([f"{value:zg}" for value in values])
 
 
+def arm_in_words(label: object) -> str:
+    """From its name or its number."""
+    return f"the arm '{label}'" if isinstance(label, str) else f"arm {label:g}"
+
+
 def percent(share: float, digits: int = 6) -> str:
     return f"{100 * share:.{digits}g}%"
 

@@ -77,12 +77,14 @@ def _depth(value: object) -> int:
     return 1 + max(map(_depth, value), default=0) if isinstance(value, list) else 0
 
 
-def _alternatives(value: object, depth: int) -> list[object] | None:
+def _alternatives(kind: StudyKind, key: str, value: object) -> list[object] | None:
     """A grid's values for one key, or None if this is a single value."""
     if not isinstance(value, list):
         return None
     words = any(item is None or (isinstance(item, str) and item[:1].isalpha()) for item in value)
-    return value if words or _depth(value) > depth else None
+    if words and key not in kind.lists_of_names:
+        return value
+    return value if _depth(value) > kind.depths.get(key, 0) else None
 
 
 def _settings(config: Config) -> Iterator[tuple[dict[str, object], dict[str, Place]]]:
@@ -95,7 +97,7 @@ def _settings(config: Config) -> Iterator[tuple[dict[str, object], dict[str, Pla
             raise config.refuse(
                 ("grid", key), SettingError(key, "the list is empty. Give a value.")
             )
-        listed = _alternatives(value, depths.get(key, 0))
+        listed = _alternatives(config.kind, key, value)
         axes.append(
             [(key, item, ("grid", key, index)) for index, item in enumerate(listed)]
             if listed

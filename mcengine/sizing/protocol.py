@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mcengine.base.version import VERSION
-from mcengine.base.words import listed, listed_numbers, percent
+from mcengine.base.words import arm_in_words, listed, listed_numbers, percent
 from mcengine.engine.config import Header
 from mcengine.report import numbers
 from mcengine.sizing.search import Line
@@ -31,10 +31,10 @@ _IMPROVED = (
 )
 
 
-def _by_arm(texts: list[str]) -> str:
+def _by_arm(scenario: RepeatedScenario, texts: list[str]) -> str:
     if len(set(texts)) == 1:
         return texts[0] + (" in each arm" if len(texts) > 1 else "")
-    arms = ["the control arm", *(f"arm {number}" for number in range(2, len(texts) + 1))]
+    arms = ["the control arm", *map(arm_in_words, scenario.group_labels[1:])]
     parts = [f"{text} in {arm}" for text, arm in zip(texts, arms, strict=True)]
     return "; ".join(parts) if " and " in texts[0] else listed(parts)
 
@@ -56,7 +56,7 @@ def _expected(line: Line, name: str) -> str:
 
 def _finding(scenario: RepeatedScenario, line: Line, power: float) -> str:
     sizes = attendance.starting(scenario.parameters, scenario.shape)
-    subjects = _by_arm([f"{size:,.0f} subjects" for size in sizes])
+    subjects = _by_arm(scenario, [f"{size:,.0f} subjects" for size in sizes])
     if len(sizes) > 1:
         subjects += f", {line['total']:,} in all"
     if "fixed_total" in line:
@@ -111,8 +111,8 @@ def _visits(scenario: RepeatedScenario) -> str:
     return f"There are {shape.p} visits{times}, and {first}."
 
 
-def _rows(table: Reals) -> str:
-    return _by_arm(list(map(listed_numbers, table)))
+def _rows(scenario: RepeatedScenario, table: Reals) -> str:
+    return _by_arm(scenario, list(map(listed_numbers, table)))
 
 
 def _correlation(scenario: RepeatedScenario) -> str:
@@ -139,15 +139,15 @@ def _assumptions(scenario: RepeatedScenario) -> list[str]:
     mu = population.mu
     sentences = [
         _visits(scenario),
-        f"The true means are taken to be {_rows(mu)}.",
-        f"The standard deviation is {_rows(population.standard_deviations)}.",
+        f"The true means are taken to be {_rows(scenario, mu)}.",
+        f"The standard deviation is {_rows(scenario, population.standard_deviations)}.",
         _correlation(scenario) if several else "",
         _ERRORS[given.errors].format(df=given.errors_df),
     ]
     retained = attendance.retained(given, shape)
     if (retained == 1).all():
         return [*sentences, "No subject is lost."]
-    shares = _by_arm([listed([percent(share, 3) for share in row]) for row in retained])
+    shares = _by_arm(scenario, [listed([percent(share, 3) for share in row]) for row in retained])
     return [
         *sentences,
         f"The share of subjects seen at {'the visits' if several else 'the visit'} is {shares}, "

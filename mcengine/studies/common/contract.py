@@ -125,6 +125,7 @@ class StudyKind:
     measures: Mapping[str, str] = field(default_factory=dict)  # with their titles
     columns: tuple[str, ...] = ()  # the labels shown even where the config does not set them
     depths: Mapping[str, int] = field(default_factory=dict)  # lists in one value of a parameter
+    lists_of_names: tuple[str, ...] = ()  # for any other parameter, words are alternatives
     not_in_draws: tuple[str, ...] = ()  # parameters that change only how a sample is analysed
     check_grid: Callable[[Values, Mapping[str, Label]], None] | None = None  # with a cell's labels
     planning: Planning | None = None

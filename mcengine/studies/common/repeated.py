@@ -53,6 +53,11 @@ class RepeatedScenario(Scenario):
     shape: Shape
     population: Population
 
+    @property
+    def group_labels(self) -> list[Label]:
+        """Their names, or else their numbers from 1."""
+        return list(getattr(self.parameters, "arms", None) or range(1, self.shape.k + 1))
+
     def effect_weights(self) -> Reals:
         """The effect is the sum of the differences at the visits, with these weights."""
         return np.eye(self.shape.p)[-1]

@@ -70,9 +70,11 @@ def _agreed(stated: dict[str, int | None], tables: dict[str, int], what: str) ->
 def _groups(given: SeveralGroups, default: int | None) -> tuple[str, int]:
     tables = {key: len(rows_of(getattr(given, key))) for key in ("counts", "mu", "sd", "retention")}
     tables = {key: rows for key, rows in tables.items() if rows > 1}
+    names = getattr(given, "arms", None)
     stated = {
         "counts": tables.pop("counts", None),
         "k": given.k,
+        "arms": len(names) if names else None,
         "allocation": len(given.allocation) if given.allocation else None,
         "effect": len(given.effect) + 1 if isinstance(given.effect, list) else None,
     }

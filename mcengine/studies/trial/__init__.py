@@ -35,7 +35,8 @@ STUDY = StudyKind(
     },
     columns=("counts", "p", "k", "n", "sigma2", "rho"),
     depths=DEPTHS,
-    not_in_draws=("accrual", "looks", "effect_at"),
+    lists_of_names=("arms",),
+    not_in_draws=("arms", "accrual", "looks", "effect_at"),
     check_grid=check_retention,
     planning=planning_for("power_any", "power_all", "rejection"),
 )

@@ -48,10 +48,33 @@ Looks = Annotated[
 ]
 
 
+def _names(value: object) -> object:
+    """A dose may be written as a number, and the list without its brackets."""
+    names = value.split(",") if isinstance(value, str) else value
+    if not isinstance(names, list) or len(names) < 2:
+        raise ValueError(
+            "name two arms or more, such as [placebo, active], or give their number as k"
+        )
+    if not all(
+        isinstance(name, str | int | float) and not isinstance(name, bool) for name in names
+    ):
+        raise ValueError("each name is text or a number. Put it in quotes")
+    texts = [" ".join(str(name).split()) for name in names]
+    if not all(texts) or len({text.casefold() for text in texts}) < len(texts):
+        raise ValueError("give each arm a name of its own")
+    return texts
+
+
+Arms = Annotated[
+    list[str],
+    BeforeValidator(_names),
+    WithJsonSchema({"type": ["array", "string"], "items": {"type": ["string", "number"]}}),
+]
 EffectAt = Annotated[str, *word("last", "target")]
 
 
 class Parameters(SeveralGroups):
+    arms: Arms | None = Field(None, description="The arms' names, the control first.")
     effect_at: EffectAt | None = Field(
         None,
         description="What the effect is: the difference at the last visit (last), or the "
@@ -79,4 +102,4 @@ class Parameters(SeveralGroups):
         return {"dropout": "random"} | values if "retention" in values else values
 
 
-DEPTHS = SEVERAL_GROUPS_DEPTHS | {"looks": 1}
+DEPTHS = SEVERAL_GROUPS_DEPTHS | {"looks": 1, "arms": 1}

@@ -62,7 +62,7 @@ class TrialScenario(RepeatedScenario):
             self.accrual = Accrual(parameters.accrual, self.population.started, shape.elapsed)
         self.analyses = options.analyses
         self.further_keys = ("delta",) * options.imputes + (LOOK,) * bool(self.looks)
-        self.arms: list[Label] = list(range(1, shape.k + 1))
+        self.arms = self.group_labels
         self.plans = options.plans(list(map(str, self.arms)), self.looks, self._favour())
         self.improved = options.estimator == "improved"
         self.methods = [analysis.method for analysis in self.analyses]
@@ -114,6 +114,7 @@ class TrialScenario(RepeatedScenario):
     def labels(self) -> dict[str, Label]:
         given = self.parameters
         labels = {
+            "arms": ", ".join(given.arms) if given.arms else None,
             "effect_at": given.effect_at,
             "accrual": given.accrual,
             "looks": as_label(given.looks) if given.looks else "none",

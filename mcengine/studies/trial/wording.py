@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mcengine.base.words import listed, listed_numbers, percent
+from mcengine.base.words import arm_in_words, listed, listed_numbers, percent
 from mcengine.models import imputation
 from mcengine.plans import strategies
 from mcengine.plans.hypotheses import Hypothesis
@@ -89,7 +89,7 @@ def test_in_words(hypothesis: Hypothesis, truths: Reals, keys: Mapping[str, Labe
         whose = {
             "power_any": " for at least one arm",
             "power_all": " for every arm of which that is true",
-        }.get(str(keys["measure"])) or f" for arm {keys['arm']:g}"
+        }.get(str(keys["measure"])) or f" for {arm_in_words(keys['arm'])}"
         adjusted = (
             " The tests are not adjusted across the arms."
             if keys["adjust"] == "none"
