@@ -14,9 +14,11 @@ from support import ROOT
 MCENGINE = {
     "": "cli",
     "cli": "api bench papers papers.seo_kikuchi_koizumi sizing report report.plots "
+    "report.findings "
     "reading.formats engine studies.own studies.common.contract distributions "
     "distributions.statistics estimators",
-    "api": "sizing report report.plots analysis analysis.formula reading engine engine.cluster "
+    "api": "sizing report report.findings report.plots analysis analysis.formula analysis.planned "
+    "reading engine engine.cluster "
     "studies.common studies.own models.mixed estimators",
     "bench": "report engine studies.common models distributions.statistics "
     "mckernels.draws.generators",
@@ -27,11 +29,13 @@ MCENGINE = {
     "papers.takahashi": "papers report distributions distributions.sampling "
     "distributions.statistics mckernels.tails",
     "sizing": "report analysis reading.chronology engine studies.common estimators",
-    "report": "analysis engine plans models.imputation models.mixed "
-    "models.mixed.covariance.structures",
+    "report": "engine plans models.imputation",
+    "report.findings": "report analysis plans models.mixed models.mixed.covariance.structures",
     "report.plots": "report engine plans",
-    "analysis": "analysis.imputation reading reading.formats engine models models.mixed "
-    "distributions distributions.statistics estimators",
+    "analysis": "analysis.closed_form analysis.imputation reading reading.formats engine plans "
+    "models models.mixed distributions distributions.statistics estimators",
+    "analysis.closed_form": "analysis reading models distributions distributions.statistics",
+    "analysis.planned": "analysis reading engine studies.trial studies.common plans",
     "analysis.imputation": "analysis reading models models.mixed",
     "analysis.formula": "reading reading.formats.sources models.mixed "
     "models.mixed.covariance.structures",

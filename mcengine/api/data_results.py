@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mcengine.analysis.findings import Findings
-from mcengine.report import analysis, formats, imputation, page
+from mcengine.report import formats, page
+from mcengine.report.findings import imputation, picture, tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,8 +38,8 @@ class Analysis:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
         self.test: dict[str, float] = dataclasses.asdict(findings.test)
-        self.intervals: pd.DataFrame = analysis.frame(findings.intervals)
-        self.pairs: pd.DataFrame = analysis.frame(findings.pairs)
+        self.intervals: pd.DataFrame = tables.frame(findings.intervals)
+        self.pairs: pd.DataFrame = tables.frame(findings.pairs)
         self.gamma2: float = findings.gamma2
         self.warnings: list[str] = findings.warnings
 
@@ -49,7 +50,7 @@ class Analysis:
     def show(self, format: str = "table") -> str:
         """As table, csv (the intervals), json, markdown or latex."""
         return formats.render(
-            format, lambda: analysis.blocks(self._findings), self.intervals, self.to_dict()
+            format, lambda: tables.blocks(self._findings), self.intervals, self.to_dict()
         )
 
     def plot(self) -> Figure:
@@ -59,7 +60,7 @@ class Analysis:
         """
         if self._findings.tipping:
             return imputation.tipping_map(self._findings)
-        return analysis.figure(self._findings)
+        return picture.figure(self._findings)
 
     def plan(
         self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False
@@ -78,4 +79,4 @@ class Analysis:
         return self.show()
 
     def _repr_html_(self) -> str:
-        return page.fragment(analysis.blocks(self._findings))
+        return page.fragment(tables.blocks(self._findings))

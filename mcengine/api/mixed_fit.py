@@ -18,9 +18,9 @@ from mcengine.models.mixed.fitted import MixedModel
 from mcengine.reading import schedule
 from mcengine.reading.labels import Levels, label_text
 from mcengine.reading.sheet import Cell, Name
-from mcengine.report import mixed as report
 from mcengine.report import page, text
 from mcengine.report.blocks import Block
+from mcengine.report.findings import mixed as report
 from mckernels.inputs import Reals
 
 _COLUMNS = ["estimate", "se", "df", "lower", "upper", "pvalue"]

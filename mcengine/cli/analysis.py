@@ -114,7 +114,7 @@ def analyze(
     """Test and compare change between visits in your own data."""
     from mcengine.api import analysis
     from mcengine.report import drawing
-    from mcengine.report.analysis import asides
+    from mcengine.report.findings.tables import asides
     from mcengine.sizing import from_pilot
 
     if plot:

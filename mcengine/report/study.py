@@ -12,8 +12,8 @@ import pandas as pd
 from mcengine.base.errors import SettingError, nearest
 from mcengine.base.words import listed
 from mcengine.engine.record import VALUE_COLUMNS, Metadata, Record
-from mcengine.plans.hypotheses import OF_ALL_ARMS
 from mcengine.models.imputation import ASSUMPTIONS
+from mcengine.plans.hypotheses import OF_ALL_ARMS
 from mcengine.report import levels, numbers, trial
 from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
 

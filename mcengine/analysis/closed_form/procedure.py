@@ -1,9 +1,10 @@
-"""An analysis by one of the methods that need no iteration: all but mmrm."""
+"""Fit the groups' profiles, and compare them by the exact laws."""
 
 import numpy as np
 
-from mcengine.analysis import cautions, intervals, selection
+from mcengine.analysis import cautions, intervals
 from mcengine.analysis import contrasts as contrast_families
+from mcengine.analysis.closed_form import selection
 from mcengine.analysis.findings import Findings, PairTest, T2MaxCritical, described_groups
 from mcengine.analysis.intervals import Family, GroupPairs
 from mcengine.analysis.request import Request

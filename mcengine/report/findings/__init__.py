@@ -1,0 +1,1 @@
+"""What an analysis of real data finds, as tables and as pictures."""
