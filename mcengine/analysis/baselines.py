@@ -1,14 +1,18 @@
 """Measuring change from the baseline, where nobody has named it and it is not the first visit."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from mcengine.analysis.fixed_effects import baseline_of
 from mcengine.analysis.request import Request
 from mcengine.base.errors import InputError
 from mcengine.reading import changes
 from mcengine.reading.covariates import Covariate
 from mcengine.reading.dataset import Dataset
+from mcengine.reading.sheet import Name
+from mckernels.inputs import Reals
 
 _ARE_CHANGES = "The values seem to be changes from the baseline already"
 
@@ -29,6 +33,15 @@ def _as_first_visit(data: Dataset, baseline: Covariate) -> Dataset:
         covariates=list(map(from_the_start, data.covariates)),
         baseline=None,
     )
+
+
+def from_there(data: Dataset, asked: Name) -> Dataset:
+    """With the baseline as the first visit, for a method that compares changes."""
+    baseline = baseline_of(data, asked)
+    later = data.at_visits(np.arange(baseline.first_visit, len(data.visits.names)))
+    starts = cast(Reals, baseline.values) * (not data.change_kind)
+    column = Covariate(str(baseline.name), starts)
+    return replace(_as_first_visit(later, column), change_kind="")
 
 
 def _for_changes(data: Dataset, request: Request) -> tuple[Dataset, Request]:

@@ -18,6 +18,7 @@ from mcengine.models import adjustments
 from mcengine.models.adjustments import Adjustment
 from mcengine.models.mixed import observations
 from mcengine.models.mixed.fitted import Contrasts, JointTest
+from mcengine.plans.decisions import Statistics
 from mckernels.inputs import Reals
 
 
@@ -120,6 +121,13 @@ class Comparisons:
             contrasts.estimates, contrasts.errors, contrasts.df, adjustment, level, scales
         )
         return intervals.among_empty_rows(family, estimable)
+
+    def statistics(self, target: Reals) -> Statistics:
+        """Of each pair's difference in these weights on the visits."""
+        weights = self.weights(self.compared.weights, target[None])
+        if not self.model.estimable(weights).all():
+            raise self.model.inestimable("the difference that the plan tests")
+        return Statistics(*self.model.contrasts(weights))
 
     def pair_tests(self) -> list[PairTest]:
         tests = []

@@ -1,9 +1,8 @@
 """What an analysis finds. docs/analyze.md has its fields as the keys of the JSON."""
 
-from dataclasses import asdict, dataclass
+import copy
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
-
-import numpy as np
 
 from mcengine.analysis.pilot import Pilot
 from mcengine.analysis.tipping import Sensitivity
@@ -11,8 +10,8 @@ from mcengine.estimators.estimate import Estimate
 from mcengine.models.intraclass import BoxTest
 from mcengine.models.mixed.fitted import Covariance
 from mcengine.models.procedures import FTest
-from mcengine.reading.dataset import Dataset
-from mckernels.inputs import Reals
+from mcengine.plans.decisions import Decision, Statistics
+from mcengine.plans.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,19 @@ class Group:
     observed_means: list[float]
     fitted_change: list[float]  # from the first visit that is modelled
     fitted_means: list[float]  # at the visits that are modelled
+
+
+@dataclass(frozen=True)
+class VisitSummary:
+    group: str
+    visit: str
+    n: int
+    mean: float
+    sd: float
+    change: float  # from the baseline, among those who have both
+    change_sd: float
+    lsmean: float  # NaN where the method has none
+    lsmean_se: float
 
 
 @dataclass(frozen=True)
@@ -114,6 +126,27 @@ class ImputationSummary:
 
 
 @dataclass(frozen=True)
+class Look:
+    look: int  # from 1
+    information: float
+    z: float
+    boundary: float
+
+
+@dataclass(frozen=True)
+class Planned:
+    """What a plan adds to the findings."""
+
+    plan: Plan
+    control: str
+    endpoint: str
+    outcomes: list[str]  # the visits after any baseline
+    identity: dict[str, Any]  # by which a later look knows the plan
+    decision: Decision
+    looks: list[Look]  # so far; none for a fixed design
+
+
+@dataclass(frozen=True)
 class Findings:
     source: str
     method: str
@@ -139,36 +172,41 @@ class Findings:
     pilot: Pilot | None = None
     imputation: ImputationSummary | None = None
     tipping: list[Sensitivity] | None = None  # of each group but the control
+    summary: list[VisitSummary] = field(default_factory=list)
+    statistics: Statistics | None = None  # of the request's target
+    planned: Planned | None = None
+
+    @property
+    def hypotheses(self) -> list[dict[str, Any]]:
+        if not (self.planned and self.statistics):
+            return []
+        decision = self.planned.decision
+        outlook = decision.outlook._asdict() if decision.outlook else {}
+        return [
+            {
+                "name": hypothesis.name,
+                "arm": hypothesis.name,
+                "endpoint": self.planned.endpoint,
+                "estimate": float(self.statistics.estimates[index]),
+                "se": float(self.statistics.errors[index]),
+                "df": float(self.statistics.df[index]),
+                **decision.verdicts[index]._asdict(),
+                **outlook,
+            }
+            for index, hypothesis in enumerate(self.planned.plan.hypotheses)
+        ]
 
     def to_dict(self) -> dict[str, Any]:
-        values = asdict(self)
-        del values["pilot"], values["tipping"]
+        values = asdict(replace(self, planned=None))
+        for key in ("pilot", "tipping", "statistics", "planned"):
+            del values[key]
+        values["hypotheses"] = self.hypotheses
+        if self.planned:
+            values["decision"] = self.planned.decision.outcome
+            values["looks"] = list(map(asdict, self.planned.looks))
+            values["plan"] = copy.deepcopy(self.planned.identity)
         values["tipping_points"] = {
             sensitivity.group: sensitivity.point(self.level) for sensitivity in self.tipping or ()
         }
         optional = "t2max", "model", "imputation", "tipping_points"
         return {key: values[key] for key in values if values[key] or key not in optional}
-
-
-def described_groups(data: Dataset, used: list[Reals], fitted: Reals) -> list[Group]:
-    """``used`` has each group's values that the method used, and ``fitted`` is [group, visit]."""
-    described = []
-    for index, (name, values, means) in enumerate(
-        zip(data.groups.names, used, fitted, strict=True)
-    ):
-        seen = ~np.isnan(data.values[data.group_of == index])
-        counts = (~np.isnan(values)).sum(axis=0)
-        described.append(
-            Group(
-                name=name,
-                subjects=len(seen),
-                counts=seen.sum(axis=0).tolist(),
-                counts_used=counts.tolist(),
-                observed_means=(
-                    np.nansum(values, axis=0) / np.where(counts, counts, np.nan)
-                ).tolist(),
-                fitted_change=(means - means[0]).tolist(),
-                fitted_means=means.tolist(),
-            )
-        )
-    return described

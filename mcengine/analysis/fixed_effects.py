@@ -39,7 +39,7 @@ class Design:
     notes: list[str]
 
 
-def _baseline(data: Dataset, asked: Name) -> Baseline:
+def baseline_of(data: Dataset, asked: Name) -> Baseline:
     if asked is None:
         return Baseline()
     position = data.visits.position(asked)
@@ -103,6 +103,8 @@ def _usable(
     names = data.subjects[idle & used.any(axis=1) if everyone else idle]
     if len(names):
         what = "have no value after the baseline"
+        if used.shape[1] == 1:
+            what = f"have no value at '{data.visits.names[-1]}'"
         if everyone:
             what += ", and are kept for imputation"
         notes.insert(place, f"{len(names):,} subject(s) {what}: {some(names)}.")
@@ -154,7 +156,7 @@ def build(data: Dataset, asked_baseline: Name, everyone: bool, as_observed: bool
 
     ``as_observed`` weighs a covariate's levels by their rows in the means, and not equally.
     """
-    baseline = _baseline(data, asked_baseline)
+    baseline = baseline_of(data, asked_baseline)
     groups = data.groups.names
     visits = data.visits.names[baseline.first_visit :]
     if not visits:

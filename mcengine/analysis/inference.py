@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcengine.analysis import baselines, closed_form, imputation, mixed
+from mcengine.analysis import baselines, closed_form, imputation, mixed, summary
 from mcengine.analysis.findings import Findings
 from mcengine.analysis.request import Request
 from mcengine.base.errors import InputError, collecting_imprecision
@@ -98,4 +98,5 @@ def infer(data: Dataset, request: Request) -> Findings:
     way = imputation if request.imputes else mixed if request.method == "mmrm" else closed_form
     with collecting_imprecision() as imprecise:
         findings = _by_default(data, request) if request.by_default else way.infer(data, request)
-    return replace(findings, warnings=findings.warnings + imprecise)
+    by_visit = summary.by_visit(data, request.baseline, findings.model)
+    return replace(findings, warnings=findings.warnings + imprecise, summary=by_visit)

@@ -10,8 +10,9 @@ import numpy as np
 from mcengine.analysis import cautions, comparisons, fixed_effects, intervals, pilot
 from mcengine.analysis import contrasts as contrast_families
 from mcengine.analysis.comparisons import Comparisons, Fit
-from mcengine.analysis.findings import Findings, Mean, MixedSummary, TermTest, described_groups
+from mcengine.analysis.findings import Findings, Mean, MixedSummary, TermTest
 from mcengine.analysis.request import Request
+from mcengine.analysis.summary import described_groups
 from mcengine.base.errors import InputError, naming
 from mcengine.models.mixed import fallback, sandwich, type_three
 from mcengine.models.mixed.fitted import MixedModel
@@ -104,6 +105,7 @@ def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]
     with naming(data.name):
         inferred = Comparisons(design, fit, question.compared, question.levels)
         family = inferred.family(question.contrasts.weights, request.adjust, request.level)
+        statistics = None if request.target is None else inferred.statistics(request.target)
     summary = _summary(question, model, fit)
     first = design.baseline.first_visit
     k, p = len(data.groups.names), len(design.visits)
@@ -142,10 +144,11 @@ def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]
         ],
         model=summary,
         compares_levels=question.levels,
+        statistics=statistics,
     )
 
 
-def _fitted(
+def _first_fit(
     question: Question, structures: Sequence[str], by_group: bool
 ) -> tuple[MixedModel, list[str]]:
     data = question.data
@@ -165,16 +168,23 @@ def _for_a_plan(question: Question, model: MixedModel) -> MixedModel:
     """A plan's arms differ in spread only on request, or where the pilot's plainly do."""
     if model.layout.strata and not question.request.covariance_by_group:
         with contextlib.suppress(InputError):
-            shared, _ = _fitted(question, [model.structure], by_group=False)
+            shared, _ = _first_fit(question, [model.structure], by_group=False)
             return model if _unequal_spreads(question, shared) else shared
     return model
 
 
-def answer(question: Question, structures: Sequence[str], by_group: bool) -> Findings:
-    """By the first of these structures that fits."""
-    model, remarks = _fitted(question, structures, by_group)
+def fitted(
+    question: Question, structures: Sequence[str], by_group: bool
+) -> tuple[MixedModel, list[str]]:
+    """By the first of these structures that fits; and remarks on it."""
+    model, remarks = _first_fit(question, structures, by_group)
     if not by_group and model.inference not in sandwich.INFERENCES:
         remarks += _unequal_spreads(question, model)
+    return model, remarks
+
+
+def answer(question: Question, structures: Sequence[str], by_group: bool) -> Findings:
+    model, remarks = fitted(question, structures, by_group)
     described = _pilot(question, _for_a_plan(question, model))
     return replace(findings(question, model, model, remarks), pilot=described)
 

@@ -8,23 +8,35 @@ from mcengine.base import limits
 from mcengine.base.errors import SettingError, nearest, one_of
 from mcengine.models import adjustments, imputation, procedures
 from mcengine.models.mixed import fallback, fitted
+from mcengine.plans import strategies
 from mcengine.reading import row_filter
 from mcengine.reading.dataset import Dataset, Imputing
 from mcengine.reading.sheet import Name, folded
+from mckernels.inputs import Reals
 
-METHODS = (*procedures.PROCEDURES, "mmrm", *imputation.ASSUMPTIONS)
+REGRESSIONS = ("ancova", "locf")
+METHODS = (*procedures.PROCEDURES, "mmrm", *REGRESSIONS, *imputation.ASSUMPTIONS)
 ADJUSTMENTS = (*adjustments.ADJUSTMENTS, "scheffe-bonferroni", "none")
+_OF_SEVERAL_VISITS = ("covariance", "inference", "time")
 _OF_THE_MIXED_MODEL = (
     "baseline",
     "covariates",
-    "covariance",
-    "inference",
     "covariance_by_group",
-    "time",
     "weights",
+    *_OF_SEVERAL_VISITS,
 )
 _FALLING_BACK = ["us", "toeph", "arh1", "cs"]
 _USE_IMPUTATION = "It is for the methods that impute: add --method mar, jump, copy or increments."
+
+
+def states_a_plan(design: object, flags: Mapping[str, object]) -> bool:
+    """Is anything asked for that only a trial's plan has?"""
+    return (
+        design is not None
+        or any(flags[name] is not None for name in ("target", "margin", "alternative", "alpha"))
+        or folded(flags["method"]) in REGRESSIONS
+        or folded(flags["adjust"]) in strategies.TITLES.keys() - ADJUSTMENTS
+    )
 
 
 def checked_adjustment(adjust: object, choices: tuple[str, ...] = ADJUSTMENTS) -> str:
@@ -67,6 +79,7 @@ class Request:
     only: Mapping[Name, object] | None = None
     tipping: bool = False
     by_default: bool = False  # the model is to be chosen as the data allow
+    target: Reals | None = None  # a plan's weights on the visits that are modelled
 
     def __post_init__(self) -> None:
         method = imputation.OTHER_NAMES.get(folded(str(self.method)), self.method)
@@ -78,7 +91,11 @@ class Request:
         else:
             self._forbid(("variance", "delta", "only", "tipping"), _USE_IMPUTATION)
             if self.method != "mmrm":
-                self._forbid(_OF_THE_MIXED_MODEL, "Leave --method out, or give mmrm.")
+                is_regression = self.method in REGRESSIONS
+                self._forbid(
+                    _OF_SEVERAL_VISITS if is_regression else _OF_THE_MIXED_MODEL,
+                    "Leave --method out, or give mmrm.",
+                )
         if self.covariance is not None:
             self.covariance = fallback.checked_structures(self.covariance)
         if self.inference is not None:
@@ -117,7 +134,9 @@ class Request:
 
     @property
     def imputing(self) -> Imputing | None:
-        return Imputing(row_filter.checked_conditions("only", self.only)) if self.imputes else None
+        if self.imputes or self.method == "locf":
+            return Imputing(row_filter.checked_conditions("only", self.only))
+        return None
 
     def _is_given(self, key: str) -> bool:
         return getattr(self, key) is not None and getattr(self, key) is not False

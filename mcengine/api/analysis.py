@@ -9,9 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mcengine.analysis import inference as inferring
-from mcengine.analysis.request import Request
+from mcengine.analysis.request import Request, states_a_plan
 from mcengine.api.data_results import Analysis
+from mcengine.base.errors import SettingError
 from mcengine.base.progress import display
+from mcengine.engine.config import Source
 from mcengine.reading import loading, schedule
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Cell, FileOptions, Name
@@ -21,6 +23,12 @@ def _listed(names: object) -> list[Name]:
     if isinstance(names, str):
         return [name for name in names.split(",") if name.strip()]
     return np.atleast_1d(np.array(names, dtype=object)).tolist()
+
+
+def _refuse_without_design(**given: object) -> None:
+    for key, value in given.items():
+        if value is not None:
+            raise SettingError(key, "this is for a trial's config. Name that with --design.")
 
 
 def analyze(
@@ -33,9 +41,17 @@ def analyze(
     visits: Sequence[Name] | None = None,
     control: Name = None,
     method: str | None = None,
-    adjust: str = "maxt",
+    adjust: str | None = None,
     contrasts: ArrayLike | Mapping[str, ArrayLike] = "baseline",
-    level: float = 0.95,
+    level: float | None = None,
+    design: Source | None = None,
+    overrides: Mapping[str, object] | None = None,
+    target: str | int | Sequence[float] | None = None,
+    margin: float | None = None,
+    alternative: str | None = None,
+    alpha: float | None = None,
+    look: int | str | None = None,
+    after: str | os.PathLike[str] | Analysis | Mapping[str, Any] | None = None,
     missing: Cell | Sequence[Cell] = (),
     decimal: str | None = None,
     encoding: str | None = None,
@@ -72,13 +88,28 @@ def analyze(
     method
         By default it is the mixed model, with a covariance for each group if their sizes differ,
         and with a simpler one where the data need that. It takes mmrm's arguments. The methods by
-        name are mmrm, within, skk, complete, ml and cutdown; and, to impute the values of those
-        who left, mar, jump, copy and increments. These last take baseline, covariates, covariance
-        and time as mmrm does.
+        name are mmrm, within, skk, complete, ml and cutdown; for a plan, ancova and locf; and, to
+        impute the values of those who left, mar, jump, copy and increments. These last take
+        baseline, covariates, covariance and time as mmrm does.
     adjust
-        maxt, scheffe, bonferroni, tukey, scheffe-bonferroni or none.
+        maxt (the default), scheffe, bonferroni, tukey, scheffe-bonferroni or none. For a plan:
+        dunnett (the default), dunnett-stepdown, holm, bonferroni or none.
     contrasts
         baseline, pairwise or successive; or weights, as rows or as a dict of named rows.
+    level
+        The confidence level, which is 0.95 by default.
+    design
+        A ``trial`` config with one scenario, as a path or a dict. Its plan is run on the data. An
+        argument that has the name of one of its options replaces that.
+    overrides
+        Values that replace the design's, such as ``{"n": 150}``.
+    target, margin, alternative, alpha
+        As a trial's options. Any of them states a plan, also with no design. The target may be a
+        visit's name.
+    look
+        Which of the design's looks this is, from 1; or "final".
+    after
+        The look before it: that ``Analysis``, or the path of its JSON.
     missing
         Further codes for a missing value, such as -99. "none" says that such a number is a value.
     decimal, encoding, sheet
@@ -124,25 +155,55 @@ def analyze(
     >>> analyze(values).intervals.estimate.round(2).tolist()
     [1.83, 4.34]
     """
+    flags = {
+        "method": method,
+        "adjust": adjust,
+        "level": level,
+        "alpha": alpha,
+        "target": target,
+        "margin": margin,
+        "alternative": alternative,
+        "baseline": baseline,
+        "inference": inference,
+        "variance": variance,
+        "delta": delta,
+    }
+    asked: dict[str, Any] = {
+        "method": "mmrm" if method is None else method,
+        "by_default": method is None,
+        "adjust": "maxt" if adjust is None else adjust,
+        "level": 0.95 if level is None else level,
+        "baseline": baseline,
+        "inference": inference,
+        "variance": variance,
+        "delta": delta,
+    }
+    statement = earlier = None
+    if design is None:
+        _refuse_without_design(overrides=overrides or None, look=look, after=after)
+    if states_a_plan(design, flags):
+        from mcengine.analysis.planned import looks, procedure
+        from mcengine.analysis.planned import statement as statements
+
+        statement = statements.make(design, overrides, flags)
+        asked = statement.request_fields(flags, contrasts)
+        if after is not None:
+            earlier = looks.read(after.to_dict() if isinstance(after, Analysis) else after)
     request = Request(
         control=control,
-        method="mmrm" if method is None else method,
-        by_default=method is None,
-        adjust=adjust,
         contrasts=contrasts,
-        level=level,
-        baseline=baseline,
         covariates=covariates,
         covariance=covariance,
-        inference=inference,
         covariance_by_group=bool(covariance_by_group),
         time=time,
         weights=weights,
-        variance=variance,
-        delta=delta,
         only=only,
         tipping=bool(tipping),
+        **asked,
     )
+    from_baseline = request.from_baseline
+    if statement:
+        from_baseline = baseline is None and bool(statement.first)
     labels, group = (group, None) if np.ndim(group) else (None, group)
     listed = None if visits is None else _listed(visits)
     further = () if covariates is None else _listed(covariates)
@@ -158,7 +219,10 @@ def analyze(
         decimal,
         labels,
         request.imputing,
-        request.from_baseline,
+        from_baseline,
     )
     with display(progress):
-        return Analysis(inferring.infer(prepared, request))
+        if not statement:
+            return Analysis(inferring.infer(prepared, request))
+        occasion = procedure.Occasion(baseline, target, visits is not None, look, earlier)
+        return Analysis(procedure.infer(prepared, request, statement, occasion))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mcengine.analysis.findings import Findings
+from mcengine.base.errors import SettingError, one_of
 from mcengine.report import formats, page
 from mcengine.report.findings import imputation, picture, tables
 
@@ -22,6 +23,12 @@ class Analysis:
 
     Attributes
     ----------
+    hypotheses
+        With a plan, a data frame of name, arm, endpoint, estimate, se, df, lower, upper,
+        raw_pvalue, pvalue, rejected and pvalue_error. At a look it also has information, z,
+        boundary and conditional_power. With no plan it is empty.
+    summary
+        A data frame of group, visit, n, mean, sd, change, change_sd, lsmean and lsmean_se.
     test
         A dict: ``statistic``, ``df1``, ``df2`` and ``pvalue`` of the F test.
     intervals
@@ -37,6 +44,8 @@ class Analysis:
 
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
+        self.hypotheses: pd.DataFrame = pd.DataFrame(findings.hypotheses)
+        self.summary: pd.DataFrame = tables.frame(findings.summary)
         self.test: dict[str, float] = dataclasses.asdict(findings.test)
         self.intervals: pd.DataFrame = tables.frame(findings.intervals)
         self.pairs: pd.DataFrame = tables.frame(findings.pairs)
@@ -47,11 +56,20 @@ class Analysis:
         """Everything, as plain values; docs/analyze.md lists the keys."""
         return self._findings.to_dict()
 
-    def show(self, format: str = "table") -> str:
-        """As table, csv (the intervals), json, markdown or latex."""
-        return formats.render(
-            format, lambda: tables.blocks(self._findings), self.intervals, self.to_dict()
-        )
+    def show(self, format: str = "table", *, table: str | None = None) -> str:
+        """As table, csv, json, markdown or latex.
+
+        ``table`` picks one of summary, hypotheses and intervals. csv always has one: by default a
+        plan's hypotheses, or else the intervals.
+        """
+        findings = self._findings
+        if table is None:
+            main = self.hypotheses if findings.planned else self.intervals
+            return formats.render(format, lambda: tables.blocks(findings), main, self.to_dict())
+        name = one_of("table", table, tables.TABLES)
+        if name == "hypotheses" and not findings.planned:
+            raise SettingError("table", "only a plan has hypotheses. Give --design, or --target.")
+        return formats.render(format, lambda: tables.one_table(findings, name), getattr(self, name))
 
     def plot(self) -> Figure:
         """A Matplotlib figure of the mean profiles, the dropout and the intervals.

@@ -75,14 +75,19 @@ def load(path: str | os.PathLike[str]) -> Results:
 
 
 def sample(
-    config: Source, replication: int = 0, *, overrides: Mapping[str, object] | None = None
+    config: Source,
+    replication: int = 0,
+    *,
+    overrides: Mapping[str, object] | None = None,
+    look: int | None = None,
 ) -> pd.DataFrame:
     """The very sample that the full sampler analyses in one replication of a one-scenario config.
 
     The columns are ``subject``, ``group``, ``visit`` and ``value``, which is NaN where missed.
     Groups are numbered from 1, unless a trial names its ``arms``.
     With ``accrual``, each group's subjects are in the order in which they enter, and ``due`` is the
-    time of the visit in the trial. A look sees the rows whose ``due`` is at most its ``time``.
+    time of the visit in the trial. A look sees the rows whose ``due`` is at most its ``time``,
+    and ``look`` keeps only those.
 
     Examples
     --------
@@ -111,4 +116,8 @@ def sample(
     labels = np.array(scenario.group_labels)
     subject, visit = np.indices(values.shape).reshape(2, -1)
     columns = {"subject": subject + 1, "group": labels[groups[subject]], "visit": visit + 1}
-    return pd.DataFrame(columns | {name: table.ravel() for name, table in measured.items()})
+    rows = pd.DataFrame(columns | {name: table.ravel() for name, table in measured.items()})
+    if look is None:
+        return rows
+    time = scenario.time_of_look(look)
+    return rows[rows["due"] <= time].reset_index(drop=True)

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+def listed(words: Sequence[str], conjunction: str = "and") -> str:
+    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def listed_numbers(values: Iterable[float]) -> str:

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 from typer.models import OptionInfo
 
-from mcengine.base import files
+from mcengine.base import files, words
 from mcengine.cli import console, options
-from mcengine.cli.options import Format
+from mcengine.cli.options import Format, Overrides
 
 
 def _text(metavar: str, meaning: str) -> OptionInfo:
@@ -39,16 +39,44 @@ def analyze(
         _text(
             "M",
             "By default, the mixed model that the data can carry. Or mmrm, within, skk, complete, "
-            "ml or cutdown; to impute, mar, jump, copy or increments.",
+            "ml or cutdown; for a plan, ancova or locf; to impute, mar, jump, copy or increments.",
         ),
     ] = None,
     adjust: Annotated[
-        str, _text("A", "maxt, scheffe, bonferroni, tukey, scheffe-bonferroni or none.")
-    ] = "maxt",
+        str | None,
+        _text(
+            "A",
+            "maxt (the default), scheffe, bonferroni, tukey, scheffe-bonferroni or none. For a "
+            "plan: dunnett (the default), dunnett-stepdown, holm, bonferroni or none.",
+        ),
+    ] = None,
     contrasts: Annotated[
         str, _text("C", "baseline, pairwise, successive, 'late=-1,0,1/2,1/2; ...', or a file.")
     ] = "baseline",
-    level: Annotated[float, Option(help="The simultaneous confidence level.")] = 0.95,
+    level: Annotated[
+        float | None, Option(help="The simultaneous confidence level; 0.95 by default.")
+    ] = None,
+    design: Annotated[
+        Path | None, _text("CONFIG", "Run this trial's plan. Flags replace its options.")
+    ] = None,
+    changes: Overrides = None,
+    target: Annotated[
+        str | None,
+        _text("T", "A plan: last, mean, a visit, or a weight for each, as in 0,1/2,1/2."),
+    ] = None,
+    margin: Annotated[
+        float | None, Option(metavar="M", help="A plan: the difference under the null hypothesis.")
+    ] = None,
+    alternative: Annotated[
+        str | None, _text("A", "A plan: two-sided, greater, less or equivalence.")
+    ] = None,
+    alpha: Annotated[
+        float | None, Option(parser=words.share, metavar="SHARE", help="A plan: the tests' size.")
+    ] = None,
+    look: Annotated[
+        str | None, _text("N|final", "Which of the design's looks this is, from 1.")
+    ] = None,
+    after: Annotated[Path | None, _text("FILE.json", "The JSON of the look before.")] = None,
     baseline: Annotated[
         str | None, _text("VISIT|COL", "mmrm: adjust for it, and compare groups at each visit.")
     ] = None,
@@ -101,6 +129,9 @@ def analyze(
         bool, Option("--no-header", help="The file has none: name columns by number, from 1.")
     ] = False,
     format: Format = "table",
+    table: Annotated[
+        str | None, _text("NAME", "Print one table: summary, hypotheses or intervals.")
+    ] = None,
     plot: Annotated[
         Path | None, _text("FILE", "Draw profiles, dropout and intervals; with --tipping, its map.")
     ] = None,
@@ -111,7 +142,7 @@ def analyze(
         bool, Option("--overwrite", help="Let --plan replace a file that exists.")
     ] = False,
 ) -> None:
-    """Test and compare change between visits in your own data."""
+    """Compare visits and groups in your own data, or run a trial's plan on them."""
     from mcengine.api import analysis
     from mcengine.report import drawing
     from mcengine.report.findings.tables import asides
@@ -119,11 +150,11 @@ def analyze(
 
     if plot:
         drawing.file_type(plot)
-        files.check_is_no_input(plot, data, contrasts)
+        files.check_is_no_input(plot, data, contrasts, design, after)
     if plan:
         from_pilot.check_model(method or "mmrm")
         from_pilot.check_path(plan, data, overwrite)
-        files.check_is_no_input(plan, contrasts)
+        files.check_is_no_input(plan, contrasts, design, after)
     columns: Any = {
         "subject": subject,
         "group": group,
@@ -145,6 +176,16 @@ def analyze(
         "only": options.filters(only, split=False, flag="--only") or None,
         "tipping": tipping,
     }
+    planning: Any = {
+        "design": design,
+        "overrides": options.overrides(changes) if changes else None,
+        "target": target,
+        "margin": margin,
+        "alternative": alternative,
+        "alpha": alpha,
+        "look": look,
+        "after": after,
+    }
     result = analysis.analyze(
         data,
         control=control,
@@ -162,9 +203,10 @@ def analyze(
         **columns,
         **reading,
         **imputing,
+        **planning,
     )
-    console.write(result.show(format))
-    if format == "csv":  # it has no room for them
+    console.write(result.show(format, table=table))
+    if format == "csv" or table:  # it has no room for them
         for message in asides(result.to_dict()):
             console.say(message)
     if plot:

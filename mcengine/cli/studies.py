@@ -96,15 +96,17 @@ def run(
 def sample(
     config: ConfigFile,
     replication: Annotated[int, Option(min=0, metavar="N", help="Which one, from 0.")] = 0,
+    look: Annotated[
+        int | None, Option(metavar="N", help="Keep the visits that are due at this look.")
+    ] = None,
     changes: Overrides = None,
 ) -> None:
     """Print one generated sample as CSV."""
     from mcengine.api import simulation
     from mcengine.report import formats
 
-    console.write(
-        formats.as_csv(simulation.sample(config, replication, overrides=options.overrides(changes)))
-    )
+    rows = simulation.sample(config, replication, overrides=options.overrides(changes), look=look)
+    console.write(formats.as_csv(rows))
 
 
 def sample_size(

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from mcengine.base import limits
-from mcengine.base.errors import SettingError, nearest
+from mcengine.base.errors import InputError, SettingError, nearest
+from mcengine.base.words import listed
 from mcengine.engine.config import Config, Header, keys_of, validated
 from mcengine.engine.document import Place
 from mcengine.studies.common.contract import Label, Scenario, StudyKind
@@ -97,10 +98,10 @@ def _settings(config: Config) -> Iterator[tuple[dict[str, object], dict[str, Pla
             raise config.refuse(
                 ("grid", key), SettingError(key, "the list is empty. Give a value.")
             )
-        listed = _alternatives(config.kind, key, value)
+        choices = _alternatives(config.kind, key, value)
         axes.append(
-            [(key, item, ("grid", key, index)) for index, item in enumerate(listed)]
-            if listed
+            [(key, item, ("grid", key, index)) for index, item in enumerate(choices)]
+            if choices
             else [(key, value, ("grid", key))]
         )
     try:
@@ -148,6 +149,26 @@ class _KeysInUse:
             raise config.refuse(place, SettingError(key, message))
 
 
+def located(config: Config, places: dict[str, Place], error: SettingError) -> InputError:
+    """With the place where its key is written, or else belongs."""
+    homes = {"options": config.kind.options, "grid": config.kind.parameters}
+    home = [name for name, model in homes.items() if error.key in keys_of(model)]
+    return config.refuse(places.get(error.key, (*home[:1], error.key)), error)
+
+
+def only_setting(config: Config) -> tuple[dict[str, object], dict[str, Place]]:
+    """The values of a config's one scenario, and where each was written."""
+    first, *others = _settings(config)
+    if others:
+        values, _ = first
+        varied = {key for other, _ in others for key in other if other[key] != values.get(key)}
+        raise InputError(
+            f"{config.document.name}: this has {1 + len(others)} scenarios, and one is needed. "
+            f"Give one value for {listed(sorted(varied) or ['each key'])}, there or with --set."
+        )
+    return first
+
+
 def make(config: Config) -> Plan:
     kind = config.kind
     keys_in_use = _KeysInUse()
@@ -170,9 +191,7 @@ def make(config: Config) -> Plan:
         if kind.check_grid:
             kind.check_grid(config.grid, cell.labels)
     except SettingError as error:
-        homes = {"options": kind.options, "grid": kind.parameters}
-        home = [name for name, model in homes.items() if error.key in keys_of(model)]
-        raise config.refuse(places.get(error.key, (*home[:1], error.key)), error) from None
+        raise located(config, places, error) from None
     keys_in_use.check(config)
     columns = [name for name in cell.labels if name in shown]
     return Plan(config, header, options, list(cells.values()), columns)

@@ -55,7 +55,7 @@ class Verdict(NamedTuple):
     raw_pvalue: float
     pvalue: float
     rejected: bool
-    pvalue_error: float  # where it is simulated
+    pvalue_error: float  # 0 unless it is integrated or simulated
 
 
 class Outlook(NamedTuple):
@@ -99,7 +99,7 @@ def _least_alpha(
 def _adjusted(plan: Plan, statistics: Statistics, progress: Progress) -> Reals:
     """[hypothesis, (p-value, its error)], by algorithm 2 of Bretz et al. (2009).
 
-    Alpha is raised until the next hypothesis is rejected: that with the least p-value for its share.
+    Alpha is raised until one more is rejected: the one with the least p-value for its share.
     """
     strategy = plan.strategy
     raw = np.array(

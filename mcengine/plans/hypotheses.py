@@ -1,7 +1,7 @@
 """What a trial tests: the target in which its arms are compared, the margin and the alternative."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -104,13 +104,16 @@ class Hypothesis:
             return f"a pair of one-sided tests{size} each" if size else "a pair of one-sided tests"
         return f"a one-sided test{size}" if self.side else f"a two-sided test{size}"
 
-    def claim(self) -> str:
-        """What a rejection shows."""
+    def claim(self, names: Sequence[str] = ()) -> str:
+        """What a rejection shows. The visits after the baseline may have ``names``."""
         outcomes = "the visits after the baseline" if self.first else "the visits"
         if isinstance(self.target, list):
             where = f", with the weights {listed_numbers(self.target)} on {outcomes},"
         elif self.target == "mean":
             where = f", averaged over {outcomes},"
+        elif names:
+            place = -1 if self.target == "last" else int(self.target) - self.first - 1
+            where = f" at visit '{names[place]}'"
         else:
             where = " at the last visit" if self.target == "last" else f" at visit {self.target}"
         relation = {"two-sided": "not ", "greater": "above ", "less": "below "}.get(

@@ -49,9 +49,9 @@ class Schedule:
         low, high = special.ndtri([_SMALLEST_SIZE, largest * _NEARLY])
         if excess(high) <= 0:
             return largest
-        return (
-            _SMALLEST_SIZE if excess(low) >= 0 else float(special.ndtr(brentq(excess, low, high)))
-        )
+        if excess(low) >= 0:
+            return _SMALLEST_SIZE
+        return float(special.ndtr(brentq(excess, low, high)))
 
     def conditional_power(
         self, z: float, tail: float, two_sided: bool, progress: Progress

@@ -101,18 +101,23 @@ def blank_unscheduled_values(sheet: Sheet, visit: str | None, value: str) -> Non
         sheet.blank(unscheduled, [value])
 
 
-def check_one_parameter(sheet: Sheet, taken: list[str]) -> None:
-    """Two measurements may alternate between visits, and so never show up as repeated rows."""
+def parameters(sheet: Sheet) -> tuple[str, list[str]]:
+    """The column that says what each row measures, and what it holds."""
     column = sheet.get("paramcd") or sheet.get("param")
-    if column is None or any(folded(name).startswith("param") for name in taken):
-        return
+    if column is None:
+        return "", []
     written = labels.texts(sheet, column, labels.distinct_cells(sheet, column)[1])
     spellings = {folded(text): text for text in written if folded(text) not in MISSING}
-    parameters = list(spellings.values())
-    if len(parameters) > 1:
+    return column, list(spellings.values())
+
+
+def check_one_parameter(sheet: Sheet, taken: list[str]) -> None:
+    """Two measurements may alternate between visits, and so never show up as repeated rows."""
+    column, names = parameters(sheet)
+    if len(names) > 1 and not any(folded(name).startswith("param") for name in taken):
         raise sheet.refuse(
-            f"the rows hold {len(parameters)} parameters: {some(parameters)}. Choose one, as with "
-            f"--where {shlex.quote(f'{column}={parameters[0]}')}.",
+            f"the rows hold {len(names)} parameters: {some(names)}. Choose one, as with "
+            f"--where {shlex.quote(f'{column}={names[0]}')}.",
             column=column,
         )
 

@@ -32,7 +32,7 @@ def _is_called_baseline(visit: str) -> bool:
     return bool(_BASELINE_VISIT.search(folded(visit)) and not _LATER.search(folded(visit)))
 
 
-def _is_a_start(visit: str) -> bool:
+def is_a_start(visit: str) -> bool:
     return _is_called_baseline(visit) or bool(_TIME_ZERO.fullmatch(folded(visit)))
 
 
@@ -45,7 +45,7 @@ def baseline_column(sheet: Sheet, roles: Roles) -> str | None:
     if len(named) != 1 or named[0] in taken or not labels.is_filled(sheet, named[0]).any():
         return None
     visits = labels.texts(sheet, roles.visit, labels.distinct_cells(sheet, roles.visit)[1])
-    if any(map(_is_a_start, visits)):
+    if any(map(is_a_start, visits)):
         return None
     # Under another name it may be some other measurement's.
     is_sure = folded(named[0]) == "baseline" or cdisc.is_adam(roles.columns())
@@ -69,7 +69,7 @@ def baseline_visit(visits: Sequence[str]) -> int:
     called = [index for index, visit in enumerate(visits) if _is_called_baseline(visit)]
     if called:
         return called[0]
-    starts = [index for index, visit in enumerate(visits) if _is_a_start(visit)]
+    starts = [index for index, visit in enumerate(visits) if is_a_start(visit)]
     return starts[0] if starts and _SCREENING.search(folded(visits[0])) else 0
 
 
@@ -85,7 +85,7 @@ def _scatter_around_zero(first_values: Reals, baseline: Reals | None) -> bool:
 def kind(roles: Roles, visits: Sequence[str], values: Reals, baseline: Reals | None) -> str:
     """Which kind of change from the baseline the values are already; empty if they are none."""
     starts_at_zero = np.nanmax(abs(values[:, 0])) == 0
-    named = all(map(_says_change, roles.values)) and not any(map(_is_a_start, visits))
+    named = all(map(_says_change, roles.values)) and not any(map(is_a_start, visits))
     if not (starts_at_zero or named or _scatter_around_zero(values[:, 0], baseline)):
         return ""
     return RELATIVE if _RELATIVE.search(folded(roles.values[0])) else ABSOLUTE

@@ -144,6 +144,16 @@ def times(labels: Sequence[str]) -> list[float] | None:
     return numbers if rising else None
 
 
+def stated_times(labels: Sequence[str]) -> list[float] | None:
+    """As ``times``, unless the names merely count the visits: 1, 2, 3 with no unit of time."""
+    numbers = times(labels)
+    if numbers is None or _DAYS.keys() & set(_tokens(labels[-1])):
+        return numbers
+    numbered = numbers if _NUMBER.search(labels[0]) else numbers[1:]
+    counts = all(later - earlier == 1 for earlier, later in itertools.pairwise(numbered))
+    return None if counts else numbers
+
+
 def stem(column: str) -> str | None:
     """A column's name less its time, such as 'bdi' for bdi.2m; None if it holds no time."""
     tokens = _tokens(column)

@@ -1,8 +1,8 @@
 """One row for each subject and one column for each visit, however the sheet was laid out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class Imputing(NamedTuple):
 @dataclass(frozen=True)
 class Dataset:
     name: str
+    endpoint: str  # what is measured: ADaM's parameter, or a long table's column; else empty
     values: Reals  # [subject, visit], NaN where missed
     change_kind: str  # if they are changes from the baseline already
     group_of: Integers
@@ -56,6 +57,15 @@ class Dataset:
     chosen: np.ndarray  # [subject]
     notes: list[str]
     warnings: list[str]
+
+    def at_visits(self, kept: Integers) -> Self:
+        return replace(
+            self,
+            values=self.values[:, kept],
+            visits=self.visits.subset(kept),
+            times=None if self.times is None else self.times[kept],
+            covariates=[covariate.at(np.s_[:, kept]) for covariate in self.covariates],
+        )
 
     def without_gaps(self) -> np.ndarray:
         """For each subject: was no visit missed before the last one attended?"""
@@ -209,8 +219,10 @@ def build(
     values = values[np.ix_(present, attended)]
     visits = visits.subset(np.flatnonzero(attended))
     baseline = baseline and baseline.at(present)
+    _, measured = cdisc.parameters(sheet)
     return Dataset(
         name=sheet.name,
+        endpoint=measured[0] if len(measured) == 1 else roles.value or "",
         values=values,
         change_kind=changes.kind(
             roles, visits.names, values, baseline.values if baseline else None

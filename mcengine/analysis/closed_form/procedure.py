@@ -5,9 +5,10 @@ import numpy as np
 from mcengine.analysis import cautions, intervals
 from mcengine.analysis import contrasts as contrast_families
 from mcengine.analysis.closed_form import selection
-from mcengine.analysis.findings import Findings, PairTest, T2MaxCritical, described_groups
+from mcengine.analysis.findings import Findings, PairTest, T2MaxCritical
 from mcengine.analysis.intervals import Family, GroupPairs
 from mcengine.analysis.request import Request
+from mcengine.analysis.summary import described_groups
 from mcengine.base.errors import naming
 from mcengine.distributions.distribution import Distribution
 from mcengine.distributions.statistics import families
@@ -15,6 +16,7 @@ from mcengine.distributions.t2max import LargestT2
 from mcengine.models import adjustments, intraclass, procedures
 from mcengine.models.adjustments import Adjustment
 from mcengine.models.procedures import Fit
+from mcengine.plans.decisions import Statistics
 from mcengine.reading.dataset import Dataset
 from mckernels.inputs import Reals
 
@@ -94,6 +96,13 @@ def _family(request: Request, weights: Reals, laws: _Laws) -> Family:
     return intervals.simultaneous(estimates, errors, df, adjustment, request.level, scales)
 
 
+def _statistics(fit: Fit, compared: GroupPairs, target: Reals) -> Statistics:
+    """The groups' estimates of the target are independent."""
+    errors = np.sqrt(fit.covariances @ target @ target * fit.variance)
+    df = np.full(len(compared.pairs), float(fit.df))
+    return Statistics(compared.weights @ fit.means @ target, compared.weights * errors, df)
+
+
 def infer(data: Dataset, request: Request) -> Findings:
     contrasts = contrast_families.build(request.contrasts, data.visits.names)
     method = request.method
@@ -135,4 +144,5 @@ def infer(data: Dataset, request: Request) -> Findings:
         t2max=t2max,
         warnings=data.warnings + cautions.about_groups(data) + cautioned,
         assumptions=cautions.assumptions(method),
+        statistics=None if request.target is None else _statistics(fit, compared, request.target),
     )

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mcengine.analysis.findings import MixedSummary
+from mcengine.analysis.request import REGRESSIONS
 from mcengine.base.words import listed, listed_numbers, percent
+from mcengine.models.imputation import ASSUMPTIONS
 from mcengine.models.mixed.covariance.structures import TITLES
 from mcengine.models.mixed.fitted import MixedModel
 from mcengine.report import numbers
@@ -78,7 +80,8 @@ def _type_three(model: MixedSummary) -> Table:
     return Table(caption, ["term", "F", "df1", "df2", "p"], rows)
 
 
-def summary_blocks(model: MixedSummary, level: float, several: bool, imputes: bool) -> list[Block]:
+def summary_blocks(model: MixedSummary, method: str, level: float, several: bool) -> list[Block]:
+    imputes = method in ASSUMPTIONS
     terms = ["a mean for each group and visit" if several else "a mean for each visit"]
     if model.baseline:
         terms.append(f"a slope on the baseline '{model.baseline}' for each visit")
@@ -104,10 +107,17 @@ def summary_blocks(model: MixedSummary, level: float, several: bool, imputes: bo
             "A linear model with the same terms is then fitted at each visit, and the standard "
             "errors are the jackknife's."
         )
+    effects = f"The fixed effects are {'; '.join(terms + model.covariates)}."
+    means = Table(caption, header, rows, 1 + several)
+    if method in REGRESSIONS:
+        return [
+            Paragraph(f"{effects} Each visit, and the target, has a linear model of its own."),
+            means,
+        ]
     return [
-        Paragraph(f"The fixed effects are {'; '.join(terms + model.covariates)}. {fitted}"),
+        Paragraph(f"{effects} {fitted}"),
         *_covariances(model, model.visits),
-        Table(caption, header, rows, 1 + several),
+        means,
         *([_type_three(model)] if model.tests else []),
     ]
 

@@ -6,20 +6,56 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
-from mcengine.analysis.findings import Findings
+from mcengine.analysis.findings import Findings, Planned
 from mcengine.report import drawing
+from mcengine.report.findings import planned
 from mcengine.report.findings.tables import frame, kind_of_intervals
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_DRAWN = 60  # intervals
 
 
+def _forest(axes: Axes, table: pd.DataFrame, names: pd.Series, guides: list[float]) -> None:
+    """An interval with no end runs to the edge."""
+    for guide in guides:
+        axes.axvline(guide, **drawing.GUIDE)
+    for end in ("lower", "upper"):
+        axes.plot(table[end], table.index, "|", color="black")
+    axes.plot(table["estimate"], table.index, "o", color="black", markersize=4)
+    left, right = axes.get_xlim()
+    ends = table[["lower", "upper"]].clip(left, right)
+    axes.hlines(table.index, ends["lower"], ends["upper"], color="black")
+    axes.set_xlim(left, right)
+    axes.set_yticks(table.index, names.map(drawing.literal))
+    axes.set_ylim(len(table) - 0.5, -0.5)
+
+
+def _intervals(axes: Axes, findings: Findings) -> None:
+    table = frame(findings.intervals[:_MOST_DRAWN])
+    names = (table["groups"] + ": ").where(table["groups"] != "", "") + table["visits"]
+    _forest(axes, table, names, [0])
+    partly = f", the first {_MOST_DRAWN}" if len(findings.intervals) > _MOST_DRAWN else ""
+    title = f"{kind_of_intervals(findings)} ({findings.method}, {findings.adjust}){partly}"
+    axes.set_title(title, fontsize=10)
+
+
+def _hypotheses(axes: Axes, findings: Findings, by_plan: Planned) -> None:
+    table = pd.DataFrame(findings.hypotheses)
+    null = by_plan.plan.hypotheses[0].null
+    margins = [bound for bound in {null.above, null.below} if math.isfinite(bound)]
+    _forest(axes, table, table["name"] + f" - {by_plan.control}", margins)
+    title = f"The plan's {planned.kind_of_intervals(by_plan)} ({findings.method})"
+    axes.set_title(title, fontsize=10)
+
+
 def figure(findings: Findings) -> Figure:
-    shown = findings.intervals[:_MOST_DRAWN]
-    height = 0.8 + 0.24 * len(shown)
+    lines = len(findings.hypotheses or findings.intervals[:_MOST_DRAWN])
+    height = 0.8 + 0.24 * lines
     whole = drawing.blank(9, 4.2 + height)
     top, bottom = whole.subfigures(2, squeeze=False, height_ratios=[3.4, height])[:, 0]
     profiles, dropout = map(drawing.tidied, top.subplots(1, 2))
@@ -52,19 +88,9 @@ def figure(findings: Findings) -> Figure:
         axes.set_xticks(range(0, len(visits), step), visits[::step], **slanted)
 
     forest = drawing.tidied(bottom.subplots())
-    table = frame(shown)
-    spans = table["upper"] - table["estimate"]
-    forest.errorbar(
-        table["estimate"], table.index, xerr=spans, fmt="o", color="black", capsize=3, markersize=4
-    )
-    names = (table["groups"] + ": ").where(table["groups"] != "", "") + table["visits"]
-    forest.set_yticks(table.index, names.map(drawing.literal))
-    forest.set_ylim(len(shown) - 0.5, -0.5)
-    forest.axvline(0, **drawing.GUIDE)
-    partly = f", the first {_MOST_DRAWN}" if len(findings.intervals) > _MOST_DRAWN else ""
-    forest.set_title(
-        f"{kind_of_intervals(findings)} ({findings.method}, {findings.adjust}){partly}",
-        fontsize=10,
-    )
+    if findings.planned:
+        _hypotheses(forest, findings, findings.planned)
+    else:
+        _intervals(forest, findings)
     drawing.legend(whole)
     return whole

@@ -1,18 +1,21 @@
 """An analysis of real data, as tables."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from mcengine.analysis.findings import Findings, Interval, PairTest
+from mcengine.analysis.findings import Findings, Interval, PairTest, VisitSummary
 from mcengine.base.words import percent
 from mcengine.report import numbers
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
-from mcengine.report.findings import imputation, mixed
+from mcengine.report.findings import imputation, mixed, planned
+
+TABLES = ("summary", "hypotheses", "intervals")
 
 
-def frame(records: Sequence[Interval | PairTest]) -> pd.DataFrame:
+def frame(records: Sequence[Interval | PairTest | VisitSummary]) -> pd.DataFrame:
     """Pairs of groups or visits become text such as 'b - a'."""
     return pd.DataFrame(
         [
@@ -33,17 +36,41 @@ def _what_was_read(findings: Findings) -> list[Block]:
         Heading("Data"),
         Table(caption, ["group", "subjects", *findings.visits], rows),
         *map(Paragraph, findings.notes),
+        _summary(findings),
     ]
 
 
+def _summary(findings: Findings) -> Table:
+    """A column that the analysis does not have is left out."""
+    summary = frame(findings.summary).dropna(axis=1, how="all")
+    labels = ["group", "visit"] if len(findings.groups) > 1 else ["visit"]
+    figures = list(summary.columns[3:])
+    decimals = numbers.decimals_of_estimates(
+        row.sd / math.sqrt(row.n or 1) for row in findings.summary
+    )
+    rows = [
+        [
+            *(row[key] for key in labels),
+            str(row["n"]),
+            *("" if math.isnan(row[key]) else numbers.fixed(row[key], decimals) for key in figures),
+        ]
+        for row in summary.to_dict("records")
+    ]
+    caption = "The values seen"
+    if "change" in figures:
+        caption += ", their change from the baseline"
+    if "lsmean" in figures:
+        caption += ", and the least-squares means"
+    header = [*labels, "n", *(key.replace("_", " ") for key in figures)]
+    return Table(f"{caption}.", header, rows, len(labels))
+
+
 def _model(findings: Findings) -> list[Block]:
-    warned = [Paragraph(text, warning=True) for text in findings.warnings]
     if findings.model:
         several = len(findings.groups) > 1
-        imputed = findings.imputation
-        summary = mixed.summary_blocks(findings.model, findings.level, several, bool(imputed))
-        summary[:0] = [imputation.leavers(imputed)] if imputed else []
-        return [Heading("Model"), *summary, *warned]
+        leavers = [imputation.leavers(findings.imputation)] if findings.imputation else []
+        summary = mixed.summary_blocks(findings.model, findings.method, findings.level, several)
+        return [Heading("Model"), *leavers, *summary]
     box = findings.box
     tested = "Box's test of compound symmetry needs more subjects with every visit."
     if box:
@@ -55,7 +82,7 @@ def _model(findings: Findings) -> list[Block]:
     fitted = (
         f"σ² = {findings.sigma2:.6g}, ρ = {findings.rho:.3f}, γ² = σ²(1-ρ) = {findings.gamma2:.6g}."
     )
-    return [Heading("Model"), Paragraph(f"Estimates: {fitted}"), Paragraph(tested), *warned]
+    return [Heading("Model"), Paragraph(f"Estimates: {fitted}"), Paragraph(tested)]
 
 
 def _critical(value: float, error: float) -> str:
@@ -142,18 +169,42 @@ def _intervals(findings: Findings) -> Table:
 
 
 def blocks(findings: Findings) -> list[Block]:
-    results = [*_tests(findings), _intervals(findings), Paragraph(" ".join(findings.assumptions))]
+    """The answer comes first, with any warnings straight after it."""
+    answer = [*_tests(findings), _intervals(findings)]
+    settings: list[Block] = []
+    visits: list[Block] = []
+    if findings.planned:
+        answer = planned.answer(findings, findings.planned)
+        settings = planned.plan(findings, findings.planned)
+        visits = [Heading("Each visit, outside the plan"), _intervals(findings)]
+    tipping: list[Block] = []
     if findings.tipping:
-        results += [
-            Heading("Tipping point"),
-            *map(Paragraph, imputation.tipping_in_words(findings)),
-        ]
-    return [*_what_was_read(findings), *_model(findings), *results]
+        tipping = [Heading("Tipping point"), *map(Paragraph, imputation.tipping_in_words(findings))]
+    return [
+        *answer,
+        *(Paragraph(text, warning=True) for text in findings.warnings),
+        *settings,
+        Paragraph(" ".join(findings.assumptions)),
+        *tipping,
+        *_what_was_read(findings),
+        *_model(findings),
+        *visits,
+    ]
+
+
+def one_table(findings: Findings, name: str) -> list[Block]:
+    if name == "hypotheses" and findings.planned:
+        return [planned.hypotheses_table(findings, findings.planned)]
+    return [_summary(findings) if name == "summary" else _intervals(findings)]
 
 
 def asides(findings: Mapping[str, Any]) -> list[str]:
-    """What a table of the intervals alone has no room for, from the findings as a dict."""
+    """What one table alone has no room for, from the findings as a dict."""
     said = list(findings["notes"])
+    if findings.get("looks"):
+        said.append(
+            f"The decision at look {findings['looks'][-1]['look']}: {findings['decision']}."
+        )
     if "imputation" in findings:
         said += findings["assumptions"]
     said += [

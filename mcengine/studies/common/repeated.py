@@ -130,6 +130,10 @@ class RepeatedScenario(Scenario):
         """When each of a sample's values falls due, if that is known too."""
         return None
 
+    def time_of_look(self, look: int) -> float:
+        """Looks count from 1."""
+        raise SettingError("look", "this config has no looks. Leave this out.")
+
     def null_means(self, keys: Mapping[str, Label]) -> Reals:
         """Those under which the rejection rate, in the row with these keys, is the test's size."""
         return means.without_effect(self.population.mu)

@@ -63,14 +63,15 @@ class TrialScenario(RepeatedScenario):
         self.analyses = options.analyses
         self.further_keys = ("delta",) * options.imputes + (LOOK,) * bool(self.looks)
         self.arms = self.group_labels
-        self.plans = options.plans(list(map(str, self.arms)), self.looks, self._favour())
+        self.plans = options.plans(list(map(str, self.arms)), self.looks, self.favour)
         self.improved = options.estimator == "improved"
         self.methods = [analysis.method for analysis in self.analyses]
         for method, (_, adjust) in itertools.product(self.methods, self.plans):
             if self.improved and (reason := self._obstacle(method, adjust)):
                 raise SettingError("estimator", f"improved {reason}, or write estimator: naive.")
 
-    def _favour(self) -> int:
+    @property
+    def favour(self) -> int:
         """A two-sided test does not say which side is the better, so the true difference does."""
         target = Estimand(self.weights)
         mu = self.population.mu
@@ -201,6 +202,18 @@ class TrialScenario(RepeatedScenario):
             method: timetable.of(self.information(method), self.accrual, self.looks)
             for method in set(self.methods)
         }
+
+    def time_of_look(self, look: int) -> float:
+        if not self.looks:
+            return super().time_of_look(look)
+        if look not in range(1, len(self.looks) + 2):
+            raise SettingError("look", f"give a number from 1 to {len(self.looks) + 1}.")
+        if len(self._timetables) > 1:
+            raise SettingError(
+                "look",
+                "each method looks at times of its own. Choose one, as with --set method=mmrm.",
+            )
+        return self._timetables[self.methods[0]].times[int(look) - 1]
 
     def boundaries(self, method: str, plan: Plan) -> Reals:
         """The z that rejects at each look."""

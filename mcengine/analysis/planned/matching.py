@@ -1,0 +1,141 @@
+"""Setting the data's groups and visits against a plan's arms and visits."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcengine.analysis.fixed_effects import baseline_of
+from mcengine.analysis.planned.statement import Statement
+from mcengine.analysis.request import group_position
+from mcengine.base.errors import InputError, SettingError, nearest
+from mcengine.base.words import listed_numbers
+from mcengine.reading import changes, chronology
+from mcengine.reading.dataset import Dataset
+from mcengine.reading.sheet import Name, as_text, folded, some
+
+
+def _misfit(data: Dataset, statement: Statement, planned: str, seen: str, fix: str) -> InputError:
+    return InputError(
+        f"{data.name}: {statement.source} has {planned}, but the data have {seen}. {fix}"
+    )
+
+
+def _arm_order(data: Dataset, statement: Statement, control: Name) -> list[int]:
+    """The positions of the data's groups, the control first."""
+    groups = data.groups.names
+    scenario = statement.scenario
+    arms = scenario and scenario.parameters.arms
+    seen = f"the groups {some(groups)}"
+    fix = "Correct the plan or the labels. --where can leave a group out."
+    if len(groups) == 1:
+        seen = f"one group, '{groups[0]}'"
+        fix = "Name the column of the arms with --group."
+    if arms:
+        order = [place for place in map(data.groups.position, arms) if place is not None]
+        if not len(set(order)) == len(arms) == len(groups):
+            raise _misfit(data, statement, f"the arms {some(arms)}", seen, fix)
+        if control is not None and group_position(data, "control", control) != order[0]:
+            problem = f"the control is '{arms[0]}', the first of the plan's arms. Leave this out."
+            raise SettingError("control", problem)
+        return order
+    if len(groups) == 1 or (scenario and scenario.shape.k != len(groups)):
+        planned = f"{scenario.shape.k} arms" if scenario else "arms to compare"
+        raise _misfit(data, statement, planned, seen, fix)
+    if control is None:
+        named = ", or list the arms in the config" if scenario else ""
+        problem = f"a plan compares each arm with the control. Name it with --control{named}."
+        raise SettingError("control", f"{problem} {nearest('', groups)}")
+    place = group_position(data, "control", control)
+    return sorted(range(len(groups)), key=lambda group: group != place)
+
+
+def with_arms_in_order(data: Dataset, statement: Statement, control: Name) -> Dataset:
+    order = _arm_order(data, statement, control)
+    arm_of = np.argsort(order)
+    return replace(
+        data,
+        groups=data.groups.subset(order),
+        group_of=arm_of[data.group_of],
+        absent=data.absent._replace(group_of=arm_of[data.absent.group_of]),
+    )
+
+
+def _planned_times(statement: Statement) -> list[float] | None:
+    return statement.scenario.parameters.times if statement.scenario else None
+
+
+def baseline(data: Dataset, statement: Statement) -> str:
+    """The name of its visit or column, where nobody has named it."""
+    if not statement.first:
+        return "none"
+    if data.baseline:
+        return data.baseline.name
+    visits = data.visits.names
+    times = chronology.stated_times(visits)
+    planned = _planned_times(statement) or [0]
+    is_later = times and times[0] > max(planned[0], 0) and not changes.is_a_start(visits[0])
+    if is_later or data.change_kind:
+        kind = "changes at " if data.change_kind else ""
+        raise _misfit(
+            data,
+            statement,
+            "a baseline",
+            f"none, only {kind}the visits {some(visits)}",
+            "Name its column or its visit with --baseline, or give --baseline none.",
+        )
+    return visits[0]
+
+
+def target(given: Any, outcomes: list[str], first: int) -> object:
+    """A flag's target as a config has it. A visit may be given by its name."""
+    text = as_text(given) if np.ndim(given) == 0 else ""
+    names = list(map(folded, outcomes))
+    if folded(text) not in names:
+        return text.split(",") if "," in text else text or np.array(given, object).tolist()
+    number = first + names.index(folded(text)) + 1
+    if text.isdecimal() and int(text) != number and first < int(text) <= first + len(names):
+        weights = ",".join(str(int(name == folded(text))) for name in names)
+        raise SettingError(
+            "target",
+            f"this may be the visit called {text}, or '{outcomes[int(text) - first - 1]}', which "
+            f"is number {text} in the plan. Give a weight for each visit, such as {weights}.",
+        )
+    return number
+
+
+def check_visits(
+    data: Dataset, statement: Statement, asked_baseline: Name, fewest: int, by_position: bool
+) -> None:
+    """The data may end after the ``fewest`` outcomes, as the later visits need not be due yet.
+
+    ``by_position`` says that the user has listed the visits, whatever times their names hold.
+    """
+    if not statement.scenario:
+        return
+    start = baseline_of(data, asked_baseline)
+    outcomes = data.visits.names[start.first_visit :]
+    count = statement.scenario.shape.p - statement.first
+    planned = (
+        f"a baseline and {count} visit(s) after it" if statement.first else f"{count} visit(s)"
+    )
+    seen = f"the visits {some(outcomes)}"
+    if start.name:
+        seen = f"the baseline '{start.name}', and then {some(outcomes) or 'nothing'}"
+    planned_times = (_planned_times(statement) or [])[statement.first :]
+    if planned_times:
+        planned += f", at times {listed_numbers(planned_times)}"
+    if not fewest <= len(outcomes) <= count:
+        fix = "List the plan's visits with --visits."
+        if len(outcomes) < count:
+            fix = "An analysis needs data at the plan's visits. --baseline names another baseline."
+        raise _misfit(data, statement, planned, seen, fix)
+
+    times = (
+        chronology.stated_times(outcomes) if data.times is None else data.times[-len(outcomes) :]
+    )
+    if by_position or times is None or not planned_times:
+        return
+    if not np.allclose(times, planned_times[: len(outcomes)], rtol=1e-6, atol=0):
+        fix = "If these are the plan's visits all the same, list them with --visits."
+        raise _misfit(data, statement, planned, seen, fix)

@@ -1,0 +1,122 @@
+"""What is planned: by a trial's config, by flags, or by a config with flags over it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from mcengine.base.errors import InputError, SettingError
+from mcengine.base.words import listed
+from mcengine.engine import config as configs
+from mcengine.engine import plan as scenarios
+from mcengine.engine.config import Config, Source, validated
+from mcengine.plans.plan import Plan
+from mcengine.reading.sheet import folded
+from mcengine.studies.trial.options import Options
+from mcengine.studies.trial.parameters import Parameters
+from mcengine.studies.trial.scenario import TrialScenario
+
+_OF_SIMULATION = ("estimator", "precision")
+_ANY_SIZE = 100
+
+
+@dataclass(frozen=True)
+class Statement:
+    """Its options have one method, one level and one adjustment."""
+
+    options: Options
+    scenario: TrialScenario | None = None  # if there is a config
+    source: str = "the plan"
+
+    @property
+    def first(self) -> int:
+        return self.options.hypothesis.first
+
+    def request_fields(self, flags: Mapping[str, Any], contrasts: object) -> dict[str, Any]:
+        """For the ``Request`` that fits the model. Its baseline is settled once there are data."""
+        if not isinstance(contrasts, str) or folded(contrasts) != "baseline":
+            raise SettingError("contrasts", "a plan has a target in their place. Give --target.")
+        method, inference, delta = self.options.analyses[0]
+        fields: dict[str, Any] = {"inference": None, "variance": None, "delta": None}
+        if self.options.imputes:
+            fields |= {"variance": inference, "delta": delta}
+        elif method == "mmrm":
+            fields["inference"] = inference
+        fields |= {key: flags[key] for key in fields if flags[key] is not None}
+        return fields | {
+            "method": method,
+            "by_default": flags["method"] is None and not self.scenario,
+            "adjust": "none",
+            "level": 0.95,
+            "baseline": None if method == "within" else "none",
+        }
+
+    def with_target(self, target: object) -> Self:
+        options = validated(
+            Options, self.options.model_dump(exclude_unset=True) | {"target": target}
+        )
+        scenario = self.scenario and TrialScenario(self.scenario.parameters, options)
+        return replace(self, options=options, scenario=scenario)
+
+    def plan(self, arms: Sequence[str]) -> Plan:
+        scenario = self.scenario
+        looks_and_favour = (scenario.looks, scenario.favour) if scenario else ()
+        (plan,) = self.options.plans(arms, *looks_and_favour).values()
+        return plan
+
+
+def _options(written: Mapping[str, object], flags: Mapping[str, Any]) -> Options:
+    """A flag for a method's setting is not passed on, since ``analyze`` takes more values."""
+    replaced = {*_OF_SIMULATION, *flags}
+    if replaced & {"level", "alpha"}:
+        replaced |= {"level", "alpha"}
+    values = {"method": "mmrm"} | {key: written[key] for key in written.keys() - replaced}
+    values |= {
+        key: flags[key] for key in flags.keys() - {"inference", "variance", "delta", "target"}
+    }
+    if "baseline" in flags:
+        values["baseline"] = "none" if folded(flags["baseline"]) == "none" else "first"
+    options = validated(Options, values)
+
+    settings = ["method", "adjust", "level" if options.alpha is None else "alpha"]
+    settings += ["inference"] if options.method == ["mmrm"] else []
+    settings += ["variance", "delta"] if options.imputes else []
+    for key in settings:
+        choices = list(map(str, getattr(options, key)))
+        if len(choices) > 1:
+            raise SettingError(
+                key, f"this lists {listed(choices)}, but data get one. Choose it with --{key}."
+            )
+    return options
+
+
+def _from_config(config: Config, flags: Mapping[str, Any]) -> Statement:
+    name = config.document.name
+    if config.kind.name != "trial":
+        raise InputError(f"{name}: a design is a trial's config, but this is {config.kind.name}.")
+    values, places = scenarios.only_setting(config)
+    try:
+        parameters = validated(Parameters, values)
+        if parameters.n is None and parameters.counts is None:
+            if parameters.looks:
+                raise SettingError(
+                    "n",
+                    "this is missing. A look's information is a share of that at the planned "
+                    "size, so add the n that the trial was planned with.",
+                )
+            parameters = parameters.model_copy(update={"n": _ANY_SIZE})
+        options = _options(config.options, flags)
+        return Statement(options, TrialScenario(parameters, options), name)
+    except SettingError as error:
+        if error.key in flags:
+            raise
+        raise scenarios.located(config, places, error) from None
+
+
+def make(
+    design: Source | None, overrides: Mapping[str, object] | None, flags: Mapping[str, Any]
+) -> Statement:
+    """A flag for the target may name a visit, so it is put in once the data are read."""
+    given = {key: value for key, value in flags.items() if value is not None}
+    if design is None:
+        return Statement(_options({}, given))
+    return _from_config(configs.load(design, overrides), given)
