@@ -1,4 +1,4 @@
-"""How a study's page opens: what was asked, and what was found."""
+"""How a study's page opens: what was found, and what was asked."""
 
 import math
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ def _asked(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
             fixed[name] = " ".join(
                 map(numbers.plain, value if isinstance(value, list) else [value])
             )
-    settings = [Paragraph(f"Fixed throughout: {study.assignments(fixed)}.")] if fixed else []
+    settings = study.settings_list(fixed, [*metadata["keys"], *metadata["options"]])
     return [Heading("What was asked"), Paragraph(text), *settings]
 
 
@@ -106,4 +106,4 @@ def blocks(table: pd.DataFrame, context: study.Context) -> list[Block]:
     if table.empty:
         return []
     table = study.with_inference_in_method(table[~levels.at_a_look(table, context.metadata)])
-    return [*_asked(table, context.metadata), *_what_was_found(table, context)]
+    return [*_what_was_found(table, context), *_asked(table, context.metadata)]

@@ -159,17 +159,17 @@ def blocks(sizes: Sizes) -> list[Block]:
         if sized:
             rows[-1].append(numbers.with_error(line["size"], line["size_mcse"]))
             rows[-1] += [_design_cell(line[name]) for name in design]
-    settings = f"Fixed settings: {study.constants(table, names)}."
-    if sizes.trial_options is not None:
-        settings += trial.remarks(sizes.trial_options, table)
     shown: list[Block] = [
-        Paragraph(settings),
         *_at_a_glance(sizes, table, labels),
         Table(_caption(sizes), [*labels, *header], rows, len(labels)),
         *_timing(sizes, table, labels),
     ]
     if len(marked):
         shown.append(Paragraph(f"A {levels.MARK} marks a test whose size is too large."))
+    remarks = "" if sizes.trial_options is None else trial.remarks(sizes.trial_options, table)
+    if remarks:
+        shown.append(Paragraph(remarks.strip()))
+    shown += study.settings_list(study.shared_settings(table, names))
     for line in table.to_dict("records") if sized and "protocol" in table else ():
         which = study.assignments({name: numbers.plain(line[name]) for name in labels})
         shown += [

@@ -1,9 +1,9 @@
-"""A study's results laid out as a paper would: the fixed settings once, methods side by side."""
+"""A study's results laid out as a paper would: methods side by side, the fixed settings once."""
 
 import dataclasses
 import json
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,13 @@ from mcengine.engine.record import VALUE_COLUMNS, Metadata, Record
 from mcengine.models.imputation import ASSUMPTIONS
 from mcengine.plans.hypotheses import OF_ALL_ARMS
 from mcengine.report import levels, numbers, trial
-from mcengine.report.blocks import Block, Code, Heading, Paragraph, Table
+from mcengine.report.blocks import Block, Code, Heading, Items, Paragraph, Table
+
+_TOPICS = {  # of the settings; any other is a part of the design
+    "Population": "mu effect effect_at sigma2 sd rho covariance errors errors_df",
+    "Dropout": "retention dropout dropout_slope",
+    "Analysis": "level adjust method inference delta family contrasts arm look measure",
+}
 
 
 def frame(record: Record) -> pd.DataFrame:
@@ -76,13 +82,30 @@ def varying(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
     return [name for name in names if table[name].nunique(dropna=False) > 1]
 
 
-def assignments(settings: Mapping[str, str]) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in settings.items() if value)
+def assignments(settings: Mapping[str, str], separator: str = ", ") -> str:
+    return separator.join(f"{name} = {value}" for name, value in settings.items() if value)
+
+
+def shared_settings(table: pd.DataFrame, names: Sequence[str]) -> dict[str, str]:
+    fixed = [name for name in names if name not in varying(table, names)]
+    return {name: numbers.plain(table[name].iloc[0]) for name in fixed}
 
 
 def constants(table: pd.DataFrame, names: Sequence[str]) -> str:
-    fixed = [name for name in names if name not in varying(table, names)]
-    return assignments({name: numbers.plain(table[name].iloc[0]) for name in fixed})
+    return assignments(shared_settings(table, names))
+
+
+def settings_list(settings: Mapping[str, str], options: Collection[str] = ()) -> list[Block]:
+    """A line for each topic. ``options`` are further names that belong to the analysis."""
+    topic_of = {name: topic for topic, names in _TOPICS.items() for name in names.split()}
+    topic_of |= dict.fromkeys(options, "Analysis")
+    lines = []
+    for topic in ("Design", *_TOPICS):
+        names = [name for name in settings if topic_of.get(name, "Design") == topic]
+        text = assignments({name: settings[name] for name in names}, "; ")
+        if text:
+            lines.append(f"{topic}: {text}")
+    return [Items(lines)] if lines else []
 
 
 def fixed_settings(table: pd.DataFrame, metadata: Metadata) -> dict[str, str]:
@@ -191,12 +214,11 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
     replications = _replications(table)
     shown = without_empty_failures(table, metadata)
     is_trial = levels.is_trial(metadata)
-    opening = f"Fixed settings: {assignments(fixed)}. " if fixed and with_settings else ""
-    opening += f"There are {replications}"
+    on_errors = f"There are {replications}"
     if (table["mcse"] > 0).any():
-        opening += ", and Monte-Carlo standard errors are in brackets"
+        on_errors += ", and Monte-Carlo standard errors are in brackets"
     if len(shown) < len(table) and not (shown["measure"] == "failed").any():
-        opening += ". Every replication could be analysed"
+        on_errors += ". Every replication could be analysed"
     distinct: dict[str, Table] = {}  # with two groups, several kinds of power are the same
     shown = without_repeats(shown, metadata)
     topics = shown["measure"].mask(levels.at_a_look(shown, metadata), trial.OF_LOOKS)
@@ -213,11 +235,13 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
             caption = f"{distinct[content].caption} {title} has the same figures."
             block = dataclasses.replace(block, caption=caption)
         distinct[content] = block
-    blocks: list[Block] = list(distinct.values())
-    if marked := set(table["method"][table.index.isin(context.marked)]):
-        blocks.insert(1, _footnote([name for name in table["method"].unique() if name in marked]))
     remarks = trial.remarks(metadata["options"], table) if is_trial else ""
-    return [Paragraph(f"{opening}.{remarks}"), *blocks]
+    notes = [Paragraph(f"{on_errors}.{remarks}")]
+    if marked := set(table["method"][table.index.isin(context.marked)]):
+        notes.insert(0, _footnote([name for name in table["method"].unique() if name in marked]))
+    answers = list(distinct.values())
+    settings_blocks = settings_list(fixed, metadata["keys"]) if with_settings else []
+    return [*answers[:1], *notes, *answers[1:], *settings_blocks]
 
 
 def title(metadata: Metadata) -> str:

@@ -22,7 +22,7 @@ def starter():
 
 @pytest.mark.parametrize("where", [{}, {"measure": "rejection"}])
 def test_the_starter_marks_the_methods_that_do_not_hold_their_level(starter, where):
-    table = starter.show("markdown", where=where).split("\n\n")[2].splitlines()
+    table = starter.show("markdown", where=where).split("\n\n")[1].splitlines()
     header, last = ([cell.strip() for cell in line.split("|")] for line in (table[0], table[-1]))
     marked = [name for name, cell in zip(header, last, strict=True) if cell.startswith(r"\*")]
     assert marked == crossed(starter.plot(where=where)) == ["locf", "within"]

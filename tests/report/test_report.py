@@ -104,16 +104,19 @@ def test_a_trial_says_each_thing_once_and_its_page_opens_with_the_findings():
     assert "could not be analysed" in failing.show()
 
 
-def test_fixed_settings_come_first_and_methods_side_by_side(results):
-    settings, _, caption, _, header, _, *rows = results.show(
-        "markdown", where={"measure": "critical", "K": 3}
-    ).splitlines()
-    assert ("counts = 9 8 7, p = 3, k = 3" in settings, caption) == (
-        True,
-        "Critical value of T²max.",
-    )
+def test_the_answer_comes_first_with_methods_side_by_side_and_then_the_settings(results):
+    shown = results.show("markdown", where={"measure": "critical", "K": 3})
+    caption, table, errors, settings = shown.split("\n\n")
+    header, _, *rows = table.splitlines()
+    assert caption == "Critical value of T²max."
     assert header.replace("|", " ").split() == ["level", "naive", "improved", "bonferroni"]
     assert len(rows) == 2
+    assert "standard errors are in brackets" in errors
+    assert settings.startswith("- Design: counts = 9 8 7; p = 3; k = 3")
+    assert [line.partition(":")[0] for line in settings.splitlines()[1:]] == [
+        "- Population",
+        "- Analysis",
+    ]
     with pytest.raises(mcengine.InputError, match="no row has k = 7"):
         results.show(where={"k": 7})
 

@@ -98,7 +98,7 @@ def test_every_table_shows_the_difference_tested(cli):
     study = config("trial", options=MMRM | {"target": 2}, n=40, effect_at="last", **TRIAL)
     Path("a.yaml").write_text(json.dumps(study))
     assert "-1.50000" in cli("run", "a.yaml").out.partition("True difference")[2]
-    header, _, line = cli("sample-size", "a.yaml").out.splitlines()[-3:]
+    header, _, line = cli("sample-size", "a.yaml").out.split("\n\n")[0].splitlines()[-3:]
     assert "difference" in header
     assert " -1.5 " in line
 

@@ -177,5 +177,5 @@ def test_the_sample_size_of_an_own_study(cli):
     assert (found.measure, abs(found.n - right) <= 1) == ("Mean_power", True)
     Path("own.yaml").write_text(json.dumps(config("estimator", 20_000)))
     done = cli("sample-size", "own.yaml", "--study", f"{__file__}:ESTIMATOR", "--plot", "n.png")
-    assert f"{found.n} " in done.out.splitlines()[-1]
+    assert f"{found.n} " in done.out.split("\n\n")[0].splitlines()[-1]
     assert Path("n.png").exists()
