@@ -12,6 +12,8 @@ import pytest
 import mcengine
 from mcengine.engine import config as configs
 from mcengine.engine import plan
+from mckernels.inputs import Draws
+from mckernels.tallies import Tally, trial_tally
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "reading" / "cases"  # invented data
@@ -69,6 +71,15 @@ def kernel_fits(study, replications):
     fits = trial.fits(scenario.model, scenario.trial, key, replications)
     fits[..., :2] *= scenario.population.unit
     return fits
+
+
+def kernel_tallies(study, replications):
+    """Each of a trial's replications by itself."""
+    planned, scenario = plan.make(configs.load(study)), prepared(study)
+    key = planned.key(planned.cells[0])
+    for replication in range(replications):
+        tally = scenario.simulate(Draws(key, replication, replication + 1))
+        yield trial_tally(Tally(**tally), scenario.trial)
 
 
 def rows(table, **wanted):

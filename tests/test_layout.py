@@ -30,11 +30,12 @@ MCENGINE = {
     "distributions.statistics mckernels.tails",
     "sizing": "report analysis reading.chronology engine studies.common estimators",
     "report": "engine plans models.imputation",
-    "report.findings": "report analysis plans models.mixed models.mixed.covariance.structures",
+    "report.findings": "report analysis plans models.imputation models.mixed "
+    "models.mixed.covariance.structures",
     "report.plots": "report engine plans",
     "analysis": "analysis.closed_form analysis.imputation reading reading.formats engine plans "
     "models models.mixed distributions distributions.statistics estimators",
-    "analysis.closed_form": "analysis reading models distributions distributions.statistics",
+    "analysis.closed_form": "analysis reading plans models distributions distributions.statistics",
     "analysis.planned": "analysis reading engine studies.trial studies.common plans",
     "analysis.imputation": "analysis reading models models.mixed",
     "analysis.formula": "reading reading.formats.sources models.mixed "

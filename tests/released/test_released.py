@@ -8,7 +8,7 @@ import manual
 import numpy as np
 import pytest
 from record_release import run
-from support import assert_same_bits
+from support import CASES, assert_same_bits
 from surface import surface
 
 import mcengine
@@ -20,6 +20,12 @@ CHANGED_DEFAULTS = {  # each has its upgrade step in CHANGELOG.md
     "config trial options adjust = ['none']",
     "command analyze --method = within",
     "python analyze(method = 'within') by name",
+}
+SAME_UNLESS_PLANNED = {  # the signature has None, so that a design's own value can be the default
+    "command analyze --adjust = maxt",
+    "command analyze --level = 0.95",
+    "python analyze(adjust = 'maxt') by name",
+    "python analyze(level = 0.95) by name",
 }
 
 
@@ -78,7 +84,9 @@ def test_every_released_name_is_still_there():
         line for path in HERE.glob("*/surface.txt") for line in path.read_text("utf-8").splitlines()
     }
     assert len(released) > 400
-    assert not sorted(released - surface() - CHANGED_DEFAULTS)
+    assert not sorted(released - surface() - CHANGED_DEFAULTS - SAME_UNLESS_PLANNED)
+    used = mcengine.analyze(CASES / "pain.csv").to_dict()
+    assert (used["adjust"], used["level"]) == ("maxt", 0.95)
 
 
 def is_run_with_todays_manual(released_page):

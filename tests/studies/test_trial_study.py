@@ -256,3 +256,13 @@ def test_the_sample_size_of_counts_keeps_the_allocation_from_any_start(cli):
     Path("trial.yaml").write_text(json.dumps(studies[0]))
     assert cli("sample-size", "trial.yaml", "--plot", "power.png").code == 0
     assert Path("power.png").stat().st_size > 10_000
+
+
+def test_dunnetts_step_down_holds_its_level_exactly_once_the_effective_arm_is_found():
+    options = {"method": "ancova", "adjust": ["dunnett", "dunnett-stepdown"]}
+    table = simulate("trial", 1e5, options=options, p=2, n=15, effect=[[0, 0, 9]])
+    single, stepped = rows(table, measure="familywise_error").itertuples()
+    assert_within(stepped.estimate, 0.05, stepped.mcse)
+    assert single.estimate < 0.04
+    with pytest.raises(mcengine.InputError, match="9 comparisons for dunnett-stepdown are over"):
+        simulate("trial", options=options, p=2, n=15, k=10)

@@ -1,0 +1,183 @@
+"""`analyze` with a design, on a simulated trial's own sample, gives the kernel's verdict."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import config, kernel_fits, kernel_tallies, or_in_a_sweep, prepared
+
+import mcengine
+
+TWO = {"arms": ["placebo", "active"], "times": [0, 4, 8, 12], "n": 30, "retention": 0.75}
+TWO |= {"sd": [8, 9, 10, 11], "covariance": "ar1", "rho": 0.7, "effect": -5, "effect_at": "target"}
+FOUR = TWO | {"arms": ["placebo", "low", "mid", "high"], "effect": [[-5, -6, -7]]}
+LESS = {"alternative": "less", "alpha": 0.025}
+EQUIVALENT = {"alternative": "equivalence", "margin": 12}
+FIXED = {
+    "mmrm": (TWO | {"dropout": "outcome"}, {"method": "mmrm"}),
+    "mmrm, mean, observed": (
+        TWO | {"dropout": "unseen", "errors": "t", "effect": -3},
+        {"method": "mmrm", "target": "mean", "inference": "observed", "precision": "single"},
+    ),
+    "mmrm, early target, holm": (
+        FOUR | {"dropout": "fixed"},
+        LESS | {"method": "mmrm", "target": 3, "adjust": "holm", "inference": "satterthwaite"},
+    ),
+    "mmrm, no baseline, equivalence": (
+        FOUR | {"times": [2, 4, 8, 12]},
+        EQUIVALENT | {"method": "mmrm", "baseline": "none", "adjust": "bonferroni", "margin": 13},
+    ),
+    "mmrm, few subjects": (TWO | {"n": 6, "effect": -14}, {"method": "mmrm"}),
+    "ancova, margin": (
+        TWO | {"dropout": "outcome", "allocation": "1:2", "effect": 0},
+        {"method": "ancova", "alternative": "greater", "margin": -4},
+    ),
+    "ancova, weights, holm": (
+        FOUR | {"dropout": "unseen"},
+        {"method": "ancova", "target": ["1/2", 0, "1/2"], "adjust": "holm"},
+    ),
+    "locf, equivalence, holm": (
+        FOUR | {"dropout": "outcome"},
+        EQUIVALENT | {"method": "locf", "adjust": "holm", "margin": 10},
+    ),
+    "locf, mean, no baseline": (
+        TWO | {"times": [2, 4, 8, 12]},
+        {"method": "locf", "target": "mean", "baseline": "none"},
+    ),
+    "within": (FOUR | {"dropout": "outcome"}, {"method": "within", "adjust": "none"}),
+    "within, weights, margin": (
+        TWO | {"dropout": "fixed", "errors": "skewed"},
+        LESS | {"method": "within", "target": [-1, 0, 2], "margin": 2},
+    ),
+}
+DUNNETT = {
+    "mmrm": (FOUR | {"dropout": "outcome"}, {"method": "mmrm"}),
+    "ancova, step-down": (
+        FOUR | {"allocation": "2:1:1:2"},
+        LESS | {"method": "ancova", "adjust": "dunnett-stepdown"},
+    ),
+    "locf, equivalence": (FOUR | {"dropout": "unseen"}, EQUIVALENT | {"method": "locf"}),
+    "within, mean": (FOUR | {"dropout": "fixed"}, {"method": "within", "target": "mean"}),
+}
+TIMED = TWO | {"n": 80, "effect": -4, "accrual": 4, "looks": [0.5, 0.75]}
+LOOKS = {
+    "mmrm": (TIMED | {"dropout": "outcome"}, LESS | {"method": "mmrm", "futility": 0.5}),
+    "ancova, two-sided": (TIMED, {"method": "ancova", "spending": "pocock", "futility": [0, None]}),
+    "early target, margin": (
+        TIMED | {"dropout": "fixed", "effect": 0},
+        {"method": "mmrm", "target": 3, "alternative": "greater", "margin": -3},
+    ),
+    "mean, no baseline": (
+        TIMED | {"dropout": "unseen", "times": [2, 4, 8, 12], "effect": -3},
+        {"method": "mmrm", "target": "mean", "baseline": "none"},
+    ),
+}
+IMPUTED = {
+    "mar, delta": (TWO | {"n": 50}, {"method": "mar", "delta": 2}),
+    "jump": (TWO | {"n": 50, "dropout": "outcome"}, LESS | {"method": "jump"}),
+    "copy, mean": (TWO | {"n": 50, "effect": -3}, {"method": "copy", "target": "mean"}),
+    "increments, anchored": (TWO | {"n": 50}, {"method": "increments", "variance": "anchored"}),
+}
+
+
+def designed(grid, options):
+    return config("trial", options=options, **grid)
+
+
+def hypotheses(study, replication):
+    """None where the sample cannot be analysed."""
+    try:
+        return mcengine.analyze(mcengine.sample(study, replication), design=study).hypotheses
+    except mcengine.InputError:
+        return None
+
+
+def compared(study, count):
+    """For each replication that is analysed: the kernel's fits and verdicts, and the table."""
+    fits = kernel_fits(study, count)[:, 0]
+    for replication, tally in enumerate(kernel_tallies(study, count)):
+        table = hypotheses(study, replication)
+        assert (table is None) == tally.failed.any(), replication
+        if table is not None:
+            yield fits[replication], tally.rejected[0, 0] > 0, table
+
+
+def assert_mostly_alike(differing, count, share=0.01):
+    """A short run cannot show 99%, so it must only not refute it."""
+    print(f"{differing} of {count} differ")
+    assert differing <= (share * count if count >= 1000 else stats.binom.isf(1e-3, count, share))
+
+
+@pytest.mark.parametrize("count", or_in_a_sweep(8, 1000))
+@pytest.mark.parametrize("name", FIXED)
+def test_a_fixed_design_agrees_in_every_replication(name, count):
+    verdicts = []
+    for fits, rejected, table in compared(designed(*FIXED[name]), count):
+        np.testing.assert_allclose(table[["estimate", "se", "df"]], fits, rtol=1e-4, atol=1e-5)
+        assert table.rejected.tolist() == rejected.tolist()
+        verdicts += rejected.tolist()
+    assert set(verdicts) == {False, True}
+
+
+@pytest.mark.parametrize("count", or_in_a_sweep(4, 1000))
+@pytest.mark.parametrize("name", DUNNETT)
+def test_dunnetts_differs_only_on_the_edge(name, count):
+    """The kernel takes the arms' correlations from the planned counts, and data from the fit."""
+    study = designed(*DUNNETT[name])
+    alpha = study["options"].get("alpha", 0.05)
+    differing = 0
+    for _, rejected, table in compared(study, count):
+        on_the_edge = table.pvalue[table.rejected != rejected]
+        np.testing.assert_allclose(on_the_edge, alpha, rtol=0.05)
+        differing += len(on_the_edge) > 0
+    assert_mostly_alike(differing, count)
+
+
+def followed(study, replication):
+    """The looks of one trial, until it stops."""
+    analysis = None
+    for look in (1, 2, 3):
+        sample = mcengine.sample(study, replication, look=look)
+        analysis = mcengine.analyze(sample, design=study, look=look, after=analysis)
+        if analysis.to_dict()["decision"] != "continue":
+            break
+    return analysis
+
+
+@pytest.mark.parametrize("count", or_in_a_sweep(6, 1000))
+@pytest.mark.parametrize("name", LOOKS)
+def test_looks_differ_only_between_the_planned_boundary_and_the_real_one(name, count):
+    """The kernel spends alpha by the planned counts, and data by the counts seen."""
+    study = designed(*LOOKS[name])
+    scenario = prepared(study)
+    (plan,) = scenario.plans.values()
+    planned = scenario.boundaries(study["options"]["method"], plan)
+    differing = elsewhere = 0
+    for replication, tally in enumerate(kernel_tallies(study, count)):
+        analysis = followed(study, replication)
+        looks = analysis.to_dict()["looks"]
+        stop = np.append(tally.efficacy[0, 0, :2] + tally.futility[0, 0, :2], 1).argmax()
+        differs = analysis.hypotheses.rejected.item() != tally.rejected.item()
+        if differs or stop != len(looks) - 1:
+            parting = min(stop, len(looks) - 1)
+            low, high = sorted([planned[parting], looks[parting]["boundary"]])
+            assert low <= abs(looks[parting]["z"]) <= high, replication
+            elsewhere += 1
+        differing += differs
+    print(f"{elsewhere} differ in verdict or in look")
+    assert_mostly_alike(differing, count)
+
+
+@pytest.mark.parametrize("count", or_in_a_sweep(2, 300))
+@pytest.mark.parametrize("name", IMPUTED)
+def test_imputation_has_the_same_estimates_and_nearly_the_same_errors(name, count):
+    """Data get the jackknife, for which the kernel has a formula."""
+    study = designed(*IMPUTED[name])
+    alpha = study["options"].get("alpha", 0.05)
+    differing = 0
+    for fits, rejected, table in compared(study, count):
+        np.testing.assert_allclose(table.estimate, fits[:, 0], atol=1e-4)
+        np.testing.assert_allclose(table.se, fits[:, 1], rtol=0.2)
+        on_the_edge = table.pvalue[table.rejected != rejected]
+        assert on_the_edge.between(alpha / 2, 2 * alpha).all()
+        differing += len(on_the_edge)
+    assert_mostly_alike(differing, count, 0.03)
