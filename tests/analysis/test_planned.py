@@ -103,6 +103,14 @@ def test_flags_alone_state_the_same_plan_and_replace_a_designs_options():
     assert_alike(hypotheses(design=config("trial", options=other, **GRID), **flags), expected)
 
 
+def test_a_flag_can_leave_the_designs_baseline_out():
+    unadjusted = hypotheses(
+        design=config("trial", options=LESS | {"baseline": "none"}, p=3, arms=GRID["arms"])
+    )
+    assert_alike(hypotheses(baseline="none"), unadjusted)
+    assert_alike(hypotheses(baseline="none", target=4), unadjusted)
+
+
 def test_a_designs_settings_reach_the_fit():
     for options in (
         {"inference": "observed"},
@@ -175,6 +183,12 @@ MISFITS = {
         SCORES,
         {"design": config("trial", p=3, arms=GRID["arms"])},
     ),
+    "has a baseline, but the data have none, only the visits 3, 4, 5": (
+        SCORES.drop(columns="BASE").assign(AVISIT=SCORES.AVISITN // 4 + 2),
+        {"design": None, "control": "placebo", "method": "ancova"},
+    ),
+    "nobody in 'low' has a value there": (SCORES.query("TRTP != 'low' or AVISITN < 12"), {}),
+    "^target: there is no visit 'week 9'.*Week 8": (SCORES, {"target": "week 9"}),
     "2 scenarios, and one is needed. Give one value for rho": (
         SCORES,
         {"overrides": {"rho": [0.2, 0.4]}},

@@ -13,6 +13,7 @@ from mcengine.base.words import listed_numbers
 from mcengine.reading import changes, chronology
 from mcengine.reading.dataset import Dataset
 from mcengine.reading.sheet import Name, as_text, folded, some
+from mckernels.inputs import Reals
 
 
 def _misfit(data: Dataset, statement: Statement, planned: str, seen: str, fix: str) -> InputError:
@@ -72,9 +73,11 @@ def baseline(data: Dataset, statement: Statement) -> str:
     if data.baseline:
         return data.baseline.name
     visits = data.visits.names
-    times = chronology.stated_times(visits)
-    planned = _planned_times(statement) or [0]
-    is_later = times and times[0] > max(planned[0], 0) and not changes.is_a_start(visits[0])
+    latest = 1.0  # visits that are merely counted may begin with the baseline as 1
+    if chronology.stated_times(visits):
+        latest = max((_planned_times(statement) or [0])[0], 0)
+    numbers = chronology.times(visits)
+    is_later = numbers and numbers[0] > latest and not changes.is_a_start(visits[0])
     if is_later or data.change_kind:
         kind = "changes at " if data.change_kind else ""
         raise _misfit(
@@ -84,15 +87,24 @@ def baseline(data: Dataset, statement: Statement) -> str:
             f"none, only {kind}the visits {some(visits)}",
             "Name its column or its visit with --baseline, or give --baseline none.",
         )
+    if not changes.is_a_start(visits[0]):
+        data.notes.append(f"The first visit, '{visits[0]}', is taken as the baseline.")
     return visits[0]
 
 
-def target(given: Any, outcomes: list[str], first: int) -> object:
+def _target(given: Any, outcomes: list[str], first: int) -> object:
     """A flag's target as a config has it. A visit may be given by its name."""
-    text = as_text(given) if np.ndim(given) == 0 else ""
+    if np.ndim(given):
+        return np.array(given, object).tolist()
+    text = as_text(given)
     names = list(map(folded, outcomes))
+    if folded(text) in ("last", "mean") or (text.isdecimal() and text not in names):
+        return text
     if folded(text) not in names:
-        return text.split(",") if "," in text else text or np.array(given, object).tolist()
+        if "," in text:
+            return text.split(",")
+        choices = nearest(text, ["last", "mean", *outcomes])
+        raise SettingError("target", f"there is no visit '{text}' after the baseline. {choices}")
     number = first + names.index(folded(text)) + 1
     if text.isdecimal() and int(text) != number and first < int(text) <= first + len(names):
         weights = ",".join(str(int(name == folded(text))) for name in names)
@@ -102,6 +114,29 @@ def target(given: Any, outcomes: list[str], first: int) -> object:
             f"is number {text} in the plan. Give a weight for each visit, such as {weights}.",
         )
     return number
+
+
+def with_flags(statement: Statement, target: object, outcomes: list[str]) -> Statement:
+    """The plan, once the flags that depend on the data's visits are put in."""
+    scenario = statement.scenario
+    is_fixed = scenario and not scenario.looks
+    if scenario and is_fixed and statement.drops_baseline and len(outcomes) == scenario.shape.p - 1:
+        statement = statement.changed(baseline="first")  # that visit is left out, and no outcome
+    if target is None:
+        return statement
+    return statement.changed(target=_target(target, outcomes, statement.first))
+
+
+def check_target_is_seen(data: Dataset, weights: Reals) -> None:
+    """``weights`` are of the data's last visits."""
+    for visit in np.flatnonzero(weights) - len(weights):
+        counts = np.bincount(data.group_of, ~np.isnan(data.values[:, visit]))
+        if not counts.all():
+            raise InputError(
+                f"{data.name}: the plan compares the arms at '{data.visits.names[visit]}', but "
+                f"nobody in '{data.groups.names[counts.argmin()]}' has a value there. Wait for "
+                "those data, or give another --target."
+            )
 
 
 def check_visits(

@@ -125,9 +125,8 @@ def infer(data: Dataset, request: Request, statement: Statement, occasion: Occas
         baseline = matching.baseline(data, statement)
     first_visit = baseline_of(data, baseline).first_visit
     outcomes = data.visits.names[first_visit:]
+    statement = matching.with_flags(statement, occasion.target, outcomes)
     first = statement.first
-    if occasion.target is not None:
-        statement = statement.with_target(matching.target(occasion.target, outcomes, first))
     scenario = statement.scenario
     arms = (scenario and scenario.parameters.arms) or data.groups.names
     plan = statement.plan(arms)
@@ -143,13 +142,16 @@ def infer(data: Dataset, request: Request, statement: Statement, occasion: Occas
     if look <= len(plan.schedule.looks):
         weights = np.trim_zeros(weights, "b")
     matching.check_visits(data, statement, baseline, len(weights), occasion.lists_visits)
+    data = _up_to(data, first_visit + len(weights))
+    if request.method != "locf":
+        matching.check_target_is_seen(data, weights)
     if request.tipping:
         _check_tipping(plan, weights)
 
     request = replace(request, control=data.groups.names[0], target=weights)
     if hypothesis.tail(plan.alpha) < 0.5:  # the other intervals have two sides, each of that size
         request = replace(request, level=round(1 - 2 * hypothesis.tail(plan.alpha), 15))
-    findings = _fitted(_up_to(data, first_visit + len(weights)), request, baseline)
+    findings = _fitted(data, request, baseline)
     decision, warnings = _decided(findings, statement, plan, look, earlier)
     history = list(earlier.looks) if earlier else []
     if decision.outlook:

@@ -26,6 +26,7 @@ class Statement:
     options: Options
     scenario: TrialScenario | None = None  # if there is a config
     source: str = "the plan"
+    drops_baseline: bool = False  # the config has one, and a flag says none
 
     @property
     def first(self) -> int:
@@ -50,10 +51,8 @@ class Statement:
             "baseline": None if method == "within" else "none",
         }
 
-    def with_target(self, target: object) -> Self:
-        options = validated(
-            Options, self.options.model_dump(exclude_unset=True) | {"target": target}
-        )
+    def changed(self, **changes: object) -> Self:
+        options = validated(Options, self.options.model_dump(exclude_unset=True) | changes)
         scenario = self.scenario and TrialScenario(self.scenario.parameters, options)
         return replace(self, options=options, scenario=scenario)
 
@@ -105,7 +104,8 @@ def _from_config(config: Config, flags: Mapping[str, Any]) -> Statement:
                 )
             parameters = parameters.model_copy(update={"n": _ANY_SIZE})
         options = _options(config.options, flags)
-        return Statement(options, TrialScenario(parameters, options), name)
+        drops_baseline = options.baseline == "none" != folded(config.options.get("baseline"))
+        return Statement(options, TrialScenario(parameters, options), name, drops_baseline)
     except SettingError as error:
         if error.key in flags:
             raise
