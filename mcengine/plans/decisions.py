@@ -97,7 +97,7 @@ def _least_alpha(
 
 
 def _adjusted(plan: Plan, statistics: Statistics, progress: Progress) -> Reals:
-    """[hypothesis, (p-value, its error)], by algorithm 2 of Bretz et al. (2009).
+    """[hypothesis, (p-value, its error)], as in Bretz, Maurer, Brannath and Posch (2009).
 
     Alpha is raised until one more is rejected: the one with the least p-value for its share.
     """

@@ -36,7 +36,7 @@ class Schedule:
     def least_size(self, seen: float, two_sided: bool, progress: Progress) -> float:
         """One side's least size at which the present look rejects this one-sided p-value.
 
-        That is the repeated p-value of Jennison and Turnbull (2000, section 9.4).
+        That is the repeated p-value of Jennison and Turnbull (2000).
         """
         if progress.final and len(progress.shares) == 1:
             return seen

@@ -103,12 +103,13 @@ def test_flags_alone_state_the_same_plan_and_replace_a_designs_options():
     assert_alike(hypotheses(design=config("trial", options=other, **GRID), **flags), expected)
 
 
-def test_a_flag_can_leave_the_designs_baseline_out():
-    unadjusted = hypotheses(
-        design=config("trial", options=LESS | {"baseline": "none"}, p=3, arms=GRID["arms"])
-    )
-    assert_alike(hypotheses(baseline="none"), unadjusted)
-    assert_alike(hypotheses(baseline="none", target=4), unadjusted)
+def test_a_flag_can_leave_the_designs_baseline_out_or_add_one():
+    without = config("trial", options=LESS | {"baseline": "none"}, p=3, arms=GRID["arms"])
+    assert_alike(hypotheses(baseline="none"), hypotheses(design=without))
+    assert_alike(hypotheses(baseline="none", target=4), hypotheses(design=without))
+    assert_alike(hypotheses(design=without, baseline="BASE"), hypotheses())
+    with pytest.raises(mcengine.InputError, match="within compares changes from the baseline"):
+        hypotheses(baseline="none", method="within")
 
 
 def test_a_designs_settings_reach_the_fit():

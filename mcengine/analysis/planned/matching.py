@@ -116,12 +116,20 @@ def _target(given: Any, outcomes: list[str], first: int) -> object:
     return number
 
 
-def with_flags(statement: Statement, target: object, outcomes: list[str]) -> Statement:
-    """The plan, once the flags that depend on the data's visits are put in."""
+def with_flags(
+    statement: Statement, baseline: Name, target: object, outcomes: list[str]
+) -> Statement:
+    """The plan, once the flags that depend on the data's visits are put in.
+
+    A baseline that is added or left out may leave the config's outcomes as they are. The plan then
+    changes only if its looks or its method depend on the baseline.
+    """
+    wanted = "none" if folded(baseline) == "none" else "first"
     scenario = statement.scenario
-    is_fixed = scenario and not scenario.looks
-    if scenario and is_fixed and statement.drops_baseline and len(outcomes) == scenario.shape.p - 1:
-        statement = statement.changed(baseline="first")  # that visit is left out, and no outcome
+    has_its_outcomes = scenario and len(outcomes) == scenario.shape.p - statement.first
+    depends = statement.options.method == ["within"] or (scenario and scenario.looks)
+    if wanted != statement.options.baseline and (depends or not has_its_outcomes):
+        statement = statement.changed(baseline=wanted)
     if target is None:
         return statement
     return statement.changed(target=_target(target, outcomes, statement.first))
@@ -151,9 +159,9 @@ def check_visits(
     start = baseline_of(data, asked_baseline)
     outcomes = data.visits.names[start.first_visit :]
     count = statement.scenario.shape.p - statement.first
-    planned = (
-        f"a baseline and {count} visit(s) after it" if statement.first else f"{count} visit(s)"
-    )
+    planned = f"{count} visit(s)"
+    if statement.first:
+        planned = f"a baseline and {planned} after it"
     seen = f"the visits {some(outcomes)}"
     if start.name:
         seen = f"the baseline '{start.name}', and then {some(outcomes) or 'nothing'}"
@@ -166,9 +174,9 @@ def check_visits(
             fix = "An analysis needs data at the plan's visits. --baseline names another baseline."
         raise _misfit(data, statement, planned, seen, fix)
 
-    times = (
-        chronology.stated_times(outcomes) if data.times is None else data.times[-len(outcomes) :]
-    )
+    times = chronology.stated_times(outcomes)
+    if data.times is not None:
+        times = data.times[start.first_visit :].tolist()
     if by_position or times is None or not planned_times:
         return
     if not np.allclose(times, planned_times[: len(outcomes)], rtol=1e-6, atol=0):

@@ -79,9 +79,8 @@ def _fitted(data: Dataset, request: Request, baseline: Name) -> Findings:
     if request.method == "within":
         target = cast(Reals, request.target)
         change = np.append(-target.sum(), target)
-        return inference.infer(
-            baselines.from_there(data, baseline), replace(request, target=change)
-        )
+        from_baseline = baselines.from_there(data, baseline)
+        return inference.infer(from_baseline, replace(request, target=change))
     request = replace(request, baseline=baseline)
     return (ancova if request.method in REGRESSIONS else inference).infer(data, request)
 
@@ -125,7 +124,7 @@ def infer(data: Dataset, request: Request, statement: Statement, occasion: Occas
         baseline = matching.baseline(data, statement)
     first_visit = baseline_of(data, baseline).first_visit
     outcomes = data.visits.names[first_visit:]
-    statement = matching.with_flags(statement, occasion.target, outcomes)
+    statement = matching.with_flags(statement, baseline, occasion.target, outcomes)
     first = statement.first
     scenario = statement.scenario
     arms = (scenario and scenario.parameters.arms) or data.groups.names

@@ -16,6 +16,8 @@ from mcengine.studies.trial.parameters import Parameters
 from mcengine.studies.trial.scenario import TrialScenario
 
 _OF_SIMULATION = ("estimator", "precision")
+_OF_THE_FIT = {"inference", "variance", "delta"}  # flags that take more values than the options do
+_OF_THE_DATA = {"baseline", "target"}  # flags that may name a visit, and so wait for the data
 _ANY_SIZE = 100
 
 
@@ -26,7 +28,6 @@ class Statement:
     options: Options
     scenario: TrialScenario | None = None  # if there is a config
     source: str = "the plan"
-    drops_baseline: bool = False  # the config has one, and a flag says none
 
     @property
     def first(self) -> int:
@@ -37,7 +38,7 @@ class Statement:
         if not isinstance(contrasts, str) or folded(contrasts) != "baseline":
             raise SettingError("contrasts", "a plan has a target in their place. Give --target.")
         method, inference, delta = self.options.analyses[0]
-        fields: dict[str, Any] = {"inference": None, "variance": None, "delta": None}
+        fields: dict[str, Any] = dict.fromkeys(_OF_THE_FIT)
         if self.options.imputes:
             fields |= {"variance": inference, "delta": delta}
         elif method == "mmrm":
@@ -64,17 +65,12 @@ class Statement:
 
 
 def _options(written: Mapping[str, object], flags: Mapping[str, Any]) -> Options:
-    """A flag for a method's setting is not passed on, since ``analyze`` takes more values."""
-    replaced = {*_OF_SIMULATION, *flags}
+    replaced = {*_OF_SIMULATION, *flags} - {"baseline"}
     if replaced & {"level", "alpha"}:
         replaced |= {"level", "alpha"}
-    values = {"method": "mmrm"} | {key: written[key] for key in written.keys() - replaced}
-    values |= {
-        key: flags[key] for key in flags.keys() - {"inference", "variance", "delta", "target"}
-    }
-    if "baseline" in flags:
-        values["baseline"] = "none" if folded(flags["baseline"]) == "none" else "first"
-    options = validated(Options, values)
+    kept = {key: written[key] for key in written.keys() - replaced}
+    passed_on = {key: flags[key] for key in flags.keys() - _OF_THE_FIT - _OF_THE_DATA}
+    options = validated(Options, {"method": "mmrm"} | kept | passed_on)
 
     settings = ["method", "adjust", "level" if options.alpha is None else "alpha"]
     settings += ["inference"] if options.method == ["mmrm"] else []
@@ -104,8 +100,7 @@ def _from_config(config: Config, flags: Mapping[str, Any]) -> Statement:
                 )
             parameters = parameters.model_copy(update={"n": _ANY_SIZE})
         options = _options(config.options, flags)
-        drops_baseline = options.baseline == "none" != folded(config.options.get("baseline"))
-        return Statement(options, TrialScenario(parameters, options), name, drops_baseline)
+        return Statement(options, TrialScenario(parameters, options), name)
     except SettingError as error:
         if error.key in flags:
             raise
@@ -115,7 +110,6 @@ def _from_config(config: Config, flags: Mapping[str, Any]) -> Statement:
 def make(
     design: Source | None, overrides: Mapping[str, object] | None, flags: Mapping[str, Any]
 ) -> Statement:
-    """A flag for the target may name a visit, so it is put in once the data are read."""
     given = {key: value for key, value in flags.items() if value is not None}
     if design is None:
         return Statement(_options({}, given))
