@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import mcengine
+from mcengine.engine import agenda
 from mcengine.engine import config as configs
-from mcengine.engine import plan
 from mckernels.inputs import Draws
 from mckernels.tallies import Tally, trial_tally
 
@@ -56,7 +56,7 @@ def simulate(*arguments, **grid):
 
 def prepared(study):
     """The first scenario of a config, ready to simulate."""
-    planned = plan.make(configs.load(study))
+    planned = agenda.make(configs.load(study))
     scenario = planned.scenario(planned.cells[0])
     scenario.prepare()
     return scenario
@@ -66,7 +66,7 @@ def kernel_fits(study, replications):
     """A trial's [replication, analysis, arm - 1, (estimate, standard error, df)]."""
     from mckernels.studies import trial
 
-    planned, scenario = plan.make(configs.load(study)), prepared(study)
+    planned, scenario = agenda.make(configs.load(study)), prepared(study)
     key = planned.key(planned.cells[0])
     fits = trial.fits(scenario.model, scenario.trial, key, replications)
     fits[..., :2] *= scenario.population.unit
@@ -75,7 +75,7 @@ def kernel_fits(study, replications):
 
 def kernel_tallies(study, replications):
     """Each of a trial's replications by itself."""
-    planned, scenario = plan.make(configs.load(study)), prepared(study)
+    planned, scenario = agenda.make(configs.load(study)), prepared(study)
     key = planned.key(planned.cells[0])
     for replication in range(replications):
         tally = scenario.simulate(Draws(key, replication, replication + 1))

@@ -3,7 +3,7 @@
 import numpy as np
 
 import mcengine
-from mcengine.engine import config, plan
+from mcengine.engine import agenda, config
 from mckernels.studies import trial
 
 _SAMPLES = 100
@@ -24,7 +24,7 @@ _STUDY = {
 
 
 def main() -> None:
-    planned = plan.make(config.load(_STUDY))
+    planned = agenda.make(config.load(_STUDY))
     (scenario := planned.scenario(planned.cells[0])).prepare()
     fits = trial.fits(scenario.model, scenario.trial, planned.key(planned.cells[0]), _SAMPLES)
     samples = [mcengine.sample(_STUDY, replication) for replication in range(_SAMPLES)]

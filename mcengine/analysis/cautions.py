@@ -8,7 +8,7 @@ from mcengine.analysis.fixed_effects import Design
 from mcengine.analysis.intervals import GroupPairs
 from mcengine.base.words import percent
 from mcengine.distributions.statistics import correlation
-from mcengine.engine import config, plan, runner
+from mcengine.engine import agenda, config, runner
 from mcengine.models import ml_size
 from mcengine.models.intraclass import BoxTest
 from mcengine.models.mixed import sandwich
@@ -35,7 +35,7 @@ def skk_size(counts: Integers, rho: float, level: float) -> str:
         "grid": {"counts": counts, "rho": round(rho, 7)},
         "options": {"method": "skk", "adjust": "scheffe", "level": level},
     }
-    table = runner.run(plan.make(config.load(study))).table
+    table = runner.run(agenda.make(config.load(study))).table
     (size,) = table[table["measure"] == b"rejection"]
     return (
         f"skk is not exact under dropout. For these counts and the fitted ρ = {rho:.2f}, its "

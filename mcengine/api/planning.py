@@ -11,10 +11,10 @@ import pandas as pd
 
 from mcengine.base.errors import InputError, SettingError, one_of
 from mcengine.base.progress import display
+from mcengine.engine import agenda as agendas
 from mcengine.engine import config as configs
-from mcengine.engine import plan as plans
+from mcengine.engine.agenda import Agenda, Cell
 from mcengine.engine.config import Config, Source
-from mcengine.engine.plan import Cell, Plan
 from mcengine.report import levels, numbers
 from mcengine.report.sizes import Sizes
 from mcengine.sizing import protocol
@@ -40,15 +40,15 @@ def _give_a_size(config: Config) -> None:
                 case["n"] = _ANY_SIZE
 
 
-def _plan(
+def _agenda(
     config: Source, overrides: Mapping[str, object] | None, own_study: StudyKind | None, solve: str
-) -> Plan:
+) -> Agenda:
     loaded = configs.load(config, {**(overrides or {}), "target_mcse": None}, own_study)
     if solve == "n" and loaded.kind.planning and not own_study:
         _give_a_size(loaded)
     if str(loaded.options.get("estimator")).strip().casefold() == "improved":
         del loaded.options["estimator"]  # a search takes it anyway, and counts where it must
-    return plans.make(loaded)
+    return agendas.make(loaded)
 
 
 def _check_for_power(scenario: RepeatedScenario, name: str) -> None:
@@ -61,10 +61,10 @@ def _check_for_power(scenario: RepeatedScenario, name: str) -> None:
 
 
 def _searcher(
-    plan: Plan, solve: str, measure: str | None, largest: int, threads: int | None
+    agenda: Agenda, solve: str, measure: str | None, largest: int, threads: int | None
 ) -> Callable[[Cell], Search]:
-    name = plan.config.document.name
-    planning = plan.kind.planning
+    name = agenda.config.document.name
+    planning = agenda.kind.planning
     if planning is None:
         raise InputError(
             f"{name}: only the trial, t2max and intervals studies have a power, and a study of "
@@ -74,17 +74,17 @@ def _searcher(
     kind: Callable[..., Search] = EffectSearch
     if solve == "n":
         kind = functools.partial(SizeSearch, largest=largest)
-        for scenario in map(plan.scenario, plan.cells):
+        for scenario in map(agenda.scenario, agenda.cells):
             if isinstance(scenario, RepeatedScenario):
                 _check_for_power(scenario, name)
-    return lambda cell: kind(plan, planning, cell, measure, threads)
+    return lambda cell: kind(agenda, planning, cell, measure, threads)
 
 
-def _searches(plan: Plan, begin: Callable[[Cell], Search]) -> list[Search]:
+def _searches(agenda: Agenda, begin: Callable[[Cell], Search]) -> list[Search]:
     try:
-        return list({begun.question(): begun for begun in map(begin, plan.cells)}.values())
+        return list({begun.question(): begun for begun in map(begin, agenda.cells)}.values())
     except SettingError as error:
-        raise InputError(f"{plan.config.document.name}: {error}") from None
+        raise InputError(f"{agenda.config.document.name}: {error}") from None
 
 
 def _too_large_a_size(line: Line, at_margin: bool) -> str:
@@ -102,13 +102,17 @@ def _warn(line: Line, keys: list[str], problem: str) -> None:
 
 def _judge(line: Line, search: Search, values: Values, power: float, paragraph: bool) -> None:
     """Warn of a test that does not hold its level. Only the others get a ``paragraph``."""
-    plan = search.plan
+    agenda = search.agenda
     liberal = levels.rejects_too_often(line)
     if liberal:
-        _warn(line, search.keys, _too_large_a_size(line, bool(getattr(plan.options, "margin", 0))))
+        _warn(
+            line, search.keys, _too_large_a_size(line, bool(getattr(agenda.options, "margin", 0)))
+        )
     if paragraph:
-        scenario = cast(RepeatedScenario, plan.scenario(search.cell_at(values)))
-        line["protocol"] = "" if liberal else protocol.paragraph(scenario, plan.header, line, power)
+        scenario = cast(RepeatedScenario, agenda.scenario(search.cell_at(values)))
+        line["protocol"] = (
+            "" if liberal else protocol.paragraph(scenario, agenda.header, line, power)
+        )
 
 
 def _table(lines: list[Line], solve: str, built_in: bool) -> pd.DataFrame:
@@ -142,9 +146,9 @@ def search(
         raise SettingError(
             flag, "this is for the trial, t2max and intervals studies, not your own."
         )
-    plan = _plan(config, overrides, own_study, solve)
-    begin = _searcher(plan, solve, measure, largest, threads)
-    searches = _searches(plan, begin)
+    agenda = _agenda(config, overrides, own_study, solve)
+    begin = _searcher(agenda, solve, measure, largest, threads)
+    searches = _searches(agenda, begin)
     fixed_designs = FixedDesigns(begin, solve, power)
     parameters = list(searches[0].parameters())
     curves &= len(searches) == 1  # a grid's picture is of its answers
@@ -169,8 +173,8 @@ def search(
             points = current.curves(lines, keys)
 
     trial_options = None
-    if plan.kind.name == "trial" and not own_study:
-        trial_options = plan.options.model_dump(exclude_defaults=True, warnings=False)
+    if agenda.kind.name == "trial" and not own_study:
+        trial_options = agenda.options.model_dump(exclude_defaults=True, warnings=False)
     table = _table(lines, solve, built_in=not own_study)
     return Sizes(table, pd.DataFrame(points), parameters, solve, power, largest, trial_options)
 

@@ -13,8 +13,8 @@ import pandas as pd
 from mcengine.api.results import Results
 from mcengine.base.errors import InputError, SettingError
 from mcengine.base.progress import display
+from mcengine.engine import agenda, runner
 from mcengine.engine import config as configs
-from mcengine.engine import plan, runner
 from mcengine.engine.config import Source
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.own import Study, kind_of
@@ -61,7 +61,7 @@ def run(
     >>> len(results.table)
     8
     """
-    planned = plan.make(configs.load(config, overrides, kind_of(study) if study else None))
+    planned = agenda.make(configs.load(config, overrides, kind_of(study) if study else None))
     path = None if output is None else Path(output)
     with display(progress):
         return Results(runner.run(planned, path, threads, overwrite, client))
@@ -94,7 +94,7 @@ def sample(
     >>> sample({"study": "intervals", "grid": {"counts": [5, 4, 3]}}).value.count().item()
     12
     """
-    planned = plan.make(configs.load(config, overrides))
+    planned = agenda.make(configs.load(config, overrides))
     name = planned.config.document.name
     scenario = planned.scenario(planned.cells[0])
     if not isinstance(scenario, RepeatedScenario):

@@ -10,7 +10,7 @@ from scipy import special
 from mcengine.base import machine
 from mcengine.bench import numpy_peers
 from mcengine.bench.timing import best_seconds
-from mcengine.engine import config, plan
+from mcengine.engine import agenda, config
 from mcengine.models.population import PRECISIONS
 from mcengine.report.blocks import Table
 from mcengine.studies.common.contract import Scenario
@@ -92,7 +92,7 @@ CASES = {
 
 def prepared(study: Mapping[str, object]) -> Any:
     """A config's first scenario, ready to simulate."""
-    planned = plan.make(config.load(study))
+    planned = agenda.make(config.load(study))
     made = planned.scenario(planned.cells[0])
     made.prepare()
     return made

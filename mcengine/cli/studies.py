@@ -11,7 +11,7 @@ from mcengine.cli import console, options
 from mcengine.cli.options import ConfigFile, Format, Overrides, OwnStudy, Threads
 
 if TYPE_CHECKING:
-    from mcengine.engine.plan import Plan
+    from mcengine.engine.agenda import Agenda
     from mcengine.studies.common.contract import StudyKind
 
 _MOST_LISTED = 200  # scenarios in a dry run
@@ -42,21 +42,21 @@ def _own_kind(file: str | None, output: Path | None) -> "StudyKind | None":
     return kind_of(own_study.load(file, output))
 
 
-def _dry_run(plan: "Plan", threads: int | None) -> None:
+def _dry_run(agenda: "Agenda", threads: int | None) -> None:
     from mcengine.engine import forecast
     from mcengine.report import numbers, text
     from mcengine.report.blocks import Table
 
     rows = [
-        [numbers.plain(cell.labels[name]) for name in plan.columns]
-        for cell in plan.cells[:_MOST_LISTED]
+        [numbers.plain(cell.labels[name]) for name in agenda.columns]
+        for cell in agenda.cells[:_MOST_LISTED]
     ]
-    caption = f"{len(plan.cells):,} scenario(s) of {plan.header.replications:,} replications"
-    caption += f"; the first {_MOST_LISTED}:" if len(plan.cells) > _MOST_LISTED else ":"
-    console.write(text.terminal([Table(caption, plan.columns, rows, len(plan.columns))]) + "\n")
-    time = words.duration(forecast.seconds(plan, threads))
+    caption = f"{len(agenda.cells):,} scenario(s) of {agenda.header.replications:,} replications"
+    caption += f"; the first {_MOST_LISTED}:" if len(agenda.cells) > _MOST_LISTED else ":"
+    console.write(text.terminal([Table(caption, agenda.columns, rows, len(agenda.columns))]) + "\n")
+    time = words.duration(forecast.seconds(agenda, threads))
     console.write(
-        f"Estimated time on this machine: {'at most ' if plan.header.target_mcse else ''}about "
+        f"Estimated time on this machine: {'at most ' if agenda.header.target_mcse else ''}about "
         f"{time}.\n"
     )
 
@@ -76,19 +76,19 @@ def run(
     format: Format = "table",
 ) -> None:
     """Run a study, and print its results."""
+    from mcengine.engine import agenda as agendas
     from mcengine.engine import config as configs
-    from mcengine.engine import plan as plans
 
     own_study = _own_kind(study, output)
-    plan = plans.make(configs.load(config, options.overrides(changes), own_study))
+    agenda = agendas.make(configs.load(config, options.overrides(changes), own_study))
     if dry_run:
-        _dry_run(plan, threads)
+        _dry_run(agenda, threads)
         return
     from mcengine.api.results import Results
     from mcengine.engine import runner
 
     with progress.display(delay=0):
-        record = runner.run(plan, output, threads, overwrite, scheduler)
+        record = runner.run(agenda, output, threads, overwrite, scheduler)
     console.write(Results(record).show(format))
     console.say(f"Saved to {output}." if output else "Not saved: -o FILE.h5 keeps the results.")
 

@@ -1,9 +1,9 @@
-"""How long a plan will take."""
+"""How long an agenda will take."""
 
 import time
 
+from mcengine.engine.agenda import Agenda
 from mcengine.engine.job import Job
-from mcengine.engine.plan import Plan
 from mcengine.engine.workers import checked_threads, perform
 from mckernels.inputs import Draws
 
@@ -12,14 +12,14 @@ _TIMED_NANOSECONDS = 5e7  # for each
 _SECONDS_TO_SUMMARISE = 1e-3  # one scenario
 
 
-def seconds(plan: Plan, threads: int | None) -> float:
+def seconds(agenda: Agenda, threads: int | None) -> float:
     """Time a few scenarios briefly, and scale to the others by their rough costs."""
     workers = checked_threads(threads)
-    tried = plan.cells[:: max(len(plan.cells) // _SCENARIOS_TIMED, 1)][:_SCENARIOS_TIMED]
+    tried = agenda.cells[:: max(len(agenda.cells) // _SCENARIOS_TIMED, 1)][:_SCENARIOS_TIMED]
     fixed = measured = expected = 0.0
     for cell in tried:
-        job = Job(plan, cell, None)
-        key = plan.key(cell)
+        job = Job(agenda, cell, None)
+        key = agenda.key(cell)
         began = time.perf_counter()
         scenario = job.scenario
         fixed += time.perf_counter() - began
@@ -28,6 +28,6 @@ def seconds(plan: Plan, threads: int | None) -> float:
         size = max(size, workers * scenario.block)
         measured += perform(scenario, Draws(key, 0, size, workers))[1]
         expected += size * cell.weight
-    work = plan.header.replications * sum(cell.weight for cell in plan.cells)
+    work = agenda.header.replications * sum(cell.weight for cell in agenda.cells)
     per_scenario = fixed / len(tried) + _SECONDS_TO_SUMMARISE
-    return work * measured / expected + per_scenario * len(plan.cells)
+    return work * measured / expected + per_scenario * len(agenda.cells)

@@ -3,7 +3,7 @@
 import math
 
 from mcengine.engine import sparse_tally
-from mcengine.engine.plan import Cell, Plan
+from mcengine.engine.agenda import Agenda, Cell
 from mcengine.engine.record import Saved
 from mcengine.engine.sparse_tally import Tally
 from mcengine.studies.common.contract import Row, Scenario
@@ -24,9 +24,9 @@ def next_rung(done: int) -> int:
 
 class Job:
     def __init__(
-        self, plan: Plan, cell: Cell, saved: Saved | None, prepared: Scenario | None = None
+        self, agenda: Agenda, cell: Cell, saved: Saved | None, prepared: Scenario | None = None
     ) -> None:
-        self.plan = plan
+        self.agenda = agenda
         self.cell = cell
         self.saved = saved or Saved(0, {})  # replaced in one step, so Ctrl-C never splits it
         self.issued = self.goal = self.saved.replications
@@ -38,7 +38,7 @@ class Job:
     @property
     def scenario(self) -> Scenario:
         if self._scenario is None:
-            scenario = self.plan.scenario(self.cell)
+            scenario = self.agenda.scenario(self.cell)
             scenario.prepare()
             self._scenario = scenario
         return self._scenario
@@ -50,7 +50,7 @@ class Job:
         return self._rows[1]
 
     def precise_enough(self) -> bool:
-        target = self.plan.header.target_mcse or {}
+        target = self.agenda.header.target_mcse or {}
         if not isinstance(target, dict):
             target = {row.measure: target for row in self.rows()}
         return all(
@@ -62,7 +62,7 @@ class Job:
     def set_goal(self) -> None:
         """Decide, once all that was issued is in, whether and how far to go on."""
         done = self.saved.replications
-        header = self.plan.header
+        header = self.agenda.header
         self.goal = header.replications
         if header.target_mcse is not None:
             on_rung = done == next_rung(done - 1)

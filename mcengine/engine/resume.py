@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mcengine.base import files
 from mcengine.base.errors import InputError, RunError
 from mcengine.base.version import VERSION
-from mcengine.engine.plan import Plan
+from mcengine.engine.agenda import Agenda
 from mcengine.engine.record import FixedSettings, Record, Saved
 from mcengine.studies.common.contract import Digests
 
@@ -52,13 +52,13 @@ def locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def fixed_settings(plan: Plan) -> FixedSettings:
+def fixed_settings(agenda: Agenda) -> FixedSettings:
     return {
-        "study": plan.kind.name,
-        "seed": plan.header.seed,
-        "kernel_version": plan.kind.kernel_version,
-        "study_code": plan.kind.own_code.fingerprint if plan.kind.own_code else "",
-        "options": plan.options.model_dump(exclude_defaults=True, warnings=False),
+        "study": agenda.kind.name,
+        "seed": agenda.header.seed,
+        "kernel_version": agenda.kind.kernel_version,
+        "study_code": agenda.kind.own_code.fingerprint if agenda.kind.own_code else "",
+        "options": agenda.options.model_dump(exclude_defaults=True, warnings=False),
     }
 
 
@@ -88,8 +88,8 @@ def _is_started(record: Record) -> bool:
     return any(saved.replications for saved in record.scenarios.values())
 
 
-def _objection(plan: Plan, digests: Digests, record: Record) -> str | None:
-    settings = fixed_settings(plan)
+def _objection(agenda: Agenda, digests: Digests, record: Record) -> str | None:
+    settings = fixed_settings(agenda)
     for name, now in settings.items():
         if name != "options" and (before := record.metadata.get(name)) != now:
             return f"its {name.replace('_', ' ')} is {before}, and this run's is {now}"
@@ -98,39 +98,46 @@ def _objection(plan: Plan, digests: Digests, record: Record) -> str | None:
         before, now = (values.get(key, "the default") for values in options)
         if before != now:
             return f"its option {key} is {before}, and this run's is {now}"
-    if plan.kind.own_code and _is_started(record) and (doubt := _doubt_about_code(digests, record)):
+    if (
+        agenda.kind.own_code
+        and _is_started(record)
+        and (doubt := _doubt_about_code(digests, record))
+    ):
         return doubt
-    planned = {cell.identity for cell in plan.cells}
+    planned = {cell.identity for cell in agenda.cells}
     for identity, saved in record.scenarios.items():
         if identity not in planned and saved.replications:
             shown = ", ".join(f"{key} = {value}" for key, value in json.loads(identity).items())
             return f"it holds a scenario that this config lacks ({shown[:300] or 'all defaults'})"
-        if saved.replications > plan.header.replications:
+        if saved.replications > agenda.header.replications:
             return (
                 f"it holds {saved.replications:,} replications, more than the "
-                f"{plan.header.replications:,} asked for"
+                f"{agenda.header.replications:,} asked for"
             )
     return None
 
 
-def _refuse_other_draws(path: Path, plan: Plan, record: Record) -> None:
+def _refuse_other_draws(path: Path, agenda: Agenda, record: Record) -> None:
     written = record.metadata
-    if written["study"] != plan.kind.name or written["kernel_version"] == plan.kind.kernel_version:
+    if (
+        written["study"] != agenda.kind.name
+        or written["kernel_version"] == agenda.kind.kernel_version
+    ):
         return
     release = f"mcengine {written['versions']['mcengine']}"
     raise InputError(
-        f"{path}: this run cannot be added to the file, because the {plan.kind.name} study draws "
+        f"{path}: this run cannot be added to the file, because the {agenda.kind.name} study draws "
         f"its samples differently from {release}, which wrote it (kernel version "
-        f"{written['kernel_version']} there, {plan.kind.kernel_version} here). 'mcengine show' "
+        f"{written['kernel_version']} there, {agenda.kind.kernel_version} here). 'mcengine show' "
         f"still opens the file. For more replications, run the study into a new file, or carry "
         f"on with {release}."
     )
 
 
-def take_over(path: Path, plan: Plan, overwrite: bool) -> Start:
+def take_over(path: Path, agenda: Agenda, overwrite: bool) -> Start:
     from mcengine.engine import storage
 
-    code = plan.kind.own_code
+    code = agenda.kind.own_code
     digests = code.digests() if code else {}
     if overwrite or not path.exists() or not path.stat().st_size:
         return Start({}, (digests,) if code else ())
@@ -138,7 +145,7 @@ def take_over(path: Path, plan: Plan, overwrite: bool) -> Start:
         record = storage.read(path, tallies=True)
     except InputError as error:
         raise InputError(f"{error} {_WAY_OUT}") from None
-    _refuse_other_draws(path, plan, record)
-    if objection := _objection(plan, digests, record):
+    _refuse_other_draws(path, agenda, record)
+    if objection := _objection(agenda, digests, record):
         raise InputError(f"{path}: this run cannot be added to the file: {objection}. {_WAY_OUT}")
     return Start(record.scenarios, (digests,) if code else ())

@@ -1,4 +1,4 @@
-"""Running a plan: issuing tasks, folding their tallies in order, and saving checkpoints."""
+"""Running an agenda: issuing tasks, folding their tallies in order, and saving checkpoints."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 from mcengine.base import files, machine, progress
 from mcengine.base.errors import InputError, RunError
 from mcengine.engine import resume
+from mcengine.engine.agenda import Agenda
 from mcengine.engine.job import Job
-from mcengine.engine.plan import Plan
 from mcengine.engine.record import VALUE_COLUMNS, Metadata, Record, structured
 from mcengine.engine.workers import Local, Outcome, Pending, Workers, checked_threads
 from mckernels.inputs import Draws
@@ -29,10 +29,10 @@ _WORK_PER_CHECKPOINT = 50  # a large file is saved less often, to keep its cost 
 
 
 class Run:
-    def __init__(self, plan: Plan, output: Path | None, start: resume.Start) -> None:
-        self.plan = plan
+    def __init__(self, agenda: Agenda, output: Path | None, start: resume.Start) -> None:
+        self.agenda = agenda
         self.output = output
-        self.jobs = [Job(plan, cell, start.scenarios.get(cell.identity)) for cell in plan.cells]
+        self.jobs = [Job(agenda, cell, start.scenarios.get(cell.identity)) for cell in agenda.cells]
         self.next_checkpoint = 0.0
         self.digests = list(start.digests)
         for job in self.jobs:
@@ -42,25 +42,25 @@ class Run:
 
     def note_code(self) -> None:
         """A user's code may change its own values as it runs, so both ends of a run are noted."""
-        if self.digests and (code := self.plan.kind.own_code):
+        if self.digests and (code := self.agenda.kind.own_code):
             self.digests.append(code.digests())
 
     def record(self) -> Record:
-        plan = self.plan
+        agenda = self.agenda
         rows = []
-        lacking = (None,) * len(self.plan.row_keys)
+        lacking = (None,) * len(self.agenda.row_keys)
         for job in self.jobs:
-            labels = tuple(job.cell.labels[name] for name in plan.columns)
+            labels = tuple(job.cell.labels[name] for name in agenda.columns)
             rows += [labels + row.keys + lacking[len(row.keys) :] + row[1:] for row in job.rows()]
         metadata: Metadata = {
-            **resume.fixed_settings(plan),
-            "title": plan.header.title,
-            "replications": plan.header.replications,
-            "target_mcse": plan.header.target_mcse,
-            "overrides": plan.config.overrides,
-            "parameters": plan.columns,
-            "keys": plan.row_keys,
-            "measures": dict(plan.kind.measures),
+            **resume.fixed_settings(agenda),
+            "title": agenda.header.title,
+            "replications": agenda.header.replications,
+            "target_mcse": agenda.header.target_mcse,
+            "overrides": agenda.config.overrides,
+            "parameters": agenda.columns,
+            "keys": agenda.row_keys,
+            "measures": dict(agenda.kind.measures),
             "finished": all(job.finished for job in self.jobs),
             "scenarios": len(self.jobs),
             "scenarios_finished": sum(job.finished for job in self.jobs),
@@ -70,9 +70,9 @@ class Run:
         }
         if self.digests:
             metadata["study_digests"] = self.digests
-        table = structured([*plan.columns, *plan.row_keys, *VALUE_COLUMNS], rows)
+        table = structured([*agenda.columns, *agenda.row_keys, *VALUE_COLUMNS], rows)
         scenarios = {job.cell.identity: job.saved for job in self.jobs} if self.output else {}
-        return Record(metadata, plan.config.document.text, table, scenarios)
+        return Record(metadata, agenda.config.document.text, table, scenarios)
 
     def save(self, afresh: bool = False) -> Record:
         began = time.monotonic()
@@ -86,7 +86,7 @@ class Run:
         return record
 
     def _work_left(self, job: Job) -> float:
-        left = 0 if job.finished else self.plan.header.replications - job.saved.replications
+        left = 0 if job.finished else self.agenda.header.replications - job.saved.replications
         return left * job.cell.weight
 
     def work(self, workers: Workers, report: progress.Report) -> None:
@@ -99,7 +99,7 @@ class Run:
             while ready and len(flying) < workers.window():
                 job = ready[0]
                 start, stop = job.next_range()
-                draws = Draws(self.plan.key(job.cell), start, stop)
+                draws = Draws(self.agenda.key(job.cell), start, stop)
                 flying.append((job, stop - start, workers.submit(job.scenario, draws)))
                 if stop == job.goal:
                     ready.popleft()
@@ -125,7 +125,7 @@ class Run:
 
 
 def run(
-    plan: Plan,
+    agenda: Agenda,
     output: Path | None = None,
     threads: int | None = None,
     overwrite: bool = False,
@@ -135,18 +135,18 @@ def run(
         workers: Workers = Local(checked_threads(threads))
         start = resume.NOTHING_SAVED
         if output:
-            files.check_is_no_input(output, plan.config.document.path)
+            files.check_is_no_input(output, agenda.config.document.path)
             stack.enter_context(resume.locked(output))
-            start = resume.take_over(output, plan, overwrite)
+            start = resume.take_over(output, agenda, overwrite)
         if client is not None:
             from mcengine.engine import cluster
 
             workers = stack.enter_context(cluster.connected(client))
-        current = Run(plan, output, start)
+        current = Run(agenda, output, start)
         if output:
             current.save(afresh=overwrite)
         try:
-            with progress.tracking(plan.header.title or plan.kind.name) as report:
+            with progress.tracking(agenda.header.title or agenda.kind.name) as report:
                 current.work(workers, report)
         except BaseException:
             if output:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from mcengine.base import files, shipped
-from mcengine.engine import config, plan, runner
+from mcengine.engine import agenda, config, runner
 from mcengine.engine.record import Record
 from mcengine.report import page, study, text
 from mcengine.report.blocks import Block, Code, Heading, Items, Paragraph, Picture
@@ -24,7 +24,7 @@ class Setup:
     def simulate(self, name: str, **overrides: object) -> tuple[pd.DataFrame, Record]:
         given = {key: value for key, value in overrides.items() if value is not None}
         record = runner.run(
-            plan.make(config.load(shipped.config(name), given)), threads=self.threads
+            agenda.make(config.load(shipped.config(name), given)), threads=self.threads
         )
         return study.frame(record), record
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from mcengine.base import progress
 from mcengine.engine import sparse_tally
+from mcengine.engine.agenda import Agenda, Cell
 from mcengine.engine.job import Job
-from mcengine.engine.plan import Cell, Plan
 from mcengine.engine.workers import Local
 from mcengine.estimators.moments import proportion
 from mcengine.studies.common.contract import Key, Rate, Row, Scenario
@@ -27,11 +27,17 @@ class Attempt:
     """Its replications double in stages. A row's rate never depends on what other rows needed."""
 
     def __init__(
-        self, plan: Plan, cell: Cell, scenario: Scenario, measure: str, title: str, workers: Local
+        self,
+        agenda: Agenda,
+        cell: Cell,
+        scenario: Scenario,
+        measure: str,
+        title: str,
+        workers: Local,
     ) -> None:
         scenario.prepare()
-        self._job = Job(plan, cell, None, scenario)
-        self._most = plan.header.replications
+        self._job = Job(agenda, cell, None, scenario)
+        self._most = agenda.header.replications
         self._measure = measure
         self._title = title
         self._workers = workers
@@ -47,7 +53,7 @@ class Attempt:
         with progress.tracking(self._title) as report:
             while job.issued < job.goal:
                 start, stop = job.next_range()
-                draws = Draws(job.plan.key(job.cell), start, stop)
+                draws = Draws(job.agenda.key(job.cell), start, stop)
                 job.add(stop - start, *self._workers.perform(job.scenario, draws))
                 report(stop, job.goal)
         tally = sparse_tally.unpack(job.saved.tally)

@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from mcengine.engine.plan import Cell
+from mcengine.engine.agenda import Cell
 from mcengine.sizing.attempt import Attempt
 from mcengine.sizing.search import SURE, Line, Search
 from mcengine.studies.common import means
@@ -31,7 +31,7 @@ class EffectSearch(Search[float]):
 
     @functools.cached_property
     def _scenario(self) -> RepeatedScenario:
-        return cast(RepeatedScenario, self.plan.scenario(self.cell))
+        return cast(RepeatedScenario, self.agenda.scenario(self.cell))
 
     @functools.cached_property
     def _path(self) -> EffectPath:
@@ -89,7 +89,7 @@ class EffectSearch(Search[float]):
             return math.nan
         near = max(at for at in self.tried if at < far)
         estimator = cast(Attempt, self.attempt(far)).beside(key, power).estimator
-        tolerance = _PRECISIONS[estimator] / math.sqrt(self.plan.header.replications)
+        tolerance = _PRECISIONS[estimator] / math.sqrt(self.agenda.header.replications)
         brentq(excess, near, far, xtol=1e-9 * (far - origin), rtol=tolerance)
         return nearest_enough()
 

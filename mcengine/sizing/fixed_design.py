@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from mcengine.engine.plan import Cell
+from mcengine.engine.agenda import Cell
 from mcengine.sizing.search import Line, Search
 from mcengine.studies.common.contract import Key
 

@@ -13,9 +13,9 @@ from mcengine.analysis.pilot import Pilot
 from mcengine.base import files, limits
 from mcengine.base.errors import InputError, SettingError
 from mcengine.base.words import listed, percent
+from mcengine.engine import agenda as agendas
 from mcengine.engine import config as configs
 from mcengine.engine import document
-from mcengine.engine import plan as plans
 from mcengine.reading import chronology
 from mckernels.inputs import Reals
 
@@ -172,7 +172,7 @@ def _text(findings: Findings) -> str:
 def config(findings: Findings, path: Path | None, overwrite: bool) -> dict[str, Any]:
     text = _text(findings)
     written = document.parse(text, f"the plan from {findings.source}")
-    plans.make(configs.load(written))  # a fit can be past the limits of a simulation
+    agendas.make(configs.load(written))  # a fit can be past the limits of a simulation
     if path is not None:
         check_path(path, findings.source, overwrite)
         files.write_whole(path, text.encode())

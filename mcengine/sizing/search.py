@@ -6,8 +6,8 @@ from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
-from mcengine.engine import plan as plans
-from mcengine.engine.plan import Cell, Plan
+from mcengine.engine import agenda as agendas
+from mcengine.engine.agenda import Agenda, Cell
 from mcengine.engine.workers import Local, checked_threads
 from mcengine.sizing.attempt import Attempt
 from mcengine.studies.common import attendance, means
@@ -32,15 +32,15 @@ class Search(ABC, Generic[Point]):
     varied: tuple[str, ...]  # the labels that it changes
 
     def __init__(
-        self, plan: Plan, planning: Planning, cell: Cell, measure: str, threads: int | None
+        self, agenda: Agenda, planning: Planning, cell: Cell, measure: str, threads: int | None
     ) -> None:
-        self.plan = plan
+        self.agenda = agenda
         self.planning = planning
         self.cell = cell
         self.measure = measure
         self.workers = Local(checked_threads(threads))
         self.values = cell.parameters.model_dump(exclude_unset=True, by_alias=True)
-        self.keys = [name for name in (*plan.row_keys, "method") if name != LOOK]
+        self.keys = [name for name in (*agenda.row_keys, "method") if name != LOOK]
         self.tried: dict[Point, Attempt | None] = {}
         self._under_null: dict[str, Attempt] = {}  # by identity
 
@@ -65,7 +65,7 @@ class Search(ABC, Generic[Point]):
         """The power around the answers."""
 
     def cell_at(self, values: Values) -> Cell:
-        return plans.make_cell(self.plan.kind, values, self.plan.options)
+        return agendas.make_cell(self.agenda.kind, values, self.agenda.options)
 
     def attempt(self, point: Point) -> Attempt | None:
         if point not in self.tried:
@@ -73,9 +73,9 @@ class Search(ABC, Generic[Point]):
         return self.tried[point]
 
     def begun(self, cell: Cell, title: str, measure: str) -> Attempt:
-        scenario = self.plan.scenario(cell)
+        scenario = self.agenda.scenario(cell)
         scenario.join_search()
-        return Attempt(self.plan, cell, scenario, measure, title, self.workers)
+        return Attempt(self.agenda, cell, scenario, measure, title, self.workers)
 
     def reached(self, point: Point, key: Key, power: float, errors: float) -> float:
         """The rate plus so many standard errors, simulated as far as ``power`` needs."""
@@ -96,7 +96,7 @@ class Search(ABC, Generic[Point]):
 
     def parameters(self) -> Line:
         """The scenario's labels that the search leaves as they are."""
-        fixed = [name for name in self.plan.columns if name not in ("counts", *self.varied)]
+        fixed = [name for name in self.agenda.columns if name not in ("counts", *self.varied)]
         return {name: self.cell.labels[name] for name in fixed}
 
     def labels(self, key: Key) -> Line:
@@ -111,7 +111,7 @@ class Search(ABC, Generic[Point]):
         cell = self.cell_at(values)
         power = at_answer.precise(key)
         line: Line = {"power": power.estimate, "mcse": power.mcse}
-        scenario = self.plan.scenario(cell)
+        scenario = self.agenda.scenario(cell)
         if not isinstance(scenario, RepeatedScenario):
             return line
         null = self.cell_at(means.with_means(values, scenario.null_means(self.labels(key))))

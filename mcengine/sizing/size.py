@@ -9,7 +9,7 @@ import numpy as np
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
-from mcengine.engine.plan import Cell, Plan
+from mcengine.engine.agenda import Agenda, Cell
 from mcengine.sizing.attempt import Attempt
 from mcengine.sizing.search import SURE, Line, Search
 from mcengine.studies.common.contract import Key, Planning, Values
@@ -63,14 +63,14 @@ class SizeSearch(Search[int]):
 
     def __init__(
         self,
-        plan: Plan,
+        agenda: Agenda,
         planning: Planning,
         cell: Cell,
         measure: str,
         threads: int | None,
         largest: int,
     ) -> None:
-        super().__init__(plan, planning, cell, measure, threads)
+        super().__init__(agenda, planning, cell, measure, threads)
         self.largest = largest
         self._worked_out: dict[int, dict[Key, float]] = {}
 
@@ -88,7 +88,7 @@ class SizeSearch(Search[int]):
 
     def _by_formula(self, n: int) -> dict[Key, float]:
         if n not in self._worked_out and (cell := self._cell(n)):
-            self._worked_out[n] = self.plan.scenario(cell).rates_by_formula(self.measure)
+            self._worked_out[n] = self.agenda.scenario(cell).rates_by_formula(self.measure)
         return self._worked_out.get(n, {})
 
     def _try(self, n: int) -> Attempt | None:

@@ -7,7 +7,7 @@ from support import ROOT, assert_same_bits
 
 import mcengine
 from mcengine import InputError
-from mcengine.engine import config, document, plan
+from mcengine.engine import agenda, config, document
 from mcengine.engine.schema import schema
 
 GOOD = """\
@@ -24,7 +24,7 @@ options:
 
 def planned(text, encoding="utf-8", **overrides):
     Path("study.yaml").write_bytes(text.encode(encoding))
-    return plan.make(config.load("study.yaml", overrides))
+    return agenda.make(config.load("study.yaml", overrides))
 
 
 def labels(made, *names):

@@ -9,8 +9,8 @@ from support import assert_same_bits, config, prepared, simulate
 
 import mcengine
 from mcengine import InputError
+from mcengine.engine import agenda, document
 from mcengine.engine import config as configs
-from mcengine.engine import document, plan
 from mcengine.engine.schema import schema
 
 CORRELATIONS = "[[1, 0.5, 0.2], [0.5, 1, 0.6], [0.2, 0.6, 1]]"
@@ -24,7 +24,7 @@ def written(case, options="", study="trial"):
 def population(*arguments):
     text = written(*arguments)
     jsonschema.validate(text.values, SCHEMA)
-    made = plan.make(configs.load(text))
+    made = agenda.make(configs.load(text))
     return made.scenario(made.cells[0]).population
 
 
@@ -112,13 +112,13 @@ def test_lists_in_the_grid():
     ]:
         text = document.parse(grid % retention, "a.yaml")
         jsonschema.validate(text.values, SCHEMA)
-        made = plan.make(configs.load(text))
+        made = agenda.make(configs.load(text))
         found = [
             [one.labels[key] for key in ("allocation", "effect", "retention")] for one in made.cells
         ]
         assert found == [[a, e, r] for a in ("1:1", "1:2") for e in (3, 4.5) for r in labels]
     with pytest.raises(InputError, match="line 3: retention: this list could be a share at each"):
-        plan.make(configs.load(document.parse(grid % "[100%, 90%, 80%]", "a.yaml")))
+        agenda.make(configs.load(document.parse(grid % "[100%, 90%, 80%]", "a.yaml")))
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,7 @@ def test_two_keys_that_contradict_each_other_are_both_named(case, options, named
     with pytest.raises(
         InputError, match=r"^a\.yaml, line [34]: {}: .*\b{}\b".format(*named.split())
     ):
-        plan.make(configs.load(written(case, options)))
+        agenda.make(configs.load(written(case, options)))
 
 
 @pytest.mark.parametrize(
@@ -188,7 +188,7 @@ def test_two_keys_that_contradict_each_other_are_both_named(case, options, named
 )
 def test_a_bad_value_is_told_the_fix(case, options, message):
     with pytest.raises(InputError, match=rf"^a\.yaml, line [34]: {message}"):
-        plan.make(configs.load(written(f"p: 3, n: 9, {case}", options)))
+        agenda.make(configs.load(written(f"p: 3, n: 9, {case}", options)))
 
 
 def test_only_the_search_does_without_n():

@@ -20,8 +20,8 @@ from support import (
 
 import mcengine
 from mcengine import InputError
+from mcengine.engine import agenda
 from mcengine.engine import config as configs
-from mcengine.engine import plan
 from mcengine.studies.trial import refusals
 
 METHODS = ["mar", "jump", "copy", "increments"]
@@ -56,7 +56,11 @@ def test_the_kernel_its_twin_and_analyze_agree_on_a_sample(design, precision, mo
     monkeypatch.setattr(refusals, "check_pooled_error", lambda *arguments: None)
     options, grid = DESIGNS[design]
     study = config("trial", options=ALL | options | {"delta": 0.7, "precision": precision}, **grid)
-    planned, scenario, fits = plan.make(configs.load(study)), prepared(study), kernel_fits(study, 3)
+    planned, scenario, fits = (
+        agenda.make(configs.load(study)),
+        prepared(study),
+        kernel_fits(study, 3),
+    )
     stream = twins.Stream if precision == "double" else twins.SingleStream
     drawn = twins.samples(scenario.population, stream(planned.key(planned.cells[0]), 0))
     weights, allowed = (

@@ -21,8 +21,8 @@ from support import (
 )
 
 import mcengine
+from mcengine.engine import agenda
 from mcengine.engine import config as configs
-from mcengine.engine import plan
 
 EXPECTED = reference("looks").fillna({"look": 0})
 PRECISIONS = ["double", "single"]
@@ -115,7 +115,7 @@ def test_every_measure_follows_from_the_twins_trials(name, precision):
     study = designed(name, precision, count, options | {"inference": INFERENCES[:2]})
     scenario, table = prepared(study), mcengine.run(study).table
     planned, test, population = (
-        plan.make(configs.load(study)),
+        agenda.make(configs.load(study)),
         scenario.hypothesis,
         scenario.population,
     )

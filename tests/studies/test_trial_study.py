@@ -23,8 +23,8 @@ from support import (
 
 import mcengine
 from mcengine import InputError, MaxT
+from mcengine.engine import agenda
 from mcengine.engine import config as configs
-from mcengine.engine import plan
 
 EXPECTED = reference("trial").fillna({"inference": ""})
 
@@ -61,7 +61,7 @@ def test_the_reference_trials(design, precision, against):
 @pytest.mark.parametrize("dropout", ["fixed", "outcome", "unseen"])
 def test_the_kernel_its_twin_and_analyze_agree_on_a_sample(dropout):
     study = config("trial", options={"inference": INFERENCES}, **UNEVEN, dropout=dropout)
-    planned = plan.make(configs.load(study))
+    planned = agenda.make(configs.load(study))
     scenario, key = prepared(study), planned.key(planned.cells[0])
     fits = kernel_fits(study, 19)
     drawn = twins.samples(scenario.population, twins.Stream(key, 0))

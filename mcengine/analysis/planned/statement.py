@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from mcengine.base.errors import InputError, SettingError
 from mcengine.base.words import listed
+from mcengine.engine import agenda
 from mcengine.engine import config as configs
-from mcengine.engine import plan as scenarios
 from mcengine.engine.config import Config, Source, validated
 from mcengine.plans.plan import Plan
 from mcengine.reading.sheet import folded
@@ -88,7 +88,7 @@ def _from_config(config: Config, flags: Mapping[str, Any]) -> Statement:
     name = config.document.name
     if config.kind.name != "trial":
         raise InputError(f"{name}: a design is a trial's config, but this is {config.kind.name}.")
-    values, places = scenarios.only_setting(config)
+    values, places = agenda.only_setting(config)
     try:
         parameters = validated(Parameters, values)
         if parameters.n is None and parameters.counts is None:
@@ -104,7 +104,7 @@ def _from_config(config: Config, flags: Mapping[str, Any]) -> Statement:
     except SettingError as error:
         if error.key in flags:
             raise
-        raise scenarios.located(config, places, error) from None
+        raise agenda.located(config, places, error) from None
 
 
 def make(

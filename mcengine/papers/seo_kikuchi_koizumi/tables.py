@@ -8,7 +8,7 @@ import pandas as pd
 
 from mcengine.base import shipped
 from mcengine.distributions.statistics import families
-from mcengine.engine import config, plan
+from mcengine.engine import agenda, config
 from mcengine.models import adjustments, procedures
 from mcengine.papers.reproduction import Reproduction, Setup, Verdict
 from mcengine.papers.seo_kikuchi_koizumi import cholesterol
@@ -62,7 +62,7 @@ def _designs(table: pd.DataFrame) -> pd.DataFrame:
 
 def _complete_sample(first: pd.Series, seed: int) -> Reals:
     grid = {name: getattr(first, name) for name in _SCENARIO}
-    planned = plan.make(
+    planned = agenda.make(
         config.load(
             {"study": "intervals", "seed": seed, "grid": grid, "options": {"precision": "single"}}
         )

@@ -1,4 +1,4 @@
-"""From a config to its list of checked scenarios."""
+"""From a config to its agenda: the list of checked scenarios."""
 
 import functools
 import itertools
@@ -22,7 +22,7 @@ UNKNOWN_NANOSECONDS = 1000.0
 
 @dataclass(frozen=True)
 class Cell:
-    """One scenario of the plan. Its identity leaves out defaults, so new parameters keep it."""
+    """One scenario of the agenda. Its identity leaves out defaults, so new parameters keep it."""
 
     parameters: Settings
     identity: str
@@ -37,7 +37,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Agenda:
     config: Config
     header: Header
     options: Settings
@@ -169,7 +169,7 @@ def only_setting(config: Config) -> tuple[dict[str, object], dict[str, Place]]:
     return first
 
 
-def make(config: Config) -> Plan:
+def make(config: Config) -> Agenda:
     kind = config.kind
     keys_in_use = _KeysInUse()
     option_places: dict[str, Place] = {key: ("options", key) for key in config.options}
@@ -194,4 +194,4 @@ def make(config: Config) -> Plan:
         raise located(config, places, error) from None
     keys_in_use.check(config)
     columns = [name for name in cell.labels if name in shown]
-    return Plan(config, header, options, list(cells.values()), columns)
+    return Agenda(config, header, options, list(cells.values()), columns)
