@@ -224,7 +224,7 @@ def test_the_command(cli):
     command += "--design", "trial.yaml", "--alternative", "less", "--alpha", "1%"
     heading, verdict, *_ = cli(*command, "--plot", "a.png").out.split("\n\n")
     assert heading.startswith("The result")
-    assert verdict == "The null hypothesis is rejected for high, and not for low."
+    assert verdict == "The null hypothesis is rejected for 'high', and not for 'low'."
     values = json.loads(cli(*command, "--format", "json").out)
     assert (values["decision"], values["hypotheses"][0]["lower"]) == ("final", "-inf")
     for table, column in (

@@ -143,15 +143,12 @@ def followed(study, replication):
     return analysis
 
 
-@pytest.mark.parametrize("count", or_in_a_sweep(6, 1000))
-@pytest.mark.parametrize("name", LOOKS)
-def test_looks_differ_only_between_the_planned_boundary_and_the_real_one(name, count):
-    """The kernel spends alpha by the planned counts, and data by the counts seen."""
-    study = designed(*LOOKS[name])
+def differing_with_looks(study, count):
+    """Wherever the two part, z must lie between the planned boundary and the real one."""
     scenario = prepared(study)
     (plan,) = scenario.plans.values()
     planned = scenario.boundaries(study["options"]["method"], plan)
-    differing = elsewhere = 0
+    differing = 0
     for replication, tally in enumerate(kernel_tallies(study, count)):
         analysis = followed(study, replication)
         looks = analysis.to_dict()["looks"]
@@ -161,10 +158,16 @@ def test_looks_differ_only_between_the_planned_boundary_and_the_real_one(name, c
             parting = min(stop, len(looks) - 1)
             low, high = sorted([planned[parting], looks[parting]["boundary"]])
             assert low <= abs(looks[parting]["z"]) <= high, replication
-            elsewhere += 1
         differing += differs
-    print(f"{elsewhere} differ in verdict or in look")
-    assert_mostly_alike(differing, count)
+    return differing
+
+
+@pytest.mark.parametrize("count", or_in_a_sweep(6, 1000))
+def test_looks_differ_only_between_the_planned_boundary_and_the_real_one(count):
+    """The kernel spends alpha by the planned counts, and data by the counts seen."""
+    differing = {name: differing_with_looks(designed(*LOOKS[name]), count) for name in LOOKS}
+    print(differing)
+    assert_mostly_alike(sum(differing.values()), count * len(LOOKS))
 
 
 @pytest.mark.parametrize("count", or_in_a_sweep(2, 300))

@@ -18,9 +18,10 @@ _ADVICE = {
 
 
 def _rejections(planned: Planned) -> str:
-    verdicts = list(zip(planned.plan.hypotheses, planned.decision.verdicts, strict=True))
-    rejected = [hypothesis.name for hypothesis, verdict in verdicts if verdict.rejected]
-    others = [hypothesis.name for hypothesis, verdict in verdicts if not verdict.rejected]
+    rejected: list[str] = []
+    others: list[str] = []
+    for hypothesis, verdict in zip(planned.plan.hypotheses, planned.decision.verdicts, strict=True):
+        (rejected if verdict.rejected else others).append(f"'{hypothesis.name}'")
     if not rejected:
         return f"The null hypothesis is not rejected for {listed(others, 'or')}."
     rest = f", and not for {listed(others, 'or')}" if others else ""
@@ -74,7 +75,7 @@ def hypotheses_table(findings: Findings, planned: Planned) -> Table:
     hypotheses = findings.hypotheses
     decimals = numbers.decimals_of_estimates(row["se"] for row in hypotheses)
     header = ["arm", "estimate", "se", "df", "lower", "upper", "p"]
-    caption = f"Each arm less {planned.control}, with {kind_of_intervals(planned)}."
+    caption = f"Each arm less the control, '{planned.control}', with {kind_of_intervals(planned)}."
     adjusted = ""
     if planned.looks:
         adjusted = "repeated p"
@@ -107,12 +108,13 @@ def _settings(findings: Findings, planned: Planned) -> Items:
     if method == "mmrm" and findings.model:
         method += f", with {findings.model.inference} inference"
     baseline = findings.model.baseline if findings.model else findings.visits[0]
-    of_endpoint = f" in {planned.endpoint}" if planned.endpoint else ""
+    endpoint = f"'{planned.endpoint}'" if planned.endpoint else "the values"
+    measured = f"the baseline '{baseline}'" if baseline else "no baseline"
     items = [
-        f"To be shown{of_endpoint}: {hypothesis.claim(planned.outcomes)}.",
+        f"To be shown: {hypothesis.claim(planned.outcomes)}.",
         f"Test: {hypothesis.test_in_words(plan.alpha)}.",
         f"Method: {method}.",
-        f"Baseline: {baseline or 'none'}.",
+        f"Data: {endpoint}, with {measured}.",
     ]
     if len(plan.hypotheses) > 1:
         items.append(f"Across the arms: {strategies.TITLES[plan.adjust]}.")
