@@ -185,7 +185,7 @@ class Findings:
         return [
             {
                 "name": hypothesis.name,
-                "arm": hypothesis.name,
+                "arm": hypothesis.arm,
                 "endpoint": self.planned.endpoint,
                 "estimate": float(self.statistics.estimates[index]),
                 "se": float(self.statistics.errors[index]),

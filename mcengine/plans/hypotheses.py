@@ -24,7 +24,7 @@ class Hypothesis:
     margin: float = 0.0
     alternative: str = "two-sided"
     name: str = ""
-    arm: int = 1  # which is compared with the control, arm 0
+    arm: str = ""  # which is compared with the control
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:

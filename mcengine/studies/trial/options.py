@@ -191,9 +191,9 @@ class Options(SharedOptions):
         return self
 
     def _schedule(self, looks: Sequence[float]) -> Schedule:
-        futility = (
-            self.futility if isinstance(self.futility, list) else [self.futility] * len(looks)
-        )
+        futility = self.futility
+        if not isinstance(futility, list):
+            futility = [futility] * len(looks)
         if looks and len(futility) != len(looks):
             raise SettingError(
                 "futility",
@@ -210,7 +210,7 @@ class Options(SharedOptions):
             what = "comparisons for dunnett-stepdown"
             limits.check("adjust", len(arms) - 1, limits.STEPPED_DOWN, what)
         shared = self.hypothesis
-        hypotheses = [replace(shared, name=arms[arm], arm=arm) for arm in range(1, len(arms))]
+        hypotheses = [replace(shared, name=arm, arm=arm) for arm in arms[1:]]
         schedule = self._schedule(looks)
         # With two arms there is nothing to adjust for.
         adjusts = len(arms) > 2 or "adjust" in self.model_fields_set

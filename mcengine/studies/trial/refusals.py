@@ -6,9 +6,10 @@ from mcengine.base.errors import SettingError
 from mcengine.base.words import listed_numbers
 from mcengine.models.population import Population
 from mcengine.plans.hypotheses import Hypothesis
+from mcengine.plans.strategies import STEPPING_DOWN
 from mcengine.studies.common.shape import Shape
 from mcengine.studies.trial import estimands
-from mcengine.studies.trial.analyses import Analysis
+from mcengine.studies.trial.analyses import IMPUTATIONS, Analysis
 from mcengine.studies.trial.estimands import Estimand
 from mckernels.inputs import Reals
 
@@ -105,3 +106,28 @@ def check_pooled_error(method: str, estimand: Estimand, population: Population, 
             f"and sizes, its standard error would be {miss:.0%} off that of 'mcengine analyze'. "
             "Give all arms the same sd, or the same size and retention.",
         )
+
+
+def obstacle_to_improved(
+    population: Population, weights: Reals, method: str, adjust: str, measure: str
+) -> str:
+    """Why that estimator cannot give this rate, and what to change; empty if it can."""
+    if population.errors != "normal":
+        return f"needs normal errors, not {population.errors}. Remove errors"
+    if population.dropout == "unseen":
+        return "does not hold if dropout depends on the unseen values. Choose another dropout"
+    if method in ("locf", *IMPUTATIONS):
+        return (
+            f"does not fit {method}, whose standard error moves with the means. List other methods"
+        )
+    if method == "within" and population.dropout == "outcome" and not weights[-1]:
+        return (
+            "does not fit within here: it uses the visits after the target, whose dropout depends "
+            "on the target's values. List other methods"
+        )
+    if adjust in STEPPING_DOWN and len(population.counts) > 2 and measure != "power_any":
+        return (
+            f"does not fit {adjust}, where one arm's test depends on another's. Choose another "
+            "adjust"
+        )
+    return ""

@@ -1,4 +1,4 @@
-"""One trial: what the engine and the searches ask of it, and the rows that its tally becomes."""
+"""One trial: what the engine and the searches ask of it."""
 
 import functools
 import itertools
@@ -10,7 +10,6 @@ from scipy import special
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
-from mcengine.estimators.performance import Measured
 from mcengine.plans.plan import Plan
 from mcengine.plans.schedule import Progress
 from mcengine.studies.common import attendance
@@ -19,22 +18,14 @@ from mcengine.studies.common.means import EffectPath
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.settings import as_label
 from mcengine.studies.common.shape import shape_of
-from mcengine.studies.trial import (
-    estimands,
-    formula,
-    improved,
-    inputs,
-    nulls,
-    refusals,
-    timetable,
-    wording,
-)
+from mcengine.studies.trial import estimands, formula, inputs, nulls, refusals, timetable, wording
 from mcengine.studies.trial.accrual import Accrual
 from mcengine.studies.trial.analyses import IMPUTATIONS
 from mcengine.studies.trial.estimands import Estimand
 from mcengine.studies.trial.measures import Index, Measures
 from mcengine.studies.trial.options import Options
 from mcengine.studies.trial.parameters import Parameters
+from mcengine.studies.trial.rows import Rows
 from mcengine.studies.trial.timetable import Information, Timetable
 from mckernels.inputs import Draws, Integers, Reals, Trial
 from mckernels.inputs import Key as StreamKey
@@ -105,7 +96,8 @@ class TrialScenario(RepeatedScenario):
                 refusals.check_pooled_error(analysis.method, estimand, self.population, first)
 
     def _obstacle(self, method: Label, adjust: Label, measure: str = "rejection") -> str:
-        return improved.obstacle(self.population, self.weights, str(method), str(adjust), measure)
+        design = self.population, self.weights
+        return refusals.obstacle_to_improved(*design, str(method), str(adjust), measure)
 
     def join_search(self) -> None:
         fits_one = not all(self._obstacle(method, "none") for method in self.methods)
@@ -227,9 +219,7 @@ class TrialScenario(RepeatedScenario):
         plan = self.plans[cast(float, keys["level"]), str(keys["adjust"])]
         planned = self._timetables[method]
         looks = wording.looks_in_words(planned.times, planned.shares)
-        rules = wording.rules_in_words(
-            self.hypothesis, plan.schedule, self.boundaries(method, plan)
-        )
+        rules = wording.rules_in_words(plan, self.boundaries(method, plan))
         return f"{test} {looks} {rules}"
 
     def _inputs(self, shares: list[Sequence[float]], integrated: bool) -> Trial:
@@ -275,47 +265,21 @@ class TrialScenario(RepeatedScenario):
             return Rate(*integrated, measures.replications, "improved")
         return Rate(*measures.rejections[index, measure], measures.replications)
 
-    def _rows(self, measures: Measures, plan: Plan, key: Key) -> Iterator[Row]:
-        *keys, _ = key
-        method = str(key[-1])
-        size = measures.replications
-        no_look = [None] if self.looks else []
-
-        def rows(row_keys: Key, values: Mapping[str, Measured], among: int = size) -> list[Row]:
-            return [Row(row_keys, method, name, *value, among) for name, value in values.items()]
-
-        for index, measure in measures.rejections:
-            rate = self._rate(measures, key, index, measure)
-            yield from rows((self._arm(index), *keys, *no_look), {measure: rate[:2]})
-        timing = self._timetables[method], self.boundaries(method, plan)
-        if self.accrual:
-            yield from rows((None, *keys, *no_look), measures.expected(*timing))
-        for look, failed in enumerate(measures.failed.tolist() if self.looks else []):
-            yield from rows((None, *keys, look + 1), measures.at_look(*timing, look))
-            yield from self.failures((None, *keys, look + 1), method, size - failed, size)
-
-        keys += no_look
-        for index, arm in enumerate(self.arms[1:]):
-            if self.looks:
-                yield from rows(
-                    (arm, *keys), {"repeated_coverage": measures.repeated_coverage(index)}
-                )
-            yield from rows((arm, *keys), {"coverage": measures.coverage(index)}, measures.analysed)
-        if not self.looks:  # all the tests have the same estimates, which follow the last of them
-            if measures.at[1] < len(self.plans) - 1:
-                return
-            keys[:2] = None, ""
-        for index, arm in enumerate(self.arms[1:]):
-            estimates = measures.of_estimates(index, self.population.unit)
-            yield from rows((arm, *keys), estimates, measures.analysed)
-        yield from self.failures((None, *keys), method, measures.analysed, size)
-
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
-        return [
-            row
-            for at, plan, key in self._tested()
-            for row in self._rows(Measures(self.trial, tally, replications, at), plan, key)
-        ]
+        table = []
+        for at, plan, key in self._tested():
+            method = str(key[-1])
+            measures = Measures(self.trial, tally, replications, at)
+            rows = Rows(measures, self.arms[1:], key, self.failures)
+            for index, measure in measures.rejections:
+                rate = self._rate(measures, key, index, measure)
+                table += rows.of({measure: rate[:2]}, self._arm(index))
+            if self.accrual:
+                table += rows.of_timing(self._timetables[method], self.boundaries(method, plan))
+            table += rows.of_intervals()
+            if self.looks or at[1] == len(self.plans) - 1:
+                table += rows.of_estimates(self.population.unit)
+        return table
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
         rates = {}

@@ -8,7 +8,7 @@ from mcengine.base.words import arm_in_words, listed, listed_numbers, percent
 from mcengine.models import imputation
 from mcengine.plans import strategies
 from mcengine.plans.hypotheses import Hypothesis
-from mcengine.plans.schedule import Schedule
+from mcengine.plans.plan import Plan
 from mcengine.plans.spending import SPENDING
 from mcengine.studies.common.contract import Label
 from mckernels.inputs import Reals
@@ -64,13 +64,13 @@ def looks_in_words(times: Sequence[float], shares: Sequence[float]) -> str:
     )
 
 
-def rules_in_words(hypothesis: Hypothesis, schedule: Schedule, boundaries: Reals) -> str:
-    futility = schedule.futility
+def rules_in_words(plan: Plan, boundaries: Reals) -> str:
+    futility = plan.schedule.futility
     beyond = [f"{z:.3f} at look {look}" for look, z in enumerate(boundaries, 1) if np.isfinite(z)]
     below = [f"{z:g} at look {look}" for look, z in enumerate(futility, 1) if z is not None]
-    crosses = "in the treatment's favour is above " if hypothesis.side else "is beyond ±"
+    crosses = "in the treatment's favour is above " if plan.hypotheses[0].side else "is beyond ±"
     text = (
-        f"With {SPENDING[schedule.spending]}, the null hypothesis is rejected where z {crosses}"
+        f"With {SPENDING[plan.schedule.spending]}, the null hypothesis is rejected where z {crosses}"
         f"{listed(beyond)}. Here z is the normal quantile of the look's one-sided p-value."
     )
     if below:
