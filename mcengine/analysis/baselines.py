@@ -14,7 +14,7 @@ from mcengine.reading.dataset import Dataset
 from mcengine.reading.sheet import Name
 from mckernels.inputs import Reals
 
-_ARE_CHANGES = "The values seem to be changes from the baseline already"
+ARE_CHANGES = "The values seem to be changes from the baseline already"
 
 
 def _noted(data: Dataset, note: str) -> Dataset:
@@ -47,15 +47,15 @@ def from_there(data: Dataset, asked: Name) -> Dataset:
 def _for_changes(data: Dataset, request: Request) -> tuple[Dataset, Request]:
     if not request.can_compare_levels:
         warning = (
-            f"{_ARE_CHANGES}. These results compare the visits with each other, so a change that "
+            f"{ARE_CHANGES}. These results compare the visits with each other, so a change that "
             "all of them share does not show. The default method and contrasts test the changes "
             "themselves."
         )
         return replace(data, warnings=[*data.warnings, warning], baseline=None), request
     if data.baseline and len(data.groups.names) > 1:
-        note = f"{_ARE_CHANGES}, and '{data.baseline.name}' is taken as that baseline."
+        note = f"{ARE_CHANGES}, and '{data.baseline.name}' is taken as that baseline."
         return _noted(data, note), replace(request, baseline=data.baseline.name)
-    note = f"{_ARE_CHANGES}, so their means are tested at each visit, as with --baseline none."
+    note = f"{ARE_CHANGES}, so their means are tested at each visit, as with --baseline none."
     return _noted(replace(data, baseline=None), note), replace(request, baseline="none")
 
 

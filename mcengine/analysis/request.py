@@ -33,9 +33,9 @@ def states_a_plan(design: object, flags: Mapping[str, object]) -> bool:
     """Is anything asked for that only a trial's plan has?"""
     return (
         design is not None
-        or any(flags[name] is not None for name in ("target", "margin", "alternative", "alpha"))
-        or folded(flags["method"]) in REGRESSIONS
-        or folded(flags["adjust"]) in strategies.TITLES.keys() - ADJUSTMENTS
+        or any(name in flags for name in ("target", "margin", "alternative", "alpha"))
+        or folded(flags.get("method")) in REGRESSIONS
+        or folded(flags.get("adjust")) in strategies.TITLES.keys() - ADJUSTMENTS
     )
 
 
@@ -91,11 +91,8 @@ class Request:
         else:
             self._forbid(("variance", "delta", "only", "tipping"), _USE_IMPUTATION)
             if self.method != "mmrm":
-                is_regression = self.method in REGRESSIONS
-                self._forbid(
-                    _OF_SEVERAL_VISITS if is_regression else _OF_THE_MIXED_MODEL,
-                    "Leave --method out, or give mmrm.",
-                )
+                lacking = _OF_SEVERAL_VISITS if self.method in REGRESSIONS else _OF_THE_MIXED_MODEL
+                self._forbid(lacking, "Leave --method out, or give mmrm.")
         if self.covariance is not None:
             self.covariance = fallback.checked_structures(self.covariance)
         if self.inference is not None:

@@ -54,11 +54,8 @@ def by_visit(data: Dataset, asked_baseline: Name, model: MixedSummary | None) ->
     if data.change_kind:
         changes[:, -len(data.visits.names) :] = values[:, -len(data.visits.names) :]
 
-    fitted = (
-        {(mean.group, mean.visit): (mean.estimate, mean.se) for mean in model.means}
-        if model
-        else {}
-    )
+    means = model.means if model else []
+    fitted = {(mean.group, mean.visit): (mean.estimate, mean.se) for mean in means}
     rows = []
     for index, group in enumerate(data.groups.names):
         seen, changed = (pd.DataFrame(table[group_of == index]) for table in (values, changes))

@@ -18,6 +18,8 @@ from mcengine.reading import loading, schedule
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Cell, FileOptions, Name
 
+_DEFAULTS = {"method": "mmrm", "adjust": "maxt", "level": 0.95}  # with no plan
+
 
 def _listed(names: object) -> list[Name]:
     if isinstance(names, str):
@@ -168,25 +170,17 @@ def analyze(
         "variance": variance,
         "delta": delta,
     }
-    asked: dict[str, Any] = {
-        "method": "mmrm" if method is None else method,
-        "by_default": method is None,
-        "adjust": "maxt" if adjust is None else adjust,
-        "level": 0.95 if level is None else level,
-        "baseline": baseline,
-        "inference": inference,
-        "variance": variance,
-        "delta": delta,
-    }
+    given = {key: flag for key, flag in flags.items() if flag is not None}
+    asked: dict[str, Any] = _DEFAULTS | {"by_default": method is None} | given
     statement = earlier = None
     if design is None:
         _refuse_without_design(overrides=overrides or None, look=look, after=after)
-    if states_a_plan(design, flags):
+    if states_a_plan(design, given):
         from mcengine.analysis.planned import looks, procedure
         from mcengine.analysis.planned import statement as statements
 
-        statement = statements.make(design, overrides, flags)
-        asked = statement.request_fields(flags, contrasts)
+        statement = statements.make(design, overrides, given)
+        asked = statement.request_fields(given, contrasts)
         if after is not None:
             earlier = looks.read(after.to_dict() if isinstance(after, Analysis) else after)
     request = Request(

@@ -119,6 +119,8 @@ def _decided(
 
 def infer(data: Dataset, request: Request, statement: Statement, occasion: Occasion) -> Findings:
     data = matching.with_arms_in_order(data, statement, request.control)
+    if data.change_kind:
+        data.notes.append(f"{baselines.ARE_CHANGES}, and are taken so.")
     baseline = occasion.baseline
     if baseline is None:
         baseline = matching.baseline(data, statement)

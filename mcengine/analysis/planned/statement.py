@@ -43,10 +43,10 @@ class Statement:
             fields |= {"variance": inference, "delta": delta}
         elif method == "mmrm":
             fields["inference"] = inference
-        fields |= {key: flags[key] for key in fields if flags[key] is not None}
+        fields |= {key: flags[key] for key in fields if key in flags}
         return fields | {
             "method": method,
-            "by_default": flags["method"] is None and not self.scenario,
+            "by_default": "method" not in flags and not self.scenario,
             "adjust": "none",
             "level": 0.95,
             "baseline": None if method == "within" else "none",
@@ -110,7 +110,7 @@ def _from_config(config: Config, flags: Mapping[str, Any]) -> Statement:
 def make(
     design: Source | None, overrides: Mapping[str, object] | None, flags: Mapping[str, Any]
 ) -> Statement:
-    given = {key: value for key, value in flags.items() if value is not None}
+    """``flags`` are those that were given."""
     if design is None:
-        return Statement(_options({}, given))
-    return _from_config(configs.load(design, overrides), given)
+        return Statement(_options({}, flags))
+    return _from_config(configs.load(design, overrides), flags)

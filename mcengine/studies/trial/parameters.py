@@ -52,12 +52,8 @@ def _names(value: object) -> object:
     """A dose may be written as a number, and the list without its brackets."""
     names = value.split(",") if isinstance(value, str) else value
     if not isinstance(names, list) or len(names) < 2:
-        raise ValueError(
-            "name two arms or more, such as [placebo, active], or give their number as k"
-        )
-    if not all(
-        isinstance(name, str | int | float) and not isinstance(name, bool) for name in names
-    ):
+        raise ValueError("name two or more, as in [placebo, active], or give their number as k")
+    if not {type(name) for name in names} <= {str, int, float}:
         raise ValueError("each name is text or a number. Put it in quotes")
     texts = [" ".join(str(name).split()) for name in names]
     if not all(texts) or len({text.casefold() for text in texts}) < len(texts):

@@ -70,8 +70,8 @@ def rules_in_words(plan: Plan, boundaries: Reals) -> str:
     below = [f"{z:g} at look {look}" for look, z in enumerate(futility, 1) if z is not None]
     crosses = "in the treatment's favour is above " if plan.hypotheses[0].side else "is beyond ±"
     text = (
-        f"With {SPENDING[plan.schedule.spending]}, the null hypothesis is rejected where z {crosses}"
-        f"{listed(beyond)}. Here z is the normal quantile of the look's one-sided p-value."
+        f"With {SPENDING[plan.schedule.spending]}, the null hypothesis is rejected where z "
+        f"{crosses}{listed(beyond)}. Here z is the normal quantile of the look's one-sided p-value."
     )
     if below:
         text += (
