@@ -45,7 +45,8 @@ def test_both_peers_stop_a_trial_where_we_do():
     t, df = plain_numba.runs()["trial, looks"](SIZE).T
     batched = case.peer(made, np.float32)(SIZE)
     table = mcengine.run(config("trial", 1e5, 1, case.options, **case.grid)).table
-    for beyond in (stats.t.sf(abs(t), df) < made.tails[0, 0, :, None], batched):
+    tails = stats.norm.sf(rows(table, measure="boundary").estimate.to_numpy())
+    for beyond in (stats.t.sf(abs(t), df) < tails[:, None], batched):
         first = beyond & (beyond.cumsum(axis=0) == 1)
         for stops, share in zip(first, rows(table, measure="stop_efficacy").estimate, strict=True):
             assert_share(stops, share)
