@@ -35,11 +35,16 @@ def _as_first_visit(data: Dataset, baseline: Covariate) -> Dataset:
     )
 
 
+def starting_values(data: Dataset, baseline: Reals) -> Reals:
+    """The baseline on the scale of the values. If they are changes, a known one is 0."""
+    return 0 * baseline if data.change_kind else baseline
+
+
 def from_there(data: Dataset, asked: Name) -> Dataset:
     """With the baseline as the first visit, for a method that compares changes."""
     baseline = baseline_of(data, asked)
     later = data.at_visits(np.arange(baseline.first_visit, len(data.visits.names)))
-    starts = cast(Reals, baseline.values) * (not data.change_kind)
+    starts = starting_values(data, cast(Reals, baseline.values))
     column = Covariate(str(baseline.name), starts)
     return replace(_as_first_visit(later, column), change_kind="")
 

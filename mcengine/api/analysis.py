@@ -18,7 +18,7 @@ from mcengine.reading import loading, schedule
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Cell, FileOptions, Name
 
-_DEFAULTS = {"method": "mmrm", "adjust": "maxt", "level": 0.95}  # with no plan
+_DEFAULTS = {"method": "mmrm", "adjust": "maxt", "level": 0.95}  # a plan replaces the first two
 
 
 def _listed(names: object) -> list[Name]:
@@ -180,7 +180,7 @@ def analyze(
         from mcengine.analysis.planned import statement as statements
 
         statement = statements.make(design, overrides, given)
-        asked = statement.request_fields(given, contrasts)
+        asked = _DEFAULTS | statement.request_fields(given, contrasts)
         if after is not None:
             earlier = looks.read(after.to_dict() if isinstance(after, Analysis) else after)
     request = Request(

@@ -22,13 +22,12 @@ from mcengine.sizing.effect import EffectSearch
 from mcengine.sizing.fixed_design import FixedDesigns
 from mcengine.sizing.search import Line, Search
 from mcengine.sizing.size import SizeSearch
+from mcengine.studies.common.attendance import ANY_SIZE
 from mcengine.studies.common.contract import StudyKind, Values
 from mcengine.studies.common.repeated import RepeatedScenario
 
 if TYPE_CHECKING:
     from mcengine.studies.own import Study
-
-_ANY_SIZE = 100
 
 
 def _give_a_size(config: Config) -> None:
@@ -37,7 +36,7 @@ def _give_a_size(config: Config) -> None:
         config.grid.pop("n", None)
         for case in config.cases:
             if (case | config.grid).get("counts") is None and case.get("n") is None:
-                case["n"] = _ANY_SIZE
+                case["n"] = ANY_SIZE
 
 
 def _agenda(

@@ -96,18 +96,20 @@ def _least_alpha(
     return min(size / hypothesis.tail(plan.strategy.shares[state, index]), 1.0), 0.0
 
 
-def _adjusted(plan: Plan, statistics: Statistics, progress: Progress) -> Reals:
+def _raw_pvalues(plan: Plan, statistics: Statistics) -> Reals:
+    pvalues = []
+    for index, hypothesis in enumerate(plan.hypotheses):
+        sides = 2 if hypothesis.two_sided else 1
+        pvalues.append(sides * statistics.tail(index, hypothesis.null))
+    return np.array(pvalues)
+
+
+def _adjusted(plan: Plan, statistics: Statistics, progress: Progress, raw: Reals) -> Reals:
     """[hypothesis, (p-value, its error)], as in Bretz, Maurer, Brannath and Posch (2009).
 
     Alpha is raised until one more is rejected: the one with the least p-value for its share.
     """
     strategy = plan.strategy
-    raw = np.array(
-        [
-            statistics.tail(index, hypothesis.null) / hypothesis.tail(1)
-            for index, hypothesis in enumerate(plan.hypotheses)
-        ]
-    )
     adjusted = np.zeros((len(raw), 2))
     left = list(range(len(raw)))
     state = 0
@@ -134,7 +136,8 @@ def _verdicts(plan: Plan, statistics: Statistics, progress: Progress) -> list[Ve
     tails = _first_tails(plan, statistics, progress)
     criticals = np.where(tails > 0, -special.stdtrit(statistics.df, tails), math.inf)
     widths = criticals * statistics.errors
-    adjusted = _adjusted(plan, statistics, progress).tolist()
+    raw = _raw_pvalues(plan, statistics)
+    adjusted = _adjusted(plan, statistics, progress, raw).tolist()
     verdicts = []
     for index, hypothesis in enumerate(plan.hypotheses):
         estimate = statistics.estimates[index]
@@ -143,7 +146,7 @@ def _verdicts(plan: Plan, statistics: Statistics, progress: Progress) -> list[Ve
             Verdict(
                 lower=float(estimate - widths[index]) if hypothesis.side >= 0 else -math.inf,
                 upper=float(estimate + widths[index]) if hypothesis.side <= 0 else math.inf,
-                raw_pvalue=statistics.tail(index, hypothesis.null) / hypothesis.tail(1),
+                raw_pvalue=float(raw[index]),
                 pvalue=pvalue,
                 rejected=pvalue < plan.alpha,
                 pvalue_error=error,
@@ -159,7 +162,7 @@ def _outlook(plan: Plan, statistics: Statistics, progress: Progress) -> Outlook:
     # The smaller of the two tails has all its digits.
     for_it, against_it = (statistics.tail(0, null) for null in (favoured, opposed))
     z = float(-special.ndtri(for_it) if for_it < against_it else special.ndtri(against_it))
-    boundary = float(-special.ndtri(plan.tails(0, 0, progress)[-1]))
+    boundary = float(plan.boundaries(progress)[-1])
     power = math.nan
     if not progress.final:
         tail = hypothesis.tail(plan.alpha)

@@ -3,6 +3,8 @@
 import functools
 from dataclasses import dataclass, field
 
+from scipy import special
+
 from mcengine.plans import strategies
 from mcengine.plans.hypotheses import Hypothesis
 from mcengine.plans.schedule import Progress, Schedule
@@ -27,3 +29,7 @@ class Plan:
         hypothesis = self.hypotheses[index]
         tail = hypothesis.tail(self.alpha * self.strategy.shares[state, index])
         return self.schedule.tails(tail, hypothesis.two_sided, progress)
+
+    def boundaries(self, progress: Progress) -> Reals:
+        """The z that rejects the first hypothesis at each look, while nothing is rejected."""
+        return -special.ndtri(self.tails(index=0, state=0, progress=progress))

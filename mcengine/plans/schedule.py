@@ -12,7 +12,7 @@ from mckernels.inputs import Reals
 
 LEAST_GAIN = 1e-3  # of information, from one look at real data to the next
 _SMALLEST_SIZE = 1e-40  # a repeated p-value below this is given as this
-_NEARLY = 1 - 1e-6
+_NEARLY = 1 - 1e-6  # of the largest size, at which no trial would go on after a look
 
 
 class Progress(NamedTuple):

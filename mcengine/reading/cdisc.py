@@ -113,8 +113,10 @@ def parameters(sheet: Sheet) -> tuple[str, list[str]]:
 
 def check_one_parameter(sheet: Sheet, taken: list[str]) -> None:
     """Two measurements may alternate between visits, and so never show up as repeated rows."""
+    if any(folded(name).startswith("param") for name in taken):
+        return
     column, names = parameters(sheet)
-    if len(names) > 1 and not any(folded(name).startswith("param") for name in taken):
+    if len(names) > 1:
         raise sheet.refuse(
             f"the rows hold {len(names)} parameters: {some(names)}. Choose one, as with "
             f"--where {shlex.quote(f'{column}={names[0]}')}.",

@@ -1,7 +1,8 @@
 """Values as text: numbers with as many digits as their error supports, and labels."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 _EXACT_DIGITS = 6
 _TWO_DIGITS_BELOW = 2.95  # an error's leading digits, which would round to less than 3.0
@@ -47,6 +48,14 @@ def fixed(value: float, decimals: int) -> str:
 
 def df(value: float) -> str:
     return fixed(value, 1).removesuffix(".0")
+
+
+def with_interval(row: Mapping[str, Any], decimals: int) -> list[str]:
+    """The cells of a row's estimate, se, df, lower and upper."""
+    return [
+        df(row[key]) if key == "df" else fixed(row[key], decimals)
+        for key in ("estimate", "se", "df", "lower", "upper")
+    ]
 
 
 def where_it_matters(value: float, error: float, decimals: int) -> str:

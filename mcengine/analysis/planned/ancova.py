@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from mcengine.analysis import mixed, summary
+from mcengine.analysis import baselines, mixed, summary
 from mcengine.analysis.findings import Findings, Mean, MixedSummary
 from mcengine.analysis.fixed_effects import Baseline, baseline_of
 from mcengine.analysis.request import Request
@@ -29,14 +29,14 @@ _ASSUMED = {
 
 
 def _carried_forward(data: Dataset, baseline: Baseline) -> Dataset:
-    """A subject with no later value keeps the baseline, which as a change is 0."""
+    """A subject with no later value keeps the baseline."""
 
     def filled(values: Reals) -> Reals:
         return pd.DataFrame(values).ffill(axis=1).to_numpy()
 
     starts = np.full(len(data.values), np.nan)
     if baseline.values is not None:
-        starts = 0 * baseline.values if data.change_kind else baseline.values
+        starts = baselines.starting_values(data, baseline.values)
     values = data.values.copy()
     outcomes = values[:, baseline.first_visit :]
     outcomes[:] = filled(np.column_stack([starts, outcomes]))[:, 1:]

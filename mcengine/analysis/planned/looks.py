@@ -88,17 +88,18 @@ def number(look: object, interim: int, earlier: Earlier | None) -> int:
         if interim and not earlier:
             raise SettingError("look", f"{planned}. Say which this is, with --look.")
         return had + 1
-    text = folded(look)
-    asked = final if text == "final" else int(text) if text.isdecimal() else 0
-    if not 1 <= asked <= final:
+    is_by_name = folded(look) == "final"
+    text = str(final) if is_by_name else folded(look)
+    if not (text.isdecimal() and 1 <= int(text) <= final):
         raise SettingError("look", f"there is no look {look}: {planned}.")
+    asked = int(text)
     if asked > 1 and not earlier:
         raise SettingError(
             "after",
             f"the boundary of look {asked} depends on the looks before it. Give the JSON of the "
             "last one with --after. If none was made, --set looks=none makes this the only test.",
         )
-    if earlier and asked != had + 1 and text != "final":
+    if earlier and asked != had + 1 and not is_by_name:
         raise SettingError(
             "look",
             f"{earlier.name} is look {had}, so the next is look {had + 1}, and not {asked}. Check "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcengine.analysis.fixed_effects import baseline_of
+from mcengine.analysis.fixed_effects import Baseline
 from mcengine.analysis.planned.statement import Statement
 from mcengine.analysis.request import group_position
 from mcengine.base.errors import InputError, SettingError, nearest
@@ -148,7 +148,7 @@ def check_target_is_seen(data: Dataset, weights: Reals) -> None:
 
 
 def check_visits(
-    data: Dataset, statement: Statement, asked_baseline: Name, fewest: int, by_position: bool
+    data: Dataset, statement: Statement, start: Baseline, fewest: int, by_position: bool
 ) -> None:
     """The data may end after the ``fewest`` outcomes, as the later visits need not be due yet.
 
@@ -156,7 +156,6 @@ def check_visits(
     """
     if not statement.scenario:
         return
-    start = baseline_of(data, asked_baseline)
     outcomes = data.visits.names[start.first_visit :]
     count = statement.scenario.shape.p - statement.first
     planned = f"{count} visit(s)"

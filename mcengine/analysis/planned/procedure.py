@@ -104,7 +104,7 @@ def _check_tipping(plan: Plan, weights: Reals) -> None:
 def _decided(
     findings: Findings, statement: Statement, plan: Plan, look: int, earlier: Earlier | None
 ) -> tuple[Decision, list[str]]:
-    """And any warnings."""
+    """The plan's decision at this look, and any warnings."""
     progress = Progress()
     warnings: list[str] = []
     if statement.scenario and plan.schedule.looks:
@@ -124,8 +124,8 @@ def infer(data: Dataset, request: Request, statement: Statement, occasion: Occas
     baseline = occasion.baseline
     if baseline is None:
         baseline = matching.baseline(data, statement)
-    first_visit = baseline_of(data, baseline).first_visit
-    outcomes = data.visits.names[first_visit:]
+    start = baseline_of(data, baseline)
+    outcomes = data.visits.names[start.first_visit :]
     statement = matching.with_flags(statement, baseline, occasion.target, outcomes)
     first = statement.first
     scenario = statement.scenario
@@ -142,8 +142,8 @@ def infer(data: Dataset, request: Request, statement: Statement, occasion: Occas
     weights = weights[first:]
     if look <= len(plan.schedule.looks):
         weights = np.trim_zeros(weights, "b")
-    matching.check_visits(data, statement, baseline, len(weights), occasion.lists_visits)
-    data = _up_to(data, first_visit + len(weights))
+    matching.check_visits(data, statement, start, len(weights), occasion.lists_visits)
+    data = _up_to(data, start.first_visit + len(weights))
     if request.method != "locf":
         matching.check_target_is_seen(data, weights)
     if request.tipping:
@@ -155,7 +155,8 @@ def infer(data: Dataset, request: Request, statement: Statement, occasion: Occas
     findings = _fitted(data, request, baseline)
     decision, warnings = _decided(findings, statement, plan, look, earlier)
     history = list(earlier.looks) if earlier else []
-    if decision.outlook:
-        history.append(Look(look, *decision.outlook[:3]))
+    outlook = decision.outlook
+    if outlook:
+        history.append(Look(look, outlook.information, outlook.z, outlook.boundary))
     planned = Planned(plan, arms[0], data.endpoint, outcomes, identity, decision, history)
     return replace(findings, planned=planned, warnings=warnings + findings.warnings)

@@ -11,6 +11,7 @@ from mcengine.engine import config as configs
 from mcengine.engine.config import Config, Source, validated
 from mcengine.plans.plan import Plan
 from mcengine.reading.sheet import folded
+from mcengine.studies.common.attendance import ANY_SIZE
 from mcengine.studies.trial.options import Options
 from mcengine.studies.trial.parameters import Parameters
 from mcengine.studies.trial.scenario import TrialScenario
@@ -18,7 +19,6 @@ from mcengine.studies.trial.scenario import TrialScenario
 _OF_SIMULATION = ("estimator", "precision")
 _OF_THE_FIT = {"inference", "variance", "delta"}  # flags that take more values than the options do
 _OF_THE_DATA = {"baseline", "target"}  # flags that may name a visit, and so wait for the data
-_ANY_SIZE = 100
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Statement:
 
     @property
     def first(self) -> int:
+        """The plan's first visit that is an outcome: 1 after a baseline, or else 0."""
         return self.options.hypothesis.first
 
     def request_fields(self, flags: Mapping[str, Any], contrasts: object) -> dict[str, Any]:
@@ -48,7 +49,6 @@ class Statement:
             "method": method,
             "by_default": "method" not in flags and not self.scenario,
             "adjust": "none",
-            "level": 0.95,
             "baseline": None if method == "within" else "none",
         }
 
@@ -98,7 +98,7 @@ def _from_config(config: Config, flags: Mapping[str, Any]) -> Statement:
                     "this is missing. A look's information is a share of that at the planned "
                     "size, so add the n that the trial was planned with.",
                 )
-            parameters = parameters.model_copy(update={"n": _ANY_SIZE})
+            parameters = parameters.model_copy(update={"n": ANY_SIZE})
         options = _options(config.options, flags)
         return Statement(options, TrialScenario(parameters, options), name)
     except SettingError as error:

@@ -90,9 +90,7 @@ def summary_blocks(model: MixedSummary, method: str, level: float, several: bool
         [
             *([mean.group] if several else []),
             mean.visit,
-            *(numbers.fixed(value, decimals) for value in (mean.estimate, mean.se)),
-            numbers.df(mean.df),
-            *(numbers.fixed(value, decimals) for value in (mean.lower, mean.upper)),
+            *numbers.with_interval(vars(mean), decimals),
         ]
         for mean in model.means
     ]

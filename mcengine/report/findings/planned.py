@@ -6,6 +6,7 @@ from mcengine.analysis.findings import Findings, Planned
 from mcengine.base.words import listed, percent
 from mcengine.plans import strategies
 from mcengine.plans.decisions import Outlook
+from mcengine.plans.plan import Plan
 from mcengine.plans.spending import SPENDING
 from mcengine.report import numbers
 from mcengine.report.blocks import Block, Heading, Items, Paragraph, Table
@@ -18,10 +19,10 @@ _ADVICE = {
 
 
 def _rejections(planned: Planned) -> str:
-    rejected: list[str] = []
-    others: list[str] = []
-    for hypothesis, verdict in zip(planned.plan.hypotheses, planned.decision.verdicts, strict=True):
-        (rejected if verdict.rejected else others).append(f"'{hypothesis.name}'")
+    names = [f"'{hypothesis.name}'" for hypothesis in planned.plan.hypotheses]
+    verdicts = zip(names, planned.decision.verdicts, strict=True)
+    rejected = [name for name, verdict in verdicts if verdict.rejected]
+    others = [name for name in names if name not in rejected]
     if not rejected:
         return f"The null hypothesis is not rejected for {listed(others, 'or')}."
     rest = f", and not for {listed(others, 'or')}" if others else ""
@@ -49,7 +50,7 @@ def _at_the_look(planned: Planned, outlook: Outlook) -> str:
     return f"{text} If the trend goes on, the conditional power is {power}."
 
 
-def verdict_in_words(planned: Planned) -> str:
+def _verdict_in_words(planned: Planned) -> str:
     decision = planned.decision
     sentences = [_ADVICE.get(decision.outcome, ""), _rejections(planned)]
     if decision.outlook:
@@ -59,13 +60,17 @@ def verdict_in_words(planned: Planned) -> str:
     return " ".join(filter(None, sentences))
 
 
+def _is_adjusted(plan: Plan) -> bool:
+    return plan.adjust != "none" and len(plan.hypotheses) > 1
+
+
 def kind_of_intervals(planned: Planned) -> str:
     plan = planned.plan
     hypothesis = plan.hypotheses[0]
     words = [percent(1 - plan.alpha * (1 + hypothesis.equivalence))]
     words += ["one-sided"] if hypothesis.side else []
     words += ["repeated"] if planned.looks else []
-    if plan.adjust != "none" and len(plan.hypotheses) > 1:
+    if _is_adjusted(plan):
         words.append("adjusted" if hypothesis.equivalence else "simultaneous")
     return " ".join([*words, "intervals"])
 
@@ -80,7 +85,7 @@ def hypotheses_table(findings: Findings, planned: Planned) -> Table:
     if planned.looks:
         adjusted = "repeated p"
         caption += " The estimate and the plain p make no allowance for the looks."
-    elif plan.adjust != "none" and len(hypotheses) > 1:
+    elif _is_adjusted(plan):
         adjusted = "adjusted p"
         if plan.adjust in strategies.STEPPING_DOWN:
             caption += (
@@ -89,9 +94,7 @@ def hypotheses_table(findings: Findings, planned: Planned) -> Table:
     rows = [
         [
             row["name"],
-            *(numbers.fixed(row[key], decimals) for key in ("estimate", "se")),
-            numbers.df(row["df"]),
-            *(numbers.fixed(row[key], decimals) for key in ("lower", "upper")),
+            *numbers.with_interval(row, decimals),
             numbers.pvalue(row["raw_pvalue"]),
             *([numbers.pvalue(row["pvalue"], row["pvalue_error"])] if adjusted else []),
             "yes" if row["rejected"] else "no",
@@ -131,7 +134,7 @@ def answer(findings: Findings, planned: Planned) -> list[Block]:
         title = "The final analysis" if is_final else f"Look {planned.looks[-1].look}"
     blocks: list[Block] = [
         Heading(title),
-        Paragraph(verdict_in_words(planned)),
+        Paragraph(_verdict_in_words(planned)),
         hypotheses_table(findings, planned),
     ]
     if len(planned.looks) > 1:

@@ -131,11 +131,7 @@ def kind_of_intervals(findings: Findings) -> str:
 def _interval_cells(interval: Interval, labels: list[str], decimals: int) -> list[str]:
     return [
         *(" - ".join(getattr(interval, key)) for key in labels),
-        numbers.fixed(interval.estimate, decimals),
-        numbers.fixed(interval.se, decimals),
-        numbers.df(interval.df),
-        numbers.fixed(interval.lower, decimals),
-        numbers.fixed(interval.upper, decimals),
+        *numbers.with_interval(vars(interval), decimals),
         numbers.pvalue(interval.raw_pvalue),
     ]
 

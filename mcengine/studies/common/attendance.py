@@ -9,6 +9,10 @@ from mcengine.studies.common.parameters import RepeatedMeasures
 from mcengine.studies.common.shape import Shape, rows_of
 from mckernels.inputs import Integers, Reals
 
+ANY_SIZE = (
+    100  # stands in for n where it does not matter, since no scenario can be made without one
+)
+
 
 def _rounded(amounts: Reals) -> Reals:
     """Halves go up, also where floating point has left them a little short."""

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import cast
 
 import numpy as np
-from scipy import special
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
@@ -52,7 +51,10 @@ class TrialScenario(RepeatedScenario):
         if parameters.accrual is not None:
             self.accrual = Accrual(parameters.accrual, self.population.started, shape.elapsed)
         self.analyses = options.analyses
-        self.further_keys = ("delta",) * options.imputes + (LOOK,) * bool(self.looks)
+        if options.imputes:
+            self.further_keys = ("delta",)
+        elif self.looks:  # which no method that imputes can have
+            self.further_keys = (LOOK,)
         self.arms = self.group_labels
         self.plans = options.plans(list(map(str, self.arms)), self.looks, self.favour)
         self.improved = options.estimator == "improved"
@@ -209,7 +211,7 @@ class TrialScenario(RepeatedScenario):
 
     def boundaries(self, method: str, plan: Plan) -> Reals:
         """The z that rejects at each look."""
-        return -special.ndtri(plan.tails(0, 0, Progress(self._timetables[method].shares)))
+        return plan.boundaries(Progress(self._timetables[method].shares))
 
     def test_in_words(self, keys: Mapping[str, Label]) -> str:
         test = wording.test_in_words(self.hypothesis, self.differences_tested(keys), keys)
