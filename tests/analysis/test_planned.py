@@ -203,6 +203,10 @@ MISFITS = {
     "^adjust: .*Choose from: none, dunnett": (SCORES, {"adjust": "scheffe"}),
     "^method: .*Choose from: mmrm, ancova": (SCORES, {"method": "skk"}),
     "^target: .*from 2 to 4": (SCORES, {"target": 12}),
+    "^method: within compares changes from the baseline": (
+        SCORES,
+        {"design": None, "control": "placebo", "method": "within", "baseline": "none", **LESS},
+    ),
     "^contrasts: .*--target": (SCORES, {"contrasts": "pairwise"}),
     "^covariance: ancova does not take": (SCORES, {"method": "ancova", "covariance": "cs"}),
     "^tipping: .*last visit": (SCORES, {"method": "mar", "tipping": True, "margin": 1}),

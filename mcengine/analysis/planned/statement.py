@@ -21,13 +21,16 @@ _OF_THE_FIT = {"inference", "variance", "delta"}  # flags that take more values 
 _OF_THE_DATA = {"baseline", "target"}  # flags that may name a visit, and so wait for the data
 
 
-@dataclass(frozen=True)
+@dataclass
 class Statement:
     """Its options have one method, one level and one adjustment."""
 
     options: Options
     scenario: TrialScenario | None = None  # if there is a config
     source: str = "the plan"
+
+    def __post_init__(self) -> None:
+        self.analysis = self.options.analyses[0]  # this refuses a method that the options rule out
 
     @property
     def first(self) -> int:
@@ -38,7 +41,7 @@ class Statement:
         """For the ``Request`` that fits the model. Its baseline is settled once there are data."""
         if not isinstance(contrasts, str) or folded(contrasts) != "baseline":
             raise SettingError("contrasts", "a plan has a target in their place. Give --target.")
-        method, inference, delta = self.options.analyses[0]
+        method, inference, delta = self.analysis
         fields: dict[str, Any] = dict.fromkeys(_OF_THE_FIT)
         if self.options.imputes:
             fields |= {"variance": inference, "delta": delta}
