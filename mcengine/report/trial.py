@@ -8,8 +8,8 @@ import pandas as pd
 from mcengine.base.words import listed, percent
 from mcengine.engine.record import Metadata
 from mcengine.models import imputation
+from mcengine.plans import spending
 from mcengine.plans.hypotheses import Hypothesis
-from mcengine.plans.spending import SPENDING
 from mcengine.report import levels
 
 OF_LOOKS = (
@@ -72,7 +72,7 @@ def _on_imputation(options: Mapping[str, Any], table: pd.DataFrame) -> str:
 def _on_looks(options: Mapping[str, Any], table: pd.DataFrame) -> str:
     if not levels.with_looks(table).any():
         return ""
-    said = f" The looks use {SPENDING[options.get('spending', 'obrien-fleming')]}."
+    said = f" The looks use {spending.title(options.get('spending', 'obrien-fleming'))}."
     futility = options.get("futility")
     if futility is not None:
         bounds = futility if isinstance(futility, list) else [futility]

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 from support import reference
 
-from mcengine.plans.spending import nominal_tails, spent
+from mcengine.plans.spending import checked, nominal_tails, spent
 
 
 def boundaries(*arguments):
@@ -26,8 +26,9 @@ def test_the_usual_three_analyses_to_six_decimals(spending, printed):
 
 def test_against_rpact(against):
     check = against(
-        "Boundaries for interim looks: R's rpact 4.4.0, for both spending functions and up to five "
-        "analyses. Its own grid limits the agreement where two looks are close."
+        "Boundaries for interim looks: R's rpact 4.4.0, for four families of spending functions "
+        "and up to five analyses. Its own grid limits the agreement where two looks are "
+        "close."
     )
     for row in reference("boundaries").itertuples():
         shares, theirs = (list(map(float, x.split())) for x in (row.shares, row.boundaries))
@@ -43,6 +44,8 @@ def test_against_rpact(against):
         ("pocock", 0.2, [0.5, 0.5002, 1]),
         ("obrien-fleming", 0.025, [0.02, 0.025, 1]),
         ("obrien-fleming", 1e-9, [0.6, 0.999, 1]),
+        ("kim-demets 0.5", 0.025, [0.1, 0.7, 1]),
+        ("hwang-shih-decani 0", 0.025, [0.4, 0.7, 1]),
     ],
 )
 def test_each_look_spends_its_share_by_another_quadrature(spending, tail, shares, two_sided):
@@ -69,7 +72,7 @@ def test_each_look_spends_its_share_by_another_quadrature(spending, tail, shares
 
 
 @given(
-    st.sampled_from(["obrien-fleming", "pocock", "none"]),
+    st.sampled_from(["obrien-fleming", "pocock", "none", "kim-demets 20", "hwang-shih-decani -40"]),
     st.sampled_from([1e-12, 0.025, 0.249]),
     st.lists(st.integers(1, 1000), max_size=6),
     st.booleans(),
@@ -90,4 +93,36 @@ def test_looks_that_spend_nothing_make_no_test():
     assert nominal_tails("obrien-fleming", 0.025, [1e-3, 1], True).tolist() == [0, 0.025]
     once = nominal_tails("pocock", 0.025, [0.5, 1], False)
     twice = nominal_tails("pocock", 0.025, [0.5, 0.5, 1, 1], False)
-    assert twice.tolist() == [0, once[0], 0, once[1]]
+    assert twice.tolist() == [once[0], once[0], once[1], once[1]]
+    assert nominal_tails("pocock", 0.025, [0.5, 0.50001, 1], False)[0] == 0
+    assert nominal_tails("obrien-fleming", 0.025, [0, 1], False).tolist() == [0, 0.025]
+    assert nominal_tails("hwang-shih-decani 40", 0.025, [0.99, 1], False)[1] == 0
+
+
+@pytest.mark.parametrize(
+    ("written", "spelt"),
+    [
+        ("O'Brien Fleming", "obrien-fleming"),
+        ("Kim-DeMets  3.0", "kim-demets 3"),
+        ("kim-demets(3/2)", "kim-demets 1.5"),
+        ("Hwang Shih DeCani -4", "hwang-shih-decani -4"),
+        ("hwang-shih-decani -0", "hwang-shih-decani 0"),
+    ],
+)
+def test_the_ways_to_write_a_function(written, spelt):
+    assert checked(written) == spelt
+
+
+@pytest.mark.parametrize(
+    ("written", "message"),
+    [
+        ("kim-demets", "give its parameter"),
+        ("kim-demets -1", "from 0.05 to 20"),
+        ("hwang-shih-decani-4", "not known"),
+        ("pocock 2", "has no parameter"),
+        ("kim-demetz 2", "Did you mean 'kim-demets'"),
+    ],
+)
+def test_a_function_that_cannot_be_read(written, message):
+    with pytest.raises(ValueError, match=message):
+        checked(written)

@@ -4,10 +4,9 @@ import math
 
 from mcengine.analysis.findings import Findings, Planned
 from mcengine.base.words import listed, percent
-from mcengine.plans import strategies
+from mcengine.plans import spending, strategies
 from mcengine.plans.decisions import Outlook
 from mcengine.plans.plan import Plan
-from mcengine.plans.spending import SPENDING
 from mcengine.report import numbers
 from mcengine.report.blocks import Block, Heading, Items, Paragraph, Table
 
@@ -123,7 +122,7 @@ def _settings(findings: Findings, planned: Planned) -> Items:
         items.append(f"Across the arms: {strategies.TITLES[plan.adjust]}.")
     if planned.looks:
         shares = listed([percent(share, 3) for share in plan.schedule.looks])
-        items.append(f"Looks: at {shares}, with {SPENDING[plan.schedule.spending]}.")
+        items.append(f"Looks: at {shares}, with {spending.title(plan.schedule.spending)}.")
     return Items(items)
 
 

@@ -4,17 +4,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Self
 
-from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.base.words import fraction, listed
 from mcengine.models import imputation
-from mcengine.plans import strategies
+from mcengine.plans import spending, strategies
 from mcengine.plans.hypotheses import SIDES, Hypothesis
 from mcengine.plans.plan import Plan
 from mcengine.plans.schedule import Schedule
-from mcengine.plans.spending import SPENDING
 from mcengine.studies.common.parameters import Mean, SharedOptions
 from mcengine.studies.common.settings import NO_VALUE, or_none, several, unpacked, word, words
 from mcengine.studies.trial.analyses import IMPUTATIONS, INFERENCES, METHODS, WITH_LOOKS, Analysis
@@ -73,7 +72,13 @@ Alternative = Annotated[str, *word(*SIDES)]
 Estimator = Annotated[str, *word("naive", "improved")]
 Baseline = Annotated[str, *word("first", "none")]
 Target = Annotated[str | int | list[float], PlainValidator(_target), WithJsonSchema(_TARGET_SCHEMA)]
-Spending = Annotated[str, *word(*SPENDING, **{"o'brien-fleming": "obrien-fleming"})]
+_SPENDING_SCHEMA = {
+    "anyOf": [
+        {"enum": ["obrien-fleming", "o'brien-fleming", "pocock", "none"]},
+        {"type": "string", "pattern": r"^(kim-demets|hwang-shih-decani) [-\d./]+$"},
+    ]
+}
+Spending = Annotated[str, BeforeValidator(spending.checked), WithJsonSchema(_SPENDING_SCHEMA)]
 Futility = Annotated[
     float | list[float | None] | None,
     PlainValidator(_futility),
@@ -123,8 +128,8 @@ class Options(SharedOptions):
     )
     spending: Spending = Field(
         "obrien-fleming",
-        description="How the looks spend alpha: obrien-fleming, pocock, or none, which keeps all "
-        "of it for the end.",
+        description="How the looks spend alpha: obrien-fleming; pocock; kim-demets or "
+        "hwang-shih-decani, with its parameter; or none, which keeps all of it for the end.",
     )
     futility: Futility = Field(
         None,

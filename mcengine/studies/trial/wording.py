@@ -6,10 +6,9 @@ import numpy as np
 
 from mcengine.base.words import arm_in_words, listed, listed_numbers, percent
 from mcengine.models import imputation
-from mcengine.plans import strategies
+from mcengine.plans import spending, strategies
 from mcengine.plans.hypotheses import Hypothesis
 from mcengine.plans.plan import Plan
-from mcengine.plans.spending import SPENDING
 from mcengine.studies.common.contract import Label
 from mckernels.inputs import Reals
 
@@ -70,7 +69,7 @@ def rules_in_words(plan: Plan, boundaries: Reals) -> str:
     below = [f"{z:g} at look {look}" for look, z in enumerate(futility, 1) if z is not None]
     crosses = "in the treatment's favour is above " if plan.hypotheses[0].side else "is beyond ±"
     text = (
-        f"With {SPENDING[plan.schedule.spending]}, the null hypothesis is rejected where z "
+        f"With {spending.title(plan.schedule.spending)}, the null hypothesis is rejected where z "
         f"{crosses}{listed(beyond)}. Here z is the normal quantile of the look's one-sided p-value."
     )
     if below:
