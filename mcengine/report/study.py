@@ -18,7 +18,7 @@ from mcengine.report import levels, numbers, trial
 from mcengine.report.blocks import Block, Code, Heading, Items, Paragraph, Table
 
 _TOPICS = {  # of the settings; any other is a part of the design
-    "Population": "mu effect effect_at sigma2 sd rho covariance errors errors_df",
+    "Population": "mu effect effect_at sigma2 sd rho covariance random_sd errors errors_df",
     "Dropout": "retention dropout dropout_slope",
     "Analysis": "level adjust method inference delta family contrasts arm look measure",
 }

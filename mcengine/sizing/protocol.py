@@ -118,6 +118,13 @@ def _rows(scenario: RepeatedScenario, table: Reals) -> str:
 def _correlation(scenario: RepeatedScenario) -> str:
     given = scenario.parameters
     matrix = scenario.population.covariance
+    if given.has_slopes and given.random_sd:
+        intercepts, slopes = given.random_sd
+        return (
+            "That follows from each subject having a line of their own. The intercepts have a "
+            f"standard deviation of {intercepts:g} and the slopes one of {slopes:g}, with a "
+            f"correlation of {given.rho:g}, and the errors about the line are independent."
+        )
     if isinstance(given.covariance, str):
         return {
             "cs": f"Any two visits have a correlation of {given.rho:g}.",

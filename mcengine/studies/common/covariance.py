@@ -11,7 +11,7 @@ from mcengine.studies.common.parameters import RepeatedMeasures
 from mcengine.studies.common.shape import Shape, rows_of
 from mckernels.inputs import Reals
 
-_STRUCTURES = ("cs", "ar1", "spatial")
+_STRUCTURES = ("cs", "ar1", "spatial", "slopes")
 _NO_DEVIATIONS = np.zeros((0, 0))
 
 
@@ -57,6 +57,35 @@ def _by_time(rho: float, times: Reals) -> Reals:
     return matrix
 
 
+def _of_random_lines(given: RepeatedMeasures, times: Reals) -> Reals:
+    """Each subject has an intercept at time 0 and a slope, as in Laird and Ware (1982)."""
+    if not given.random_sd:
+        raise SettingError(
+            "covariance",
+            "slopes needs the standard deviations of the subjects' intercepts and slopes. Add "
+            "them, as in random_sd: [8, 0.5].",
+        )
+    if abs(given.rho) > 1:
+        raise SettingError("rho", f"{given.rho:.15g} is out of range. Give one from -1 to 1.")
+    if isinstance(given.sd, list):
+        raise SettingError(
+            "sd", "with covariance: slopes, this is that of the errors. Give one number."
+        )
+    if given.sd is not None:
+        given.forbid(("sigma2",), "sd gives the variance already.")
+    error_variance = given.sigma2 if given.sd is None else given.sd**2
+    loads = np.column_stack([np.ones(len(times)), times]) * given.random_sd
+    with np.errstate(over="ignore", invalid="ignore"):
+        of_lines = loads @ np.array([[1, given.rho], [given.rho, 1]]) @ loads.T
+    if not np.trace(of_lines) < error_variance * limits.CONDITION_NUMBER:
+        raise SettingError(
+            "random_sd",
+            "beside these, the errors are so small that rounding would spoil the results. The "
+            "slope's is for one unit of times: lower it, or raise sd.",
+        )
+    return of_lines + error_variance * np.eye(len(times))
+
+
 def _written(given: RepeatedMeasures, shape: Shape) -> Reals:
     given.forbid(("sigma2", "rho"), "the covariance matrix gives this already.")
     matrix = correlation.checked_symmetric(given.covariance, "covariance")
@@ -100,6 +129,8 @@ def _with_deviations(given: RepeatedMeasures, shape: Shape, before: Covariance) 
 def covariance_of(given: RepeatedMeasures, shape: Shape) -> Covariance:
     if isinstance(given.covariance, str):
         structure = one_of("covariance", given.covariance, _STRUCTURES)
+        if structure == "slopes":
+            return Covariance(_of_random_lines(given, shape.times), _NO_DEVIATIONS, False)
         correlations = (
             _by_time(given.rho, shape.times)
             if structure == "spatial"

@@ -32,6 +32,9 @@ Precision = Annotated[str, *word(*PRECISIONS)]
 Dropout = Annotated[str, *word("fixed", "random", "outcome", "unseen"), BeforeValidator(_no_share)]
 Deviation = Annotated[float, Field(ge=1e-50, le=1e50)]
 Mean = Annotated[float, Field(ge=-1e100, le=1e100)]
+RandomDeviations = Annotated[
+    list[Annotated[float, Field(ge=0, le=1e50)]], Field(min_length=2, max_length=2)
+]
 Times = Annotated[list[Mean], Field(min_length=1), LISTED]
 Share = Annotated[float, Field(gt=0, le=1), *PERCENTAGE]
 Retention = Annotated[Share | list[Share] | list[list[Share]], RUN_OF_NUMBERS]
@@ -77,13 +80,18 @@ class RepeatedMeasures(Settings):
     )
     rho: float = Field(
         0.5,
-        description="The correlation; for ar1 that of neighbours, and for spatial that of visits "
-        "one unit of time apart.",
+        description="The correlation; for ar1 that of neighbours, for spatial that of visits "
+        "one unit of time apart, and for slopes that of the intercept and the slope.",
     )
     covariance: str | list[list[float]] = Field(
         "cs",
-        description="cs (compound symmetry), ar1, spatial, a covariance matrix, or with sd a "
-        "correlation matrix.",
+        description="cs (compound symmetry), ar1, spatial, slopes, a covariance matrix, or with "
+        "sd a correlation matrix.",
+    )
+    random_sd: RandomDeviations | None = Field(
+        None,
+        description="For slopes: the SDs of the subjects' own intercepts and slopes, such as "
+        "[8, 0.5]. sd is then that of the errors about each line.",
     )
     errors: Errors = Field("normal", description="normal, t (heavy-tailed) or skewed (chi-square).")
     errors_df: float = Field(5.0, ge=0.1, le=1e6, description="The df of t or skewed errors.")
@@ -94,6 +102,10 @@ class RepeatedMeasures(Settings):
     dropout_slope: float = Field(
         1.0, ge=-100, le=100, description="The rise in the probit of leaving, per SD of that value."
     )
+
+    @property
+    def has_slopes(self) -> bool:
+        return str(self.covariance).strip().casefold() == "slopes"
 
 
 class OneGroup(RepeatedMeasures):
@@ -122,5 +134,5 @@ class SeveralGroups(RepeatedMeasures):
 
 
 # The lists in one value. A list under retention or effect gives alternatives, as for a number.
-ONE_GROUP_DEPTHS = {"counts": 1, "times": 1, "mu": 1, "covariance": 2, "sd": 1}
+ONE_GROUP_DEPTHS = {"counts": 1, "times": 1, "mu": 1, "covariance": 2, "sd": 1, "random_sd": 1}
 SEVERAL_GROUPS_DEPTHS = ONE_GROUP_DEPTHS | {"allocation": 1, "mu": 2, "sd": 2}

@@ -105,6 +105,8 @@ class RepeatedScenario(Scenario):
                 idle["dropout"] = remedy
         if self.shape.p == 1:
             idle["rho"] = "There is one visit. Add visits"
+        if not given.has_slopes:
+            idle["random_sd"] = "It is for covariance: slopes. Add that"
         return idle
 
     def check_size(self) -> None:
@@ -177,6 +179,7 @@ class RepeatedScenario(Scenario):
             "covariance": as_label(given.covariance)
             if matrix
             else str(given.covariance).casefold(),
+            "random_sd": as_label(given.random_sd) if given.has_slopes else None,
             "errors": given.errors,
             "errors_df": given.errors_df,
             "dropout": given.dropout,
