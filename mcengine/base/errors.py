@@ -23,15 +23,23 @@ class InputError(ValueError):
 
 
 class SettingError(InputError):
-    """A bad value of one key. Whoever knows where the key was written adds the place."""
+    """A bad value of one key. Whoever knows where the key was written adds the place.
 
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(key, message)
+    ``within`` are the keys that lead to the fault, in a value that has keys of its own.
+    """
+
+    def __init__(self, key: str, message: str, within: tuple[str, ...] = ()) -> None:
+        super().__init__(key, message, within)
         self.key = key
         self.message = message
+        self.within = within
 
     def __str__(self) -> str:
-        return escaped(f"{self.key}: {self.message}")
+        return escaped(": ".join([self.key, *self.within, self.message]))
+
+    def under(self, key: str, *within: str) -> "SettingError":
+        """The same fault, as one in a part of another key's value."""
+        return type(self)(key, self.message, (*within, self.key, *self.within))
 
 
 @contextlib.contextmanager

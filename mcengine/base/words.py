@@ -10,6 +10,10 @@ def listed(words: Sequence[str], conjunction: str = "and") -> str:
     return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
+def quoted(names: Iterable[str], conjunction: str = "and") -> str:
+    return listed([f"'{name}'" for name in names], conjunction)
+
+
 def listed_numbers(values: Iterable[float]) -> str:
     return listed([f"{value:zg}" for value in values])
 
@@ -50,3 +54,8 @@ def share(written: object) -> float:
         return float(f"{text[:-1].strip()}e-2" if text.endswith("%") else text)
     except ValueError:
         raise ValueError("it should be a number or a percentage, such as 0.9 or 90%") from None
+
+
+def share_or_fraction(written: object) -> float:
+    """From 0.5, 50% or 1/2."""
+    return fraction(written) if "/" in str(written) else share(written)
