@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from mcengine.base import limits
 from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.base.words import listed
-from mcengine.engine.config import Config, Header, keys_of, validated
+from mcengine.engine.config import Config, Header
 from mcengine.engine.document import Place
+from mcengine.studies.common.checking import keys_of, validated
 from mcengine.studies.common.contract import Label, Scenario, StudyKind
 from mcengine.studies.common.settings import Settings, unpacked
 from mckernels.inputs import Key
@@ -82,6 +83,8 @@ def _alternatives(kind: StudyKind, key: str, value: object) -> list[object] | No
     """A grid's values for one key, or None if this is a single value."""
     if not isinstance(value, list):
         return None
+    if key in kind.numbers_or_matrices:
+        return None if set(map(_depth, value)) == {1} else value
     words = any(item is None or (isinstance(item, str) and item[:1].isalpha()) for item in value)
     if words and key not in kind.lists_of_names:
         return value

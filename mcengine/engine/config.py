@@ -1,25 +1,22 @@
 """A config's keys: finding them in any letter case, overriding them, and naming what is wrong."""
 
-import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated
 
-from pydantic import Field, ValidationError
-from pydantic.fields import FieldInfo
-from pydantic_core import ErrorDetails
+from pydantic import Field
 
 from mcengine.base import limits
 from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.engine import document as documents
 from mcengine.engine.document import Document, Place
 from mcengine.studies import catalogue
+from mcengine.studies.common.checking import keys_of
 from mcengine.studies.common.contract import StudyKind
 from mcengine.studies.common.settings import Settings, Whole
 
 Source = str | Path | Mapping[str, object]
-Checked = TypeVar("Checked", bound=Settings)
 Target = Annotated[float, Field(gt=0)]
 
 
@@ -41,42 +38,6 @@ class Header(Settings):
 SECTIONS = ("grid", "cases", "options")
 
 
-def keys_of(model: type[Settings]) -> dict[str, FieldInfo]:
-    return {info.alias or name: info for name, info in model.model_fields.items()}
-
-
-def _reason(problem: ErrorDetails) -> str:
-    """Pydantic writes a bound out in full, though it may have fifty zeros."""
-    reason = problem["msg"].removeprefix("Value error, ").replace("Input ", "it ")
-    for bound in (problem.get("ctx", {}).get(name) for name in ("ge", "le")):
-        if isinstance(bound, float):
-            if 0 < bound < 1e-5 and float(problem["input"]) <= 0:
-                return "it should be greater than 0"
-            return f"{reason.rpartition(' ')[0]} {bound:g}"
-    return reason
-
-
-def validated(model: type[Checked], values: dict[str, object]) -> Checked:
-    try:
-        return model.model_validate(values)
-    except ValidationError as failure:
-        # Of a union's branches, the one that got furthest says the most.
-        key = str(failure.errors()[0]["loc"][0])
-        problem = max(
-            (error for error in failure.errors() if error["loc"][0] == key),
-            key=lambda error: len(error["loc"]),
-        )
-    meaning = keys_of(model)[key].description
-    if problem["type"] == "missing":
-        raise SettingError(key, f"this is missing. Add it: {meaning}")
-    shown = (
-        "nothing"
-        if problem["input"] is None
-        else json.dumps(problem["input"], ensure_ascii=False)[:60]
-    )
-    raise SettingError(key, f"{shown} is not valid: {_reason(problem)}. ({meaning})")
-
-
 @dataclass
 class Config:
     """A document's sections, with every key in its proper spelling."""
@@ -91,7 +52,8 @@ class Config:
     overridden: set[str] = field(default_factory=set)
 
     def refuse(self, place: Place, error: SettingError) -> InputError:
-        where = "--set" if error.key in self.overridden else self.document.where(place)
+        written = self.document.where((*place, *error.within))
+        where = "--set" if error.key in self.overridden else written
         return InputError(f"{where}: {error}")
 
     def _homes(self) -> dict[str, Iterable[str]]:
