@@ -16,7 +16,7 @@ from mcengine.distributions.statistics import families
 from mcengine.distributions.statistics.events import one_isf
 from mcengine.distributions.t2max import LargestT2
 from mcengine.estimators import moments
-from mckernels.draws import samples
+from mckernels.draws import replay
 from mckernels.inputs import BINS, LANES, Draws
 from mckernels.keys import stream_key
 from mckernels.studies import t2max
@@ -58,7 +58,10 @@ def test_samples(population):
         "t2max", {"method": "naive"}, counts=[[[45, 44, 21, 20], [9, 7, 7, 6]]], **population
     )
     for replication, groups in enumerate(twin_samples(scenario)):
-        found = samples.one_sample(scenario.model, KEY, replication) * scenario.population.unit
+        found = (
+            replay.one_sample(scenario.model, None, KEY, replication)[:, 0]
+            * scenario.population.unit
+        )
         np.testing.assert_allclose(found, np.vstack(groups), atol=1e-10)
 
 

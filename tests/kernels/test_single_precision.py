@@ -7,7 +7,7 @@ from scipy import stats
 from support import assert_within, config, prepared, rows, simulate
 
 from mcengine import InputError, T2Max
-from mckernels.draws import samples
+from mckernels.draws import replay
 from mckernels.inputs import LANES, Draws
 from mckernels.keys import stream_key
 from mckernels.studies import t2max, trial
@@ -39,7 +39,7 @@ def assert_between(counts):
 def test_samples(population):
     scenario = prepared(config("trial", options=SINGLE, counts=[45, 44, 21, 20], **population))
     for replication, groups in enumerate(twin_samples(scenario)):
-        found = samples.one_sample(scenario.model, KEY, replication)
+        found = replay.one_sample(scenario.model, None, KEY, replication)[:, 0]
         np.testing.assert_allclose(found, np.vstack(groups) / scenario.population.unit, atol=3e-5)
 
 
@@ -148,7 +148,7 @@ def test_skewed_errors_with_many_df_keep_their_digits():
             errors_df=1e6,
         )
     )
-    values = samples.one_sample(scenario.model, KEY, 0).ravel()
+    values = replay.one_sample(scenario.model, None, KEY, 0)[:, 0].ravel()
     assert stats.kstest(values, stats.chi2(1e6, -np.sqrt(5e5), np.sqrt(5e-7)).cdf).pvalue > 1e-3
     assert len(np.unique(values)) > 0.99 * len(values)
 

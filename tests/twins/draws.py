@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import special
 
+from mcengine.models.endpoints import Endpoints
+
 LANES, RUN = 16, 20
 MASK = 2**64 - 1
 
@@ -126,31 +128,63 @@ def _root(covariance):
     return vectors * np.sqrt(values) @ vectors.T
 
 
-def samples(population, stream):
-    """[lane][group]: an array of subjects × visits, about the true means."""
-    model, p, groups = population.model(), population.counts.shape[1], []
+def _values(population, model, group, stream, subjects, visits):
+    """[subject, visit, lane]"""
+    p = population.counts.shape[1]
+    drawn = p if len(model.roots) else visits
+    errors = _errors(population, stream, subjects * drawn).reshape(subjects, drawn, LANES)
+    values = np.full((subjects, p, LANES), np.nan)
+    values[:, :visits] = (_root(population.covariance[:drawn, :drawn]) @ errors)[:, :visits]
+    return values * population.deviations[group][:, None] if population.deviations.size else values
+
+
+def _missed(population, model, group, stream, values):
+    missed = np.isnan(values)
+    if population.dropout != "fixed":
+        scaled = model.slopes[group][:, None] * values / population.unit
+        urges = scaled[:, 1:] if population.dropout == "unseen" else scaled[:, :-1]
+        missed[:, 1:] = stream.leaving(urges, model.cutoffs[group][:, None])
+    if len(model.first_cutoffs):
+        missed |= (stream.normals(len(values)) > model.first_cutoffs[group])[:, None]
+    return missed
+
+
+def _covariates(correlations, between, stream, z):
+    """[subject, covariate, lane], by the usual conditional law given the standardised values."""
+    if not len(correlations):
+        return z[:, :0]
+    tied = np.outer(correlations, np.ones(len(between)))
+    slopes = tied @ np.linalg.inv(between)
+    normals = stream.normals(len(z) * len(tied)).reshape(len(z), -1, LANES)
+    return slopes @ z + np.linalg.cholesky(np.eye(len(tied)) - slopes @ tied.T) @ normals
+
+
+def columns(endpoints, stream):
+    """[lane][group]: subjects × endpoints × (covariates, then visits), about the true means."""
+    first, groups = endpoints.populations[0], []
+    model = first.model()
     for group, sizes in enumerate(model.sizes):
         runs = []
+        sd = np.array([one.standard_deviations[group] for one in endpoints.populations])[..., None]
         for visits, size in enumerate(sizes, 1):
             for start in range(0, size, RUN):
-                subjects = min(RUN, size - start)
-                drawn = p if len(model.roots) else visits
-                errors = _errors(population, stream, subjects * drawn).reshape(
-                    subjects, drawn, LANES
+                run = first, model, group, stream, min(RUN, size - start), visits
+                values = _values(*run)
+                missed = _missed(first, model, group, stream, values)
+                z = np.stack([values, *(_values(*run) for _ in sd[1:])], axis=1) / sd[0]
+                between = first.correlation[:visits, :visits]
+                covariates = _covariates(endpoints.covariates, between, stream, z[:, 0, :visits])
+                mixed = (
+                    np.einsum("ed,sdvl->sevl", np.linalg.cholesky(endpoints.correlation), z) * sd
                 )
-                values = np.full((subjects, p, LANES), np.nan)
-                values[:, :visits] = (_root(population.covariance[:drawn, :drawn]) @ errors)[
-                    :, :visits
-                ]
-                if population.deviations.size:
-                    values *= population.deviations[group][:, None]
-                if population.dropout != "fixed":
-                    scaled = model.slopes[group][:, None] * values / population.unit
-                    urges = scaled[:, 1:] if population.dropout == "unseen" else scaled[:, :-1]
-                    values[:, 1:][stream.leaving(urges, model.cutoffs[group][:, None])] = np.nan
-                if len(model.first_cutoffs):
-                    never_seen = stream.normals(subjects) > model.first_cutoffs[group]
-                    values = np.where(never_seen[:, None], np.nan, values)
-                runs.append(values)
+                shared = np.repeat(covariates[:, None], len(sd), axis=1)
+                runs.append(
+                    np.concatenate([shared, np.where(missed[:, None], np.nan, mixed)], axis=2)
+                )
         groups.append(np.concatenate(runs))
     return [[values[..., lane] for values in groups] for lane in range(LANES)]
+
+
+def samples(population, stream):
+    """[lane][group]: an array of subjects × visits, about the true means."""
+    return [[values[:, 0] for values in lane] for lane in columns(Endpoints([population]), stream)]

@@ -1,4 +1,4 @@
-"""An arm's sums as they stand at several times, while its subjects are still coming in.
+"""A trial's sums: of each endpoint and arm, at the end and at each cut before it.
 
 Subjects are drawn in the order in which they enter. So at a cut the first of them are complete, and
 their sums are the running totals. Only the few who are part of the way through are added again.
@@ -6,57 +6,59 @@ their sums are the running totals. Only the few who are part of the way through 
 
 from typing import NamedTuple
 
-from mckernels.draws.patterns import Patterns, add_subjects, clear, move_into, new_patterns
-from mckernels.draws.samples import (
-    RUN,
-    Sample,
-    add_totals,
-    draw_group_with_products,
-    draw_run,
-    first_pattern,
+from mckernels.draws import companions
+from mckernels.draws.patterns import (
+    Patterns,
+    add_into,
+    add_subjects,
+    clear,
+    in_stack,
+    move_into,
+    new_stack,
 )
-from mckernels.inputs import Integers, Model, Precision
-from mckernels.simd.arrays import float_array, real_array
+from mckernels.draws.subjects import RUN, Subjects, draw_subjects, ends_a_sum, first_pattern
+from mckernels.inputs import Companions, Integers, Interim, Model, Reals
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import LaneArray, minimum
 
 
-class Cuts(NamedTuple):
-    """The sums are those of ``Patterns``, each with [cut, arm] before its own indices."""
+class Sums(NamedTuple):
+    arms: int
+    endpoints: int
+    kept: Patterns  # a stack, by cut, endpoint and arm
+    # A stack in the values' precision: each endpoint's latest subjects, and then those under way.
+    recent: Patterns
+    companions: companions.Work | None
 
-    due: Integers  # as in ``Trial``
-    sizes: LaneArray
-    sums: LaneArray
-    products: LaneArray
-    under_way: Patterns  # of one run's subjects, in the values' precision
-    last: LaneArray  # of four subjects: the last visit that they have attended by then, or -1
+
+class _Run(NamedTuple):
+    """One endpoint of the subjects who were just drawn."""
+
+    values: LaneArray  # [subject * columns + column]
+    last: LaneArray  # [subject]: the last column attended
+    done: int  # those who were drawn before them, with as many columns
+    subjects: int
+    first_pattern: int
+    columns: int
 
 
 @allocator
-def new_cuts(precision: Precision, due: Integers | None) -> Cuts | None:
-    if due is None:
-        return None
-    count, k, p, _ = due.shape
-    return Cuts(
-        due,
-        float_array((count, k, p)),
-        float_array((count, k, p, p)),
-        float_array((count, k, p, p, p)),
-        new_patterns(precision, p, False, True),
-        real_array(precision, (4,)),
-    )
+def new_sums(model: Model, given: Companions | None, mu: Reals, cuts: int, squares: bool) -> Sums:
+    """``mu`` is [endpoint, arm, column]."""
+    endpoints, k, columns = mu.shape
+    kept = new_stack(model.shared, cuts * endpoints * k, columns, squares)
+    recent = new_stack(model.precision, endpoints + 1, columns, squares)
+    return Sums(k, endpoints, kept, recent, companions.new_work(model, given))
 
 
 @inline
-def at(cuts: Cuts, cut: int, arm: int) -> Patterns:
-    """One arm's sums at one cut."""
-    sizes = cuts.sizes[cut, arm]
-    return Patterns(sizes, cuts.sums[cut, arm], sizes[:0], cuts.products[cut, arm])
+def at(sums: Sums, cut: int, endpoint: int, arm: int) -> Patterns:
+    return in_stack(sums.kept, (cut * sums.endpoints + endpoint) * sums.arms + arm)
 
 
 @inline
 def _last_due(due: Integers, subject: int) -> int:
-    """The last visit that has fallen due for this subject, or -1."""
+    """The last column that has fallen due for this subject, or -1."""
     last = -1
     for count in due:
         last += subject < count
@@ -65,48 +67,90 @@ def _last_due(due: Integers, subject: int) -> int:
 
 @step
 def _add_under_way(
-    totals: Patterns, due: Integers, done: int, drawn: int, first: int, sample: Sample, cuts: Cuts
+    totals: Patterns,
+    due: Integers,
+    covariates: int,
+    run: _Run,
+    under_way: Patterns,
+    last: LaneArray,
 ) -> None:
-    """Add the visits that are ``due`` of the run just drawn, which came after ``done`` subjects."""
-    visits = len(due)
-    earliest = first
-    for start in range(0, min(drawn, due[0] - done), 4):  # each four have few patterns to try
-        subjects = min(4, drawn - start)
-        stop = _last_due(due, done + start) + 1
+    """Add the columns of a run that are ``due``. ``last`` has room for four subjects."""
+    earliest = run.first_pattern
+    for start in range(0, min(run.subjects, due[0] - run.done), 4):  # four have few patterns to try
+        subjects = min(4, run.subjects - start)
+        stop = _last_due(due, run.done + start) + 1
         for subject in range(subjects):
-            last = _last_due(due, done + start + subject)
-            cuts.last[subject] = minimum(sample.last[start + subject], last)
-            earliest = min(earliest, max(last, 0))
-        values = sample.values[start * visits :]
-        add_subjects(cuts.under_way, values, visits, cuts.last, subjects, earliest, stop)
-    move_into(totals, cuts.under_way, earliest, _last_due(due, done) + 1)
+            last_due = _last_due(due, run.done + start + subject)
+            last[subject] = minimum(run.last[start + subject], last_due)
+            earliest = min(earliest, max(last_due, covariates))
+        values = run.values[start * run.columns :]
+        add_subjects(under_way, values, run.columns, last, subjects, earliest, stop)
+    move_into(totals, under_way, earliest, _last_due(due, run.done) + 1)
 
 
 @inline
-def _draw_with_cuts(model: Model, arm: int, sample: Sample, cuts: Cuts) -> None:
-    due = cuts.due
-    clear(sample.patterns)
-    for cut in range(len(due)):
-        clear(at(cuts, cut, arm))
-    for last in range(len(sample.patterns.sizes)):
-        first = first_pattern(model, last)
-        for done in range(0, model.sizes[arm, last], RUN):
-            drawn = draw_run(model, arm, sample, last, done, None)
-            next_run_ends = min(done + drawn + RUN, model.sizes[arm, last])
-            for cut in range(len(due)):
-                totals = at(cuts, cut, arm)
-                due_by_visit = due[cut, arm, last, : last + 1]
-                if due_by_visit[last] < done + drawn:
-                    if due_by_visit[0] > done:
-                        _add_under_way(totals, due_by_visit, done, drawn, first, sample, cuts)
-                elif due_by_visit[last] < next_run_ends or next_run_ends == done + drawn:
-                    add_totals(totals, sample, first, last + 1)  # this is the last complete run
+def _add_to_cuts(
+    interim: Interim | None,
+    place: tuple[int, int],
+    size: int,
+    run: _Run,
+    drawn: Subjects,
+    sums: Sums,
+) -> None:
+    """``place`` is the arm and the endpoint, and ``size`` counts all with the run's columns."""
+    if interim is None:
+        return
+    arm, endpoint = place
+    cuts, _, p, columns = interim.due.shape
+    covariates = columns - p
+    ends = run.done + run.subjects
+    next_run_ends = min(ends + RUN, size)
+    for cut in range(cuts):
+        totals = at(sums, cut, endpoint, arm)
+        due = interim.due[cut, arm, run.columns - covariates - 1, : run.columns]
+        if due[-1] < ends:
+            if due[0] > run.done:
+                under_way = in_stack(sums.recent, sums.endpoints)
+                _add_under_way(totals, due, covariates, run, under_way, drawn.work[0])
+        elif due[-1] < next_run_ends or ends == size:  # this is the last complete run
+            add_into(totals, at(sums, cuts, endpoint, arm), run.first_pattern, run.columns)
+            add_into(totals, in_stack(sums.recent, endpoint), run.first_pattern, run.columns)
 
 
 @inline
-def draw_arm(model: Model, arm: int, sample: Sample, cuts: Cuts | None) -> None:
-    """Leave the whole arm's sums in ``sample.patterns``. They are the same with cuts or without."""
-    if cuts is None:
-        draw_group_with_products(model, arm, sample)
-    else:
-        _draw_with_cuts(model, arm, sample, cuts)
+def draw_arm(
+    model: Model,
+    given: Companions | None,
+    interim: Interim | None,
+    arm: int,
+    drawn: Subjects,
+    sums: Sums,
+    end: int,
+) -> None:
+    """The cut ``end`` is the end of the trial. Its sums are the same with other cuts or without."""
+    p = len(model.shared)
+    covariates = sums.kept.sizes.shape[1] - p
+    others = sums.companions
+    for cut in range(end + 1):
+        for endpoint in range(sums.endpoints):
+            clear(at(sums, cut, endpoint, arm))
+    for last in range(p):
+        size = model.sizes[arm, last]
+        first = covariates + first_pattern(model, last)
+        visits = last + 1
+        columns = covariates + visits
+        for done in range(0, size, RUN):
+            subjects = min(RUN, size - done)
+            draw_subjects(model, arm, drawn, subjects, visits)
+            companions.draw(model, given, arm, drawn, others, subjects, visits)
+            for endpoint in range(sums.endpoints):
+                place = arm, endpoint
+                values = companions.on_endpoint(
+                    given, place, drawn, others, subjects, visits
+                ).values
+                recent = in_stack(sums.recent, endpoint)
+                add_subjects(recent, values, columns, drawn.last, subjects, first, columns)
+                if ends_a_sum(done + subjects, size):
+                    move_into(at(sums, end, endpoint, arm), recent, first, columns)
+                run = _Run(values, drawn.last, done, subjects, first, columns)
+                _add_to_cuts(interim, place, size, run, drawn, sums)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from mckernels.inputs import Precision
 from mckernels.simd.arrays import four_rows, real_array
 from mckernels.simd.jit import allocator, inline, step
-from mckernels.simd.lanes import Floats, LaneArray, fma, where
+from mckernels.simd.lanes import Floats, LaneArray, Mask, fma, where
 from mckernels.simd.precision import zero_like
 
 
@@ -28,6 +28,24 @@ def new_patterns(precision: Precision, p: int, squares: bool, products: bool) ->
         real_array(precision, (p, p)),
         real_array(precision, (p if squares else 0,)),
         real_array(precision, (p if products else 0, p, p)),
+    )
+
+
+@allocator
+def new_stack(precision: Precision, count: int, p: int, squares: bool) -> Patterns:
+    """So many groups' sums, with their products. Each array has a further first index."""
+    return Patterns(
+        real_array(precision, (count, p)),
+        real_array(precision, (count, p, p)),
+        real_array(precision, (count, p if squares else 0)),
+        real_array(precision, (count, p, p, p)),
+    )
+
+
+@inline
+def in_stack(stack: Patterns, place: int) -> Patterns:
+    return Patterns(
+        stack.sizes[place], stack.sums[place], stack.squares[place], stack.products[place]
     )
 
 
@@ -72,6 +90,18 @@ def add_into(totals: Patterns, part: Patterns, first: int, stop: int) -> None:
             totals.sums[last, visit] += part.sums[last, visit]
             for earlier in range(visit + 1):
                 totals.products[last, visit, earlier] += part.products[last, visit, earlier]
+
+
+@step
+def copy_into(copy: Patterns, source: Patterns, chosen: Mask) -> None:
+    """In the lanes that are chosen. Both have products, and no squares."""
+    for last in range(len(source.sizes)):
+        copy.sizes[last] = where(chosen, source.sizes[last], copy.sizes[last])
+        for visit in range(last + 1):
+            copy.sums[last, visit] = where(chosen, source.sums[last, visit], copy.sums[last, visit])
+            row = copy.products[last, visit]
+            for earlier in range(visit + 1):
+                row[earlier] = where(chosen, source.products[last, visit, earlier], row[earlier])
 
 
 @inline

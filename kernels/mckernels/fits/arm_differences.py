@@ -1,9 +1,9 @@
-"""Each arm's difference from the control in the ``Target``, by four methods.
+"""The differences between arms in the ``Target``, by four methods.
 
-Every fit fills ``out[arm - 1]`` with the estimate, its variance and its df. A variance that is not
-positive marks a sample that cannot be analysed. If only the visits after the target are to blame,
-it is minus the variance that the others give. Arm 0 is the control, and visit 0 is the baseline
-unless ``first``, the first visit that is an outcome, is 0.
+Every fit fills ``out[hypothesis]`` with the estimate, its variance and its df. A variance that is
+not positive marks a sample that cannot be analysed. If only the visits after the target are to
+blame, it is minus the variance that the others give. The visits before ``first`` are any covariates
+and any baseline.
 
 ancova and locf are the textbook analysis of covariance (Cochran, 1957), of the completers or of the
 values carried forward. ``monotone_mmrm`` has the formulas of mmrm.
@@ -34,18 +34,18 @@ class Changes(NamedTuple):
 
 class Summaries(NamedTuple):
     attendance: Attendance
-    two_visits: Attendance  # the first, and then the target: for locf, and after it for ancova
+    at_target: Attendance  # with the target as the visit ``first``: for locf, and then for ancova
     changes: Changes
     regressions: Regressions
     profile: Profile
 
 
 @allocator
-def new_summaries(k: int, p: int) -> Summaries:
+def new_summaries(k: int, p: int, first: int) -> Summaries:
     changes = Changes(float_array((k,)), float_array((k,)), float_array((2,)))
     attendance = mmrm.new_attendance(k, p)
-    two_visits = mmrm.new_attendance(k, 2)
-    return Summaries(attendance, two_visits, changes, mmrm.new_regressions(p), mmrm.new_profile(p))
+    at_target = mmrm.new_attendance(k, first + 1)
+    return Summaries(attendance, at_target, changes, mmrm.new_regressions(p), mmrm.new_profile(p))
 
 
 @inline
@@ -55,80 +55,104 @@ def is_analysed(variance: Floats) -> Mask:
 
 
 @inline
+def compared(target: Target, comparison: int) -> tuple[int, tuple[int, int]]:
+    """The hypothesis, and its two arms."""
+    rows = target.comparisons
+    return rows[comparison, 0], (rows[comparison, 1], rows[comparison, 2])
+
+
+@inline
 def _weighted(
     values: LaneArray, products: LaneArray, weights: Reals, start: int, stop: int
-) -> tuple[Floats, Floats, Floats]:
-    """A weighted sum of some visits, and its products with the first visit and with itself."""
-    total = cross = square = floats(0.0)
+) -> tuple[Floats, Floats]:
+    """A weighted sum of some visits, and its product with itself."""
+    total = square = floats(0.0)
     for visit in range(start, stop):
         row = products[visit, visit] * weights[visit]
         for earlier in range(start, visit):
             row = fma(products[visit, earlier], 2 * weights[earlier], row)
         total = fma(values[visit], weights[visit], total)
-        cross = fma(products[visit, 0], weights[visit], cross)
         square = fma(row, weights[visit], square)
-    return total, cross, square
+    return total, square
+
+
+@inline
+def _crossed(products: LaneArray, weights: Reals, start: int, stop: int, earlier: int) -> Floats:
+    """That sum's product with an earlier visit."""
+    cross = floats(0.0)
+    for visit in range(start, stop):
+        cross = fma(products[visit, earlier], weights[visit], cross)
+    return cross
 
 
 @step
 def _carry_forward(
     patterns: Patterns, arm: int, mu: Reals, target: Target, out: Attendance
 ) -> None:
-    """Add one arm to ``out`` as two variables: the first visit, and the target under locf.
+    """Add one arm to ``out``: the visits that are adjusted for, and the target under locf.
 
     The values are deviations from ``mu``. Carrying them forward moves each pattern's true target
     by a shift, so Σ(y + shift)² is expanded to Σy² + 2 shift Σy + n shift².
     """
+    first = target.first
+    totals = out.running[first + 1]
+    pooled = out.products[first]
     true_target = 0.0
     for visit in range(target.start, target.stop):
         true_target += target.weights[-1, visit] * mu[visit]
+    for a in range(first + 1):
+        totals[a] = floats(0.0)
+        for b in range(a + 1 if arm == 0 else 0):
+            pooled[a, b] = floats(0.0)
 
-    count = first_sum = first_squares = floats(0.0)
-    target_sum = target_squares = cross = floats(0.0)
-    for last in range(len(mu)):
+    count = floats(0.0)
+    for last in range(max(first - 1, 0), len(mu)):
         size = patterns.sizes[last]
         sums = patterns.sums[last]
         products = patterns.products[last]
+        weights = target.weights[last]
         start = last if last < target.start else target.start
         stop = last + 1 if last < target.stop else target.stop
-        pattern_sum, pattern_cross, pattern_squares = _weighted(
-            sums, products, target.weights[last], start, stop
-        )
+        pattern_sum, pattern_squares = _weighted(sums, products, weights, start, stop)
         shift = -true_target
         for visit in range(start, stop):
-            shift += target.weights[last, visit] * mu[visit]
+            shift += weights[visit] * mu[visit]
         count += size
-        first_sum += sums[0]
-        first_squares += products[0, 0]
-        target_sum += fma(size, shift, pattern_sum)
-        cross += fma(sums[0], shift, pattern_cross)
-        target_squares += fma(fma(size, shift, 2.0 * pattern_sum), shift, pattern_squares)
+        totals[first] += fma(size, shift, pattern_sum)
+        pooled[first, first] += fma(fma(size, shift, 2.0 * pattern_sum), shift, pattern_squares)
+        for a in range(first):
+            totals[a] += sums[a]
+            pooled[first, a] += fma(sums[a], shift, _crossed(products, weights, start, stop, a))
+            for b in range(a + 1):
+                pooled[a, b] += products[a, b]
 
-    out.counts[arm, 1] = count
-    out.averages[arm, 1, 0] = first_sum / count + mu[0]
-    out.averages[arm, 1, 1] = target_sum / count + true_target
-    pooled = out.products[1]
-    if arm == 0:
-        pooled[0, 0] = pooled[1, 0] = pooled[1, 1] = floats(0.0)
-    pooled[0, 0] += first_squares - first_sum * first_sum / count
-    pooled[1, 0] += cross - first_sum * target_sum / count
-    pooled[1, 1] += target_squares - target_sum * target_sum / count
+    out.counts[arm, first] = count
+    inverse = 1.0 / count
+    for a in range(first + 1):
+        average = totals[a] * inverse
+        out.averages[arm, first, a] = average + (mu[a] if a < first else true_target)
+        for b in range(a + 1):
+            pooled[a, b] -= average * totals[b]
 
 
 @step
 def _keep_completers(attendance: Attendance, target: Target, out: Attendance) -> None:
-    """Fill ``out`` with the first visit and the target, of those seen at all its visits."""
-    last = target.stop - 1
-    pooled = out.products[1]
-    products = attendance.products[last]
+    """Fill ``out`` likewise, for those who are seen at all the target's visits."""
+    first, start, stop, _, _ = target
+    weights = target.weights[-1]
+    pooled = out.products[first]
+    products = attendance.products[stop - 1]
     for arm in range(len(attendance.counts)):
-        averages = attendance.averages[arm, last]
-        out.counts[arm, 1] = attendance.counts[arm, last]
-        out.averages[arm, 1, 0] = averages[0]
-        out.averages[arm, 1, 1], pooled[1, 0], pooled[1, 1] = _weighted(
-            averages, products, target.weights[-1], target.start, target.stop
-        )
-    pooled[0, 0] = products[0, 0]
+        averages = attendance.averages[arm, stop - 1]
+        out.counts[arm, first] = attendance.counts[arm, stop - 1]
+        total, pooled[first, first] = _weighted(averages, products, weights, start, stop)
+        out.averages[arm, first, first] = total
+        for a in range(first):
+            out.averages[arm, first, a] = averages[a]
+    for a in range(first):
+        pooled[first, a] = _crossed(products, weights, start, stop, a)
+        for b in range(a + 1):
+            pooled[a, b] = products[a, b]
 
 
 @step
@@ -180,101 +204,106 @@ def add_arm(
     if rivals is not None:
         by_visit |= is_among(ANCOVA, rivals)
         if is_among(LOCF, rivals):
-            _carry_forward(patterns, arm, mu, target, out.two_visits)
+            _carry_forward(patterns, arm, mu, target, out.at_target)
         if is_among(WITHIN_SUBJECTS, rivals):
             _add_change(patterns, arm, mu, target.weights[-1], out.regressions.work, out.changes)
     if by_visit:
         mmrm.add_group(patterns, arm, mu, out.attendance)
 
 
-@inline
-def _adjusted(attendance: Attendance, first: int, arm: int, visit: int, earlier: int) -> Floats:
-    """The arms' difference at ``earlier``, given any baseline, among those seen at ``visit``."""
-    treated = attendance.averages[arm, visit]
-    control = attendance.averages[0, visit]
-    difference = treated[earlier] - control[earlier]
-    products = attendance.products[visit]
-    if first:
-        difference -= products[earlier, 0] / products[0, 0] * (treated[0] - control[0])
-    return difference
+@step
+def _adjusted(
+    attendance: Attendance,
+    whitener: LaneArray,
+    first: int,
+    visit: int,
+    arms: tuple[int, int],
+    out: LaneArray,
+) -> Floats:
+    """Among those seen at a visit: the two arms' differences, given the visits before ``first``.
 
-
-@inline
-def _factor(attendance: Attendance, first: int, arm: int, visit: int) -> Floats:
-    """That difference's variance over that of one value; infinite if an arm has nobody.
-
-    It is 1/n₁ + 1/n₀, plus the squared gap between the arms' baselines over their sum of squares.
+    It returns their variance over that of one value, which is infinite if an arm has nobody. That
+    is 1/n₁ + 1/n₀, plus the squared gap between the arms in what is adjusted for, once whitened.
     """
-    factor = 1.0 / attendance.counts[arm, visit] + 1.0 / attendance.counts[0, visit]
-    if first:
-        gap = attendance.averages[arm, visit, 0] - attendance.averages[0, visit, 0]
-        factor = fma(gap, gap / attendance.products[visit, 0, 0], factor)
+    arm, other = arms
+    ours = attendance.averages[arm, visit]
+    theirs = attendance.averages[other, visit]
+    factor = 1.0 / attendance.counts[arm, visit] + 1.0 / attendance.counts[other, visit]
+    for earlier in range(first, visit + 1):
+        out[earlier] = ours[earlier] - theirs[earlier]
+    for a in range(first):
+        gap = floats(0.0)
+        for b in range(a + 1):
+            gap = fma(whitener[a, b], ours[b] - theirs[b], gap)
+        factor = fma(gap, gap, factor)
+        for b in range(a + 1):
+            weight = whitener[a, b] * gap
+            for earlier in range(first, visit + 1):
+                out[earlier] -= attendance.products[visit, earlier, b] * weight
     return factor
 
 
 @step
-def _ancova(two_visits: Attendance, first: int, out: LaneArray) -> None:
-    """The arms' differences in the target, with one slope on any baseline for all arms."""
-    k = len(two_visits.counts)
-    products = two_visits.products[1]
-    residual = products[1, 1]
-    df = floats(-(k + first))
-    for arm in range(k):
-        df += two_visits.counts[arm, 1]
-    if first:
-        residual -= products[1, 0] * products[1, 0] / products[0, 0]
-    for arm in range(1, k):
-        out[arm - 1, ESTIMATE] = _adjusted(two_visits, first, arm, 1, 1)
-        out[arm - 1, DF] = df
-        variance = _factor(two_visits, first, arm, 1) * residual / df
-        out[arm - 1, VARIANCE] = where(df > 0.0, variance, 0.0)
+def _ancova(at_target: Attendance, target: Target, work: LaneArray, out: LaneArray) -> None:
+    """The differences in the target. All arms share their slopes on what is adjusted for."""
+    first = target.first
+    whitener = at_target.running
+    mmrm.whiten(at_target.products[first], first + 1, whitener, work)
+    df = mmrm.within_groups(at_target, first) - first
+    variance = where(df > 0.0, 1.0 / (whitener[first, first] * whitener[first, first] * df), 0.0)
+    for comparison in range(len(target.comparisons)):
+        index, arms = compared(target, comparison)
+        out[index, VARIANCE] = variance * _adjusted(at_target, whitener, first, first, arms, work)
+        out[index, ESTIMATE] = work[first]
+        out[index, DF] = df
 
 
 @step
-def _within(changes: Changes, out: LaneArray) -> None:
-    """The arms' differences in their change, with gamma² pooled over all arms."""
+def _within(changes: Changes, target: Target, out: LaneArray) -> None:
+    """The differences in the arms' change, with gamma² pooled over all arms."""
     residual = changes.pooled[0]
     df = changes.pooled[1]
-    for arm in range(1, len(changes.estimates)):
-        out[arm - 1, ESTIMATE] = changes.estimates[arm] - changes.estimates[0]
-        out[arm - 1, DF] = df
-        factor = changes.factors[arm] + changes.factors[0]
-        out[arm - 1, VARIANCE] = where(df > 0.0, factor * residual / df, 0.0)
+    for comparison in range(len(target.comparisons)):
+        index, (arm, other) = compared(target, comparison)
+        out[index, ESTIMATE] = changes.estimates[arm] - changes.estimates[other]
+        out[index, DF] = df
+        factor = changes.factors[arm] + changes.factors[other]
+        out[index, VARIANCE] = where(df > 0.0, factor * residual / df, 0.0)
 
 
 @inline
-def compare(summaries: Summaries, first: int, arm: int, observed: bool) -> None:
-    """Fill the ``profile`` of this arm less the control, from the fitted regressions."""
-    attendance = summaries.attendance
+def compare(summaries: Summaries, first: int, arms: tuple[int, int], observed: bool) -> None:
+    """Fill the ``profile`` of one arm less another, from the fitted regressions."""
+    fit = summaries.regressions
     profile = summaries.profile
     for visit in range(first, len(profile.factors)):
-        profile.factors[visit] = _factor(attendance, first, arm, visit)
-        for earlier in range(first, visit + 1):
-            profile.raw[visit, earlier] = _adjusted(attendance, first, arm, visit, earlier)
-    mmrm.estimate(summaries.regressions, first, profile, observed)
+        profile.factors[visit] = _adjusted(
+            summaries.attendance, fit.whiteners[visit], first, visit, arms, profile.raw[visit]
+        )
+    mmrm.estimate(fit, first, profile, observed)
 
 
 @step
 def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneArray) -> None:
     """``out`` has a further first index, for the kind of inference."""
-    attendance = summaries.attendance
     fit = summaries.regressions
     profile = summaries.profile
-    k, p = attendance.counts.shape
+    p = len(profile.factors)
     first = target.first
     weights = target.weights[-1]
     loads = fit.work[2]
     mmrm.loads_of(fit, first, weights[: target.stop], loads)
     loads_to_target = loads[: target.stop]
     last = target.stop - 1
-    for arm in range(1, k):
-        compare(summaries, first, arm, is_among(OBSERVED, inferences))
+    for comparison in range(len(target.comparisons)):
+        hypothesis, arms = compared(target, comparison)
+        compare(summaries, first, arms, is_among(OBSERVED, inferences))
         estimate = floats(0.0)
         df = mmrm.satterthwaite_df(fit, first, profile, loads_to_target)
         for visit in range(target.start, target.stop):
             estimate = fma(profile.estimates[visit], weights[visit], estimate)
         for index in range(len(inferences)):
-            result = out[index, arm - 1]
+            result = out[index, hypothesis]
             result[ESTIMATE] = estimate
             result[DF] = df
             variance = mmrm.variance(fit, first, profile, inferences[index], loads)
@@ -295,15 +324,16 @@ def fit_all(
     rivals: Integers | None,
     out: LaneArray,
 ) -> None:
-    """Once any regressions are fitted. ``out`` is [analysis, arm - 1, 3]."""
+    """Once any regressions are fitted. ``out`` is [analysis, hypothesis, 3]."""
     if len(inferences):
         _mmrm(summaries, target, inferences, out)
     if rivals is None:
         return
     for index in range(len(rivals) - 1, -1, -1):  # locf before ancova
         if rivals[index] == WITHIN_SUBJECTS:
-            _within(summaries.changes, out[len(inferences) + index])
+            _within(summaries.changes, target, out[len(inferences) + index])
             continue
         if rivals[index] == ANCOVA:
-            _keep_completers(summaries.attendance, target, summaries.two_visits)
-        _ancova(summaries.two_visits, target.first, out[len(inferences) + index])
+            _keep_completers(summaries.attendance, target, summaries.at_target)
+        work = summaries.regressions.work[0]
+        _ancova(summaries.at_target, target, work, out[len(inferences) + index])

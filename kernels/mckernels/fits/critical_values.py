@@ -28,10 +28,16 @@ def critical_at(by_df: Reals, df: Floats, like: LaneArray) -> Floats:
 
 
 @inline
+def rounded_down(place: Floats) -> Floats:
+    """To 0 or more. A whole number may go to the one below it."""
+    return maximum(((place - 0.5) + ROUNDER) - ROUNDER, 0.0)
+
+
+@inline
 def critical_in_row(tables: Reals, row: Floats, df: Floats) -> Floats:
     """Each lane's critical value at its own real df. Tables of ``DF_GRID`` lie end to end."""
     place = minimum((DF_GRID - 1) / (1.0 + maximum(df, 0.0)), _LAST_PLACE)
-    below = maximum(((place - 0.5) + ROUNDER) - ROUNDER, 0.0)  # rounded down
+    below = rounded_down(place)
     entry = fma(row, DF_GRID, below)
     low, high = look_up(tables, entry), look_up(tables[1:], entry)
     return 1.0 / fma(high - low, place - below, low)

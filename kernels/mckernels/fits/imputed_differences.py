@@ -4,11 +4,12 @@ Under monotone dropout, imputing by mar gives the mixed model's own estimate. Th
 from a subject the gain that the treatment brings at each missed visit j: a load times the effect
 τ_j, less the part of it that is carried over from the earlier visits. So a subject's target is
 shifted by d, the sum of a step h_j for each missed visit. docs/methods.md derives the rest.
+
+There are no covariates, and each comparison is with the control.
 """
 
 from typing import NamedTuple
 
-from mckernels.draws.patterns import Patterns
 from mckernels.fits import arm_differences
 from mckernels.fits import monotone_mmrm as mmrm
 from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, Summaries
@@ -31,6 +32,7 @@ class Work(NamedTuple):
     gradient: LaneArray
     baseline_squares: LaneArray  # [arm]: about its mean
     baseline_products: LaneArray  # [analysis, arm]: with d
+    fits: LaneArray  # [analysis, arm, 3]
 
 
 @allocator
@@ -41,16 +43,20 @@ def new_work(imputations: Imputations | None, p: int) -> Work | None:
     k = len(imputations.started)
     squares = float_array((k,))
     products = float_array((len(imputations.methods), k))
-    return Work(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], squares, products)
+    fits = float_array((len(imputations.methods), k, 3))
+    return Work(
+        rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], squares, products, fits
+    )
 
 
 @inline
-def add_arm(patterns: Patterns, arm: int, summaries: Summaries, work: Work | None) -> None:
-    """After ``mmrm.add_group``, which leaves the whole arm's sums in the first pattern."""
+def add_arm(arm: int, summaries: Summaries, work: Work | None) -> None:
+    """After ``mmrm.add_group``, whose running sums are then those of the whole arm."""
     if work is not None:
-        total = patterns.sums[0, 0]
-        count = summaries.attendance.counts[arm, 0]
-        work.baseline_squares[arm] = patterns.products[0, 0, 0] - total * total / count
+        attendance = summaries.attendance
+        total = attendance.running[-1, 0]
+        count = attendance.counts[arm, 0]
+        work.baseline_squares[arm] = attendance.running[0, 0] - total * total / count
 
 
 @step
@@ -136,7 +142,7 @@ def _shifts(
 
 @step
 def _one_arm(
-    summaries: Summaries, target: Target, given: Imputations, arm: int, work: Work, out: LaneArray
+    summaries: Summaries, target: Target, given: Imputations, arm: int, work: Work
 ) -> None:
     """Fill one arm's difference from the control, for every analysis that imputes.
 
@@ -148,7 +154,7 @@ def _one_arm(
     first = target.first
     n = given.started[arm]
     last = len(work.loads) - 1
-    arm_differences.compare(summaries, first, arm, observed=False)
+    arm_differences.compare(summaries, first, (arm, 0), observed=False)
     for visit in range(first, target.stop):
         work.missing[visit] = (n - summaries.attendance.counts[arm, visit]) / n
     for index in range(len(given.methods)):
@@ -163,7 +169,7 @@ def _one_arm(
         variance = fma(_covariance_with_shifts(summaries, target, arm, work), 2 / n, variance)
         if method == COPY and not anchored:
             variance += _variance_of_slopes(fit, target, work)
-        result = out[index, arm - 1]
+        result = work.fits[index, arm]
         work.baseline_products[index, arm] = products
         result[ESTIMATE] = estimate
         result[VARIANCE] = where(mmrm.fits(fit, first, last), variance, 0.0)
@@ -171,9 +177,7 @@ def _one_arm(
 
 
 @step
-def _adjust_for_baseline(
-    attendance: Attendance, given: Imputations, work: Work, out: LaneArray
-) -> None:
+def _adjust_for_baseline(attendance: Attendance, given: Imputations, work: Work) -> None:
     """The ANCOVA of d has one slope, which all the arms share."""
     n = given.started
     squares = work.baseline_squares
@@ -183,7 +187,7 @@ def _adjust_for_baseline(
         for arm in range(1, len(n)):
             slope += products[arm] / attendance.products[0, 0, 0]
         for arm in range(1, len(n)):
-            result = out[index, arm - 1]
+            result = work.fits[index, arm]
             result[ESTIMATE] -= slope * (
                 attendance.averages[arm, 0, 0] - attendance.averages[0, 0, 0]
             )
@@ -201,9 +205,14 @@ def _fit_all(
     weights = target.weights[-1, : target.stop]
     mmrm.loads_of(summaries.regressions, target.first, weights, work.target_loads)
     for arm in range(1, len(given.started)):
-        _one_arm(summaries, target, given, arm, work, out)
+        _one_arm(summaries, target, given, arm, work)
     if target.first:
-        _adjust_for_baseline(summaries.attendance, given, work, out)
+        _adjust_for_baseline(summaries.attendance, given, work)
+    for index in range(len(out)):
+        for comparison in range(len(target.comparisons)):
+            hypothesis, (arm, _) = arm_differences.compared(target, comparison)
+            for column in range(3):
+                out[index, hypothesis, column] = work.fits[index, arm, column]
 
 
 @inline

@@ -2,9 +2,9 @@
 
 The likelihood factors into one regression for each visit j (Anderson, 1957): of its values on the
 group and the earlier visits, among the m_j subjects who attended it. That gives slopes b_j, a
-residual variance s_j, and the inverse A_j of the earlier visits' cross products. A baseline is
-regressed on, but is not itself modelled; ``first`` is the first visit that is. docs/methods.md
-derives the rest.
+residual variance s_j, and the inverse A_j of the earlier visits' cross products. A baseline and
+any covariates are regressed on, as visits that are not themselves modelled; ``first`` is the first
+visit that is. docs/methods.md derives the rest.
 """
 
 from typing import NamedTuple
@@ -22,6 +22,7 @@ class Attendance(NamedTuple):
     counts: LaneArray  # [group, visit]
     averages: LaneArray  # [group, visit, that or an earlier visit]
     products: LaneArray  # [visit, a, b ≤ a]: about each group's own averages, pooled
+    running: LaneArray  # [a, b ≤ a]: the latest group's products about 0, with its sums as row p
 
 
 class Regressions(NamedTuple):
@@ -45,7 +46,9 @@ class Profile(NamedTuple):
 
 @allocator
 def new_attendance(k: int, p: int) -> Attendance:
-    return Attendance(float_array((k, p)), float_array((k, p, p)), float_array((p, p, p)))
+    return Attendance(
+        float_array((k, p)), float_array((k, p, p)), float_array((p, p, p)), float_array((p + 1, p))
+    )
 
 
 @allocator
@@ -68,31 +71,41 @@ def new_profile(p: int) -> Profile:
 
 @step
 def add_group(patterns: Patterns, group: int, mu: Reals, attendance: Attendance) -> None:
-    """Pool a group whose true means are ``mu``. This uses up ``patterns``, so it comes last."""
+    """Pool a group whose true means are ``mu``. A visit has its own pattern and the later ones."""
     p = len(mu)
-    sums = patterns.sums
-    products = patterns.products
+    running = attendance.running
     count = floats(0.0)
     for visit in range(p - 1, -1, -1):
         count += patterns.sizes[visit]
         attendance.counts[group, visit] = count
         inverse = 1.0 / maximum(count, 1.0)
         for a in range(visit + 1):
+            total = patterns.sums[visit, a]
             if visit + 1 < p:
-                sums[visit, a] += sums[visit + 1, a]
-            average = sums[visit, a] * inverse
+                total += running[p, a]
+            running[p, a] = total
+            average = total * inverse
             attendance.averages[group, visit, a] = average + mu[a]
             for b in range(a + 1):
+                product = patterns.products[visit, a, b]
                 if visit + 1 < p:
-                    products[visit, a, b] += products[visit + 1, a, b]
+                    product += running[a, b]
+                running[a, b] = product
                 before = attendance.products[visit, a, b] if group else floats(0.0)
-                attendance.products[visit, a, b] = before + (
-                    products[visit, a, b] - average * sums[visit, b]
-                )
+                attendance.products[visit, a, b] = before + (product - average * running[p, b])
 
 
 @inline
-def _whiten(products: LaneArray, size: int, whitener: LaneArray, factor_row: LaneArray) -> None:
+def within_groups(attendance: Attendance, visit: int) -> Floats:
+    """The df of those at this visit, about their groups' means. An empty group has no mean."""
+    df = floats(0.0)
+    for group in range(len(attendance.counts)):
+        df += maximum(attendance.counts[group, visit] - 1.0, 0.0)
+    return df
+
+
+@step
+def whiten(products: LaneArray, size: int, whitener: LaneArray, factor_row: LaneArray) -> None:
     """Row by row, the inverse of the Cholesky factor. A singular matrix gives NaN."""
     for a in range(size):
         rest = products[a, a]
@@ -126,17 +139,13 @@ def squared_length(fit: Regressions, first: int, visit: int, vector: LaneArray) 
 @step
 def regress(attendance: Attendance, first: int, fit: Regressions) -> Floats:
     """Fit every visit's regression. Returns the last one's residual df, which must be positive."""
-    k, p = attendance.counts.shape
+    p = len(fit.variances)
     column = fit.work[0]
-    count = floats(0.0)
     for visit in range(first, p):
         whitener = fit.whiteners[visit]
-        count = floats(0.0)
-        _whiten(attendance.products[visit], visit + 1, whitener, column)
-        for group in range(k):
-            count += attendance.counts[group, visit]
+        whiten(attendance.products[visit], visit + 1, whitener, column)
         # REML does not count the earlier visits against the df: they are no fixed effects.
-        fit.residual_df[visit] = count - (k + first)
+        fit.residual_df[visit] = within_groups(attendance, visit) - first
         spread = 1.0 / whitener[visit, visit]
         fit.variances[visit] = spread * spread / fit.residual_df[visit]
         fit.carried[visit, visit] = floats(1.0)
@@ -150,7 +159,7 @@ def regress(attendance: Attendance, first: int, fit: Regressions) -> Floats:
                     entry = fma(fit.slopes[visit, between], column[between], entry)
             fit.carried[visit, earlier] = entry
             fit.reach[visit, earlier] = squared_length(fit, first, visit, column)
-    return count - (k + p - 1)
+    return fit.residual_df[p - 1] - (p - 1 - first)
 
 
 @inline

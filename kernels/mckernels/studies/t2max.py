@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mckernels import tallies
-from mckernels.draws import generators, samples
+from mckernels.draws import generators, subjects
 from mckernels.draws.samples import Sample, draw_group, fix_sizes, new_sample
 from mckernels.fits import group_distances
 from mckernels.fits.critical_values import critical_at
@@ -34,7 +34,7 @@ from mckernels.tallies import T2MaxTally
 
 
 def _check(model: Model, comparisons: GroupComparisons) -> None:
-    samples.check(model)
+    subjects.check(model)
     k, p = model.sizes.shape
     families, _, columns = comparisons.criticals.shape
     if (

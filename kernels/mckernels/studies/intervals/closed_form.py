@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mckernels import tallies
-from mckernels.draws import samples
+from mckernels.draws import subjects
 from mckernels.draws.samples import Sample, draw_group, fix_sizes, new_sample
 from mckernels.fits.critical_values import critical_at
 from mckernels.fits.one_group import Fit, fit_method, new_fit, weigh
@@ -24,7 +24,7 @@ from mckernels.tallies import IntervalsTally
 
 
 def _check(model: Model, comparisons: VisitComparisons) -> None:
-    samples.check(model)
+    subjects.check(model)
     k, p = model.sizes.shape
     methods, _, columns = comparisons.tests.shape
     if (

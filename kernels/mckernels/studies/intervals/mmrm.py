@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mckernels import tallies
-from mckernels.draws import samples
+from mckernels.draws import subjects
 from mckernels.draws.samples import Sample, draw_group_with_products, new_sample
 from mckernels.fits import monotone_mmrm as mmrm
 from mckernels.fits.critical_values import critical_on_grid
@@ -41,7 +41,7 @@ _ERROR, _SE, _DF = range(3)  # of the difference between a pair of visits
 
 
 def _check(model: Model, comparisons: MixedComparisons) -> None:
-    samples.check(model)
+    subjects.check(model)
     if (
         model.sizes.shape != (1, len(comparisons.mu))
         or not np.isin(comparisons.pairs, range(len(comparisons.mu))).all()
