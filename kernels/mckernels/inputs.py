@@ -62,6 +62,17 @@ class Model(NamedTuple):
     precision: Precision  # of the values
 
 
+class Companions(NamedTuple):
+    """What a trial's subjects have beside the first endpoint, whose law is the ``Model``'s.
+
+    There are as many independent draws from that law as endpoints, and the first is that endpoint.
+    """
+
+    mixing: Reals  # [arm, endpoint, that or an earlier draw, visit]: the draw's weight
+    # A covariate's weights on the visits that are drawn of the first endpoint, and then on normals.
+    loads: Reals  # [arm, pattern, covariate, visit or normal]
+
+
 class GroupComparisons(NamedTuple):
     """What the T²max kernel tallies. The first k - 1 pairs are those with the control."""
 
@@ -97,22 +108,29 @@ class MixedComparisons(NamedTuple):
 
 
 class Target(NamedTuple):
-    """The weighted sum over the visits in which the arms are compared."""
+    """The weighted sum over the visits in which arms are compared.
 
-    first: int  # the first visit that is an outcome: 1 after a baseline, or else 0
+    Here any covariates count as visits, before the others.
+    """
+
+    first: int  # the first visit that is an outcome; those before it are adjusted for
     start: int  # the visits that have a weight lie in this range, and no other is read
     stop: int
     weights: Reals  # [pattern, visit]: with the last value carried on; the last row is as stated
+    comparisons: Integers  # [comparison, (hypothesis, arm, the arm that it is compared with)]
 
 
 class Integration(NamedTuple):
-    """What the improved estimator knows of the truth. The visits end with the target's last."""
+    """What the improved estimator knows of the truth. The visits end with the target's last.
+
+    Hypothesis i must compare arm i + 1 with the control, on the first endpoint.
+    """
 
     whiteners: Reals  # [arm, visit, that or an earlier visit]: from values to their innovations
     last_loads: Reals  # [arm]: what the last innovation adds to the target
     # An analyst who knows the covariance:
     loads: Reals  # [analysis, arm, visit]: what each standardised mean innovation adds
-    limits: Reals  # [analysis, test, arm - 1]: the critical value times the standard error
+    limits: Reals  # [analysis, test, hypothesis]: the critical value times the standard error
 
 
 class Imputations(NamedTuple):
@@ -125,34 +143,54 @@ class Imputations(NamedTuple):
 
 
 class Fitting(NamedTuple):
-    """How a trial's sums are fitted. The first three give the analyses, in their order."""
+    """How a trial's sums are fitted. The first three give the analyses, in their order.
+
+    An outcome is a ``Target`` on one endpoint. The last four are the fields of them all.
+    """
 
     inferences: Integers  # of mmrm
     rivals: Integers | None  # the other methods, in rising order
     imputations: Imputations | None
-    mu: Reals  # [arm, visit]
-    target: Target
+    mu: Reals  # [endpoint, arm, visit]
+    first: int
+    outcomes: Integers  # [outcome, (endpoint, start, stop, the range of its comparisons)]
+    weights: Reals
+    comparisons: Integers
 
 
 class Rules(NamedTuple):
-    """A trial's plans, as tables. Each test is one plan, and hypothesis i is about arm i + 1.
+    """A trial's plans, as tables. Each test is one plan.
 
     A null is the three fields of ``mcengine.plans.rejection.Null``. Rows and states are whole
-    numbers, held as floats so that each lane can look its own up.
+    numbers, held as floats so that each lane can look its own up. A hypothesis's level 0 is that of
+    its interval. It has no alpha at level -1, and a level that is not whole lies between two.
     """
 
     nulls: Reals  # [hypothesis, 3]
-    boundaries: Reals  # [analysis, test, look, hypothesis, state]: the row of ``criticals``
+    boundaries: Reals  # [analysis, test, look, hypothesis, level]: the row of ``criticals``
+    levels: Reals  # [test, hypothesis, state]
     successors: Reals  # [test, hypothesis, state]: the state once it is rejected
-    favoured: Reals  # a trial is futile unless it rejects this null, of the first hypothesis,
-    futility: Reals  # [look]: by this row, which is -1 where there is no such rule
+    steps_up: Integers  # [test]: 1 for Hochberg's method
+    success: Integers  # [clause, 3]: as in ``mcengine.plans.success``
     criticals: Reals  # rows of DF_GRID, end to end
+
+
+class Interim(NamedTuple):
+    """What only a trial with looks needs."""
+
+    # Of the subjects who are drawn with each pattern, the first so many have a visit due.
+    due: Integers  # [cut before the last, arm, pattern, covariate or visit]
+    arms: Integers  # [hypothesis, (its arm, the arm that it is compared with)]
+    firsts: Integers  # [arm]: its first hypothesis, or -1 if it has none
+    favoured: Reals  # [hypothesis, 3]: an arm is futile unless its first one rejects this null,
+    futility: Reals  # [look]: by this row of the criticals, which is -1 where there is no such rule
+    to_come: Reals  # [analysis, arm, look]: the subjects who have not entered yet
 
 
 class Scoring(NamedTuple):
     """What a trial's results are judged by. The first four are [analysis, hypothesis]."""
 
-    truths: Reals  # the true difference from the control, in the target
+    truths: Reals  # the true difference, in the target
     effects: Integers  # 1 where the null hypothesis is false
     centres: Reals  # estimates are summed about these,
     units: Reals  # and in these units
@@ -166,8 +204,8 @@ class Trial(NamedTuple):
     The last look is the final analysis, and the last cut has all the data.
     """
 
-    # Of the subjects who are drawn with each pattern, the first so many have a visit due.
-    due: Integers | None  # [cut before the last, arm, pattern, visit]
+    companions: Companions | None
+    interim: Interim | None
     cuts: Integers  # [analysis, look]
     fitting: Fitting
     rules: Rules

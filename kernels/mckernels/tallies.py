@@ -135,9 +135,12 @@ class TrialTally(NamedTuple):
     rejected: Integers  # [hypothesis]
     missed: Integers  # [hypothesis]: the interval does not cover
     ever_missed: Integers  # [hypothesis]: at some look, the repeated interval does not
-    efficacy: Integers  # [look]: the trials that stop there, with every hypothesis rejected
-    futility: Integers  # [look]
-    failed: Integers  # [look]: those that get there, and cannot be analysed
+    analysed: Integers  # [hypothesis]: it has an estimate
+    efficacy: Integers  # [look]: the trials that end there with success
+    futility: Integers  # [look]: those that stop there without
+    failed: Integers  # [look]: those that get there, and lack some estimate
+    dropped: Integers  # [look, arm]
+    spared: Integers  # a sum: of the subjects who never enter
     # With one look all tests have the same estimates, and only the first has these two.
     estimates: Integers  # [hypothesis], a sum of four powers
     variances: Integers  # [hypothesis], a sum
@@ -148,26 +151,29 @@ class TrialTally(NamedTuple):
 
 def _trial_lengths(trial: Trial) -> Lengths:
     analyses, tests, looks, hypotheses, _ = trial.rules.boundaries.shape
+    k = trial.fitting.mu.shape[1]
     events = 0 if trial.integration is None else hypotheses + 3 * (hypotheses > 1)
     of_fits = (tests if looks > 1 else 1) * hypotheses * _POWERS_OF_FITS * _LIMBS
     return Lengths(
-        counts=analyses * tests * 3 * (1 + hypotheses + looks),
-        sums=analyses * (of_fits + tests * events * _OF_CHANCES),
+        counts=analyses * tests * (3 + 4 * hypotheses + (3 + k) * looks),
+        sums=analyses * (of_fits + tests * (2 * _LIMBS + events * _OF_CHANCES)),
     )
 
 
 def trial_tally(tally: Tally, trial: Trial) -> TrialTally:
     analyses, tests, looks, hypotheses, _ = trial.rules.boundaries.shape
-    size = 3 * analyses * tests
-    edge = size * (1 + hypotheses)
-    of_all = tally.counts[:size].reshape((3, analyses, tests))
-    by_hypothesis = tally.counts[size:edge].reshape((3, analyses, tests, hypotheses))
-    by_look = tally.counts[edge:].reshape((3, analyses, tests, looks))
+    k = trial.fitting.mu.shape[1]
+    size = analyses * tests
+    edge = size * (3 + 4 * hypotheses)
+    of_all = tally.counts[: 3 * size].reshape((3, analyses, tests))
+    by_hypothesis = tally.counts[3 * size : edge].reshape((4, analyses, tests, hypotheses))
+    by_look = tally.counts[edge:].reshape((analyses, tests, looks, 3 + k))
     summed = tests if looks > 1 else 1
-    edge = analyses * summed * hypotheses * _POWERS_OF_FITS * _LIMBS
-    sums = tally.sums[:edge].reshape((analyses, summed, hypotheses, _POWERS_OF_FITS, _LIMBS))
+    start = size * 2 * _LIMBS
+    edge = start + analyses * summed * hypotheses * _POWERS_OF_FITS * _LIMBS
+    sums = tally.sums[start:edge].reshape((analyses, summed, hypotheses, _POWERS_OF_FITS, _LIMBS))
     chances = tally.sums[edge:]
-    events = len(chances) // (analyses * tests * _OF_CHANCES)
+    events = len(chances) // (size * _OF_CHANCES)
     return TrialTally(
         any_found=of_all[0],
         all_found=of_all[1],
@@ -175,9 +181,12 @@ def trial_tally(tally: Tally, trial: Trial) -> TrialTally:
         rejected=by_hypothesis[0],
         missed=by_hypothesis[1],
         ever_missed=by_hypothesis[2],
-        efficacy=by_look[0],
-        futility=by_look[1],
-        failed=by_look[2],
+        analysed=by_hypothesis[3],
+        efficacy=by_look[:, :, :, 0],
+        futility=by_look[:, :, :, 1],
+        failed=by_look[:, :, :, 2],
+        dropped=by_look[:, :, :, 3:],
+        spared=tally.sums[:start].reshape((analyses, tests, 2, _LIMBS)),
         estimates=sums[:, :, :, :_POWERS_OF_ESTIMATES],
         variances=sums[:, :, :, _POWERS_OF_ESTIMATES:],
         chances=chances.reshape((analyses, tests, events, 3, 2, _LIMBS)),

@@ -1,4 +1,4 @@
-"""Whole trials: each arm against the control, by several methods."""
+"""Whole trials: several hypotheses, by several methods and strategies."""
 
 from mckernels.studies.trial.replication import fits, simulate
 

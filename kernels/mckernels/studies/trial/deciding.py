@@ -1,4 +1,4 @@
-"""From a trial's statistics to what it rejects, and where it stops.
+"""From one look's statistics to what is rejected, and whether that is success.
 
 This is the twin of ``rejection.py`` and ``decisions.py`` in ``mcengine/plans``.
 """
@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from mckernels.fits.arm_differences import DF, ESTIMATE
-from mckernels.fits.critical_values import critical_in_row
+from mckernels.fits.critical_values import critical_in_row, rounded_down
 from mckernels.inputs import Reals, Rules
 from mckernels.simd.elementary import normal_tail
 from mckernels.simd.jit import inline, step
@@ -17,22 +17,38 @@ from mckernels.simd.lanes import (
     Mask,
     any_lane,
     floats,
-    invert,
+    fma,
     look_up,
     mask,
     maximum,
+    minimum,
     where,
 )
-from mckernels.studies.trial.fitting import ERROR, has_statistics
+from mckernels.studies.trial.fitting import ERROR
 
 _ABOVE, _BELOW, _NEEDS_BOTH = range(3)  # of a null
-LOOK, FUTILE = range(2)
+_NUDGE = 2.0**-20  # so that a whole level stays as it is
+STATE, LOOK, GOING = range(3)
+
+
+class Look(NamedTuple):
+    """One look, by one analysis and one test."""
+
+    number: int  # from 0
+    statistics: LaneArray  # [hypothesis, 3]
+    limits: LaneArray  # [hypothesis]: at level 0, which is that of its interval
+    rows: Reals  # [hypothesis, level], of the criticals
 
 
 class Verdict(NamedTuple):
-    rejected: LaneArray  # [hypothesis]: 1 or 0
-    stop: LaneArray  # the look at which the trial ends, and 1 if that is for futility
-    limits: LaneArray  # [look, hypothesis]: while nothing is rejected. Intervals go by these.
+    """Yes is 1, and no is 0."""
+
+    holds: (
+        LaneArray  # [hypothesis]: it is rejected; then each clause of success, and last the whole
+    )
+    testing: LaneArray  # [hypothesis]: the trial goes on, and so do its arms
+    course: LaneArray  # the strategy's state, the latest look, and whether the trial goes on
+    at_stopping: LaneArray  # [hypothesis, 3]: the statistics of the latest look
 
 
 @step
@@ -70,44 +86,89 @@ def limit_by_row(criticals: Reals, row: Floats, statistic: LaneArray) -> Floats:
 
 
 @inline
-def decide(rules: Rules, analysis: int, test: int, statistics: LaneArray, verdict: Verdict) -> None:
-    """Take the trials from look to look. At each, test again while rejections pass alpha on."""
-    looks, hypotheses, _ = statistics.shape
-    rejected, stop, limits = verdict
-    criticals = rules.criticals
-    going = mask(True)
-    state = floats(0.0)
-    stop[FUTILE] = floats(0.0)
-    for index in range(hypotheses):
-        rejected[index] = floats(0.0)
-    for look in range(looks):
-        at_look = statistics[look]
-        rows = rules.boundaries[analysis, test, look]
-        stop[LOOK] = where(going, floats(look), stop[LOOK])
+def take_limits(criticals: Reals, look: Look) -> None:
+    for index in range(len(look.limits)):
+        row = floats(look.rows[index, 0])
+        look.limits[index] = limit_by_row(criticals, row, look.statistics[index])
+
+
+@inline
+def level_in(levels: Reals, state: Floats) -> Floats:
+    """A hypothesis's, in each lane's own state."""
+    return look_up(levels, state) if any_lane(state > 0.0) else floats(levels[0])
+
+
+@step
+def _limit_at(criticals: Reals, rows: Reals, level: Floats, statistic: LaneArray) -> Floats:
+    """A level that is not whole is interpolated."""
+    below = rounded_down(level + _NUDGE)
+    limit = limit_by_row(criticals, look_up(rows, below), statistic)
+    is_between = level > below
+    if any_lane(is_between):
+        row = look_up(rows, where(is_between, below + 1.0, below))
+        rise = limit_by_row(criticals, row, statistic) - limit
+        limit = where(is_between, fma(rise, level - below, limit), limit)
+    return limit
+
+
+@inline
+def _passes(rules: Rules, test: int, look: Look, index: int, state: Floats, testing: Mask) -> Mask:
+    """Whether a hypothesis is rejected in each lane's state, where it is being tested."""
+    level = level_in(rules.levels[test, index], state)
+    testing &= level >= 0.0
+    limit = look.limits[index]
+    if any_lane(testing & (level > 0.0)):
+        limit = _limit_at(rules.criticals, look.rows[index], level, look.statistics[index])
+    return testing & rejects(rules.nulls[index], look.statistics[index], limit)
+
+
+@step
+def _step_up(rules: Rules, test: int, look: Look) -> Floats:
+    """Hochberg's state: the last one whose level rejects more hypotheses than came before it."""
+    hypotheses = len(look.statistics)
+    state = floats(hypotheses)
+    passed = state
+    while any_lane((passed <= state) & (state > 0.0)):
+        state = maximum(minimum(state, passed - 1.0), 0.0)
+        passed = floats(0.0)
         for index in range(hypotheses):
-            limits[look, index] = limit_by_row(criticals, floats(rows[index, 0]), at_look[index])
+            passed += where(_passes(rules, test, look, index, state, mask(True)), 1.0, 0.0)
+    return state
 
-        alpha_moved = True
-        while alpha_moved:
-            earlier_state = state
-            some_left = mask(False)
-            for index in range(hypotheses):
-                left = going & (rejected[index] == 0.0)
-                limit = limits[look, index]
-                if any_lane(left & (state > 0.0)):
-                    limit = limit_by_row(criticals, look_up(rows[index], state), at_look[index])
-                newly = left & rejects(rules.nulls[index], at_look[index], limit)
-                rejected[index] = where(newly, 1.0, rejected[index])
-                some_left |= left & invert(newly)
-                successors = rules.successors[test, index]
-                if successors[0] > 0 and any_lane(newly):  # or else no alpha is passed on
-                    state = where(newly, look_up(successors, state), state)
-            going = some_left
-            alpha_moved = any_lane(state > earlier_state)
 
-        if rules.futility[look] >= 0:
-            limit = limit_by_row(criticals, floats(rules.futility[look]), at_look[0])
-            promising = rejects(rules.favoured, at_look[0], limit)
-            futile = going & has_statistics(at_look) & invert(promising)
-            stop[FUTILE] = where(futile, 1.0, stop[FUTILE])
-            going &= invert(futile)
+@inline
+def begin(verdict: Verdict) -> None:
+    verdict.course[STATE] = floats(0.0)
+    verdict.course[GOING] = floats(1.0)
+    for index in range(len(verdict.testing)):
+        verdict.holds[index] = floats(0.0)
+        verdict.testing[index] = floats(1.0)
+
+
+@inline
+def decide(rules: Rules, test: int, look: Look, verdict: Verdict) -> None:
+    """For the trials that get to this look. They test again while rejections pass alpha on."""
+    holds, testing, course, at_stopping = verdict
+    hypotheses = len(testing)
+    state = _step_up(rules, test, look) if rules.steps_up[test] else course[STATE]
+    alpha_moved = True
+    while alpha_moved:
+        earlier_state = state
+        for index in range(hypotheses):
+            left = (testing[index] > 0.0) & (holds[index] == 0.0)
+            newly = _passes(rules, test, look, index, state, left)
+            holds[index] = where(newly, 1.0, holds[index])
+            if rules.successors.shape[2] > 1 and any_lane(newly):
+                state = where(newly, look_up(rules.successors[test, index], state), state)
+        alpha_moved = any_lane(state > earlier_state)
+
+    for clause in range(len(rules.success)):
+        total = holds[rules.success[clause, 0]] + holds[rules.success[clause, 1]]
+        holds[hypotheses + clause] = where(total > rules.success[clause, 2], 1.0, floats(0.0))
+    going = course[GOING] > 0.0
+    course[STATE] = state
+    course[LOOK] = where(going, floats(look.number), course[LOOK])
+    for index in range(hypotheses):
+        for column in range(3):
+            latest = look.statistics[index, column]
+            at_stopping[index, column] = where(going, latest, at_stopping[index, column])

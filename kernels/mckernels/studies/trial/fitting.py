@@ -1,77 +1,71 @@
 """From a trial's pattern sums to its fits, and from those to each hypothesis's statistics."""
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple
 
 from mckernels.draws import cuts
-from mckernels.draws.cuts import Cuts
-from mckernels.draws.patterns import Patterns
+from mckernels.draws.cuts import Sums
 from mckernels.fits import arm_differences, imputed_differences, monotone_mmrm
 from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, Summaries, is_analysed
-from mckernels.inputs import Fitting, Integers
+from mckernels.inputs import Fitting, Target
 from mckernels.simd.jit import inline
 from mckernels.simd.lanes import LaneArray, Mask, absolute, mask, sqrt, where
 
 ERROR = VARIANCE  # statistics have the standard error where a fit has the variance
-Shifts: TypeAlias = imputed_differences.Work | None
+
+
+class Work(NamedTuple):
+    summaries: Summaries
+    shifts: imputed_differences.Work | None
+    fits: LaneArray  # [cut, analysis, hypothesis, (estimate, variance, df)]
 
 
 @inline
-def add_arm(
-    fitting: Fitting, patterns: Patterns, arm: int, summaries: Summaries, shifts: Shifts
-) -> None:
-    """This uses up ``patterns``."""
-    mu = fitting.mu[arm]
+def _target(fitting: Fitting, outcome: int) -> Target:
+    row = fitting.outcomes[outcome]
+    comparisons = fitting.comparisons[row[3] : row[4]]
+    return Target(fitting.first, row[1], row[2], fitting.weights[outcome], comparisons)
+
+
+@inline
+def fit(fitting: Fitting, sums: Sums, cut: int, work: Work) -> None:
+    """Fill that cut's ``fits``."""
+    summaries, shifts, fits = work
     modelled = len(fitting.inferences) > 0 or shifts is not None
-    arm_differences.add_arm(patterns, arm, mu, fitting.target, modelled, fitting.rivals, summaries)
-    imputed_differences.add_arm(patterns, arm, summaries, shifts)
+    for outcome in range(len(fitting.outcomes)):
+        endpoint = fitting.outcomes[outcome, 0]
+        target = _target(fitting, outcome)
+        for arm in range(sums.arms):
+            patterns = cuts.at(sums, cut, endpoint, arm)
+            mu = fitting.mu[endpoint, arm]
+            arm_differences.add_arm(patterns, arm, mu, target, modelled, fitting.rivals, summaries)
+            imputed_differences.add_arm(arm, summaries, shifts)
+        if modelled:
+            monotone_mmrm.regress(summaries.attendance, target.first, summaries.regressions)
+        arm_differences.fit_all(summaries, target, fitting.inferences, fitting.rivals, fits[cut])
+        imputed_differences.fit_all(summaries, target, fitting.imputations, shifts, fits[cut])
 
 
 @inline
-def fit(fitting: Fitting, summaries: Summaries, shifts: Shifts, out: LaneArray) -> None:
-    """Once every arm is added. ``out`` is [analysis, arm - 1, (estimate, variance, df)]."""
-    target = fitting.target
-    if len(fitting.inferences) > 0 or shifts is not None:
-        monotone_mmrm.regress(summaries.attendance, target.first, summaries.regressions)
-    arm_differences.fit_all(summaries, target, fitting.inferences, fitting.rivals, out)
-    imputed_differences.fit_all(summaries, target, fitting.imputations, shifts, out)
+def take_statistics(fits: LaneArray, look: int, looks: int, out: LaneArray) -> None:
+    """Fill [hypothesis, (estimate, standard error, df)], from one analysis of one cut.
 
-
-@inline
-def fit_interim(
-    fitting: Fitting, interim: Cuts | None, summaries: Summaries, shifts: Shifts, out: LaneArray
-) -> None:
-    """The same at each cut before the end. ``out`` has a further first index, for the cut."""
-    if interim is not None:
-        for cut in range(len(interim.due)):
-            for arm in range(len(fitting.mu)):
-                add_arm(fitting, cuts.at(interim, cut, arm), arm, summaries, shifts)
-            fit(fitting, summaries, shifts, out[cut])
-
-
-@inline
-def take_statistics(fits: LaneArray, analysis: int, at_cuts: Integers, out: LaneArray) -> None:
-    """Fill [look, hypothesis, (estimate, standard error, df)], for one analysis.
-
-    If any hypothesis cannot be analysed at a look, all have a standard error of NaN there.
+    A hypothesis that cannot be analysed has a standard error of NaN. Without looks, all then have.
     """
-    looks, hypotheses, _ = out.shape
-    for look in range(looks):
-        statistics = out[look]
-        by_arm = fits[at_cuts[look], analysis]
-        analysed = mask(True)
-        for index in range(hypotheses):
-            variance = by_arm[index, VARIANCE]
-            if look < looks - 1:  # visits after the target may have too few subjects yet
-                variance = absolute(variance)
-            analysed &= is_analysed(variance)
-            statistics[index, ESTIMATE] = by_arm[index, ESTIMATE]
-            statistics[index, ERROR] = sqrt(variance)
-            statistics[index, DF] = by_arm[index, DF]
-        for index in range(hypotheses):
-            statistics[index, ERROR] = where(analysed, statistics[index, ERROR], math.nan)
+    all_analysed = mask(True)
+    for index in range(len(out)):
+        variance = fits[index, VARIANCE]
+        if look < looks - 1:  # visits after the target may have too few subjects yet
+            variance = absolute(variance)
+        analysed = is_analysed(variance)
+        all_analysed &= analysed
+        out[index, ESTIMATE] = fits[index, ESTIMATE]
+        out[index, ERROR] = where(analysed, sqrt(variance), math.nan)
+        out[index, DF] = fits[index, DF]
+    for index in range(len(out) if looks == 1 else 0):
+        out[index, ERROR] = where(all_analysed, out[index, ERROR], math.nan)
 
 
 @inline
-def has_statistics(at_look: LaneArray) -> Mask:
-    return at_look[0, ERROR] > 0.0
+def is_known(statistic: LaneArray) -> Mask:
+    return statistic[ERROR] > 0.0

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from mckernels.draws import generators
 from mckernels.draws.patterns import Patterns
-from mckernels.draws.samples import Sample
+from mckernels.draws.subjects import Subjects
 from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, is_analysed
 from mckernels.fits.critical_values import critical_in_row
 from mckernels.harness.accumulators import add_powers
@@ -81,16 +81,17 @@ def add_arm(
 
 
 @inline
-def fill_gaps(sample: Sample, work: Work | None) -> None:
+def fill_gaps(drawn: Subjects, work: Work | None) -> None:
     """The formula needs a standard normal also where an arm had nobody left."""
     if work is None:
         return
+    normals = drawn.work[0]
     for arm in range(len(work.innovations)):
         innovations = work.innovations[arm]
-        generators.fill_normals(sample.stream, sample.values, len(innovations))
+        generators.fill_normals(drawn.stream, normals, len(innovations))
         for visit in range(len(innovations)):
             is_known = innovations[visit] == innovations[visit]  # false for NaN
-            innovations[visit] = where(is_known, innovations[visit], sample.values[visit])
+            innovations[visit] = where(is_known, innovations[visit], normals[visit])
 
 
 @step

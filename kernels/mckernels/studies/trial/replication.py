@@ -5,19 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mckernels import tallies
-from mckernels.draws import cuts, samples
-from mckernels.draws.cuts import Cuts
-from mckernels.draws.samples import Sample, new_sample
+from mckernels.draws import cuts
+from mckernels.draws.cuts import Sums
+from mckernels.draws.subjects import Subjects, new_subjects
 from mckernels.fits import imputed_differences
-from mckernels.fits.arm_differences import Summaries, new_summaries
+from mckernels.fits.arm_differences import new_summaries
 from mckernels.harness.entry import Block, kernel, live_lanes
 from mckernels.inputs import (
-    ANCOVA,
-    DF_GRID,
     LANES,
     WITHIN_SUBJECTS,
     Draws,
     Integers,
+    Interim,
     Key,
     Model,
     Reals,
@@ -26,64 +25,21 @@ from mckernels.inputs import (
 from mckernels.simd.arrays import float_array, is_among
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import LaneArray, in_lane, where
-from mckernels.studies.trial import counting, deciding, fitting, integrating
-from mckernels.studies.trial.deciding import Verdict
+from mckernels.studies.trial import checking, counting, deciding, fitting, integrating, stopping
+from mckernels.studies.trial.deciding import Look, Verdict
 from mckernels.tallies import TrialTally
 
 
-def _check(model: Model, trial: Trial) -> None:
-    samples.check(model)
-    k, p = model.sizes.shape
-    inferences, rivals, imputations, mu, target = trial.fitting
-    rules = trial.rules
-    scoring = trial.scoring
-    due = np.zeros((0, k, p, p)) if trial.due is None else trial.due
-    others = [] if rivals is None else rivals.tolist()
-    imputed = len(imputations.methods) if imputations else 0
-    analyses = len(inferences) + len(others) + imputed
-    _, tests, looks, _, states = rules.boundaries.shape
-    shapes = [
-        (mu, (k, p)),
-        (target.weights, (p, p)),
-        (due, (len(due), k, p, p)),
-        (trial.cuts, (analyses, looks)),
-        (rules.nulls, (k - 1, 3)),
-        (rules.boundaries, (analyses, tests, looks, k - 1, states)),
-        (rules.successors, (tests, k - 1, states)),
-        (rules.futility, (looks,)),
-        (scoring.true_nulls, (analyses, k - 1, 3)),
-        (scoring.intervals, (analyses, tests, k - 1)),
-        *((part, (analyses, k - 1)) for part in scoring[:4]),
-    ]
-    if imputations:
-        shapes += zip(imputations, [(imputed,)] * 3 + [(k,)], strict=True)
-    if trial.integration:
-        stop = target.stop
-        expected = (k, stop, stop), (k,), (analyses, k, stop), (analyses, tests, k - 1)
-        shapes += zip(trial.integration, expected, strict=True)
-    last_row = max(rules.boundaries.max(), rules.futility.max(), scoring.intervals.max())
-    if (
-        any(array.shape != shape for array, shape in shapes)
-        or not 0 <= target.first <= min(target.start, 1) <= target.start < target.stop <= p
-        or (due[..., 1:] > due[..., :-1]).any()
-        or trial.cuts.max() > len(due)
-        or rules.successors.max() >= states
-        or (last_row + 1) * DF_GRID > len(rules.criticals)
-    ):
-        raise ValueError("the trial's arrays do not fit the model")
-    if looks > 1 and (set(others) - {ANCOVA} or imputations or trial.integration):
-        raise ValueError("looks are for mmrm and ancova, whose rejections are counted")
-
-
 class _Work(NamedTuple):
-    sample: Sample
-    interim: Cuts | None
-    summaries: Summaries
-    shifts: fitting.Shifts
-    fits: LaneArray  # [cut, analysis, arm - 1, 3]; the last cut is the end of the trial
-    statistics: LaneArray  # [look, hypothesis, 3]
+    """With looks there is a spare cut and a spare look, for trials that have dropped an arm."""
+
+    sample: Subjects
+    sums: Sums
+    fitted: fitting.Work
+    statistics: LaneArray  # [look, hypothesis, 3], as if nothing stopped
+    limits: LaneArray  # [look, hypothesis]
     verdict: Verdict
-    at_stopping: LaneArray  # one of the statistics
+    dropped_at: LaneArray  # [arm]
     integrals: integrating.Work | None
 
 
@@ -93,18 +49,30 @@ def _has_within(rivals: Integers | None) -> bool:
 
 
 def _prepare(model: Model, trial: Trial) -> _Work:
-    k, p = model.sizes.shape
-    analyses, looks = trial.cuts.shape
     methods = trial.fitting
-    return _Work(
-        new_sample(model, _has_within(methods.rivals), products=True),
-        cuts.new_cuts(model.precision, trial.due),
-        new_summaries(k, p),
+    _, k, p = methods.mu.shape
+    analyses, looks = trial.cuts.shape
+    hypotheses = len(trial.rules.nulls)
+    cut_count = trial.cuts[0, -1] + 1 + (looks > 1)
+    fitted = fitting.Work(
+        new_summaries(k, p, methods.first),
         imputed_differences.new_work(methods.imputations, p),
-        float_array((trial.cuts[0, -1] + 1, analyses, k - 1, 3)),
-        float_array((looks, k - 1, 3)),
-        Verdict(float_array((k - 1,)), float_array((2,)), float_array((looks, k - 1))),
+        float_array((cut_count, analyses, hypotheses, 3)),
+    )
+    verdict = Verdict(
+        float_array((hypotheses + len(trial.rules.success),)),
+        float_array((hypotheses,)),
         float_array((3,)),
+        float_array((hypotheses, 3)),
+    )
+    return _Work(
+        new_subjects(model),
+        cuts.new_sums(model, trial.companions, methods.mu, cut_count, _has_within(methods.rivals)),
+        fitted,
+        float_array((looks + 1, hypotheses, 3)),
+        float_array((looks + 1, hypotheses)),
+        verdict,
+        float_array((k,)),
         integrating.new_work(trial.integration),
     )
 
@@ -113,41 +81,79 @@ def _prepare(model: Model, trial: Trial) -> _Work:
 def _record(at_look: LaneArray, record: Reals) -> None:
     for index in range(len(at_look)):
         for column in range(3):
-            value = where(fitting.has_statistics(at_look), at_look[index, column], np.nan)
+            value = where(fitting.is_known(at_look[index]), at_look[index, column], np.nan)
             for lane in range(min(LANES, len(record))):
                 record[lane, index, column] = in_lane(value, lane)
 
 
-def _replicate(model: Model, trial: Trial, work: _Work, block: Block, tally: TrialTally) -> None:
-    sample, interim, summaries, shifts, fits, statistics, verdict, at_stopping, integrals = work
-    rules = trial.rules
-    scoring = trial.scoring
-    for arm in range(len(model.sizes)):
-        cuts.draw_arm(model, arm, sample, interim)
-        integrating.add_arm(trial.integration, sample.patterns, arm, integrals)
-        fitting.add_arm(trial.fitting, sample.patterns, arm, summaries, shifts)
-    integrating.fill_gaps(sample, integrals)
-    fitting.fit(trial.fitting, summaries, shifts, fits[-1])
-    fitting.fit_interim(trial.fitting, interim, summaries, shifts, fits)
+@inline
+def _with_arms_left(
+    interim: Interim | None, trial: Trial, analysis: int, look: Look, work: _Work
+) -> Look:
+    """The look as it is where arms have been dropped. Their data still count in the fit."""
+    if interim is None:
+        return look
+    if look.number == 0 or not stopping.lacks_an_arm(work.verdict, work.dropped_at):
+        return look
+    spare = len(work.fitted.fits) - 1
+    stopping.gather(work.sums, trial.cuts[analysis, : look.number + 1], work.dropped_at, spare)
+    fitting.fit(trial.fitting, work.sums, spare, work.fitted)
+    refitted = Look(look.number, work.statistics[-1], work.limits[-1], look.rows)
+    fits = work.fitted.fits[spare, analysis]
+    fitting.take_statistics(fits, look.number, len(interim.futility), refitted.statistics)
+    deciding.take_limits(trial.rules.criticals, refitted)
+    return refitted
 
-    for analysis in range(len(trial.cuts)):
-        fitting.take_statistics(fits, analysis, trial.cuts[analysis], statistics)
-        for test in range(len(rules.successors)):
-            deciding.decide(rules, analysis, test, statistics, verdict)
+
+@inline
+def _follow(interim: Interim | None, trial: Trial, at: tuple[int, int], work: _Work) -> None:
+    """Take the trials from look to look, by one analysis and one test."""
+    analysis, test = at
+    rules = trial.rules
+    deciding.begin(work.verdict)
+    for number in range(trial.cuts.shape[1]):
+        rows = rules.boundaries[analysis, test, number]
+        look = Look(number, work.statistics[number], work.limits[number], rows)
+        deciding.take_limits(rules.criticals, look)
+        look = _with_arms_left(interim, trial, analysis, look, work)
+        deciding.decide(rules, test, look, work.verdict)
+        if interim is not None:
+            stopping.go_on(interim, rules, test, look, work.verdict, work.dropped_at)
+
+
+def _replicate(model: Model, trial: Trial, work: _Work, block: Block, tally: TrialTally) -> None:
+    drawn, sums, fitted, statistics, limits, verdict, dropped_at, integrals = work
+    scoring = trial.scoring
+    analyses, looks = trial.cuts.shape
+    end = trial.cuts[0, -1]
+    for arm in range(sums.arms):
+        cuts.draw_arm(model, trial.companions, trial.interim, arm, drawn, sums, end)
+        integrating.add_arm(trial.integration, cuts.at(sums, end, 0, arm), arm, integrals)
+    integrating.fill_gaps(drawn, integrals)
+    for cut in range(end + 1):
+        fitting.fit(trial.fitting, sums, cut, fitted)
+
+    for analysis in range(analyses):
+        for look in range(looks):
+            at_look = fitted.fits[trial.cuts[analysis, look], analysis]
+            fitting.take_statistics(at_look, look, looks, statistics[look])
+        for test in range(len(trial.rules.levels)):
             at = analysis, test
+            _follow(trial.interim, trial, at, work)
             live = live_lanes(block)
             counting.add_verdict(scoring.effects[analysis], at, statistics, verdict, live, tally)
+            counting.add_stopping(trial.interim, at, verdict, dropped_at, live, tally)
             counting.add_estimates(
-                rules.criticals, scoring, at, statistics, verdict, at_stopping, live, tally
+                trial.rules.criticals, scoring, at, statistics, limits, verdict, live, tally
             )
         integrating.add_analysis(
-            trial, analysis, fits[-1, analysis], live_lanes(block), integrals, tally.chances
+            trial, analysis, fitted.fits[end, analysis], live_lanes(block), integrals, tally.chances
         )
         if len(trial.record):
-            _record(statistics[-1], trial.record[block.first :, analysis])
+            _record(statistics[looks - 1], trial.record[block.first :, analysis])
 
 
-simulate = kernel(_check, _prepare, _replicate, tallies.TRIAL)
+simulate = kernel(checking.check, _prepare, _replicate, tallies.TRIAL)
 
 
 def fits(model: Model, trial: Trial, key: Key, replications: int) -> Reals:

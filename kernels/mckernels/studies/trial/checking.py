@@ -1,0 +1,87 @@
+"""That a trial's arrays fit together, since compiled code does not check its indices."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mckernels.draws import companions, subjects
+from mckernels.inputs import ANCOVA, DF_GRID, WITHIN_SUBJECTS, Model, Trial
+
+
+def _shapes(model: Model, trial: Trial) -> Iterator[tuple[np.ndarray, tuple[int, ...]]]:
+    k, p = model.sizes.shape
+    endpoints, covariates = companions.counts(model, trial.companions)
+    columns = covariates + p
+    fitting, rules, scoring = trial.fitting, trial.rules, trial.scoring
+    imputed = len(fitting.imputations.methods) if fitting.imputations else 0
+    rivals = 0 if fitting.rivals is None else len(fitting.rivals)
+    analyses = len(fitting.inferences) + rivals + imputed
+    tests, hypotheses, states = rules.levels.shape
+    looks = trial.cuts.shape[1]
+    yield trial.cuts, (analyses, looks)
+    yield fitting.mu, (endpoints, k, columns)
+    yield fitting.outcomes, (len(fitting.weights), 5)
+    yield fitting.weights, (len(fitting.weights), columns, columns)
+    yield fitting.comparisons, (hypotheses, 3)
+    yield rules.nulls, (hypotheses, 3)
+    yield rules.boundaries, (analyses, tests, looks, hypotheses, rules.boundaries.shape[-1])
+    yield rules.successors, (tests, hypotheses, states)
+    yield rules.steps_up, (tests,)
+    yield rules.success, (len(rules.success), 3)
+    yield scoring.true_nulls, (analyses, hypotheses, 3)
+    yield scoring.intervals, (analyses, tests, hypotheses)
+    yield from ((part, (analyses, hypotheses)) for part in scoring[:4])
+    if fitting.imputations:
+        yield from zip(fitting.imputations, [(imputed,)] * 3 + [(k,)], strict=True)
+    if trial.interim:
+        due = (trial.cuts[0, -1], k, p, columns)
+        expected = due, (hypotheses, 2), (k,), (hypotheses, 3), (looks,), (analyses, k, looks)
+        yield from zip(trial.interim, expected, strict=True)
+    if trial.integration:
+        stop = fitting.outcomes[0, 2]
+        integrated = (k, stop, stop), (k,), (analyses, k, stop), (analyses, tests, k - 1)
+        yield from zip(trial.integration, integrated, strict=True)
+        yield fitting.comparisons, (k - 1, 3)
+
+
+def _places(trial: Trial) -> Iterator[tuple[np.ndarray, int]]:
+    """Each array of indices, with the length of what they index."""
+    fitting, rules = trial.fitting, trial.rules
+    endpoints, k, columns = fitting.mu.shape
+    _, hypotheses, states = rules.levels.shape
+    rows = len(rules.criticals) // DF_GRID
+    yield trial.cuts, trial.cuts[0, -1] + 1 if trial.interim else 1
+    yield fitting.outcomes[:, 0], endpoints
+    yield fitting.outcomes[:, 1:3] - fitting.first, columns + 1 - fitting.first
+    yield fitting.comparisons[:, 0], hypotheses
+    yield fitting.comparisons[:, 1:], k
+    yield rules.boundaries, rows
+    yield rules.levels + 1, rules.boundaries.shape[-1] + 1
+    yield rules.successors, states
+    yield rules.success[:, :2], hypotheses + len(rules.success)
+    yield trial.scoring.intervals, rows
+    if trial.interim:
+        yield trial.interim.arms, k
+        yield trial.interim.firsts + 1, hypotheses + 1
+        yield trial.interim.futility + 1, rows + 1
+
+
+def check(model: Model, trial: Trial) -> None:
+    subjects.check(model)
+    fitting = trial.fitting
+    if (
+        any(array.shape != shape for array, shape in _shapes(model, trial))
+        or any(
+            array.size and not 0 <= array.min() <= array.max() <= length - 1
+            for array, length in _places(trial)
+        )
+        or (trial.interim and (np.diff(trial.interim.due) > 0).any())
+    ):
+        raise ValueError("the trial's arrays do not fit the model")
+    rivals = set() if fitting.rivals is None else set(fitting.rivals.tolist())
+    if trial.interim and (rivals - {ANCOVA} or fitting.imputations or trial.integration):
+        raise ValueError("looks are for mmrm and ancova, whose rejections are counted")
+    if fitting.mu.shape[2] > len(model.shared) and (
+        WITHIN_SUBJECTS in rivals or fitting.imputations
+    ):
+        raise ValueError("covariates are for mmrm, ancova and locf")
