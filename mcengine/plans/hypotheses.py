@@ -1,4 +1,4 @@
-"""What a trial tests: the target in which its arms are compared, the margin and the alternative."""
+"""What a trial tests: two arms, an endpoint, the target, the margin and the alternative."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -12,9 +12,19 @@ from mcengine.plans.rejection import Null
 from mckernels.inputs import Reals
 
 SIDES = {"two-sided": 0, "greater": 1, "less": -1, "equivalence": 0}
+TARGETS = ("last", "mean", "slope")  # or else a visit's number, or weights
 # A whole trial's rates, in the kernel's order. With two arms each is the rejection rate.
 OF_ALL_ARMS = ("power_any", "power_all", "familywise_error")
 _ROUNDING = 1e-9  # a difference this close to the margin, relatively, is on it
+
+
+def _of_the_slope(times: Reals) -> Reals:
+    """The weights that give the least-squares slope."""
+    if len(times) < 2:
+        raise SettingError("target", "a slope needs two visits or more. Add visits.")
+    centred = times - times.mean()
+    centred[abs(centred) < _ROUNDING * np.ptp(times)] = 0
+    return centred / (centred @ centred)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,7 +34,12 @@ class Hypothesis:
     margin: float = 0.0
     alternative: str = "two-sided"
     name: str = ""
-    arm: str = ""  # which is compared with the control
+    arm: str = ""
+    versus: str = ""  # the arm that it is compared with, unless that is the control
+    endpoint: str = ""  # if the plan names any
+    weight: float = 0.0  # in a graph: its share of alpha at the start,
+    passes: Mapping[str, float] = dataclasses.field(default_factory=dict)  # and to whom it goes
+    favour: int = 1  # 1 or -1: the side of the margin on which its arm is the better
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
@@ -66,8 +81,19 @@ class Hypothesis:
         """The chance beyond a critical value, on one side."""
         return alpha / 2 if self.two_sided else alpha
 
-    def weights(self, p: int, visits_key: str) -> Reals:
-        """The target's, on each of p visits."""
+    @property
+    def outcome(self) -> tuple[str, str]:
+        """Hypotheses that share it come from one fit."""
+        return self.endpoint, str(self.target)
+
+    @property
+    def arms(self) -> set[str]:
+        """Those that it needs, beside the control."""
+        return {self.arm, self.versus} - {""}
+
+    def weights(self, times: Reals, visits_key: str) -> Reals:
+        """The target's, on the visits at these times."""
+        p = len(times)
         weights = np.zeros(p)
         target = self.target
         outcomes = p - self.first
@@ -90,6 +116,8 @@ class Hypothesis:
             weights[target - 1] = 1
         elif target == "mean":
             weights[self.first :] = 1 / outcomes
+        elif target == "slope":  # the arms do not differ at a baseline that is adjusted for
+            weights[self.first :] = _of_the_slope(times)[self.first :]
         else:
             weights[-1] = 1
         return weights
@@ -111,6 +139,8 @@ class Hypothesis:
             where = f", with the weights {listed_numbers(self.target)} on {outcomes},"
         elif self.target == "mean":
             where = f", averaged over {outcomes},"
+        elif self.target == "slope":
+            where = " in the slope over time"
         elif names:
             place = -1 if self.target == "last" else int(self.target) - self.first - 1
             where = f" at visit '{names[place]}'"
@@ -119,4 +149,19 @@ class Hypothesis:
         relation = {"two-sided": "not ", "greater": "above ", "less": "below "}.get(
             self.alternative, "within ±"
         )
-        return f"the difference from the control{where} is {relation}{self.margin:zg}"
+        other = f"'{self.versus}'" if self.versus else "the control"
+        return f"the difference from {other}{where} is {relation}{self.margin:zg}"
+
+
+def as_stated(options: Mapping[str, Any]) -> list[Hypothesis]:
+    """Those that a trial's options name, or else one with no name, which stands for every arm's."""
+    entries = options.get("hypotheses") or [{}]
+    return [Hypothesis.from_options({**options, **entry}) for entry in entries]
+
+
+def by_outcome(hypotheses: Sequence[Hypothesis]) -> list[list[int]]:
+    """The places of those that share each fit."""
+    places: dict[tuple[str, str], list[int]] = {}
+    for index, hypothesis in enumerate(hypotheses):
+        places.setdefault(hypothesis.outcome, []).append(index)
+    return list(places.values())

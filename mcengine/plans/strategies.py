@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from mcengine.plans import graphs
+from mcengine.plans.hypotheses import Hypothesis
 from mckernels.inputs import Integers, Reals
 
 if TYPE_CHECKING:
@@ -17,8 +20,16 @@ TITLES = {
     "bonferroni": "Bonferroni's method",
     "holm": "Holm's method",
     "dunnett-stepdown": "Dunnett's step-down method",
+    "hochberg": "Hochberg's method",
+    "sequence": "a fixed sequence",
+    "graph": "a graph that passes alpha on",
 }
-STEPPING_DOWN = ("holm", "dunnett-stepdown")  # one hypothesis's test depends on another's
+IN_ONE_STEP = ("none", "dunnett", "bonferroni")  # no hypothesis's test depends on another's
+STEPPING_DOWN = ("holm", "dunnett-stepdown")  # the first step tests them all
+IN_ORDER = ("sequence", "graph")  # some start with no alpha, so their intervals are not adjusted
+JOINT = ("dunnett", "dunnett-stepdown")
+WITH_LOOKS = ("none", "bonferroni", "holm", "sequence", "graph")  # Maurer and Bretz (2013)
+WITH_BONFERRONIS_INTERVALS = ("bonferroni", "holm", "hochberg")
 
 
 class Strategy(NamedTuple):
@@ -31,6 +42,8 @@ class Strategy(NamedTuple):
     shares: Reals  # [state, hypothesis]: of alpha
     successors: Integers  # [state, hypothesis]: the state once that hypothesis is rejected too
     joint: bool = False  # those that have a share are tested together, by their largest t
+    steps_up: bool = False  # it takes the last state that rejects enough to get past that state
+    interval_share: float = 1.0  # of alpha, for each interval
 
     def tested_together(self, state: int) -> Integers:
         """The hypotheses that need the law of their largest t; none if there is only one."""
@@ -38,18 +51,28 @@ class Strategy(NamedTuple):
         return sharing if self.joint and len(sharing) > 1 else sharing[:0]
 
 
-def named(adjust: str, count: int) -> Strategy:
-    """For so many hypotheses. The step-down methods are Holm's (1979) and Naik's (1975)."""
+def named(adjust: str, hypotheses: Sequence[Hypothesis]) -> Strategy:
+    """The stepwise methods are Holm's (1979), Hochberg's (1988) and Naik's (1975)."""
+    count = len(hypotheses)
     every = np.ones((1, count), np.int64)
-    if adjust == "holm":
-        rejected = np.arange(count)[:, None]
-        return Strategy(every / (count - rejected), every * np.minimum(rejected + 1, count - 1))
+    rejected = np.arange(count)[:, None]
+    one_more = every * np.minimum(rejected + 1, count - 1)
+    interval_share = 1 / count if adjust in WITH_BONFERRONIS_INTERVALS else 1.0
+    if adjust == "graph":
+        return Strategy(*graphs.tabulated(graphs.Graph.of(hypotheses)))
+    if adjust == "sequence":
+        return Strategy(np.eye(count), one_more)
+    if adjust in ("holm", "hochberg"):
+        shares = every / (count - rejected)
+        return Strategy(
+            shares, one_more, steps_up=adjust == "hochberg", interval_share=interval_share
+        )
     if adjust == "dunnett-stepdown":
         sets = np.arange(2**count)[:, None]  # with a bit for each hypothesis
         bits = 2 ** np.arange(count)
         return Strategy(np.where(sets & bits, 0.0, 1.0), sets | bits, joint=True)
-    shared_by = count if adjust == "bonferroni" else 1
-    return Strategy(every / shared_by, 0 * every, joint=adjust == "dunnett")
+    fixed = np.full((1, count), interval_share)
+    return Strategy(fixed, 0 * every, joint=adjust == "dunnett", interval_share=interval_share)
 
 
 def _at_opposite_margins(rows: Reals) -> Reals:

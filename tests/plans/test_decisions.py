@@ -10,12 +10,12 @@ from scipy import stats
 from support import config, kernel_fits, kernel_tallies, prepared
 
 from mcengine import MaxT
-from mcengine.plans.decisions import Statistics, decide
+from mcengine.plans.decisions import Stage, Standing, Statistics, decide
 from mcengine.plans.hypotheses import SIDES, Hypothesis
 from mcengine.plans.plan import Plan
 from mcengine.plans.schedule import Progress, Schedule
 
-LESS = Hypothesis(alternative="less")
+LESS = Hypothesis(alternative="less", arm="active", favour=-1)
 Z = st.floats(-5, 5)
 
 
@@ -28,8 +28,12 @@ def with_a_control(estimates, sizes, df):
     return Statistics(np.array(estimates), rows, np.full(len(estimates), df))
 
 
-def adjusted(plan, statistics, progress=None):
-    return [verdict.pvalue for verdict in decide(plan, statistics, progress or Progress()).verdicts]
+def at(progress):
+    return Stage([Standing(progress)], len(progress.shares) - 1, progress.final)
+
+
+def adjusted(plan, statistics, stage=None):
+    return [verdict.pvalue for verdict in decide(plan, statistics, stage).verdicts]
 
 
 @given(st.lists(Z, min_size=1, max_size=6))
@@ -59,7 +63,7 @@ def test_dunnetts_step_down_is_the_closed_test():
 def test_a_null_is_rejected_where_its_interval_leaves_it(estimate, alternative, adjust):
     plan = Plan([Hypothesis(margin=3, alternative=alternative)] * 2, adjust, 0.1)
     statistics = with_a_control([estimate + 1e-3, 0], [2, 2, 2], 12)
-    verdict = decide(plan, statistics, Progress()).verdicts[0]
+    verdict = decide(plan, statistics).verdicts[0]
     outside = not verdict.lower <= 3 <= verdict.upper
     inside = -3 < verdict.lower < verdict.upper < 3
     assert verdict.rejected == (inside if alternative == "equivalence" else outside)
@@ -90,13 +94,12 @@ def test_a_final_look_spends_what_is_left_whenever_it_comes(last):
 @pytest.mark.parametrize("z", [0.3, 2.4, 9])
 def test_at_its_repeated_pvalue_z_lies_on_the_boundary(spending, alternative, progress, z):
     schedule = Schedule([0.3, 0.6], spending, [None, None])
-    hypotheses = [Hypothesis(alternative=alternative)]
-    (pvalue,) = adjusted(Plan(hypotheses, "none", 0.05, schedule, -1), independent([-z]), progress)
+    hypotheses = [Hypothesis(alternative=alternative, favour=-1)]
+    (pvalue,) = adjusted(Plan(hypotheses, "none", 0.05, schedule), independent([-z]), at(progress))
     assert pvalue >= stats.norm.sf(z)
     if pvalue < 1:
-        outlook = decide(
-            Plan(hypotheses, "none", pvalue, schedule, -1), independent([-z]), progress
-        ).outlook
+        plan = Plan(hypotheses, "none", pvalue, schedule)
+        (outlook,) = decide(plan, independent([-z]), at(progress)).outlooks
         assert (outlook.z, outlook.boundary) == pytest.approx((z, z), abs=1e-6)
 
 
@@ -112,10 +115,10 @@ def test_at_its_repeated_pvalue_z_lies_on_the_boundary(spending, alternative, pr
     ],
 )
 def test_the_outcomes_of_a_look(z, spending, outcome):
-    plan = Plan([LESS], "none", 0.025, Schedule([0.5], spending, [0.5]), -1)
-    decision = decide(plan, independent([-z]), Progress([0.5], False))
+    plan = Plan([LESS], "none", 0.025, Schedule([0.5], spending, [0.5]))
+    decision = decide(plan, independent([-z]), at(Progress([0.5], False)))
     assert decision.outcome == outcome
-    assert np.isfinite(decision.outlook.z)
+    assert np.isfinite(decision.outlooks[0].z)
     assert decision.verdicts[0].rejected == (outcome == "efficacy")
 
 
@@ -124,10 +127,11 @@ def test_the_kernel_decides_as_its_twin_does(alternative):
     options = {"method": "ancova", "baseline": "none", "alternative": alternative, "alpha": 0.1}
     options["margin"] = 1.1 if alternative == "equivalence" else 0.1
     options["adjust"] = ["none", "bonferroni", "holm", "dunnett", "dunnett-stepdown"]
+    options["adjust"] += ["hochberg", "sequence"]
     sizes = [24, 12, 12, 18]
     study = config("trial", options=options, p=1, n=24, allocation=sizes, effect=-0.5)
     plans = prepared(study).plans.values()
-    counts = np.zeros(5)
+    counts = np.zeros(7)
     for fits, tally in zip(kernel_fits(study, 30)[:, 0], kernel_tallies(study, 30), strict=True):
         estimates, errors, df = fits.T
         unscaled = with_a_control(estimates, sizes, df[0])
@@ -135,9 +139,10 @@ def test_the_kernel_decides_as_its_twin_does(alternative):
             factors=unscaled.factors * (errors / unscaled.errors)[:, None]
         )
         for test, plan in enumerate(plans):
-            verdicts = decide(plan, statistics, Progress()).verdicts
+            verdicts = decide(plan, statistics).verdicts
             assert [verdict.rejected for verdict in verdicts] == tally.rejected[0, test].tolist()
         counts += tally.rejected[0].sum(axis=1)
-    none, dunnett, bonferroni, holm, step_down = counts
+    none, dunnett, bonferroni, holm, step_down, hochberg, sequence = counts
     assert none > step_down > dunnett >= bonferroni
-    assert holm > bonferroni
+    assert hochberg >= holm > bonferroni
+    assert 0 < sequence < none

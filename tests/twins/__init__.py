@@ -1,8 +1,9 @@
 """A plain, slow NumPy twin of each kernel. They share only the kernels' random words."""
 
-from twins.draws import STREAMS, SingleStream, Stream, samples, splitmix
+from twins.draws import STREAMS, SingleStream, Stream, columns, samples, splitmix
 from twins.looks import follow, timetable
 from twins.profiles import one_group, reduced_t2max, t2, within
+from twins.strategies import follow_arms
 from twins.tails import histogram, lattice_sums, maxima, overlaps
 from twins.trials import trial
 
@@ -10,7 +11,9 @@ __all__ = [
     "STREAMS",
     "SingleStream",
     "Stream",
+    "columns",
     "follow",
+    "follow_arms",
     "histogram",
     "lattice_sums",
     "maxima",
