@@ -12,6 +12,7 @@ import pytest
 import mcengine
 from mcengine.engine import agenda
 from mcengine.engine import config as configs
+from mcengine.studies.trial.inputs import units
 from mckernels.inputs import Draws
 from mckernels.tallies import Tally, trial_tally
 
@@ -27,6 +28,16 @@ UNEVEN = {  # a trial whose arms differ in everything
     "sd": [[1, 2, 2, 3], [1, 1, 1, 1], [2, 2, 3, 3]],
     "covariance": "ar1",
 }
+
+
+def doses(**changes):
+    """The shipped example of two doses and two endpoints. None takes a key out."""
+    loaded = configs.load(ROOT / "configs" / "doses-and-endpoints.yaml", changes)
+    grid, options = (
+        {key: value for key, value in section.items() if value is not None}
+        for section in (loaded.grid, loaded.options)
+    )
+    return loaded.header | {"grid": grid, "options": options}
 
 
 def or_in_a_sweep(brief, thorough):
@@ -63,13 +74,13 @@ def prepared(study):
 
 
 def kernel_fits(study, replications):
-    """A trial's [replication, analysis, arm - 1, (estimate, standard error, df)]."""
+    """A trial's [replication, analysis, hypothesis, (estimate, standard error, df)]."""
     from mckernels.studies import trial
 
     planned, scenario = agenda.make(configs.load(study)), prepared(study)
     key = planned.key(planned.cells[0])
     fits = trial.fits(scenario.model, scenario.trial, key, replications)
-    fits[..., :2] *= scenario.population.unit
+    fits[..., :2] *= units(scenario.design)[:, None]
     return fits
 
 

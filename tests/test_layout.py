@@ -19,7 +19,7 @@ MCENGINE = {
     "distributions.statistics estimators",
     "api": "sizing report report.findings report.plots analysis analysis.formula analysis.planned "
     "reading engine engine.cluster "
-    "studies.common studies.own models.mixed estimators",
+    "studies.common studies.own models.endpoints models.mixed estimators",
     "bench": "report engine studies.common models distributions.statistics "
     "mckernels.draws.generators",
     "papers": "report engine",
@@ -28,7 +28,7 @@ MCENGINE = {
     "distributions.statistics",
     "papers.takahashi": "papers report distributions distributions.sampling "
     "distributions.statistics mckernels.tails",
-    "sizing": "report analysis reading.chronology engine studies.common estimators",
+    "sizing": "report analysis reading.chronology engine studies.common models estimators",
     "report": "engine plans models.imputation",
     "report.findings": "report analysis plans models.imputation models.mixed "
     "models.mixed.covariance.structures",
@@ -36,7 +36,8 @@ MCENGINE = {
     "analysis": "analysis.closed_form analysis.imputation reading reading.formats engine plans "
     "models models.mixed distributions distributions.statistics estimators",
     "analysis.closed_form": "analysis reading plans models distributions distributions.statistics",
-    "analysis.planned": "analysis reading engine studies.trial studies.common plans",
+    "analysis.planned": "analysis reading engine studies.trial studies.trial.stated "
+    "studies.common plans models.endpoints",
     "analysis.imputation": "analysis reading models models.mixed",
     "analysis.formula": "reading reading.formats.sources models.mixed "
     "models.mixed.covariance.structures",
@@ -48,8 +49,10 @@ MCENGINE = {
     "studies": "studies.common models distributions distributions.sampling "
     "distributions.statistics estimators mckernels.studies mckernels.studies.intervals "
     "mckernels.tails",
-    "studies.trial": "studies.common plans models distributions.statistics estimators "
-    "mckernels.studies.trial",
+    "studies.trial": "studies.trial.results studies.trial.stated studies.common plans models "
+    "distributions.statistics mckernels.studies.trial",
+    "studies.trial.results": "studies.trial studies.trial.stated studies.common plans estimators",
+    "studies.trial.stated": "studies.common plans models.imputation",
     "studies.own": "studies.common estimators",
     "studies.common": "models distributions.statistics estimators",
     "models.mixed": "models.mixed.covariance models.procedures",

@@ -60,7 +60,8 @@ def _covers(values: np.ndarray, groups: np.ndarray, method: str | None) -> bool:
 
 
 def _outcomes(design: int, replication: int) -> list[bool]:
-    values, groups = _scenario(design).sample(stream_key("coverage", design), replication)
+    drawn = _scenario(design).sample(stream_key("coverage", design), replication)
+    values, groups = drawn.values[:, 0], drawn.groups
     return [_covers(values, groups, method) for method in (None, "within")]
 
 

@@ -179,5 +179,5 @@ def loop(made: Any) -> tuple[Any, ...]:
     model = made.model
     root = np.linalg.cholesky(model.roots[0] @ model.roots[0].T)
     if made.parameters.looks:
-        return looks, model, root, due_at_looks(made.trial.due, made.population.started[0])
+        return looks, model, root, due_at_looks(made.trial.interim.due, made.population.started[0])
     return trial, model, root

@@ -16,8 +16,10 @@ from mcengine.base.progress import display
 from mcengine.engine import agenda, runner
 from mcengine.engine import config as configs
 from mcengine.engine.config import Source
+from mcengine.models.endpoints import ENDPOINT_COLUMN, Drawn
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.own import Study, kind_of
+from mckernels.inputs import Reals
 
 if TYPE_CHECKING:
     from mcengine.engine.cluster.connection import Target
@@ -74,6 +76,26 @@ def load(path: str | os.PathLike[str]) -> Results:
     return Results(storage.read(Path(path)))
 
 
+def _as_rows(scenario: RepeatedScenario, drawn: Drawn, cut_at: Reals | None) -> pd.DataFrame:
+    """``cut_at`` has the time up to which each group has data."""
+    subject, endpoint, visit = np.indices(drawn.values.shape).reshape(3, -1)
+    due = scenario.due_dates()
+    source = subject if due is None else np.lexsort((due[:, 0], drawn.groups))[subject]
+    groups = drawn.groups[source]
+    names = scenario.endpoints.names
+    columns = {"subject": subject + 1, "group": np.array(scenario.group_labels)[groups]}
+    if any(names):
+        columns[ENDPOINT_COLUMN] = np.array(names)[endpoint]
+    columns |= {"visit": visit + 1, "value": drawn.values[source, endpoint, visit]}
+    columns |= dict(
+        zip(scenario.endpoints.covariate_names, drawn.covariates[source].T, strict=True)
+    )
+    if due is not None:
+        columns["due"] = due[source, visit]
+    rows = pd.DataFrame(columns)
+    return rows if cut_at is None else rows[rows["due"] <= cut_at[groups]].reset_index(drop=True)
+
+
 def sample(
     config: Source,
     replication: int = 0,
@@ -84,10 +106,12 @@ def sample(
     """The very sample that the full sampler analyses in one replication of a one-scenario config.
 
     The columns are ``subject``, ``group``, ``visit`` and ``value``, which is NaN where missed.
-    Groups are numbered from 1, unless a trial names its ``arms``.
+    Groups are numbered from 1, unless a trial names its ``arms``. Its ``endpoints`` add the column
+    ``endpoint``, and its ``covariates`` add ``covariate1``, ``covariate2`` and so on.
     With ``accrual``, each group's subjects are in the order in which they enter, and ``due`` is the
     time of the visit in the trial. A look sees the rows whose ``due`` is at most its ``time``,
-    and ``look`` keeps only those.
+    and ``look`` keeps only those. Among several arms, it also leaves out what an arm that is
+    dropped would have added.
 
     Examples
     --------
@@ -106,18 +130,6 @@ def sample(
     if not isinstance(replication, int | np.integer) or not 0 <= replication < 2**62:
         raise SettingError("replication", f"give a whole number from 0, not {replication!r}.")
     scenario.check_size()
-    values, groups = scenario.sample(planned.key(planned.cells[0]), int(replication))
-    measured = {"value": values}
-    due = scenario.due_dates()
-    if due is not None:
-        order = np.lexsort((due[:, 0], groups))
-        groups = groups[order]
-        measured = {"value": values[order], "due": due[order]}
-    labels = np.array(scenario.group_labels)
-    subject, visit = np.indices(values.shape).reshape(2, -1)
-    columns = {"subject": subject + 1, "group": labels[groups[subject]], "visit": visit + 1}
-    rows = pd.DataFrame(columns | {name: table.ravel() for name, table in measured.items()})
-    if look is None:
-        return rows
-    time = scenario.time_of_look(look)
-    return rows[rows["due"] <= time].reset_index(drop=True)
+    key = planned.key(planned.cells[0])
+    cut_at = None if look is None else scenario.data_cut_at(look, key, int(replication))
+    return _as_rows(scenario, scenario.sample(key, int(replication)), cut_at)

@@ -49,8 +49,8 @@ def _t2max_peer(made: Scenario, dtype: numpy_peers.RealType) -> Run:
 
 def looks_peer(made: Any, dtype: numpy_peers.RealType) -> Run:
     (plan,) = made.plans.values()
-    tails = special.ndtr(-made.boundaries("mmrm", plan))
-    due = numpy_peers.due_at_looks(made.trial.due, made.population.started[0])
+    tails = special.ndtr(-made.timetables["mmrm"].boundaries(plan)[0])
+    due = numpy_peers.due_at_looks(made.trial.interim.due, made.population.started[0])
     return numpy_peers.LooksPeer(made.model, due, tails, dtype)
 
 

@@ -217,7 +217,7 @@ class TrialPeer(_TwoArmsWithDropout):
 
 
 def due_at_looks(due_before_the_end: Integers, size: int) -> Integers:
-    """[look, visit], from ``Trial.due`` for arms of this size with random dropout."""
+    """[look, visit], from ``Interim.due`` for arms of this size with random dropout."""
     return np.pad(due_before_the_end[:, 0, -1], [(0, 1), (0, 0)], constant_values=size)
 
 

@@ -38,16 +38,20 @@ def with_uncertain_critical(rate: Measured, critical_error: float) -> Measured:
     return share, math.hypot(error, density * critical_error / _NARROWEST_MAXIMUM)
 
 
-def mean_of_counts(values: Reals, counts: Integers) -> tuple[float, float]:
-    """The mean of a quantity that took each value so often.
+def with_unseen(mean: Measured, unseen: Reals, size: int) -> Measured:
+    """In a mean's error, each value that could be taken but never was counts as half an event."""
+    value, error = mean
+    squares = 0.5 * ((unseen - value) ** 2).sum()
+    return value, math.sqrt(error**2 + squares / (size * (size - 1)))
 
-    In the error, a value that was never seen counts as half an event.
-    """
-    size = counts.sum()
+
+def mean_of_counts(values: Reals, counts: Integers) -> Measured:
+    """The mean of a quantity that took each value so often."""
+    size = int(counts.sum())
     changes = values - values[-1]  # exact, where all the values are one
     shift = changes @ counts / size
-    squares = (changes - shift) ** 2 @ np.maximum(counts, 0.5)
-    return float(values[-1] + shift), math.sqrt(squares / (size * (size - 1)))
+    error = math.sqrt((changes - shift) ** 2 @ counts / (size * (size - 1)))
+    return with_unseen((float(values[-1] + shift), error), values[counts == 0], size)
 
 
 def to_limbs(values: Reals) -> Integers:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from mcengine.models import cutoffs, design
-from mckernels.inputs import Errors, Integers, Key, Model, Reals
+from mckernels.inputs import Errors, Integers, Model, Reals
 
 ERRORS = ("normal", "t", "skewed")
 PRECISIONS = {"double": np.float64, "single": np.float32}
@@ -138,11 +138,3 @@ class Population:
             slopes=self.dropout_slope / (self.standard_deviations / self.unit),
             cutoffs=cutoffs.of_groups(self.dropout_slope * deciding, staying, model.errors),
         )
-
-    def sample(self, key: Key, replication: int) -> tuple[Reals, Integers]:
-        """One replication's values, [subject, visit] with NaN where missed, and their groups."""
-        from mckernels.draws import samples
-
-        groups = np.repeat(np.arange(len(self.counts)), self.drawn_sizes.sum(axis=1))
-        errors = samples.one_sample(self.model(), key, replication)
-        return errors * self.unit + self.mu[groups], groups

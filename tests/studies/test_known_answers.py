@@ -19,8 +19,8 @@ INTERVALS = {"method": "within", "measure": "bias"}
 @pytest.mark.parametrize(
     ("study", "kernel_version", "precision", "figure", "answer"),
     [
-        ("trial", 3, "double", TRIAL, 0.27808867),
-        ("trial", 3, "single", TRIAL, 0.26233985),
+        ("trial", 4, "double", TRIAL, 0.27808867),
+        ("trial", 4, "single", TRIAL, 0.26233985),
         ("t2max", 2, "double", T2MAX, 6.3240649),
         ("t2max", 2, "single", T2MAX, 6.4825011),
         ("intervals", 2, "double", INTERVALS, 0.00138261),

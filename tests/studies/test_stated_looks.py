@@ -22,7 +22,9 @@ def test_ways_to_write_the_looks(written):
     [
         ({"accrual": None}, {}, "looks: .* needs accrual"),
         ({"accrual": 0}, {}, "accrual: 0 is not valid: it should be greater than 0"),
-        ({"k": 3}, {}, "looks: .* two arms, but k gives 3"),
+        ({"k": 3}, {"adjust": "dunnett"}, "adjust: dunnett is for a single analysis"),
+        ({"k": 3}, {"adjust": ["holm", "hochberg"]}, "hochberg .* not known to hold its level"),
+        ({"k": 64, "p": 30}, {}, "looks: .* over the limit of 4,000,000"),
         ({"looks": 2}, {}, "looks: 2 is not valid: give each look's share"),
         ({"looks": 1}, {}, "before the end"),
         ({"looks": [0, 0.5]}, {}, "between 0 and 1"),

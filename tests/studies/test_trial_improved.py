@@ -45,7 +45,7 @@ def chance(hypothesis, centres, spreads, limits):
 
 def events(scenario, rests, spreads, controls_term, limits):
     """The control comes first in ``spreads``."""
-    hypothesis, real = scenario.hypothesis, scenario.trial.scoring.effects[0] > 0
+    hypothesis, real = scenario.design.hypotheses[0], scenario.trial.scoring.effects[0] > 0
     each = chance(hypothesis, rests, np.hypot(spreads[1:], spreads[0]), limits)
     given = chance(hypothesis, rests - controls_term, spreads[1:], limits)
     return [*each, 1 - np.prod(1 - given), np.prod(given[real]), 1 - np.prod(1 - given[~real])]
@@ -56,7 +56,7 @@ def twin(scenario, errors, index):
     population, known, weights = (
         scenario.population,
         scenario.trial.integration,
-        scenario.weights,
+        scenario.design.target.weights[0],
     )
     last, means, counts, scales = np.flatnonzero(weights)[-1], [], [], []
     for values, factors in zip(errors, population.deviations, strict=True):
@@ -68,7 +68,7 @@ def twin(scenario, errors, index):
     terms, spreads = np.array(means)[:, -1] * scales, np.abs(scales) / np.sqrt(counts)[:, -1]
     arms = [values + mu for values, mu in zip(errors, population.mu, strict=True)]
     estimates, se, df = np.transpose(twins.trial(arms, *scenario.analyses[index], weights[1:]))
-    limits = stats.t.isf(scenario.hypothesis.tail(0.05), df) * se
+    limits = stats.t.isf(scenario.design.hypotheses[0].tail(0.05), df) * se
     own = events(scenario, estimates - terms[1:] + terms[0], spreads, terms[0], limits)
 
     loads, limits = (part[index] * population.unit for part in (known.loads, known.limits))

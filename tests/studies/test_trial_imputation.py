@@ -42,8 +42,11 @@ DESIGNS = {
 
 
 def through_analyze(sample, scenario, index):
-    first, (method, variance, delta) = scenario.hypothesis.first, scenario.analyses[index]
-    settings = {"baseline": 1 if first else "none", "contrasts": [scenario.weights[first:]]}
+    first, (method, variance, delta) = scenario.design.hypotheses[0].first, scenario.analyses[index]
+    settings = {
+        "baseline": 1 if first else "none",
+        "contrasts": [scenario.design.target.weights[0][first:]],
+    }
     settings |= {"control": 1, "adjust": "none"}
     found = mcengine.analyze(sample, method=method, variance=variance, delta=delta, **settings)
     return found.intervals[["estimate", "se"]].to_numpy()
@@ -64,7 +67,7 @@ def test_the_kernel_its_twin_and_analyze_agree_on_a_sample(design, precision, mo
     stream = twins.Stream if precision == "double" else twins.SingleStream
     drawn = twins.samples(scenario.population, stream(planned.key(planned.cells[0]), 0))
     weights, allowed = (
-        scenario.weights[scenario.hypothesis.first :],
+        scenario.design.target.weights[0][scenario.design.hypotheses[0].first :],
         1e-8 if precision == "double" else 1e-4,
     )
     for found, arms in zip(fits, drawn, strict=False):

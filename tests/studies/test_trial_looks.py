@@ -116,14 +116,17 @@ def test_every_measure_follows_from_the_twins_trials(name, precision):
     scenario, table = prepared(study), mcengine.run(study).table
     planned, test, population = (
         agenda.make(configs.load(study)),
-        scenario.hypothesis,
+        scenario.design.hypotheses[0],
         scenario.population,
     )
     streams = [twins.STREAMS[precision](planned.key(planned.cells[0]), block) for block in (0, 1)]
     drawn = [one for stream in streams for one in twins.samples(population, stream)][:count]
     drawn = [list(map(np.add, arms, population.mu)) for arms in drawn]
     dates = np.split(scenario.due_dates(), [population.drawn_sizes[0].sum()])
-    target, truth = scenario.weights[test.first :], np.diff(population.mu @ scenario.weights)[0]
+    target, truth = (
+        scenario.design.target.weights[0][test.first :],
+        np.diff(population.mu @ scenario.design.target.weights[0])[0],
+    )
     favour = test.side or np.sign(truth - test.margin)
     for analysis, level in [(one, level) for one in scenario.analyses for level in (0.7, 0.95)]:
         own = rows(table, method=analysis.method, inference=analysis.inference, level=level)
@@ -180,7 +183,14 @@ def test_the_looks_fall_where_the_twin_finds_them(sizes, accrual, times, target,
     elapsed = [round(time - start, 9) for time in times]
     covariances = [population.covariance * np.outer(sd, sd) for sd in grid["sd"]]
     for method in ("mmrm", "ancova"):
-        design = sizes, population.counts, elapsed, accrual, covariances, scenario.weights
+        design = (
+            sizes,
+            population.counts,
+            elapsed,
+            accrual,
+            covariances,
+            scenario.design.target.weights[0],
+        )
         expected = twins.timetable(method, *design, int(baseline == "first"), sorted(shares))
         found = [by_look(table, name, method=method) for name in ("time", "information")]
         np.testing.assert_allclose(found, expected, rtol=1e-9)

@@ -22,7 +22,7 @@ _CONTRASTS = -families.differences(len(_COUNTS), "pairwise")  # earlier minus la
 
 def subjects(path: Path) -> Reals:
     """The group whose subjects without gaps have the paper's counts."""
-    data = loading.load(path, Roles(), FileOptions())
+    data = loading.Opened(*loading.read(path, Roles(), FileOptions())).dataset()
     seen = ~np.isnan(data.values)
     for group in range(len(data.groups.names)):
         kept = (data.group_of == group) & data.without_gaps()

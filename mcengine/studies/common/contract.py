@@ -13,6 +13,7 @@ from mckernels.inputs import LANES, Draws, Integers
 Arrays = dict[str, Integers]  # a tally: two of them merge by addition
 Values = dict[str, Any]  # a scenario's parameters as written, before they are checked
 Label = str | float | int | bool | None
+HYPOTHESIS = "hypothesis"  # a key of a trial's rows, if its hypotheses have names
 LOOK = "look"  # the key of the rows that are about one look, and not the whole trial
 
 
@@ -101,6 +102,8 @@ class Planning(NamedTuple):
 
     measures: Mapping[str, str]  # each power, and the measure that is its test's size
     resized: Callable[[Values, int], Values]  # a scenario's values, at another size
+    # The measure that the options ask for, if any. Otherwise it is the first.
+    asked_for: Callable[[Any], str | None] = lambda options: None
 
 
 Digests = dict[str, str]  # by the way each was made
@@ -126,6 +129,7 @@ class StudyKind:
     columns: tuple[str, ...] = ()  # the labels shown even where the config does not set them
     depths: Mapping[str, int] = field(default_factory=dict)  # lists in one value of a parameter
     lists_of_names: tuple[str, ...] = ()  # for any other parameter, words are alternatives
+    numbers_or_matrices: tuple[str, ...] = ()  # for these, a plain list gives alternatives
     not_in_draws: tuple[str, ...] = ()  # parameters that change only how a sample is analysed
     check_grid: Callable[[Values, Mapping[str, Label]], None] | None = None  # with a cell's labels
     planning: Planning | None = None

@@ -23,7 +23,7 @@ class Covariance(NamedTuple):
     compound_symmetric: bool
 
 
-def _is_near_singular(eigenvalues: np.ndarray) -> bool:
+def is_near_singular(eigenvalues: np.ndarray) -> bool:
     return bool(eigenvalues[0] <= eigenvalues[-1] / limits.CONDITION_NUMBER)
 
 
@@ -48,7 +48,7 @@ def _by_time(rho: float, times: Reals) -> Reals:
             "below 1.",
         )
     matrix = rho ** abs(np.subtract.outer(times, times))
-    if _is_near_singular(np.linalg.eigvalsh(matrix)):
+    if is_near_singular(np.linalg.eigvalsh(matrix)):
         raise SettingError(
             "rho",
             "at these times two visits are too highly correlated to tell apart. rho is for one "
@@ -101,7 +101,7 @@ def _written(given: RepeatedMeasures, shape: Shape) -> Reals:
             "its diagonal, goes with sd.",
         )
     eigenvalues = np.linalg.eigvalsh(matrix)
-    if _is_near_singular(eigenvalues):
+    if is_near_singular(eigenvalues):
         rule = (
             f"its condition number must be below the limit of {limits.CONDITION_NUMBER:g}"
             if eigenvalues[0] > 0

@@ -17,8 +17,8 @@ UNSEEN = 1e-9  # of the largest weight: a weighted sum below it is 0 but for rou
 class EffectPath(NamedTuple):
     """Means along which the power grows, from the test's size at the effect ``start``."""
 
-    base: Reals  # [group, visit]: the means with no effect
-    slopes: Reals  # [group, visit]: what an effect of 1 adds
+    base: Reals  # [group, visit], and in a trial the endpoint before those: with no effect
+    slopes: Reals  # what an effect of 1 adds
     start: float
     direction: int  # in which the effect goes from there,
     reach: float = math.inf  # and how far
@@ -41,6 +41,11 @@ def growing(effect: float | list[float], shape: Shape, weights: Reals) -> Reals:
             "effect_at",
             "the target's weights do not see an effect that grows in proportion to time. Give mu "
             "in place of effect.",
+        )
+    if isinstance(effect, list) and len(effect) != shape.k - 1:
+        raise SettingError(
+            "effect",
+            f"give one number, or one for each of the {shape.k - 1} arm(s) but the control.",
         )
     effects = np.zeros(shape.k)
     effects[min(1, shape.k - 1) :] = effect

@@ -31,6 +31,7 @@ Errors = Annotated[str, *word(*ERRORS)]
 Precision = Annotated[str, *word(*PRECISIONS)]
 Dropout = Annotated[str, *word("fixed", "random", "outcome", "unseen"), BeforeValidator(_no_share)]
 Deviation = Annotated[float, Field(ge=1e-50, le=1e50)]
+Deviations = Deviation | list[Deviation] | list[list[Deviation]]
 Mean = Annotated[float, Field(ge=-1e100, le=1e100)]
 RandomDeviations = Annotated[
     list[Annotated[float, Field(ge=0, le=1e50)]], Field(min_length=2, max_length=2)
@@ -75,7 +76,7 @@ class RepeatedMeasures(Settings):
     mu: Any = None  # each study says what shape it has,
     effect: Any = None  # and what this is
     sigma2: float = Field(1.0, ge=1e-100, le=1e100, description="The variance of one value.")
-    sd: Deviation | list[Deviation] | list[list[Deviation]] | None = Field(
+    sd: Deviations | None = Field(
         None, description="In place of sigma2: the SD at each visit, or such a list for each group."
     )
     rho: float = Field(

@@ -8,11 +8,13 @@ import numpy as np
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.estimators.moments import proportion
+from mcengine.models.endpoints import Drawn, Endpoints
 from mcengine.models.population import Population
-from mcengine.studies.common import attendance, covariance, means
+from mcengine.studies.common import attendance, means
 from mcengine.studies.common.contract import Label, Planning, Row, Scenario, Values
 from mcengine.studies.common.means import EffectPath
 from mcengine.studies.common.parameters import RepeatedMeasures, SharedOptions
+from mcengine.studies.common.population import population_of
 from mcengine.studies.common.settings import as_label
 from mcengine.studies.common.shape import Shape, rows_of
 from mckernels.inputs import Integers, Key, Reals
@@ -63,28 +65,12 @@ class RepeatedScenario(Scenario):
         return np.eye(self.shape.p)[-1]
 
     def make_population(self, counts: Integers) -> Population:
-        given = self.parameters
         precision = self.options.precision
-        mu = means.means_of(given, self.shape, self.effect_weights())
-        if given.errors == "t" and given.errors_df <= 2:
-            raise SettingError("errors_df", "t errors need more than 2 df to have a variance.")
-        spread = covariance.covariance_of(given, self.shape)
-        if precision == "single":
-            covariance.check_for_single_precision(spread.matrix)
-        started = counts[:, 0] if self.shape.baseline else attendance.starting(given, self.shape)
-        return Population(
-            counts=counts,
-            started=started.astype(np.int64),
-            mu=mu,
-            covariance=spread.matrix,
-            deviations=spread.deviations,
-            compound_symmetric=spread.compound_symmetric,
-            precision=precision,
-            errors=given.errors,
-            errors_df=given.errors_df,
-            dropout=given.dropout,
-            dropout_slope=given.dropout_slope,
-        )
+        return population_of(self.parameters, self.shape, counts, self.effect_weights(), precision)
+
+    @property
+    def endpoints(self) -> Endpoints:
+        return Endpoints([self.population])
 
     @property
     def loses_subjects(self) -> bool:
@@ -113,15 +99,17 @@ class RepeatedScenario(Scenario):
         fixed = self.population.dropout == "fixed"
         limit = limits.VALUES if fixed else limits.VALUES_UNDER_RANDOM_DROPOUT
         key = "counts" if self.parameters.n is None else "n"
-        limits.check(key, self.population.values_drawn, limit, "values in one sample")
+        values = self.population.values_drawn * len(self.endpoints.populations)
+        values += self.population.started.sum() * len(self.endpoints.covariates)
+        limits.check(key, values, limit, "values in one sample")
 
     @property
     def has_power(self) -> bool:
         """Whether the config says what there is to find."""
         return self.parameters.mu is not None or self.parameters.effect is not None
 
-    def sample(self, key: Key, replication: int) -> tuple[Reals, Integers]:
-        return self.population.sample(key, replication)
+    def sample(self, key: Key, replication: int) -> Drawn:
+        return self.endpoints.sample(key, replication)
 
     @property
     def duration(self) -> float | None:
@@ -132,9 +120,17 @@ class RepeatedScenario(Scenario):
         """When each of a sample's values falls due, if that is known too."""
         return None
 
-    def time_of_look(self, look: int) -> float:
-        """Looks count from 1."""
+    def data_cut_at(self, look: int, key: Key, replication: int) -> Reals:
+        """The time up to which each group has data at a look, in one trial. Looks count from 1."""
         raise SettingError("look", "this config has no looks. Leave this out.")
+
+    def with_means(self, values: Values, new_means: Reals) -> Values:
+        """A scenario's values, with ``null_means`` or those of the ``effect_path`` put in."""
+        return means.with_means(values, new_means)
+
+    def row_of_size(self, keys: Mapping[str, Label]) -> Mapping[str, Label]:
+        """The keys and the measure of the row that has a test's size, given the usual ones."""
+        return keys
 
     def null_means(self, keys: Mapping[str, Label]) -> Reals:
         """Those under which the rejection rate, in the row with these keys, is the test's size."""
@@ -147,11 +143,11 @@ class RepeatedScenario(Scenario):
         """How far along that path the row's own null hypothesis holds."""
         return 0.0
 
-    def check_for_power(self) -> None:
+    def check_for_power(self, measure: str) -> None:
         """Refuse a search for n in which a rejection would not show what the config means to."""
 
     def differences_tested(self, keys: Mapping[str, Label]) -> Reals | None:
-        """The true ones, if the row with these keys tests one for each arm."""
+        """The true ones, if the row with these keys tests one for each hypothesis."""
         return None
 
     @abstractmethod

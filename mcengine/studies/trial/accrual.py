@@ -39,14 +39,15 @@ class Accrual:
         """[arm, visit]: the subjects for whom it has fallen due, whether or not they have left."""
         return np.array([[row.searchsorted(time, "right") for row in arm] for arm in self.dates])
 
-    def entered(self, time: float) -> int:
-        return sum(
+    def entered(self, time: float) -> list[int]:
+        """[arm]"""
+        return [
             int(self._entries(arm, np.arange(size)).searchsorted(time, "right"))
             for arm, size in enumerate(self.started)
-        )
+        ]
 
     def due_by_pattern(self, population: Population, times: Reals) -> Integers:
-        """``Trial.due``: how many of each drawn pattern have each visit due at each time."""
+        """``Interim.due``: how many of each drawn pattern have each visit due at each time."""
         k, p = population.counts.shape
         due = np.array([self.due(time) for time in times]).reshape(-1, k, p)
         by_arm = [
@@ -54,6 +55,16 @@ class Accrual:
             for arm in range(k)
         ]
         return np.ascontiguousarray(np.array(by_arm).transpose(2, 0, 1, 3))
+
+    def dates_as_drawn(self, population: Population, with_never_seen: bool) -> Reals:
+        """[subject, visit], in a sample's order. Those who are never drawn come last."""
+        never_seen = []
+        drawn = []
+        for arm, dates in enumerate(self.dates):
+            unseen, *patterns = self.places(population, arm)
+            never_seen.append(dates.T[unseen])
+            drawn.append(dates.T[np.concatenate(patterns)])
+        return np.vstack(drawn + never_seen if with_never_seen else drawn)
 
     def places(self, population: Population, arm: int) -> list[Integers]:
         """In the order of entry: of those who are never seen, and then of each pattern drawn.

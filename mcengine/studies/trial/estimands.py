@@ -4,26 +4,34 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcengine.models.endpoints import Endpoints
 from mcengine.models.population import Population
-from mckernels.inputs import Reals
+from mckernels.inputs import Integers, Reals
 
 
 class Estimand(NamedTuple):
-    """For each arm but the control: a weighted sum of its differences, plus an offset."""
+    """For each hypothesis: a weighted sum of the differences between two arms, plus an offset.
 
-    weights: Reals  # [visit], or [arm - 1, visit]
+    Means are [endpoint, arm, visit].
+    """
+
+    places: Integers  # [hypothesis, (endpoint, arm, the arm that it is compared with)]
+    weights: Reals  # [hypothesis, visit]
     offsets: Reals | float = 0.0
 
-    def weighted(self, differences: Reals) -> Reals:
-        """Of differences at the visits, which may be the same for all arms."""
-        return (differences * self.weights).sum(axis=-1)
+    def differences(self, means: Reals) -> Reals:
+        endpoints, arms, others = self.places.T
+        return means[endpoints, arms] - means[endpoints, others]
 
-    def at(self, mu: Reals) -> Reals:
-        return self.weighted(mu[1:] - mu[0]) + self.offsets
+    def weighted(self, means: Reals) -> Reals:
+        return (self.differences(means) * self.weights).sum(axis=1)
 
-    def size_of_terms(self, mu: Reals) -> Reals:
+    def at(self, means: Reals) -> Reals:
+        return self.weighted(means) + self.offsets
+
+    def size_of_terms(self, means: Reals) -> Reals:
         """What the value's rounding error is in proportion to."""
-        return Estimand(abs(self.weights)).weighted(abs(mu[1:] - mu[0])) + np.abs(self.offsets)
+        return abs(self.differences(means) * self.weights).sum(axis=1) + np.abs(self.offsets)
 
 
 def fitted_slopes(population: Population, first: int) -> Reals:
@@ -38,21 +46,15 @@ def fitted_slopes(population: Population, first: int) -> Reals:
     return slopes
 
 
-def of(
-    method: str,
-    delta: float | None,
-    population: Population,
-    weights: Reals,
-    first: int,
-) -> Estimand:
-    """Only a method that imputes has a delta.
+def _imputed(
+    method: str, population: Population, arm: int, weights: Reals, first: int
+) -> tuple[Reals, float]:
+    """The weights, and what a delta of 1 adds.
 
-    Whoever misses a visit then loses what the treatment would have added there.
+    Whoever misses a visit loses what the treatment would have added there.
     """
-    if delta is None:
-        return Estimand(weights)
     p = len(weights)
-    missing = 1 - population.counts[1:] / population.started[1:, None]
+    missing = 1 - population.counts[arm] / population.started[arm]
     carried = np.zeros((p, p))  # of the earlier visits' effects, to each visit
     if method == "copy":
         carried = fitted_slopes(population, first)
@@ -60,4 +62,18 @@ def of(
         carried[:, first:] = np.eye(p, k=-1)[:, first:]
     gains = np.eye(p) - carried
     loads = np.linalg.solve(gains.T, weights) * (method != "mar")
-    return Estimand(weights - (missing * loads) @ gains, delta * missing @ weights)
+    return weights - (missing * loads) @ gains, missing @ weights
+
+
+def of(
+    method: str, delta: float | None, endpoints: Endpoints, target: Estimand, first: int
+) -> Estimand:
+    """Only a method that imputes has a delta."""
+    if delta is None:
+        return target
+    parts = [
+        _imputed(method, endpoints.populations[endpoint], arm, weights, first)
+        for (endpoint, arm, _), weights in zip(target.places, target.weights, strict=True)
+    ]
+    weights, reaches = map(np.array, zip(*parts, strict=True))
+    return Estimand(target.places, weights, delta * reaches)

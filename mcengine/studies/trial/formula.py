@@ -70,19 +70,25 @@ def variance_parts(population: Population, weights: Reals, first: int) -> Reals:
 
 
 def integration(
-    population: Population, weights: Reals, first: int, methods: Sequence[str], tables: Reals
+    population: Population,
+    weights: Reals,
+    first: int,
+    methods: Sequence[str],
+    tables: Reals,
+    rows: Reals,
 ) -> Integration:
-    """In the kernel's unit. ``tables`` is [analysis, test, DF_GRID], of critical values."""
+    """In the kernel's unit. Each analysis, test and arm has its row among the ``tables``."""
     stop = np.flatnonzero(weights)[-1] + 1
     scales, root = _roots(population)
     roots = scales[:, :, None] * root
     counts = population.counts.astype(float)
     loads = []
     limits = []
-    for method, method_tables in zip(methods, tables, strict=True):
+    for method, method_rows in zip(methods, rows.astype(int), strict=True):
         method_loads, errors, df = _analyst(method, roots, counts, weights, first)
         loads.append(method_loads)
-        limits.append([df_grid.at(table, df) * errors for table in method_tables])
+        criticals = np.array([df_grid.at(table, df) for table in tables])
+        limits.append(criticals[method_rows] * errors)
     return Integration(
         whiteners=np.linalg.inv(root[:stop, :stop]) / scales[:, None, :stop],
         last_loads=weights[stop - 1] * roots[:, stop - 1, stop - 1],

@@ -1,7 +1,9 @@
 """A trial's plans as the kernel's tables. Each critical value is tabulated over the df."""
 
 import functools
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -10,16 +12,21 @@ from mcengine.distributions.statistics import families
 from mcengine.models import df_grid
 from mcengine.plans import strategies
 from mcengine.plans.plan import Plan
-from mcengine.plans.rejection import Null
 from mcengine.plans.schedule import Progress
-from mckernels.inputs import Integers, Reals, Rules, Target
+from mcengine.plans.strategies import Strategy
+from mckernels.inputs import Integers, Reals, Rules
+
+_MOST_EXACT = 64  # shares of one hypothesis. A graph with more has them interpolated,
+_STEP = math.log(2) / 8  # between logarithms this far apart, which is right to 10⁻⁴ in z
+_LEAST_SHARE = 1e-15
+_DIGITS = 12  # of a share's logarithm; two that agree so far are one
 
 
-def sizes_analysed(method: str, counts: Integers, target: Target) -> Reals:
-    """Each arm's, as far as they set the correlation between two comparisons with the control."""
+def sizes_analysed(method: str, counts: Integers, weights: Reals) -> Reals:
+    """Each arm's, as far as they set the correlation between two comparisons with one arm."""
     if method in ("locf", "ancova"):
-        return counts[:, 0 if method == "locf" else target.stop - 1].astype(float)
-    return counts @ target.weights[-1] ** 2
+        return counts[:, 0 if method == "locf" else np.flatnonzero(weights)[-1]].astype(float)
+    return counts @ weights**2
 
 
 @functools.lru_cache(maxsize=256)
@@ -30,49 +37,115 @@ def _dunnetts(sizes: tuple[float, ...], alpha: float, alternative: str) -> Reals
     )
 
 
-def _tables(plan: Plan, sizes: Reals, index: int, state: int, progress: Progress) -> list[Reals]:
-    """One for each look. A boundary is the t that has its tail, at each df."""
-    together = plan.strategy.tested_together(state)
-    if index not in together:
-        return list(map(df_grid.of_t, plan.tails(index, state, progress).tolist()))
-    relative_sizes = 1.0, *sorted((sizes[together + 1] / sizes[0]).tolist())
-    return [_dunnetts(relative_sizes, plan.alpha, plan.hypotheses[index].alternative)]
+class _Levels(NamedTuple):
+    """Those at which one hypothesis is tested. A joint test has one for each state."""
+
+    shares: list[float]  # of alpha
+    by_state: Reals  # as in ``Rules.levels``
+
+
+def _levels(strategy: Strategy, index: int) -> _Levels:
+    shares = strategy.shares[:, index]
+    if strategy.joint:
+        return _Levels(shares.tolist(), np.where(shares > 0, np.arange(len(shares)), -1))
+    is_other = (shares > 0) & (shares != strategy.interval_share)
+    logarithms = np.log(np.maximum(shares[is_other], _LEAST_SHARE)).round(_DIGITS)
+    knots = np.unique(logarithms)
+    if len(knots) > _MOST_EXACT:
+        knots = _STEP * np.union1d(np.floor(knots / _STEP), np.ceil(knots / _STEP))
+    by_state = np.where(shares > 0, 0.0, -1.0)
+    if len(knots):
+        by_state[is_other] = np.interp(logarithms, knots, 1 + np.arange(len(knots)))
+    return _Levels([strategy.interval_share, *np.exp(knots).tolist()], by_state)
+
+
+class Tables:
+    """The distinct tables of critical values, by the rows that the kernel knows them by."""
+
+    def __init__(self) -> None:
+        self._rows: dict[bytes, int] = {}
+        self._of_single_tests: dict[tuple[object, ...], list[int]] = {}
+
+    def row(self, table: Reals) -> int:
+        return self._rows.setdefault(table.tobytes(), len(self._rows))
+
+    def of_test(self, plan: Plan, index: int, share: float, progress: Progress) -> list[int]:
+        """One for each look. A boundary is the t that has its tail, at each df."""
+        key = plan.alpha * share, plan.hypotheses[index].two_sided, *progress.shares
+        if key not in self._of_single_tests:
+            tails = plan.tails(index, share, progress).tolist()
+            self._of_single_tests[key] = [self.row(df_grid.of_t(tail)) for tail in tails]
+        return self._of_single_tests[key]
+
+    def of_futility(self, bounds: Sequence[float | None]) -> Reals:
+        """``Interim.futility``"""
+        rows = [-1 if z is None else self.row(df_grid.of_t(special.ndtr(-z))) for z in bounds]
+        return np.array([*rows, -1], float)
+
+    @property
+    def criticals(self) -> Reals:
+        return np.frombuffer(b"".join(self._rows)).copy()
+
+
+class Sampled(NamedTuple):
+    """What one analysis's critical values depend on, by hypothesis."""
+
+    relative_sizes: Reals  # of its arm, over that of the arm that it is compared with
+    shares: Sequence[Sequence[float]]  # of the information, at each look
+
+
+def _rows(
+    tables: Tables,
+    plan: Plan,
+    sampled: Sampled,
+    index: int,
+    shares: list[float],
+    progress: Progress,
+) -> list[list[int]]:
+    """[level, look]"""
+    rows = []
+    for level, share in enumerate(shares):
+        together = plan.strategy.tested_together(level if plan.strategy.joint else 0)
+        if index in together:
+            sizes = 1.0, *sorted(sampled.relative_sizes[together].tolist())
+            alternative = plan.hypotheses[index].alternative
+            rows.append([tables.row(_dunnetts(sizes, plan.alpha, alternative))])
+        else:
+            rows.append(tables.of_test(plan, index, share, progress))
+    return rows
 
 
 def build(
-    plans: list[Plan], sizes: list[Reals], shares: list[Sequence[float]]
+    plans: list[Plan], analyses: list[Sampled], nulls: Reals, tables: Tables
 ) -> tuple[Rules, Reals]:
-    """The rules, and ``Scoring.intervals``. Each analysis has its sizes and its looks' shares."""
-    distinct: dict[bytes, int] = {}
-
-    def rows(tables: list[Reals]) -> list[int]:
-        return [distinct.setdefault(table.tobytes(), len(distinct)) for table in tables]
-
-    hypotheses = plans[0].hypotheses
-    looks = len(shares[0])
+    """The rules, and ``Scoring.intervals``."""
+    count = len(nulls)
+    looks = len(analyses[0].shares[0])
+    levels = [[_levels(plan.strategy, index) for index in range(count)] for plan in plans]
+    most_levels = max(len(of_one.shares) for of_test in levels for of_one in of_test)
     states = max(len(plan.strategy.shares) for plan in plans)
-    boundaries = np.zeros((len(sizes), len(plans), looks, len(hypotheses), states))
-    successors = np.zeros((len(plans), len(hypotheses), states))
-    intervals = np.zeros((len(sizes), len(plans), len(hypotheses)))
-    for analysis, test, index in np.ndindex(intervals.shape):
+    boundaries = np.zeros((len(analyses), len(plans), looks, count, most_levels))
+    intervals = np.zeros((len(analyses), len(plans), count))
+    by_state, successors = np.zeros((2, len(plans), count, states))
+    for test, index in np.ndindex(len(plans), count):
         plan = plans[test]
-        tables = functools.partial(_tables, plan, sizes[analysis], index)
-        (intervals[analysis, test, index],) = rows(tables(0, Progress()))
-        for state, successor in enumerate(plan.strategy.successors[:, index]):
-            by_look = tables(state, Progress(shares[analysis]))
-            boundaries[analysis, test, :, index, state] = rows(by_look)
-            successors[test, index, state] = successor
-
-    futility = np.full(looks, -1.0)
-    for look, z in enumerate(plans[0].schedule.futility[: looks - 1]):
-        if z is not None:
-            (futility[look],) = rows([df_grid.of_t(special.ndtr(-z))])
+        strategy = plan.strategy
+        shares, places = levels[test][index]
+        by_state[test, index, : len(places)] = places
+        following = range(len(places)) if strategy.steps_up else strategy.successors[:, index]
+        successors[test, index, : len(places)] = following
+        for analysis, sampled in enumerate(analyses):
+            rows = functools.partial(_rows, tables, plan, sampled, index)
+            by_level = rows(shares, Progress(sampled.shares[index]))
+            boundaries[analysis, test, :, index, : len(shares)] = np.transpose(by_level)
+            ((intervals[analysis, test, index],),) = rows(shares[:1], Progress())
     rules = Rules(
-        nulls=np.array([hypothesis.null for hypothesis in hypotheses], float),
+        nulls=nulls,
         boundaries=boundaries,
+        levels=by_state,
         successors=successors,
-        favoured=np.array(Null.at(hypotheses[0].margin, plans[0].favour), float),
-        futility=futility,
-        criticals=np.frombuffer(b"".join(distinct)).copy(),
+        steps_up=np.array([plan.strategy.steps_up for plan in plans], np.int64),
+        success=np.array(plans[0].success.clauses, np.int64).reshape(-1, 3),
+        criticals=tables.criticals,
     )
     return rules, intervals

@@ -2,32 +2,34 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
 from typing import cast
 
 import numpy as np
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
+from mcengine.models.endpoints import Drawn, Endpoints
 from mcengine.plans.plan import Plan
-from mcengine.plans.schedule import Progress
-from mcengine.studies.common import attendance
-from mcengine.studies.common.contract import LOOK, Arrays, Key, Label, Rate, Row
+from mcengine.studies.common.contract import HYPOTHESIS, LOOK, Arrays, Key, Label, Rate, Row, Values
 from mcengine.studies.common.means import EffectPath
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.settings import as_label
 from mcengine.studies.common.shape import shape_of
-from mcengine.studies.trial import estimands, formula, inputs, nulls, refusals, timetable, wording
+from mcengine.studies.trial import endpoints, inputs, nulls, refusals, timetable, wording
 from mcengine.studies.trial.accrual import Accrual
-from mcengine.studies.trial.analyses import IMPUTATIONS
+from mcengine.studies.trial.design import design_of, effect_weights
 from mcengine.studies.trial.estimands import Estimand
-from mcengine.studies.trial.measures import Index, Measures
-from mcengine.studies.trial.options import Options
-from mcengine.studies.trial.parameters import Parameters
-from mcengine.studies.trial.rows import Rows
-from mcengine.studies.trial.timetable import Information, Timetable
-from mckernels.inputs import Draws, Integers, Reals, Trial
+from mcengine.studies.trial.results.rows import Labels
+from mcengine.studies.trial.results.table import Table
+from mcengine.studies.trial.stated.analyses import IMPUTATIONS
+from mcengine.studies.trial.stated.options import Options
+from mcengine.studies.trial.stated.parameters import Parameters
+from mcengine.studies.trial.timetable import Timetable
+from mckernels.inputs import Draws, Reals
 from mckernels.inputs import Key as StreamKey
+from mckernels.tallies import Tally, trial_tally
+
+KEYS = ("arm", "level", "adjust", "inference")
 
 
 class TrialScenario(RepeatedScenario):
@@ -38,49 +40,45 @@ class TrialScenario(RepeatedScenario):
     def __init__(self, parameters: Parameters, options: Options) -> None:
         self.parameters = parameters
         self.looks = parameters.looks or []
-        self.options = options = options.for_looks() if self.looks else options
-        self.hypothesis = options.hypothesis
-        self.shape = shape = shape_of(parameters, bool(self.hypothesis.first), default_groups=2)
+        options = options.for_looks() if self.looks else options
+        self.options = options = options.for_covariates() if parameters.covariates else options
+        self._views = endpoints.views(parameters)
+        with endpoints.placing_errors(parameters, 0):
+            self.shape = shape = shape_of(self._views[0], bool(options.first), default_groups=2)
         limits.check(shape.visits_key, shape.p, limits.VISITS_FOR_ML, "visits")
-        if self.looks:
-            refusals.check_two_arms(shape)
-        counts = attendance.counts_of(parameters, shape)
-        self.weights = self.hypothesis.weights(shape.p, shape.visits_key)
-        self.population = self.make_population(counts)
+        self.design = design_of(parameters, options, shape, list(map(str, self.group_labels)))
+        self.population = self.endpoints.populations[0]
         self.check_size()
         if parameters.accrual is not None:
             self.accrual = Accrual(parameters.accrual, self.population.started, shape.elapsed)
         self.analyses = options.analyses
-        if options.imputes:
-            self.further_keys = ("delta",)
-        elif self.looks:  # which no method that imputes can have
-            self.further_keys = (LOOK,)
-        self.arms = self.group_labels
-        self.plans = options.plans(list(map(str, self.arms)), self.looks, self.favour)
-        self.improved = options.estimator == "improved"
         self.methods = [analysis.method for analysis in self.analyses]
+        interim_cuts = len(self.looks) * len(set(self.methods))
+        endpoints.check_sums_kept(self.endpoints, interim_cuts + 1 + bool(self.looks))
+        # No method that imputes can have looks.
+        further = {HYPOTHESIS: options.hypotheses, "delta": options.imputes, LOOK: self.looks}
+        self.further_keys = tuple(key for key in further if further[key])
+        self.plans = options.plans(self.design.hypotheses, self.looks)
+        self.improved = options.estimator == "improved"
         for method, (_, adjust) in itertools.product(self.methods, self.plans):
-            if self.improved and (reason := self._obstacle(method, adjust)):
+            if self.improved and (
+                reason := refusals.obstacle_to_improved(self.design, method, adjust)
+            ):
                 raise SettingError("estimator", f"improved {reason}, or write estimator: naive.")
 
     @property
-    def favour(self) -> int:
-        """A two-sided test does not say which side is the better, so the true difference does."""
-        target = Estimand(self.weights)
-        mu = self.population.mu
-        truths = target.at(mu)
-        differs = self.hypothesis.is_alternative(truths, target.size_of_terms(mu))
-        return -1 if differs[0] and truths[0] < self.hypothesis.margin else 1
+    def endpoints(self) -> Endpoints:
+        return self.design.endpoints
 
     def effect_weights(self) -> Reals:
-        return self.weights if self.parameters.effect_at == "target" else super().effect_weights()
+        return effect_weights(self.design.target, self.parameters.effect_at, endpoint=0)
 
     def idle_keys(self) -> dict[str, str]:
         # looks: none says that the rules for looks are switched off on purpose.
         idle = self.options.idle_keys(has_looks="looks" in self.parameters.model_fields_set)
         if not self.loses_subjects and any(self.options.delta):
             idle.setdefault("delta", "Nobody leaves. Say how many stay with retention or counts")
-        return super().idle_keys() | idle
+        return super().idle_keys() | endpoints.idle_keys(self.parameters) | idle
 
     def check_as_stated(self) -> None:
         if self.looks and not self.accrual:
@@ -89,153 +87,167 @@ class TrialScenario(RepeatedScenario):
                 "a look sees the visits that are due by then, so it needs accrual. Add that beside "
                 "looks: the subjects who enter in one unit of time, all arms together.",
             )
-        if np.any(self.parameters.effect) and not self.parameters.effect_at:
-            refusals.check_effect_is_tested(self.population.mu, self.weights)
+        if not self.parameters.effect_at:
+            by_effect = [view.effect is not None for view in self._views]
+            refusals.check_effect_is_tested(self.design.target, self.endpoints.means, by_effect)
         for analysis in self.analyses:
             if analysis.inference == "frequentist":
                 estimand = self._estimand(analysis._asdict())
-                first = self.hypothesis.first
-                refusals.check_pooled_error(analysis.method, estimand, self.population, first)
-
-    def _obstacle(self, method: Label, adjust: Label, measure: str = "rejection") -> str:
-        design = self.population, self.weights
-        return refusals.obstacle_to_improved(*design, str(method), str(adjust), measure)
+                refusals.check_pooled_error(analysis.method, estimand, self.design)
 
     def join_search(self) -> None:
-        fits_one = not all(self._obstacle(method, "none") for method in self.methods)
+        obstacles = [refusals.obstacle_to_improved(self.design, method) for method in self.methods]
         is_free = not self.looks and "estimator" not in self.options.model_fields_set
-        self.improved |= fits_one and is_free
+        self.improved |= is_free and not all(obstacles)
 
     def labels(self) -> dict[str, Label]:
         given = self.parameters
-        labels = {
+        labels = self.design_labels(self.population.counts) | endpoints.labels(given)
+        if "sigma2" in endpoints.idle_keys(given):
+            labels["sigma2"] = None
+        return labels | {
             "arms": ", ".join(given.arms) if given.arms else None,
             "effect_at": given.effect_at,
             "accrual": given.accrual,
             "looks": as_label(given.looks) if given.looks else "none",
         }
-        return self.design_labels(self.population.counts) | labels
 
     def nanoseconds(self) -> float:
-        k, p = self.population.counts.shape
-        fitting = p**4 / 20 + k * p**3 / 4 + 10 * k * len(self.analyses) * len(self.plans)
+        k, visits = self.population.counts.shape
+        p = visits + len(self.endpoints.covariates)
+        tests = len(self.design.hypotheses) * len(self.analyses) * len(self.plans)
+        fitting = p**4 / 20 + k * p**3 / 4
         fitting += k * p**3 / 8 * sum(method in IMPUTATIONS for method in self.methods)
+        drawing = self.population.nanoseconds() * (1 + p / 12) * p / visits
         for_looks = 1 + len(self.looks) * len(set(self.methods)) / 4
-        return (self.population.nanoseconds() * (1 + p / 12) + fitting) * for_looks
+        return ((drawing + fitting) * len(self._views) + 20 * tests) * for_looks
 
     @property
     def has_power(self) -> bool:
-        return super().has_power or bool(self.hypothesis.margin)
+        states_means = any(view.mu is not None or view.effect is not None for view in self._views)
+        return states_means or any(hypothesis.margin for hypothesis in self.design.hypotheses)
 
-    def sample(self, key: StreamKey, replication: int) -> tuple[Reals, Integers]:
+    def sample(self, key: StreamKey, replication: int) -> Drawn:
         """A fixed number who are never seen are not drawn, and count only if they are imputed."""
-        values, groups = super().sample(key, replication)
-        never_seen = (self.population.started - np.bincount(groups)) * self.options.imputes
-        added = np.repeat(np.arange(self.shape.k), never_seen)
-        empty = np.full((len(added), self.shape.p), np.nan)
-        return np.vstack([values, empty]), np.append(groups, added)
+        drawn = super().sample(key, replication)
+        never_seen = (self.population.started - np.bincount(drawn.groups)) * self.options.imputes
+        return drawn.with_subjects_in(np.repeat(np.arange(self.shape.k), never_seen))
 
     @property
     def duration(self) -> float | None:
         return self.accrual.duration if self.accrual else None
 
     def due_dates(self) -> Reals | None:
-        accrual = self.accrual
-        if not accrual:
+        if not self.accrual:
             return None
-        never_seen = []
-        drawn = []
-        for arm, dates in enumerate(accrual.dates):
-            unseen, *patterns = accrual.places(self.population, arm)
-            never_seen.append(dates.T[unseen])
-            drawn.append(dates.T[np.concatenate(patterns)])
-        return np.vstack(drawn + never_seen if self.options.imputes else drawn)
+        return self.accrual.dates_as_drawn(self.population, self.options.imputes)
 
-    def _estimand(self, keys: Mapping[str, Label]) -> Estimand:
-        design = self.population, self.weights, self.hypothesis.first
-        return estimands.of(str(keys["method"]), cast(float | None, keys.get("delta")), *design)
+    def _estimand(self, keys: Labels) -> Estimand:
+        return self.design.estimand(str(keys["method"]), cast(float | None, keys.get("delta")))
 
-    def null_means(self, keys: Mapping[str, Label]) -> Reals:
-        estimand = self._estimand(keys)
-        course = self.shape.progress
-        return nulls.on_the_margin(self.hypothesis, estimand, self.population.mu, course)
+    def _plan(self, keys: Labels) -> Plan:
+        return self.plans[cast(float, keys["level"]), str(keys["adjust"])]
+
+    def with_means(self, values: Values, new_means: Reals) -> Values:
+        if self.parameters.endpoints:
+            return endpoints.with_means(values, new_means)
+        return super().with_means(values, new_means[0])
+
+    def row_of_size(self, keys: Labels) -> Labels:
+        """Tests that must all succeed need no adjustment: one's size bounds that of the whole."""
+        success = self._plan(keys).success
+        if keys["measure"] == "success" and keys["adjust"] == "none" and success.is_conjunction:
+            return {**keys, "measure": "rejection", **self._table.hypotheses[success.leading]}
+        if keys["measure"] == "success" or (
+            keys["measure"] == "power_any" and self.options.hypotheses
+        ):
+            return {**keys, "measure": "familywise_error"}  # not every null need be true
+        return keys
+
+    def null_means(self, keys: Labels) -> Reals:
+        names = [hypothesis.name for hypothesis in self.design.hypotheses]
+        leading = names.index(str(keys[HYPOTHESIS])) if keys.get(HYPOTHESIS) else 0
+        return nulls.on_the_margins(self.design, self._estimand(keys), self.shape.progress, leading)
 
     def effect_path(self) -> EffectPath:
-        target = Estimand(self.weights)
-        mu = self.population.mu
-        path = nulls.started_there(super().effect_path(), self.hypothesis, target, mu)
+        path = nulls.path_of_all(self.design, super().effect_path(), self.effect_weights())
+        path = nulls.started_there(path, self.design)
         if not self.parameters.effect_at:
-            refusals.check_effect_is_tested(path.slopes, self.weights)
+            is_first = np.arange(len(self._views)) == 0
+            refusals.check_effect_is_tested(self.design.target, path.slopes, is_first.tolist())
         return path
 
-    def null_distance(self, keys: Mapping[str, Label]) -> float:
+    def null_distance(self, keys: Labels) -> float:
         if keys["method"] not in IMPUTATIONS:
             return 0.0
-        return nulls.distance_along(self.effect_path(), self.hypothesis, self._estimand(keys))
+        return nulls.distance_along(self.effect_path(), self.design, self._estimand(keys))
 
-    def check_for_power(self) -> None:
-        stated = Estimand(self.weights).at(self.population.mu)
-        refusals.check_side(self.hypothesis, stated)
+    def check_for_power(self, measure: str) -> None:
+        hypotheses = self.design.hypotheses
+        stated = self.design.target.at(self.endpoints.means)
+        refusals.check_side(hypotheses, stated)
+        if measure == "success":
+            plan = next(iter(self.plans.values()))
+            refusals.check_success_is_true(plan, self.design.are_false(self.design.target))
         for analysis in self.analyses:
             assumed = self.differences_tested(analysis._asdict())
-            refusals.check_not_turned_round(self.hypothesis, stated, assumed, analysis)
+            refusals.check_not_turned_round(hypotheses, stated, assumed, analysis)
 
-    def differences_tested(self, keys: Mapping[str, Label]) -> Reals:
-        return self._estimand(keys).at(self.population.mu)
-
-    def information(self, method: str) -> Information:
-        parts = formula.variance_parts(self.population, self.weights, self.hypothesis.first)
-        return Information(method, parts, self.population.counts)
+    def differences_tested(self, keys: Labels) -> Reals:
+        return self._estimand(keys).at(self.endpoints.means)
 
     @functools.cached_property
-    def _timetables(self) -> dict[str, Timetable]:
-        """By method. Without accrual there is one look, at no known time."""
+    def timetables(self) -> dict[str, Timetable]:
+        """By method."""
         if not self.accrual:
-            return dict.fromkeys(self.methods, Timetable([np.nan], [1.0], []))
+            return dict.fromkeys(self.methods, self.design.without_looks)
         return {
-            method: timetable.of(self.information(method), self.accrual, self.looks)
+            method: timetable.of(self.design.informations(method), self.accrual, self.looks)
             for method in set(self.methods)
         }
 
-    def time_of_look(self, look: int) -> float:
+    def data_cut_at(self, look: int, key: StreamKey, replication: int) -> Reals:
+        """Among several arms, one that the plan has dropped has no data after that."""
         if not self.looks:
-            return super().time_of_look(look)
+            return super().data_cut_at(look, key, replication)
         if look not in range(1, len(self.looks) + 2):
             raise SettingError("look", f"give a number from 1 to {len(self.looks) + 1}.")
-        if len(self._timetables) > 1:
+        if len(self.timetables) > 1:
             raise SettingError(
                 "look",
                 "each method looks at times of its own. Choose one, as with --set method=mmrm.",
             )
-        return self._timetables[self.methods[0]].times[int(look) - 1]
+        times = np.array(self.timetables[self.methods[0]].times[: int(look)])
+        if look == 1 or self.shape.k == 2 or self.options.futility is None:
+            return np.full(self.shape.k, times[-1])
+        if len(self.plans) * len(self.analyses) > 1:
+            raise SettingError(
+                "look",
+                "each test drops arms of its own. Choose one adjust, alpha and inference, as with "
+                "--set adjust=holm.",
+            )
+        self.prepare()
+        tally = self.simulate(Draws(key, replication, replication + 1))
+        dropped = trial_tally(Tally(**tally), self.trial).dropped[0, 0, : len(times)]
+        return np.where(dropped.any(axis=0), times[dropped.argmax(axis=0)], times[-1])
 
-    def boundaries(self, method: str, plan: Plan) -> Reals:
-        """The z that rejects at each look."""
-        return plan.boundaries(Progress(self._timetables[method].shares))
-
-    def test_in_words(self, keys: Mapping[str, Label]) -> str:
-        test = wording.test_in_words(self.hypothesis, self.differences_tested(keys), keys)
-        if not self.looks:
-            return test
-        method = str(keys["method"])
-        plan = self.plans[cast(float, keys["level"]), str(keys["adjust"])]
-        planned = self._timetables[method]
-        looks = wording.looks_in_words(planned.times, planned.shares)
-        rules = wording.rules_in_words(plan, self.boundaries(method, plan))
-        return f"{test} {looks} {rules}"
-
-    def _inputs(self, shares: list[Sequence[float]], integrated: bool) -> Trial:
-        plans = list(self.plans.values())
-        return inputs.build(self.population, self.weights, self.analyses, plans, shares, integrated)
+    def test_in_words(self, keys: Labels) -> str:
+        plan = self._plan(keys)
+        sentences = [
+            wording.test_in_words(plan, self.differences_tested(keys), keys),
+            wording.analysis_in_words(self.design, keys),
+        ]
+        if self.looks:
+            sentences.append(wording.looks_in_words(plan, self.timetables[str(keys["method"])]))
+        return " ".join(sentences)
 
     def prepare(self) -> None:
         self.model = self.population.model()
-        timetables = [self._timetables[method] for method in self.methods]
-        trial = self._inputs([planned.shares for planned in timetables], self.improved)
-        if self.looks and self.accrual:
-            times, cuts = np.unique([planned.times for planned in timetables], return_inverse=True)
-            due = self.accrual.due_by_pattern(self.population, times[:-1])
-            trial = trial._replace(due=due, cuts=cuts.reshape(trial.cuts.shape))
+        timetables = [self.timetables[method] for method in self.methods]
+        plans = list(self.plans.values())
+        trial = inputs.build(
+            self.design, self.analyses, plans, timetables, self.accrual, self.improved
+        )
         self.trial = inputs.with_units(self.model, trial)
 
     def simulate(self, draws: Draws) -> Arrays:
@@ -244,61 +256,19 @@ class TrialScenario(RepeatedScenario):
         tally = trial.simulate(self.model, self.trial, draws)
         return {"counts": tally.counts, "sums": tally.sums}
 
-    def _tested(self) -> Iterator[tuple[tuple[int, int], Plan, Key]]:
-        """For each analysis and plan: their indices, the plan, and their rows' keys after the arm.
-
-        The method comes last among those keys.
-        """
-        for index, (method, inference, delta) in enumerate(self.analyses):
-            settings = (inference, delta) if self.options.imputes else (inference,)
-            for test, (test_keys, plan) in enumerate(self.plans.items()):
-                yield (index, test), plan, (*test_keys, *settings, method)
-
-    def _arm(self, index: Index) -> Label:
-        return None if index is None else self.arms[index + 1]
-
-    @functools.cached_property
-    def _by_formula(self) -> Reals:
-        return formula.powers(self.trial)
-
-    def _rate(self, measures: Measures, key: Key, index: Index, measure: str) -> Rate:
-        if self.improved and not self._obstacle(key[-1], key[1], measure):
-            integrated = measures.improved(self._by_formula, index, measure)
-            return Rate(*integrated, measures.replications, "improved")
-        return Rate(*measures.rejections[index, measure], measures.replications)
+    @property
+    def _table(self) -> Table:
+        columns = *KEYS, *self.further_keys
+        return Table(
+            self.design, self.analyses, self.plans, columns, self.group_labels, self.failures
+        )
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
-        table = []
-        for at, plan, key in self._tested():
-            method = str(key[-1])
-            measures = Measures(self.trial, tally, replications, at)
-            rows = Rows(measures, self.arms[1:], key, self.failures)
-            for index, measure in measures.rejections:
-                rate = self._rate(measures, key, index, measure)
-                table += rows.of({measure: rate[:2]}, self._arm(index))
-            if self.accrual:
-                table += rows.of_timing(self._timetables[method], self.boundaries(method, plan))
-            table += rows.of_intervals()
-            if self.looks or at[1] == len(self.plans) - 1:
-                table += rows.of_estimates(self.population.unit)
-        return table
+        timetables = self.timetables if self.accrual else None
+        return self._table.rows(self.trial, timetables, tally, replications)
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
-        rates = {}
-        for at, _, key in self._tested():
-            measures = Measures(self.trial, tally, replications, at)
-            for index, name in measures.rejections:
-                if name == measure:
-                    rates[self._arm(index), *key] = self._rate(measures, key, index, measure)
-        return rates
+        return self._table.rates(self.trial, tally, replications, measure)
 
     def rates_by_formula(self, measure: str) -> dict[Key, float]:
-        """Without any looks. There is none for locf, whose bias is what matters, nor imputation."""
-        powers = formula.powers(self._inputs([[1.0]] * len(self.analyses), integrated=True))
-        count = self.shape.k - 1
-        return {
-            (self._arm(index), *key): powers[*at, formula.event(count, index, measure)]
-            for at, _, key in self._tested()
-            for index in (range(count) if measure == "rejection" else [None])
-            if key[-1] not in ("locf", *IMPUTATIONS)
-        }
+        return self._table.rates_by_formula(measure)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcengine.plans.plan import Plan
+from mcengine.plans.schedule import Progress
 from mcengine.studies.trial.accrual import Accrual
 from mckernels.inputs import Integers, Reals
 
@@ -13,14 +15,17 @@ _ROUNDING = 1e-12  # two dates, or two shares, that are relatively so close are 
 
 
 class Information(NamedTuple):
-    """Of one method, by the planned covariance. It depends on the counts, and not the values."""
+    """Of one hypothesis and method, by the planned covariance. It depends only on the counts."""
 
     method: str
-    parts: Reals  # [arm, visit to the target's last]: over its count, each adds to the variance
+    arms: Integers  # the two that are compared
+    parts: (
+        Reals  # [of those, visit to the target's last]: over its count, each adds to the variance
+    )
     final_counts: Integers  # [arm, visit]
 
     def _variance(self, counts: Reals | Integers) -> float:
-        seen = counts[:, : self.parts.shape[1]]
+        seen = counts[self.arms, : self.parts.shape[1]]
         used = seen[:, -1:] if self.method == "ancova" else seen
         return float((self.parts / used).sum()) if seen.all() else np.inf
 
@@ -32,8 +37,13 @@ class Timetable(NamedTuple):
     """Of one method. The last look is the final analysis."""
 
     times: list[float]
-    shares: list[float]  # of the final information
-    entered: list[int]  # the subjects, in all arms
+    shares: list[list[float]]  # [hypothesis, look]: of its final information
+    entered: Integers  # [arm, look]: the subjects
+
+    def boundaries(self, plan: Plan) -> Reals:
+        """[hypothesis, look]: the z that rejects while nothing is rejected."""
+        by_hypothesis = enumerate(map(Progress, self.shares))
+        return np.array([plan.boundaries(index, progress) for index, progress in by_hypothesis])
 
 
 def _distinct_dates(accrual: Accrual) -> Reals:
@@ -42,12 +52,19 @@ def _distinct_dates(accrual: Accrual) -> Reals:
     return dates[np.append(np.diff(dates) > _ROUNDING * dates[1:], True)]
 
 
-def of(information: Information, accrual: Accrual, looks: Sequence[float]) -> Timetable:
+def of(informations: Sequence[Information], accrual: Accrual, looks: Sequence[float]) -> Timetable:
+    """The looks follow the first hypothesis."""
+    leading = informations[0]
+
+    def seen(time: float) -> Reals:
+        return accrual.due(time) * leading.final_counts / accrual.started[:, None]
+
     def share(time: float) -> float:
-        seen = accrual.due(time) * information.final_counts / accrual.started[:, None]
-        return information.share(seen)
+        return leading.share(seen(time))
 
     dates = _distinct_dates(accrual)
     places = [bisect.bisect_left(dates, look * (1 - _ROUNDING), key=share) for look in looks]
     times = [*dates[places].tolist(), accrual.duration]
-    return Timetable(times, list(map(share, times)), list(map(accrual.entered, times)))
+    counts = list(map(seen, times))
+    shares = [list(map(information.share, counts)) for information in informations]
+    return Timetable(times, shares, np.transpose(list(map(accrual.entered, times))))

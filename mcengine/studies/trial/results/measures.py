@@ -21,13 +21,14 @@ class Measures:
     """Of one analysis and one test. A trial that cannot be analysed finds nothing."""
 
     def __init__(self, trial: Trial, tally: Arrays, replications: int, at: tuple[int, int]) -> None:
+        self.trial = trial
         self.scoring = trial.scoring
         self.replications = replications
         self.at = at
         self.counted = trial_tally(Tally(**tally), trial)
         self.failed = self.counted.failed[at]  # [look]
-        self.analysed = replications - int(self.failed[-1])
-        self.has_futility = trial.rules.futility >= 0
+        self.analysed = self.counted.analysed[at].tolist()  # [hypothesis]
+        self.has_futility = trial.interim.futility >= 0 if trial.interim else np.zeros(1, bool)
 
     def _share(self, count: int) -> Measured:
         return moments.proportion(count, self.replications)
@@ -40,6 +41,7 @@ class Measures:
         counts: dict[tuple[Index, str], int] = {
             (index, "rejection"): count for index, count in enumerate(counted.rejected[at])
         }
+        counts[None, "success"] = counted.efficacy[at].sum()
         counts[None, "power_any"] = counted.any_found[at]
         if effects.any():
             counts[None, "power_all"] = counted.all_found[at]
@@ -47,38 +49,62 @@ class Measures:
             counts[None, "familywise_error"] = counted.any_wrong[at]
         return {key: self._share(count) for key, count in counts.items()}
 
-    def improved(self, by_formula: Reals, index: Index, measure: str) -> Measured:
+    @functools.cached_property
+    def _by_formula(self) -> Reals:
+        return formula.powers(self.trial)
+
+    def improved(self, index: Index, measure: str) -> Measured:
         at = *self.at, formula.event(self.scoring.effects.shape[1], index, measure)
-        return control_variate.rate(self.counted.chances[at], by_formula[at], self.replications)
+        return control_variate.rate(
+            self.counted.chances[at], self._by_formula[at], self.replications
+        )
+
+    def _may_reject(self, boundaries: Reals) -> np.ndarray:
+        """[look]. After a first rejection, any hypothesis may have alpha."""
+        return np.logical_or.accumulate(np.isfinite(boundaries).any(axis=0))
 
     def at_look(self, planned: Timetable, boundaries: Reals, look: int) -> dict[str, Measured]:
+        """The information and the boundary are the first hypothesis's."""
         efficacy = self._share(self.counted.efficacy[self.at][look])
         futility = self._share(self.counted.futility[self.at][look])
+        is_interim = look < len(planned.times) - 1
+        # With several hypotheses, a rejection too may leave nothing to test.
+        may_run_out = is_interim and len(boundaries) > 1 and self._may_reject(boundaries)[look]
         return {
             "time": (planned.times[look], 0.0),
-            "information": (planned.shares[look], 0.0),
-            "boundary": (boundaries[look], 0.0),
-            "stop_efficacy": efficacy if np.isfinite(boundaries[look]) else _NEVER,
-            "stop_futility": futility if self.has_futility[look] else _NEVER,
+            "information": (planned.shares[0][look], 0.0),
+            "boundary": (boundaries[0, look], 0.0),
+            "stop_efficacy": efficacy if self._may_reject(boundaries)[look] else _NEVER,
+            "stop_futility": futility if self.has_futility[look] or may_run_out else _NEVER,
         }
+
+    def dropped(self, arm: int) -> Measured:
+        interim = self.trial.interim
+        if interim and interim.firsts[arm] >= 0 and self.has_futility.any():
+            return self._share(self.counted.dropped[self.at][:, arm].sum())
+        return _NEVER
 
     def expected(self, planned: Timetable, boundaries: Reals) -> dict[str, Measured]:
         """Means over all the trials. One that cannot be analysed runs to the end."""
+        size = self.replications
         stopped = self.counted.efficacy[self.at] + self.counted.futility[self.at]
-        stopped[-1] = self.replications - stopped[:-1].sum()
-        possible = np.isfinite(boundaries) | self.has_futility
-        return {
-            name: moments.mean_of_counts(np.array(by_look, float)[possible], stopped[possible])
-            for name, by_look in zip(EXPECTED, (planned.entered, planned.times), strict=True)
-        }
+        stopped[-1] = size - stopped[:-1].sum()
+        possible = self._may_reject(boundaries) | self.has_futility
+        possible[-1] = True
+        entered = planned.entered.sum(axis=0)
+        spared, error = moments.mean(self.counted.spared[self.at], size, unit=1)
+        unseen = entered[possible & (stopped == 0)]
+        subjects = moments.with_unseen((float(entered[-1] - spared), error), unseen, size)
+        duration = moments.mean_of_counts(np.array(planned.times)[possible], stopped[possible])
+        return dict(zip(EXPECTED, (subjects, duration), strict=True))
 
     def repeated_coverage(self, index: int) -> Measured:
         """Of all the trials, as if none stopped. It shows the test's size whatever the effect."""
         return self._share(self.replications - self.counted.ever_missed[self.at][index])
 
     def coverage(self, index: int) -> Measured:
-        covered = self.analysed - self.counted.missed[self.at][index]
-        return moments.proportion(covered, self.analysed)
+        covered = self.analysed[index] - self.counted.missed[self.at][index]
+        return moments.proportion(covered, self.analysed[index])
 
     def of_estimates(self, index: int, scale: float) -> dict[str, Measured]:
         """As at the look where each trial stopped. ``scale`` is the kernel's unit."""
@@ -87,8 +113,8 @@ class Measures:
         truth = self.scoring.truths[analysis, index]
         unit = self.scoring.units[analysis, index] * scale
         offset = (self.scoring.centres[analysis, index] - truth) * scale
-        estimates = moments.kernel_powers(self.counted.estimates[summed], self.analysed)
-        variances = moments.kernel_powers(self.counted.variances[summed], self.analysed)
+        estimates = moments.kernel_powers(self.counted.estimates[summed], self.analysed[index])
+        variances = moments.kernel_powers(self.counted.variances[summed], self.analysed[index])
         errors = estimates.transformed(unit, offset)
         return {
             "truth": (float(truth * scale), 0.0),

@@ -7,6 +7,7 @@ from mckernels import inputs
 RIVALS = {"ancova": inputs.ANCOVA, "locf": inputs.LOCF, "within": inputs.WITHIN_SUBJECTS}
 METHODS = ("mmrm", *RIVALS)  # by default
 WITH_LOOKS = ("mmrm", "ancova")
+WITH_COVARIATES = ("mmrm", "ancova", "locf")
 IMPUTATIONS = {
     "mar": inputs.MAR,
     "jump": inputs.JUMP,

@@ -1,44 +1,33 @@
 """What a trial's config asks to be worked out from its samples."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import AbstractContextManager, nullcontext
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
-from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.base.words import fraction, listed
 from mcengine.models import imputation
-from mcengine.plans import spending, strategies
-from mcengine.plans.hypotheses import SIDES, Hypothesis
+from mcengine.plans import spending, strategies, success
+from mcengine.plans.hypotheses import Hypothesis
 from mcengine.plans.plan import Plan
 from mcengine.plans.schedule import Schedule
 from mcengine.studies.common.parameters import Mean, SharedOptions
 from mcengine.studies.common.settings import NO_VALUE, or_none, several, unpacked, word, words
-from mcengine.studies.trial.analyses import IMPUTATIONS, INFERENCES, METHODS, WITH_LOOKS, Analysis
+from mcengine.studies.trial.stated import adjustments
+from mcengine.studies.trial.stated import hypotheses as named
+from mcengine.studies.trial.stated.analyses import (
+    IMPUTATIONS,
+    INFERENCES,
+    METHODS,
+    WITH_COVARIATES,
+    WITH_LOOKS,
+    Analysis,
+)
+from mcengine.studies.trial.stated.hypotheses import Alternative, Hypotheses, Target
 
-_LARGEST_WEIGHT = 1e6
 _LARGEST_FUTILITY = 5
-
-
-def _weight(value: object) -> float:
-    weight = fraction(value)
-    if abs(weight) <= _LARGEST_WEIGHT:
-        return weight
-    raise ValueError(f"a weight is a number up to {_LARGEST_WEIGHT:g}, or a fraction such as 1/3")
-
-
-def _target(value: object) -> str | int | list[float]:
-    value = unpacked(value)
-    if isinstance(value, list):
-        return list(map(_weight, value))
-    text = str(value).strip().casefold().removesuffix(".0")
-    if text in ("last", "mean"):
-        return text
-    if not text.isdecimal():
-        raise ValueError("it is not known")
-    return int(text)
 
 
 def _futility_bound(value: object) -> float | None:
@@ -56,22 +45,13 @@ def _futility(value: object) -> float | list[float | None] | None:
 
 
 _Z_SCHEMA = {"anyOf": [{"type": "number"}, NO_VALUE]}
-_TARGET_SCHEMA = {
-    "anyOf": [
-        {"enum": ["last", "mean"]},
-        {"type": "integer", "minimum": 1},
-        {"type": "array", "items": {"type": ["number", "string"], "pattern": r"^[-\d./ ]+$"}},
-    ]
-}
 Methods = Annotated[list[str], words(*METHODS, *IMPUTATIONS, **imputation.OTHER_NAMES)]
 Inferences = Annotated[list[str], words(*INFERENCES)]
 Variances = Annotated[list[str], words(*imputation.VARIANCES)]
 Deltas = Annotated[list[Mean], *several()]
 Adjustments = Annotated[list[str], words(*strategies.TITLES)]
-Alternative = Annotated[str, *word(*SIDES)]
 Estimator = Annotated[str, *word("naive", "improved")]
 Baseline = Annotated[str, *word("first", "none")]
-Target = Annotated[str | int | list[float], PlainValidator(_target), WithJsonSchema(_TARGET_SCHEMA)]
 _SPENDING_SCHEMA = {
     "anyOf": [
         {"enum": ["obrien-fleming", "o'brien-fleming", "pocock", "none"]},
@@ -103,17 +83,30 @@ class Options(SharedOptions):
         description="For the methods that impute: added to each missed value, in every arm "
         "but the control.",
     )
-    adjust: Adjustments = Field(
-        ["dunnett"],
-        description="Across several arms: dunnett, dunnett-stepdown, bonferroni, holm, none.",
+    hypotheses: Hypotheses = Field(
+        None,
+        description="Each one's name, with its arm and any endpoint, versus, target, margin, "
+        "alternative, weight and passes. By default, each arm against the control.",
+    )
+    adjust: Adjustments | None = Field(
+        None,
+        description="Across the hypotheses: graph, sequence, holm, hochberg, bonferroni, dunnett, "
+        "dunnett-stepdown, none. By default it is any graph, or else dunnett where that fits, or "
+        "else holm.",
+    )
+    success: str | None = Field(
+        None,
+        coerce_numbers_to_str=True,
+        description="The rejections that make the trial a success: names, and, or, and brackets. "
+        "By default it needs them all.",
     )
     baseline: Baseline = Field(
         "first", description="first: the first visit is adjusted for. none: all are outcomes."
     )
     target: Target = Field(
         "last",
-        description="Where the arms are compared: last, mean, a visit's number from 1, or a "
-        "weight for each visit after the baseline.",
+        description="Where the arms are compared: last, mean, slope, a visit's number from 1, or "
+        "a weight for each visit after the baseline.",
     )
     margin: Mean = Field(0.0, description="The difference under the null hypothesis.")
     alternative: Alternative = Field(
@@ -133,8 +126,8 @@ class Options(SharedOptions):
     )
     futility: Futility = Field(
         None,
-        description="Stop at a look where z, in the treatment's favour, is below this; or one for "
-        "each look.",
+        description="Drop an arm at a look where z, in its favour, is below this; or one for each "
+        "look.",
     )
 
     def check_size_below_half(self, whose: str) -> None:
@@ -143,17 +136,22 @@ class Options(SharedOptions):
             raise SettingError(key, f"{whose} size must be below 0.5.")
 
     @property
-    def hypothesis(self) -> Hypothesis:
-        if self.margin and "alternative" not in self.model_fields_set:
-            raise SettingError(
-                "margin",
-                "a margin needs its alternative. Add alternative: greater or less, for the side "
-                "of the margin on which the difference is to be shown to lie; or equivalence, or "
-                "two-sided.",
-            )
-        if self.alternative == "equivalence":
+    def first(self) -> int:
+        """The first visit that is an outcome, counted from 0."""
+        return Hypothesis(self.baseline).first
+
+    def hypotheses_for(self, arms: Sequence[str], endpoints: Sequence[str]) -> list[Hypothesis]:
+        written = {key: getattr(self, key) for key in self.model_fields_set}
+        hypotheses = named.resolved(self.hypotheses, written, arms, endpoints)
+        if any(hypothesis.equivalence for hypothesis in hypotheses):
             self.check_size_below_half("with alternative: equivalence, each test's")
-        return Hypothesis.from_options(dict(self))
+        return hypotheses
+
+    def placing_errors(self, index: int) -> AbstractContextManager[None]:
+        """For those of one hypothesis."""
+        return (
+            self.hypotheses[index].placing_errors(named.KEY) if self.hypotheses else nullcontext()
+        )
 
     @property
     def imputes(self) -> bool:
@@ -166,6 +164,9 @@ class Options(SharedOptions):
         if not self.imputes:
             remedy = "It is for mar, jump, copy and increments. List one under method"
             idle |= {"variance": remedy, "delta": remedy}
+        for key in ("target", "margin", "alternative") if self.hypotheses else ():
+            if all(key in entry.given for entry in self.hypotheses or ()):
+                idle[key] = "Every hypothesis has its own. Change it there"
         remedy = "It is for a trial with interim looks. Add accrual and looks to the grid"
         if not has_looks and self.spending != "none":
             idle["spending"] = remedy
@@ -173,27 +174,40 @@ class Options(SharedOptions):
             idle["futility"] = remedy
         return idle
 
-    def for_looks(self) -> Self:
-        """With the methods that fit a trial with looks, if none is named."""
-        if self.alternative == "equivalence":
+    def _keeping(self, methods: Sequence[str], whose: str) -> Self:
+        """With those of the default methods, if none is named."""
+        kept = [method for method in self.method if method in methods]
+        others = [method for method in self.method if method not in methods]
+        if others and "method" in self.model_fields_set:
             raise SettingError(
-                "alternative",
-                "a trial with looks takes two-sided, greater or less, not equivalence.",
+                "method", f"{whose} takes only {listed(methods)}. Remove {listed(others)}."
             )
+        return self.model_construct(self.model_fields_set, **dict(self) | {"method": kept})
+
+    def for_covariates(self) -> Self:
+        return self._keeping(WITH_COVARIATES, "a trial with covariates")
+
+    def for_looks(self) -> Self:
         self.check_size_below_half("with looks, the test's")
         if self.estimator == "improved":
             raise SettingError(
                 "estimator", "improved does not fit a trial with looks. Write estimator: naive."
             )
-        if "method" not in self.model_fields_set:
-            return self.model_copy(update={"method": list(WITH_LOOKS)})
-        others = [method for method in self.method if method not in WITH_LOOKS]
-        if others:
-            raise SettingError(
-                "method",
-                f"a trial with looks takes only {listed(WITH_LOOKS)}. Remove {listed(others)}.",
-            )
-        return self
+        return self._keeping(WITH_LOOKS, "a trial with looks")
+
+    def _check(self, index: int, hypothesis: Hypothesis, has_looks: bool) -> None:
+        with self.placing_errors(index):
+            if has_looks and hypothesis.equivalence:
+                raise SettingError(
+                    "alternative",
+                    "a trial with looks takes two-sided, greater or less, not equivalence.",
+                )
+            if self.imputes and hypothesis.versus:
+                raise SettingError(
+                    "versus",
+                    "a method that imputes compares each arm with the control. List other "
+                    "methods, or remove this.",
+                )
 
     def _schedule(self, looks: Sequence[float]) -> Schedule:
         futility = self.futility
@@ -208,23 +222,27 @@ class Options(SharedOptions):
         return Schedule(looks, self.spending, futility)
 
     def plans(
-        self, arms: Sequence[str], looks: Sequence[float] = (), favour: int = 1
+        self, hypotheses: list[Hypothesis], looks: Sequence[float] = ()
     ) -> dict[tuple[float, str], Plan]:
-        """By level and adjustment. Each arm but the first is compared with that one."""
-        if "dunnett-stepdown" in self.adjust:
-            what = "comparisons for dunnett-stepdown"
-            limits.check("adjust", len(arms) - 1, limits.STEPPED_DOWN, what)
-        shared = self.hypothesis
-        hypotheses = [replace(shared, name=arm, arm=arm) for arm in arms[1:]]
-        schedule = self._schedule(looks)
-        # With two arms there is nothing to adjust for.
-        adjusts = len(arms) > 2 or "adjust" in self.model_fields_set
-        return {
-            (level, adjust): Plan(
-                hypotheses, adjust, round(1 - level, 15), schedule, shared.side or favour
+        """By level and adjustment."""
+        for index, hypothesis in enumerate(hypotheses):
+            self._check(index, hypothesis, bool(looks))
+        if any(self.delta) and len({hypothesis.endpoint for hypothesis in hypotheses}) > 1:
+            raise SettingError(
+                "delta",
+                "this is in one endpoint's units, but the hypotheses have several. Remove it, or "
+                "test one endpoint.",
             )
+        adjusts = self.adjust or [adjustments.by_default(hypotheses, bool(looks))]
+        for adjust in adjusts:
+            adjustments.check(adjust, hypotheses, bool(looks))
+        schedule = self._schedule(looks)
+        names = [hypothesis.name for hypothesis in hypotheses]
+        stated = None if self.success is None else success.parsed(self.success, names)
+        return {
+            (level, adjust): Plan(hypotheses, adjust, round(1 - level, 15), schedule, stated)
             for level in self.levels
-            for adjust in (self.adjust if adjusts else ["none"])
+            for adjust in adjusts
         }
 
     def _variants(self, method: str) -> list[Analysis]:

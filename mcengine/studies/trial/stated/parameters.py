@@ -6,15 +6,23 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from mcengine.base import limits
-from mcengine.base.words import fraction, share
-from mcengine.studies.common.parameters import SEVERAL_GROUPS_DEPTHS, Dropout, SeveralGroups
-from mcengine.studies.common.settings import LISTED, NO_VALUE, or_none, word
+from mcengine.base.words import share_or_fraction
+from mcengine.studies.common.parameters import (
+    SEVERAL_GROUPS_DEPTHS,
+    Deviations,
+    Dropout,
+    Effect,
+    Mean,
+    SeveralGroups,
+)
+from mcengine.studies.common.settings import LISTED, NO_VALUE, RUN_OF_NUMBERS, or_none, word
+from mcengine.studies.trial.stated.entries import Entry, as_name, entries_of
 
 _EXAMPLE = "such as [0.5, 0.75]"
 
 
 def _look(value: object) -> float:
-    information = fraction(value) if "/" in str(value) else share(value)
+    information = share_or_fraction(value)
     if not 0 < information <= 1:
         raise ValueError(f"give each look's share of the information, between 0 and 1, {_EXAMPLE}")
     return information
@@ -49,14 +57,12 @@ Looks = Annotated[
 
 
 def _names(value: object) -> object:
-    """A dose may be written as a number, and the list without its brackets."""
+    """The list may be written without its brackets."""
     names = value.split(",") if isinstance(value, str) else value
     if not isinstance(names, list) or len(names) < 2:
         raise ValueError("name two or more, as in [placebo, active], or give their number as k")
-    if not {type(name) for name in names} <= {str, int, float}:
-        raise ValueError("each name is text or a number. Put it in quotes")
-    texts = [" ".join(str(name).split()) for name in names]
-    if not all(texts) or len({text.casefold() for text in texts}) < len(texts):
+    texts = list(map(as_name, names))
+    if len({text.casefold() for text in texts}) < len(texts):
         raise ValueError("give each arm a name of its own")
     return texts
 
@@ -69,8 +75,45 @@ Arms = Annotated[
 EffectAt = Annotated[str, *word("last", "target")]
 
 
+class Endpoint(Entry):
+    effect: Effect | None = Field(None, description="As the parameter: one, or one for each arm.")
+    mu: Annotated[list[list[Mean]], RUN_OF_NUMBERS] | None = Field(
+        None, description="In place of effect: each arm's mean at each visit."
+    )
+    sd: Annotated[Deviations, RUN_OF_NUMBERS] | None = Field(
+        None, description="The SD, or one for each visit, or such a list for each arm."
+    )
+
+
+_Correlation = Annotated[float, Field(ge=-1, le=1)]
+_EndpointList = Annotated[
+    list[Endpoint] | None,
+    *entries_of(Endpoint, "endpoints", limits.ENDPOINTS, "'pain: {effect: -0.5, sd: 2}'"),
+]
+_Covariates = Annotated[
+    Annotated[list[_Correlation], Field(min_length=1, max_length=limits.COVARIATES), LISTED] | None,
+    BeforeValidator(or_none),
+    WithJsonSchema(
+        {"anyOf": [{"type": ["number", "array"], "items": {"type": "number"}}, NO_VALUE]}
+    ),
+]
+
+
 class Parameters(SeveralGroups):
     arms: Arms | None = Field(None, description="The arms' names, the control first.")
+    endpoints: _EndpointList = Field(
+        None,
+        description="Each endpoint's name, with its own effect or mu, and sd. The first one drives "
+        "the dropout.",
+    )
+    endpoint_correlation: _Correlation | list[list[_Correlation]] = Field(
+        0.0, description="Between two endpoints at one visit; or a matrix of those."
+    )
+    covariates: _Covariates = Field(
+        None,
+        description="Baseline covariates to adjust for: each one's correlation with every visit of "
+        "the first endpoint, such as [0.5, 0.2].",
+    )
     effect_at: EffectAt | None = Field(
         None,
         description="What the effect is: the difference at the last visit (last), or the "
@@ -98,4 +141,4 @@ class Parameters(SeveralGroups):
         return {"dropout": "random"} | values if "retention" in values else values
 
 
-DEPTHS = SEVERAL_GROUPS_DEPTHS | {"looks": 1, "arms": 1}
+DEPTHS = SEVERAL_GROUPS_DEPTHS | {"looks": 1, "arms": 1, "covariates": 1}

@@ -1,0 +1,1 @@
+"""From a trial's tally to the rows of its table, and the rates of a search."""

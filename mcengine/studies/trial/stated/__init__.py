@@ -1,0 +1,1 @@
+"""What a trial's config may state, and the checks that need no population."""
