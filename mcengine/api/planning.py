@@ -50,18 +50,18 @@ def _agenda(
     return agendas.make(loaded)
 
 
-def _check_for_power(scenario: RepeatedScenario, name: str) -> None:
+def _check_for_power(scenario: RepeatedScenario, name: str, measure: str) -> None:
     if not scenario.has_power:
         raise InputError(f"{name}: a search needs mu or effect, which is to be detected.")
     try:
-        scenario.check_for_power()
+        scenario.check_for_power(measure)
     except SettingError as error:
         raise InputError(f"{name}: {error}") from None
 
 
 def _searcher(
     agenda: Agenda, solve: str, measure: str | None, largest: int, threads: int | None
-) -> Callable[[Cell], Search]:
+) -> Callable[[Agenda, Cell], Search]:
     name = agenda.config.document.name
     planning = agenda.kind.planning
     if planning is None:
@@ -69,19 +69,21 @@ def _searcher(
             f"{name}: only the trial, t2max and intervals studies have a power, and a study of "
             "your own with a parameter n and a measure that is a proportion or estimates."
         )
-    measure = one_of("measure", measure or next(iter(planning.measures)), planning.measures)
+    measure = measure or planning.asked_for(agenda.options) or next(iter(planning.measures))
+    measure = one_of("measure", measure, planning.measures)
     kind: Callable[..., Search] = EffectSearch
     if solve == "n":
         kind = functools.partial(SizeSearch, largest=largest)
         for scenario in map(agenda.scenario, agenda.cells):
             if isinstance(scenario, RepeatedScenario):
-                _check_for_power(scenario, name)
-    return lambda cell: kind(agenda, planning, cell, measure, threads)
+                _check_for_power(scenario, name, measure)
+    return lambda within, cell: kind(within, planning, cell, measure, threads)
 
 
-def _searches(agenda: Agenda, begin: Callable[[Cell], Search]) -> list[Search]:
+def _searches(agenda: Agenda, begin: Callable[[Agenda, Cell], Search]) -> list[Search]:
     try:
-        return list({begun.question(): begun for begun in map(begin, agenda.cells)}.values())
+        searches = [begin(agenda, cell) for cell in agenda.cells]
+        return list({begun.question(): begun for begun in searches}.values())
     except SettingError as error:
         raise InputError(f"{agenda.config.document.name}: {error}") from None
 
@@ -193,12 +195,12 @@ def sample_size(
     """The smallest n that reaches ``power``, for each scenario and method.
 
     n is the first group's size, and the config need not give it. A design given by ``counts`` is
-    scaled, keeping its allocation and retention. ``measure`` is power_any, power_all or rejection,
-    as the study has them. Monte-Carlo error leaves n between ``n_low`` and ``n_high``, with about
-    95% confidence. Above ``largest``, n is missing. ``arm_sizes`` and ``total`` count the subjects
-    who start. ``size`` is how often the test rejects at that n with no effect, or at the margin.
-    ``estimator`` and ``replications`` say how the power was found. A trial's ``difference`` is the
-    true difference that is tested.
+    scaled, keeping its allocation and retention. ``measure`` is power_any, power_all, rejection or
+    success, as the study has them. It is success by default where a trial states that. Monte-Carlo
+    error leaves n between ``n_low`` and ``n_high``, with about 95% confidence. Above ``largest``, n
+    is missing. ``arm_sizes`` and ``total`` count the subjects who start. ``size`` is how often the
+    test rejects at that n with no effect, or at the margin. ``estimator`` and ``replications`` say
+    how the power was found. A trial's ``difference`` is the true difference that is tested.
 
     With ``looks``, n is the largest size. ``expected_n`` and ``expected_duration`` allow for the
     trials that stop early, and the columns that begin with ``fixed_`` are without the looks.

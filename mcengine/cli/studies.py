@@ -24,9 +24,9 @@ def init(
 ) -> None:
     """Print a commented starter config.
 
-    The examples are locf-bias, mmrm-saving, jump-to-reference, interim-looks, ar1-cost,
-    outcome-dropout, three-arm-trial, the three papers' studies, and simulated-trial, which is a
-    data file for 'analyze'.
+    The examples are locf-bias, mmrm-saving, jump-to-reference, interim-looks, doses-and-endpoints,
+    ar1-cost, outcome-dropout, three-arm-trial, the three papers' studies, and simulated-trial,
+    which is a data file for 'analyze'.
     """
     from mcengine.base import shipped
 
@@ -119,7 +119,7 @@ def sample_size(
         str, Option(metavar="n|effect", help="Find n, or the effect that the config's n detects.")
     ] = "n",
     measure: Annotated[
-        str | None, Option(help="power_any, power_all, rejection, or one of your own.")
+        str | None, Option(help="power_any, power_all, rejection, success, or one of your own.")
     ] = None,
     largest: Annotated[int, Option(metavar="N", help="The largest n to try.")] = 5000,
     changes: Overrides = None,

@@ -9,7 +9,7 @@ from mcengine.engine.agenda import Agenda, Cell
 from mcengine.engine.job import Job
 from mcengine.engine.workers import Local
 from mcengine.estimators.moments import proportion
-from mcengine.studies.common.contract import Key, Rate, Row, Scenario
+from mcengine.studies.common.contract import HYPOTHESIS, Key, Rate, Row, Scenario
 from mcengine.studies.common.repeated import EXPECTED
 from mckernels.inputs import Draws
 
@@ -85,13 +85,17 @@ class Attempt:
     def expected(self, key: Key) -> dict[str, Row]:
         """The expected size and duration. With looks, a precise rate has had every replication."""
         self.precise(key)
-        settings = key[1:-1]  # the first key is the arm
-        method = key[-1]
+        *settings, method = key
+        names = self._job.agenda.row_keys
+        shared = [
+            place for place in range(len(settings)) if names[place] not in ("arm", HYPOTHESIS)
+        ]
         return {
             row.measure: row
             for row in self._job.rows()
             if row.measure in EXPECTED
-            and (row.keys[1 : len(key) - 1], row.method) == (settings, method)
+            and row.method == method
+            and all(row.keys[place] == settings[place] for place in shared)
         }
 
     def rough(self, key: Key, error: float) -> Rate:

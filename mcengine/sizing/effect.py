@@ -12,7 +12,6 @@ from scipy import special
 from mcengine.engine.agenda import Cell
 from mcengine.sizing.attempt import Attempt
 from mcengine.sizing.search import SURE, Line, Search
-from mcengine.studies.common import means
 from mcengine.studies.common.contract import Key, Values
 from mcengine.studies.common.means import EffectPath
 from mcengine.studies.common.repeated import RepeatedScenario
@@ -27,7 +26,7 @@ _CURVE = np.linspace(0, 1.5, 7)  # times the answers
 class EffectSearch(Search[float]):
     """Every effect is tried on the same random numbers, so the power is smooth enough to solve."""
 
-    varied = ("mu", "effect")
+    varied = ("mu", "effect", "endpoints")
 
     @functools.cached_property
     def _scenario(self) -> RepeatedScenario:
@@ -40,7 +39,7 @@ class EffectSearch(Search[float]):
     @functools.cached_property
     def _without_effect(self) -> Cell:
         """It gives the random numbers, so that the config's own effect has no say in them."""
-        return self.cell_at(means.with_means(self.values, self._path.base))
+        return self.cell_at(self._scenario.with_means(self.values, self._path.base))
 
     @functools.cached_property
     def _first_distance(self) -> float:
@@ -54,7 +53,7 @@ class EffectSearch(Search[float]):
         return self._without_effect.identity, slopes, self._path.direction
 
     def _values(self, distance: float) -> Values:
-        return means.with_means(self.values, self._path.means(distance))
+        return self._scenario.with_means(self.values, self._path.means(distance))
 
     def _try(self, distance: float) -> Attempt:
         cell = self.cell_at(self._values(distance))
@@ -102,7 +101,8 @@ class EffectSearch(Search[float]):
         line = self.labels(key) | effects
         values = self._values(distance)
         digits = 3 - math.floor(math.log10(self._first_distance))
-        mu = as_label(self._path.means(distance).round(digits) + 0.0)
+        by_group = self._path.means(distance).reshape(-1, self._scenario.shape.p)
+        mu = as_label(by_group.round(digits) + 0.0)
         return line | self.findings(distance, key, values) | {"mu": mu}, values
 
     def curves(self, answers: list[Line], keys: list[Key]) -> list[Line]:

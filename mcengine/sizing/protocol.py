@@ -6,6 +6,8 @@ import pandas as pd
 from mcengine.base.version import VERSION
 from mcengine.base.words import arm_in_words, listed, listed_numbers, percent
 from mcengine.engine.config import Header
+from mcengine.models.endpoints import Endpoints
+from mcengine.models.population import Population
 from mcengine.report import numbers
 from mcengine.sizing.search import Line
 from mcengine.studies.common import attendance
@@ -138,17 +140,48 @@ def _correlation(scenario: RepeatedScenario) -> str:
     return f"The correlations with the earlier visits are {'; '.join(rows)}."
 
 
+def _of_endpoint(scenario: RepeatedScenario, name: str, population: Population) -> list[str]:
+    of = f" of '{name}'" if name else ""
+    return [
+        f"The true means{of} are taken to be {_rows(scenario, population.mu)}.",
+        f"The standard deviation{of} is {_rows(scenario, population.standard_deviations)}.",
+    ]
+
+
+def _of_companions(endpoints: Endpoints) -> list[str]:
+    first, *others = endpoints.names
+    sentences = []
+    if others:
+        pairs = [
+            f"{endpoints.correlation[a, b]:g} for '{endpoints.names[a]}' and '{endpoints.names[b]}'"
+            for a, b in zip(*np.triu_indices(len(endpoints.names), 1), strict=True)
+        ]
+        sentences.append(
+            f"At one visit, the endpoints' correlation is {'; '.join(pairs)}. Between two visits "
+            f"it is that times the visits' own. A subject leaves all endpoints at once, and any "
+            f"value that bears on leaving is that of '{first}'."
+        )
+    if len(endpoints.covariates):
+        sentences.append(
+            f"There are {len(endpoints.covariates)} independent baseline covariate(s), whose "
+            f"correlation with every visit{f' of {first!r}' * bool(others)} is "
+            f"{listed_numbers(endpoints.covariates)}."
+        )
+    return sentences
+
+
 def _assumptions(scenario: RepeatedScenario) -> list[str]:
     given = scenario.parameters
     shape = scenario.shape
     population = scenario.population
     several = shape.p > 1
-    mu = population.mu
-    sentences = [
-        _visits(scenario),
-        f"The true means are taken to be {_rows(scenario, mu)}.",
-        f"The standard deviation is {_rows(scenario, population.standard_deviations)}.",
+    endpoints = scenario.endpoints
+    sentences = [_visits(scenario)]
+    for name, of_endpoint in zip(endpoints.names, endpoints.populations, strict=True):
+        sentences += _of_endpoint(scenario, name, of_endpoint)
+    sentences += [
         _correlation(scenario) if several else "",
+        *_of_companions(endpoints),
         _ERRORS[given.errors].format(df=given.errors_df),
     ]
     retained = attendance.retained(given, shape)

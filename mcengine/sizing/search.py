@@ -1,7 +1,7 @@
 """What both searches share: running one scenario at other values, and laying out an answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
@@ -10,8 +10,8 @@ from mcengine.engine import agenda as agendas
 from mcengine.engine.agenda import Agenda, Cell
 from mcengine.engine.workers import Local, checked_threads
 from mcengine.sizing.attempt import Attempt
-from mcengine.studies.common import attendance, means
-from mcengine.studies.common.contract import LOOK, Key, Planning, Values
+from mcengine.studies.common import attendance
+from mcengine.studies.common.contract import LOOK, Key, Label, Planning, Values
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.settings import as_label
 from mckernels.inputs import Reals
@@ -42,7 +42,7 @@ class Search(ABC, Generic[Point]):
         self.values = cell.parameters.model_dump(exclude_unset=True, by_alias=True)
         self.keys = [name for name in (*agenda.row_keys, "method") if name != LOOK]
         self.tried: dict[Point, Attempt | None] = {}
-        self._under_null: dict[str, Attempt] = {}  # by identity
+        self._under_null: dict[tuple[str, str], Attempt] = {}  # by identity and measure
 
     @abstractmethod
     def _try(self, point: Point) -> Attempt | None:
@@ -105,6 +105,17 @@ class Search(ABC, Generic[Point]):
         keys = dict(zip(self.keys, shown, strict=True))
         return self.parameters() | keys | {"measure": self.measure}
 
+    def _checking_size(
+        self, scenario: RepeatedScenario, values: Values, labels: Mapping[str, Label]
+    ) -> Attempt:
+        null = self.cell_at(scenario.with_means(values, scenario.null_means(labels)))
+        measure = str(labels["measure"])
+        if (null.identity, measure) not in self._under_null:
+            self._under_null[null.identity, measure] = self.begun(
+                null, "Checking the size", measure
+            )
+        return self._under_null[null.identity, measure]
+
     def findings(self, point: Point, key: Key, values: Values) -> Line:
         """The power; and where the study has them, the test's size, the subjects and the time."""
         at_answer = cast(Attempt, self.attempt(point))
@@ -114,11 +125,11 @@ class Search(ABC, Generic[Point]):
         scenario = self.agenda.scenario(cell)
         if not isinstance(scenario, RepeatedScenario):
             return line
-        null = self.cell_at(means.with_means(values, scenario.null_means(self.labels(key))))
-        if null.identity not in self._under_null:
-            measure = self.planning.measures[self.measure]
-            self._under_null[null.identity] = self.begun(null, "Checking the size", measure)
-        size = self._under_null[null.identity].precise(key)
+        of_size = scenario.row_of_size(
+            self.labels(key) | {"measure": self.planning.measures[self.measure]}
+        )
+        under_null = self._checking_size(scenario, values, of_size)
+        size = under_null.precise(tuple(of_size[name] for name in self.keys))
         sizes = attendance.starting(scenario.parameters, scenario.shape)
         differences = scenario.differences_tested(self.labels(key))
         if differences is not None:
@@ -134,7 +145,7 @@ class Search(ABC, Generic[Point]):
         }
         if scenario.duration is not None:
             line["duration"] = scenario.duration
-            for prefix, attempt in (("", at_answer), ("null_", self._under_null[null.identity])):
+            for prefix, attempt in (("", at_answer), ("null_", under_null)):
                 for name, row in attempt.expected(key).items():
                     line |= {prefix + name: row.estimate, f"{prefix}{name}_mcse": row.mcse}
         return line
