@@ -15,7 +15,7 @@ SIGNATURES = {
     "sample": "config replication overrides look",
     "sample_size": "config power solve measure largest overrides threads study progress",
     "analyze": "data subject group visit value visits control method adjust contrasts level "
-    "design overrides target margin alternative alpha look after "
+    "design overrides endpoint target margin alternative alpha look after "
     "missing decimal encoding sheet where header baseline covariates covariance "
     "covariance_by_group time inference weights variance delta only tipping progress",
     "mmrm": "formula data subject visit covariance covariance_by time inference level",

@@ -122,12 +122,19 @@ class Comparisons:
         )
         return intervals.among_empty_rows(family, estimable)
 
-    def statistics(self, target: Reals) -> Statistics:
-        """Of each pair's difference in these weights on the visits."""
-        weights = self.weights(self.compared.weights, target[None])
-        if not self.model.estimable(weights).all():
+    def statistics(self, pairs: Reals | None, target: Reals | None) -> Statistics | None:
+        """Of a plan's differences between groups. One that cannot be estimated is NaN."""
+        if pairs is None or target is None:
+            return None
+        weights = self.weights(pairs, target[None])
+        estimable = self.model.estimable(weights)
+        if not estimable.any():
             raise self.model.inestimable("the difference that the plan tests")
-        return Statistics(*self.model.contrasts(weights))
+        parts = []
+        for known in self.model.contrasts(weights[estimable]):
+            parts.append(np.full((len(pairs), *known.shape[1:]), np.nan))
+            parts[-1][estimable] = known
+        return Statistics(*parts)
 
     def pair_tests(self) -> list[PairTest]:
         tests = []

@@ -127,23 +127,61 @@ class ImputationSummary:
 
 @dataclass(frozen=True)
 class Look:
+    """One hypothesis at one look."""
+
     look: int  # from 1
+    name: str
     information: float
-    z: float
+    z: float | None  # JSON has None for NaN
     boundary: float
+    pvalue: float
+    rejected: bool
 
 
 @dataclass(frozen=True)
 class Planned:
-    """What a plan adds to the findings."""
+    """What a plan adds to the findings of its first fit."""
 
     plan: Plan
     control: str
-    endpoint: str
+    is_named: bool  # its hypotheses have names of their own
+    endpoints: dict[str, "Findings"]  # each one's first fit
     outcomes: list[str]  # the visits after any baseline
     identity: dict[str, Any]  # by which a later look knows the plan
+    statistics: Statistics
     decision: Decision
     looks: list[Look]  # so far; none for a fixed design
+    values_seen: dict[str, int]  # by arm
+
+    @property
+    def hypotheses(self) -> list[dict[str, Any]]:
+        decision = self.decision
+        return [
+            {
+                "name": hypothesis.name,
+                "arm": hypothesis.arm,
+                "endpoint": hypothesis.endpoint or next(iter(self.endpoints)),
+                "estimate": float(self.statistics.estimates[index]),
+                "se": float(self.statistics.errors[index]),
+                "df": float(self.statistics.df[index]),
+                **decision.verdicts[index]._asdict(),
+                **(decision.outlooks[index]._asdict() if decision.outlooks else {}),
+                "versus": hypothesis.versus or self.control,
+            }
+            for index, hypothesis in enumerate(self.plan.hypotheses)
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        _, *further = self.endpoints
+        return {
+            "decision": self.decision.outcome,
+            "success": self.decision.success,
+            "dropped": list(self.decision.dropped),
+            "looks": list(map(asdict, self.looks)),
+            "values_seen": dict(self.values_seen),
+            "plan": copy.deepcopy(self.identity),
+            "further_endpoints": {name: self.endpoints[name].to_dict() for name in further},
+        }
 
 
 @dataclass(frozen=True)
@@ -178,23 +216,13 @@ class Findings:
 
     @property
     def hypotheses(self) -> list[dict[str, Any]]:
-        if not (self.planned and self.statistics):
-            return []
-        decision = self.planned.decision
-        outlook = decision.outlook._asdict() if decision.outlook else {}
-        return [
-            {
-                "name": hypothesis.name,
-                "arm": hypothesis.arm,
-                "endpoint": self.planned.endpoint,
-                "estimate": float(self.statistics.estimates[index]),
-                "se": float(self.statistics.errors[index]),
-                "df": float(self.statistics.df[index]),
-                **decision.verdicts[index]._asdict(),
-                **outlook,
-            }
-            for index, hypothesis in enumerate(self.planned.plan.hypotheses)
-        ]
+        return self.planned.hypotheses if self.planned else []
+
+    @property
+    def by_endpoint(self) -> dict[str, "Findings"]:
+        """With an empty name, unless there are several."""
+        endpoints = self.planned.endpoints if self.planned else {}
+        return endpoints if len(endpoints) > 1 else {"": self}
 
     def to_dict(self) -> dict[str, Any]:
         values = asdict(replace(self, planned=None))
@@ -202,9 +230,7 @@ class Findings:
             del values[key]
         values["hypotheses"] = self.hypotheses
         if self.planned:
-            values["decision"] = self.planned.decision.outcome
-            values["looks"] = list(map(asdict, self.planned.looks))
-            values["plan"] = copy.deepcopy(self.planned.identity)
+            values |= self.planned.to_dict()
         values["tipping_points"] = {
             sensitivity.group: sensitivity.point(self.level) for sensitivity in self.tipping or ()
         }

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcengine.analysis import terms
+from mcengine.analysis.request import Request
 from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.models.mixed import observations
 from mcengine.models.mixed.observations import Rows
@@ -56,6 +57,7 @@ def baseline_of(data: Dataset, asked: Name) -> Baseline:
 
 
 def _centred(covariate: Covariate, used: np.ndarray, as_observed: bool) -> dict[str, Reals]:
+    """``as_observed`` weighs its levels by their rows in the means, and not equally."""
     values = covariate.values[used]
     if covariate.levels is None:
         return {covariate.name: values - values.mean() if np.ptp(values) else 0 * values}
@@ -151,12 +153,21 @@ def _check_constant(data: Dataset, covariates: list[Covariate]) -> None:
             )
 
 
-def build(data: Dataset, asked_baseline: Name, everyone: bool, as_observed: bool) -> Design:
-    """With ``everyone``, a missed visit has a row too, whose y is NaN.
+def _at_each_visit(
+    columns: dict[str, Reals], visits: list[str], visit: Integers
+) -> dict[str, Reals]:
+    """``visit`` has each row's."""
+    return {
+        f"{name} at {label}": column * (visit == place)
+        for name, column in columns.items()
+        for place, label in enumerate(visits)
+    }
 
-    ``as_observed`` weighs a covariate's levels by their rows in the means, and not equally.
-    """
-    baseline = baseline_of(data, asked_baseline)
+
+def build(data: Dataset, request: Request) -> Design:
+    """If the request imputes, a missed visit has a row too, whose y is NaN."""
+    everyone = request.imputes
+    baseline = baseline_of(data, request.baseline)
     groups = data.groups.names
     visits = data.visits.names[baseline.first_visit :]
     if not visits:
@@ -181,7 +192,12 @@ def build(data: Dataset, asked_baseline: Name, everyone: bool, as_observed: bool
     notes += _empty_cells(data, visits, counts, notes, everyone)
     columns = [f"{group} at {name}" for group in groups for name in visits]
     columns += [f"the baseline at {name}" for name in visits if baseline.values is not None]
+    as_observed = request.level_weights == "observed"
     centred = [_centred(covariate, covered, as_observed) for covariate in covariates]
+    by_visit = request.covariates_by_visit and p > 1
+    if by_visit:
+        observations.check_size(len(used), p, len(columns) + p * sum(map(len, centred)))
+        centred = [_at_each_visit(named, visits, visit) for named in centred]
     further = {name: column for named in centred for name, column in named.items()}
     observations.check_size(len(used), p, len(columns) + len(further))
     x = np.zeros((len(cell), len(columns) + len(further)))
@@ -193,5 +209,6 @@ def build(data: Dataset, asked_baseline: Name, everyone: bool, as_observed: bool
         x[:, index] = column
     rows = Rows(x, values[covered], np.unique(subject, return_inverse=True)[1], visit)
     included = covered.sum(axis=1) > 0
-    tested = terms.build(k, p, baseline.values is not None, covariates, list(map(len, centred)))
+    widths = list(map(len, centred))
+    tested = terms.build(k, p, baseline.values is not None, covariates, widths, by_visit)
     return Design(rows, [*columns, *further], tested, visits, baseline, used, included, notes)

@@ -35,8 +35,7 @@ class Question:
         self.request = request
         self.levels = request.baseline is not None
         self.compared = intervals.group_pairs(data.groups.names, request.control_position(data))
-        as_observed = request.level_weights == "observed"
-        self.design = fixed_effects.build(data, request.baseline, request.imputes, as_observed)
+        self.design = fixed_effects.build(data, request)
         self.layout = Layout(self.design.visits, data.empty_visits, self._times())
         self.strata = Strata(data.groups.names, data.group_of[self.design.included])
         self.contrasts = contrast_families.build(request.contrasts, self.design.visits, self.levels)
@@ -67,9 +66,9 @@ def _pilot(question: Question, model: MixedModel) -> pilot.Pilot:
     )
 
 
-def _described(covariate: Covariate) -> str:
+def _described(covariate: Covariate, by_visit: bool) -> str:
     kind = "numeric" if covariate.levels is None else f"{len(covariate.levels)} levels"
-    return f"{covariate.name} ({kind})"
+    return f"{covariate.name} ({kind}){' at each visit' * by_visit}"
 
 
 def _summary(question: Question, model: MixedModel, fit: Fit) -> MixedSummary:
@@ -81,11 +80,12 @@ def _summary(question: Question, model: MixedModel, fit: Fit) -> MixedSummary:
     means = comparisons.estimates(fit, weights, "none", request.level).columns
     table = np.column_stack([means.estimate, means.se, means.df, means.lower, means.upper]).tolist()
     tests = [] if request.imputes else type_three.tests(model, design.terms)
+    by_visit = request.covariates_by_visit and len(design.visits) > 1
     return MixedSummary(
         structure=model.structure,
         inference=model.inference,
         baseline=design.baseline.name,
-        covariates=list(map(_described, data.covariates)),
+        covariates=[_described(covariate, by_visit) for covariate in data.covariates],
         visits=design.visits,
         covariance=None if model.layout.strata else model.covariances[0].matrix,
         neg2loglik=model.neg2loglik,
@@ -105,7 +105,7 @@ def findings(question: Question, model: MixedModel, fit: Fit, remarks: list[str]
     with naming(data.name):
         inferred = Comparisons(design, fit, question.compared, question.levels)
         family = inferred.family(question.contrasts.weights, request.adjust, request.level)
-        statistics = None if request.target is None else inferred.statistics(request.target)
+        statistics = inferred.statistics(request.pairs, request.target)
     summary = _summary(question, model, fit)
     first = design.baseline.first_visit
     k, p = len(data.groups.names), len(design.visits)

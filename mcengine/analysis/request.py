@@ -79,7 +79,9 @@ class Request:
     only: Mapping[Name, object] | None = None
     tipping: bool = False
     by_default: bool = False  # the model is to be chosen as the data allow
-    target: Reals | None = None  # a plan's weights on the visits that are modelled
+    covariates_by_visit: bool = False  # each has an effect at each visit, as in a simulated trial
+    target: Reals | None = None  # a plan's weights on the visits that are modelled,
+    pairs: Reals | None = None  # and [hypothesis, group]: on the groups
 
     def __post_init__(self) -> None:
         method = imputation.OTHER_NAMES.get(folded(str(self.method)), self.method)

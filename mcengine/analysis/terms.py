@@ -5,13 +5,31 @@ import numpy as np
 from mcengine.models.mixed.observations import slices
 from mcengine.models.mixed.type_three import Term
 from mcengine.reading.covariates import Covariate
+from mckernels.inputs import Reals
 
 _NONE = frozenset[str]()
 _GROUP, _VISIT, _BASELINE = (frozenset([name]) for name in ("group", "visit", "baseline"))
 
 
+def _of_covariate(covariate: Covariate, columns: Reals, visits: int) -> list[Term]:
+    """Its columns go by level, and then by visit if it has an effect at each of several."""
+    key = frozenset([f"the covariate {covariate.name}"])  # its name may be 'group' too
+    cells = columns.reshape(len(columns), -1, visits)
+    factors, slopes = _NONE, key
+    if covariate.levels is not None:
+        factors, slopes = key, _NONE
+        cells = np.concatenate([-cells.sum(axis=1, keepdims=True), cells], axis=1)
+    terms = [Term(covariate.name, factors, slopes, cells.sum(axis=2))]
+    if visits > 1:
+        by_visit = cells.reshape(len(columns), -1)
+        at_first_visit = range(0, by_visit.shape[1], visits)
+        name = f"{covariate.name} × visit"
+        terms.append(Term(name, factors | _VISIT, slopes, by_visit, at_first_visit))
+    return terms
+
+
 def build(
-    k: int, p: int, sloped: bool, covariates: list[Covariate], widths: list[int]
+    k: int, p: int, sloped: bool, covariates: list[Covariate], widths: list[int], by_visit: bool
 ) -> list[Term]:
     """The columns are the means, any slopes on the baseline, and so many for each covariate.
 
@@ -29,12 +47,6 @@ def build(
         Term("baseline × visit", _VISIT, _BASELINE, slopes, [0]),
     ]
     for covariate, cells in zip(covariates, further, strict=True):
-        key = frozenset([f"the covariate {covariate.name}"])  # its name may be 'group' too
-        if covariate.levels is None:
-            terms.append(Term(covariate.name, _NONE, key, cells))
-        else:
-            terms.append(
-                Term(covariate.name, key, _NONE, np.column_stack([-cells.sum(axis=1), cells]))
-            )
+        terms += _of_covariate(covariate, cells, p if by_visit else 1)
     absent = {"group": k == 1, "visit": p == 1, "baseline": not sloped}
     return [term for term in terms if not any(map(absent.get, term.factors | term.covariates))]

@@ -14,7 +14,7 @@ from mcengine.api.data_results import Analysis
 from mcengine.base.errors import SettingError
 from mcengine.base.progress import display
 from mcengine.engine.config import Source
-from mcengine.reading import loading, schedule
+from mcengine.reading import loading, row_filter, schedule
 from mcengine.reading.roles import Roles
 from mcengine.reading.sheet import Cell, FileOptions, Name
 
@@ -48,6 +48,7 @@ def analyze(
     level: float | None = None,
     design: Source | None = None,
     overrides: Mapping[str, object] | None = None,
+    endpoint: Name = None,
     target: str | int | Sequence[float] | None = None,
     margin: float | None = None,
     alternative: str | None = None,
@@ -95,7 +96,8 @@ def analyze(
         baseline, covariates, covariance and time as mmrm does.
     adjust
         maxt (the default), scheffe, bonferroni, tukey, scheffe-bonferroni or none. For a plan:
-        dunnett (the default), dunnett-stepdown, holm, bonferroni or none.
+        dunnett (the default), dunnett-stepdown, holm, hochberg, sequence, bonferroni or none; and
+        for a design that has one, graph.
     contrasts
         baseline, pairwise or successive; or weights, as rows or as a dict of named rows.
     level
@@ -105,6 +107,8 @@ def analyze(
         argument that has the name of one of its options replaces that.
     overrides
         Values that replace the design's, such as ``{"n": 150}``.
+    endpoint
+        The column that has the names of the design's endpoints. By default it is PARAMCD.
     target, margin, alternative, alpha
         As a trial's options. Any of them states a plan, also with no design. The target may be a
         visit's name.
@@ -124,15 +128,16 @@ def analyze(
         For mmrm: a visit or a column to adjust for. The groups are then compared at each later
         visit. "none" compares them at each visit with no such adjustment.
     covariates
-        For mmrm: columns of numeric or categorical main effects.
+        For mmrm: columns of numeric or categorical main effects. If the design has covariates,
+        these are their columns, and they have an effect at each visit.
     covariance
         For mmrm: us (the default), cs, csh, ar1, arh1, toep, toeph, ante1, spatial or slopes; or
         several to try.
     covariance_by_group
         For mmrm: give each group a covariance of its own.
     time
-        For spatial and slopes, unless the visits' names hold their times: a long table's column of
-        them, or a number for each visit after any baseline.
+        For spatial, slopes and the target slope, unless the visits' names hold their times: a long
+        table's column of them, or a number for each visit after any baseline.
     inference
         For mmrm: kenward-roger (the default for several groups), observed (for one),
         satterthwaite, sandwich or sandwich-cr2.
@@ -174,9 +179,11 @@ def analyze(
     asked: dict[str, Any] = _DEFAULTS | {"by_default": method is None} | given
     statement = earlier = None
     if design is None:
-        _refuse_without_design(overrides=overrides or None, look=look, after=after)
+        _refuse_without_design(
+            overrides=overrides or None, endpoint=endpoint, look=look, after=after
+        )
     if states_a_plan(design, given):
-        from mcengine.analysis.planned import looks, procedure
+        from mcengine.analysis.planned import endpoints, looks, procedure
         from mcengine.analysis.planned import statement as statements
 
         statement = statements.make(design, overrides, given)
@@ -204,19 +211,17 @@ def analyze(
     time_column = time if schedule.listed(time) is None else None
     roles = Roles(subject, group, visit, value, listed, further, baseline, time_column)
     options = FileOptions(encoding, sheet, bool(header))
-    prepared = loading.load(
-        data,
-        roles,
-        options,
-        where,
+    opened = loading.Opened(
+        *loading.read(data, roles, options, labels),
+        row_filter.checked_conditions("where", where),
         _listed(missing),
         decimal,
-        labels,
         request.imputing,
         from_baseline,
     )
     with display(progress):
         if not statement:
-            return Analysis(inferring.infer(prepared, request))
+            return Analysis(inferring.infer(opened.dataset(), request))
+        datasets = endpoints.datasets(opened, statement, endpoint)
         occasion = procedure.Occasion(baseline, target, visits is not None, look, earlier)
-        return Analysis(procedure.infer(prepared, request, statement, occasion))
+        return Analysis(procedure.infer(datasets, request, statement, occasion))

@@ -25,10 +25,12 @@ class Analysis:
     ----------
     hypotheses
         With a plan, a data frame of name, arm, endpoint, estimate, se, df, lower, upper,
-        raw_pvalue, pvalue, rejected and pvalue_error. At a look it also has information, z,
-        boundary and conditional_power. With no plan it is empty.
+        raw_pvalue, pvalue, rejected, pvalue_error and versus. At a look it also has information,
+        z, boundary and conditional_power. With no plan it is empty.
     summary
-        A data frame of group, visit, n, mean, sd, change, change_sd, lsmean and lsmean_se.
+        A data frame of group, visit, n, mean, sd, change, change_sd, lsmean and lsmean_se. If a
+        plan tests several endpoints, this and ``intervals`` begin with the column endpoint, and
+        ``test``, ``pairs`` and ``gamma2`` are of the first one.
     test
         A dict: ``statistic``, ``df1``, ``df2`` and ``pvalue`` of the F test.
     intervals
@@ -45,9 +47,9 @@ class Analysis:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
         self.hypotheses: pd.DataFrame = pd.DataFrame(findings.hypotheses)
-        self.summary: pd.DataFrame = tables.frame(findings.summary)
+        self.summary: pd.DataFrame = tables.of_all_endpoints(findings, "summary")
         self.test: dict[str, float] = dataclasses.asdict(findings.test)
-        self.intervals: pd.DataFrame = tables.frame(findings.intervals)
+        self.intervals: pd.DataFrame = tables.of_all_endpoints(findings, "intervals")
         self.pairs: pd.DataFrame = tables.frame(findings.pairs)
         self.gamma2: float = findings.gamma2
         self.warnings: list[str] = findings.warnings

@@ -47,7 +47,8 @@ def analyze(
         _text(
             "A",
             "maxt (the default), scheffe, bonferroni, tukey, scheffe-bonferroni or none. For a "
-            "plan: dunnett (the default), dunnett-stepdown, holm, bonferroni or none.",
+            "plan: dunnett (the default), dunnett-stepdown, holm, hochberg, sequence, graph, "
+            "bonferroni or none.",
         ),
     ] = None,
     contrasts: Annotated[
@@ -60,9 +61,12 @@ def analyze(
         Path | None, _text("CONFIG", "Run this trial's plan. Flags replace its options.")
     ] = None,
     changes: Overrides = None,
+    endpoint: Annotated[
+        str | None, _text("COL", "The names of the design's endpoints; PARAMCD by default.")
+    ] = None,
     target: Annotated[
         str | None,
-        _text("T", "A plan: last, mean, a visit, or a weight for each, as in 0,1/2,1/2."),
+        _text("T", "A plan: last, mean, slope, a visit, or a weight for each, as in 0,1/2,1/2."),
     ] = None,
     margin: Annotated[
         float | None, Option(metavar="M", help="A plan: the difference under the null hypothesis.")
@@ -179,6 +183,7 @@ def analyze(
     planning: Any = {
         "design": design,
         "overrides": options.overrides(changes) if changes else None,
+        "endpoint": endpoint,
         "target": target,
         "margin": margin,
         "alternative": alternative,

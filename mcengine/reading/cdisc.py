@@ -101,9 +101,13 @@ def blank_unscheduled_values(sheet: Sheet, visit: str | None, value: str) -> Non
         sheet.blank(unscheduled, [value])
 
 
+def parameter_column(sheet: Sheet) -> str | None:
+    return sheet.get("paramcd") or sheet.get("param")
+
+
 def parameters(sheet: Sheet) -> tuple[str, list[str]]:
     """The column that says what each row measures, and what it holds."""
-    column = sheet.get("paramcd") or sheet.get("param")
+    column = parameter_column(sheet)
     if column is None:
         return "", []
     written = labels.texts(sheet, column, labels.distinct_cells(sheet, column)[1])

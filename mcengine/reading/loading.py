@@ -1,7 +1,7 @@
 """All the steps from a user's data to a ``Dataset``."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from mcengine.base.errors import SettingError
 from mcengine.reading import cdisc, changes, dataset, row_filter, subjects
@@ -26,22 +26,35 @@ def _select_rows(
     return roles
 
 
-def load(
-    data: object,
-    asked: Roles,
-    options: FileOptions,
-    where: Mapping[Name, object] | None = None,
-    missing: Sequence[Cell] = (),
-    decimal: str | None = None,
-    group_labels: Collection[Cell] | None = None,
-    imputing: Imputing | None = None,
-    from_baseline: bool = False,
-) -> Dataset:
-    """With ``from_baseline``, changes are wanted from a baseline that nobody has named."""
-    if decimal not in (None, ".", ","):
-        raise SettingError("decimal", f"give . or , and not '{decimal}'.")
+@dataclass(frozen=True)
+class Opened:
+    """Data that are read, and what the user has said of them. They may give several datasets."""
+
+    sheet: Sheet
+    asked: Roles
+    where: Mapping[Name, object] = field(default_factory=dict)
+    missing: Sequence[Cell] = ()
+    decimal: str | None = None
+    imputing: Imputing | None = None
+    from_baseline: bool = False  # changes are wanted from a baseline that nobody has named
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise SettingError("decimal", f"give . or , and not '{self.decimal}'.")
+
+    def dataset(self) -> Dataset:
+        sheet = self.sheet.fresh_copy()
+        roles = _select_rows(sheet, self.asked, self.where, self.from_baseline)
+        return dataset.build(
+            sheet, roles, self.missing, self.decimal, self.imputing, self.from_baseline
+        )
+
+
+def read(
+    data: object, asked: Roles, options: FileOptions, group_labels: Collection[Cell] | None = None
+) -> tuple[Sheet, Roles]:
+    """The first two fields of ``Opened``."""
     sheet = sources.read(data, replace(options, named_columns=asked.columns()))
     if group_labels is not None:
         asked = role_names.with_group_labels(sheet, asked, group_labels)
-    roles = _select_rows(sheet, asked, where, from_baseline)
-    return dataset.build(sheet, roles, missing, decimal, imputing, from_baseline)
+    return sheet, asked

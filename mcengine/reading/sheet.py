@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -88,6 +88,12 @@ class Sheet:
     @property
     def columns(self) -> list[str]:
         return list(self.cells.columns)
+
+    def fresh_copy(self) -> "Sheet":
+        """Its rows can be selected, and its notes added to, without a change to this one."""
+        return replace(
+            self, notes=[*self.notes], warnings=[*self.warnings], cleaned={**self.cleaned}
+        )
 
     def keep(self, rows: np.ndarray) -> None:
         self.cells = self.cells[rows]

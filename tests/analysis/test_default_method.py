@@ -90,7 +90,8 @@ def test_it_covers_where_within_does_not():
     scenario, count = prepared(config("trial", **grid)), 80
     covered = []
     for replication in range(count):
-        values, groups = scenario.sample(stream_key(1), replication)
+        drawn = scenario.sample(stream_key(1), replication)
+        values, groups = drawn.values[:, 0], drawn.groups
         fits = [analyze(values, group=groups, method=name) for name in (None, "within")]
         covered.append([fit.intervals.pvalue.min() > 0.05 for fit in fits])
     default, within = np.mean(covered, axis=0)

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import config, kernel_fits, kernel_tallies, or_in_a_sweep, prepared
+from support import config, doses, kernel_fits, kernel_tallies, or_in_a_sweep, prepared
 
 import mcengine
+from mcengine.plans.schedule import Progress
 
 TWO = {"arms": ["placebo", "active"], "times": [0, 4, 8, 12], "n": 30, "retention": 0.75}
 TWO |= {"sd": [8, 9, 10, 11], "covariance": "ar1", "rho": 0.7, "effect": -5, "effect_at": "target"}
@@ -79,8 +80,46 @@ IMPUTED = {
 }
 
 
-def designed(grid, options):
-    return config("trial", options=options, **grid)
+NOT_INFERIOR = {
+    "near": {"arm": "low", "versus": "high", "margin": 8, "weight": 0.6, "passes": "slope"},
+    "slope": {"arm": "high", "target": "slope", "weight": 0.4, "passes": {"pain": 1}},
+    "pain": {"arm": "low", "target": "mean", "alternative": "two-sided", "passes": "near"},
+}
+SEVERAL = {
+    "graph": {"adjust": "graph", "dropout": "outcome"},
+    "hochberg, ancova, covariates": {
+        "adjust": "hochberg",
+        "method": "ancova",
+        "covariates": [0.5, 0.2],
+    },
+    "sequence, covariates": {"adjust": "sequence", "covariates": 0.5, "dropout": "unseen"},
+    "mixed": {"adjust": "graph", "hypotheses": NOT_INFERIOR, "success": None, "effect_at": "last"},
+    "mixed, within": {
+        "adjust": "holm",
+        "hypotheses": NOT_INFERIOR,
+        "success": None,
+        "effect_at": "last",
+        "method": "within",
+    },
+    "locf, covariates": {"adjust": "graph", "method": "locf", "covariates": 0.4},
+}
+FIXED |= {name: doses(**changes, n=40, alpha=0.1) for name, changes in SEVERAL.items()}
+FIXED["slopes"] = (
+    TWO | {"covariance": "slopes", "random_sd": [8, 0.5], "sd": 4, "effect": -0.35},
+    {"method": "mmrm", "target": "slope", "baseline": "none"},
+)
+DROPPING = {"accrual": 6, "looks": [0.5, 0.75], "futility": 0.5}
+LOOKS |= {
+    "graph": doses(**DROPPING, adjust="graph"),
+    "holm, covariate": doses(
+        **DROPPING | {"futility": 1.2}, adjust="holm", covariates=0.4, success=None, n=80
+    ),
+}
+
+
+def designed(design):
+    """From a grid and its options, unless it is a config already."""
+    return design if isinstance(design, dict) else config("trial", options=design[1], **design[0])
 
 
 def hypotheses(study, replication):
@@ -111,7 +150,7 @@ def assert_mostly_alike(differing, count, share=0.01):
 @pytest.mark.parametrize("name", FIXED)
 def test_a_fixed_design_agrees_in_every_replication(name, count):
     verdicts = []
-    for fits, rejected, table in compared(designed(*FIXED[name]), count):
+    for fits, rejected, table in compared(designed(FIXED[name]), count):
         np.testing.assert_allclose(table[["estimate", "se", "df"]], fits, rtol=1e-4, atol=1e-5)
         assert table.rejected.tolist() == rejected.tolist()
         verdicts += rejected.tolist()
@@ -122,7 +161,7 @@ def test_a_fixed_design_agrees_in_every_replication(name, count):
 @pytest.mark.parametrize("name", DUNNETT)
 def test_dunnetts_differs_only_on_the_edge(name, count):
     """The kernel takes the arms' correlations from the planned counts, and data from the fit."""
-    study = designed(*DUNNETT[name])
+    study = designed(DUNNETT[name])
     alpha = study["options"].get("alpha", 0.05)
     differing = 0
     for _, rejected, table in compared(study, count):
@@ -143,21 +182,38 @@ def followed(study, replication):
     return analysis
 
 
-def differing_with_looks(study, count):
-    """Wherever the two part, z must lie between the planned boundary and the real one."""
-    scenario = prepared(study)
+def assert_between_the_boundaries(scenario, tally, looks):
+    """Where the two part, some z must lie between its planned boundary and its real one.
+
+    Both are for the share of alpha at which the hypothesis was tested.
+    """
     (plan,) = scenario.plans.values()
-    planned = scenario.boundaries(study["options"]["method"], plan)
+    planned = scenario.timetables[scenario.methods[0]].shares
+    for index, hypothesis in enumerate(plan.hypotheses):
+        had = [look for look in looks if look["name"] == hypothesis.name]
+        for number, look in enumerate(had):
+            seen = Progress([one["information"] for one in had[: number + 1]], number == 2)
+            for share in set(plan.strategy.shares[:, index]) - {0}:
+                real = plan.tails(index, share, seen)[-1]
+                ends = stats.norm.isf(
+                    [real, plan.tails(index, share, Progress(planned[index]))[number]]
+                )
+                was_tested = np.isclose(ends[0], look["boundary"])
+                if was_tested and min(ends) <= abs(look["z"]) <= max(ends):
+                    return
+    pytest.fail(f"{tally.rejected} and {looks}")
+
+
+def differing_with_looks(study, count):
+    scenario = prepared(study)
     differing = 0
     for replication, tally in enumerate(kernel_tallies(study, count)):
-        analysis = followed(study, replication)
-        looks = analysis.to_dict()["looks"]
-        stop = np.append(tally.efficacy[0, 0, :2] + tally.futility[0, 0, :2], 1).argmax()
-        differs = analysis.hypotheses.rejected.item() != tally.rejected.item()
-        if differs or stop != len(looks) - 1:
-            parting = min(stop, len(looks) - 1)
-            low, high = sorted([planned[parting], looks[parting]["boundary"]])
-            assert low <= abs(looks[parting]["z"]) <= high, replication
+        result = followed(study, replication).to_dict()
+        stop = np.append(tally.efficacy[0, 0, :2] + tally.futility[0, 0, :2], 1).argmax() + 1
+        dropped = np.compress(tally.dropped[0, 0].any(axis=0), scenario.group_labels).tolist()
+        differs = [row["rejected"] for row in result["hypotheses"]] != tally.rejected[0, 0].tolist()
+        if differs or stop != result["looks"][-1]["look"] or set(dropped) != set(result["dropped"]):
+            assert_between_the_boundaries(scenario, tally, result["looks"])
         differing += differs
     return differing
 
@@ -165,7 +221,7 @@ def differing_with_looks(study, count):
 @pytest.mark.parametrize("count", or_in_a_sweep(6, 1000))
 def test_looks_differ_only_between_the_planned_boundary_and_the_real_one(count):
     """The kernel spends alpha by the planned counts, and data by the counts seen."""
-    differing = {name: differing_with_looks(designed(*LOOKS[name]), count) for name in LOOKS}
+    differing = {name: differing_with_looks(designed(LOOKS[name]), count) for name in LOOKS}
     print(differing)
     assert_mostly_alike(sum(differing.values()), count * len(LOOKS))
 
@@ -174,7 +230,7 @@ def test_looks_differ_only_between_the_planned_boundary_and_the_real_one(count):
 @pytest.mark.parametrize("name", IMPUTED)
 def test_imputation_has_the_same_estimates_and_nearly_the_same_errors(name, count):
     """Data get the jackknife, for which the kernel has a formula."""
-    study = designed(*IMPUTED[name])
+    study = designed(IMPUTED[name])
     alpha = study["options"].get("alpha", 0.05)
     differing = 0
     for fits, rejected, table in compared(study, count):

@@ -96,11 +96,14 @@ def _family(request: Request, weights: Reals, laws: _Laws) -> Family:
     return intervals.simultaneous(estimates, errors, df, adjustment, request.level, scales)
 
 
-def _statistics(fit: Fit, compared: GroupPairs, target: Reals) -> Statistics:
-    """The groups' estimates of the target are independent."""
+def _statistics(fit: Fit, request: Request) -> Statistics | None:
+    """The groups' estimates of a plan's target are independent."""
+    pairs, target = request.pairs, request.target
+    if pairs is None or target is None:
+        return None
     errors = np.sqrt(fit.covariances @ target @ target * fit.variance)
-    df = np.full(len(compared.pairs), float(fit.df))
-    return Statistics(compared.weights @ fit.means @ target, compared.weights * errors, df)
+    df = np.full(len(pairs), float(fit.df))
+    return Statistics(pairs @ fit.means @ target, pairs * errors, df)
 
 
 def infer(data: Dataset, request: Request) -> Findings:
@@ -144,5 +147,5 @@ def infer(data: Dataset, request: Request) -> Findings:
         t2max=t2max,
         warnings=data.warnings + cautions.about_groups(data) + cautioned,
         assumptions=cautions.assumptions(method),
-        statistics=None if request.target is None else _statistics(fit, compared, request.target),
+        statistics=_statistics(fit, request),
     )

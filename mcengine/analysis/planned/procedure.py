@@ -1,27 +1,30 @@
 """A dataset's way through a plan: match, fit, statistics, decide."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcengine.analysis import baselines, inference
 from mcengine.analysis.findings import Findings, Look, Planned
-from mcengine.analysis.fixed_effects import baseline_of
-from mcengine.analysis.planned import ancova, looks, matching
+from mcengine.analysis.planned import fits, looks, matching
+from mcengine.analysis.planned.fits import Outcome
 from mcengine.analysis.planned.looks import Earlier
+from mcengine.analysis.planned.matching import Matched
 from mcengine.analysis.planned.statement import Statement
-from mcengine.analysis.request import REGRESSIONS, Request
-from mcengine.base.errors import SettingError, collecting_imprecision, naming
+from mcengine.analysis.request import Request
+from mcengine.base.errors import InputError, collecting_imprecision, naming
+from mcengine.base.words import quoted
 from mcengine.plans import decisions
-from mcengine.plans.decisions import Decision, Statistics
+from mcengine.plans.decisions import Decision
+from mcengine.plans.hypotheses import by_outcome
 from mcengine.plans.plan import Plan
-from mcengine.plans.schedule import Progress
 from mcengine.reading.dataset import Dataset
-from mcengine.reading.sheet import Name, some
-from mckernels.inputs import Integers, Reals
+from mcengine.reading.sheet import Name
+from mckernels.inputs import Reals
 
-_OF_INFORMATION = ("counts", "sd", "sigma2", "rho", "covariance", "times")
+_OF_INFORMATION = "counts sd sigma2 rho covariance random_sd times endpoints covariates"
+_Fitted = list[tuple[Outcome, Findings]]
 
 
 class Occasion(NamedTuple):
@@ -36,7 +39,7 @@ class Occasion(NamedTuple):
 
 def _identity(data: Dataset, statement: Statement, request: Request, plan: Plan) -> dict[str, Any]:
     """All that two looks must share, as plain values."""
-    hypothesis = plan.hypotheses[0]
+    options = statement.options
     identity: dict[str, Any] = {
         "arms": data.groups.names,
         "endpoint": data.endpoint,
@@ -45,10 +48,8 @@ def _identity(data: Dataset, statement: Statement, request: Request, plan: Plan)
         "covariates": [covariate.name for covariate in data.covariates],
         "covariance": request.structures,
         "covariance_by_group": request.covariance_by_group,
-        "baseline": hypothesis.baseline,
-        "target": hypothesis.target,
-        "margin": hypothesis.margin,
-        "alternative": hypothesis.alternative,
+        **options.model_dump(include={"baseline", "target", "margin", "alternative", "success"}),
+        "hypotheses": options.hypotheses and [entry.given for entry in options.hypotheses],
         "alpha": plan.alpha,
         "adjust": plan.adjust,
     }
@@ -58,105 +59,155 @@ def _identity(data: Dataset, statement: Statement, request: Request, plan: Plan)
             "looks": list(plan.schedule.looks),
             "spending": plan.schedule.spending,
             "futility": list(plan.schedule.futility),
-            "favour": plan.favour,
-            **{f"planned_{key}": labels[key] for key in _OF_INFORMATION},
+            "favour": [hypothesis.favour for hypothesis in plan.hypotheses],
+            **{f"planned_{key}": labels[key] for key in _OF_INFORMATION.split()},
         }
     return identity
 
 
-def _up_to(data: Dataset, stop: int) -> Dataset:
-    """As in the simulation, an interim look leaves out the visits after the target."""
-    later = data.visits.names[stop:]
-    if not later:
-        return data
-    return replace(
-        data.at_visits(np.arange(stop)),
-        notes=[*data.notes, f"Visits left out, as they come after the target: {some(later)}."],
-    )
-
-
-def _fitted(data: Dataset, request: Request, baseline: Name) -> Findings:
-    if request.method == "within":
-        target = cast(Reals, request.target)
-        change = np.append(-target.sum(), target)
-        from_baseline = baselines.from_there(data, baseline)
-        return inference.infer(from_baseline, replace(request, target=change))
-    request = replace(request, baseline=baseline)
-    return (ancova if request.method in REGRESSIONS else inference).infer(data, request)
-
-
-def _counts(findings: Findings, first: int) -> Integers:
-    """[arm, visit]: the subjects whom the fit used. A baseline's count does not matter."""
-    counts = [group.counts_used[-len(group.fitted_means) :] for group in findings.groups]
-    return np.pad(counts, [(0, 0), (first, 0)], mode="edge")
-
-
-def _check_tipping(plan: Plan, weights: Reals) -> None:
-    hypothesis = plan.hypotheses[0]
-    if hypothesis.margin or weights[:-1].any():
-        raise SettingError(
-            "tipping",
-            "this is for a test of no difference at the last visit, which the plan's is not. Try "
-            "some values of --delta instead.",
+def _outcomes(
+    matched: Mapping[str, Matched],
+    statement: Statement,
+    request: Request,
+    plan: Plan,
+    interim: bool,
+) -> list[Outcome]:
+    outcomes = []
+    for indices in by_outcome(plan.hypotheses):
+        hypotheses = [plan.hypotheses[index] for index in indices]
+        of_endpoint = matched[hypotheses[0].endpoint]
+        if statement.scenario:
+            weights = statement.scenario.design.target.weights[indices[0]]
+        else:
+            times = matching.times(of_endpoint, statement, request.time)
+            weights = hypotheses[0].weights(times, of_endpoint.data.name)
+        weights = weights[statement.first :]
+        outcomes.append(
+            Outcome(
+                indices,
+                hypotheses,
+                of_endpoint,
+                np.trim_zeros(weights, "b") if interim else weights,
+            )
         )
+    return outcomes
 
 
-def _decided(
-    findings: Findings, statement: Statement, plan: Plan, look: int, earlier: Earlier | None
-) -> tuple[Decision, list[str]]:
-    """The plan's decision at this look, and any warnings."""
-    progress = Progress()
-    warnings: list[str] = []
-    if statement.scenario and plan.schedule.looks:
-        information = statement.scenario.information(findings.method)
-        share = information.share(_counts(findings, statement.first))
-        with naming(findings.source):
-            progress, warnings = looks.progress(share, look, len(plan.schedule.looks) + 1, earlier)
-    with collecting_imprecision() as imprecise:
-        decision = decisions.decide(plan, cast(Statistics, findings.statistics), progress)
-    return decision, warnings + imprecise
+def _fitted(
+    outcomes: list[Outcome],
+    request: Request,
+    arms: list[str],
+    plan: Plan,
+    dropped: Sequence[str],
+    interim: bool,
+) -> tuple[_Fitted, list[str]]:
+    """And warnings. An interim look may come too early for some outcomes, but not for all."""
+    fitted = []
+    failures = []
+    for outcome in outcomes:
+        try:
+            fitted.append((outcome, fits.fitted(outcome, request, arms, plan.alpha, dropped)))
+        except InputError as error:
+            if not interim and any(
+                tested.arms.isdisjoint(dropped) for tested in outcome.hypotheses
+            ):
+                raise
+            failures.append((quoted(tested.name for tested in outcome.hypotheses), error))
+    if not fitted:
+        raise failures[0][1]
+    return fitted, [f"This look cannot test {names}. {error}" for names, error in failures]
 
 
-def infer(data: Dataset, request: Request, statement: Statement, occasion: Occasion) -> Findings:
-    data = matching.with_arms_in_order(data, statement, request.control)
-    if data.change_kind:
-        data.notes.append(f"{baselines.ARE_CHANGES}, and are taken so.")
-    baseline = occasion.baseline
-    if baseline is None:
-        baseline = matching.baseline(data, statement)
-    start = baseline_of(data, baseline)
-    outcomes = data.visits.names[start.first_visit :]
-    statement = matching.with_flags(statement, baseline, occasion.target, outcomes)
-    first = statement.first
-    scenario = statement.scenario
-    arms = (scenario and scenario.parameters.arms) or data.groups.names
+def _information(fitted: _Fitted, statement: Statement, method: str) -> Reals:
+    """Each hypothesis's share of that planned; 0 where it has no fit."""
+    informations = statement.scenario.design.informations(method) if statement.scenario else []
+    shares = np.zeros(len(informations))
+    for outcome, findings in fitted:
+        counts = fits.counts(findings, statement.first)
+        shares[outcome.indices] = [informations[index].share(counts) for index in outcome.indices]
+    return shares
+
+
+def _this_look(number: int, plan: Plan, decision: Decision) -> list[Look]:
+    if not decision.outlooks:
+        return []
+    parts = zip(plan.hypotheses, decision.outlooks, decision.verdicts, strict=True)
+    return [
+        Look(number, hypothesis.name, *outlook[:3], verdict.pvalue, verdict.rejected)
+        for hypothesis, outlook, verdict in parts
+    ]
+
+
+def _by_endpoint(fitted: _Fitted) -> dict[str, Findings]:
+    """Each one's first fit, with the warnings of them all."""
+    by_endpoint: dict[str, Findings] = {}
+    for outcome, findings in fitted:
+        name = outcome.matched.data.endpoint
+        first = by_endpoint.get(name, findings)
+        warnings = list(dict.fromkeys(first.warnings + findings.warnings))
+        by_endpoint[name] = replace(first, warnings=warnings)
+    return by_endpoint
+
+
+def _warnings(by_endpoint: Mapping[str, Findings]) -> list[str]:
+    several = len(by_endpoint) > 1
+    return [
+        f"For '{name}': {warning}" if several else warning
+        for name, findings in by_endpoint.items()
+        for warning in findings.warnings
+    ]
+
+
+def infer(
+    datasets: Mapping[str, Dataset], request: Request, statement: Statement, occasion: Occasion
+) -> Findings:
+    """``datasets`` has each endpoint's that is tested, by the plan's name for it."""
+    matched = matching.of_endpoints(datasets, statement, request.control, occasion.baseline)
+    leading = next(iter(matched.values()))
+    statement = matching.with_flags(statement, leading.baseline, occasion.target, leading.outcomes)
+    arms = statement.arms or leading.data.groups.names
     plan = statement.plan(arms)
-    hypothesis = plan.hypotheses[0]
 
     earlier = occasion.earlier
-    identity = _identity(data, statement, request, plan)
+    identity = _identity(leading.data, statement, request, plan)
     if earlier:
         looks.check_same_plan(earlier, identity)
     look = looks.number(occasion.look, len(plan.schedule.looks), earlier)
-    weights = scenario.weights if scenario else hypothesis.weights(first + len(outcomes), data.name)
-    weights = weights[first:]
-    if look <= len(plan.schedule.looks):
-        weights = np.trim_zeros(weights, "b")
-    matching.check_visits(data, statement, start, len(weights), occasion.lists_visits)
-    data = _up_to(data, start.first_visit + len(weights))
-    if request.method != "locf":
-        matching.check_target_is_seen(data, weights)
-    if request.tipping:
-        _check_tipping(plan, weights)
+    is_interim = look <= len(plan.schedule.looks)
+    by_arm = np.sum([endpoint.values_seen for endpoint in matched.values()], axis=0)
+    values_seen = dict(zip(arms, by_arm.tolist(), strict=True))
+    dropped = looks.still_dropped(earlier, values_seen)
 
-    request = replace(request, control=data.groups.names[0], target=weights)
-    if hypothesis.tail(plan.alpha) < 0.5:  # the other intervals have two sides, each of that size
-        request = replace(request, level=round(1 - 2 * hypothesis.tail(plan.alpha), 15))
-    findings = _fitted(data, request, baseline)
-    decision, warnings = _decided(findings, statement, plan, look, earlier)
-    history = list(earlier.looks) if earlier else []
-    outlook = decision.outlook
-    if outlook:
-        history.append(Look(look, outlook.information, outlook.z, outlook.boundary))
-    planned = Planned(plan, arms[0], data.endpoint, outcomes, identity, decision, history)
-    return replace(findings, planned=planned, warnings=warnings + findings.warnings)
+    outcomes = _outcomes(matched, statement, request, plan, is_interim)
+    for outcome in outcomes:
+        fewest = 1 if is_interim and len(outcomes) > 1 else len(outcome.weights)
+        matching.check_visits(outcome.matched, statement, fewest, occasion.lists_visits)
+    if request.tipping:
+        fits.check_tipping(outcomes)
+    fitted, warnings = _fitted(outcomes, request, arms, plan, dropped, is_interim)
+    statistics = fits.joined(fitted, len(plan.hypotheses))
+
+    stage = None
+    if plan.schedule.looks:
+        shares = _information(fitted, statement, request.method)
+        with naming(leading.data.name):
+            stage, off_schedule = looks.stage(plan, shares, look, earlier, dropped)
+        warnings = off_schedule + warnings
+    with collecting_imprecision() as imprecise:
+        decision = decisions.decide(plan, statistics, stage)
+
+    by_endpoint = _by_endpoint(fitted)
+    planned = Planned(
+        plan=plan,
+        control=arms[0],
+        is_named=bool(statement.options.hypotheses),
+        endpoints=by_endpoint,
+        outcomes=max((endpoint.outcomes for endpoint in matched.values()), key=len),
+        identity=identity,
+        statistics=statistics,
+        decision=decision,
+        looks=(earlier.looks if earlier else []) + _this_look(look, plan, decision),
+        values_seen=values_seen,
+    )
+    warnings += imprecise + _warnings(by_endpoint)
+    return replace(fitted[0][1], planned=planned, warnings=warnings)

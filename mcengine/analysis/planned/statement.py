@@ -8,13 +8,14 @@ from mcengine.base.errors import InputError, SettingError
 from mcengine.base.words import listed
 from mcengine.engine import agenda
 from mcengine.engine import config as configs
-from mcengine.engine.config import Config, Source, validated
+from mcengine.engine.config import Config, Source
 from mcengine.plans.plan import Plan
 from mcengine.reading.sheet import folded
 from mcengine.studies.common.attendance import ANY_SIZE
-from mcengine.studies.trial.options import Options
-from mcengine.studies.trial.parameters import Parameters
+from mcengine.studies.common.checking import validated
 from mcengine.studies.trial.scenario import TrialScenario
+from mcengine.studies.trial.stated.options import Options
+from mcengine.studies.trial.stated.parameters import Parameters
 
 _OF_SIMULATION = ("estimator", "precision")
 _OF_THE_FIT = {"inference", "variance", "delta"}  # flags that take more values than the options do
@@ -30,12 +31,29 @@ class Statement:
     source: str = "the plan"
 
     def __post_init__(self) -> None:
-        self.analysis = self.options.analyses[0]  # this refuses a method that the options rule out
+        # These refuse a method that the options rule out, and a margin with no alternative.
+        self.analysis = self.options.analyses[0]
+        if not self.scenario:
+            self.plan(["control", "other"])
 
     @property
     def first(self) -> int:
         """The plan's first visit that is an outcome: 1 after a baseline, or else 0."""
-        return self.options.hypothesis.first
+        return self.options.first
+
+    @property
+    def arms(self) -> list[str] | None:
+        return self.scenario.parameters.arms if self.scenario else None
+
+    @property
+    def endpoints(self) -> list[str]:
+        """Those that are tested. The name is empty if the plan gives none."""
+        tested = self.scenario.design.hypotheses if self.scenario else []
+        return list(dict.fromkeys(hypothesis.endpoint for hypothesis in tested)) or [""]
+
+    @property
+    def covariates(self) -> list[str]:
+        return self.scenario.endpoints.covariate_names if self.scenario else []
 
     def request_fields(self, flags: Mapping[str, Any], contrasts: object) -> dict[str, Any]:
         """For the ``Request`` that fits the model. Its baseline is settled once there are data."""
@@ -51,6 +69,7 @@ class Statement:
         return fields | {
             "method": method,
             "by_default": "method" not in flags and not self.scenario,
+            "covariates_by_visit": bool(self.covariates),
             "adjust": "none",
             "baseline": None if method == "within" else "none",
         }
@@ -61,10 +80,13 @@ class Statement:
         return replace(self, options=options, scenario=scenario)
 
     def plan(self, arms: Sequence[str]) -> Plan:
-        scenario = self.scenario
-        looks_and_favour = (scenario.looks, scenario.favour) if scenario else ()
-        (plan,) = self.options.plans(arms, *looks_and_favour).values()
-        return plan
+        """With these names for the arms."""
+        if not self.scenario:
+            (plan,) = self.options.plans(self.options.hypotheses_for(arms, [""])).values()
+            return plan
+        (plan,) = self.scenario.plans.values()
+        names = dict(zip(map(str, self.scenario.group_labels), arms, strict=True))
+        return plan.with_arms_called(names, also_hypotheses=not self.options.hypotheses)
 
 
 def _options(written: Mapping[str, object], flags: Mapping[str, Any]) -> Options:
@@ -79,7 +101,7 @@ def _options(written: Mapping[str, object], flags: Mapping[str, Any]) -> Options
     settings += ["inference"] if options.method == ["mmrm"] else []
     settings += ["variance", "delta"] if options.imputes else []
     for key in settings:
-        choices = list(map(str, getattr(options, key)))
+        choices = list(map(str, getattr(options, key) or ()))
         if len(choices) > 1:
             raise SettingError(
                 key, f"this lists {listed(choices)}, but data get one. Choose it with --{key}."

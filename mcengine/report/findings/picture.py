@@ -15,7 +15,7 @@ from mcengine.report.findings.tables import frame, kind_of_intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
 _MOST_DRAWN = 60  # intervals
 
@@ -44,20 +44,17 @@ def _intervals(axes: Axes, findings: Findings) -> None:
     axes.set_title(title, fontsize=10)
 
 
-def _hypotheses(axes: Axes, findings: Findings, by_plan: Planned) -> None:
-    table = pd.DataFrame(findings.hypotheses)
-    null = by_plan.plan.hypotheses[0].null
-    margins = [bound for bound in {null.above, null.below} if math.isfinite(bound)]
-    _forest(axes, table, table["name"] + f" - {by_plan.control}", margins)
+def _hypotheses(axes: Axes, findings: Findings, by_plan: Planned, indices: list[int]) -> None:
+    table = pd.DataFrame(by_plan.hypotheses).iloc[indices].reset_index(drop=True)
+    nulls = [by_plan.plan.hypotheses[index].null for index in indices]
+    margins = {bound for null in nulls for bound in null[:2] if math.isfinite(bound)}
+    names = table["name"] if by_plan.is_named else table["name"] + f" - {by_plan.control}"
+    _forest(axes, table, names, sorted(margins))
     title = f"The plan's {planned.kind_of_intervals(by_plan)} ({findings.method})"
     axes.set_title(title, fontsize=10)
 
 
-def figure(findings: Findings) -> Figure:
-    lines = len(findings.hypotheses or findings.intervals[:_MOST_DRAWN])
-    height = 0.8 + 0.24 * lines
-    whole = drawing.blank(9, 4.2 + height)
-    top, bottom = whole.subfigures(2, squeeze=False, height_ratios=[3.4, height])[:, 0]
+def _profiles(top: SubFigure, findings: Findings) -> None:
     profiles, dropout = map(drawing.tidied, top.subplots(1, 2))
     visits = [drawing.literal(name) for name in findings.visits]
     for index, group in enumerate(findings.groups):
@@ -87,10 +84,30 @@ def figure(findings: Findings) -> Figure:
         step = math.ceil(len(visits) / 16)
         axes.set_xticks(range(0, len(visits), step), visits[::step], **slanted)
 
-    forest = drawing.tidied(bottom.subplots())
-    if findings.planned:
-        _hypotheses(forest, findings, findings.planned)
-    else:
-        _intervals(forest, findings)
+
+def figure(findings: Findings) -> Figure:
+    """Each endpoint has its profiles, and under them its intervals."""
+    by_plan = findings.planned
+    endpoints = findings.by_endpoint
+    tested = {
+        name: [
+            index for index, row in enumerate(findings.hypotheses) if name in ("", row["endpoint"])
+        ]
+        for name in endpoints
+    }
+    heights = []
+    for indices in tested.values():
+        heights += [3.4, 0.8 + 0.24 * len(indices or findings.intervals[:_MOST_DRAWN])]
+    whole = drawing.blank(9, 0.8 + sum(heights))
+    parts = whole.subfigures(len(heights), squeeze=False, height_ratios=heights).reshape(-1, 2)
+    for (top, bottom), (name, fit) in zip(parts, endpoints.items(), strict=True):
+        _profiles(top, fit)
+        if name:
+            top.suptitle(drawing.literal(name), fontsize=11)
+        forest = drawing.tidied(bottom.subplots())
+        if by_plan:
+            _hypotheses(forest, fit, by_plan, tested[name])
+        else:
+            _intervals(forest, fit)
     drawing.legend(whole)
     return whole

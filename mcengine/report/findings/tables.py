@@ -25,6 +25,21 @@ def frame(records: Sequence[Interval | PairTest | VisitSummary]) -> pd.DataFrame
     )
 
 
+def of_all_endpoints(findings: Findings, field: str) -> pd.DataFrame:
+    frames = {name: frame(getattr(fit, field)) for name, fit in findings.by_endpoint.items()}
+    if len(frames) == 1:
+        return frames[""]
+    return pd.concat(frames, names=["endpoint"]).reset_index(0).reset_index(drop=True)
+
+
+def _of_endpoint(name: str, shown: list[Block]) -> list[Block]:
+    """With its name in each heading, if it has one."""
+    return [
+        Heading(f"{block.text}: {name}") if name and isinstance(block, Heading) else block
+        for block in shown
+    ]
+
+
 def _what_was_read(findings: Findings) -> list[Block]:
     rows = []
     for group in findings.groups:
@@ -164,39 +179,50 @@ def _intervals(findings: Findings) -> Table:
     return Table(caption, header, rows, len(labels))
 
 
+def _details(findings: Findings, is_planned: bool) -> list[Block]:
+    visits: list[Block] = [Heading("Each visit, outside the plan"), _intervals(findings)]
+    return [*_what_was_read(findings), *_model(findings), *(visits if is_planned else [])]
+
+
 def blocks(findings: Findings) -> list[Block]:
     """The answer comes first, with any warnings straight after it."""
     answer = [*_tests(findings), _intervals(findings)]
     settings: list[Block] = []
-    visits: list[Block] = []
     if findings.planned:
-        answer = planned.answer(findings, findings.planned)
+        answer = planned.answer(findings.planned)
         settings = planned.plan(findings, findings.planned)
-        visits = [Heading("Each visit, outside the plan"), _intervals(findings)]
     tipping: list[Block] = []
     if findings.tipping:
         tipping = [Heading("Tipping point"), *map(Paragraph, imputation.tipping_in_words(findings))]
-    return [
+    shown = [
         *answer,
         *(Paragraph(text, warning=True) for text in findings.warnings),
         *settings,
         Paragraph(" ".join(findings.assumptions)),
         *tipping,
-        *_what_was_read(findings),
-        *_model(findings),
-        *visits,
     ]
+    for name, fit in findings.by_endpoint.items():
+        shown += _of_endpoint(name, _details(fit, bool(findings.planned)))
+    return shown
 
 
 def one_table(findings: Findings, name: str) -> list[Block]:
     if name == "hypotheses" and findings.planned:
-        return [planned.hypotheses_table(findings, findings.planned)]
-    return [_summary(findings) if name == "summary" else _intervals(findings)]
+        return [planned.hypotheses_table(findings.planned)]
+    shown: list[Block] = []
+    for endpoint, fit in findings.by_endpoint.items():
+        shown += [Heading(endpoint)] if endpoint else []
+        shown.append(_summary(fit) if name == "summary" else _intervals(fit))
+    return shown
 
 
 def asides(findings: Mapping[str, Any]) -> list[str]:
     """What one table alone has no room for, from the findings as a dict."""
     said = list(findings["notes"])
+    for name, further in findings.get("further_endpoints", {}).items():
+        said += [f"For '{name}': {note}" for note in further["notes"]]
+    if findings.get("dropped"):
+        said.append(f"Dropped for futility: {', '.join(findings['dropped'])}.")
     if findings.get("looks"):
         said.append(
             f"The decision at look {findings['looks'][-1]['look']}: {findings['decision']}."
