@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
 _MARKERS = "os^Dv<>PX*"
 _LINES = ("-", "--", "-.", ":")
+HATCHES = ("", "///", "...", "\\\\\\", "xxx", "---", "+++", "ooo")
 _FILE_TYPES = ("png", "svg", "pdf")
 Look: TypeAlias = dict[str, Any]  # Matplotlib's keyword arguments
 CROSS: Look = {"marker": "x", "markersize": 11, "markeredgewidth": 1.4, "linestyle": ""}

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from mcengine.engine.record import Metadata
+from mcengine.plans import hypotheses
 from mcengine.plans.hypotheses import OF_ALL_ARMS
+from mcengine.plans.strategies import WITH_BONFERRONIS_INTERVALS
 from mcengine.report import numbers
 
 MARK = "*"
 _TOLERATED = 1.1  # times the nominal error rate
 _SURE = 4  # standard errors, since a table may have hundreds of rows
-_OF_TESTS = ("rejection", "coverage", "repeated_coverage", *OF_ALL_ARMS)
+_OF_TESTS = ("rejection", "coverage", "repeated_coverage", "success", *OF_ALL_ARMS)
 
 
 def cell(estimate: float, mcse: float, marked: bool) -> str:
@@ -23,6 +25,11 @@ def cell(estimate: float, mcse: float, marked: bool) -> str:
 
 def is_trial(metadata: Metadata) -> bool:
     return metadata["study"] == "trial" and not metadata["study_code"]
+
+
+def has_names(metadata: Metadata) -> bool:
+    """Whether it is a trial whose hypotheses have names of their own."""
+    return is_trial(metadata) and "hypotheses" in metadata["options"]
 
 
 def at_a_look(table: pd.DataFrame, metadata: Metadata) -> pd.Series:
@@ -43,9 +50,10 @@ def rejects_too_often(answer: Mapping[str, Any]) -> bool:
 
 def nominal_coverage(rows: pd.DataFrame, metadata: Metadata) -> pd.Series:
     """Two one-sided tests at 5% go with a 90% interval."""
-    if is_trial(metadata) and metadata["options"].get("alternative") == "equivalence":
-        return 2 * rows["level"] - 1
-    return rows["level"]
+    stated = hypotheses.as_stated(metadata["options"]) if is_trial(metadata) else []
+    of_equivalence = [hypothesis.name for hypothesis in stated if hypothesis.equivalence]
+    names = rows["hypothesis"] if has_names(metadata) else pd.Series("", rows.index)
+    return rows["level"].mask(names.isin(of_equivalence), 2 * rows["level"] - 1)
 
 
 def not_held(table: pd.DataFrame, metadata: Metadata) -> pd.Index:
@@ -58,8 +66,9 @@ def not_held(table: pd.DataFrame, metadata: Metadata) -> pd.Index:
         return table.index[:0]
     rows = table[table["measure"].isin(_OF_TESTS)]
     covering = rows["measure"] == np.where(with_looks(rows), "repeated_coverage", "coverage")
-    shared = rows["adjust"].isin(["bonferroni", "holm"])
-    each_interval = (1 - nominal_coverage(rows, metadata)) / (rows["k"] - 1).where(shared, 1)
+    count = len(hypotheses.as_stated(metadata["options"])) if has_names(metadata) else rows["k"] - 1
+    sharing = np.where(rows["adjust"].isin(WITH_BONFERRONIS_INTERVALS), count, 1)
+    each_interval = (1 - nominal_coverage(rows, metadata)) / sharing
     allowed = each_interval.where(covering, 1 - rows["level"])
     errors = (1 - rows["estimate"]).where(covering, rows["estimate"])
     judged = covering | ((rows["measure"] == "familywise_error") & (rows["adjust"] != "none"))
@@ -67,6 +76,8 @@ def not_held(table: pd.DataFrame, metadata: Metadata) -> pd.Index:
     noise = (allowed * (1 - allowed) / rows["replications"]) ** 0.5
     beyond = judged & (errors > _TOLERATED * allowed) & (errors - allowed > _SURE * noise)
     names = [
-        name for name in (*metadata["parameters"], *metadata["keys"], "method") if name != "arm"
+        name
+        for name in (*metadata["parameters"], *metadata["keys"], "method")
+        if name not in ("arm", "hypothesis")
     ]
     return rows.index[beyond.groupby([rows[name] for name in names], dropna=False).transform("any")]

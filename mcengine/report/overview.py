@@ -37,7 +37,7 @@ def _asked(table: pd.DataFrame, metadata: Metadata) -> list[Block]:
     if len(methods) > 1:
         text += f" It compares the methods {_listed(methods)}."
     for name, value in metadata["options"].items():
-        if name not in table.columns:
+        if name not in table.columns and not (name == "hypotheses" and levels.is_trial(metadata)):
             fixed[name] = " ".join(
                 map(numbers.plain, value if isinstance(value, list) else [value])
             )

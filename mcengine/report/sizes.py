@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mcengine.plans.hypotheses import Hypothesis
+from mcengine.plans import hypotheses, wording
 from mcengine.report import levels, numbers, study, trial
 from mcengine.report.blocks import Block, Heading, Paragraph, Table
 
@@ -43,23 +43,27 @@ class Sizes(NamedTuple):
 
 
 def _caption(sizes: Sizes) -> str:
-    hypothesis = Hypothesis.from_options(sizes.trial_options or {})
+    stated = hypotheses.as_stated(sizes.trial_options or {})
+    hypothesis = stated[0]
+    has_margin = any(other.margin for other in stated)
     effect = "effect at the last visit"
     if "effect_at" in sizes.parameters and (sizes.table["effect_at"] == "target").any():
         effect = "effect, where effect_at puts it,"
     what = "smallest n" if sizes.solved == "n" else f"smallest {effect}"
-    if sizes.solved == "effect" and hypothesis.margin:
+    if sizes.solved == "effect" and has_margin:
         what = f"{effect} that lies nearest to the margin,"
     caption = f"The {what} for a power of {sizes.power:g}"
-    if sizes.trial_options is not None:
+    if sizes.trial_options is not None and (sizes.table["measure"] == "success").all():
+        caption += f", the chance that {wording.of_success(sizes.trial_options.get('success', ''))}"
+    elif sizes.trial_options is not None and not hypothesis.name:
         alphas = 1 - sizes.table["level"].unique()
         test = hypothesis.test_in_words(alphas[0] if len(alphas) == 1 else None)
         caption += f", with {test}, to show that {hypothesis.claim()}"
     caption += ". Monte-Carlo error leaves it between low and high."
     if "size" in sizes.table:
         null = "when there is no effect"
-        if hypothesis.margin or "delta" in (sizes.trial_options or {}):
-            null = "at the margin" if hypothesis.margin else "when the difference assumed is 0"
+        if has_margin or "delta" in (sizes.trial_options or {}):
+            null = "at the margin" if has_margin else "when the difference assumed is 0"
         whose = " n is the first group's, and" if sizes.solved == "n" else " The column"
         caption += f"{whose} size is the rejection rate {null}."
     return caption
@@ -169,6 +173,7 @@ def blocks(sizes: Sizes) -> list[Block]:
     remarks = "" if sizes.trial_options is None else trial.remarks(sizes.trial_options, table)
     if remarks:
         shown.append(Paragraph(remarks.strip()))
+    shown += trial.of_hypotheses(sizes.trial_options or {}, table)
     shown += study.settings_list(study.shared_settings(table, names))
     for line in table.to_dict("records") if sized and "protocol" in table else ():
         which = study.assignments({name: numbers.plain(line[name]) for name in labels})

@@ -13,14 +13,15 @@ from mcengine.base.errors import SettingError, nearest
 from mcengine.base.words import listed
 from mcengine.engine.record import VALUE_COLUMNS, Metadata, Record
 from mcengine.models.imputation import ASSUMPTIONS
-from mcengine.plans.hypotheses import OF_ALL_ARMS
+from mcengine.plans.hypotheses import OF_ALL_ARMS, as_stated
 from mcengine.report import levels, numbers, trial
 from mcengine.report.blocks import Block, Code, Heading, Items, Paragraph, Table
 
 _TOPICS = {  # of the settings; any other is a part of the design
-    "Population": "mu effect effect_at sigma2 sd rho covariance random_sd errors errors_df",
+    "Population": "endpoints endpoint_correlation mu effect effect_at sigma2 sd rho covariance "
+    "random_sd covariates errors errors_df",
     "Dropout": "retention dropout dropout_slope",
-    "Analysis": "level adjust method inference delta family contrasts arm look measure",
+    "Analysis": "level adjust method inference delta family contrasts arm hypothesis look measure",
 }
 
 
@@ -151,9 +152,11 @@ def _replications(rows: pd.DataFrame) -> str:
 def _table(
     title: str, rows: pd.DataFrame, replications: str, marked: pd.Index, across: str = "method"
 ) -> Table:
-    labels = varying(rows, factors(rows))
+    labels = [name for name in varying(rows, factors(rows)) if name != across]
     columns = list(rows[across].unique())
-    if across != "method":  # the methods go down the page, each with its looks
+    if across == "adjust":
+        title += f". By {rows['method'].iloc[0]}"
+    elif across != "method":  # the methods go down the page, each with its looks
         labels = sorted([*labels, "method"], key=lambda name: name == "look")
     cells: dict[tuple[str, ...], list[dict[str, str]]] = {}
     values = rows[[*labels, across, "estimate", "mcse"]]
@@ -190,11 +193,28 @@ def notice(metadata: Metadata) -> list[Block]:
 
 
 def without_repeats(table: pd.DataFrame, metadata: Metadata) -> pd.DataFrame:
-    """With one arm beside the control, a trial's other rates are its rejection rate again."""
-    if levels.is_trial(metadata) and (table["k"] == 2).all():
-        repeats = table["measure"].isin(OF_ALL_ARMS)
-        return table[~repeats] if (table["measure"] == "rejection").any() else table
-    return table
+    """With one hypothesis, a trial's other rates are its rejection rate again.
+
+    With one arm beside the control, dropping it is stopping.
+    """
+    if not levels.is_trial(metadata) or (table["k"] > 2).any():
+        return table
+    repeated_by = {"stop_futility": ["dropped"]}
+    if len(as_stated(metadata["options"])) == 1:
+        repeated_by["rejection"] = [*OF_ALL_ARMS, "success"]
+    present = set(table["measure"])
+    repeats = [name for first in repeated_by.keys() & present for name in repeated_by[first]]
+    return table[~table["measure"].isin(repeats)]
+
+
+def _by_hypothesis(rows: pd.DataFrame, across: str) -> tuple[pd.DataFrame, str]:
+    """A hypothesis's name stands for its arm. With one method, the strategies go side by side."""
+    if "hypothesis" in rows and "arm" in rows and (rows["hypothesis"] != "").all():
+        rows = rows.drop(columns="arm")
+    compares_strategies = "adjust" in rows and rows["adjust"].nunique() > 1
+    if across == "method" and compares_strategies and rows["method"].nunique() == 1:
+        return rows, "adjust"
+    return rows, across
 
 
 def _footnote(methods: list[str]) -> Paragraph:
@@ -224,11 +244,12 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
     topics = shown["measure"].mask(levels.at_a_look(shown, metadata), trial.OF_LOOKS)
     for name, rows in shown.groupby(topics, sort=False):
         title = context.title(str(name))
+        shown_rows = rows.drop(columns=list(fixed))
         across = "measure" if name == trial.OF_LOOKS else "method"
+        if levels.has_names(metadata):
+            shown_rows, across = _by_hypothesis(shown_rows, across)
         heading = title + (trial.explanation(str(name), rows, metadata) if is_trial else "")
-        block = _table(
-            heading, rows.drop(columns=list(fixed)), replications, context.marked, across
-        )
+        block = _table(heading, shown_rows, replications, context.marked, across)
         settings = constants(rows, metadata["parameters"])
         content = repr((block.header, block.rows, settings))
         if content in distinct:
@@ -236,7 +257,8 @@ def tables(table: pd.DataFrame, context: Context, with_settings: bool = True) ->
             block = dataclasses.replace(block, caption=caption)
         distinct[content] = block
     remarks = trial.remarks(metadata["options"], table) if is_trial else ""
-    notes = [Paragraph(f"{on_errors}.{remarks}")]
+    notes: list[Block] = [Paragraph(f"{on_errors}.{remarks}")]
+    notes += trial.of_hypotheses(metadata["options"], table) if is_trial else []
     if marked := set(table["method"][table.index.isin(context.marked)]):
         notes.insert(0, _footnote([name for name in table["method"].unique() if name in marked]))
     answers = list(distinct.values())

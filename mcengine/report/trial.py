@@ -8,9 +8,10 @@ import pandas as pd
 from mcengine.base.words import listed, percent
 from mcengine.engine.record import Metadata
 from mcengine.models import imputation
-from mcengine.plans import spending
-from mcengine.plans.hypotheses import Hypothesis
+from mcengine.plans import hypotheses, spending, wording
+from mcengine.plans.strategies import IN_ORDER
 from mcengine.report import levels
+from mcengine.report.blocks import Block, Items
 
 OF_LOOKS = (
     "The looks, of which the last is the final analysis. information is the share of the final "
@@ -22,34 +23,52 @@ _AT_STOPPING = ("coverage", "bias", "empirical_se", "model_se")
 def titles(table: pd.DataFrame, metadata: Metadata) -> dict[str, str]:
     """Those that depend on the config, by measure. ``table`` must be unfiltered."""
     measures = set(table["measure"])
-    hypothesis = Hypothesis.from_options(metadata["options"])
     by_measure = {"rejection": "Power or type I error"}
     if "familywise_error" not in measures:
         by_measure["rejection"] = "Power"
     elif "power_all" not in measures:
         by_measure["rejection"] = "Type I error"
-    if hypothesis.margin:
+    if levels.has_names(metadata):
+        by_measure["power_any"] = "Power to reject any hypothesis"
+        by_measure["power_all"] = "Power to reject every false one"
+    elif metadata["options"].get("margin"):
         by_measure["power_all"] = "Power to find every arm that meets the alternative"
     return by_measure
 
 
 def explanation(measure: str, rows: pd.DataFrame, metadata: Metadata) -> str:
     """What follows the title in a table's caption."""
-    hypothesis = Hypothesis.from_options(metadata["options"])
-    levels = rows["level"].unique()
-    alpha = 1 - levels[0] if len(levels) == 1 else None
+    hypothesis, *others = hypotheses.as_stated(metadata["options"])
+    alphas = 1 - rows["level"].unique()
+    alpha = alphas[0] if len(alphas) == 1 else None
+    if measure == "success":
+        return f": how often {wording.of_success(str(metadata['options'].get('success', '')))}"
+    if measure == "rejection" and hypothesis.name:
+        return ": how often each hypothesis is rejected"
     if measure == "rejection":
         return f": how often {hypothesis.test_in_words(alpha)} shows that {hypothesis.claim()}"
     if measure == "repeated_coverage":
         return ": how often the intervals that the boundaries give all hold the true difference"
     if measure != "coverage":
         return ""
+    if any(other.alternative != hypothesis.alternative for other in others):
+        return ": how often each hypothesis's interval holds the true difference"
     sides = 1 + hypothesis.equivalence
     level = "" if alpha is None else f"{percent(1 - sides * alpha)} "
     interval = f"one-sided {level}interval" if hypothesis.side else f"{level}interval"
     if hypothesis.equivalence:
         interval += " that goes with the two tests"
     return f": how often the {interval} holds the true difference"
+
+
+def of_hypotheses(options: Mapping[str, Any], table: pd.DataFrame) -> list[Block]:
+    """What each name stands for, and the strategies that their own name does not explain."""
+    if "hypotheses" not in options:
+        return []
+    stated = hypotheses.as_stated(options)
+    in_order = [adjust for adjust in IN_ORDER if (table["adjust"] == adjust).any()]
+    strategies = [f"{adjust}: {wording.of_strategy(adjust, stated)}" for adjust in in_order]
+    return [Items([*map(wording.of_hypothesis, stated), *strategies])]
 
 
 def _on_imputation(options: Mapping[str, Any], table: pd.DataFrame) -> str:
@@ -73,11 +92,17 @@ def _on_looks(options: Mapping[str, Any], table: pd.DataFrame) -> str:
     if not levels.with_looks(table).any():
         return ""
     said = f" The looks use {spending.title(options.get('spending', 'obrien-fleming'))}."
+    rule = "A trial stops for futility where z, in the treatment's favour,"
+    if len(options.get("hypotheses", ())) > 1 or ("k" in table and (table["k"] > 2).any()):
+        said += (
+            " A look's information and boundary are those of the first hypothesis, at the start."
+        )
+        rule = "An arm with no rejection is dropped where z, for its first hypothesis,"
     futility = options.get("futility")
     if futility is not None:
         bounds = futility if isinstance(futility, list) else [futility]
         shown = listed(["nothing" if z is None else f"{z:g}" for z in bounds])
-        said += f" A trial stops for futility where z, in the treatment's favour, is below {shown}"
+        said += f" {rule} is below {shown}"
         said += " at the looks in turn." if len(bounds) > 1 else "."
     if "look" in table and table.query("measure == 'failed' and look > 0")["estimate"].any():
         said += " A trial that cannot be analysed at a look counts there as failed, and goes on."
@@ -95,6 +120,8 @@ def remarks(options: Mapping[str, Any], table: pd.DataFrame) -> str:
     by_default = "method" not in options and not levels.with_looks(table).all()
     if options.get("baseline") == "none" and by_default:
         said += " The method within is left out, as it needs a baseline."
+    elif by_default and "covariates" in table and (table["covariates"] != "none").any():
+        said += " The method within is left out where there are covariates."
     if options.get("estimator") == "improved":
         said += " The rejection rates are by the improved estimator"
         said += ", which leaves out locf." if by_default else "."

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from mcengine.engine.record import Metadata
-from mcengine.plans.hypotheses import Hypothesis
+from mcengine.plans import hypotheses
 from mcengine.report import drawing, levels, numbers, study
 from mcengine.report.plots import panels
 
@@ -33,7 +33,7 @@ def _by_look(rows: pd.DataFrame, values: str) -> pd.DataFrame:
 
 
 def _boundaries(axes: Axes, rows: pd.DataFrame, methods: list[str], metadata: Metadata) -> None:
-    hypothesis = Hypothesis.from_options(metadata["options"])
+    hypothesis = hypotheses.as_stated(metadata["options"])[0]
     signs = [1] if hypothesis.side else [1, -1]
     futility = np.array(metadata["options"].get("futility"), float)  # one, or one for each look
     for index, method in enumerate(methods):
@@ -46,7 +46,7 @@ def _boundaries(axes: Axes, rows: pd.DataFrame, methods: list[str], metadata: Me
             label = f"{method}: efficacy"
             axes.plot(tested["information"], sign * tested["boundary"], **look, label=label)
         judged = estimates[errors["stop_futility"] > 0]
-        if len(judged):
+        if len(judged) and np.isfinite(futility).any():
             bounds = np.resize(futility, int(judged.index.max()))[judged.index.astype(int) - 1]
             look |= {"markerfacecolor": "white", "linestyle": ":", "label": f"{method}: futility"}
             axes.plot(judged["information"], bounds, **look)
@@ -55,7 +55,9 @@ def _boundaries(axes: Axes, rows: pd.DataFrame, methods: list[str], metadata: Me
         axes.axhline(fixed, **drawing.GUIDE, label="critical value without looks")
     axes.update_datalim([(0, 0)])
     axes.autoscale_view()
-    axes.set(xlim=(0, 1.04), xlabel="Share of the information", ylabel="Boundary for z")
+    is_one = not hypothesis.name and (rows["k"] == 2).all()
+    label = "Boundary for z" if is_one else "First hypothesis's boundary, at the start"
+    axes.set(xlim=(0, 1.04), xlabel="Share of the information", ylabel=label)
 
 
 def _chances(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:

@@ -10,9 +10,10 @@ import pandas as pd
 
 from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.engine.record import Metadata
+from mcengine.plans import hypotheses
 from mcengine.report import drawing, levels, numbers, study
 from mcengine.report.blocks import Picture
-from mcengine.report.plots import looks, panels
+from mcengine.report.plots import graph, looks, panels, strategies
 from mcengine.report.study import Context
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def _main_measures(table: pd.DataFrame, metadata: Metadata) -> list[str]:
     present = list(table["measure"].unique())
     main = [name for name in present if not name.endswith("failed")][:4]
     if levels.is_trial(metadata):
-        main = ["rejection", "expected_n", "bias", "coverage"]
+        main = ["rejection", "success", "expected_n", "bias", "coverage"]
     elif not metadata["study_code"]:
         main = (
             ["power_any", "power_all"]
@@ -143,11 +144,14 @@ def of_study(
 ) -> Figure:
     """A row of panels for each main measure. Filter the table to choose others.
 
-    A trial with looks gets its boundaries instead, unless ``x`` is given.
+    Unless ``x`` is given, a trial with named hypotheses gets their powers instead, and any other
+    with looks its boundaries.
     One ``measure`` alone is for a page, which gives the title and the settings itself.
     """
     if table.empty:
         raise InputError("There is nothing to plot yet: no replications have been saved.")
+    if x is None and measure is None and strategies.can_be_drawn(table, context.metadata):
+        return strategies.of_strategies(table, context)
     if x is None and measure is None and looks.can_be_drawn(table, context.metadata):
         return looks.of_looks(table, context.metadata)
     table = study.with_inference_in_method(table)
@@ -175,10 +179,23 @@ def of_study(
 def one_for_each_measure(table: pd.DataFrame, context: Context) -> list[Picture]:
     """For a page, which lays them out to fit."""
     pictures = []
+    measures = _main_measures(table, context.metadata)
+    if strategies.has_graph(table, context.metadata):
+        caption = (
+            "The graph. A hypothesis starts with the share of alpha in its box, and once it is "
+            "rejected, passes that on along its arrows."
+        )
+        stated = hypotheses.as_stated(context.metadata["options"])
+        pictures.append(Picture(graph.of_graph(stated), caption))
+    if strategies.can_be_drawn(table, context.metadata):
+        caption = f"Each hypothesis's power by strategy, and the chance of success. {_BANDS}"
+        pictures.append(Picture(strategies.of_strategies(table, context, on_a_page=True), caption))
+        if context.metadata["scenarios"] == 1:
+            measures = [measure for measure in measures if measure not in ("rejection", "success")]
     if looks.can_be_drawn(table, context.metadata):
         caption = "The boundaries, and the chances of stopping with 95% Monte-Carlo intervals."
         pictures.append(Picture(looks.of_looks(table, context.metadata, on_a_page=True), caption))
     return pictures + [
         Picture(of_study(table, context, measure=measure), f"{context.title(measure)}. {_BANDS}")
-        for measure in _main_measures(table, context.metadata)
+        for measure in measures
     ]
