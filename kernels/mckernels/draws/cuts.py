@@ -11,6 +11,7 @@ from mckernels.draws.patterns import (
     Patterns,
     add_into,
     add_subjects,
+    already_there,
     clear,
     in_stack,
     move_into,
@@ -20,6 +21,7 @@ from mckernels.draws.subjects import RUN, Subjects, draw_subjects, ends_a_sum, f
 from mckernels.inputs import Companions, Integers, Interim, Model, Reals
 from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import LaneArray, minimum
+from mckernels.simd.precision import by_precision
 
 
 class Sums(NamedTuple):
@@ -54,6 +56,16 @@ def new_sums(model: Model, given: Companions | None, mu: Reals, cuts: int, squar
 @inline
 def at(sums: Sums, cut: int, endpoint: int, arm: int) -> Patterns:
     return in_stack(sums.kept, (cut * sums.endpoints + endpoint) * sums.arms + arm)
+
+
+@inline
+def _the_totals(totals: Patterns, recent: Patterns) -> Patterns:
+    return totals
+
+
+@inline
+def _apart(totals: Patterns, recent: Patterns) -> Patterns:
+    return recent
 
 
 @inline
@@ -114,7 +126,10 @@ def _add_to_cuts(
                 _add_under_way(totals, due, covariates, run, under_way, drawn.work[0])
         elif due[-1] < next_run_ends or ends == size:  # this is the last complete run
             add_into(totals, at(sums, cuts, endpoint, arm), run.first_pattern, run.columns)
-            add_into(totals, in_stack(sums.recent, endpoint), run.first_pattern, run.columns)
+            recent = in_stack(sums.recent, endpoint)
+            by_precision(run.values, already_there, add_into)(
+                totals, recent, run.first_pattern, run.columns
+            )
 
 
 @inline
@@ -148,9 +163,12 @@ def draw_arm(
                 values = companions.on_endpoint(
                     given, place, drawn, others, subjects, visits
                 ).values
-                recent = in_stack(sums.recent, endpoint)
+                totals = at(sums, end, endpoint, arm)
+                recent = by_precision(values, _the_totals, _apart)(
+                    totals, in_stack(sums.recent, endpoint)
+                )
                 add_subjects(recent, values, columns, drawn.last, subjects, first, columns)
                 if ends_a_sum(done + subjects, size):
-                    move_into(at(sums, end, endpoint, arm), recent, first, columns)
+                    by_precision(values, already_there, move_into)(totals, recent, first, columns)
                 run = _Run(values, drawn.last, done, subjects, first, columns)
                 _add_to_cuts(interim, place, size, run, drawn, sums)

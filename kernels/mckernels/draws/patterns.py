@@ -105,6 +105,11 @@ def copy_into(copy: Patterns, source: Patterns, chosen: Mask) -> None:
 
 
 @inline
+def already_there(totals: Patterns, recent: Patterns, first: int, stop: int) -> None:
+    """In double precision, the recent sums are the totals, so nothing is moved."""
+
+
+@inline
 def _pad(values: LaneArray, subjects: int, visits: int) -> None:
     """Fill up to a multiple of four subjects. They go four at once, so that additions overlap."""
     for index in range(subjects * visits, (subjects + 3) // 4 * 4 * visits):

@@ -7,6 +7,7 @@ from mckernels.draws.patterns import (
     Patterns,
     add_subjects,
     add_symmetric,
+    already_there,
     clear,
     move_into,
     new_patterns,
@@ -67,11 +68,6 @@ def fix_sizes(model: Model, group: int, sample: Sample) -> None:
 
 
 @inline
-def _already_there(totals: Patterns, recent: Patterns, first: int, stop: int) -> None:
-    """In double precision, the recent sums are the totals, so nothing is moved."""
-
-
-@inline
 def _add_unstored(
     shared: Reals | None, gamma: float, sample: Sample, subjects: int, last: int
 ) -> None:
@@ -99,7 +95,7 @@ def _draw_run(
     else:
         _add_unstored(shared, model.gamma, sample, subjects, last)
     if ends_a_sum(done + subjects, size):
-        by_precision(values, _already_there, move_into)(sample.patterns, recent, first, visits)
+        by_precision(values, already_there, move_into)(sample.patterns, recent, first, visits)
 
 
 @inline

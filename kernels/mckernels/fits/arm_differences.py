@@ -85,9 +85,14 @@ def _crossed(products: LaneArray, weights: Reals, start: int, stop: int, earlier
     return cross
 
 
+@inline
+def _pool(pooled: LaneArray, a: int, b: int, arm: int, product: Floats) -> None:
+    pooled[a, b] = pooled[a, b] + product if arm else product
+
+
 @step
 def _carry_forward(
-    patterns: Patterns, arm: int, mu: Reals, target: Target, out: Attendance
+    patterns: Patterns, arm: int, mu: Reals, target: Target, work: LaneArray, out: Attendance
 ) -> None:
     """Add one arm to ``out``: the visits that are adjusted for, and the target under locf.
 
@@ -95,44 +100,52 @@ def _carry_forward(
     by a shift, so Σ(y + shift)² is expanded to Σy² + 2 shift Σy + n shift².
     """
     first = target.first
-    totals = out.running[first + 1]
-    pooled = out.products[first]
+    earliest = max(first - 1, 0)  # pattern
+    shifts = work[0]
+    totals = work[1]
     true_target = 0.0
     for visit in range(target.start, target.stop):
         true_target += target.weights[-1, visit] * mu[visit]
-    for a in range(first + 1):
-        totals[a] = floats(0.0)
-        for b in range(a + 1 if arm == 0 else 0):
-            pooled[a, b] = floats(0.0)
 
-    count = floats(0.0)
-    for last in range(max(first - 1, 0), len(mu)):
+    count = target_sum = target_squares = floats(0.0)
+    for last in range(earliest, len(mu)):
         size = patterns.sizes[last]
-        sums = patterns.sums[last]
-        products = patterns.products[last]
         weights = target.weights[last]
-        start = last if last < target.start else target.start
-        stop = last + 1 if last < target.stop else target.stop
-        pattern_sum, pattern_squares = _weighted(sums, products, weights, start, stop)
+        start = min(last, target.start)
+        stop = min(last + 1, target.stop)
+        total, squares = _weighted(
+            patterns.sums[last], patterns.products[last], weights, start, stop
+        )
         shift = -true_target
         for visit in range(start, stop):
             shift += weights[visit] * mu[visit]
+        shifts[last] = floats(shift)
         count += size
-        totals[first] += fma(size, shift, pattern_sum)
-        pooled[first, first] += fma(fma(size, shift, 2.0 * pattern_sum), shift, pattern_squares)
-        for a in range(first):
-            totals[a] += sums[a]
-            pooled[first, a] += fma(sums[a], shift, _crossed(products, weights, start, stop, a))
-            for b in range(a + 1):
-                pooled[a, b] += products[a, b]
+        target_sum += fma(size, shift, total)
+        target_squares += fma(fma(size, shift, 2.0 * total), shift, squares)
 
-    out.counts[arm, first] = count
     inverse = 1.0 / count
-    for a in range(first + 1):
-        average = totals[a] * inverse
-        out.averages[arm, first, a] = average + (mu[a] if a < first else true_target)
+    average = target_sum * inverse
+    pooled = out.products[first]
+    out.counts[arm, first] = count
+    out.averages[arm, first, first] = average + true_target
+    _pool(pooled, first, first, arm, target_squares - average * target_sum)
+    for a in range(first):
+        total = cross = floats(0.0)
+        for last in range(earliest, len(mu)):
+            start = min(last, target.start)
+            stop = min(last + 1, target.stop)
+            total += patterns.sums[last, a]
+            cross += _crossed(patterns.products[last], target.weights[last], start, stop, a)
+            cross = fma(patterns.sums[last, a], shifts[last], cross)
+        totals[a] = total
+        out.averages[arm, first, a] = total * inverse + mu[a]
+        _pool(pooled, first, a, arm, cross - average * total)
         for b in range(a + 1):
-            pooled[a, b] -= average * totals[b]
+            product = floats(0.0)
+            for last in range(earliest, len(mu)):
+                product += patterns.products[last, a, b]
+            _pool(pooled, a, b, arm, product - total * inverse * totals[b])
 
 
 @step
@@ -204,14 +217,14 @@ def add_arm(
     if rivals is not None:
         by_visit |= is_among(ANCOVA, rivals)
         if is_among(LOCF, rivals):
-            _carry_forward(patterns, arm, mu, target, out.at_target)
+            _carry_forward(patterns, arm, mu, target, out.regressions.work, out.at_target)
         if is_among(WITHIN_SUBJECTS, rivals):
             _add_change(patterns, arm, mu, target.weights[-1], out.regressions.work, out.changes)
     if by_visit:
         mmrm.add_group(patterns, arm, mu, out.attendance)
 
 
-@step
+@inline
 def _adjusted(
     attendance: Attendance,
     whitener: LaneArray,
@@ -248,9 +261,15 @@ def _ancova(at_target: Attendance, target: Target, work: LaneArray, out: LaneArr
     """The differences in the target. All arms share their slopes on what is adjusted for."""
     first = target.first
     whitener = at_target.running
-    mmrm.whiten(at_target.products[first], first + 1, whitener, work)
+    residual = at_target.products[first, first, first]
+    mmrm.whiten(at_target.products[first], first, whitener, work)
+    for a in range(first):
+        explained = floats(0.0)
+        for b in range(a + 1):
+            explained = fma(whitener[a, b], at_target.products[first, first, b], explained)
+        residual -= explained * explained
     df = mmrm.within_groups(at_target, first) - first
-    variance = where(df > 0.0, 1.0 / (whitener[first, first] * whitener[first, first] * df), 0.0)
+    variance = where(df > 0.0, residual / df, 0.0)
     for comparison in range(len(target.comparisons)):
         index, arms = compared(target, comparison)
         out[index, VARIANCE] = variance * _adjusted(at_target, whitener, first, first, arms, work)

@@ -104,7 +104,7 @@ def within_groups(attendance: Attendance, visit: int) -> Floats:
     return df
 
 
-@step
+@inline
 def whiten(products: LaneArray, size: int, whitener: LaneArray, factor_row: LaneArray) -> None:
     """Row by row, the inverse of the Cholesky factor. A singular matrix gives NaN."""
     for a in range(size):
