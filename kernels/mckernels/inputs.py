@@ -28,6 +28,7 @@ FEWEST_JOINT_DF = 0.5  # Kenward and Roger's test of several contrasts needs mor
 WITHIN, SKK, COMPLETE, ML = range(4)
 ANCOVA, LOCF, WITHIN_SUBJECTS = range(3)
 MAR, JUMP, COPY, INCREMENTS = range(4)
+KEPT, PASSED_ON, STEPPED_UP = range(3)
 SATTERTHWAITE, KENWARD_ROGER, OBSERVED = range(3)
 
 
@@ -158,20 +159,28 @@ class Fitting(NamedTuple):
     comparisons: Integers
 
 
+class Strategies(NamedTuple):
+    """How the hypotheses share alpha, and which make a success. One with all of it needs none.
+
+    A hypothesis has no alpha at level -1, and a level that is not whole lies between two.
+    """
+
+    levels: Reals  # [test, hypothesis, state]
+    successors: Reals  # [test, hypothesis, state]: the state once it is rejected
+    passing: Integers  # [test]: whether alpha is KEPT, PASSED_ON, or STEPPED_UP as by Hochberg
+    success: Integers  # [clause, 3]: as in ``mcengine.plans.success``
+
+
 class Rules(NamedTuple):
     """A trial's plans, as tables. Each test is one plan.
 
     A null is the three fields of ``mcengine.plans.rejection.Null``. Rows and states are whole
-    numbers, held as floats so that each lane can look its own up. A hypothesis's level 0 is that of
-    its interval. It has no alpha at level -1, and a level that is not whole lies between two.
+    numbers, held as floats so that each lane can look its own up. Level 0 is that of the interval.
     """
 
     nulls: Reals  # [hypothesis, 3]
     boundaries: Reals  # [analysis, test, look, hypothesis, level]: the row of ``criticals``
-    levels: Reals  # [test, hypothesis, state]
-    successors: Reals  # [test, hypothesis, state]: the state once it is rejected
-    steps_up: Integers  # [test]: 1 for Hochberg's method
-    success: Integers  # [clause, 3]: as in ``mcengine.plans.success``
+    strategies: Strategies | None
     criticals: Reals  # rows of DF_GRID, end to end
 
 

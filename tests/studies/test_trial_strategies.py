@@ -198,7 +198,7 @@ def test_a_graph_with_too_many_levels_to_tabulate_has_them_interpolated():
     scenario = prepared(study)
     (plan,) = scenario.plans.values()
     assert len(np.unique(plan.strategy.shares[:, 0])) > rules._MOST_EXACT
-    assert (scenario.trial.rules.levels % 1).any()
+    assert (scenario.trial.rules.strategies.levels % 1).any()
     rejections = 0
     for fits, tally in zip(kernel_fits(study, 60)[:, 0], kernel_tallies(study, 60), strict=True):
         verdicts = decide(plan, Statistics(fits[:, 0], np.diag(fits[:, 1]), fits[:, 2])).verdicts

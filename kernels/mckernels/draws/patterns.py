@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mckernels.inputs import Precision
 from mckernels.simd.arrays import four_rows, real_array
-from mckernels.simd.jit import allocator, inline, step
+from mckernels.simd.jit import allocator, inline, long_step, step
 from mckernels.simd.lanes import Floats, LaneArray, Mask, fma, where
 from mckernels.simd.precision import zero_like
 
@@ -172,7 +172,7 @@ def _belonging(last_visits: LaneArray, last: int) -> tuple[Floats, Floats, Float
     )
 
 
-@step
+@long_step
 def add_subjects(
     patterns: Patterns,
     values: LaneArray,

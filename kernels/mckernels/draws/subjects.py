@@ -6,7 +6,7 @@ from mckernels.draws import dropout, generators, noise
 from mckernels.draws.generators.double import new_stream
 from mckernels.inputs import Model
 from mckernels.simd.arrays import real_array
-from mckernels.simd.jit import allocator, inline, step
+from mckernels.simd.jit import allocator, inline, long_step
 from mckernels.simd.lanes import LaneArray, fma
 from mckernels.simd.precision import zero_like
 
@@ -60,7 +60,7 @@ def draw_values(
             values[(subject + 1) * visits + visit] = b
 
 
-@step
+@long_step
 def draw_subjects(model: Model, group: int, drawn: Subjects, subjects: int, visits: int) -> None:
     """Fill ``drawn.values`` and ``drawn.last``."""
     draw_values(model, group, drawn, drawn.values, subjects, visits)

@@ -18,7 +18,7 @@ from mckernels.fits.helmert import count_visits, helmert_means
 from mckernels.fits.monotone_mmrm import Attendance, Profile, Regressions
 from mckernels.inputs import ANCOVA, LOCF, OBSERVED, WITHIN_SUBJECTS, Integers, Reals, Target
 from mckernels.simd.arrays import float_array, is_among
-from mckernels.simd.jit import allocator, inline, step
+from mckernels.simd.jit import allocator, inline, long_step, step
 from mckernels.simd.lanes import Floats, LaneArray, Mask, floats, fma, maximum, where
 
 ESTIMATE, VARIANCE, DF = range(3)
@@ -302,7 +302,7 @@ def compare(summaries: Summaries, first: int, arms: tuple[int, int], observed: b
     mmrm.estimate(fit, first, profile, observed)
 
 
-@step
+@long_step
 def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneArray) -> None:
     """``out`` has a further first index, for the kind of inference."""
     fit = summaries.regressions

@@ -43,16 +43,21 @@ def _general_type(argument: object) -> types.Type:
     return types.unliteral(argument) if isinstance(argument, types.Type) else numba.typeof(argument)
 
 
-def _part(function: Function, allocates: bool = False, merged: bool = False) -> Function:
+def _part(
+    function: Function, allocates: bool = False, merged: bool = False, apart: bool = False
+) -> Function:
     """Let kernels call a function. It gets no machine code of its own, so Python cannot."""
 
     @functools.cache
     def compiled(*kinds: types.Type) -> compiler.CompileResult:
         contexts = cpu_target.typing_context, cpu_target.target_context
         flags = flags_of_part(allocates, merged)
-        return compiler.compile_extra(
+        part = compiler.compile_extra(
             *contexts, function, kinds, None, flags, {}, pipeline_class=Pipeline
         )
+        if apart:
+            part.library.get_function(part.fndesc.llvm_func_name).add_function_attribute("noinline")
+        return part
 
     class Template(AbstractTemplate):
         key = function
@@ -83,6 +88,11 @@ def inline(function: Function) -> Function:
 def step(function: Function) -> Function:
     """A part of a kernel. It cannot allocate, and so never pays for counting references."""
     return _part(function)
+
+
+def long_step(function: Function) -> Function:
+    """A step that is never merged into its caller, so that its loops have all the registers."""
+    return _part(function, apart=True)
 
 
 def allocator(function: Function) -> Function:

@@ -14,7 +14,7 @@ from mcengine.plans import strategies
 from mcengine.plans.plan import Plan
 from mcengine.plans.schedule import Progress
 from mcengine.plans.strategies import Strategy
-from mckernels.inputs import Integers, Reals, Rules
+from mckernels.inputs import KEPT, PASSED_ON, STEPPED_UP, Integers, Reals, Rules, Strategies
 
 _MOST_EXACT = 64  # shares of one hypothesis. A graph with more has them interpolated,
 _STEP = math.log(2) / 8  # between logarithms this far apart, which is right to 10⁻⁴ in z
@@ -41,7 +41,7 @@ class _Levels(NamedTuple):
     """Those at which one hypothesis is tested. A joint test has one for each state."""
 
     shares: list[float]  # of alpha
-    by_state: Reals  # as in ``Rules.levels``
+    by_state: Reals  # as in ``Strategies.levels``
 
 
 def _levels(strategy: Strategy, index: int) -> _Levels:
@@ -115,6 +115,27 @@ def _rows(
     return rows
 
 
+def _passing(strategy: Strategy) -> int:
+    if strategy.steps_up:
+        return STEPPED_UP
+    return PASSED_ON if len(strategy.shares) > 1 else KEPT
+
+
+def _strategies(plans: list[Plan], levels: list[list[_Levels]]) -> Strategies | None:
+    count = len(plans[0].hypotheses)
+    if count == 1 and all(plan.strategy.shares[0, 0] == 1 for plan in plans):
+        return None
+    states = max(len(plan.strategy.shares) for plan in plans)
+    by_state, successors = np.zeros((2, len(plans), count, states))
+    for test, plan in enumerate(plans):
+        used = len(plan.strategy.shares)
+        by_state[test, :, :used] = [of_one.by_state for of_one in levels[test]]
+        successors[test, :, :used] = plan.strategy.successors.T
+    passing = np.array([_passing(plan.strategy) for plan in plans])
+    clauses = np.array(plans[0].success.clauses, np.int64).reshape(-1, 3)
+    return Strategies(by_state, successors, passing, clauses)
+
+
 def build(
     plans: list[Plan], analyses: list[Sampled], nulls: Reals, tables: Tables
 ) -> tuple[Rules, Reals]:
@@ -123,29 +144,13 @@ def build(
     looks = len(analyses[0].shares[0])
     levels = [[_levels(plan.strategy, index) for index in range(count)] for plan in plans]
     most_levels = max(len(of_one.shares) for of_test in levels for of_one in of_test)
-    states = max(len(plan.strategy.shares) for plan in plans)
     boundaries = np.zeros((len(analyses), len(plans), looks, count, most_levels))
     intervals = np.zeros((len(analyses), len(plans), count))
-    by_state, successors = np.zeros((2, len(plans), count, states))
-    for test, index in np.ndindex(len(plans), count):
-        plan = plans[test]
-        strategy = plan.strategy
-        shares, places = levels[test][index]
-        by_state[test, index, : len(places)] = places
-        following = range(len(places)) if strategy.steps_up else strategy.successors[:, index]
-        successors[test, index, : len(places)] = following
-        for analysis, sampled in enumerate(analyses):
-            rows = functools.partial(_rows, tables, plan, sampled, index)
-            by_level = rows(shares, Progress(sampled.shares[index]))
-            boundaries[analysis, test, :, index, : len(shares)] = np.transpose(by_level)
-            ((intervals[analysis, test, index],),) = rows(shares[:1], Progress())
-    rules = Rules(
-        nulls=nulls,
-        boundaries=boundaries,
-        levels=by_state,
-        successors=successors,
-        steps_up=np.array([plan.strategy.steps_up for plan in plans], np.int64),
-        success=np.array(plans[0].success.clauses, np.int64).reshape(-1, 3),
-        criticals=tables.criticals,
-    )
-    return rules, intervals
+    for analysis, test, index in np.ndindex(intervals.shape):
+        sampled = analyses[analysis]
+        shares = levels[test][index].shares
+        rows = functools.partial(_rows, tables, plans[test], sampled, index)
+        by_level = rows(shares, Progress(sampled.shares[index]))
+        boundaries[analysis, test, :, index, : len(shares)] = np.transpose(by_level)
+        intervals[analysis, test, index] = rows(shares[:1], Progress())[0][0]
+    return Rules(nulls, boundaries, _strategies(plans, levels), tables.criticals), intervals

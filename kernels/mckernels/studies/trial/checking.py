@@ -16,21 +16,23 @@ def _shapes(model: Model, trial: Trial) -> Iterator[tuple[np.ndarray, tuple[int,
     imputed = len(fitting.imputations.methods) if fitting.imputations else 0
     rivals = 0 if fitting.rivals is None else len(fitting.rivals)
     analyses = len(fitting.inferences) + rivals + imputed
-    tests, hypotheses, states = rules.levels.shape
-    looks = trial.cuts.shape[1]
+    _, tests, looks, hypotheses, _ = rules.boundaries.shape
     yield trial.cuts, (analyses, looks)
     yield fitting.mu, (endpoints, k, columns)
     yield fitting.outcomes, (len(fitting.weights), 5)
     yield fitting.weights, (len(fitting.weights), columns, columns)
     yield fitting.comparisons, (hypotheses, 3)
     yield rules.nulls, (hypotheses, 3)
-    yield rules.boundaries, (analyses, tests, looks, hypotheses, rules.boundaries.shape[-1])
-    yield rules.successors, (tests, hypotheses, states)
-    yield rules.steps_up, (tests,)
-    yield rules.success, (len(rules.success), 3)
+    yield rules.boundaries[:, 0, 0, 0, 0], (analyses,)
     yield scoring.true_nulls, (analyses, hypotheses, 3)
     yield scoring.intervals, (analyses, tests, hypotheses)
     yield from ((part, (analyses, hypotheses)) for part in scoring[:4])
+    if rules.strategies:
+        by_state = tests, hypotheses, rules.strategies.levels.shape[-1]
+        clauses = len(rules.strategies.success), 3
+        yield from zip(rules.strategies, [by_state, by_state, (tests,), clauses], strict=True)
+    else:
+        yield rules.nulls, (1, 3)
     if fitting.imputations:
         yield from zip(fitting.imputations, [(imputed,)] * 3 + [(k,)], strict=True)
     if trial.interim:
@@ -48,7 +50,7 @@ def _places(trial: Trial) -> Iterator[tuple[np.ndarray, int]]:
     """Each array of indices, with the length of what they index."""
     fitting, rules = trial.fitting, trial.rules
     endpoints, k, columns = fitting.mu.shape
-    _, hypotheses, states = rules.levels.shape
+    hypotheses = len(rules.nulls)
     rows = len(rules.criticals) // DF_GRID
     yield trial.cuts, trial.cuts[0, -1] + 1 if trial.interim else 1
     yield fitting.outcomes[:, 0], endpoints
@@ -56,10 +58,12 @@ def _places(trial: Trial) -> Iterator[tuple[np.ndarray, int]]:
     yield fitting.comparisons[:, 0], hypotheses
     yield fitting.comparisons[:, 1:], k
     yield rules.boundaries, rows
-    yield rules.levels + 1, rules.boundaries.shape[-1] + 1
-    yield rules.successors, states
-    yield rules.success[:, :2], hypotheses + len(rules.success)
     yield trial.scoring.intervals, rows
+    if rules.strategies:
+        levels, successors, _, success = rules.strategies
+        yield levels + 1, rules.boundaries.shape[-1] + 1
+        yield successors, levels.shape[-1]
+        yield success[:, :2], hypotheses + len(success)
     if trial.interim:
         yield trial.interim.arms, k
         yield trial.interim.firsts + 1, hypotheses + 1

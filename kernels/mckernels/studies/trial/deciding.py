@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from mckernels.fits.arm_differences import DF, ESTIMATE
 from mckernels.fits.critical_values import critical_in_row, rounded_down
-from mckernels.inputs import Reals, Rules
+from mckernels.inputs import PASSED_ON, STEPPED_UP, Reals, Rules, Strategies
 from mckernels.simd.elementary import normal_tail
 from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import (
@@ -26,7 +26,7 @@ from mckernels.simd.lanes import (
 )
 from mckernels.studies.trial.fitting import ERROR
 
-_ABOVE, _BELOW, _NEEDS_BOTH = range(3)  # of a null
+_ABOVE, _BELOW, _NEEDS_BOTH = range(3)  # of a null; a clause ends likewise
 _NUDGE = 2.0**-20  # so that a whole level stays as it is
 STATE, LOOK, GOING = range(3)
 
@@ -93,9 +93,16 @@ def take_limits(criticals: Reals, look: Look) -> None:
 
 
 @inline
-def level_in(levels: Reals, state: Floats) -> Floats:
+def _level_in(levels: Reals, state: Floats) -> Floats:
     """A hypothesis's, in each lane's own state."""
     return look_up(levels, state) if any_lane(state > 0.0) else floats(levels[0])
+
+
+@inline
+def has_alpha(strategies: Strategies | None, test: int, index: int, verdict: Verdict) -> Mask:
+    if strategies is None:
+        return mask(True)
+    return _level_in(strategies.levels[test, index], verdict.course[STATE]) >= 0.0
 
 
 @step
@@ -112,9 +119,11 @@ def _limit_at(criticals: Reals, rows: Reals, level: Floats, statistic: LaneArray
 
 
 @inline
-def _passes(rules: Rules, test: int, look: Look, index: int, state: Floats, testing: Mask) -> Mask:
+def _passes(
+    rules: Rules, levels: Reals, look: Look, index: int, state: Floats, testing: Mask
+) -> Mask:
     """Whether a hypothesis is rejected in each lane's state, where it is being tested."""
-    level = level_in(rules.levels[test, index], state)
+    level = _level_in(levels[index], state)
     testing &= level >= 0.0
     limit = look.limits[index]
     if any_lane(testing & (level > 0.0)):
@@ -123,7 +132,7 @@ def _passes(rules: Rules, test: int, look: Look, index: int, state: Floats, test
 
 
 @step
-def _step_up(rules: Rules, test: int, look: Look) -> Floats:
+def _step_up(rules: Rules, levels: Reals, look: Look) -> Floats:
     """Hochberg's state: the last one whose level rejects more hypotheses than came before it."""
     hypotheses = len(look.statistics)
     state = floats(hypotheses)
@@ -132,7 +141,7 @@ def _step_up(rules: Rules, test: int, look: Look) -> Floats:
         state = maximum(minimum(state, passed - 1.0), 0.0)
         passed = floats(0.0)
         for index in range(hypotheses):
-            passed += where(_passes(rules, test, look, index, state, mask(True)), 1.0, 0.0)
+            passed += where(_passes(rules, levels, look, index, state, mask(True)), 1.0, 0.0)
     return state
 
 
@@ -146,29 +155,49 @@ def begin(verdict: Verdict) -> None:
 
 
 @inline
-def decide(rules: Rules, test: int, look: Look, verdict: Verdict) -> None:
-    """For the trials that get to this look. They test again while rejections pass alpha on."""
-    holds, testing, course, at_stopping = verdict
+def _test_several(
+    strategies: Strategies, rules: Rules, test: int, look: Look, verdict: Verdict
+) -> None:
+    """Test again and again, while rejections pass alpha on."""
+    holds, testing, course, _ = verdict
     hypotheses = len(testing)
-    state = _step_up(rules, test, look) if rules.steps_up[test] else course[STATE]
+    levels = strategies.levels[test]
+    state = (
+        _step_up(rules, levels, look) if strategies.passing[test] == STEPPED_UP else course[STATE]
+    )
     alpha_moved = True
     while alpha_moved:
         earlier_state = state
         for index in range(hypotheses):
             left = (testing[index] > 0.0) & (holds[index] == 0.0)
-            newly = _passes(rules, test, look, index, state, left)
+            newly = _passes(rules, levels, look, index, state, left)
             holds[index] = where(newly, 1.0, holds[index])
-            if rules.successors.shape[2] > 1 and any_lane(newly):
-                state = where(newly, look_up(rules.successors[test, index], state), state)
+            successors = strategies.successors[test, index]
+            if strategies.passing[test] == PASSED_ON and any_lane(newly):
+                state = where(newly, look_up(successors, state), state)
         alpha_moved = any_lane(state > earlier_state)
-
-    for clause in range(len(rules.success)):
-        total = holds[rules.success[clause, 0]] + holds[rules.success[clause, 1]]
-        holds[hypotheses + clause] = where(total > rules.success[clause, 2], 1.0, floats(0.0))
-    going = course[GOING] > 0.0
     course[STATE] = state
+
+    for clause in range(len(strategies.success)):
+        terms = strategies.success[clause]
+        total = holds[terms[0]] + holds[terms[1]]
+        holds[hypotheses + clause] = where(total > terms[_NEEDS_BOTH], 1.0, floats(0.0))
+
+
+@inline
+def decide(
+    strategies: Strategies | None, rules: Rules, test: int, look: Look, verdict: Verdict
+) -> None:
+    """For the trials that get to this look."""
+    holds, testing, course, at_stopping = verdict
+    going = course[GOING] > 0.0
     course[LOOK] = where(going, floats(look.number), course[LOOK])
-    for index in range(hypotheses):
+    for index in range(len(testing)):
         for column in range(3):
             latest = look.statistics[index, column]
             at_stopping[index, column] = where(going, latest, at_stopping[index, column])
+    if strategies is None:
+        newly = going & rejects(rules.nulls[0], look.statistics[0], look.limits[0])
+        holds[0] = where(newly, 1.0, holds[0])
+    else:
+        _test_several(strategies, rules, test, look, verdict)

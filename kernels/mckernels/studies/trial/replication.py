@@ -20,6 +20,7 @@ from mckernels.inputs import (
     Key,
     Model,
     Reals,
+    Strategies,
     Trial,
 )
 from mckernels.simd.arrays import float_array, is_among
@@ -48,6 +49,11 @@ def _has_within(rivals: Integers | None) -> bool:
     return False if rivals is None else is_among(WITHIN_SUBJECTS, rivals)
 
 
+@inline
+def _clauses(strategies: Strategies | None) -> int:
+    return 0 if strategies is None else len(strategies.success)
+
+
 def _prepare(model: Model, trial: Trial) -> _Work:
     methods = trial.fitting
     _, k, p = methods.mu.shape
@@ -60,7 +66,7 @@ def _prepare(model: Model, trial: Trial) -> _Work:
         float_array((cut_count, analyses, hypotheses, 3)),
     )
     verdict = Verdict(
-        float_array((hypotheses + len(trial.rules.success),)),
+        float_array((hypotheses + _clauses(trial.rules.strategies),)),
         float_array((hypotheses,)),
         float_array((3,)),
         float_array((hypotheses, 3)),
@@ -88,10 +94,10 @@ def _record(at_look: LaneArray, record: Reals) -> None:
 
 @inline
 def _with_arms_left(
-    interim: Interim | None, trial: Trial, analysis: int, look: Look, work: _Work
+    strategies: Strategies | None, trial: Trial, analysis: int, look: Look, work: _Work
 ) -> Look:
     """The look as it is where arms have been dropped. Their data still count in the fit."""
-    if interim is None:
+    if strategies is None:  # the trial stops with its one arm
         return look
     if look.number == 0 or not stopping.lacks_an_arm(work.verdict, work.dropped_at):
         return look
@@ -100,7 +106,7 @@ def _with_arms_left(
     fitting.fit(trial.fitting, work.sums, spare, work.fitted)
     refitted = Look(look.number, work.statistics[-1], work.limits[-1], look.rows)
     fits = work.fitted.fits[spare, analysis]
-    fitting.take_statistics(fits, look.number, len(interim.futility), refitted.statistics)
+    fitting.take_statistics(fits, look.number, trial.cuts.shape[1], refitted.statistics)
     deciding.take_limits(trial.rules.criticals, refitted)
     return refitted
 
@@ -115,8 +121,9 @@ def _follow(interim: Interim | None, trial: Trial, at: tuple[int, int], work: _W
         rows = rules.boundaries[analysis, test, number]
         look = Look(number, work.statistics[number], work.limits[number], rows)
         deciding.take_limits(rules.criticals, look)
-        look = _with_arms_left(interim, trial, analysis, look, work)
-        deciding.decide(rules, test, look, work.verdict)
+        if interim is not None:
+            look = _with_arms_left(rules.strategies, trial, analysis, look, work)
+        deciding.decide(rules.strategies, rules, test, look, work.verdict)
         if interim is not None:
             stopping.go_on(interim, rules, test, look, work.verdict, work.dropped_at)
 
@@ -137,7 +144,7 @@ def _replicate(model: Model, trial: Trial, work: _Work, block: Block, tally: Tri
         for look in range(looks):
             at_look = fitted.fits[trial.cuts[analysis, look], analysis]
             fitting.take_statistics(at_look, look, looks, statistics[look])
-        for test in range(len(trial.rules.levels)):
+        for test in range(trial.rules.boundaries.shape[1]):
             at = analysis, test
             _follow(trial.interim, trial, at, work)
             live = live_lanes(block)

@@ -10,10 +10,9 @@ from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import LaneArray, Mask, any_lane, floats, invert, mask, minimum, where
 from mckernels.studies.trial.deciding import (
     GOING,
-    STATE,
     Look,
     Verdict,
-    level_in,
+    has_alpha,
     limit_by_row,
     rejects,
 )
@@ -53,7 +52,7 @@ def go_on(
         for side in range(2):
             testing &= dropped_at[interim.arms[index, side]] > look.number
         verdict.testing[index] = where(testing, floats(1.0), 0.0)
-        some_left |= testing & (level_in(rules.levels[test, index], verdict.course[STATE]) >= 0.0)
+        some_left |= testing & has_alpha(rules.strategies, test, index, verdict)
     verdict.course[GOING] = where(some_left, floats(1.0), 0.0)
 
 
