@@ -17,6 +17,7 @@ from benchmarks import (
     kernels,
     looks,
     mixed_model,
+    strategies,
     tools,
 )
 from docs.scripts import prose
@@ -27,7 +28,17 @@ from mcengine.report.blocks import Block, Heading, Paragraph, Table
 ROOT = tools.FOLDER.parent
 PARTS = {
     part.__name__.split(".")[1]: part
-    for part in (kernels, looks, mixed_model, imputation, distributions, engine, commands, analysis)
+    for part in (
+        kernels,
+        looks,
+        strategies,
+        mixed_model,
+        imputation,
+        distributions,
+        engine,
+        commands,
+        analysis,
+    )
 }
 
 

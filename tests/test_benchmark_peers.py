@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_within, config, kernel_fits, row, rows
+from support import assert_within, config, doses, kernel_fits, prepared, row, rows
 
 import mcengine
-from benchmarks.peers import plain_numba
+from benchmarks.peers import numpy_strategies, plain_numba
 from mcengine.bench import kernels
 
 pytestmark = pytest.mark.sweep
@@ -38,6 +38,16 @@ def test_the_plain_loops():
     case = kernels.CASES["trial"]
     fits = kernel_fits(config("trial", options=case.options, **case.grid), SIZE)
     assert_within(df.mean(), fits[..., 2].mean(), df.std() * np.sqrt(2 / SIZE))
+
+
+def test_the_peer_with_several_hypotheses_rejects_as_often():
+    study = doses()
+    batched = numpy_strategies.Peer(prepared(study), np.float32)(SIZE)
+    table = mcengine.run(study).table
+    for adjust, events in batched.items():
+        shown = table[(table.adjust == adjust) & table.measure.isin(["rejection", "success"])]
+        for event, share in zip(events, shown.estimate, strict=True):
+            assert_share(event, share)
 
 
 def test_both_peers_stop_a_trial_where_we_do():

@@ -158,7 +158,7 @@ class SkewedPeer(_TwoArmsWithDropout):
         return between.sum(axis=0) * (counts - 1).sum(axis=(0, 2)) / residual
 
 
-class _Attended(NamedTuple):
+class Attended(NamedTuple):
     """Of those at one visit, in each sample."""
 
     counts: Reals  # [sample, arm]
@@ -166,37 +166,42 @@ class _Attended(NamedTuple):
     products: Reals  # [sample, visit, visit]
 
 
-def _kenward_roger(visits: list[_Attended]) -> tuple[Reals, Reals]:
-    """MMRM's t and df at the last of these visits, in the letters of ``monotone_mmrm``."""
+def kenward_roger(visits: list[Attended]) -> tuple[Reals, Reals]:
+    """MMRM's t and df at the last of these visits, in the letters of ``monotone_mmrm``.
+
+    Each is [arm - 1, sample], against the first arm.
+    """
     q = len(visits)
-    size = len(visits[0].counts)
-    tau, s, v, df = np.zeros((4, size, q))
+    size, k = visits[0].counts.shape
+    s, df = np.zeros((2, size, q))
+    tau, v = np.zeros((2, k - 1, size, q))
     carried = np.tile(np.eye(q), (size, 1, 1))
     inverses = []
     for j, (counts, sums, products) in enumerate(visits):
         means = sums.astype(float) / counts[:, None]
         products = products - means @ sums.transpose(0, 2, 1)
-        gaps = means[..., 1] - means[..., 0]
+        by_arm = means.transpose(2, 0, 1)
+        gaps = by_arm[1:] - by_arm[0]
         on_baseline = products[:, 1:, 0] / products[:, :1, 0]
-        raw = gaps[:, 1:] - on_baseline * gaps[:, :1]
-        v[:, j] = (1 / counts).sum(axis=1) + gaps[:, 0] ** 2 / products[:, 0, 0]
+        raw = gaps[..., 1:] - on_baseline * gaps[..., :1]
+        v[..., j] = 1 / counts.T[1:] + 1 / counts[:, 0] + gaps[..., 0] ** 2 / products[:, 0, 0]
         rest = products[:, 1:, 1:] - on_baseline[..., None] * products[:, :1, 1:]
         inverses.append(np.linalg.inv(rest[:, :j, :j]))
         slopes = np.einsum("rab,rb->ra", inverses[j], rest[:, :j, j])
-        df[:, j] = counts.sum(axis=1) - 3
+        df[:, j] = counts.sum(axis=1) - (k + 1)
         s[:, j] = (rest[:, j, j] - (slopes * rest[:, :j, j]).sum(axis=1)) / df[:, j]
-        tau[:, j] = raw[:, j] + (slopes * (tau[:, :j] - raw[:, :j])).sum(axis=1)
+        tau[..., j] = raw[..., j] + (slopes * (tau[..., :j] - raw[..., :j])).sum(axis=2)
         carried[:, j, :j] = np.einsum("ra,rab->rb", slopes, carried[:, :j, :j])
     w = carried[:, -1] ** 2 * s
-    h = np.einsum("rab,rb->ra", carried, carried[:, -1] * s * v)
-    variance = (w * v).sum(axis=1)
-    noise = ((w * v) ** 2 / df).sum(axis=1)
+    h = np.einsum("rab,crb->cra", carried, carried[:, -1] * s * v)
+    variance = (w * v).sum(axis=2)
+    noise = ((w * v) ** 2 / df).sum(axis=2)
     added = 0
     for j in range(1, q):
-        noise += 2 * w[:, j] * np.einsum("ra,rab,rb->r", h[:, :j], inverses[j], h[:, :j])
+        noise += 2 * w[:, j] * np.einsum("cra,rab,crb->cr", h[..., :j], inverses[j], h[..., :j])
         reach = (inverses[j] @ carried[:, :j, :j] * carried[:, :j, :j]).sum(axis=1)
-        added += 2 * w[:, j] * (reach * s[:, :j] * (v[:, j, None] - v[:, :j])).sum(axis=1)
-    return tau[:, -1] / np.sqrt(variance + added), variance**2 / noise
+        added += 2 * w[:, j] * (reach * s[:, :j] * (v[..., j, None] - v[..., :j])).sum(axis=2)
+    return tau[..., -1] / np.sqrt(variance + added), variance**2 / noise
 
 
 class TrialPeer(_TwoArmsWithDropout):
@@ -211,8 +216,8 @@ class TrialPeer(_TwoArmsWithDropout):
             counts = np.einsum("rgs->rg", present[stop - 1])
             sums = np.einsum("vrgs->rvg", seen)
             products = seen.reshape(stop, size, -1).transpose(1, 0, 2) @ by_sample[..., :stop]
-            visits.append(_Attended(counts, sums, products))
-        t, df = _kenward_roger(visits)
+            visits.append(Attended(counts, sums, products))
+        (t,), (df,) = kenward_roger(visits)
         return 2 * special.stdtr(df, -abs(t))
 
 
@@ -249,6 +254,6 @@ class LooksPeer(_TwoArmsWithDropout):
             totals = (
                 np.concatenate(list(itertools.accumulate(x))) for x in zip(*by_look, strict=True)
             )
-            visits.append(_Attended(*totals))
-        t, df = _kenward_roger(visits)
+            visits.append(Attended(*totals))
+        (t,), (df,) = kenward_roger(visits)
         return special.stdtr(df, -abs(t)).reshape(-1, size) < self.tails[:, None]
