@@ -35,6 +35,7 @@ sweep: .venv-dev/installed
 	.venv-dev/bin/pytest -q -n 2 -m sweep
 	.venv-dev/bin/python -m benchmarks.checks.improved_estimator
 	.venv-dev/bin/python -m benchmarks.checks.long_runs
+	.venv-dev/bin/python -m benchmarks.checks.familywise_error
 	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/python -m benchmarks.checks.default_coverage
 
 docs: .venv-dev/installed

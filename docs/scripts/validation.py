@@ -38,6 +38,16 @@ COVERAGE = (
 )
 
 
+FAMILYWISE = (
+    "The largest familywise error of 'mcengine init doses-and-endpoints', whose alpha is 2.5%, "
+    "over all 15 patterns of its four hypotheses that have a true null. The false ones have the "
+    "config's effects, and then three times those. 'make sweep' simulates {replications:,} trials "
+    "of each, and holds each error within 4 standard errors of alpha. The looks are at 50% and "
+    "75%, with an accrual of 6 and no futility rule, and the trial stops only when all four are "
+    "rejected."
+)
+
+
 class Collector:
     def __init__(self) -> None:
         self.lines: list[tuple[object, ...]] = []
@@ -86,6 +96,17 @@ def default_coverage() -> list[Block]:
     return [Heading("The default analysis"), Table(caption, header, rows, 2)]
 
 
+def familywise_error() -> list[Block]:
+    """From the rates that benchmarks/checks/familywise_error.py leaves."""
+    errors = pd.read_csv(Path(__file__).with_name("familywise.csv"))
+    rows = [
+        [line.design, line.adjust, with_error(line.estimate, line.mcse)]
+        for line in errors.itertuples()
+    ]
+    caption = FAMILYWISE.format(replications=errors["replications"].min())
+    return [Heading("Several hypotheses"), Table(caption, ["design", "adjust", "error"], rows, 2)]
+
+
 if __name__ == "__main__":
     collector = Collector()
     if pytest.main(["-q", str(ROOT / "tests")], [collector]) or collector.skipped:
@@ -94,6 +115,7 @@ if __name__ == "__main__":
         )
     versions = ", ".join(f"{name} {number}" for name, number in machine.versions().items())
     blocks = [Heading("Validation", 1), Paragraph(INTRODUCTION), *default_coverage()]
+    blocks += familywise_error()
     blocks += references(collector.lines)
     blocks.append(Paragraph(f"These figures are from {machine.cpu()}, with {versions}."))
     page = prose.wrapped(text.markdown(blocks))
