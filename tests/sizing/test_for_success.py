@@ -28,6 +28,17 @@ def test_the_size_is_for_success_by_default():
         assert_within(line.size, 0.025, line.size_mcse)
 
 
+@pytest.mark.parametrize("adjust", ["dunnett-stepdown", "hochberg", "sequence"])
+def test_a_stepwise_strategy_has_a_size_for_any_arm(adjust):
+    study = config(
+        "trial", 8000, options={"adjust": adjust, "method": "ancova"}, p=2, k=3, effect=0.7
+    )
+    (line,) = mcengine.sample_size(study).itertuples()
+    table = mcengine.run(study, overrides={"n": line.n, "seed": 9}).table
+    assert_reaches(line, row(table, measure="power_any"))
+    assert (line.estimator == "improved") == (adjust == "dunnett-stepdown")
+
+
 def test_each_hypothesis_has_its_own_size():
     table = mcengine.sample_size(doses(adjust="sequence", **QUICK), measure="rejection")
     assert table.hypothesis.tolist() == ["high", "low", "high_pain", "low_pain"]

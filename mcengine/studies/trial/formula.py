@@ -87,8 +87,8 @@ def integration(
     for method, method_rows in zip(methods, rows.astype(int), strict=True):
         method_loads, errors, df = _analyst(method, roots, counts, weights, first)
         loads.append(method_loads)
-        criticals = np.array([df_grid.at(table, df) for table in tables])
-        limits.append(criticals[method_rows] * errors)
+        criticals = [[df_grid.at(tables[row], df) for row in by_arm] for by_arm in method_rows]
+        limits.append(np.multiply(criticals, errors))
     return Integration(
         whiteners=np.linalg.inv(root[:stop, :stop]) / scales[:, None, :stop],
         last_loads=weights[stop - 1] * roots[:, stop - 1, stop - 1],
