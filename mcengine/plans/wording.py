@@ -45,8 +45,8 @@ def _of_a_graph(hypotheses: Sequence[Hypothesis]) -> str:
         if any(hypothesis.passes.values())
     ]
     text = (
-        "Alpha is shared by a graph (Bretz, Maurer, Brannath and Posch, 2009), which at the start "
-        f"gives {_shared_out(weights)}."
+        "The tests follow a graph (Bretz, Maurer, Brannath and Posch, 2009), which shares alpha "
+        f"out and at the start gives {_shared_out(weights)}."
     )
     if not passing:
         return f"{text} None is passed on."
@@ -64,7 +64,8 @@ def of_strategy(adjust: str, hypotheses: Sequence[Hypothesis]) -> str:
         )
     if adjust == "none":
         return "The tests are not adjusted for each other."
-    return f"The tests are adjusted by {TITLES[adjust]}."
+    is_weighted = any(hypothesis.weight for hypothesis in hypotheses)
+    return f"The tests are adjusted by {TITLES[adjust]}{', with equal weights' * is_weighted}."
 
 
 def of_success(text: str) -> str:

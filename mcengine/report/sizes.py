@@ -65,7 +65,8 @@ def _caption(sizes: Sizes) -> str:
         if has_margin or "delta" in (sizes.trial_options or {}):
             null = "at the margin" if has_margin else "when the difference assumed is 0"
         whose = " n is the first group's, and" if sizes.solved == "n" else " The column"
-        caption += f"{whose} size is the rejection rate {null}."
+        rate = "chance of a false rejection" if hypothesis.name else "rejection rate"
+        caption += f"{whose} size is the {rate} {null}."
     return caption
 
 

@@ -68,7 +68,12 @@ def of_hypotheses(options: Mapping[str, Any], table: pd.DataFrame) -> list[Block
     stated = hypotheses.as_stated(options)
     in_order = [adjust for adjust in IN_ORDER if (table["adjust"] == adjust).any()]
     strategies = [f"{adjust}: {wording.of_strategy(adjust, stated)}" for adjust in in_order]
-    return [Items([*map(wording.of_hypothesis, stated), *strategies])]
+    items = list(map(wording.of_hypothesis, stated))
+    if "endpoints" in table and not all(hypothesis.endpoint for hypothesis in stated):
+        items.append("One that names no endpoint has that of its own name, or else the first.")
+    if any(hypothesis.weight for hypothesis in stated) and (table["adjust"] != "graph").any():
+        strategies.append("The weights serve only the graph.")
+    return [Items(items + strategies)]
 
 
 def _on_imputation(options: Mapping[str, Any], table: pd.DataFrame) -> str:

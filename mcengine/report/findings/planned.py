@@ -115,7 +115,7 @@ def _caption(planned: Planned) -> str:
         compared = "Each arm less the one that it is compared with,"
     caption = f"{compared} with {kind_of_intervals(planned)}."
     if _is_adjusted(plan) and plan.adjust in strategies.IN_ORDER:
-        caption += " They describe each difference by itself, and the verdict is the adjusted p's."
+        caption += " Each describes its difference alone, and the verdicts go by the last p."
     elif _is_adjusted(plan) and plan.adjust not in strategies.IN_ONE_STEP:
         caption += (
             " These go with the strictest step, and another step may reject where they do not."

@@ -22,7 +22,9 @@ _SPACING = np.array([2.4, 1.5])  # of the nodes, in inches
 _MOST_IN_A_ROW = 4
 _BENDS = (0.0, 0.14, 0.3, -0.3, 0.45, -0.45, 0.6)  # of an arrow, in the order of preference
 _CLEARANCE = 0.55  # between an arrow and the centre of a node that it passes
-_LABEL_AT = 0.33  # of the way along, where two arrows that cross have not met yet
+_ALONG = np.linspace(0, 1, 41)  # an arrow
+_LABEL_AT = [16, 14, 18, 12, 20, 22, 10, 24]  # among those points, in the order of preference
+_LABEL_CLEARANCE = 0.2  # from the other arrows
 _FARTHEST = 14  # inches; a larger graph is drawn smaller
 
 
@@ -55,28 +57,28 @@ def _places(graph: Graph) -> Reals:
     return places * _SPACING
 
 
-def _curve(start: Reals, end: Reals, bend: float, along: Reals) -> Reals:
+def _curve(start: Reals, end: Reals, bend: float) -> Reals:
     """Points on Matplotlib's arc3, which is a quadratic Bézier curve."""
     across, up = end - start
     control = (start + end) / 2 + bend * np.array([up, -across])
-    along = along[:, None]
+    along = _ALONG[:, None]
     return (1 - along) ** 2 * start + 2 * along * (1 - along) * control + along**2 * end
+
+
+def _clearest(choices: Reals, obstacles: Reals, enough: float) -> int:
+    """Of [choice, point, (x, y)]: the first that is far enough away, or else the farthest."""
+    gaps = np.linalg.norm(choices[:, :, None] - obstacles, axis=3)
+    return int(gaps.min(axis=(1, 2), initial=enough).argmax())
 
 
 def _arrows(graph: Graph, places: Reals) -> list[tuple[int, int, float, Reals]]:
     """Each one's ends, its bend and its points. It bends as little as will miss the nodes."""
     arrows = []
     for source, heir in np.argwhere(graph.edges).tolist():
-        others = np.delete(places, [source, heir], axis=0)
-        bends = _BENDS[1:] if graph.edges[heir][source] else _BENDS  # two that are straight overlap
-        curves = [
-            _curve(places[source], places[heir], bend, np.linspace(0, 1, 41)) for bend in bends
-        ]
-        gaps = [
-            np.linalg.norm(curve[:, None] - others, axis=2).min(initial=_CLEARANCE)
-            for curve in curves
-        ]
-        best = int(np.argmax(gaps))
+        # Two between the same nodes must bend away from each other.
+        bends = [bend for bend in _BENDS if bend > 0 or not graph.edges[heir][source]]
+        curves = np.array([_curve(places[source], places[heir], bend) for bend in bends])
+        best = _clearest(curves, np.delete(places, [source, heir], axis=0), _CLEARANCE)
         arrows.append((source, heir, bends[best], curves[best]))
     return arrows
 
@@ -94,7 +96,9 @@ def draw(axes: Axes, hypotheses: Sequence[Hypothesis], scale: float = 1.0) -> No
             axes.text(x, y, label, ha="center", va="center", fontsize=10 * scale, bbox=box)
         )
     axes.update_datalim(np.vstack([places - _SPACING / 3, places + _SPACING / 3]))
-    for source, heir, bend, points in _arrows(graph, places):
+    arrows = _arrows(graph, places)
+    curves = np.array([points for *_, points in arrows])
+    for index, (source, heir, bend, points) in enumerate(arrows):
         arrow = {
             "arrowstyle": "-|>",
             "connectionstyle": f"arc3,rad={bend}",
@@ -103,7 +107,8 @@ def draw(axes: Axes, hypotheses: Sequence[Hypothesis], scale: float = 1.0) -> No
             "color": "0.3",
         }
         axes.annotate("", places[heir], places[source], arrowprops=arrow, zorder=4)
-        x, y = points[round(_LABEL_AT * len(points))]
+        others = np.delete(curves, index, axis=0).reshape(-1, 2)
+        x, y = points[_LABEL_AT[_clearest(points[_LABEL_AT, None], others, _LABEL_CLEARANCE)]]
         axes.text(
             x,
             y,
