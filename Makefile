@@ -48,6 +48,8 @@ docs: .venv-dev/installed
 	.venv-dev/bin/mcengine run configs/interim-looks.yaml --set method=mmrm \
 		--set n=152 --set accrual=4 --set "effect=[-4.5, 0]" -o looks.h5 --overwrite > /dev/null
 	.venv-dev/bin/mcengine plot looks.h5 -o docs/looks.png && rm looks.h5
+	.venv-dev/bin/mcengine run configs/doses-and-endpoints.yaml -o doses.h5 --overwrite > /dev/null
+	.venv-dev/bin/mcengine plot doses.h5 -o docs/hypotheses.png && rm doses.h5
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
