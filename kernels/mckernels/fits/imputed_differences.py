@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from mckernels.fits import arm_differences
 from mckernels.fits import monotone_mmrm as mmrm
-from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, Summaries
+from mckernels.fits.arm_differences import Summaries
+from mckernels.fits.comparisons import DF, ESTIMATE, VARIANCE, compared
 from mckernels.fits.monotone_mmrm import Attendance, Regressions
 from mckernels.inputs import COPY, INCREMENTS, JUMP, KENWARD_ROGER, Imputations, Target
 from mckernels.simd.arrays import float_array
@@ -210,7 +211,7 @@ def _fit_all(
         _adjust_for_baseline(summaries.attendance, given, work)
     for index in range(len(out)):
         for comparison in range(len(target.comparisons)):
-            hypothesis, (arm, _) = arm_differences.compared(target, comparison)
+            hypothesis, (arm, _) = compared(target, comparison)
             for column in range(3):
                 out[index, hypothesis, column] = work.fits[index, arm, column]
 

@@ -3,7 +3,7 @@
 ``at`` is the analysis and the test.
 """
 
-from mckernels.fits.arm_differences import ESTIMATE
+from mckernels.fits.comparisons import ESTIMATE
 from mckernels.harness.accumulators import add_powers
 from mckernels.inputs import Integers, Interim, Reals, Scoring
 from mckernels.simd.jit import inline

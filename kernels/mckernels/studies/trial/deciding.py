@@ -6,7 +6,7 @@ This is the twin of ``rejection.py`` and ``decisions.py`` in ``mcengine/plans``.
 import math
 from typing import NamedTuple
 
-from mckernels.fits.arm_differences import DF, ESTIMATE
+from mckernels.fits.comparisons import DF, ESTIMATE
 from mckernels.fits.critical_values import critical_in_row, rounded_down
 from mckernels.inputs import PASSED_ON, STEPPED_UP, Reals, Rules, Strategies
 from mckernels.simd.elementary import normal_tail

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from mckernels.draws import cuts
 from mckernels.draws.cuts import Sums
 from mckernels.fits import arm_differences, imputed_differences, monotone_mmrm
-from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, Summaries, is_analysed
+from mckernels.fits.arm_differences import Summaries
+from mckernels.fits.comparisons import DF, ESTIMATE, VARIANCE, is_analysed
 from mckernels.inputs import Fitting, Target
 from mckernels.simd.jit import inline
 from mckernels.simd.lanes import LaneArray, Mask, absolute, mask, sqrt, where

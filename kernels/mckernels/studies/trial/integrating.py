@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from mckernels.draws import generators
 from mckernels.draws.patterns import Patterns
 from mckernels.draws.subjects import Subjects
-from mckernels.fits.arm_differences import DF, ESTIMATE, VARIANCE, is_analysed
+from mckernels.fits.comparisons import DF, ESTIMATE, VARIANCE, is_analysed
 from mckernels.fits.critical_values import critical_in_row
 from mckernels.harness.accumulators import add_powers
 from mckernels.inputs import CHANCE_UNIT, Integers, Integration, Reals, Trial
