@@ -61,7 +61,8 @@ def _covers(values: np.ndarray, groups: np.ndarray, method: str | None) -> bool:
 
 def _outcomes(design: int, replication: int) -> list[bool]:
     drawn = _scenario(design).sample(stream_key("coverage", design), replication)
-    values, groups = drawn.values[:, 0], drawn.groups
+    values = drawn.values[:, 0]
+    groups = drawn.groups
     return [_covers(values, groups, method) for method in (None, "within")]
 
 

@@ -15,9 +15,9 @@ def _of_covariate(covariate: Covariate, columns: Reals, visits: int) -> list[Ter
     """Its columns go by level, and then by visit if it has an effect at each of several."""
     key = frozenset([f"the covariate {covariate.name}"])  # its name may be 'group' too
     cells = columns.reshape(len(columns), -1, visits)
-    factors, slopes = _NONE, key
-    if covariate.levels is not None:
-        factors, slopes = key, _NONE
+    factors = _NONE if covariate.levels is None else key
+    slopes = key - factors
+    if factors:
         cells = np.concatenate([-cells.sum(axis=1, keepdims=True), cells], axis=1)
     terms = [Term(covariate.name, factors, slopes, cells.sum(axis=2))]
     if visits > 1:

@@ -147,7 +147,8 @@ def _walk(plan: Plan, statistics: Statistics, standings: Sequence[Standing]) -> 
         needed = np.where(np.isnan(settled[testable]), needed, settled[testable])
         index = testable[needed.argmin()]
         step = min(needed.min(), 1.0), 0.0
-        if law := _joint_law(plan, statistics, state):
+        law = _joint_law(plan, statistics, state)
+        if law:
             tail = statistics.tail(index, plan.hypotheses[index].null)
             adjusted = law.sf(-special.stdtrit(statistics.shared_df, tail))
             step = adjusted.value, adjusted.error
@@ -214,7 +215,8 @@ def _outlook(plan: Plan, statistics: Statistics, stage: Stage, walk: _Walk, inde
     z = _z(plan, statistics, index) if last_z is None else last_z
     boundary = float(-special.ndtri(plan.tails(index, share, progress)[-1]))
     power = math.nan
-    if share and not (progress.final or math.isnan(z) or settled is not None):
+    is_tested = share > 0 and settled is None and progress.shares[-1] > 0 and not math.isnan(z)
+    if is_tested and not progress.final:
         tail = hypothesis.tail(plan.alpha * share)
         power = plan.schedule.conditional_power(z, tail, hypothesis.two_sided, progress)
     return Outlook(progress.shares[-1], z, boundary, power)

@@ -56,6 +56,15 @@ def test_each_endpoint_has_its_own_summary_and_intervals():
     assert len(both.plot().axes) == 6
 
 
+def test_a_flag_replaces_the_option_and_not_a_hypothesis_own_key():
+    hypotheses = {"high": {"target": "last"}, "low": {}}
+    design = doses(hypotheses=hypotheses, adjust="holm", success=None)
+    table = analyze(design=design, target="Week 8").hypotheses
+    by_visit = analyze().intervals.query("endpoint == 'score'").set_index(["groups", "visits"])
+    places = [("high - placebo", "Week 12"), ("low - placebo", "Week 8")]
+    np.testing.assert_allclose(table.estimate, by_visit.estimate[places])
+
+
 def test_the_endpoints_column_may_have_any_name_and_its_rows_any_order():
     shuffled = DATA.rename(columns={"PARAMCD": "scale"}).sample(frac=1, random_state=1)
     shuffled["scale"] = shuffled.scale.str.upper()

@@ -96,9 +96,8 @@ def _family(request: Request, weights: Reals, laws: _Laws) -> Family:
     return intervals.simultaneous(estimates, errors, df, adjustment, request.level, scales)
 
 
-def _statistics(fit: Fit, request: Request) -> Statistics | None:
+def _statistics(fit: Fit, pairs: Reals | None, target: Reals | None) -> Statistics | None:
     """The groups' estimates of a plan's target are independent."""
-    pairs, target = request.pairs, request.target
     if pairs is None or target is None:
         return None
     errors = np.sqrt(fit.covariances @ target @ target * fit.variance)
@@ -147,5 +146,5 @@ def infer(data: Dataset, request: Request) -> Findings:
         t2max=t2max,
         warnings=data.warnings + cautions.about_groups(data) + cautioned,
         assumptions=cautions.assumptions(method),
-        statistics=_statistics(fit, request),
+        statistics=_statistics(fit, request.pairs, request.target),
     )

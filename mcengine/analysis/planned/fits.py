@@ -27,6 +27,9 @@ class Outcome(NamedTuple):
     matched: Matched
     weights: Reals  # on the visits after any baseline; at an interim look, up to the target
 
+    def still_tested(self, dropped: Sequence[str]) -> np.ndarray:
+        return np.array([hypothesis.arms.isdisjoint(dropped) for hypothesis in self.hypotheses])
+
 
 def _up_to(data: Dataset, stop: int) -> Dataset:
     """As in the simulation, an interim look leaves out the visits after the target."""
@@ -68,7 +71,7 @@ def fitted(
     data = _up_to(matched.data, matched.start.first_visit + len(outcome.weights))
     rows = dict(zip(["", *arms[1:]], np.eye(len(arms)), strict=True))
     pairs = np.array([rows[tested.arm] - rows[tested.versus] for tested in outcome.hypotheses])
-    is_needed = np.array([tested.arms.isdisjoint(dropped) for tested in outcome.hypotheses])
+    is_needed = outcome.still_tested(dropped)
     if request.method != "locf":
         matching.check_target_is_seen(matched, outcome.weights, pairs[is_needed].any(axis=0))
     request = replace(request, control=data.groups.names[0], target=outcome.weights, pairs=pairs)

@@ -82,14 +82,9 @@ def _outcomes(
             times = matching.times(of_endpoint, statement, request.time)
             weights = hypotheses[0].weights(times, of_endpoint.data.name)
         weights = weights[statement.first :]
-        outcomes.append(
-            Outcome(
-                indices,
-                hypotheses,
-                of_endpoint,
-                np.trim_zeros(weights, "b") if interim else weights,
-            )
-        )
+        if interim:
+            weights = np.trim_zeros(weights, "b")
+        outcomes.append(Outcome(indices, hypotheses, of_endpoint, weights))
     return outcomes
 
 
@@ -108,9 +103,7 @@ def _fitted(
         try:
             fitted.append((outcome, fits.fitted(outcome, request, arms, plan.alpha, dropped)))
         except InputError as error:
-            if not interim and any(
-                tested.arms.isdisjoint(dropped) for tested in outcome.hypotheses
-            ):
+            if not interim and outcome.still_tested(dropped).any():
                 raise
             failures.append((quoted(tested.name for tested in outcome.hypotheses), error))
     if not fitted:

@@ -60,10 +60,13 @@ class TrialScenario(RepeatedScenario):
         self.further_keys = tuple(key for key in further if further[key])
         self.plans = options.plans(self.design.hypotheses, self.looks)
         self.improved = options.estimator == "improved"
+        if self.improved:
+            self._check_improved()
+
+    def _check_improved(self) -> None:
         for method, (_, adjust) in itertools.product(self.methods, self.plans):
-            if self.improved and (
-                reason := refusals.obstacle_to_improved(self.design, method, adjust)
-            ):
+            reason = refusals.obstacle_to_improved(self.design, method, adjust)
+            if reason:
                 raise SettingError("estimator", f"improved {reason}, or write estimator: naive.")
 
     @property
@@ -154,14 +157,16 @@ class TrialScenario(RepeatedScenario):
         return super().with_means(values, new_means[0])
 
     def row_of_size(self, keys: Labels) -> Labels:
-        """Tests that must all succeed need no adjustment: one's size bounds that of the whole."""
+        """Tests that must all succeed need no adjustment: one's size bounds that of the whole.
+
+        Among named hypotheses, not every null can be made true at once.
+        """
         success = self._plan(keys).success
-        if keys["measure"] == "success" and keys["adjust"] == "none" and success.is_conjunction:
+        measure = keys["measure"]
+        if measure == "success" and keys["adjust"] == "none" and success.is_conjunction:
             return {**keys, "measure": "rejection", **self._table.hypotheses[success.leading]}
-        if keys["measure"] == "success" or (
-            keys["measure"] == "power_any" and self.options.hypotheses
-        ):
-            return {**keys, "measure": "familywise_error"}  # not every null need be true
+        if measure == "success" or (measure == "power_any" and self.options.hypotheses):
+            return {**keys, "measure": "familywise_error"}
         return keys
 
     def null_means(self, keys: Labels) -> Reals:

@@ -12,7 +12,9 @@ def _shapes(model: Model, trial: Trial) -> Iterator[tuple[np.ndarray, tuple[int,
     k, p = model.sizes.shape
     endpoints, covariates = companions.counts(model, trial.companions)
     columns = covariates + p
-    fitting, rules, scoring = trial.fitting, trial.rules, trial.scoring
+    fitting = trial.fitting
+    rules = trial.rules
+    scoring = trial.scoring
     imputed = len(fitting.imputations.methods) if fitting.imputations else 0
     rivals = 0 if fitting.rivals is None else len(fitting.rivals)
     analyses = len(fitting.inferences) + rivals + imputed
@@ -48,7 +50,8 @@ def _shapes(model: Model, trial: Trial) -> Iterator[tuple[np.ndarray, tuple[int,
 
 def _places(trial: Trial) -> Iterator[tuple[np.ndarray, int]]:
     """Each array of indices, with the length of what they index."""
-    fitting, rules = trial.fitting, trial.rules
+    fitting = trial.fitting
+    rules = trial.rules
     endpoints, k, columns = fitting.mu.shape
     hypotheses = len(rules.nulls)
     rows = len(rules.criticals) // DF_GRID
@@ -70,22 +73,22 @@ def _places(trial: Trial) -> Iterator[tuple[np.ndarray, int]]:
         yield trial.interim.futility + 1, rows + 1
 
 
+def _are_within(places: np.ndarray, length: int) -> bool:
+    return not places.size or bool(0 <= places.min() <= places.max() <= length - 1)
+
+
 def check(model: Model, trial: Trial) -> None:
     subjects.check(model)
     fitting = trial.fitting
     if (
         any(array.shape != shape for array, shape in _shapes(model, trial))
-        or any(
-            array.size and not 0 <= array.min() <= array.max() <= length - 1
-            for array, length in _places(trial)
-        )
+        or not all(_are_within(*pair) for pair in _places(trial))
         or (trial.interim and (np.diff(trial.interim.due) > 0).any())
     ):
         raise ValueError("the trial's arrays do not fit the model")
     rivals = set() if fitting.rivals is None else set(fitting.rivals.tolist())
     if trial.interim and (rivals - {ANCOVA} or fitting.imputations or trial.integration):
         raise ValueError("looks are for mmrm and ancova, whose rejections are counted")
-    if fitting.mu.shape[2] > len(model.shared) and (
-        WITHIN_SUBJECTS in rivals or fitting.imputations
-    ):
+    has_covariates = fitting.mu.shape[2] > len(model.shared)
+    if has_covariates and (WITHIN_SUBJECTS in rivals or fitting.imputations):
         raise ValueError("covariates are for mmrm, ancova and locf")

@@ -188,7 +188,8 @@ def resolved(
     hypotheses = [_resolved(entry, shared, arms, endpoints) for entry in entries]
     claims = [replace(hypothesis, name="", weight=0, passes={}) for hypothesis in hypotheses]
     for index, claim in enumerate(claims):
-        if (earlier := claims.index(claim)) < index:
+        earlier = claims.index(claim)
+        if earlier < index:
             raise SettingError(
                 KEY,
                 f"this tests the very same as '{entries[earlier].name}'. Give it its own arm, "
