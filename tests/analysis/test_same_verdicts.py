@@ -6,6 +6,7 @@ from scipy import stats
 from support import config, doses, kernel_fits, kernel_tallies, or_in_a_sweep, prepared
 
 import mcengine
+from mcengine.analysis.planned import looks as looks_at_data
 from mcengine.plans.schedule import Progress
 
 TWO = {"arms": ["placebo", "active"], "times": [0, 4, 8, 12], "n": 30, "retention": 0.75}
@@ -109,7 +110,7 @@ FIXED["slopes"] = (
     {"method": "mmrm", "target": "slope", "baseline": "none"},
 )
 DROPPING = {"accrual": 6, "looks": [0.5, 0.75], "futility": 0.5}
-LOOKS |= {
+SEVERAL_WITH_LOOKS = {
     "graph": doses(**DROPPING, adjust="graph"),
     "holm, covariate": doses(
         **DROPPING | {"futility": 1.2}, adjust="holm", covariates=0.4, success=None, n=80
@@ -149,12 +150,12 @@ def assert_mostly_alike(differing, count, share=0.01):
 @pytest.mark.parametrize("count", or_in_a_sweep(8, 1000))
 @pytest.mark.parametrize("name", FIXED)
 def test_a_fixed_design_agrees_in_every_replication(name, count):
-    verdicts = []
+    seen = []
     for fits, rejected, table in compared(designed(FIXED[name]), count):
         np.testing.assert_allclose(table[["estimate", "se", "df"]], fits, rtol=1e-4, atol=1e-5)
         assert table.rejected.tolist() == rejected.tolist()
-        verdicts += rejected.tolist()
-    assert set(verdicts) == {False, True}
+        seen += rejected.tolist()
+    assert set(seen) == {False, True}
 
 
 @pytest.mark.parametrize("count", or_in_a_sweep(4, 1000))
@@ -204,26 +205,64 @@ def assert_between_the_boundaries(scenario, tally, looks):
     pytest.fail(f"{tally.rejected} and {looks}")
 
 
-def differing_with_looks(study, count):
-    scenario = prepared(study)
-    differing = 0
+def parted(study, count):
+    """For each replication in which the two part at all: the kernel's tally, and the analysis."""
+    arms = prepared(study).group_labels
     for replication, tally in enumerate(kernel_tallies(study, count)):
         result = followed(study, replication).to_dict()
         stop = np.append(tally.efficacy[0, 0, :2] + tally.futility[0, 0, :2], 1).argmax() + 1
-        dropped = np.compress(tally.dropped[0, 0].any(axis=0), scenario.group_labels).tolist()
-        differs = [row["rejected"] for row in result["hypotheses"]] != tally.rejected[0, 0].tolist()
-        if differs or stop != result["looks"][-1]["look"] or set(dropped) != set(result["dropped"]):
-            assert_between_the_boundaries(scenario, tally, result["looks"])
-        differing += differs
+        dropped = set(np.compress(tally.dropped[0, 0].any(axis=0), arms).tolist())
+        ours = verdicts(result), result["looks"][-1]["look"], set(result["dropped"])
+        if ours != (tally.rejected[0, 0].tolist(), stop, dropped):
+            yield tally, result
+
+
+def verdicts(result):
+    return [row["rejected"] for row in result["hypotheses"]]
+
+
+def differing_with_looks(study, count):
+    """The trials in which some verdict differs, and those in which success does."""
+    scenario = prepared(study)
+    differing = np.zeros(2, int)
+    for tally, result in parted(study, count):
+        assert_between_the_boundaries(scenario, tally, result["looks"])
+        differing += (
+            verdicts(result) != tally.rejected[0, 0].tolist(),
+            result["success"] != tally.efficacy.any(),
+        )
     return differing
 
 
 @pytest.mark.parametrize("count", or_in_a_sweep(6, 1000))
 def test_looks_differ_only_between_the_planned_boundary_and_the_real_one(count):
     """The kernel spends alpha by the planned counts, and data by the counts seen."""
-    differing = {name: differing_with_looks(designed(LOOKS[name]), count) for name in LOOKS}
+    differing = {name: differing_with_looks(designed(LOOKS[name]), count)[0] for name in LOOKS}
     print(differing)
     assert_mostly_alike(sum(differing.values()), count * len(LOOKS))
+
+
+@pytest.mark.parametrize("count", or_in_a_sweep(3, 1000))
+@pytest.mark.parametrize("name", SEVERAL_WITH_LOOKS)
+def test_several_hypotheses_differ_only_between_those_boundaries_too(name, count):
+    """Each has its own chances to differ, and moves where the others stop. Success has fewer."""
+    some_verdict, success = differing_with_looks(SEVERAL_WITH_LOOKS[name], count)
+    print(f"{name}: some verdict differs in {some_verdict}")
+    assert_mostly_alike(success, count)
+
+
+@pytest.mark.parametrize("count", or_in_a_sweep(6, 500))
+@pytest.mark.parametrize("name", SEVERAL_WITH_LOOKS)
+def test_at_the_planned_information_they_agree_in_every_replication(name, count, monkeypatch):
+    study = SEVERAL_WITH_LOOKS[name]
+    planned = np.transpose(prepared(study).timetables["mmrm"].shares)
+    stage = looks_at_data.stage
+    monkeypatch.setattr(
+        looks_at_data,
+        "stage",
+        lambda plan, _, look, *rest: stage(plan, planned[look - 1], look, *rest),
+    )
+    assert not list(parted(study, count))
 
 
 @pytest.mark.parametrize("count", or_in_a_sweep(2, 300))
