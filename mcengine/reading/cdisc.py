@@ -105,9 +105,9 @@ def parameter_column(sheet: Sheet) -> str | None:
     return sheet.get("paramcd") or sheet.get("param")
 
 
-def parameters(sheet: Sheet) -> tuple[str, list[str]]:
-    """The column that says what each row measures, and what it holds."""
-    column = parameter_column(sheet)
+def parameters(sheet: Sheet, column: str | None = None) -> tuple[str, list[str]]:
+    """The column that says what each row measures, unless that is given, and what it holds."""
+    column = column or parameter_column(sheet)
     if column is None:
         return "", []
     written = labels.texts(sheet, column, labels.distinct_cells(sheet, column)[1])

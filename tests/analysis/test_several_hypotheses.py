@@ -72,6 +72,7 @@ def test_the_endpoints_column_may_have_any_name_and_its_rows_any_order():
     pd.testing.assert_frame_equal(
         analyze(other, endpoint="Scale").hypotheses, analyze().hypotheses, rtol=1e-6
     )
+    assert "does not test these in scale: weight." in analyze(other, endpoint="scale").show()
     with pytest.raises(InputError, match=r"tests the endpoints score and pain.*--endpoint"):
         analyze(other)
 

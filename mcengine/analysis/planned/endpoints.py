@@ -9,7 +9,7 @@ from mcengine.models.endpoints import ENDPOINT_COLUMN
 from mcengine.reading import cdisc
 from mcengine.reading.dataset import Dataset
 from mcengine.reading.loading import Opened
-from mcengine.reading.sheet import Name, folded
+from mcengine.reading.sheet import Name, folded, some
 
 
 def _with_covariates(opened: Opened, statement: Statement) -> Opened:
@@ -56,4 +56,11 @@ def datasets(opened: Opened, statement: Statement, asked_column: Name) -> dict[s
         )
     if is_chosen:
         raise SettingError("where", f"the plan chooses its endpoints by {column}. Leave that out.")
-    return {name: _chosen(opened, column, name) for name in names}
+    by_name = {name: _chosen(opened, column, name) for name in names}
+    _, written = cdisc.parameters(sheet, column)
+    untested = [text for text in written if folded(text) not in map(folded, names)]
+    if untested:  # one may be a slip for an endpoint that is tested
+        by_name[names[0]].notes.append(
+            f"The plan does not test these in {column}: {some(untested)}."
+        )
+    return by_name
