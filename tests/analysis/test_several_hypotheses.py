@@ -118,6 +118,7 @@ def test_arms_that_a_hypothesis_knows_by_number_are_not_guessed():
             "a graph needs hypotheses",
         ),
         (DATA, {"method": "jump", "tipping": True}, "of one endpoint"),
+        (DATA, {"method": "jump", "delta": 2}, "in one endpoint's units"),
     ],
 )
 def test_what_is_refused(data, flags, message):

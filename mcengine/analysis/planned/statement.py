@@ -14,7 +14,7 @@ from mcengine.reading.sheet import folded
 from mcengine.studies.common.attendance import ANY_SIZE
 from mcengine.studies.common.checking import validated
 from mcengine.studies.trial.scenario import TrialScenario
-from mcengine.studies.trial.stated.options import Options
+from mcengine.studies.trial.stated.options import Options, check_one_endpoint_for_delta
 from mcengine.studies.trial.stated.parameters import Parameters
 
 _OF_SIMULATION = ("estimator", "precision")
@@ -59,6 +59,8 @@ class Statement:
         """For the ``Request`` that fits the model. Its baseline is settled once there are data."""
         if not isinstance(contrasts, str) or folded(contrasts) != "baseline":
             raise SettingError("contrasts", "a plan has a target in their place. Give --target.")
+        if flags.get("delta"):
+            check_one_endpoint_for_delta(self.endpoints)
         method, inference, delta = self.analysis
         fields: dict[str, Any] = dict.fromkeys(_OF_THE_FIT)
         if self.options.imputes:

@@ -162,9 +162,8 @@ def _test_several(
     holds, testing, course, _ = verdict
     hypotheses = len(testing)
     levels = strategies.levels[test]
-    state = (
-        _step_up(rules, levels, look) if strategies.passing[test] == STEPPED_UP else course[STATE]
-    )
+    passing = strategies.passing[test]
+    state = _step_up(rules, levels, look) if passing == STEPPED_UP else course[STATE]
     alpha_moved = True
     while alpha_moved:
         earlier_state = state
@@ -172,9 +171,8 @@ def _test_several(
             left = (testing[index] > 0.0) & (holds[index] == 0.0)
             newly = _passes(rules, levels, look, index, state, left)
             holds[index] = where(newly, 1.0, holds[index])
-            successors = strategies.successors[test, index]
-            if strategies.passing[test] == PASSED_ON and any_lane(newly):
-                state = where(newly, look_up(successors, state), state)
+            if passing == PASSED_ON and any_lane(newly):
+                state = where(newly, look_up(strategies.successors[test, index], state), state)
         alpha_moved = any_lane(state > earlier_state)
     course[STATE] = state
 

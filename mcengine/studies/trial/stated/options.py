@@ -1,6 +1,6 @@
 """What a trial's config asks to be worked out from its samples."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Annotated, Self
 
@@ -64,6 +64,15 @@ Futility = Annotated[
     PlainValidator(_futility),
     WithJsonSchema({"anyOf": [_Z_SCHEMA, {"type": "array", "items": _Z_SCHEMA}]}),
 ]
+
+
+def check_one_endpoint_for_delta(tested: Collection[str]) -> None:
+    if len(tested) > 1:
+        raise SettingError(
+            "delta",
+            "this is in one endpoint's units, but the hypotheses have several. Remove it, or test "
+            "one endpoint.",
+        )
 
 
 class Options(SharedOptions):
@@ -164,8 +173,8 @@ class Options(SharedOptions):
         if not self.imputes:
             remedy = "It is for mar, jump, copy and increments. List one under method"
             idle |= {"variance": remedy, "delta": remedy}
-        for key in ("target", "margin", "alternative") if self.hypotheses else ():
-            if all(key in entry.given for entry in self.hypotheses or ()):
+        for key in ("target", "margin", "alternative"):
+            if self.hypotheses and all(key in entry.given for entry in self.hypotheses):
                 idle[key] = "Every hypothesis has its own. Change it there"
         remedy = "It is for a trial with interim looks. Add accrual and looks to the grid"
         if not has_looks and self.spending != "none":
@@ -227,12 +236,8 @@ class Options(SharedOptions):
         """By level and adjustment."""
         for index, hypothesis in enumerate(hypotheses):
             self._check(index, hypothesis, bool(looks))
-        if any(self.delta) and len({hypothesis.endpoint for hypothesis in hypotheses}) > 1:
-            raise SettingError(
-                "delta",
-                "this is in one endpoint's units, but the hypotheses have several. Remove it, or "
-                "test one endpoint.",
-            )
+        if any(self.delta):
+            check_one_endpoint_for_delta({hypothesis.endpoint for hypothesis in hypotheses})
         adjusts = self.adjust or [adjustments.by_default(hypotheses, bool(looks))]
         for adjust in adjusts:
             adjustments.check(adjust, hypotheses, bool(looks))
