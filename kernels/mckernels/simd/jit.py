@@ -26,6 +26,7 @@ from numba.extending import lower_builtin
 from mckernels.compiling import CLOCK, CannotCompile
 from mckernels.simd.cache import KernelCache
 from mckernels.simd.compiler import Pipeline, flags_of_part
+from mckernels.simd.compiler.statements import KEPT_APART
 from mckernels.simd.lowering import Builder, Values
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -43,21 +44,16 @@ def _general_type(argument: object) -> types.Type:
     return types.unliteral(argument) if isinstance(argument, types.Type) else numba.typeof(argument)
 
 
-def _part(
-    function: Function, allocates: bool = False, merged: bool = False, apart: bool = False
-) -> Function:
+def _part(function: Function, allocates: bool = False, merged: bool = False) -> Function:
     """Let kernels call a function. It gets no machine code of its own, so Python cannot."""
 
     @functools.cache
     def compiled(*kinds: types.Type) -> compiler.CompileResult:
         contexts = cpu_target.typing_context, cpu_target.target_context
         flags = flags_of_part(allocates, merged)
-        part = compiler.compile_extra(
+        return compiler.compile_extra(
             *contexts, function, kinds, None, flags, {}, pipeline_class=Pipeline
         )
-        if apart:
-            part.library.get_function(part.fndesc.llvm_func_name).add_function_attribute("noinline")
-        return part
 
     class Template(AbstractTemplate):
         key = function
@@ -92,7 +88,8 @@ def step(function: Function) -> Function:
 
 def long_step(function: Function) -> Function:
     """A step that is never merged into its caller, so that its loops have all the registers."""
-    return _part(function, apart=True)
+    KEPT_APART.add(function)
+    return step(function)
 
 
 def allocator(function: Function) -> Function:

@@ -8,6 +8,8 @@ from numba.core import analysis, ir
 
 from mckernels.simd.compiler import loops, subscripts
 
+KEPT_APART: set[object] = set()  # functions that LLVM must not merge into their callers
+
 
 def _set_once(blocks: dict[int, ir.Block]) -> set[str]:
     """The variables that have one assignment, which comes before every use on every path."""
@@ -39,6 +41,8 @@ class Lower(subscripts.Lower):
         super().pre_lower()
         self.function.attributes.add("optsize")  # our loops are short and wide: no unrolling
         self.function.attributes.alignstack = 64  # or spilled vectors straddle cache lines
+        if self.func_ir.func_id.func in KEPT_APART:
+            self.function.attributes.add("noinline")
 
     def delvar(self, name: str) -> None:
         if self.context.enable_nrt:
