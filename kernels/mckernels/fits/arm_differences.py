@@ -124,8 +124,8 @@ def compare(summaries: Summaries, first: int, arms: tuple[int, int], observed: b
 
 
 @long_step
-def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneArray) -> None:
-    """``out`` has a further first index, for the kind of inference."""
+def fit_mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneArray) -> None:
+    """Once the regressions are fitted. ``out`` has a further first index, for the inference."""
     fit = summaries.regressions
     profile = summaries.profile
     p = len(profile.factors)
@@ -157,23 +157,16 @@ def _mmrm(summaries: Summaries, target: Target, inferences: Integers, out: LaneA
 
 
 @inline
-def fit_all(
-    summaries: Summaries,
-    target: Target,
-    inferences: Integers,
-    rivals: Integers | None,
-    out: LaneArray,
+def fit_rivals(
+    summaries: Summaries, target: Target, rivals: Integers | None, out: LaneArray
 ) -> None:
-    """Once any regressions are fitted. ``out`` is [analysis, hypothesis, 3]."""
-    if len(inferences):
-        _mmrm(summaries, target, inferences, out)
+    """``out`` has a further first index, for the method."""
     if rivals is None:
         return
     for index in range(len(rivals) - 1, -1, -1):  # locf before ancova
         if rivals[index] == WITHIN_SUBJECTS:
-            _within(summaries.changes, target, out[len(inferences) + index])
+            _within(summaries.changes, target, out[index])
             continue
         if rivals[index] == ANCOVA:
             ancova.keep_completers(summaries.attendance, target, summaries.at_target)
-        work = summaries.regressions.work[0]
-        ancova.fit(summaries.at_target, target, work, out[len(inferences) + index])
+        ancova.fit(summaries.at_target, target, summaries.regressions.work[0], out[index])

@@ -29,10 +29,11 @@ def _target(fitting: Fitting, outcome: int) -> Target:
 
 
 @inline
-def fit(fitting: Fitting, sums: Sums, cut: int, work: Work) -> None:
-    """Fill that cut's ``fits``."""
+def fit(fitting: Fitting, sums: Sums, cut: int, for_mmrm: bool, work: Work) -> None:
+    """Fill that cut's ``fits``. Those of mmrm are left out, unless it looks there."""
     summaries, shifts, fits = work
-    modelled = len(fitting.inferences) > 0 or shifts is not None
+    inferences = fitting.inferences[: len(fitting.inferences) * for_mmrm]
+    modelled = len(inferences) > 0 or shifts is not None
     for outcome in range(len(fitting.outcomes)):
         endpoint = fitting.outcomes[outcome, 0]
         target = _target(fitting, outcome)
@@ -43,7 +44,11 @@ def fit(fitting: Fitting, sums: Sums, cut: int, work: Work) -> None:
             imputed_differences.add_arm(arm, summaries, shifts)
         if modelled:
             monotone_mmrm.regress(summaries.attendance, target.first, summaries.regressions)
-        arm_differences.fit_all(summaries, target, fitting.inferences, fitting.rivals, fits[cut])
+        if len(inferences):
+            arm_differences.fit_mmrm(summaries, target, inferences, fits[cut])
+        arm_differences.fit_rivals(
+            summaries, target, fitting.rivals, fits[cut, len(fitting.inferences) :]
+        )
         imputed_differences.fit_all(summaries, target, fitting.imputations, shifts, fits[cut])
 
 
