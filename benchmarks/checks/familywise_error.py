@@ -17,10 +17,8 @@ from mcengine.engine import document
 
 LARGEST = Path(__file__).parents[2] / "docs" / "scripts" / "familywise.csv"
 _SURE = 4  # standard errors
-_STRENGTHS = (
-    1,
-    3,
-)  # times the config's effects. A false null that is always rejected passes most on.
+# Times the config's effects. A false null that is always rejected passes most on.
+_STRENGTHS = 1, 3
 _LOOKS = {
     "accrual": 6,
     "looks": [0.5, 0.75],

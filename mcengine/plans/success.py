@@ -40,7 +40,7 @@ class Success(NamedTuple):
 
 
 def of_all(count: int) -> Success:
-    """Every hypothesis is rejected."""
+    """Every hypothesis is rejected: each clause joins one more to the term just before it."""
     return Success("", [Clause(index, count - 1 + index, True) for index in range(count - 1)])
 
 
@@ -73,7 +73,8 @@ def _in_postfix(tokens: list[str | int], names: Sequence[str]) -> list[str | int
         if isinstance(token, int):
             ordered.append(token)
             continue
-        while token != "(" and waiting and _BINDING[waiting[-1]] >= _BINDING.get(token, 1):
+        binding = _BINDING["or" if token == ")" else token]  # a bracket closes all that is in it
+        while token != "(" and waiting and _BINDING[waiting[-1]] >= binding:
             ordered.append(waiting.pop())
         if token != ")":
             waiting.append(token)

@@ -162,9 +162,10 @@ def _of_companions(endpoints: Endpoints) -> list[str]:
             f"value that bears on leaving is that of '{first}'."
         )
     if len(endpoints.covariates):
+        of_first = f" of {first!r}" if others else ""
         sentences.append(
             f"There are {len(endpoints.covariates)} independent baseline covariate(s), whose "
-            f"correlation with every visit{f' of {first!r}' * bool(others)} is "
+            f"correlation with every visit{of_first} is "
             f"{listed_numbers(endpoints.covariates)}."
         )
     return sentences

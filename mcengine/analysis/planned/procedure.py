@@ -126,8 +126,8 @@ def _this_look(number: int, plan: Plan, decision: Decision) -> list[Look]:
         return []
     parts = zip(plan.hypotheses, decision.outlooks, decision.verdicts, strict=True)
     return [
-        Look(number, hypothesis.name, *outlook[:3], verdict.pvalue, verdict.rejected)
-        for hypothesis, outlook, verdict in parts
+        Look(number, hypothesis.name, information, z, boundary, verdict.pvalue, verdict.rejected)
+        for hypothesis, (information, z, boundary, _), verdict in parts
     ]
 
 

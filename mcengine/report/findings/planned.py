@@ -195,9 +195,8 @@ def _looks_table(planned: Planned) -> Table:
         caption += " A boundary is for the alpha that the hypothesis had there, and inf for none."
     if several and planned.decision.outcome != "final":
         header.append("conditional power")
-        powers = [math.nan] * (len(rows) - len(outlooks)) + [
-            outlook.conditional_power for outlook in outlooks
-        ]
+        at_earlier_looks = [math.nan] * (len(rows) - len(outlooks))
+        powers = at_earlier_looks + [outlook.conditional_power for outlook in outlooks]
         for row, power in zip(rows, powers, strict=True):
             row.append("" if math.isnan(power) else f"{power:.3f}")
     return Table(caption, header, rows, 1 + several)

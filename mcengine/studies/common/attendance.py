@@ -9,9 +9,8 @@ from mcengine.studies.common.parameters import RepeatedMeasures
 from mcengine.studies.common.shape import Shape, rows_of
 from mckernels.inputs import Integers, Reals
 
-ANY_SIZE = (
-    100  # stands in for n where it does not matter, since no scenario can be made without one
-)
+# It stands in for n where that does not matter, since no scenario can be made without one.
+ANY_SIZE = 100
 
 
 def _rounded(amounts: Reals) -> Reals:

@@ -19,9 +19,8 @@ class Information(NamedTuple):
 
     method: str
     arms: Integers  # the two that are compared
-    parts: (
-        Reals  # [of those, visit to the target's last]: over its count, each adds to the variance
-    )
+    # Each part, over its count, adds to the variance.
+    parts: Reals  # [of those arms, visit up to the target's last]
     final_counts: Integers  # [arm, visit]
 
     def _variance(self, counts: Reals | Integers) -> float:

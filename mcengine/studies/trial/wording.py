@@ -42,9 +42,9 @@ def _imputation_in_words(adjusted: str, keys: Mapping[str, Label]) -> str:
 
 def analysis_in_words(design: Design, keys: Mapping[str, Label]) -> str:
     method = str(keys["method"])
-    terms = ["the baseline"] * design.first + ["the covariates"] * bool(
-        len(design.endpoints.covariates)
-    )
+    terms = ["the baseline"] if design.first else []
+    if len(design.endpoints.covariates):
+        terms.append("the covariates")
     adjusted = ""
     if terms and method != "within":
         adjusted = f", adjusted for {listed(terms)}{' at each visit' * (method == 'mmrm')}"

@@ -43,9 +43,7 @@ class Look(NamedTuple):
 class Verdict(NamedTuple):
     """Yes is 1, and no is 0."""
 
-    holds: (
-        LaneArray  # [hypothesis]: it is rejected; then each clause of success, and last the whole
-    )
+    holds: LaneArray  # [hypothesis]: it is rejected; then each clause of success, the whole last
     testing: LaneArray  # [hypothesis]: the trial goes on, and so do its arms
     course: LaneArray  # the strategy's state, the latest look, and whether the trial goes on
     at_stopping: LaneArray  # [hypothesis, 3]: the statistics of the latest look
@@ -178,7 +176,7 @@ def _test_several(
 
     for clause in range(len(strategies.success)):
         terms = strategies.success[clause]
-        total = holds[terms[0]] + holds[terms[1]]
+        total = holds[terms[0]] + holds[terms[1]]  # 'and' needs more than 1, and 'or' more than 0
         holds[hypotheses + clause] = where(total > terms[_NEEDS_BOTH], 1.0, floats(0.0))
 
 

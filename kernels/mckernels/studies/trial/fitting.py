@@ -24,8 +24,9 @@ class Work(NamedTuple):
 @inline
 def _target(fitting: Fitting, outcome: int) -> Target:
     row = fitting.outcomes[outcome]
+    start, stop = row[1], row[2]
     comparisons = fitting.comparisons[row[3] : row[4]]
-    return Target(fitting.first, row[1], row[2], fitting.weights[outcome], comparisons)
+    return Target(fitting.first, start, stop, fitting.weights[outcome], comparisons)
 
 
 @inline
@@ -68,8 +69,9 @@ def take_statistics(fits: LaneArray, look: int, looks: int, out: LaneArray) -> N
         out[index, ESTIMATE] = fits[index, ESTIMATE]
         out[index, ERROR] = where(analysed, sqrt(variance), math.nan)
         out[index, DF] = fits[index, DF]
-    for index in range(len(out) if looks == 1 else 0):
-        out[index, ERROR] = where(all_analysed, out[index, ERROR], math.nan)
+    if looks == 1:
+        for index in range(len(out)):
+            out[index, ERROR] = where(all_analysed, out[index, ERROR], math.nan)
 
 
 @inline

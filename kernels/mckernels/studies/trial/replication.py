@@ -103,9 +103,8 @@ def _with_arms_left(
         return look
     spare = len(work.fitted.fits) - 1
     stopping.gather(work.sums, trial.cuts[analysis, : look.number + 1], work.dropped_at, spare)
-    fitting.fit(
-        trial.fitting, work.sums, spare, analysis < len(trial.fitting.inferences), work.fitted
-    )
+    for_mmrm = analysis < len(trial.fitting.inferences)
+    fitting.fit(trial.fitting, work.sums, spare, for_mmrm, work.fitted)
     refitted = Look(look.number, work.statistics[-1], work.limits[-1], look.rows)
     fits = work.fitted.fits[spare, analysis]
     fitting.take_statistics(fits, look.number, trial.cuts.shape[1], refitted.statistics)
@@ -140,9 +139,8 @@ def _replicate(model: Model, trial: Trial, work: _Work, block: Block, tally: Tri
         integrating.add_arm(trial.integration, cuts.at(sums, end, 0, arm), arm, integrals)
     integrating.fill_gaps(drawn, integrals)
     for cut in range(end + 1):
-        fitting.fit(
-            trial.fitting, sums, cut, is_among(cut, trial.cuts[0]), fitted
-        )  # mmrm is listed first
+        for_mmrm = is_among(cut, trial.cuts[0])  # mmrm is listed first
+        fitting.fit(trial.fitting, sums, cut, for_mmrm, fitted)
 
     for analysis in range(analyses):
         for look in range(looks):

@@ -72,6 +72,8 @@ def gather(sums: Sums, at_cuts: Integers, dropped_at: LaneArray, spare: int) -> 
     for arm in range(sums.arms):
         for look in range(latest, -1, -1):
             chosen = mask(look == latest) | (dropped_at[arm] == look)
-            for endpoint in range(sums.endpoints if any_lane(chosen) else 0):
+            if not any_lane(chosen):
+                continue
+            for endpoint in range(sums.endpoints):
                 source = cuts.at(sums, at_cuts[look], endpoint, arm)
                 copy_into(cuts.at(sums, spare, endpoint, arm), source, chosen)
