@@ -201,10 +201,9 @@ def _verdicts(plan: Plan, statistics: Statistics, stage: Stage, walk: _Walk) -> 
 
 def _z(plan: Plan, statistics: Statistics, index: int) -> float:
     hypothesis = plan.hypotheses[index]
-    favoured = Null.at(hypothesis.margin, hypothesis.favour)
     opposed = Null.at(hypothesis.margin, -hypothesis.favour)
     # The smaller of the two tails has all its digits.
-    for_it, against_it = (statistics.tail(index, null) for null in (favoured, opposed))
+    for_it, against_it = (statistics.tail(index, null) for null in (hypothesis.favoured, opposed))
     return float(-special.ndtri(for_it) if for_it < against_it else special.ndtri(against_it))
 
 

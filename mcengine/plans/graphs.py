@@ -26,6 +26,11 @@ class Graph(NamedTuple):
         ]
         return cls(tuple(hypothesis.weight for hypothesis in hypotheses), tuple(edges))
 
+    @property
+    def bits(self) -> Integers:
+        """Each hypothesis's, in a set."""
+        return 1 << np.arange(len(self.weights), dtype=np.int64)
+
 
 class _Step(NamedTuple):
     """The sets of one size, and a way to reach each from those that are smaller by one."""
@@ -37,7 +42,7 @@ class _Step(NamedTuple):
 
 def _steps(graph: Graph) -> list[_Step]:
     """Only a hypothesis that has some alpha can be rejected, which leaves most graphs few sets."""
-    bits = 1 << np.arange(len(graph.weights), dtype=np.int64)
+    bits = graph.bits
     starting = np.greater(graph.weights, 0) @ bits
     heirs = np.greater(graph.edges, 0) @ bits
     steps = []
@@ -92,6 +97,6 @@ def tabulated(graph: Graph) -> tuple[Reals, Integers]:
 
     table = np.minimum(np.vstack(shares), 1)
     sets = np.concatenate([[0], *(step.sets for step in steps)])
-    bits = 1 << np.arange(len(graph.weights), dtype=np.int64)
+    bits = graph.bits
     order = sets.argsort()
     return table, order[sets.searchsorted(sets[:, None] | bits * (table > 0), sorter=order)]

@@ -82,6 +82,11 @@ class Hypothesis:
         return alpha / 2 if self.two_sided else alpha
 
     @property
+    def favoured(self) -> Null:
+        """The null that is rejected only in its arm's favour."""
+        return Null.at(self.margin, self.favour)
+
+    @property
     def outcome(self) -> tuple[str, str]:
         """Hypotheses that share it come from one fit."""
         return self.endpoint, str(self.target)

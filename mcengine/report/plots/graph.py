@@ -86,11 +86,12 @@ def _arrows(graph: Graph, places: Reals) -> list[tuple[int, int, float, Reals]]:
 def draw(axes: Axes, hypotheses: Sequence[Hypothesis], scale: float = 1.0) -> None:
     graph = Graph.of(hypotheses)
     places = _places(graph)
+    outline = drawing.style(0)["color"]
     nodes = []
     for hypothesis, (x, y) in zip(hypotheses, places, strict=True):
         name = textwrap.fill(drawing.literal(hypothesis.name), 14)
         fill = "#D5E8F3" if hypothesis.weight else "white"
-        box = {"boxstyle": "round,pad=0.5", "facecolor": fill, "edgecolor": "#0072B2"}
+        box = {"boxstyle": "round,pad=0.5", "facecolor": fill, "edgecolor": outline}
         label = f"{name}\n{wording.part(hypothesis.weight)}"
         nodes.append(
             axes.text(x, y, label, ha="center", va="center", fontsize=10 * scale, bbox=box)

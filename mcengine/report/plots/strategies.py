@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 6
-_SHOWN = ("rejection", "success")
+MEASURES = ("rejection", "success")
 
 
 def can_be_drawn(table: pd.DataFrame, metadata: Metadata) -> bool:
@@ -50,7 +50,7 @@ def _bars(axes: Axes, rows: pd.DataFrame, strategies: list[str], marked: pd.Inde
 def of_strategies(table: pd.DataFrame, context: study.Context, on_a_page: bool = False) -> Figure:
     """A panel for each scenario and method, under any graph. A page gives the graph itself."""
     metadata = context.metadata
-    table = study.with_inference_in_method(table[table["measure"].isin(_SHOWN)])
+    table = study.with_inference_in_method(table[table["measure"].isin(MEASURES)])
     settings = table.drop(columns=["hypothesis", "arm", "adjust"])
     names = panels.independent(settings) + ["method"] * (table["method"].nunique() > 1)
     facets = panels.facets(table, names)

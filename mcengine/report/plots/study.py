@@ -191,7 +191,7 @@ def one_for_each_measure(table: pd.DataFrame, context: Context) -> list[Picture]
         caption = f"Each hypothesis's power by strategy, and the chance of success. {_BANDS}"
         pictures.append(Picture(strategies.of_strategies(table, context, on_a_page=True), caption))
         if context.metadata["scenarios"] == 1:
-            measures = [measure for measure in measures if measure not in ("rejection", "success")]
+            measures = [measure for measure in measures if measure not in strategies.MEASURES]
     if looks.can_be_drawn(table, context.metadata):
         caption = "The boundaries, and the chances of stopping with 95% Monte-Carlo intervals."
         pictures.append(Picture(looks.of_looks(table, context.metadata, on_a_page=True), caption))

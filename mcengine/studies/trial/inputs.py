@@ -89,9 +89,8 @@ def _fitting(design: Design, analyses: list[Analysis]) -> Fitting:
 
 def _scoring(design: Design, analyses: list[Analysis], intervals: Reals) -> Scoring:
     estimated = [design.estimand(analysis.method, analysis.delta) for analysis in analyses]
-    truths = np.array([estimand.at(design.endpoints.means) for estimand in estimated]) / units(
-        design
-    )
+    means = design.endpoints.means
+    truths = np.array([estimand.at(means) for estimand in estimated]) / units(design)
     sides = [hypothesis.side for hypothesis in design.hypotheses]
     return Scoring(
         truths=truths,
@@ -123,7 +122,7 @@ def _interim(
     firsts = np.full(len(population.counts), -1)
     for index in plan.first_of_each_arm.values():
         firsts[arms[index, 0]] = index
-    favoured = [Null.at(hypothesis.margin, hypothesis.favour) for hypothesis in plan.hypotheses]
+    favoured = [hypothesis.favoured for hypothesis in plan.hypotheses]
     to_come = [population.started[:, None] - timetable.entered for timetable in timetables]
     interim = Interim(
         due=np.pad(due, leading, mode="edge"),

@@ -12,6 +12,10 @@ from mckernels.inputs import Reals
 _BLIND = 1e-6  # of its largest weight: a target that sees less of a course is blind to it
 
 
+def _without_effect(by_endpoint: Reals) -> Reals:
+    return np.array([means.without_effect(mu) for mu in by_endpoint])
+
+
 def _ways_to_move(estimand: Estimand, shape: tuple[int, ...], course: Reals) -> Reals:
     """[hypothesis, endpoint, arm, visit]: means that raise its estimand by 1.
 
@@ -36,7 +40,7 @@ def on_the_margins(design: Design, estimand: Estimand, course: Reals, leading: i
     Where that cannot hold of them all, ``leading`` comes first, and the others in their order.
     """
     stated = design.endpoints.means
-    without_effect = np.array(list(map(means.without_effect, stated)))
+    without_effect = _without_effect(stated)
     margins = [
         -hypothesis.margin if hypothesis.equivalence and truth < 0 else hypothesis.margin
         for hypothesis, truth in zip(design.hypotheses, estimand.at(stated), strict=True)
@@ -58,7 +62,7 @@ def on_the_margins(design: Design, estimand: Estimand, course: Reals, leading: i
 def path_of_all(design: Design, first: EffectPath, weights: Reals) -> EffectPath:
     """From the first endpoint's path, whose effect has these weights. The others keep in step."""
     stated = design.endpoints.means
-    base = np.array(list(map(means.without_effect, stated)))
+    base = _without_effect(stated)
     differences = stated - base
     effect = abs(differences[0] @ weights).max() * first.direction
     if len(stated) > 1 and not effect:

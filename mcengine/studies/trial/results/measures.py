@@ -68,13 +68,14 @@ class Measures:
         efficacy = self._share(self.counted.efficacy[self.at][look])
         futility = self._share(self.counted.futility[self.at][look])
         is_interim = look < len(planned.times) - 1
+        may_reject = self._may_reject(boundaries)[look]
         # With several hypotheses, a rejection too may leave nothing to test.
-        may_run_out = is_interim and len(boundaries) > 1 and self._may_reject(boundaries)[look]
+        may_run_out = is_interim and len(boundaries) > 1 and may_reject
         return {
             "time": (planned.times[look], 0.0),
             "information": (planned.shares[0][look], 0.0),
             "boundary": (boundaries[0, look], 0.0),
-            "stop_efficacy": efficacy if self._may_reject(boundaries)[look] else _NEVER,
+            "stop_efficacy": efficacy if may_reject else _NEVER,
             "stop_futility": futility if self.has_futility[look] or may_run_out else _NEVER,
         }
 
