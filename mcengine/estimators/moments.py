@@ -54,16 +54,20 @@ def mean_of_counts(values: Reals, counts: Integers) -> Measured:
     return with_unseen((float(values[-1] + shift), error), values[counts == 0], size)
 
 
-def to_limbs(values: Reals) -> Integers:
-    """The exact sum of up to 2^28 finite floats, in ``WIDE_LIMBS`` limbs."""
-    limbs = np.zeros(WIDE_LIMBS, np.int64)
-    place = (np.frexp(values)[1] - 1) // LIMB_BITS
-    rest = np.ldexp(values, -LIMB_BITS * place)
-    for lower in range(4):  # 53 bits reach into four limbs at most
-        rest, digit = np.modf(rest)
-        limbs += np.bincount(place + (WIDE_POINT - lower), digit, WIDE_LIMBS).astype(np.int64)
-        rest *= 2.0**LIMB_BITS
-    return limbs
+def exact_sum(values: Reals) -> Fraction:
+    """Of floats below 10²⁹⁰, by the extraction of Rump, Ogita and Oishi (2008).
+
+    Adding a large power of 2 rounds the values to so few digits that they add up with no error.
+    What was rounded off is summed in the next pass.
+    """
+    exact = Fraction()
+    room = (len(values) + 2).bit_length()
+    while largest := max(values.max(initial=0), -values.min(initial=0)):
+        rounder = math.ldexp(1, math.frexp(largest)[1] + room)
+        leading = (values + rounder) - rounder
+        exact += Fraction(leading.sum())
+        values = values - leading
+    return exact
 
 
 def total(limbs: Integers, point: int) -> Fraction:
@@ -84,7 +88,7 @@ def power_sums(values: Reals, centre: float, highest: int) -> list[Integers]:
     themselves would lose a spread that is small beside the mean.
     """
     powers = itertools.accumulate([values - centre] * highest, np.multiply)
-    central = [Fraction(len(values)), *(total(to_limbs(power), WIDE_POINT) for power in powers)]
+    central = [Fraction(len(values)), *map(exact_sum, powers)]
     return list(map(_from_fraction, performance.shifted(central, Fraction(centre))))
 
 
