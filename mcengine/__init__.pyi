@@ -4,9 +4,10 @@ from .api.mixed_fit import MixedFit as MixedFit
 from .api.mixed_fit import mmrm as mmrm
 from .api.planning import sample_size as sample_size
 from .api.results import Results as Results
+from .api.sampling import sample as sample
+from .api.sampling import samples as samples
 from .api.simulation import load as load
 from .api.simulation import run as run
-from .api.simulation import sample as sample
 from .base.errors import InputError as InputError
 from .base.errors import PrecisionWarning as PrecisionWarning
 from .base.errors import RunError as RunError
@@ -15,6 +16,7 @@ from .distributions.maxt import MaxT as MaxT
 from .distributions.simulation_size import takahashi_simulation_size as takahashi_simulation_size
 from .distributions.t2max import T2Max as T2Max
 from .estimators.estimate import Estimate as Estimate
+from .models.samples import Trials as Trials
 from .studies.own.declaration import Study as Study
 from .studies.own.estimates import Estimates as Estimates
 

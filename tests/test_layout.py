@@ -19,7 +19,7 @@ MCENGINE = {
     "distributions.statistics estimators",
     "api": "sizing report report.findings report.plots analysis analysis.formula analysis.planned "
     "reading engine engine.cluster "
-    "studies.common studies.own models.endpoints models.mixed estimators",
+    "studies.common studies.own models.endpoints models.samples models.mixed estimators",
     "bench": "report engine studies.common models distributions.statistics "
     "mckernels.draws.generators",
     "papers": "report engine",

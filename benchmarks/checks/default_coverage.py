@@ -60,10 +60,9 @@ def _covers(values: np.ndarray, groups: np.ndarray, method: str | None) -> bool:
 
 
 def _outcomes(design: int, replication: int) -> list[bool]:
-    drawn = _scenario(design).sample(stream_key("coverage", design), replication)
-    values = drawn.values[:, 0]
-    groups = drawn.groups
-    return [_covers(values, groups, method) for method in (None, "within")]
+    wanted = range(replication, replication + 1)
+    drawn = _scenario(design).sampler().draw(stream_key("coverage", design), wanted)
+    return [_covers(drawn.values[0], drawn.arm, method) for method in (None, "within")]
 
 
 def main(samples: int) -> None:

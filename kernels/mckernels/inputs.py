@@ -74,6 +74,15 @@ class Companions(NamedTuple):
     loads: Reals  # [arm, pattern, covariate, visit or normal]
 
 
+class Placing(NamedTuple):
+    """How the subjects who are drawn become the rows of a sample. A mean of NaN hides a value."""
+
+    rows: Integers  # [subject, as drawn]; there may be further rows, of those who are never seen
+    units: Reals  # [endpoint]
+    means: Reals  # [endpoint, row, visit]
+    covariate_means: Reals  # [row, covariate]
+
+
 class GroupComparisons(NamedTuple):
     """What the T²max kernel tallies. The first k - 1 pairs are those with the control."""
 

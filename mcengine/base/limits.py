@@ -24,6 +24,8 @@ SMALLEST_DF = 0.1
 NANOSECONDS_FOR_ONE_NUMBER = 2e10  # of a distribution; it then stops short of its tolerance
 
 REPLICATIONS = 10**12
+SAMPLED_VALUES = 250_000_000  # in one call of samples; each takes 8 bytes
+REPLICATION_ROWS = 10_000_000
 SCENARIOS = 100_000
 OPTION_VALUES = 200
 CONFIG_BYTES = 1_000_000
@@ -52,7 +54,7 @@ class OverLimit(SettingError):
     """The input is right, but too large."""
 
 
-def check(key: str, amount: float, limit: float, what: str) -> None:
+def check(key: str, amount: float, limit: float, what: str, remedy: str = "") -> None:
     if amount > limit:
         shown = f"{amount:,.0f}" if amount < 1e18 else f"{amount:.3g}"
-        raise OverLimit(key, f"{shown} {what} are over the limit of {limit:,.0f}.")
+        raise OverLimit(key, f"{shown} {what} are over the limit of {limit:,.0f}. {remedy}".strip())

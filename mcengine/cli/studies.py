@@ -102,10 +102,10 @@ def sample(
     changes: Overrides = None,
 ) -> None:
     """Print one generated sample as CSV."""
-    from mcengine.api import simulation
+    from mcengine.api import sampling
     from mcengine.report import formats
 
-    rows = simulation.sample(config, replication, overrides=options.overrides(changes), look=look)
+    rows = sampling.sample(config, replication, overrides=options.overrides(changes), look=look)
     console.write(formats.as_csv(rows))
 
 

@@ -6,28 +6,13 @@ the others only through that.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from mcengine.models.population import Population
-from mckernels.inputs import Companions, Integers, Key, Reals
+from mckernels.inputs import Companions, Reals
 
 ENDPOINT_COLUMN = "endpoint"  # in a sample
-
-
-class Drawn(NamedTuple):
-    values: Reals  # [subject, endpoint, visit], NaN where missed
-    covariates: Reals  # [subject, covariate]
-    groups: Integers
-
-    def with_subjects_in(self, groups: Integers) -> "Drawn":
-        """And further ones, of whom nothing is known."""
-
-        def padded(table: Reals) -> Reals:
-            return np.concatenate([table, np.full((len(groups), *table.shape[1:]), np.nan)])
-
-        return Drawn(padded(self.values), padded(self.covariates), np.append(self.groups, groups))
 
 
 @dataclass(frozen=True)
@@ -96,13 +81,3 @@ class Endpoints:
         scales = deviations / self.units[:, None, None]
         mixing = np.einsum("eav,ed->aedv", scales / scales[0], np.linalg.cholesky(self.correlation))
         return Companions(np.ascontiguousarray(mixing), self._covariate_loads(scales[0]))
-
-    def sample(self, key: Key, replication: int) -> Drawn:
-        from mckernels.draws import replay
-
-        first = self.populations[0]
-        groups = np.repeat(np.arange(len(first.counts)), first.drawn_sizes.sum(axis=1))
-        columns = replay.one_sample(first.model(), self.companions(), key, replication)
-        covariates, errors = np.split(columns, [len(self.covariates)], axis=2)
-        values = errors * self.units[:, None] + self.means.transpose(1, 0, 2)[groups]
-        return Drawn(values, covariates[:, 0], groups)

@@ -89,10 +89,9 @@ def test_it_covers_where_within_does_not():
     grid |= {"sd": [[2, 2, 3, 4], [1, 1, 1.5, 2]], "covariance": "ar1", "rho": 0.7}
     scenario, count = prepared(config("trial", **grid)), 80
     covered = []
-    for replication in range(count):
-        drawn = scenario.sample(stream_key(1), replication)
-        values, groups = drawn.values[:, 0], drawn.groups
-        fits = [analyze(values, group=groups, method=name) for name in (None, "within")]
+    drawn = scenario.sampler().draw(stream_key(1), range(count))
+    for values in drawn.values:
+        fits = [analyze(values, group=drawn.arm, method=name) for name in (None, "within")]
         covered.append([fit.intervals.pvalue.min() > 0.05 for fit in fits])
     default, within = np.mean(covered, axis=0)
     assert_within(default, 0.95, (0.95 * 0.05 / count) ** 0.5, sigmas=3)

@@ -16,7 +16,6 @@ from mcengine.distributions.statistics import families
 from mcengine.distributions.statistics.events import one_isf
 from mcengine.distributions.t2max import LargestT2
 from mcengine.estimators import moments
-from mckernels.draws import replay
 from mckernels.inputs import BINS, LANES, Draws
 from mckernels.keys import stream_key
 from mckernels.studies import t2max
@@ -58,10 +57,7 @@ def test_samples(population):
         "t2max", {"method": "naive"}, counts=[[[45, 44, 21, 20], [9, 7, 7, 6]]], **population
     )
     for replication, groups in enumerate(twin_samples(scenario)):
-        found = (
-            replay.one_sample(scenario.model, None, KEY, replication)[:, 0]
-            * scenario.population.unit
-        )
+        found = scenario.sampler().draw(KEY, range(replication, replication + 1)).values[0]
         np.testing.assert_allclose(found, np.vstack(groups), atol=1e-10)
 
 

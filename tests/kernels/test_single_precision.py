@@ -7,7 +7,6 @@ from scipy import stats
 from support import assert_within, config, prepared, rows, simulate
 
 from mcengine import InputError, T2Max
-from mckernels.draws import replay
 from mckernels.inputs import LANES, Draws
 from mckernels.keys import stream_key
 from mckernels.studies import t2max, trial
@@ -39,8 +38,8 @@ def assert_between(counts):
 def test_samples(population):
     scenario = prepared(config("trial", options=SINGLE, counts=[45, 44, 21, 20], **population))
     for replication, groups in enumerate(twin_samples(scenario)):
-        found = replay.one_sample(scenario.model, None, KEY, replication)[:, 0]
-        np.testing.assert_allclose(found, np.vstack(groups) / scenario.population.unit, atol=3e-5)
+        found = scenario.sampler().draw(KEY, range(replication, replication + 1)).values[0]
+        np.testing.assert_allclose(found, np.vstack(groups), atol=3e-5 * scenario.population.unit)
 
 
 def check_t2max(scenario, statistics):
@@ -148,7 +147,7 @@ def test_skewed_errors_with_many_df_keep_their_digits():
             errors_df=1e6,
         )
     )
-    values = replay.one_sample(scenario.model, None, KEY, 0)[:, 0].ravel()
+    values = scenario.sampler().draw(KEY, range(1)).values.ravel()
     assert stats.kstest(values, stats.chi2(1e6, -np.sqrt(5e5), np.sqrt(5e-7)).cdf).pvalue > 1e-3
     assert len(np.unique(values)) > 0.99 * len(values)
 

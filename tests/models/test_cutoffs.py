@@ -56,8 +56,6 @@ def test_a_large_sample_keeps_each_arms_shares(dropout, errors):
     grid = {"n": 20_000, "retention": [shares.tolist()], "sd": [[1, 2, 3, 4], [3, 1, 1, 2]]}
     grid |= {"covariance": "ar1", "rho": 0.8, "dropout": dropout, "errors": errors}
     scenario = prepared(config("trial", options={"method": "mmrm"}, **grid))
-    seen = [
-        np.isfinite(scenario.sample(np.ones(3, np.uint64), draw).values[:, 0]) for draw in range(5)
-    ]
+    seen = np.isfinite(scenario.sampler().draw(np.ones(3, np.uint64), range(5)).values)
     kept = np.mean(seen, axis=0).reshape(2, -1, 4).mean(axis=1)
     assert_within(kept[:, 1:], shares[:, 1:], np.sqrt(shares * (1 - shares) / 1e5)[:, 1:])

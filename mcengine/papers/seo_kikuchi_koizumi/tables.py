@@ -68,7 +68,7 @@ def _complete_sample(first: pd.Series, seed: int) -> Reals:
         )
     )
     scenario: Any = planned.scenario(planned.cells[0])
-    return scenario.sample(planned.key(planned.cells[0]), 0).values[:, 0]
+    return scenario.sampler().draw(planned.key(planned.cells[0]), range(1)).values[0]
 
 
 def _sample_intervals(designs: pd.DataFrame, seed: int) -> pd.DataFrame:

@@ -8,8 +8,9 @@ import numpy as np
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.estimators.moments import proportion
-from mcengine.models.endpoints import Drawn, Endpoints
+from mcengine.models.endpoints import Endpoints
 from mcengine.models.population import Population
+from mcengine.models.samples import Sampler
 from mcengine.studies.common import attendance, means
 from mcengine.studies.common.contract import Label, Planning, Row, Scenario, Values
 from mcengine.studies.common.means import EffectPath
@@ -108,8 +109,14 @@ class RepeatedScenario(Scenario):
         """Whether the config says what there is to find."""
         return self.parameters.mu is not None or self.parameters.effect is not None
 
-    def sample(self, key: Key, replication: int) -> Drawn:
-        return self.endpoints.sample(key, replication)
+    @property
+    def counts_the_never_seen(self) -> bool:
+        """A fixed number who are never seen are not drawn. Does some method count them?"""
+        return False
+
+    def sampler(self, with_never_seen: bool = True) -> Sampler:
+        due = self.due_dates()
+        return Sampler(self.endpoints, self.shape.times, due, with_never_seen)
 
     @property
     def duration(self) -> float | None:
@@ -117,7 +124,7 @@ class RepeatedScenario(Scenario):
         return None
 
     def due_dates(self) -> Reals | None:
-        """When each of a sample's values falls due, if that is known too."""
+        """[subject, visit], if that is known too. Those who are never drawn come last."""
         return None
 
     def data_cut_at(self, look: int, key: Key, replication: int) -> Reals:

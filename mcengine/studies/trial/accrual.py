@@ -56,15 +56,15 @@ class Accrual:
         ]
         return np.ascontiguousarray(np.array(by_arm).transpose(2, 0, 1, 3))
 
-    def dates_as_drawn(self, population: Population, with_never_seen: bool) -> Reals:
-        """[subject, visit], in a sample's order. Those who are never drawn come last."""
+    def dates_as_drawn(self, population: Population) -> Reals:
+        """[subject, visit]. Those who are never drawn come last."""
         never_seen = []
         drawn = []
         for arm, dates in enumerate(self.dates):
             unseen, *patterns = self.places(population, arm)
             never_seen.append(dates.T[unseen])
             drawn.append(dates.T[np.concatenate(patterns)])
-        return np.vstack(drawn + never_seen if with_never_seen else drawn)
+        return np.vstack(drawn + never_seen)
 
     def places(self, population: Population, arm: int) -> list[Integers]:
         """In the order of entry: of those who are never seen, and then of each pattern drawn.

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcengine.base import limits
 from mcengine.base.errors import SettingError
-from mcengine.models.endpoints import Drawn, Endpoints
+from mcengine.models.endpoints import Endpoints
 from mcengine.plans.plan import Plan
 from mcengine.studies.common.contract import HYPOTHESIS, LOOK, Arrays, Key, Label, Rate, Row, Values
 from mcengine.studies.common.means import EffectPath
@@ -130,20 +130,16 @@ class TrialScenario(RepeatedScenario):
         states_means = any(view.mu is not None or view.effect is not None for view in self._views)
         return states_means or any(hypothesis.margin for hypothesis in self.design.hypotheses)
 
-    def sample(self, key: StreamKey, replication: int) -> Drawn:
-        """A fixed number who are never seen are not drawn, and count only if they are imputed."""
-        drawn = super().sample(key, replication)
-        never_seen = (self.population.started - np.bincount(drawn.groups)) * self.options.imputes
-        return drawn.with_subjects_in(np.repeat(np.arange(self.shape.k), never_seen))
+    @property
+    def counts_the_never_seen(self) -> bool:
+        return self.options.imputes
 
     @property
     def duration(self) -> float | None:
         return self.accrual.duration if self.accrual else None
 
     def due_dates(self) -> Reals | None:
-        if not self.accrual:
-            return None
-        return self.accrual.dates_as_drawn(self.population, self.options.imputes)
+        return self.accrual.dates_as_drawn(self.population) if self.accrual else None
 
     def _estimand(self, keys: Labels) -> Estimand:
         return self.design.estimand(str(keys["method"]), cast(float | None, keys.get("delta")))
