@@ -40,6 +40,10 @@ class Draws(NamedTuple):
     stop: int
     threads: int = 1
 
+    def blocks(self, size: int = LANES) -> range:
+        """The replications of all the blocks of this size that the draws reach into."""
+        return range(self.start // size * size, -(-self.stop // size) * size)
+
 
 class Errors(NamedTuple):
     """A law of the errors, other than the normal."""
@@ -229,7 +233,7 @@ class Trial(NamedTuple):
     rules: Rules
     scoring: Scoring
     integration: Integration | None
-    record: Reals  # empty, or room for each replication's own results
+    record: Reals  # [analysis, test, row, replication], as in ``recording.py``; may be empty
 
 
 class Box(NamedTuple):

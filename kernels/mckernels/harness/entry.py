@@ -1,7 +1,7 @@
 """The one way into a kernel: from the recipe for one replication to a function for many."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 from numba.core.dispatcher import Dispatcher
 
@@ -11,7 +11,7 @@ from mckernels.harness.threads import share_out
 from mckernels.inputs import LANES, Draws, Integers, Key
 from mckernels.simd.elementary import ROUNDER
 from mckernels.simd.jit import allocator, inline, serial, step
-from mckernels.simd.lanes import LaneArray, Mask, from_bits, lane_numbers, to_bits
+from mckernels.simd.lanes import Mask, from_bits, lane_numbers, to_bits
 from mckernels.tallies import Layout, Tally
 
 
@@ -23,22 +23,9 @@ class Block(NamedTuple):
     stop: int
 
 
-class _Sample(Protocol):
-    @property
-    def stream(self) -> LaneArray: ...
-
-    @property
-    def values(self) -> LaneArray: ...
-
-
-class _HasSample(Protocol):
-    @property
-    def sample(self) -> _Sample: ...
-
-
 Source = TypeVar("Source")  # what to draw from
 Settings = TypeVar("Settings")  # what to compute
-Work = TypeVar("Work", bound=_HasSample)
+Work = TypeVar("Work")
 Named = TypeVar("Named")
 
 
@@ -49,22 +36,35 @@ def live_lanes(block: Block) -> Mask:
     return (lane >= block.start - block.first) & (lane < block.stop - block.first)
 
 
+@inline
+def _seed(work: Any, key: Key, block: int) -> None:
+    generators.seed(work.sample.stream, work.sample.values, key, block)
+
+
+@inline
+def _no_seed(work: Any, key: Key, block: int) -> None:
+    pass
+
+
 def kernel(
     check: Callable[[Source, Settings], None],
     prepare: Callable[[Source, Settings], Work],
     replicate: Callable[[Source, Settings, Work, Block, Named], None],
     layout: Layout[Settings, Named],
+    is_random: bool = True,
 ) -> Callable[[Source, Settings, Draws], Tally]:
     """A function that tallies the replications of its ``Draws``.
 
     ``check`` stays plain Python, and raises if the arrays do not fit together: compiled code does
     not check its indices. The other two are compiled here. ``prepare`` makes a thread's working
     arrays, and does what is the same for every replication. ``replicate`` cannot allocate. It draws
-    a block from the stream of ``work.sample``, which is seeded for it, and adds to the tally.
+    a block from the stream of ``work.sample``, which is seeded for it, and adds to the tally. One
+    that is not random needs no sample.
     """
     new_work = allocator(prepare)
     replicate_block = inline(replicate)
     named = step(layout.named)
+    seed = _seed if is_random else _no_seed
 
     def run_blocks(
         source: Source,
@@ -77,7 +77,7 @@ def kernel(
     ) -> None:
         tally = named(running, settings)
         for number in range(start // LANES, (stop + LANES - 1) // LANES if stop > start else 0):
-            generators.seed(work.sample.stream, work.sample.values, key, number)
+            seed(work, key, number)
             replicate_block(source, settings, work, Block(number * LANES, start, stop), tally)
 
     def run(

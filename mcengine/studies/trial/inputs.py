@@ -166,7 +166,7 @@ def build(
         rules=tabulated,
         scoring=_scoring(design, analyses, intervals),
         integration=integration,
-        record=np.zeros((0, 0, 0, 3)),
+        record=np.zeros((0, 0, 0, 0)),
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mckernels.draws import companions, subjects
-from mckernels.inputs import ANCOVA, DF_GRID, WITHIN_SUBJECTS, Model, Trial
+from mckernels.inputs import ANCOVA, DF_GRID, WITHIN_SUBJECTS, Model, Reals, Trial
 
 
 def _shapes(model: Model, trial: Trial) -> Iterator[tuple[np.ndarray, tuple[int, ...]]]:
@@ -75,6 +75,17 @@ def _places(trial: Trial) -> Iterator[tuple[np.ndarray, int]]:
 
 def _are_within(places: np.ndarray, length: int) -> bool:
     return not places.size or bool(0 <= places.min() <= places.max() <= length - 1)
+
+
+def check_given(statistics: Reals, trial: Trial) -> None:
+    """For the statistics of one analysis, which take the place of a model."""
+    analyses, tests, looks, hypotheses, _ = trial.rules.boundaries.shape
+    if (
+        analyses != 1
+        or statistics.shape[:-1] not in [(count, looks, hypotheses, 3) for count in (1, tests)]
+        or not all(_are_within(*pair) for pair in _places(trial))
+    ):
+        raise ValueError("the statistics do not fit the trial")
 
 
 def check(model: Model, trial: Trial) -> None:

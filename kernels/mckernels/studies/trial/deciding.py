@@ -9,8 +9,9 @@ from typing import NamedTuple
 from mckernels.fits.comparisons import DF, ESTIMATE
 from mckernels.fits.critical_values import critical_in_row, rounded_down
 from mckernels.inputs import PASSED_ON, STEPPED_UP, Reals, Rules, Strategies
+from mckernels.simd.arrays import float_array
 from mckernels.simd.elementary import normal_tail
-from mckernels.simd.jit import inline, step
+from mckernels.simd.jit import allocator, inline, step
 from mckernels.simd.lanes import (
     Floats,
     LaneArray,
@@ -47,6 +48,22 @@ class Verdict(NamedTuple):
     testing: LaneArray  # [hypothesis]: the trial goes on, and so do its arms
     course: LaneArray  # the strategy's state, the latest look, and whether the trial goes on
     at_stopping: LaneArray  # [hypothesis, 3]: the statistics of the latest look
+
+
+@inline
+def _clauses(strategies: Strategies | None) -> int:
+    return 0 if strategies is None else len(strategies.success)
+
+
+@allocator
+def new_verdict(rules: Rules) -> Verdict:
+    hypotheses = len(rules.nulls)
+    return Verdict(
+        float_array((hypotheses + _clauses(rules.strategies),)),
+        float_array((hypotheses,)),
+        float_array((3,)),
+        float_array((hypotheses, 3)),
+    )
 
 
 @step

@@ -12,7 +12,6 @@ from mckernels.fits import imputed_differences
 from mckernels.fits.arm_differences import new_summaries
 from mckernels.harness.entry import Block, kernel, live_lanes
 from mckernels.inputs import (
-    LANES,
     WITHIN_SUBJECTS,
     Draws,
     Integers,
@@ -24,11 +23,20 @@ from mckernels.inputs import (
     Trial,
 )
 from mckernels.simd.arrays import float_array, is_among
-from mckernels.simd.jit import inline, step
-from mckernels.simd.lanes import LaneArray, in_lane, where
-from mckernels.studies.trial import checking, counting, deciding, fitting, integrating, stopping
+from mckernels.simd.jit import inline
+from mckernels.simd.lanes import LaneArray
+from mckernels.studies.trial import (
+    checking,
+    counting,
+    deciding,
+    fitting,
+    integrating,
+    recording,
+    stopping,
+)
 from mckernels.studies.trial.deciding import Look, Verdict
-from mckernels.tallies import TrialTally
+from mckernels.studies.trial.recording import Record
+from mckernels.tallies import Tally, TrialTally
 
 
 class _Work(NamedTuple):
@@ -49,11 +57,6 @@ def _has_within(rivals: Integers | None) -> bool:
     return False if rivals is None else is_among(WITHIN_SUBJECTS, rivals)
 
 
-@inline
-def _clauses(strategies: Strategies | None) -> int:
-    return 0 if strategies is None else len(strategies.success)
-
-
 def _prepare(model: Model, trial: Trial) -> _Work:
     methods = trial.fitting
     _, k, p = methods.mu.shape
@@ -65,31 +68,16 @@ def _prepare(model: Model, trial: Trial) -> _Work:
         imputed_differences.new_work(methods.imputations, p),
         float_array((cut_count, analyses, hypotheses, 3)),
     )
-    verdict = Verdict(
-        float_array((hypotheses + _clauses(trial.rules.strategies),)),
-        float_array((hypotheses,)),
-        float_array((3,)),
-        float_array((hypotheses, 3)),
-    )
     return _Work(
         new_subjects(model),
         cuts.new_sums(model, trial.companions, methods.mu, cut_count, _has_within(methods.rivals)),
         fitted,
         float_array((looks + 1, hypotheses, 3)),
         float_array((looks + 1, hypotheses)),
-        verdict,
+        deciding.new_verdict(trial.rules),
         float_array((k,)),
         integrating.new_work(trial.integration),
     )
-
-
-@step
-def _record(at_look: LaneArray, record: Reals) -> None:
-    for index in range(len(at_look)):
-        for column in range(3):
-            value = where(fitting.is_known(at_look[index]), at_look[index, column], np.nan)
-            for lane in range(min(LANES, len(record))):
-                record[lane, index, column] = in_lane(value, lane)
 
 
 @inline
@@ -155,18 +143,22 @@ def _replicate(model: Model, trial: Trial, work: _Work, block: Block, tally: Tri
             counting.add_estimates(
                 trial.rules.criticals, scoring, at, statistics, limits, verdict, live, tally
             )
+            if len(trial.record):
+                record = trial.record[analysis, test]
+                recording.write(statistics[looks - 1], verdict, dropped_at, block, record)
         integrating.add_analysis(
             trial, analysis, fitted.fits[end, analysis], live_lanes(block), integrals, tally.chances
         )
-        if len(trial.record):
-            _record(statistics[looks - 1], trial.record[block.first :, analysis])
 
 
 simulate = kernel(checking.check, _prepare, _replicate, tallies.TRIAL)
 
 
+def simulate_and_record(model: Model, trial: Trial, draws: Draws) -> tuple[Tally, Record]:
+    return recording.recorded(simulate, model, trial, draws)
+
+
 def fits(model: Model, trial: Trial, key: Key, replications: int) -> Reals:
     """[replication, analysis, hypothesis, 3]: the final statistics, or NaN where there are none."""
-    record = np.full((replications, *trial.scoring.centres.shape, 3), np.nan)
-    simulate(model, trial._replace(record=record), Draws(key, 0, replications))
-    return record
+    _, record = simulate_and_record(model, trial, Draws(key, 0, replications))
+    return np.moveaxis(record.final[:, 0], -1, 0)[:replications]
