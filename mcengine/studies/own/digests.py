@@ -61,6 +61,12 @@ def is_installed(file: str) -> bool:
     )
 
 
+def is_own_file(file: str) -> bool:
+    """Whether it is the user's: neither a library's, nor ours in a checkout."""
+    ours = [Path(sys.modules[name].__path__[0]) for name in ("mcengine", "mckernels")]
+    return not is_installed(file) and not any(map(Path(file).is_relative_to, ours))
+
+
 def is_library(name: str) -> bool:
     top = name.partition(".")[0]
     if top in ("mcengine", "mckernels", *sys.builtin_module_names):

@@ -1,6 +1,7 @@
-"""The standard performance measures of a user's estimator."""
+"""What a user's estimator returns, and its standard performance measures."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,71 +17,168 @@ MEASURES = {  # each one's title, and its kind
     "coverage": ("Coverage", "proportion"),
     "power": ("Power", "proportion"),
 }
+LARGEST = 1e70  # of a value that is summed: its fourth power is still a float
+LARGEST_DF = 1e300  # SciPy's t takes no infinity
+ROUNDING = 1e-9  # of a p-value, relatively. One that equals alpha rejects, as a discrete test must.
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """What a ``Study``'s function returns for a measure of the kind "estimates".
+    """What your own method returns, and a ``Study``'s function for a measure of kind "estimates".
 
-    A measure called NAME then gives NAME_bias, NAME_relative_bias, NAME_empirical_se,
-    NAME_model_se, NAME_mse, NAME_coverage and NAME_power.
+    Each array has a number for each replication. With several arms, a method's are
+    [replication, arm - 1], or [replication, hypothesis] if those have names. NaN in any of them
+    marks a failure. In a ``Study``, a measure called NAME gives NAME_bias, NAME_relative_bias,
+    NAME_empirical_se, NAME_model_se, NAME_mse, NAME_coverage and NAME_power, as far as they apply.
 
     Parameters
     ----------
     estimate, se
-        Each replication's estimate and its standard error. NaN in either marks a failure.
+        The estimate and its standard error, which give Wald's test and interval.
     truth
-        The true value. Where it is 0, there is no relative bias.
+        The true value. For a method it is the plan's by default, and may be one for each arm.
     df
         Of the t intervals and tests: one number, or one for each replication.
     level
-        The intervals' confidence level. The two-sided test has the size 1 - ``level``.
+        In a ``Study``, the intervals' confidence level. The test has the size 1 - ``level``.
     null
-        The value that the test is against.
+        In a ``Study``, the value that the two-sided test is against.
+    pvalue
+        In place of Wald's test. It rejects where it is at most alpha. A method's is unadjusted,
+        and for the plan's alternative.
+    lower, upper
+        In place of Wald's interval. With no ``se`` and no ``pvalue``, this is the test too.
     """
 
-    estimate: ArrayLike
-    se: ArrayLike
-    truth: float
+    estimate: ArrayLike | None = None
+    se: ArrayLike | None = None
+    truth: ArrayLike | None = None
     df: ArrayLike = np.inf
     level: float = 0.95
     null: float = 0.0
+    pvalue: ArrayLike | None = None
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
 
 
-def numbers(given: ArrayLike, size: int) -> Reals:
+class Findings(NamedTuple):
+    """Arrays of one shape. They are NaN for what was not given, and in a fit that failed."""
+
+    estimate: Reals
+    se: Reals
+    df: Reals
+    pvalue: Reals
+    lower: Reals
+    upper: Reals
+
+    @property
+    def has_interval(self) -> np.ndarray:
+        """One of its own."""
+        return ~np.isnan(self.lower)
+
+    @property
+    def succeeded(self) -> np.ndarray:
+        return ~np.isnan(self.df)
+
+
+def numbers(given: ArrayLike) -> Reals:
     """What is masked becomes NaN."""
     if np.iscomplexobj(given):
         raise TypeError
-    return np.ma.asarray(given, dtype=float).filled(np.nan).reshape(size)
+    if isinstance(given, np.ndarray) and not isinstance(given, np.ma.MaskedArray):
+        return np.asarray(given, float)
+    return np.ma.asarray(given, dtype=float).filled(np.nan)
+
+
+def _in_shape(name: str, given: ArrayLike, size: int, width: int) -> Reals:
+    """It can be broadcast to [width, size]."""
+    wanted = (size, width) if width > 1 else (size,)
+    plural = {"estimate": "estimates", "se": "standard errors"}.get(name, f"values of {name}")
+    try:
+        array = numbers(given)
+    except (TypeError, ValueError):
+        raise ValueError(f"{size} {plural}, as an array of real numbers") from None
+    if array.shape == wanted or (width == 1 and array.size == size):
+        return array.reshape(size, width).T
+    is_shared = array.shape in ((), (size,), (size, 1))  # by the hypotheses
+    if is_shared and (name == "df" or (array.ndim and np.isnan(array).all())):
+        return array.ravel()
+    raise ValueError(f"{size} {plural}, in the shape {wanted} and not {array.shape}")
+
+
+def tabulated(given: Estimates, size: int, width: int) -> Reals:
+    """[field of ``Findings``, width, size]. A ``ValueError`` says what was needed."""
+    fields = {name: getattr(given, name) for name in Findings._fields}
+    has_interval = given.lower is not None or given.upper is not None
+    if given.se is None and given.pvalue is None and not has_interval:
+        raise ValueError("a test: an estimate with its se, a pvalue, or lower and upper")
+    if given.se is not None and given.estimate is None:
+        raise ValueError("the estimate that its se belongs to")
+
+    table = np.full((len(fields), width, size), np.nan)
+    findings = Findings(*table)
+    if has_interval:
+        findings.lower[:] = -np.inf
+        findings.upper[:] = np.inf
+    failed = np.zeros((width, size), bool)
+    for (name, values), row in zip(fields.items(), table, strict=True):
+        if values is not None:
+            row[:] = _in_shape(name, values, size, width)
+            failed |= np.isnan(row)
+    np.copyto(table, np.nan, where=failed)
+
+    if (findings.se < 0).any():
+        raise ValueError("standard errors from 0")
+    if (findings.pvalue < 0).any() or (findings.pvalue > 1 + ROUNDING).any():
+        raise ValueError("p-values from 0 to 1")
+    if (findings.lower > findings.upper).any():
+        raise ValueError("intervals whose lower end is not above their upper")
+    return table
+
+
+def _settings(given: Estimates) -> tuple[float, float, float]:
+    """The truth, the level and the null. A test alone needs no truth."""
+    only_tests = all(part is None for part in (given.estimate, given.lower, given.upper))
+    try:
+        truth = 0.0 if only_tests else float(given.truth)  # type: ignore[arg-type]
+        level = float(given.level)
+        null = float(given.null)
+    except (TypeError, ValueError):
+        raise ValueError("one true value, one level and one null") from None
+    if not 0 < level < 1 or not np.isfinite(truth + null):
+        raise ValueError("a finite truth and a level below 1")
+    return truth, level, null
 
 
 def quantities(given: Estimates, size: int) -> dict[str, Reals]:
-    """What each of the ``MEASURES`` summarises. A ``ValueError`` says what was needed."""
+    """What each of the ``MEASURES`` summarises, in a study. A ``ValueError`` is as above."""
     from scipy import special
 
-    try:
-        estimate = numbers(given.estimate, size)
-        se = numbers(given.se, size)
-        df = numbers(given.df, size if np.ndim(given.df) else 1)
-        truth, level, null = map(float, (given.truth, given.level, given.null))
-    except (TypeError, ValueError):
-        raise ValueError(f"{size} estimates and standard errors, and one true value") from None
-    if (se < 0).any() or (df <= 0).any() or not 0 < level < 1 or not np.isfinite(truth + null):
-        raise ValueError("standard errors from 0, positive df, a finite truth and a level below 1")
+    findings = Findings(*tabulated(given, size, 1)[:, 0])
+    estimate, se, df, pvalue, lower, upper = findings
+    truth, level, null = _settings(given)
+    if (df <= 0).any():
+        raise ValueError("positive df")
     if np.isinf(estimate).any() or np.isinf(se).any():
         raise ValueError("finite estimates and standard errors, or NaN for a failure,")
-    reach = special.stdtrit(np.minimum(df, 1e300), (1 + level) / 2) * se
+
+    by_measure: dict[str, np.ndarray] = {}
     error = estimate - truth
-    by_measure = {
-        "bias": error,
-        **({"relative_bias": error / truth} if truth else {}),
-        "empirical_se": error,
-        "model_se": se,
-        "mse": error,
-        "coverage": abs(error) <= reach,
-        "power": abs(estimate - null) > reach,
-    }
+    if given.estimate is not None:
+        relative = {"relative_bias": error / truth} if truth else {}
+        by_measure |= {"bias": error, **relative, "empirical_se": error, "mse": error}
+    if given.se is not None:
+        reach = special.stdtrit(np.minimum(df, LARGEST_DF), (1 + level) / 2) * se
+        by_measure["model_se"] = se
+        by_measure["coverage"] = abs(error) <= reach
+        by_measure["power"] = abs(estimate - null) > reach
+    if given.lower is not None or given.upper is not None:
+        by_measure["coverage"] = (lower <= truth) & (truth <= upper)
+        by_measure.setdefault("power", (null < lower) | (upper < null))
+    if given.pvalue is not None:
+        by_measure["power"] = pvalue * (1 - ROUNDING) <= 1 - level
     return {
-        name: np.where(np.isnan(error + reach), np.nan, values)
-        for name, values in by_measure.items()
+        name: np.where(findings.succeeded, by_measure[name], np.nan)
+        for name in MEASURES
+        if name in by_measure
     }

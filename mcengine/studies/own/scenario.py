@@ -4,7 +4,6 @@ import ast
 import functools
 import traceback
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from types import ModuleType
 from typing import Any, NamedTuple, cast
 
@@ -14,10 +13,11 @@ from numpy.typing import ArrayLike
 from mcengine.base.errors import InputError
 from mcengine.estimators import moments, performance
 from mcengine.estimators.performance import Measured, Powers
+from mcengine.studies.common import sharing
 from mcengine.studies.common.contract import Arrays, Label, Row, Scenario
 from mcengine.studies.common.settings import Settings, as_label
-from mcengine.studies.own import estimates, neighbours
-from mcengine.studies.own.estimates import Estimates
+from mcengine.studies.own import digests, estimates, neighbours
+from mcengine.studies.own.estimates import LARGEST, Estimates
 from mckernels.inputs import Draws, Integers, Reals
 
 _POWERS = {"proportion": 1, "mean": 2, "mean square": 4, "rms": 4, "sd": 4}  # the sums needed
@@ -27,7 +27,6 @@ _SUMMARIES: dict[str, Callable[[Powers], Measured]] = {
     "rms": lambda values: performance.root_mean(values.squared()),
     "sd": performance.standard_deviation,
 }
-_LARGEST = 1e70  # its fourth power is still a float
 _SMALLEST_POWER = 1e-300  # below it, the powers that were summed had lost their digits
 
 
@@ -39,9 +38,12 @@ class Definition(NamedTuple):
     estimands: frozenset[str]  # the measures that are returned as ``Estimates``
 
 
-def described(error: Exception) -> str:
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__} at {frame.filename}:{frame.lineno}: {error}"
+def described(error: BaseException) -> str:
+    """At the last place in the user's own code, and not within a library that it called."""
+    frames = traceback.extract_tb(error.__traceback__)
+    in_own_files = [frame for frame in frames if digests.is_own_file(frame.filename)]
+    places = [f" at {frame.filename}:{frame.lineno}" for frame in in_own_files[-1:]]
+    return f"{type(error).__name__}{''.join(places)}: {error}"
 
 
 class OwnScenario(Scenario):
@@ -77,7 +79,7 @@ class OwnScenario(Scenario):
         if measure not in self.study.kinds:
             raise self._refuse(f"returned '{measure}', which is not among the measures.")
         try:
-            return {measure: estimates.numbers(cast(ArrayLike, given), self.block)}
+            return {measure: estimates.numbers(cast(ArrayLike, given)).reshape(self.block)}
         except (TypeError, ValueError):
             raise self._refuse(f"must return {self.block} numbers for '{measure}'.") from None
 
@@ -92,8 +94,8 @@ class OwnScenario(Scenario):
                     raise self._refuse(f"must return True or False for the proportion '{measure}'.")
                 if np.isinf(kept).any():
                     raise self._refuse(f"returned an infinite '{measure}'. NaN marks a failure.")
-                if (abs(kept) > _LARGEST).any():
-                    raise self._refuse(f"returned a '{measure}' beyond {_LARGEST:g}. Rescale it.")
+                if (abs(kept) > LARGEST).any():
+                    raise self._refuse(f"returned a '{measure}' beyond {LARGEST:g}. Rescale it.")
                 yield str(method), measure, values
 
     def _simulate_block(self, draws: Draws, block: int) -> Arrays:
@@ -115,13 +117,9 @@ class OwnScenario(Scenario):
         return tally
 
     def simulate(self, draws: Draws) -> Arrays:
-        blocks = range(draws.start // self.block, -(-draws.stop // self.block))
-        total: Arrays = {}
-        with ThreadPoolExecutor(draws.threads) as pool:
-            map_blocks = pool.map if draws.threads > 1 and len(blocks) > 1 else map
-            for tally in map_blocks(functools.partial(self._simulate_block, draws), blocks):
-                total |= {name: total.get(name, 0) + sums for name, sums in tally.items()}
-        return total
+        blocks = [first // self.block for first in draws.blocks(self.block)[:: self.block]]
+        work = functools.partial(self._simulate_block, draws)
+        return sharing.added_up(sharing.in_threads(work, blocks, draws.threads))
 
     def _summary(self, measure: str, sums: Integers, size: int) -> Measured:
         kind = self.study.kinds[measure]
