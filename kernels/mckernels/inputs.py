@@ -78,13 +78,15 @@ class Companions(NamedTuple):
     loads: Reals  # [arm, pattern, covariate, visit or normal]
 
 
-class Placing(NamedTuple):
-    """How the subjects who are drawn become the rows of a sample. A mean of NaN hides a value."""
+class Scaling(NamedTuple):
+    """From what is drawn to the values of a sample. A mean of NaN hides its value.
 
-    rows: Integers  # [subject, as drawn]; there may be further rows, of those who are never seen
+    After the subjects who are drawn there may be further ones, who are never seen.
+    """
+
     units: Reals  # [endpoint]
-    means: Reals  # [endpoint, row, visit]
-    covariate_means: Reals  # [row, covariate]
+    means: Reals  # [endpoint, subject, visit]
+    covariate_means: Reals  # [subject, covariate]
 
 
 class GroupComparisons(NamedTuple):

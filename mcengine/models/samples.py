@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mcengine.models.endpoints import Endpoints
-from mckernels.inputs import Integers, Key, Placing, Reals
+from mckernels.inputs import Integers, Key, Model, Reals, Scaling
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,8 +50,13 @@ class Trials:
     replications: range
     _key: Key = field(kw_only=True)
 
-    @functools.cached_property
+    @property
     def rng(self) -> np.random.Generator:
+        return self._generator
+
+    @functools.cached_property
+    def _generator(self) -> np.random.Generator:
+        """Seeding one takes as long as drawing many trials, and most methods need none."""
         seed = [*self._key.tolist(), self.replications.start, self.look or 0]
         return np.random.Generator(np.random.SFC64(seed))
 
@@ -67,43 +72,47 @@ class Sampler:
     """With ``due`` dates, each group's subjects are put in the order in which they enter."""
 
     def __init__(
-        self, endpoints: Endpoints, times: Reals, due: Reals | None, with_never_seen: bool
+        self,
+        model: Model,
+        endpoints: Endpoints,
+        times: Reals,
+        due: Reals | None,
+        with_never_seen: bool,
     ) -> None:
-        population = endpoints.populations[0]
-        drawn = population.drawn_sizes.sum(axis=1)
+        drawn = model.sizes.sum(axis=1)
         numbers = np.arange(len(drawn))
         groups = np.repeat(numbers, drawn)
         if with_never_seen:
-            groups = np.append(groups, np.repeat(numbers, population.started - drawn))
-        order = np.arange(len(groups))
-        if due is not None:
-            order = np.lexsort((due[order, 0], groups))
-        self.groups = groups[order]
-        self.times = times
-        self.due = None if due is None else due[order]
-        self._means = endpoints.means
-        self._model = population.model()
+            never_seen = endpoints.populations[0].started - drawn
+            groups = np.append(groups, np.repeat(numbers, never_seen))
+        self._model = model
         self._companions = endpoints.companions()
-        self._placing = Placing(
-            rows=np.argsort(order)[: drawn.sum()],
+        self._means = endpoints.means
+        self._times = times
+        # These three are in the order of drawing.
+        self._groups = groups
+        self._due = None if due is None else due[: len(groups)]
+        self._scaling = Scaling(
             units=endpoints.units,
-            means=np.ascontiguousarray(self._means[:, self.groups], float),
+            means=np.ascontiguousarray(self._means[:, groups], float),
             covariate_means=np.zeros((len(groups), len(endpoints.covariates))),
         )
+        self._order = np.arange(len(groups))
+        if self._due is not None:
+            self._order = np.lexsort((self._due[:, 0], groups))
+        self._is_in_order = bool((np.diff(self._order) > 0).all())
 
     @property
     def size(self) -> int:
         """The numbers in one sample."""
-        return self._placing.means.size + self._placing.covariate_means.size
+        return self._scaling.means.size + self._scaling.covariate_means.size
 
-    def _placing_until(self, time: float) -> Placing:
-        placing = self._placing
-        if self.due is None or time == math.inf:
-            return placing
-        hidden = np.where(self.due > time, np.nan, 0.0)
-        return placing._replace(
-            means=placing.means + hidden, covariate_means=placing.covariate_means + hidden[:, :1]
-        )
+    def _scaling_until(self, time: float) -> Scaling:
+        units, means, covariate_means = self._scaling
+        if self._due is None:
+            return self._scaling
+        hidden = np.where(self._due > time, np.nan, 0.0)
+        return Scaling(units, means + hidden, covariate_means + hidden[:, :1])
 
     def draw(
         self, key: Key, replications: range, look: int | None = None, time: float = math.inf
@@ -111,18 +120,21 @@ class Sampler:
         """As they are seen at a look at that time. No array is shared with another call."""
         from mckernels.draws import replay
 
-        placing = self._placing_until(time)
+        scaling = self._scaling_until(time)
         values, covariates = replay.samples(
-            self._model, self._companions, placing, key, replications
+            self._model, self._companions, scaling, key, replications
         )
+        if not self._is_in_order:
+            values = values.take(self._order, axis=2)
+            covariates = covariates.take(self._order, axis=1)
         return Trials(
             values=values[0],
-            arm=self.groups.copy(),
-            times=self.times.copy(),
+            arm=self._groups[self._order],
+            times=self._times.copy(),
             endpoints=values.swapaxes(0, 1),
             covariates=covariates,
             means=self._means.copy(),
-            due=None if self.due is None else self.due.copy(),
+            due=None if self._due is None else self._due[self._order],
             look=look,
             replications=replications,
             _key=key,

@@ -167,7 +167,6 @@ class IntervalsScenario(RepeatedScenario):
         )
 
     def prepare(self) -> None:
-        self.model = self.population.model()
         mu = self.population.mu[0]
         self.comparisons = VisitComparisons(
             methods=np.array([METHODS[method] for method in self.methods]),

@@ -132,7 +132,6 @@ class T2MaxScenario(RepeatedScenario):
         k, p = self.counts.shape
         asked = self.options.family
         self.df = error_df(self.population.counts)
-        self.model = self.population.model()
         self.pair_counts = {"pairwise": math.comb(k, 2), "control": k - 1}
         self.slots = [(level, method) for level in self.levels for method in self.thresholds]
         self.criticals = [

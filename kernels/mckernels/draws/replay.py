@@ -7,17 +7,16 @@ import numpy as np
 
 from mckernels.draws import companions, generators, subjects
 from mckernels.draws.subjects import RUN, Subjects, draw_subjects, new_subjects
-from mckernels.inputs import LANES, Companions, Integers, Key, Model, Placing, Reals
-from mckernels.simd.arrays import float_array, unpacked, word_array
+from mckernels.inputs import LANES, Companions, Key, Model, Reals, Scaling
+from mckernels.simd.arrays import float_array, store_by_lane, unpacked
 from mckernels.simd.jit import inline, long_step, serial, step
-from mckernels.simd.lanes import LaneArray, floats, fma, where, words
+from mckernels.simd.lanes import LaneArray, floats, fma, where
 
 
 class _Work(NamedTuple):
     drawn: Subjects
     companions: companions.Work | None
     finished: LaneArray  # some columns of a run's subjects, in the data's units
-    places: LaneArray  # of each of those in a sample, the same in every lane
 
 
 class _Run(NamedTuple):
@@ -25,132 +24,125 @@ class _Run(NamedTuple):
 
     values: LaneArray  # [subject * columns + column]
     columns: int
-    rows: Integers  # [subject]: in a sample
+    done: int  # the subjects of the sample who were drawn before them
+    subjects: int
     lane: int  # that of the first replication that is wanted
 
 
 @long_step
 def _write(run: _Run, first: int, unit: float, means: Reals, work: _Work, out: Reals) -> None:
-    """Fill ``out[replication, row * width + column]``, with the run's columns from ``first`` on.
-
-    The lanes are finished together, and then each one's sample is written in one stretch.
-    """
+    """Fill ``out[replication, subject * width + column]``, with the columns from ``first`` on."""
     width = means.shape[1]
-    for subject, row in enumerate(run.rows):
+    for subject in range(run.subjects):
         for column in range(width):
             value = floats(math.nan)
             if first + column < run.columns:
                 error = floats(run.values[subject * run.columns + first + column])
                 is_seen = work.drawn.last[subject] >= first + column
-                value = where(is_seen, fma(error, unit, means[row, column]), value)
+                value = where(is_seen, fma(error, unit, means[run.done + subject, column]), value)
             work.finished[subject * width + column] = value
-            work.places[subject * width + column] = words(row * width + column)
+    count = run.subjects * width
+    if len(out) == LANES and count >= LANES:
+        for index in range(0, count, LANES):
+            start = min(index, count - LANES)  # the last square overlaps the one before
+            store_by_lane(work.finished[start:], out, run.done * width + start)
+        return
     finished = unpacked(work.finished)
-    places = unpacked(work.places)
     for replication in range(len(out)):
-        for index in range(len(run.rows) * width):
-            out[replication, places[index, 0]] = finished[index, run.lane + replication]
+        for index in range(count):
+            out[replication, run.done * width + index] = finished[index, run.lane + replication]
 
 
 @inline
 def _draw_block(
     model: Model,
     given: Companions | None,
-    placing: Placing,
+    scaling: Scaling,
     work: _Work,
-    lane: int,
+    first: int,
     values: Reals,
     covariates: Reals,
-    replications: tuple[int, int],
 ) -> None:
-    start, stop = replications
+    """``first`` is the place of lane 0 among the replications, and may lie before them."""
+    start = max(first, 0)
+    stop = min(first + LANES, len(covariates))
     groups, p = model.sizes.shape
-    first_visit = placing.covariate_means.shape[1]
-    drawn, others, _, _ = work
-    placed = 0
+    first_visit = scaling.covariate_means.shape[1]
+    drawn, others, _ = work
+    done = 0
     for group in range(groups):
         for visits in range(1, p + 1):
             size = model.sizes[group, visits - 1]
-            for done in range(0, size, RUN):
-                count = min(RUN, size - done)
-                rows = placing.rows[placed : placed + count]
-                placed += count
+            for of_pattern in range(0, size, RUN):
+                count = min(RUN, size - of_pattern)
                 draw_subjects(model, group, drawn, count, visits)
                 companions.draw(model, given, group, drawn, others, count, visits)
                 for endpoint in range(len(values)):
                     at = group, endpoint
                     columns = companions.on_endpoint(given, at, drawn, others, count, visits).values
-                    run = _Run(columns, first_visit + visits, rows, lane)
-                    unit = placing.units[endpoint]
+                    run = _Run(columns, first_visit + visits, done, count, start - first)
+                    unit = scaling.units[endpoint]
                     out = values[endpoint, start:stop]
-                    _write(run, first_visit, unit, placing.means[endpoint], work, out)
+                    _write(run, first_visit, unit, scaling.means[endpoint], work, out)
                     if endpoint == 0 and first_visit:
-                        _write(run, 0, 1.0, placing.covariate_means, work, covariates[start:stop])
+                        _write(run, 0, 1.0, scaling.covariate_means, work, covariates[start:stop])
+                done += count
 
 
 @step
 def _draw_blocks(
     model: Model,
     given: Companions | None,
-    placing: Placing,
+    scaling: Scaling,
     key: Key,
     start: int,
     work: _Work,
     values: Reals,
     covariates: Reals,
 ) -> None:
-    count = len(covariates)
-    for block in range(start // LANES, (start + count + LANES - 1) // LANES):
+    for block in range(start // LANES, (start + len(covariates) + LANES - 1) // LANES):
         generators.seed(work.drawn.stream, work.drawn.values, key, block)
-        first = block * LANES - start
-        wanted = max(first, 0), min(first + LANES, count)
-        _draw_block(model, given, placing, work, wanted[0] - first, values, covariates, wanted)
+        _draw_block(model, given, scaling, work, block * LANES - start, values, covariates)
 
 
 @serial
 def _samples(
     model: Model,
     given: Companions | None,
-    placing: Placing,
+    scaling: Scaling,
     key: Key,
     start: int,
     values: Reals,
     covariates: Reals,
 ) -> None:
-    length = RUN * max(len(model.shared), placing.covariate_means.shape[1])
-    others = companions.new_work(model, given)
-    work = _Work(new_subjects(model), others, float_array((length,)), word_array((length,)))
-    _draw_blocks(model, given, placing, key, start, work, values, covariates)
+    finished = float_array((RUN * max(len(model.shared), scaling.covariate_means.shape[1]),))
+    work = _Work(new_subjects(model), companions.new_work(model, given), finished)
+    _draw_blocks(model, given, scaling, key, start, work, values, covariates)
 
 
-def _check(model: Model, given: Companions | None, placing: Placing) -> None:
+def _check(model: Model, given: Companions | None, scaling: Scaling) -> None:
     subjects.check(model)
     endpoints, covariates = companions.counts(model, given)
-    rows = placing.means.shape[1]
-    p = len(model.shared)
-    expected = (model.sizes.sum(),), (endpoints,), (endpoints, rows, p), (rows, covariates)
-    shapes = tuple(part.shape for part in placing)
-    if shapes != expected or not 0 <= placing.rows.min() <= placing.rows.max() < rows:
-        raise ValueError("the samples' places do not fit the model")
+    size = max(scaling.means.shape[1], model.sizes.sum())
+    expected = (endpoints,), (endpoints, size, len(model.shared)), (size, covariates)
+    if tuple(part.shape for part in scaling) != expected:
+        raise ValueError("the samples' means do not fit the model")
 
 
 def samples(
-    model: Model, given: Companions | None, placing: Placing, key: Key, replications: range
+    model: Model, given: Companions | None, scaling: Scaling, key: Key, replications: range
 ) -> tuple[Reals, Reals]:
     """The values and the covariates, with NaN for what is not seen.
 
-    They are [endpoint, replication, row, visit] and [replication, row, covariate].
+    They are [endpoint, replication, subject, visit] and [replication, subject, covariate].
     """
-    _check(model, given, placing)
-    endpoints, rows, p = placing.means.shape
+    _check(model, given, scaling)
     count = len(replications)
-    values = np.empty((endpoints, count, rows * p))
-    covariates = np.empty((count, placing.covariate_means.size))
-    if len(placing.rows) < rows:
-        values.fill(np.nan)
-        covariates.fill(np.nan)
-    _samples(model, given, placing, key, replications.start, values, covariates)
-    return (
-        values.reshape(endpoints, count, rows, p),
-        covariates.reshape(count, *placing.covariate_means.shape),
-    )
+    endpoints, size, p = scaling.means.shape
+    values = np.empty((endpoints, count, size, p))
+    covariates = np.empty((count, *scaling.covariate_means.shape))
+    never_drawn = slice(model.sizes.sum(), None)
+    values[:, :, never_drawn] = covariates[:, never_drawn] = np.nan
+    flat = values.reshape(endpoints, count, -1), covariates.reshape(count, -1)
+    _samples(model, given, scaling, key, replications.start, *flat)
+    return values, covariates

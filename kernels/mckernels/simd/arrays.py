@@ -1,5 +1,7 @@
 """Arrays whose elements are lanes. Numba's ordinary indexing works on them."""
 
+import functools
+
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -76,6 +78,65 @@ def unpacked(typing_context: Context, array: types.Array) -> Intrinsic:
         return _array(context, builder, kind, (source.data, None), shape, 8)
 
     return kind(array), lower
+
+
+def _interleaved(builder: Builder, first: ir.Value, second: ir.Value) -> list[ir.Value]:
+    """Their lanes by turns, in two halves."""
+    by_turns = [lane + source for lane in range(LANES) for source in (0, LANES)]
+    places = ir.VectorType(ir.IntType(32), LANES)
+    halves = by_turns[:LANES], by_turns[LANES:]
+    return [builder.shuffle_vector(first, second, places(half)) for half in halves]
+
+
+@intrinsic
+def store_by_lane(
+    typing_context: Context, values: types.Array, out: types.Array, column: types.Integer
+) -> Intrinsic:
+    """``out[lane, column + index] = values[index]``, for all lanes and as many indices."""
+
+    def lower(context: BaseContext, builder: Builder, _: Signature, given: Values) -> ir.Value:
+        source = context.make_array(values)(context, builder, given[0]).data
+        rows = [builder.load(cgutils.gep(builder, source, index)) for index in range(LANES)]
+        for _step in range(LANES.bit_length() - 1):  # so many perfect shuffles are a transposition
+            pairs = zip(rows[: LANES // 2], rows[LANES // 2 :], strict=True)
+            rows = [row for pair in pairs for row in _interleaved(builder, *pair)]
+        target = context.make_array(out)(context, builder, given[1])
+        for lane, row in enumerate(rows):
+            place = [cgutils.intp_t(lane), given[2]]
+            address = cgutils.get_item_pointer(context, builder, out, target, place)
+            builder.store(row, builder.bitcast(address, row.type.as_pointer()), align=8)
+        return context.get_dummy_value()
+
+    return types.void(values, out, types.intp), lower
+
+
+@intrinsic
+def rows_at(typing_context: Context, items: types.BaseTuple, index: types.Integer) -> Intrinsic:
+    """The tuple with ``array[index]`` for each of its arrays, which must be contiguous.
+
+    The views do not keep their arrays alive. Counting references would take longer than many a
+    user's method.
+    """
+    kinds = [
+        item.copy(ndim=item.ndim - 1) if isinstance(item, types.Array) else item for item in items
+    ]
+    result = types.BaseTuple.from_types(kinds)
+
+    def lower(context: BaseContext, builder: Builder, _: Signature, values: Values) -> ir.Value:
+        members = cgutils.unpack_tuple(builder, values[0])
+        for place, item in enumerate(items):
+            if not isinstance(item, types.Array):
+                context.nrt.incref(builder, item, members[place])
+                continue
+            source = context.make_array(item)(context, builder, members[place])
+            _, *shape = cgutils.unpack_tuple(builder, source.shape)
+            offset = functools.reduce(builder.mul, shape, values[1])
+            memory = builder.gep(source.data, [offset]), None
+            item_bytes = item.dtype.bitwidth // 8
+            members[place] = _array(context, builder, kinds[place], memory, shape, item_bytes)
+        return context.make_tuple(builder, result, members)
+
+    return result(items, types.intp), lower
 
 
 @inline

@@ -1,5 +1,6 @@
 """What the scenarios of the repeated-measures studies share: a population, and its labels."""
 
+import functools
 from abc import abstractmethod
 from collections.abc import Mapping
 
@@ -18,7 +19,7 @@ from mcengine.studies.common.parameters import RepeatedMeasures, SharedOptions
 from mcengine.studies.common.population import population_of
 from mcengine.studies.common.settings import as_label
 from mcengine.studies.common.shape import Shape, rows_of
-from mckernels.inputs import Integers, Key, Reals
+from mckernels.inputs import Integers, Key, Model, Reals
 
 EXPECTED = ("expected_n", "expected_duration")  # the measures of a study that has a duration
 INTERVAL_MEASURES = {
@@ -73,6 +74,10 @@ class RepeatedScenario(Scenario):
     def endpoints(self) -> Endpoints:
         return Endpoints([self.population])
 
+    @functools.cached_property
+    def model(self) -> Model:
+        return self.population.model()
+
     @property
     def loses_subjects(self) -> bool:
         return bool((attendance.retained(self.parameters, self.shape) < 1).any())
@@ -116,7 +121,7 @@ class RepeatedScenario(Scenario):
 
     def sampler(self, with_never_seen: bool = True) -> Sampler:
         due = self.due_dates()
-        return Sampler(self.endpoints, self.shape.times, due, with_never_seen)
+        return Sampler(self.model, self.endpoints, self.shape.times, due, with_never_seen)
 
     @property
     def duration(self) -> float | None:
