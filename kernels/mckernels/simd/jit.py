@@ -112,9 +112,9 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, started: event.Event) -> None:
         CLOCK.pause()
-        # This hears all of the process's compiling, and a jitclass's methods may have no module.
-        function = getattr(started.data["dispatcher"], "py_func", None)
-        if not self.said and str(getattr(function, "__module__", "")).startswith("mckernels"):
+        # This hears all of the process's compiling, and only our own kernels are kept.
+        cache = getattr(started.data["dispatcher"], "_cache", None)
+        if not self.said and isinstance(cache, KernelCache):
             self.said = True
             log.info("Compiling kernels for this CPU; later runs will reuse them.")
 
