@@ -12,11 +12,12 @@ from scipy import special
 
 from mcengine.estimators import performance
 from mcengine.estimators.performance import Measured, Powers
-from mckernels.inputs import LIMB_BITS, Integers, Reals
+from mckernels.inputs import LANES, LIMB_BITS, Integers, Reals
 
 KERNEL_POINT = 1  # limbs before the point, in a kernel's sums
 WIDE_LIMBS = 96  # room for every finite float
 WIDE_POINT = WIDE_LIMBS // 2
+_SPANS_IN_A_STEP = 64.0  # a centre this far from the values leaves their fourth moment six digits
 _NARROWEST_MAXIMUM = 0.7  # the standard deviation of the largest of several |t|
 
 
@@ -90,6 +91,38 @@ def power_sums(values: Reals, centre: float, highest: int) -> list[Integers]:
     powers = itertools.accumulate([values - centre] * highest, np.multiply)
     central = [Fraction(len(values)), *map(exact_sum, powers)]
     return list(map(_from_fraction, performance.shifted(central, Fraction(centre))))
+
+
+def _centres(values: Reals) -> Reals:
+    """Near each block's values, and so coarse that most blocks have 0."""
+    blocks = values.reshape(-1, LANES).T.copy()
+    lowest = np.fmin.reduce(blocks)
+    span = np.fmax.reduce(blocks) - lowest
+    step = np.ldexp(_SPANS_IN_A_STEP, np.frexp(span)[1])
+    return np.where(span > 0, np.round(lowest / step) * step, lowest)
+
+
+def wide_sums(values: Reals, wanted: slice, highest: int) -> Integers:
+    """[..., power from 0, limb], of the ``wanted`` values on the last axis that are not NaN.
+
+    That axis holds whole blocks. A value's centre depends on its block alone, so the sums add up to
+    the same bits however a run is cut.
+    """
+    sums = np.zeros((*values.shape[:-1], highest + 1, WIDE_LIMBS), np.int64)
+    for place in np.ndindex(values.shape[:-1]):
+        by_block = _centres(values[place])
+        centres = by_block.repeat(LANES)[wanted]
+        counted = values[place][wanted]
+        for centre in np.unique(by_block[~np.isnan(by_block)]).tolist():
+            chosen = counted[(centres == centre) & ~np.isnan(counted)]
+            sums[place] += power_sums(chosen, centre, highest)
+    return sums
+
+
+def wide_powers(sums: Integers) -> Powers:
+    """From ``power_sums``."""
+    size, *totals = (total(limbs, WIDE_POINT) for limbs in sums)
+    return Powers.from_sums(int(size), totals)
 
 
 def mean(sums: Integers, size: int, unit: float) -> tuple[float, float]:

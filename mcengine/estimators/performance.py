@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 Measured = tuple[float, float]  # a value and its standard error
 _UNKNOWN = math.nan, math.nan
+_ROUNDING = 1e-13  # what is left of a kurtosis less itself
 
 
 def _root(value: Fraction) -> float:
@@ -72,11 +73,36 @@ def root_mean(squares: Powers) -> Measured:
     return _root(first), _root((second - first**2) / (squares.size - 1)) / (2 * _root(first))
 
 
+def _central(values: Powers) -> tuple[Fraction, Fraction]:
+    """The second and the fourth moment about the mean."""
+    _, second, _, fourth = values.transformed(1, -values.means[0]).means
+    return second, fourth
+
+
+def variance_ratio(first: Powers, second: Powers, sums: Powers, differences: Powers) -> Measured:
+    """Of two quantities from the same replications, given also their sums and their differences.
+
+    Its error is by the delta method, and does not assume a normal law.
+    """
+    if first.size < 2:
+        return _UNKNOWN
+    first_variance, first_fourth = _central(first)
+    second_variance, second_fourth = _central(second)
+    if first_variance <= 0 or second_variance <= 0:
+        return _UNKNOWN
+    # (a + b)⁴ + (a - b)⁴ = 2a⁴ + 12a²b² + 2b⁴
+    joint = _central(sums)[1] + _central(differences)[1] - 2 * (first_fourth + second_fourth)
+    spread = first_fourth / first_variance**2 + second_fourth / second_variance**2
+    spread -= 2 * (joint / 12) / (first_variance * second_variance)
+    ratio = float(first_variance / second_variance)
+    return ratio, ratio * _root(spread / first.size) if spread > _ROUNDING else 0.0
+
+
 def standard_deviation(values: Powers) -> Measured:
     """Of estimates it is the empirical standard error. Its error does not assume a normal law."""
     if values.size < 2:
         return _UNKNOWN
-    _, second, _, fourth = values.transformed(1, -values.means[0]).means
+    second, fourth = _central(values)
     variance = second * values.size / (values.size - 1)
     if variance <= 0:
         return 0.0, 0.0

@@ -34,9 +34,9 @@ def of_wald(alpha: float, rank: int) -> Reals:
     return np.sqrt(rest / (_DF * share))
 
 
-def at(table: Reals, df: float) -> float:
-    """The critical value that a table gives at this df."""
-    return 1 / float(np.interp(1 / (1 + df), _SHARES, table))
+def at(table: Reals, df: Reals | float) -> Reals:
+    """The critical value that a table gives at each df."""
+    return np.asarray(1 / np.interp(1 / (1 + df), _SHARES, table))
 
 
 def of_maximum(critical: Callable[[float], float]) -> Reals:
