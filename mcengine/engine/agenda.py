@@ -5,7 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mcengine.base import limits
 from mcengine.base.errors import InputError, SettingError, nearest
@@ -13,7 +13,7 @@ from mcengine.base.words import listed
 from mcengine.engine.config import Config, Header
 from mcengine.engine.document import Place
 from mcengine.studies.common.checking import keys_of, validated
-from mcengine.studies.common.contract import Label, Scenario, StudyKind
+from mcengine.studies.common.contract import Label, Methods, Scenario, StudyKind
 from mcengine.studies.common.settings import Settings, unpacked
 from mckernels.inputs import Key
 from mckernels.keys import stream_key
@@ -172,7 +172,15 @@ def only_setting(config: Config) -> tuple[dict[str, object], dict[str, Place]]:
     return first
 
 
-def make(config: Config) -> Agenda:
+def _with_methods(kind: StudyKind, methods: Methods, options: Settings) -> StudyKind:
+    if kind.with_methods is None:
+        raise SettingError(
+            "methods", f"your own are for the trial study, and this is {kind.name}. Leave them out."
+        )
+    return kind.with_methods(methods, options)
+
+
+def make(config: Config, methods: Methods | None = None) -> Agenda:
     kind = config.kind
     keys_in_use = _KeysInUse()
     option_places: dict[str, Place] = {key: ("options", key) for key in config.options}
@@ -183,6 +191,8 @@ def make(config: Config) -> Agenda:
         header = validated(Header, config.header)
         _check_targets(header, kind)
         options = validated(kind.options, config.options)
+        if methods:
+            kind = _with_methods(kind, methods, options)
         for values, places in _settings(config):
             parameters = validated(kind.parameters, values)
             scenario = kind.scenario(parameters, options)
@@ -194,7 +204,9 @@ def make(config: Config) -> Agenda:
         if kind.check_grid:
             kind.check_grid(config.grid, cell.labels)
     except SettingError as error:
+        if error.key == "methods":  # they are no part of the config
+            raise
         raise located(config, places, error) from None
     keys_in_use.check(config)
     columns = [name for name in cell.labels if name in shown]
-    return Agenda(config, header, options, list(cells.values()), columns)
+    return Agenda(replace(config, kind=kind), header, options, list(cells.values()), columns)

@@ -9,6 +9,7 @@ from mckernels.inputs import Draws
 
 _SCENARIOS_TIMED = 4
 _TIMED_NANOSECONDS = 5e7  # for each
+_LEAST_SECONDS = 0.04  # of a timing, or what every task costs would swamp it
 _SECONDS_TO_SUMMARISE = 1e-3  # one scenario
 
 
@@ -26,7 +27,9 @@ def seconds(agenda: Agenda, threads: int | None) -> float:
         perform(scenario, Draws(key, 0, 2 * workers * scenario.block, workers))  # compiles
         size = int(_TIMED_NANOSECONDS / cell.nanoseconds) if cell.nanoseconds else 0
         size = max(size, workers * scenario.block)
-        measured += perform(scenario, Draws(key, 0, size, workers))[1]
+        while (taken := perform(scenario, Draws(key, 0, size, workers))[1]) < _LEAST_SECONDS:
+            size *= 4  # a user's code has no rough cost to go by
+        measured += taken
         expected += size * cell.weight
     work = agenda.header.replications * sum(cell.weight for cell in agenda.cells)
     per_scenario = fixed / len(tried) + _SECONDS_TO_SUMMARISE

@@ -32,6 +32,7 @@ class Job:
         self.issued = self.goal = self.saved.replications
         self.finished = self.short = False  # short: it reached the cap before target_mcse
         self._rows: tuple[int, list[Row]] = (0, [])
+        self.nominal: set[tuple[str, float]] = set()  # as of the latest rows
         self._scenario = prepared
         self._task_size = _TASK_SECONDS / 2 * 1e9 / cell.nanoseconds if cell.nanoseconds else 1.0
 
@@ -46,7 +47,9 @@ class Job:
     def rows(self) -> list[Row]:
         done, tally = self.saved
         if self._rows[0] != done:
-            self._rows = done, self.scenario.summarise(sparse_tally.unpack(tally), done)
+            arrays = sparse_tally.unpack(tally)
+            self.nominal = self.scenario.nominal(arrays)
+            self._rows = done, self.scenario.summarise(arrays, done)
         return self._rows[1]
 
     def precise_enough(self) -> bool:
@@ -75,8 +78,9 @@ class Job:
             self.finished = True
             self._scenario = None
 
-    def next_range(self) -> tuple[int, int]:
-        block = self.scenario.block
+    def next_range(self, threads: int) -> tuple[int, int]:
+        """It has a block for each thread, however slow those are."""
+        block = self.scenario.block * threads
         start = self.issued
         stop = (self.issued + int(self._task_size)) // block * block + block
         self.issued = min(stop, self.goal)

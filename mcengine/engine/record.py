@@ -46,6 +46,8 @@ class Metadata(FixedSettings):
     cpu: str
     written: str
     study_digests: NotRequired[list[Digests]]
+    own_methods: NotRequired[list[str]]
+    nominal: NotRequired[list[tuple[str, float]]]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from mcengine.base import files
 from mcengine.base.errors import InputError, RunError
 from mcengine.base.version import VERSION
+from mcengine.base.words import quoted
 from mcengine.engine.agenda import Agenda
 from mcengine.engine.record import FixedSettings, Record, Saved
 from mcengine.studies.common.contract import Digests
@@ -62,6 +63,10 @@ def fixed_settings(agenda: Agenda) -> FixedSettings:
     }
 
 
+def own_methods(agenda: Agenda) -> list[str]:
+    return list(agenda.kind.own_code.methods) if agenda.kind.own_code else []
+
+
 def _doubt_about_code(now: Digests, record: Record) -> str | None:
     """None if the user's code is as it was at the start or the end of the file's last run."""
     compared = False
@@ -72,12 +77,15 @@ def _doubt_about_code(now: Digests, record: Record) -> str | None:
         if before[shared_ways[0]] == now[shared_ways[0]]:
             return None
         compared = True
+    code, user = ("study code", "simulate")
+    if "own_methods" in record.metadata:
+        code, user = ("methods' code", "a method")
     doubt = (
-        "its study code cannot be shown to be the same, for want of a digest. There is none if "
-        "simulate uses something that cannot be looked into, such as an open file"
+        f"its {code} cannot be shown to be the same, for want of a digest. There is none if "
+        f"{user} uses something that cannot be looked into, such as an open file"
     )
     if compared:
-        doubt = "its study code has changed, or a function or a value that simulate uses"
+        doubt = f"its {code} has changed, or a function or a value that {user} uses"
     written_by = record.metadata["versions"]["mcengine"]
     if written_by != VERSION:
         doubt += f". The cause may also be that mcengine {written_by} wrote it, and can carry it on"
@@ -93,6 +101,10 @@ def _objection(agenda: Agenda, digests: Digests, record: Record) -> str | None:
     for name, now in settings.items():
         if name != "options" and (before := record.metadata.get(name)) != now:
             return f"its {name.replace('_', ' ')} is {before}, and this run's is {now}"
+    methods = record.metadata.get("own_methods", []), own_methods(agenda)
+    if methods[0] != methods[1]:
+        before, now = (quoted(names) if names else "none" for names in methods)
+        return f"its own methods are {before}, and this run's are {now}"
     options = record.metadata["options"], settings["options"]
     for key in sorted({*options[0], *options[1]}):
         before, now = (values.get(key, "the default") for values in options)

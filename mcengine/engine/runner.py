@@ -70,6 +70,10 @@ class Run:
         }
         if self.digests:
             metadata["study_digests"] = self.digests
+        if own_methods := resume.own_methods(agenda):
+            metadata["own_methods"] = own_methods
+        if nominal := sorted({pair for job in self.jobs for pair in job.nominal}):
+            metadata["nominal"] = nominal
         table = structured([*agenda.columns, *agenda.row_keys, *VALUE_COLUMNS], rows)
         scenarios = {job.cell.identity: job.saved for job in self.jobs} if self.output else {}
         return Record(metadata, agenda.config.document.text, table, scenarios)
@@ -98,7 +102,7 @@ class Run:
         while ready or flying:
             while ready and len(flying) < workers.window():
                 job = ready[0]
-                start, stop = job.next_range()
+                start, stop = job.next_range(workers.threads)
                 draws = Draws(self.agenda.key(job.cell), start, stop)
                 flying.append((job, stop - start, workers.submit(job.scenario, draws)))
                 if stop == job.goal:

@@ -17,6 +17,8 @@ Pending = Callable[[], Outcome | None]  # waits a moment; None if the task is no
 
 
 class Workers(Protocol):
+    threads: int  # that share one task
+
     def window(self) -> int:
         """The most tasks in flight."""
 

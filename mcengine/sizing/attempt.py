@@ -52,7 +52,7 @@ class Attempt:
         job.goal = self._replications(len(self._stages))
         with progress.tracking(self._title) as report:
             while job.issued < job.goal:
-                start, stop = job.next_range()
+                start, stop = job.next_range(self._workers.threads)
                 draws = Draws(job.agenda.key(job.cell), start, stop)
                 job.add(stop - start, *self._workers.perform(job.scenario, draws))
                 report(stop, job.goal)

@@ -33,7 +33,8 @@ def packed(scenario: Scenario, run: str) -> bytes:
         return cloudpickle.dumps((scenario, run, []))
     except Exception as error:
         raise RunError(
-            f"The study cannot be sent to a cluster ({error}). Make that object inside simulate."
+            f"The study cannot be sent to a cluster ({error}). Make that object inside simulate, "
+            "or inside your method."
         ) from None
 
 

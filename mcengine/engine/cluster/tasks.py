@@ -39,6 +39,8 @@ def _software(versions: Mapping[str, Mapping[str, object]]) -> str:
 
 
 class Cluster:
+    threads = 1
+
     def __init__(self, client: Client) -> None:
         self.client = client
         self.task = parcel.task()

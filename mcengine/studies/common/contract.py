@@ -13,6 +13,7 @@ from mckernels.inputs import LANES, Draws, Integers
 Arrays = dict[str, Integers]  # a tally: two of them merge by addition
 Values = dict[str, Any]  # a scenario's parameters as written, before they are checked
 Label = str | float | int | bool | None
+Methods = Mapping[str, Callable[..., object]]  # a user's own, by name
 HYPOTHESIS = "hypothesis"  # a key of a trial's rows, if its hypotheses have names
 LOOK = "look"  # the key of the rows that are about one look, and not the whole trial
 
@@ -77,6 +78,10 @@ class Scenario(ABC):
     @abstractmethod
     def summarise(self, tally: Arrays, replications: int) -> list[Row]: ...
 
+    def nominal(self, tally: Arrays) -> set[tuple[str, float]]:
+        """Measures, each with what a right method would give, where no column says that."""
+        return set()
+
     def join_search(self) -> None:  # noqa: B027
         """Called before ``prepare`` if the scenario serves a search, and may take short cuts."""
 
@@ -110,10 +115,11 @@ Digests = dict[str, str]  # by the way each was made
 
 
 class OwnCode(NamedTuple):
-    """How a user's study is recognised in a results file."""
+    """How a user's study, or a user's methods, are recognised in a results file."""
 
-    fingerprint: str  # of its source and its declaration
-    digests: Callable[[], Digests]  # of all that it can reach, as that is now
+    fingerprint: str  # of a study's source and its declaration; empty for methods
+    digests: Callable[[], Digests]  # of all that the code can reach, as that is now
+    methods: tuple[str, ...] = ()  # their names
 
 
 @dataclass(frozen=True)
@@ -134,3 +140,5 @@ class StudyKind:
     check_grid: Callable[[Values, Mapping[str, Label]], None] | None = None  # with a cell's labels
     planning: Planning | None = None
     own_code: OwnCode | None = None  # which the kernel version does not cover
+    # The same study with those of a user's methods that its options choose, if it takes any.
+    with_methods: Callable[[Methods, Any], "StudyKind"] | None = None

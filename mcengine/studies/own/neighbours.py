@@ -36,9 +36,13 @@ def _lies_in(folder: Path, name: str, module: object) -> bool:
     return not digests.is_library(name) and _holds(folder, file, folders)
 
 
-def imported(function: Callable[..., object]) -> list[ModuleType]:
-    folder = _folder(function)
-    return [module for name, module in list(sys.modules.items()) if _lies_in(folder, name, module)]
+def imported(*functions: Callable[..., object]) -> list[ModuleType]:
+    folders = set(map(_folder, functions))
+    return [
+        module
+        for name, module in list(sys.modules.items())
+        if any(_lies_in(folder, name, module) for folder in folders)
+    ]
 
 
 def _names_imported_by(function: FunctionType) -> Iterator[str]:
@@ -65,14 +69,15 @@ def _neighbour(folder: Path, name: str) -> ModuleType | None:
     return None
 
 
-def imported_late(function: Callable[..., object]) -> list[ModuleType]:
+def imported_late(*functions: Callable[..., object]) -> list[ModuleType]:
     """The modules that are imported inside a function, which a worker will look for again."""
-    folder = _folder(function)
-    unread = digests.own_functions(function)
     modules: dict[str, ModuleType] = {}
-    while unread:
-        for name in _names_imported_by(unread.pop()):
-            if name not in modules and (module := _neighbour(folder, name)):
-                modules[name] = module
-                unread += digests.own_functions(module)
+    for function in functions:
+        folder = _folder(function)
+        unread = digests.own_functions(function)
+        while unread:
+            for name in _names_imported_by(unread.pop()):
+                if name not in modules and (module := _neighbour(folder, name)):
+                    modules[name] = module
+                    unread += digests.own_functions(module)
     return list(modules.values())
