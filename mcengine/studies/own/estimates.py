@@ -1,11 +1,11 @@
 """What a user's estimator returns, and its standard performance measures."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcengine.studies.common.findings import Findings
 from mckernels.inputs import Reals
 
 MEASURES = {  # each one's title, and its kind
@@ -18,7 +18,6 @@ MEASURES = {  # each one's title, and its kind
     "power": ("Power", "proportion"),
 }
 LARGEST = 1e70  # of a value that is summed: its fourth power is still a float
-LARGEST_DF = 1e300  # SciPy's t takes no infinity
 ROUNDING = 1e-9  # of a p-value, relatively. One that equals alpha rejects, as a discrete test must.
 
 
@@ -61,26 +60,6 @@ class Estimates:
     upper: ArrayLike | None = None
 
 
-class Findings(NamedTuple):
-    """Arrays of one shape. They are NaN for what was not given, and in a fit that failed."""
-
-    estimate: Reals
-    se: Reals
-    df: Reals
-    pvalue: Reals
-    lower: Reals
-    upper: Reals
-
-    @property
-    def has_interval(self) -> np.ndarray:
-        """One of its own."""
-        return ~np.isnan(self.lower)
-
-    @property
-    def succeeded(self) -> np.ndarray:
-        return ~np.isnan(self.df)
-
-
 def numbers(given: ArrayLike) -> Reals:
     """What is masked becomes NaN."""
     if np.iscomplexobj(given):
@@ -90,7 +69,7 @@ def numbers(given: ArrayLike) -> Reals:
     return np.ma.asarray(given, dtype=float).filled(np.nan)
 
 
-def _in_shape(name: str, given: ArrayLike, size: int, width: int) -> Reals:
+def _in_shape(name: str, given: ArrayLike, width: int, size: int) -> Reals:
     """It can be broadcast to [width, size]."""
     wanted = (size, width) if width > 1 else (size,)
     plural = {"estimate": "estimates", "se": "standard errors"}.get(name, f"values of {name}")
@@ -106,34 +85,55 @@ def _in_shape(name: str, given: ArrayLike, size: int, width: int) -> Reals:
     raise ValueError(f"{size} {plural}, in the shape {wanted} and not {array.shape}")
 
 
-def tabulated(given: Estimates, size: int, width: int) -> Reals:
-    """[field of ``Findings``, width, size]. A ``ValueError`` says what was needed."""
-    fields = {name: getattr(given, name) for name in Findings._fields}
-    has_interval = given.lower is not None or given.upper is not None
-    if given.se is None and given.pvalue is None and not has_interval:
-        raise ValueError("a test: an estimate with its se, a pvalue, or lower and upper")
-    if given.se is not None and given.estimate is None:
-        raise ValueError("the estimate that its se belongs to")
+class Unfit(ValueError):
+    """What was returned is not what was needed, at this place among the replications."""
 
-    table = np.full((len(fields), width, size), np.nan)
-    findings = Findings(*table)
-    if has_interval:
-        findings.lower[:] = -np.inf
-        findings.upper[:] = np.inf
-    failed = np.zeros((width, size), bool)
-    for (name, values), row in zip(fields.items(), table, strict=True):
-        if values is not None:
-            row[:] = _in_shape(name, values, size, width)
-            failed |= np.isnan(row)
-    np.copyto(table, np.nan, where=failed)
+    def __init__(self, needed: str, place: int) -> None:
+        super().__init__(needed)
+        self.place = place
 
-    if (findings.se < 0).any():
-        raise ValueError("standard errors from 0")
-    if (findings.pvalue < 0).any() or (findings.pvalue > 1 + ROUNDING).any():
-        raise ValueError("p-values from 0 to 1")
-    if (findings.lower > findings.upper).any():
-        raise ValueError("intervals whose lower end is not above their upper")
-    return table
+
+def require(needed: str, is_wrong: np.ndarray) -> None:
+    """The replication is the last index."""
+    if is_wrong.any():
+        raise Unfit(needed, int(np.nonzero(is_wrong)[-1].min()))
+
+
+class Collected:
+    """The ``Estimates`` of many replications, which may come in parts and are checked together.
+
+    A ``ValueError`` says what was needed.
+    """
+
+    def __init__(self, width: int, size: int) -> None:
+        self._table = np.full((len(Findings._fields), width, size), np.nan)
+        self._is_given = np.zeros((len(Findings._fields), 1, size), bool)
+
+    def add(self, given: Estimates, part: slice) -> None:
+        fields = {name: getattr(given, name) for name in Findings._fields}
+        has_interval = given.lower is not None or given.upper is not None
+        if given.se is None and given.pvalue is None and not has_interval:
+            raise ValueError("a test: an estimate with its se, a pvalue, or lower and upper")
+        if given.se is not None and given.estimate is None:
+            raise ValueError("the estimate that its se belongs to")
+        table = self._table[..., part]
+        if has_interval:  # it may be one-sided
+            Findings(*table).lower[:] = -np.inf
+            Findings(*table).upper[:] = np.inf
+        for field, (name, values) in enumerate(fields.items()):
+            if values is not None:
+                table[field] = _in_shape(name, values, *table.shape[1:])
+                self._is_given[field, :, part] = True
+
+    def checked(self) -> Reals:
+        """[field of ``Findings``, width, size]"""
+        failed = (np.isnan(self._table) & self._is_given).any(axis=0)
+        np.copyto(self._table, np.nan, where=failed)
+        findings = Findings(*self._table)
+        require("standard errors from 0", findings.se < 0)
+        require("p-values from 0 to 1", (findings.pvalue < 0) | (findings.pvalue > 1 + ROUNDING))
+        require("a lower end that is not above the upper", findings.lower > findings.upper)
+        return self._table
 
 
 def _settings(given: Estimates) -> tuple[float, float, float]:
@@ -151,10 +151,12 @@ def _settings(given: Estimates) -> tuple[float, float, float]:
 
 
 def quantities(given: Estimates, size: int) -> dict[str, Reals]:
-    """What each of the ``MEASURES`` summarises, in a study. A ``ValueError`` is as above."""
+    """What each of a study's ``MEASURES`` summarises. A ``ValueError`` says what was needed."""
     from scipy import special
 
-    findings = Findings(*tabulated(given, size, 1)[:, 0])
+    collected = Collected(1, size)
+    collected.add(given, slice(None))
+    findings = Findings(*collected.checked()[:, 0])
     estimate, se, df, pvalue, lower, upper = findings
     truth, level, null = _settings(given)
     if (df <= 0).any():
@@ -168,7 +170,7 @@ def quantities(given: Estimates, size: int) -> dict[str, Reals]:
         relative = {"relative_bias": error / truth} if truth else {}
         by_measure |= {"bias": error, **relative, "empirical_se": error, "mse": error}
     if given.se is not None:
-        reach = special.stdtrit(np.minimum(df, LARGEST_DF), (1 + level) / 2) * se
+        reach = special.stdtrit(df, (1 + level) / 2) * se
         by_measure["model_se"] = se
         by_measure["coverage"] = abs(error) <= reach
         by_measure["power"] = abs(estimate - null) > reach

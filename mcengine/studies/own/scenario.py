@@ -16,9 +16,9 @@ from mcengine.estimators.performance import Measured, Powers
 from mcengine.studies.common import sharing
 from mcengine.studies.common.contract import Arrays, Label, Row, Scenario
 from mcengine.studies.common.settings import Settings, as_label
-from mcengine.studies.own import digests, estimates, neighbours
+from mcengine.studies.own import borrowing, digests, estimates, neighbours
 from mcengine.studies.own.estimates import LARGEST, Estimates
-from mckernels.inputs import Draws, Integers, Reals
+from mckernels.inputs import Draws, Integers, Key, Reals
 
 _POWERS = {"proportion": 1, "mean": 2, "mean square": 4, "rms": 4, "sd": 4}  # the sums needed
 _SUMMARIES: dict[str, Callable[[Powers], Measured]] = {
@@ -28,6 +28,15 @@ _SUMMARIES: dict[str, Callable[[Powers], Measured]] = {
     "sd": performance.standard_deviation,
 }
 _SMALLEST_POWER = 1e-300  # below it, the powers that were summed had lost their digits
+
+
+_LEVEL = "level "
+_REPEATS = (
+    "takes the same samples from mcengine again and again, so its errors would be too small. To "
+    "try a method on a trial's samples, give it to run as methods=. Otherwise take them by numbers "
+    "from rng, as samples(config, range(first, first + size)) for first = rng.integers(2**60). "
+    "Take a sample that is meant to stay the same outside simulate."
+)
 
 
 class Definition(NamedTuple):
@@ -44,6 +53,14 @@ def described(error: BaseException) -> str:
     in_own_files = [frame for frame in frames if digests.is_own_file(frame.filename)]
     places = [f" at {frame.filename}:{frame.lineno}" for frame in in_own_files[-1:]]
     return f"{type(error).__name__}{''.join(places)}: {error}"
+
+
+def _levels_of(returned: Any) -> Iterator[str]:
+    """Names in a tally, which keep the level of each measure of ``Estimates`` for the plots."""
+    for key, given in returned.items():
+        if isinstance(given, Estimates):
+            name = key[1] if isinstance(key, tuple) else key
+            yield f"{_LEVEL}{(name, float(given.level))!r}"
 
 
 class OwnScenario(Scenario):
@@ -98,13 +115,21 @@ class OwnScenario(Scenario):
                     raise self._refuse(f"returned a '{measure}' beyond {LARGEST:g}. Rescale it.")
                 yield str(method), measure, values
 
-    def _simulate_block(self, draws: Draws, block: int) -> Arrays:
-        """Each measure's sums of powers 0, 1, 2 and so on, over the replications that succeeded."""
-        rng = np.random.Generator(np.random.SFC64([*draws.key.tolist(), block]))
+    def _call(self, key: Key, block: int) -> object:
+        rng = np.random.Generator(np.random.SFC64([*key.tolist(), block]))
         try:
-            returned = self.study.simulate(rng, self.block, **self.values)
+            return self.study.simulate(rng, self.block, **self.values)
         except Exception as error:
             raise self._refuse(f"raised {described(error)}") from error
+
+    def _simulate_block(self, draws: Draws, block: int) -> Arrays:
+        """Each measure's sums of powers 0, 1, 2 and so on, over the replications that succeeded."""
+        simulate = functools.partial(self._call, draws.key)
+        requests: list[borrowing.Request] = []
+        with borrowing.listening(requests.append):
+            returned = simulate(block)
+        if requests and borrowing.would_repeat(simulate, block, self.block, requests):
+            raise self._refuse(_REPEATS)
         first = block * self.block
         tally = {}
         for method, measure, values in self._checked(returned):
@@ -114,7 +139,8 @@ class OwnScenario(Scenario):
             highest = _POWERS[self.study.kinds[measure]]
             sums = moments.power_sums(values[~np.isnan(values)], centre, highest)
             tally[repr((method, measure))] = np.array(sums)
-        return tally
+        wanted = min(draws.stop, first + self.block) - max(draws.start, first)
+        return tally | {name: np.array([wanted]) for name in _levels_of(returned)}
 
     def simulate(self, draws: Draws) -> Arrays:
         blocks = [first // self.block for first in draws.blocks(self.block)[:: self.block]]
@@ -133,6 +159,17 @@ class OwnScenario(Scenario):
             raise self._refuse(f"returned values of '{measure}' too small to sum. Rescale them.")
         return _SUMMARIES[kind](powers)
 
+    def nominal(self, tally: Arrays) -> set[tuple[str, float]]:
+        pairs = set()
+        for name in tally:
+            if name.startswith(_LEVEL):
+                estimand, level = ast.literal_eval(name.removeprefix(_LEVEL))
+                pairs |= {
+                    (f"{estimand}_coverage", level),
+                    (f"{estimand}_power", round(1 - level, 15)),
+                }
+        return pairs
+
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
         rows: list[Row] = []
         reported: set[tuple[str, str]] = set()
@@ -142,6 +179,8 @@ class OwnScenario(Scenario):
             for suffix in estimates.MEASURES
         }
         for name, sums in tally.items():
+            if name.startswith(_LEVEL):
+                continue
             method, measure = ast.literal_eval(name)
             sums = sums.reshape(-1, moments.WIDE_LIMBS)
             size = int(moments.total(sums[0], moments.WIDE_POINT))

@@ -171,6 +171,26 @@ def test_broken_estimates_are_explained(given, message):
         run(config("estimator"), study=study)
 
 
+def test_a_pvalue_and_an_interval_take_the_place_of_walds():
+    def simulate(rng, size, n, mu):
+        x = np.sort(rng.normal(mu, 1, (size, n)))
+        signs = 2 * stats.binom.cdf(np.minimum((x > 0).sum(axis=1), (x < 0).sum(axis=1)), n, 0.5)
+        return {
+            ("signs", "Mean"): Estimates(pvalue=np.minimum(signs, 1), level=1 - 20 / 512),
+            ("ranks", "Mean"): Estimates(x[:, 4], truth=mu, lower=x[:, 1], upper=x[:, -2]),
+        }
+
+    table = run(
+        config("estimator", 20_000), study=dataclasses.replace(ESTIMATOR, simulate=simulate)
+    )
+    found = table.set_index(["method", "measure"])
+    assert found.loc["signs"].index.tolist() == ["Mean_power"]
+    assert "Mean_model_se" not in found.loc["ranks"].index
+    assert found.estimate["signs", "Mean_power"] == found.estimate["ranks", "Mean_power"] > 0.1
+    coverage = found.loc["ranks", "Mean_coverage"]
+    assert_within(coverage.estimate, 1 - 20 / 512, coverage.mcse)
+
+
 def test_the_sample_size_of_an_own_study(cli):
     (found,) = mcengine.sample_size(config("estimator", 20_000), study=ESTIMATOR).itertuples()
     right = next(n for n in range(2, 99) if 0.95 * rejection(n, 0.6) >= 0.8)
