@@ -15,11 +15,13 @@ MCENGINE = {
     "": "cli",
     "cli": "api bench papers papers.seo_kikuchi_koizumi sizing report report.plots "
     "report.findings "
-    "reading.formats engine studies.own studies.common.contract distributions "
+    "reading.formats engine studies.own studies.common.contract "
+    "studies.trial.methods.each_trial distributions "
     "distributions.statistics estimators",
     "api": "sizing report report.findings report.plots analysis analysis.formula analysis.planned "
     "reading engine engine.cluster "
-    "studies.common studies.own models.endpoints models.samples models.mixed estimators",
+    "studies.common studies.own studies.trial studies.trial.stated studies.trial.results "
+    "models.endpoints models.samples models.mixed estimators",
     "bench": "report engine studies.common models distributions.statistics "
     "mckernels.draws.generators",
     "papers": "report engine",
@@ -32,7 +34,7 @@ MCENGINE = {
     "report": "engine plans models.imputation",
     "report.findings": "report analysis plans models.imputation models.mixed "
     "models.mixed.covariance.structures",
-    "report.plots": "report engine plans",
+    "report.plots": "report engine plans estimators",
     "analysis": "analysis.closed_form analysis.imputation reading reading.formats engine plans "
     "models models.mixed distributions distributions.statistics estimators",
     "analysis.closed_form": "analysis reading plans models distributions distributions.statistics",
@@ -49,9 +51,12 @@ MCENGINE = {
     "studies": "studies.common models distributions distributions.sampling "
     "distributions.statistics estimators mckernels.studies mckernels.studies.intervals "
     "mckernels.tails",
-    "studies.trial": "studies.trial.results studies.trial.stated studies.common plans models "
-    "distributions.statistics mckernels.studies.trial",
+    "studies.trial": "studies.trial.results studies.trial.stated studies.trial.methods "
+    "studies.common studies.own plans models distributions.statistics mckernels.studies.trial",
     "studies.trial.results": "studies.trial studies.trial.stated studies.common plans estimators",
+    "studies.trial.methods": "studies.trial studies.trial.stated studies.trial.results "
+    "studies.common studies.own plans models estimators "
+    "mckernels.studies.trial mckernels.harness.each_trial",
     "studies.trial.stated": "studies.common plans models.imputation",
     "studies.own": "studies.common estimators",
     "studies.common": "models distributions.statistics estimators",

@@ -23,7 +23,7 @@ from mcengine.sizing.fixed_design import FixedDesigns
 from mcengine.sizing.search import Line, Search
 from mcengine.sizing.size import SizeSearch
 from mcengine.studies.common.attendance import ANY_SIZE
-from mcengine.studies.common.contract import StudyKind, Values
+from mcengine.studies.common.contract import Methods, StudyKind, Values
 from mcengine.studies.common.repeated import RepeatedScenario
 
 if TYPE_CHECKING:
@@ -40,14 +40,18 @@ def _give_a_size(config: Config) -> None:
 
 
 def _agenda(
-    config: Source, overrides: Mapping[str, object] | None, own_study: StudyKind | None, solve: str
+    config: Source,
+    overrides: Mapping[str, object] | None,
+    own_study: StudyKind | None,
+    methods: Methods | None,
+    solve: str,
 ) -> Agenda:
     loaded = configs.load(config, {**(overrides or {}), "target_mcse": None}, own_study)
     if solve == "n" and loaded.kind.planning and not own_study:
         _give_a_size(loaded)
     if str(loaded.options.get("estimator")).strip().casefold() == "improved":
         del loaded.options["estimator"]  # a search takes it anyway, and counts where it must
-    return agendas.make(loaded)
+    return agendas.make(loaded, methods)
 
 
 def _check_for_power(scenario: RepeatedScenario, name: str, measure: str) -> None:
@@ -133,6 +137,7 @@ def search(
     overrides: Mapping[str, object] | None,
     threads: int | None,
     own_study: StudyKind | None = None,
+    methods: Methods | None = None,
     solve: str = "n",
     curves: bool = False,
     paragraphs: bool = False,
@@ -147,7 +152,7 @@ def search(
         raise SettingError(
             flag, "this is for the trial, t2max and intervals studies, not your own."
         )
-    agenda = _agenda(config, overrides, own_study, solve)
+    agenda = _agenda(config, overrides, own_study, methods, solve)
     begin = _searcher(agenda, solve, measure, largest, threads)
     searches = _searches(agenda, begin)
     fixed_designs = FixedDesigns(begin, solve, power)
@@ -190,6 +195,7 @@ def sample_size(
     overrides: Mapping[str, object] | None = None,
     threads: int | None = None,
     study: Study | None = None,
+    methods: Methods | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """The smallest n that reaches ``power``, for each scenario and method.
@@ -216,4 +222,6 @@ def sample_size(
 
     own_study = kind_of(study) if study else None
     with display(progress):
-        return search(config, power, measure, largest, overrides, threads, own_study, solve).table
+        return search(
+            config, power, measure, largest, overrides, threads, own_study, methods, solve
+        ).table

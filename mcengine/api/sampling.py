@@ -15,6 +15,8 @@ from mcengine.engine.config import Source
 from mcengine.models.endpoints import ENDPOINT_COLUMN
 from mcengine.models.samples import Trials
 from mcengine.studies.common.repeated import RepeatedScenario
+from mcengine.studies.own import borrowing
+from mcengine.studies.trial.stated.analyses import without_own_methods
 from mckernels.inputs import Key, Reals
 
 if TYPE_CHECKING:
@@ -26,7 +28,10 @@ _LAST_REPLICATION = 2**62
 def _only_scenario(
     config: Source, overrides: Mapping[str, object] | None
 ) -> tuple[RepeatedScenario, Key]:
-    planned = agenda.make(configs.load(config, overrides))
+    loaded = configs.load(config, overrides)
+    if loaded.kind.name == "trial":
+        loaded.options = without_own_methods(loaded.options)
+    planned = agenda.make(loaded)
     name = planned.config.document.name
     scenario = planned.scenario(planned.cells[0])
     if not isinstance(scenario, RepeatedScenario):
@@ -103,6 +108,7 @@ def sample(
     if not isinstance(replication, int | np.integer) or not 0 <= replication < _LAST_REPLICATION:
         raise SettingError("replication", f"give a whole number from 0, not {replication!r}.")
     wanted = range(replication, replication + 1)
+    borrowing.note(key, wanted)
     cut_at = None if look is None else scenario.data_cut_at(look, key, wanted.start)
     drawn = scenario.sampler(scenario.counts_the_never_seen).draw(key, wanted)
     return _as_rows(scenario, drawn, cut_at)
@@ -131,4 +137,5 @@ def samples(
         "values",
         f"Take them in parts, each a range of at most {limits.SAMPLED_VALUES // sampler.size:,}.",
     )
+    borrowing.note(key, wanted)
     return sampler.draw(key, wanted)

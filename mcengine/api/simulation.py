@@ -12,6 +12,7 @@ from mcengine.base.progress import display
 from mcengine.engine import agenda, runner
 from mcengine.engine import config as configs
 from mcengine.engine.config import Source
+from mcengine.studies.common.contract import Methods
 from mcengine.studies.own import Study, kind_of
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def run(
     overwrite: bool = False,
     client: Target | None = None,
     study: Study | None = None,
+    methods: Methods | None = None,
     progress: bool = True,
 ) -> Results:
     """Run a study.
@@ -47,6 +49,9 @@ def run(
         A Dask ``Client``, a cluster such as ``LocalCluster``, or a scheduler's address, to run on.
     study
         Your own ``Study``.
+    methods
+        Your own methods for a trial, by name. Each is a function of ``Trials`` that returns
+        ``Estimates``, or is made by ``each_trial``.
     progress
         False hides the bar that long work shows in a terminal or a notebook.
 
@@ -56,7 +61,8 @@ def run(
     >>> len(results.table)
     8
     """
-    planned = agenda.make(configs.load(config, overrides, kind_of(study) if study else None))
+    loaded = configs.load(config, overrides, kind_of(study) if study else None)
+    planned = agenda.make(loaded, methods)
     path = None if output is None else Path(output)
     with display(progress):
         return Results(runner.run(planned, path, threads, overwrite, client))

@@ -18,6 +18,9 @@ Overrides = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Replace a config value, such as 'rho=[0.1, 0.9]'."),
 ]
 OwnStudy = Annotated[str | None, Option(metavar="FILE.py", help="The file of your own study.")]
+OwnMethods = Annotated[
+    Path | None, Option(metavar="FILE.py", help="The file of your own methods.", readable=False)
+]
 Filters = Annotated[
     list[str] | None,
     Option(metavar="COLUMN=VALUES", help="Keep only these rows, such as k=3,5. May be repeated."),

@@ -8,13 +8,14 @@ from typer import Argument, Option
 
 from mcengine.base import files, progress, words
 from mcengine.cli import console, options
-from mcengine.cli.options import ConfigFile, Format, Overrides, OwnStudy, Threads
+from mcengine.cli.options import ConfigFile, Format, Overrides, OwnMethods, OwnStudy, Threads
 
 if TYPE_CHECKING:
     from mcengine.engine.agenda import Agenda
-    from mcengine.studies.common.contract import StudyKind
+    from mcengine.studies.common.contract import Methods, StudyKind
 
 _MOST_LISTED = 200  # scenarios in a dry run
+_ROWS_WRITTEN = 50_000  # at a time, since text takes more memory than the table
 
 
 def init(
@@ -36,10 +37,18 @@ def init(
 def _own_kind(file: str | None, output: Path | None) -> "StudyKind | None":
     if not file:
         return None
-    from mcengine.cli import own_study
+    from mcengine.cli import own_code
     from mcengine.studies.own import kind_of
 
-    return kind_of(own_study.load(file, output))
+    return kind_of(own_code.study(file, output))
+
+
+def _own_methods(file: Path | None, output: Path | None) -> "Methods | None":
+    if not file:
+        return None
+    from mcengine.cli import own_code
+
+    return own_code.methods(file, output)
 
 
 def _dry_run(agenda: "Agenda", threads: int | None) -> None:
@@ -73,6 +82,7 @@ def run(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace what the file holds.")] = False,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     study: OwnStudy = None,
+    methods: OwnMethods = None,
     format: Format = "table",
 ) -> None:
     """Run a study, and print its results."""
@@ -80,7 +90,8 @@ def run(
     from mcengine.engine import config as configs
 
     own_study = _own_kind(study, output)
-    agenda = agendas.make(configs.load(config, options.overrides(changes), own_study))
+    loaded = configs.load(config, options.overrides(changes), own_study)
+    agenda = agendas.make(loaded, _own_methods(methods, output))
     if dry_run:
         _dry_run(agenda, threads)
         return
@@ -109,6 +120,36 @@ def sample(
     console.write(formats.as_csv(rows))
 
 
+def replications(
+    config: ConfigFile,
+    count: Annotated[int, Option(min=1, metavar="N", help="How many, from 0.")] = 1000,
+    changes: Overrides = None,
+    threads: Threads = None,
+    methods: OwnMethods = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the zip plot of the intervals.")
+    ] = None,
+) -> None:
+    """Print each of a trial's replications, by each method, as CSV."""
+    from mcengine.api import listing
+    from mcengine.engine import agenda as agendas
+    from mcengine.engine import config as configs
+    from mcengine.report import drawing, formats
+
+    if plot:
+        drawing.file_type(plot)
+        files.check_is_no_input(plot, config)
+    loaded = configs.load(config, options.overrides(changes))
+    agenda = agendas.make(loaded, _own_methods(methods, plot))
+    with progress.display():
+        table = listing.table(agenda, count, threads)
+    for first in range(0, len(table), _ROWS_WRITTEN):
+        console.write(formats.as_csv(table[first : first + _ROWS_WRITTEN], header=not first))
+    if plot:
+        drawing.save(listing.zip_plot(table, listing.two_sided_level(agenda)), plot)
+        console.say(f"Wrote {plot}.")
+
+
 def sample_size(
     config: ConfigFile,
     power: Annotated[
@@ -132,6 +173,7 @@ def sample_size(
         bool, Option("--protocol", help="Add a paragraph for a protocol, with every assumption.")
     ] = False,
     study: OwnStudy = None,
+    methods: OwnMethods = None,
 ) -> None:
     """Find the smallest n, or the smallest effect, that reaches a power."""
     from mcengine.api import planning
@@ -142,9 +184,20 @@ def sample_size(
         files.check_is_no_input(plot, config)
     given = options.overrides(changes)
     own_study = _own_kind(study, plot)
+    own_methods = _own_methods(methods, plot)
     with progress.display():
         answers = planning.search(
-            config, power, measure, largest, given, threads, own_study, solve, bool(plot), protocol
+            config,
+            power,
+            measure,
+            largest,
+            given,
+            threads,
+            own_study,
+            own_methods,
+            solve,
+            curves=bool(plot),
+            paragraphs=protocol,
         )
     console.write(formats.render(format, lambda: sizes.blocks(answers), answers.table))
     if plot:

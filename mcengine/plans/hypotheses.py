@@ -13,6 +13,7 @@ from mckernels.inputs import Reals
 
 SIDES = {"two-sided": 0, "greater": 1, "less": -1, "equivalence": 0}
 TARGETS = ("last", "mean", "slope")  # or else a visit's number, or weights
+SHARED_KEYS = ("baseline", "target", "margin", "alternative")  # the options that a hypothesis takes
 # A whole trial's rates, in the kernel's order. With two arms each is the rejection rate.
 OF_ALL_ARMS = ("power_any", "power_all", "familywise_error")
 _ROUNDING = 1e-9  # a difference this close to the margin, relatively, is on it
@@ -161,7 +162,8 @@ class Hypothesis:
 def as_stated(options: Mapping[str, Any]) -> list[Hypothesis]:
     """Those that a trial's options name, or else one with no name, which stands for every arm's."""
     entries = options.get("hypotheses") or [{}]
-    return [Hypothesis.from_options({**options, **entry}) for entry in entries]
+    shared = {key: options[key] for key in SHARED_KEYS if key in options}
+    return [Hypothesis.from_options(shared | entry) for entry in entries]
 
 
 def by_outcome(hypotheses: Sequence[Hypothesis]) -> list[list[int]]:

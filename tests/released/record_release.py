@@ -13,14 +13,14 @@ import manual
 from surface import surface
 
 import mcengine
-from mcengine.cli import own_study
+from mcengine.cli import own_code
 from mcengine.engine import job
 
 OWN_STUDY = Path(__file__).with_name("own_study.py")
 
 
 def run(config, output, overrides=None):
-    study = own_study.load(str(OWN_STUDY)) if config.name.startswith("own") else None
+    study = own_code.study(str(OWN_STUDY)) if config.name.startswith("own") else None
     return mcengine.run(config, output, overrides=overrides, study=study)
 
 

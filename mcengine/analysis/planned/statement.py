@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from mcengine.base.errors import InputError, SettingError
+from mcengine.base.errors import InputError, SettingError, nearest
 from mcengine.base.words import listed
 from mcengine.engine import agenda
 from mcengine.engine import config as configs
@@ -14,10 +14,11 @@ from mcengine.reading.sheet import folded
 from mcengine.studies.common.attendance import ANY_SIZE
 from mcengine.studies.common.checking import validated
 from mcengine.studies.trial.scenario import TrialScenario
+from mcengine.studies.trial.stated.analyses import BUILT_IN
 from mcengine.studies.trial.stated.options import Options, check_one_endpoint_for_delta
 from mcengine.studies.trial.stated.parameters import Parameters
 
-_OF_SIMULATION = ("estimator", "precision")
+_OF_SIMULATION = ("estimator", "precision", "versus")
 _OF_THE_FIT = {"inference", "variance", "delta"}  # flags that take more values than the options do
 _OF_THE_DATA = {"baseline", "target"}  # flags that may name a visit, and so wait for the data
 
@@ -108,6 +109,10 @@ def _options(written: Mapping[str, object], flags: Mapping[str, Any]) -> Options
             raise SettingError(
                 key, f"this lists {listed(choices)}, but data get one. Choose it with --{key}."
             )
+    (method,) = options.method
+    if method not in BUILT_IN:
+        problem = f"data get a built-in one, not '{method}'. {nearest(method, BUILT_IN)}"
+        raise SettingError("method", problem)
     return options
 
 

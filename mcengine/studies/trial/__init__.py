@@ -1,10 +1,26 @@
 """The trial study: hypotheses about its arms, tested by MMRM and its rivals."""
 
-from mcengine.studies.common.contract import StudyKind
+import dataclasses
+import functools
+
+from mcengine.studies.common.contract import Methods, OwnCode, StudyKind
 from mcengine.studies.common.repeated import check_retention, planning_for
 from mcengine.studies.trial.scenario import KEYS, TrialScenario
 from mcengine.studies.trial.stated.options import Options
 from mcengine.studies.trial.stated.parameters import DEPTHS, Parameters
+
+
+def _with_methods(methods: Methods, options: Options) -> StudyKind:
+    from mcengine.studies.trial.methods import supplied
+
+    supplied.check(methods)
+    chosen = {name: methods[name] for name in options.for_own_methods(methods).own_methods}
+    return dataclasses.replace(
+        STUDY,
+        scenario=functools.partial(TrialScenario, supplied=chosen),
+        own_code=OwnCode("", functools.partial(supplied.digests_of, chosen), tuple(chosen)),
+    )
+
 
 STUDY = StudyKind(
     "trial",
@@ -15,6 +31,7 @@ STUDY = StudyKind(
     keys=KEYS,
     measures={
         "rejection": "Rejection rate",
+        "rejection_difference": "Difference in the rejection rate",
         "coverage": "Coverage",
         "success": "Chance of success",
         "power_any": "Power to find any arm",
@@ -24,6 +41,7 @@ STUDY = StudyKind(
         "bias": "Bias",
         "empirical_se": "Empirical standard error",
         "model_se": "Model standard error",
+        "relative_precision": "Relative precision",
         "expected_n": "Expected number of subjects",
         "expected_duration": "Expected duration",
         "dropped": "Chance of being dropped for futility",
@@ -44,4 +62,5 @@ STUDY = StudyKind(
     planning=planning_for("power_any", "power_all", "rejection", "success")._replace(
         asked_for=lambda options: options.success and "success"
     ),
+    with_methods=_with_methods,
 )

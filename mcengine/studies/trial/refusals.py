@@ -13,7 +13,7 @@ from mcengine.plans.strategies import IN_ONE_STEP, STEPPING_DOWN
 from mcengine.studies.trial import estimands
 from mcengine.studies.trial.design import Design
 from mcengine.studies.trial.estimands import Estimand
-from mcengine.studies.trial.stated.analyses import IMPUTATIONS, Analysis
+from mcengine.studies.trial.stated.analyses import BUILT_IN, IMPUTATIONS, Analysis
 from mckernels.inputs import Reals
 
 _ROUNDING = 1e-9  # of a difference, relatively
@@ -130,6 +130,8 @@ def obstacle_to_improved(
             "needs each arm in turn against the control, in one target on the first endpoint. "
             "Remove hypotheses"
         )
+    if method not in BUILT_IN:
+        return f"does not fit {method}, which is your own. List other methods"
     if population.errors != "normal":
         return f"needs normal errors, not {population.errors}. Remove errors"
     if population.dropout == "unseen":

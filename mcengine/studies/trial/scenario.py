@@ -2,7 +2,8 @@
 
 import functools
 import itertools
-from typing import cast
+from types import ModuleType
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -10,7 +11,17 @@ from mcengine.base import limits
 from mcengine.base.errors import SettingError
 from mcengine.models.endpoints import Endpoints
 from mcengine.plans.plan import Plan
-from mcengine.studies.common.contract import HYPOTHESIS, LOOK, Arrays, Key, Label, Rate, Row, Values
+from mcengine.studies.common.contract import (
+    HYPOTHESIS,
+    LOOK,
+    Arrays,
+    Key,
+    Label,
+    Methods,
+    Rate,
+    Row,
+    Values,
+)
 from mcengine.studies.common.means import EffectPath
 from mcengine.studies.common.repeated import RepeatedScenario
 from mcengine.studies.common.settings import as_label
@@ -19,15 +30,19 @@ from mcengine.studies.trial import endpoints, inputs, nulls, refusals, timetable
 from mcengine.studies.trial.accrual import Accrual
 from mcengine.studies.trial.design import design_of, effect_weights
 from mcengine.studies.trial.estimands import Estimand
+from mcengine.studies.trial.outcomes import counted
+from mcengine.studies.trial.pipeline import Pipeline
 from mcengine.studies.trial.results.rows import Labels
 from mcengine.studies.trial.results.table import Table
-from mcengine.studies.trial.stated.analyses import IMPUTATIONS
+from mcengine.studies.trial.stated.analyses import BUILT_IN, IMPUTATIONS, Analysis, place_of
 from mcengine.studies.trial.stated.options import Options
 from mcengine.studies.trial.stated.parameters import Parameters
 from mcengine.studies.trial.timetable import Timetable
-from mckernels.inputs import Draws, Reals
+from mckernels.inputs import Draws, Reals, Trial
 from mckernels.inputs import Key as StreamKey
-from mckernels.tallies import Tally, trial_tally
+
+if TYPE_CHECKING:
+    from mcengine.studies.trial.methods.following import OwnMethod
 
 KEYS = ("arm", "level", "adjust", "inference")
 
@@ -37,8 +52,12 @@ class TrialScenario(RepeatedScenario):
     options: Options
     accrual: Accrual | None = None
 
-    def __init__(self, parameters: Parameters, options: Options) -> None:
+    def __init__(
+        self, parameters: Parameters, options: Options, supplied: Methods | None = None
+    ) -> None:
         self.parameters = parameters
+        self._supplied = supplied or {}
+        options = options.for_own_methods(self._supplied)
         self.looks = parameters.looks or []
         options = options.for_looks() if self.looks else options
         self.options = options = options.for_covariates() if parameters.covariates else options
@@ -53,7 +72,9 @@ class TrialScenario(RepeatedScenario):
             self.accrual = Accrual(parameters.accrual, self.population.started, shape.elapsed)
         self.analyses = options.analyses
         self.methods = [analysis.method for analysis in self.analyses]
-        interim_cuts = len(self.looks) * len(set(self.methods))
+        self._reference = place_of(options.versus, self.analyses) if options.versus else None
+        self._built_in = [analysis for analysis in self.analyses if analysis.method in BUILT_IN]
+        interim_cuts = len(self.looks) * len({analysis.method for analysis in self._built_in})
         endpoints.check_sums_kept(self.endpoints, interim_cuts + 1 + bool(self.looks))
         # No method that imputes can have looks.
         further = {HYPOTHESIS: options.hypotheses, "delta": options.imputes, LOOK: self.looks}
@@ -99,9 +120,11 @@ class TrialScenario(RepeatedScenario):
                 refusals.check_pooled_error(analysis.method, estimand, self.design)
 
     def join_search(self) -> None:
+        """Beside a user's method all are counted, so that equal methods get equal answers."""
+        self._reference = None
         obstacles = [refusals.obstacle_to_improved(self.design, method) for method in self.methods]
         is_free = not self.looks and "estimator" not in self.options.model_fields_set
-        self.improved |= is_free and not all(obstacles)
+        self.improved |= is_free and not all(obstacles) and not self._supplied
 
     def labels(self) -> dict[str, Label]:
         given = self.parameters
@@ -115,7 +138,19 @@ class TrialScenario(RepeatedScenario):
             "looks": as_label(given.looks) if given.looks else "none",
         }
 
-    def nanoseconds(self) -> float:
+    def modules_to_send(self) -> list[ModuleType]:
+        from mcengine.studies.own import neighbours
+
+        return neighbours.imported(*self._supplied.values())
+
+    def modules_imported_late(self) -> list[ModuleType]:
+        from mcengine.studies.own import neighbours
+
+        return neighbours.imported_late(*self._supplied.values())
+
+    def nanoseconds(self) -> float | None:
+        if self._supplied:
+            return None
         k, visits = self.population.counts.shape
         p = visits + len(self.endpoints.covariates)
         tests = len(self.design.hypotheses) * len(self.analyses) * len(self.plans)
@@ -160,7 +195,7 @@ class TrialScenario(RepeatedScenario):
         success = self._plan(keys).success
         measure = keys["measure"]
         if measure == "success" and keys["adjust"] == "none" and success.is_conjunction:
-            return {**keys, "measure": "rejection", **self._table.hypotheses[success.leading]}
+            return {**keys, "measure": "rejection", **self.table.hypotheses[success.leading]}
         if measure == "success" or (measure == "power_any" and self.options.hypotheses):
             return {**keys, "measure": "familywise_error"}
         return keys
@@ -199,13 +234,15 @@ class TrialScenario(RepeatedScenario):
 
     @functools.cached_property
     def timetables(self) -> dict[str, Timetable]:
-        """By method."""
+        """By method. A user's own looks when the first built-in one does, or else as mmrm would."""
         if not self.accrual:
             return dict.fromkeys(self.methods, self.design.without_looks)
-        return {
+        built_in = [analysis.method for analysis in self._built_in] or ["mmrm"]
+        planned = {
             method: timetable.of(self.design.informations(method), self.accrual, self.looks)
-            for method in set(self.methods)
+            for method in set(built_in)
         }
+        return {method: planned.get(method, planned[built_in[0]]) for method in self.methods}
 
     def data_cut_at(self, look: int, key: StreamKey, replication: int) -> Reals:
         """Among several arms, one that the plan has dropped has no data after that."""
@@ -228,9 +265,15 @@ class TrialScenario(RepeatedScenario):
                 "--set adjust=holm.",
             )
         self.prepare()
-        tally = self.simulate(Draws(key, replication, replication + 1))
-        dropped = trial_tally(Tally(**tally), self.trial).dropped[0, 0, : len(times)]
-        return np.where(dropped.any(axis=0), times[dropped.argmax(axis=0)], times[-1])
+        (dropped_at,) = self._dropped_at(Draws(key, replication, replication + 1))
+        return times[np.minimum(dropped_at, len(times) - 1).astype(int)]
+
+    def _dropped_at(self, draws: Draws) -> Reals:
+        """[replication, arm], by the first analysis and test."""
+        from mckernels.studies import trial
+
+        _, record = trial.simulate_and_record(self.model, self.trial, draws)
+        return record.dropped_at[0, 0, :, counted(draws)].T
 
     def test_in_words(self, keys: Labels) -> str:
         plan = self._plan(keys)
@@ -242,23 +285,44 @@ class TrialScenario(RepeatedScenario):
             sentences.append(wording.looks_in_words(plan, self.timetables[str(keys["method"])]))
         return " ".join(sentences)
 
-    def prepare(self) -> None:
-        self.model = self.population.model()
-        timetables = [self.timetables[method] for method in self.methods]
+    def _inputs(self, analyses: list[Analysis]) -> Trial:
+        timetables = [self.timetables[analysis.method] for analysis in analyses]
         plans = list(self.plans.values())
-        trial = inputs.build(
-            self.design, self.analyses, plans, timetables, self.accrual, self.improved
+        return inputs.build(self.design, analyses, plans, timetables, self.accrual, self.improved)
+
+    def _own_methods(self) -> list["OwnMethod"]:
+        """They share one sampler, one timetable, and the tables of the plans."""
+        from mcengine.studies.trial.methods.calling import Caller
+        from mcengine.studies.trial.methods.following import OwnMethod
+
+        names = self.options.own_methods
+        written = self.parameters.model_dump(exclude_unset=True, warnings=False)
+        caller = functools.partial(
+            Caller,
+            scenario=", ".join(f"{key} = {value}" for key, value in written.items()),
+            sampler=self.sampler(),
+            design=self.design,
+            plans=list(self.plans.values()),
+            times=self.timetables[names[0]].times,
         )
-        self.trial = inputs.with_units(self.model, trial)
+        # Nothing is drawn for it, so one compiled kernel serves with companions and without.
+        trial = self._inputs([Analysis(names[0])])._replace(companions=None)
+        return [OwnMethod(caller(name, self._supplied[name]), trial) for name in names]
+
+    def prepare(self) -> None:
+        trial = None
+        if self._built_in:
+            self.trial = trial = inputs.with_units(self.model, self._inputs(self._built_in))
+        units = inputs.units(self.design)
+        own_methods = self._own_methods() if self._supplied else []
+        self.pipeline = Pipeline(self.model, trial, own_methods, units, self._reference)
+        self.block = self.pipeline.block
 
     def simulate(self, draws: Draws) -> Arrays:
-        from mckernels.studies import trial
-
-        tally = trial.simulate(self.model, self.trial, draws)
-        return {"counts": tally.counts, "sums": tally.sums}
+        return self.pipeline.tally(draws)
 
     @property
-    def _table(self) -> Table:
+    def table(self) -> Table:
         columns = *KEYS, *self.further_keys
         return Table(
             self.design, self.analyses, self.plans, columns, self.group_labels, self.failures
@@ -266,10 +330,10 @@ class TrialScenario(RepeatedScenario):
 
     def summarise(self, tally: Arrays, replications: int) -> list[Row]:
         timetables = self.timetables if self.accrual else None
-        return self._table.rows(self.trial, timetables, tally, replications)
+        return self.table.rows(self.pipeline, timetables, tally, replications)
 
     def rates(self, tally: Arrays, replications: int, measure: str) -> dict[Key, Rate]:
-        return self._table.rates(self.trial, tally, replications, measure)
+        return self.table.rates(self.pipeline, tally, replications, measure)
 
     def rates_by_formula(self, measure: str) -> dict[Key, float]:
-        return self._table.rates_by_formula(measure)
+        return {} if self._supplied else self.table.rates_by_formula(measure)

@@ -12,6 +12,7 @@ from mcengine.plans.hypotheses import Hypothesis
 from mcengine.plans.plan import Plan
 from mcengine.studies.common.contract import HYPOTHESIS, Label
 from mcengine.studies.trial.design import Design
+from mcengine.studies.trial.stated.analyses import BUILT_IN
 from mcengine.studies.trial.timetable import Timetable
 from mckernels.inputs import Reals
 
@@ -42,6 +43,8 @@ def _imputation_in_words(adjusted: str, keys: Mapping[str, Label]) -> str:
 
 def analysis_in_words(design: Design, keys: Mapping[str, Label]) -> str:
     method = str(keys["method"])
+    if method not in BUILT_IN:
+        return f"The analysis is by the method '{method}'."
     terms = ["the baseline"] if design.first else []
     if len(design.endpoints.covariates):
         terms.append("the covariates")

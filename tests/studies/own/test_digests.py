@@ -10,7 +10,7 @@ from support import assert_same_bits, command, config
 
 import mcengine
 from mcengine import InputError
-from mcengine.cli import own_study
+from mcengine.cli import own_code
 from mcengine.studies.own import digests
 
 PRELUDE = """
@@ -52,7 +52,7 @@ def write(code, edit=0):
 
 
 def run(replications, *output):
-    study = own_study.load("own.py")
+    study = own_code.study("own.py")
     return mcengine.run(config("mine", replications), *output, study=study).table
 
 

@@ -19,7 +19,7 @@ Source = TypeVar("Source")
 class Record(NamedTuple):
     """Each begins with [analysis, test], and ends with the replications of ``Draws.blocks``.
 
-    Statistics are in the kernel's units, and NaN where a hypothesis cannot be analysed.
+    Statistics are in the kernel's units. Where there are none, the standard error is NaN.
     """
 
     at_stopping: Reals  # [hypothesis, (estimate, standard error, df)]
@@ -60,11 +60,6 @@ def write(
     _put(verdict.course[LOOK : LOOK + 1], first, out, row)
 
 
-def _statistics(rows: Reals) -> Reals:
-    statistics = rows.reshape(*rows.shape[:2], -1, 3, rows.shape[-1])
-    return np.where(statistics[..., 1:2, :] > 0, statistics, np.nan)
-
-
 def recorded(
     kernel: Callable[[Source, Trial, Draws], Tally], source: Source, trial: Trial, draws: Draws
 ) -> tuple[Tally, Record]:
@@ -74,5 +69,6 @@ def recorded(
     table = np.empty((analyses, tests, ends[-1], len(draws.blocks())))
     tally = kernel(source, trial._replace(record=table), draws._replace(threads=1))
     at_stopping, final, rejected, dropped_at, look = np.split(table, ends[:-1], axis=2)
-    statistics = _statistics(at_stopping), _statistics(final)
+    shape = analyses, tests, hypotheses, 3, -1
+    statistics = at_stopping.reshape(shape), final.reshape(shape)
     return tally, Record(*statistics, rejected > 0, dropped_at, look[:, :, 0])

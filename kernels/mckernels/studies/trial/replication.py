@@ -155,7 +155,11 @@ simulate = kernel(checking.check, _prepare, _replicate, tallies.TRIAL)
 
 
 def simulate_and_record(model: Model, trial: Trial, draws: Draws) -> tuple[Tally, Record]:
-    return recording.recorded(simulate, model, trial, draws)
+    """All three statistics are NaN where a hypothesis cannot be analysed."""
+    tally, record = recording.recorded(simulate, model, trial, draws)
+    for statistics in (record.at_stopping, record.final):
+        np.copyto(statistics, np.nan, where=np.isnan(statistics[..., [fitting.ERROR], :]))
+    return tally, record
 
 
 def fits(model: Model, trial: Trial, key: Key, replications: int) -> Reals:

@@ -20,12 +20,14 @@ _NEVER = 0.0, 0.0  # exact, and not just unseen
 class Measures:
     """Of one analysis and one test. A trial that cannot be analysed finds nothing."""
 
+    has_own_intervals = False  # which no adjustment widens
+
     def __init__(self, trial: Trial, tally: Arrays, replications: int, at: tuple[int, int]) -> None:
         self.trial = trial
         self.scoring = trial.scoring
         self.replications = replications
         self.at = at
-        self.counted = trial_tally(Tally(**tally), trial)
+        self.counted = trial_tally(Tally(counts=tally["counts"], sums=tally["sums"]), trial)
         self.failed = self.counted.failed[at]  # [look]
         self.analysed = self.counted.analysed[at].tolist()  # [hypothesis]
         self.has_futility = trial.interim.futility >= 0 if trial.interim else np.zeros(1, bool)
@@ -99,13 +101,14 @@ class Measures:
         duration = moments.mean_of_counts(np.array(planned.times)[possible], stopped[possible])
         return dict(zip(EXPECTED, (subjects, duration), strict=True))
 
-    def repeated_coverage(self, index: int) -> Measured:
+    def repeated_coverage(self, index: int) -> dict[str, Measured]:
         """Of all the trials, as if none stopped. It shows the test's size whatever the effect."""
-        return self._share(self.replications - self.counted.ever_missed[self.at][index])
+        missed = self.counted.ever_missed[self.at][index]
+        return {"repeated_coverage": self._share(self.replications - missed)}
 
-    def coverage(self, index: int) -> Measured:
+    def coverage(self, index: int) -> dict[str, Measured]:
         covered = self.analysed[index] - self.counted.missed[self.at][index]
-        return moments.proportion(covered, self.analysed[index])
+        return {"coverage": moments.proportion(covered, self.analysed[index])}
 
     def of_estimates(self, index: int, scale: float) -> dict[str, Measured]:
         """As at the look where each trial stopped. ``scale`` is the kernel's unit."""

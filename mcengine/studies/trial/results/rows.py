@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from mcengine.estimators.performance import Measured
 from mcengine.studies.common.contract import LOOK, Key, Label, Row
 from mcengine.studies.trial.results.measures import Index, Measures
+from mcengine.studies.trial.results.paired import Paired
 from mcengine.studies.trial.timetable import Timetable
 from mckernels.inputs import Reals
 
@@ -59,15 +60,27 @@ class Rows:
         return rows
 
     def of_intervals(self) -> list[Row]:
+        """A method's own intervals are never adjusted, so without looks they stand once."""
         measures = self.measures
+        keyed = self
+        if measures.has_own_intervals and not self._has_looks:
+            if measures.at[1]:
+                return []
+            keyed = replace(self, settings={**self.settings, "adjust": "none"})
         rows = []
         for index, about in enumerate(self.hypotheses):
             if self._has_looks:
-                rows += self.of({"repeated_coverage": measures.repeated_coverage(index)}, about)
-            rows += self.of({"coverage": measures.coverage(index)}, about, measures.analysed[index])
+                rows += self.of(measures.repeated_coverage(index), about)
+            rows += keyed.of(measures.coverage(index), about, measures.analysed[index])
         return rows
 
-    def of_estimates(self, units: Reals) -> list[Row]:
+    def of_differences(self, paired: Paired) -> list[Row]:
+        rows = []
+        for index, about in enumerate(self.hypotheses):
+            rows += self.of({"rejection_difference": paired.rejection_difference(index)}, about)
+        return rows
+
+    def of_estimates(self, units: Reals, paired: Paired | None) -> list[Row]:
         """Without looks they are the same for every test, and have no level or adjustment."""
         measures = self.measures
         untested = {**self.settings, "level": None, "adjust": ""}
@@ -76,4 +89,7 @@ class Rows:
         for index, about in enumerate(self.hypotheses):
             estimates = measures.of_estimates(index, units[index])
             rows += keyed.of(estimates, about, measures.analysed[index])
+            ratio, among = paired.relative_precision(index) if paired else (None, 0)
+            if ratio and among:
+                rows += keyed.of({"relative_precision": ratio}, about, among)
         return rows + keyed._failed(int(measures.failed[-1]))

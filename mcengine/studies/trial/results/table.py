@@ -7,11 +7,11 @@ from mcengine.plans.plan import Plan
 from mcengine.studies.common.contract import HYPOTHESIS, LOOK, Arrays, Key, Label, Rate, Row
 from mcengine.studies.trial import formula, inputs, refusals
 from mcengine.studies.trial.design import Design
+from mcengine.studies.trial.pipeline import Pipeline
 from mcengine.studies.trial.results.measures import Index, Measures
 from mcengine.studies.trial.results.rows import Labels, Rows
 from mcengine.studies.trial.stated.analyses import IMPUTATIONS, Analysis
 from mcengine.studies.trial.timetable import Timetable
-from mckernels.inputs import Trial
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Table:
 
     def rows(
         self,
-        trial: Trial,
+        pipeline: Pipeline,
         timetables: dict[str, Timetable] | None,
         tally: Arrays,
         replications: int,
@@ -61,25 +61,28 @@ class Table:
         """There are ``timetables``, by method, if the config says how subjects enter."""
         table = []
         for at, plan, settings in self._tested():
-            measures = Measures(trial, tally, replications, at)
+            measures = pipeline.measures(tally, replications, at)
+            paired = pipeline.paired(tally, replications, at)
             rows = Rows(measures, self.columns, settings, self.hypotheses, self.failures)
             for index, measure in self._rates_shown(measures, plan):
                 rate = self._rate(measures, settings, index, measure)
                 table += rows.of({measure: rate[:2]}, rows.about(index))
+            if paired:
+                table += rows.of_differences(paired)
             if timetables:
                 planned = timetables[str(settings["method"])]
                 table += rows.of_timing(planned, planned.boundaries(plan), self.arms)
             table += rows.of_intervals()
-            if trial.interim or at[1] == len(self.plans) - 1:
-                table += rows.of_estimates(inputs.units(self.design))
+            if plan.schedule.looks or at[1] == len(self.plans) - 1:
+                table += rows.of_estimates(pipeline.units, paired)
         return table
 
     def rates(
-        self, trial: Trial, tally: Arrays, replications: int, measure: str
+        self, pipeline: Pipeline, tally: Arrays, replications: int, measure: str
     ) -> dict[Key, Rate]:
         rates = {}
         for at, plan, settings in self._tested():
-            measures = Measures(trial, tally, replications, at)
+            measures = pipeline.measures(tally, replications, at)
             for index, name in self._rates_shown(measures, plan):
                 if name == measure:
                     rates[self._key(settings, index)] = self._rate(measures, settings, index, name)

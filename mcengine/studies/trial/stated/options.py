@@ -4,13 +4,13 @@ from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from mcengine.base.errors import SettingError
 from mcengine.base.words import fraction, listed
 from mcengine.models import imputation
 from mcengine.plans import spending, strategies, success
-from mcengine.plans.hypotheses import Hypothesis
+from mcengine.plans.hypotheses import SHARED_KEYS, Hypothesis
 from mcengine.plans.plan import Plan
 from mcengine.plans.schedule import Schedule
 from mcengine.studies.common.parameters import Mean, SharedOptions
@@ -18,12 +18,16 @@ from mcengine.studies.common.settings import NO_VALUE, or_none, several, unpacke
 from mcengine.studies.trial.stated import adjustments
 from mcengine.studies.trial.stated import hypotheses as named
 from mcengine.studies.trial.stated.analyses import (
+    BUILT_IN,
     IMPUTATIONS,
     INFERENCES,
     METHODS,
     WITH_COVARIATES,
     WITH_LOOKS,
     Analysis,
+    in_order,
+    method_name,
+    with_supplied,
 )
 from mcengine.studies.trial.stated.hypotheses import Alternative, Hypotheses, Target
 
@@ -45,7 +49,9 @@ def _futility(value: object) -> float | list[float | None] | None:
 
 
 _Z_SCHEMA = {"anyOf": [{"type": "number"}, NO_VALUE]}
-Methods = Annotated[list[str], words(*METHODS, *IMPUTATIONS, **imputation.OTHER_NAMES)]
+_METHOD_SCHEMA = {"anyOf": [{"enum": [*BUILT_IN, *imputation.OTHER_NAMES]}, {"type": "string"}]}
+Method = Annotated[str, BeforeValidator(method_name), WithJsonSchema(_METHOD_SCHEMA)]
+Methods = Annotated[list[Method], *several(), AfterValidator(in_order)]
 Inferences = Annotated[list[str], words(*INFERENCES)]
 Variances = Annotated[list[str], words(*imputation.VARIANCES)]
 Deltas = Annotated[list[Mean], *several()]
@@ -79,7 +85,10 @@ class Options(SharedOptions):
     method: Methods = Field(
         list(METHODS),
         description="mmrm, ancova, locf, within; and, to impute the values of those who left, mar, "
-        "jump, copy, increments.",
+        "jump, copy, increments; and the names of your own.",
+    )
+    versus: Annotated[Method | None, BeforeValidator(or_none)] = Field(
+        None, description="The method that each other one is compared with, trial by trial."
     )
     inference: Inferences = Field(
         ["kenward-roger"], description="For mmrm: kenward-roger, observed, satterthwaite."
@@ -150,7 +159,7 @@ class Options(SharedOptions):
         return Hypothesis(self.baseline).first
 
     def hypotheses_for(self, arms: Sequence[str], endpoints: Sequence[str]) -> list[Hypothesis]:
-        written = {key: getattr(self, key) for key in self.model_fields_set}
+        written = {key: getattr(self, key) for key in self.model_fields_set & set(SHARED_KEYS)}
         hypotheses = named.resolved(self.hypotheses, written, arms, endpoints)
         if any(hypothesis.equivalence for hypothesis in hypotheses):
             self.check_size_below_half("with alternative: equivalence, each test's")
@@ -170,6 +179,8 @@ class Options(SharedOptions):
         idle = {}
         if "mmrm" not in self.method:
             idle["inference"] = "It is for mmrm. List that under method"
+        if self.versus and len(self.analyses) == 1:
+            idle["versus"] = "There is no other method to compare. List more under method"
         if not self.imputes:
             remedy = "It is for mar, jump, copy and increments. List one under method"
             idle |= {"variance": remedy, "delta": remedy}
@@ -183,15 +194,25 @@ class Options(SharedOptions):
             idle["futility"] = remedy
         return idle
 
+    def _with_method(self, methods: list[str]) -> Self:
+        """It stays known whether the config named any."""
+        return self.model_construct(self.model_fields_set, **dict(self) | {"method": methods})
+
+    @property
+    def own_methods(self) -> list[str]:
+        return [method for method in self.method if method not in BUILT_IN]
+
+    def for_own_methods(self, supplied: Collection[str]) -> Self:
+        return self._with_method(with_supplied(self.method, supplied))
+
     def _keeping(self, methods: Sequence[str], whose: str) -> Self:
-        """With those of the default methods, if none is named."""
-        kept = [method for method in self.method if method in methods]
-        others = [method for method in self.method if method not in methods]
+        """With those of the default methods, if none is named. A user's own takes any trial."""
+        others = [method for method in self.method if method in BUILT_IN and method not in methods]
         if others and "method" in self.model_fields_set:
             raise SettingError(
                 "method", f"{whose} takes only {listed(methods)}. Remove {listed(others)}."
             )
-        return self.model_construct(self.model_fields_set, **dict(self) | {"method": kept})
+        return self._with_method([method for method in self.method if method not in others])
 
     def for_covariates(self) -> Self:
         return self._keeping(WITH_COVARIATES, "a trial with covariates")

@@ -1,0 +1,1 @@
+"""A user's own methods, which analyse a trial's samples beside the built-in ones."""

@@ -1,0 +1,52 @@
+"""What one analysis has made of each trial, be it built in or a user's own."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from mcengine.studies.common.findings import Findings
+from mckernels.inputs import Draws, Integers, Reals
+
+if TYPE_CHECKING:
+    from mckernels.studies.trial.recording import Record
+
+
+class Outcomes(NamedTuple):
+    """At the look where each trial stopped, in the data's units.
+
+    The arrays are [test, hypothesis, replication of ``Draws.blocks``]. Without looks all tests have
+    the same estimates, so the first two have only one.
+    """
+
+    findings: Findings
+    truths: Reals
+    rejected: np.ndarray
+    stopped_at: Integers  # [test, replication]: the look, from 0
+
+    def of(self, test: int, index: int) -> tuple[Findings, Reals]:
+        """One test's findings and truths, on one hypothesis."""
+        at = min(test, len(self.truths) - 1), index
+        return Findings(*(field[at] for field in self.findings)), self.truths[at]
+
+
+def counted(draws: Draws) -> slice:
+    """The replications that are wanted, among those of their blocks."""
+    first = draws.blocks().start
+    return slice(draws.start - first, draws.stop - first)
+
+
+def recorded(
+    record: Record, analysis: int, truths: Reals, units: Reals, has_looks: bool
+) -> Outcomes:
+    """Of a built-in analysis. Its ``truths`` are in the kernel's ``units``."""
+    estimate, se, df = np.moveaxis(record.at_stopping[analysis, : None if has_looks else 1], 2, 0)
+    scales = units[:, None]
+    nothing = np.broadcast_to(np.nan, df.shape)
+    return Outcomes(
+        Findings(estimate * scales, se * scales, df, nothing, nothing, nothing),
+        np.broadcast_to(truths[:, None] * scales, df.shape),
+        record.rejected[analysis],
+        record.look[analysis].astype(int),
+    )
