@@ -1,5 +1,7 @@
 from .api.analysis import analyze as analyze
 from .api.data_results import Analysis as Analysis
+from .api.listing import replications as replications
+from .api.listing import zip_plot as zip_plot
 from .api.mixed_fit import MixedFit as MixedFit
 from .api.mixed_fit import mmrm as mmrm
 from .api.planning import sample_size as sample_size
@@ -19,5 +21,6 @@ from .estimators.estimate import Estimate as Estimate
 from .models.samples import Trials as Trials
 from .studies.own.declaration import Study as Study
 from .studies.own.estimates import Estimates as Estimates
+from .studies.trial.methods.each_trial import each_trial as each_trial
 
 __version__: str

@@ -10,10 +10,14 @@ from support import python
 import mcengine
 
 SIGNATURES = {
-    "run": "config output threads overrides overwrite client study progress",
+    "run": "config output threads overrides overwrite client study methods progress",
     "load": "path",
     "sample": "config replication overrides look",
-    "sample_size": "config power solve measure largest overrides threads study progress",
+    "sample_size": "config power solve measure largest overrides threads study methods progress",
+    "samples": "config count overrides",
+    "replications": "config count methods overrides threads progress",
+    "zip_plot": "replications level",
+    "each_trial": "function",
     "analyze": "data subject group visit value visits control method adjust contrasts level "
     "design overrides endpoint target margin alternative alpha look after "
     "missing decimal encoding sheet where header baseline covariates covariance "
@@ -21,7 +25,7 @@ SIGNATURES = {
     "mmrm": "formula data subject visit covariance covariance_by time inference level",
     "takahashi_simulation_size": "p_value m df precision",
     "Study": "name simulate parameters measures block",
-    "Estimates": "estimate se truth df level null",
+    "Estimates": "estimate se truth df level null pvalue lower upper",
     "MaxT": "corr df alternative",
     "T2Max": "p k df family",
 }
@@ -35,7 +39,7 @@ METHODS = {
 
 
 def test_the_public_surface_is_as_released():
-    others = {"Bounds", "Estimate", "InputError", "PrecisionWarning", "RunError"}
+    others = {"Bounds", "Estimate", "InputError", "PrecisionWarning", "RunError", "Trials"}
     assert set(mcengine.__all__) == {*SIGNATURES, *METHODS, *others}
     assert all(getattr(mcengine, name).__doc__ for name in mcengine.__all__)
     for name, arguments in SIGNATURES.items():
@@ -56,6 +60,8 @@ def test_importing_the_package_adds_no_hook_and_loads_nothing_slow():
     [
         "api.analysis",
         "api.simulation",
+        "api.sampling",
+        "api.listing",
         "api.mixed_fit",
         "distributions.maxt",
         "distributions.t2max",

@@ -74,7 +74,7 @@ def call(name: str, item: Callable[..., object]) -> str:
 
 
 def names() -> Iterator[str]:
-    returned = ("Analysis", "Bounds", "Estimate", "MixedFit", "Results")
+    returned = ("Analysis", "Bounds", "Estimate", "MixedFit", "Results", "Trials")
     for name in sorted(mcengine.__all__, key=str.casefold):
         item = getattr(mcengine, name)
         is_error = inspect.isclass(item) and issubclass(item, Exception)

@@ -33,7 +33,7 @@ class Results:
     """
 
     def __init__(self, record: Record) -> None:
-        self.table: pd.DataFrame = study.frame(record)
+        self.table: pd.DataFrame = study.frame(record.table)
         self.finished: bool = record.metadata["finished"]
         self.config: str = record.config
         self.metadata = record.metadata

@@ -25,7 +25,7 @@ NANOSECONDS_FOR_ONE_NUMBER = 2e10  # of a distribution; it then stops short of i
 
 REPLICATIONS = 10**12
 SAMPLED_VALUES = 250_000_000  # in one call of samples; each takes 8 bytes
-REPLICATION_ROWS = 10_000_000
+LISTED_CELLS = 100_000_000  # in a table of replications
 SCENARIOS = 100_000
 OPTION_VALUES = 200
 CONFIG_BYTES = 1_000_000

@@ -33,6 +33,7 @@ for _command in (
     views.report,
     analysis.analyze,
     studies.sample,
+    studies.replications,
     studies.sample_size,
     papers.reproduce,
     papers.bench,

@@ -26,7 +26,7 @@ class Setup:
         record = runner.run(
             agenda.make(config.load(shipped.config(name), given)), threads=self.threads
         )
-        return study.frame(record), record
+        return study.frame(record.table), record
 
 
 class Verdict(NamedTuple):

@@ -21,11 +21,12 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
-def as_csv(table: pd.DataFrame) -> str:
+def as_csv(table: pd.DataFrame, header: bool = True) -> str:
     texts = {
         name: table[name].map(_inert) for name in table.select_dtypes(exclude=["number", "bool"])
     }
-    return table.assign(**texts).rename(columns=_inert).to_csv(index=False, lineterminator="\n")
+    inert = table.assign(**texts).rename(columns=_inert)
+    return inert.to_csv(index=False, header=header, lineterminator="\n")
 
 
 def _finite(value: object) -> object:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mcengine.base.errors import SettingError, nearest
 from mcengine.base.words import listed
-from mcengine.engine.record import VALUE_COLUMNS, Metadata, Record
+from mcengine.engine.record import VALUE_COLUMNS, Metadata
 from mcengine.models.imputation import ASSUMPTIONS
 from mcengine.plans.hypotheses import OF_ALL_ARMS, as_stated
 from mcengine.report import levels, numbers, trial
@@ -25,8 +25,9 @@ _TOPICS = {  # of the settings; any other is a part of the design
 }
 
 
-def frame(record: Record) -> pd.DataFrame:
-    columns = {name: record.table[name] for name in record.table.dtype.names or ()}
+def frame(table: np.ndarray) -> pd.DataFrame:
+    """From a record's structured array."""
+    columns = {name: table[name] for name in table.dtype.names or ()}
     return pd.DataFrame(
         {
             name: np.char.decode(x, "utf-8") if x.dtype.kind == "S" else x
@@ -281,6 +282,8 @@ def how_to_run_again(config: str, metadata: Metadata) -> list[Block]:
         command += ["--set", f"{key}={json.dumps(value, ensure_ascii=False)}"]
     if metadata["study_code"]:
         command += ["--study", "YOUR_STUDY.py"]
+    if "own_methods" in metadata:
+        command += ["--methods", "YOUR_METHODS.py"]
     return [
         Heading("Running it again"),
         Paragraph(f"{provenance(metadata)} Save this config as study.yaml:"),
