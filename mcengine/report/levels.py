@@ -15,7 +15,8 @@ from mcengine.report import numbers
 MARK = "*"
 _TOLERATED = 1.1  # times the nominal error rate
 _SURE = 4  # standard errors, since a table may have hundreds of rows
-_OF_TESTS = ("rejection", "coverage", "repeated_coverage", "success", *OF_ALL_ARMS)
+_OF_INTERVALS = ("coverage", "repeated_coverage")
+_OF_TESTS = ("rejection", "rejection_difference", "success", *_OF_INTERVALS, *OF_ALL_ARMS)
 
 
 def cell(estimate: float, mcse: float, marked: bool) -> str:

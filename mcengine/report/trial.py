@@ -36,6 +36,15 @@ def titles(table: pd.DataFrame, metadata: Metadata) -> dict[str, str]:
     return by_measure
 
 
+def _reference(options: Mapping[str, Any]) -> str:
+    """Of a method with several analyses it is the first, which has no column of its own."""
+    versus = options["versus"]
+    settings = ["inference"] if versus == "mmrm" else []
+    settings += ["variance", "delta"] if versus in imputation.ASSUMPTIONS else []
+    firsts = [f"{key} {options[key][0]}" for key in settings if len(options.get(key, ())) > 1]
+    return f"{versus} with {listed(firsts)}" if firsts else versus
+
+
 def explanation(measure: str, rows: pd.DataFrame, metadata: Metadata) -> str:
     """What follows the title in a table's caption."""
     hypothesis, *others = hypotheses.as_stated(metadata["options"])
@@ -47,6 +56,11 @@ def explanation(measure: str, rows: pd.DataFrame, metadata: Metadata) -> str:
         return ": how often each hypothesis is rejected"
     if measure == "rejection":
         return f": how often {hypothesis.test_in_words(alpha)} shows that {hypothesis.claim()}"
+    if measure == "rejection_difference":
+        return f": each method's rate less that of {_reference(metadata['options'])}"
+    if measure == "relative_precision":
+        reference = _reference(metadata["options"])
+        return f": the variance of the estimates by {reference}, over that by each method"
     if measure == "repeated_coverage":
         return ": how often the intervals that the boundaries give all hold the true difference"
     if measure != "coverage":
@@ -93,6 +107,14 @@ def _on_imputation(options: Mapping[str, Any], table: pd.DataFrame) -> str:
     return " " + " ".join(said)
 
 
+def _on_own_looks(table: pd.DataFrame) -> str:
+    methods = {name.partition(",")[0] for name in table["method"][levels.with_looks(table)]}
+    if methods <= {"mmrm", "ancova"}:
+        return ""
+    leading = "ancova" if "ancova" in methods and "mmrm" not in methods else "mmrm"
+    return f" Your own methods have the times and the boundaries of {leading}."
+
+
 def _on_looks(options: Mapping[str, Any], table: pd.DataFrame) -> str:
     if not levels.with_looks(table).any():
         return ""
@@ -109,6 +131,7 @@ def _on_looks(options: Mapping[str, Any], table: pd.DataFrame) -> str:
         shown = listed(["nothing" if z is None else f"{z:g}" for z in bounds])
         said += f" {rule} is below {shown}"
         said += " at the looks in turn." if len(bounds) > 1 else "."
+    said += _on_own_looks(table)
     if "look" in table and table.query("measure == 'failed' and look > 0")["estimate"].any():
         said += " A trial that cannot be analysed at a look counts there as failed, and goes on."
     if table["measure"].isin(_AT_STOPPING).any():

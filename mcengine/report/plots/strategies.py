@@ -10,7 +10,7 @@ import pandas as pd
 from mcengine.engine.record import Metadata
 from mcengine.plans import hypotheses
 from mcengine.report import drawing, levels, numbers, study
-from mcengine.report.plots import graph, panels
+from mcengine.report.plots import graph, guides, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,9 +67,11 @@ def of_strategies(table: pd.DataFrame, context: study.Context, on_a_page: bool =
     grid = list(figure.subplots(len(heights), squeeze=False, height_ratios=heights).flat)
     if with_graph:
         graph.draw(grid.pop(0), stated, scale)
+    highest = max(table["estimate"].max(), 1 - table["level"].min())
     for axes, (values, rows) in zip(grid, shown, strict=True):
         _bars(drawing.tidied(axes), rows, list(table["adjust"].unique()), context.marked)
-        axes.set_ylim(0, min(1.1 * table["estimate"].max(), 1) or 1)
+        guides.draw(axes, rows[rows["measure"] == "rejection"], metadata)
+        axes.set_ylim(0, min(1.1 * highest, 1))
         title = study.assignments(dict(zip(names, map(numbers.plain, values), strict=True)))
         axes.set_title(textwrap.fill(drawing.literal(title), 80), fontsize=9.5)
     notes = [] if on_a_page else [study.constants(table, study.factors(table))]

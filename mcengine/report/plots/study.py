@@ -13,7 +13,7 @@ from mcengine.engine.record import Metadata
 from mcengine.plans import hypotheses
 from mcengine.report import drawing, levels, numbers, study
 from mcengine.report.blocks import Picture
-from mcengine.report.plots import graph, looks, panels, strategies
+from mcengine.report.plots import graph, guides, looks, panels, strategies
 from mcengine.report.study import Context
 
 if TYPE_CHECKING:
@@ -21,14 +21,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 _MOST_PANELS = 4  # for each measure; a larger grid gets a nested-loop plot
+_MINOR = ("failed", "_relative_bias", "_model_se", "_mse")  # the ends of a user's measures
 _BANDS = "Bands and bars are 95% Monte-Carlo intervals."
 
 
 def _main_measures(table: pd.DataFrame, metadata: Metadata) -> list[str]:
     present = list(table["measure"].unique())
-    main = [name for name in present if not name.endswith("failed")][:4]
+    main = [name for name in present if not name.endswith(_MINOR)][:4]
     if levels.is_trial(metadata):
         main = ["rejection", "success", "expected_n", "bias", "coverage"]
+        main += ["rejection_difference", "relative_precision"]
     elif not metadata["study_code"]:
         main = (
             ["power_any", "power_all"]
@@ -38,18 +40,6 @@ def _main_measures(table: pd.DataFrame, metadata: Metadata) -> list[str]:
         if "dropout" in table.columns:
             main.append("bias")
     return [name for name in main if name in present] or present[:1]
-
-
-def _nominal(rows: pd.DataFrame, metadata: Metadata) -> pd.Series | None:
-    """What a right method would give, in each row; None where there is no such value."""
-    measure = rows["measure"].iloc[0]
-    if measure in ("bias", "error"):
-        return pd.Series(0.0, rows.index)
-    if "level" not in rows or not panels.is_number(rows["level"]):
-        return None
-    if measure in ("coverage", "repeated_coverage"):
-        return levels.nominal_coverage(rows, metadata)
-    return 1 - rows["level"] if measure == "rejection" else None
 
 
 def _as_errors(table: pd.DataFrame) -> pd.DataFrame:
@@ -96,9 +86,8 @@ def _nested_loop(
         axes.stairs(y + band, edges, baseline=y - band, fill=True, color=look["color"], alpha=0.2)
         middles = pd.Series(places.ravel()[of_method] + 0.5)
         panels.cross_out(axes, middles, rows[of_method], context.marked, look["color"])
-    nominal = _nominal(rows, context.metadata)
-    if nominal is not None:
-        axes.stairs(spread(nominal), edges, baseline=None, label="nominal", **drawing.GUIDE)
+    for label, values in guides.of(rows, context.metadata):
+        axes.stairs(spread(values), edges, baseline=None, label=label, **drawing.GUIDE)
     if rows["measure"].iloc[0] == "error":
         axes.set_yscale("symlog", linthresh=1e-3)
     axes.use_sticky_edges = False
@@ -131,9 +120,7 @@ def _measure_picture(
         grid = figure.subplots(1, len(facets), sharey=True, squeeze=False)[0]
         for axes, (values, facet) in zip(grid, facets, strict=True):
             panels.curves(drawing.tidied(axes), facet, x, methods, context.marked)
-            nominal = _nominal(facet, context.metadata)
-            for value in () if nominal is None else nominal.unique():
-                axes.axhline(value, **drawing.GUIDE, label="nominal" if value else None)
+            guides.draw(axes, facet, context.metadata)
             panels.title(axes, others, values)
         first = grid[0]
     first.set_ylabel(textwrap.fill(drawing.literal(label), 30))
