@@ -17,6 +17,7 @@ from benchmarks import (
     kernels,
     looks,
     mixed_model,
+    own_methods,
     strategies,
     tools,
 )
@@ -32,6 +33,7 @@ PARTS = {
         kernels,
         looks,
         strategies,
+        own_methods,
         mixed_model,
         imputation,
         distributions,
