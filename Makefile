@@ -41,6 +41,7 @@ sweep: .venv-dev/installed
 docs: .venv-dev/installed
 	.venv-dev/bin/python -m docs.scripts.reference
 	.venv-dev/bin/python -m docs.scripts.validation
+	.venv-dev/bin/python -m docs.scripts.zip_plot
 	.venv-dev/bin/mcengine analyze configs/simulated-trial.csv --method mmrm --baseline "week 0" \
 		--control placebo --plot docs/analysis.png > /dev/null
 	.venv-dev/bin/mcengine analyze configs/simulated-trial.csv --method mar --baseline "week 0" \
