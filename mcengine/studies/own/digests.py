@@ -62,9 +62,11 @@ def is_installed(file: str) -> bool:
 
 
 def is_own_file(file: str) -> bool:
-    """Whether it is the user's: neither a library's, nor ours in a checkout."""
+    """Whether it is the user's: neither Python's or a library's, nor ours in a checkout."""
+    if file.startswith("<frozen ") or is_installed(file):
+        return False
     ours = [Path(sys.modules[name].__path__[0]) for name in ("mcengine", "mckernels")]
-    return not is_installed(file) and not any(map(Path(file).is_relative_to, ours))
+    return not any(map(Path(file).is_relative_to, ours))
 
 
 def is_library(name: str) -> bool:

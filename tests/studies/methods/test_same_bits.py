@@ -193,7 +193,7 @@ def test_on_a_cluster():
         (None, "no such file"),
         ("def helper(values): pass", "defines no method"),
         ("import nothing_of_the_kind", "ModuleNotFoundError at"),
-        ("def broken(:", "SyntaxError"),
+        ("def broken(:", "SyntaxError: invalid syntax (methods.py, line 1)"),
         ("def mine(trials): return 1 / 0", "method 'mine' raised ZeroDivisionError at"),
     ],
 )
