@@ -254,7 +254,7 @@ def test_one_number_does_not_stand_for_several_arms():
     with pytest.raises(InputError, match=r"\(256, 2\) and not \(256,\)"):
         run(constant(estimate=1, se=1), k=3)
     with pytest.raises(InputError, match=r"\(\d+, 2\) and not"):
-        run(in_numba, k=3)
+        run(each_trial(numba.njit(lambda values, arm: (1.0, 1.0))), k=3)
 
 
 @pytest.mark.parametrize(
