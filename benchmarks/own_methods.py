@@ -67,7 +67,10 @@ def _run(study: dict[str, Any], method: str, size: int) -> object:
 
 
 def nanoseconds(n: int, p: int) -> dict[str, dict[str, float]]:
-    """Ours are whole calls, from the config. The peer's is the drawing alone."""
+    """Ours are whole calls from the config, and the peer's is the drawing alone.
+
+    Neither has to find the dropout's cutoffs, which are kept from the first call.
+    """
     in_a_run = _VALUES_IN_A_RUN // (2 * n * p)
     rivals = []
     for precision, dtype in PRECISIONS.items():

@@ -1,5 +1,6 @@
 """Planning the README's trial. It is written in terms that earlier commits know too."""
 
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -30,6 +31,9 @@ def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
     """The best of three. Nothing is remembered between them but the compiled code."""
     times = []
     for _ in range(3):
+        cutoffs = sys.modules.get("mcengine.models.cutoffs")
+        if kept := getattr(cutoffs, "of_one_group", None):  # earlier commits keep none
+            kept.cache_clear()
         began = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - began)

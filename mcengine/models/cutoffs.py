@@ -92,14 +92,22 @@ def _for_other_errors(loads: Reals, shares: Reals, errors: Errors) -> Reals:
     return cutoffs
 
 
-def _of_one_group(loads: Reals, staying: Reals, errors: Errors | None) -> Reals:
-    """A visit after which nobody leaves has an infinite cutoff."""
+@functools.lru_cache(maxsize=64)
+def of_one_group(
+    loads: tuple[tuple[float, ...], ...], staying: tuple[float, ...], errors: Errors | None
+) -> Reals:
+    """A visit after which nobody leaves has an infinite cutoff.
+
+    They are kept, since finding them takes longer than drawing thousands of samples.
+    """
     cutoffs = np.full(len(staying), np.inf)
-    leaving = staying < 1
+    leaving = np.less(staying, 1)
+    their_loads = np.array(loads)[leaving]
+    shares = np.array(staying)[leaving]
     if leaving.any() and errors:
-        cutoffs[leaving] = _for_other_errors(loads[leaving], staying[leaving], errors)
+        cutoffs[leaving] = _for_other_errors(their_loads, shares, errors)
     elif leaving.any():
-        cutoffs[leaving] = _for_normal_errors(loads[leaving], staying[leaving])
+        cutoffs[leaving] = _for_normal_errors(their_loads, shares)
     return cutoffs
 
 
@@ -109,5 +117,5 @@ def of_groups(loads: Reals, staying: Reals, errors: Errors | None) -> Reals:
     ``loads`` is [j, error], and serves every group: in units of their own standard deviations,
     all have the same law.
     """
-    distinct, places = np.unique(staying, axis=0, return_inverse=True)
-    return np.array([_of_one_group(loads, shares, errors) for shares in distinct])[places.ravel()]
+    rows = tuple(map(tuple, loads.tolist()))
+    return np.array([of_one_group(rows, tuple(shares), errors) for shares in staying.tolist()])

@@ -4,6 +4,8 @@ The kernel's sums are in fixed point, for estimates whose scale is known. These 
 and have any tails, so their sums are exact.
 """
 
+import math
+
 import numpy as np
 
 from mcengine.estimators import moments, performance
@@ -18,7 +20,7 @@ from mcengine.studies.trial.results.measures import Measures
 from mckernels.inputs import DF_GRID, Draws, Reals, Trial
 
 _ANALYSED, _WALDS, _OWN, _MISSED, _EVER_MISSED = range(5)  # the counts of "intervals"
-_POWERS = {"truths": 2, "errors": 4, "variances": 2}  # the highest, in each array of sums
+_POWERS = {"truths": 1, "errors": 4, "variances": 2}  # the highest, in each array of sums
 
 
 def _walds_misses(findings: Findings, truths: Reals, side: int, table: Reals) -> np.ndarray:
@@ -105,8 +107,8 @@ class OwnMeasures(Measures):
     def of_estimates(self, index: int, scale: float) -> dict[str, Measured]:
         errors = self._powers("errors", index).transformed(scale)
         variances = self._powers("variances", index).transformed(scale**2)
-        truth, _ = performance.mean(self._powers("truths", index).transformed(scale))
-        measures = {"truth": (truth, 0.0)}
+        truths = self._powers("truths", index)
+        measures = {"truth": (float(truths.means[0]) * scale if truths.size else math.nan, 0.0)}
         if errors.size:
             measures["bias"] = performance.mean(errors)
             measures["empirical_se"] = performance.standard_deviation(errors)
