@@ -21,7 +21,7 @@ from mckernels.inputs import LANES, Key, Reals
 
 # The batches set what trials.rng gives, so a change to these needs a new kernel version.
 _MOST_IN_A_BATCH = 256  # trials
-_BATCH_VALUES = 2**18  # so that they stay in the cache
+_BATCH_VALUES = 2**19  # so that they stay in the cache
 
 
 def batch_sizes(function: Callable[..., object], sample_size: int) -> tuple[int, int]:
@@ -165,5 +165,6 @@ class Caller:
                 collected.add(given, part)
                 self._check_fits_the_plans(given)
                 truths[..., part] = self._truths(given)[:, None]
+            del trials  # so that the next batch gets its memory, which is in the cache
         with self._naming(replications, number):
             return np.concatenate([self._checked(collected), truths])
