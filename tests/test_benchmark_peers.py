@@ -6,7 +6,9 @@ from scipy import stats
 from support import assert_within, config, doses, kernel_fits, prepared, row, rows
 
 import mcengine
+from benchmarks import own_methods
 from benchmarks.peers import numpy_strategies, plain_numba
+from benchmarks.peers.numpy_samples import SamplesPeer
 from mcengine.bench import kernels
 
 pytestmark = pytest.mark.sweep
@@ -60,3 +62,18 @@ def test_both_peers_stop_a_trial_where_we_do():
         first = beyond & (beyond.cumsum(axis=0) == 1)
         for stops, share in zip(first, rows(table, measure="stop_efficacy").estimate, strict=True):
             assert_share(stops, share)
+
+
+def test_the_peer_of_samples_draws_the_same_law_and_both_methods_are_one_test():
+    study = config("trial", p=4, n=30, retention=0.7, covariance="ar1", dropout="outcome", effect=1)
+    ours = mcengine.samples(study, 4000)
+    theirs = SamplesPeer(prepared(study), np.float32)(4000)
+    for summary in (np.isnan, np.nan_to_num, lambda values: np.nan_to_num(values) ** 2):
+        first, second = (
+            summary(values).reshape(4000, 2, 30, 4).mean(axis=2)[..., 1:]
+            for values in (ours.values, theirs)
+        )
+        error = np.sqrt((first.var(axis=0) + second.var(axis=0)) / 4000)
+        assert_within(first.mean(axis=0), second.mean(axis=0), error)
+    compiled, batched = own_methods.in_numba(ours), own_methods.in_numpy(ours)
+    np.testing.assert_allclose([compiled.estimate, compiled.se], [batched.estimate, batched.se])
