@@ -84,9 +84,10 @@ def test_every_released_name_is_still_there():
         line for path in HERE.glob("*/surface.txt") for line in path.read_text("utf-8").splitlines()
     }
     assert len(released) > 400
-    missing = released - surface() - CHANGED_DEFAULTS - SAME_UNLESS_PLANNED
+    todays = surface()
+    missing = released - todays - CHANGED_DEFAULTS - SAME_UNLESS_PLANNED
     # An argument that was needed may have become optional, in the same place.
-    assert not sorted({line.replace(") at", " = None) at") for line in missing} - surface())
+    assert not sorted({line.replace(") at", " = None) at") for line in missing} - todays)
     used = mcengine.analyze(CASES / "pain.csv").to_dict()
     assert (used["adjust"], used["level"]) == ("maxt", 0.95)
 
