@@ -50,6 +50,13 @@ def test_a_users_study_also_from_its_file():
     assert "nominal, if that is 95%" in [line.get_label() for line in unknown.axes[0].lines]
 
 
+def test_a_users_own_measures_are_drawn_whatever_their_names_end_in():
+    measures = {"first_mse": "mean", "second_mse": "mean"}
+    study = Study("own", lambda rng, size: dict.fromkeys(measures, rng.random(size)), {}, measures)
+    figure = mcengine.run({"replications": 9}, study=study).plot()
+    assert [axes.get_ylabel() for axes in figure.axes] == list(measures)
+
+
 def test_a_users_method_and_its_differences_are_drawn_and_reported():
     study = config("trial", 300, options={"method": "mmrm", "versus": "mmrm"}, **TRIAL)
     results = mcengine.run(study, methods={"<b>$mine$": my_ancova})

@@ -21,13 +21,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 _MOST_PANELS = 4  # for each measure; a larger grid gets a nested-loop plot
-_MINOR = ("failed", "_relative_bias", "_model_se", "_mse")  # the ends of a user's measures
+_MINOR = ("relative_bias", "model_se", "mse")  # of the measures that Estimates give
 _BANDS = "Bands and bars are 95% Monte-Carlo intervals."
 
 
 def _main_measures(table: pd.DataFrame, metadata: Metadata) -> list[str]:
     present = list(table["measure"].unique())
-    main = [name for name in present if not name.endswith(_MINOR)][:4]
+    minor = {
+        name.removesuffix("empirical_se") + suffix
+        for name in present
+        if name.endswith("_empirical_se")
+        for suffix in _MINOR
+    }
+    main = [name for name in present if name not in minor and not name.endswith("failed")][:4]
     if levels.is_trial(metadata):
         main = ["rejection", "success", "expected_n", "bias", "coverage"]
         main += ["rejection_difference", "relative_precision"]
