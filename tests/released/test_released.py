@@ -21,6 +21,10 @@ CHANGED_DEFAULTS = {  # each has its upgrade step in CHANGELOG.md
     "command analyze --method = within",
     "python analyze(method = 'within') by name",
 }
+NOW_OPTIONAL = {  # each is in the same place
+    f"python Estimates({name}) at {place}": f"python Estimates({name} = None) at {place}"
+    for place, name in enumerate(["estimate", "se", "truth"])
+}
 SAME_UNLESS_PLANNED = {  # the signature has None, so that a design's own value can be the default
     "command analyze --adjust = maxt",
     "command analyze --level = 0.95",
@@ -85,9 +89,10 @@ def test_every_released_name_is_still_there():
     }
     assert len(released) > 400
     todays = surface()
-    missing = released - todays - CHANGED_DEFAULTS - SAME_UNLESS_PLANNED
-    # An argument that was needed may have become optional, in the same place.
-    assert not sorted({line.replace(") at", " = None) at") for line in missing} - todays)
+    assert not sorted(
+        released - todays - CHANGED_DEFAULTS - SAME_UNLESS_PLANNED - NOW_OPTIONAL.keys()
+    )
+    assert set(NOW_OPTIONAL.values()) <= todays
     used = mcengine.analyze(CASES / "pain.csv").to_dict()
     assert (used["adjust"], used["level"]) == ("maxt", 0.95)
 
