@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcengine.studies.common.findings import Findings
+from mcengine.studies.common.fit_results import FitResults
 from mckernels.inputs import Reals
 
 MEASURES = {  # each one's title, and its kind
@@ -106,11 +106,11 @@ class Collected:
     """
 
     def __init__(self, width: int, size: int) -> None:
-        self._table = np.full((len(Findings._fields), width, size), np.nan)
-        self._is_given = np.zeros((len(Findings._fields), 1, size), bool)
+        self._table = np.full((len(FitResults._fields), width, size), np.nan)
+        self._is_given = np.zeros((len(FitResults._fields), 1, size), bool)
 
     def add(self, given: Estimates, part: slice) -> None:
-        fields = {name: getattr(given, name) for name in Findings._fields}
+        fields = {name: getattr(given, name) for name in FitResults._fields}
         has_interval = given.lower is not None or given.upper is not None
         if given.se is None and given.pvalue is None and not has_interval:
             raise ValueError("a test: an estimate with its se, a pvalue, or lower and upper")
@@ -118,21 +118,21 @@ class Collected:
             raise ValueError("the estimate that its se belongs to")
         table = self._table[..., part]
         if has_interval:  # it may be one-sided
-            Findings(*table).lower[:] = -np.inf
-            Findings(*table).upper[:] = np.inf
+            FitResults(*table).lower[:] = -np.inf
+            FitResults(*table).upper[:] = np.inf
         for field, (name, values) in enumerate(fields.items()):
             if values is not None:
                 table[field] = _in_shape(name, values, *table.shape[1:])
                 self._is_given[field, :, part] = True
 
     def checked(self) -> Reals:
-        """[field of ``Findings``, width, size]"""
+        """[field of ``FitResults``, width, size]"""
         failed = (np.isnan(self._table) & self._is_given).any(axis=0)
         np.copyto(self._table, np.nan, where=failed)
-        findings = Findings(*self._table)
-        require("standard errors from 0", findings.se < 0)
-        require("p-values from 0 to 1", (findings.pvalue < 0) | (findings.pvalue > 1 + ROUNDING))
-        require("a lower end that is not above the upper", findings.lower > findings.upper)
+        fits = FitResults(*self._table)
+        require("standard errors from 0", fits.se < 0)
+        require("p-values from 0 to 1", (fits.pvalue < 0) | (fits.pvalue > 1 + ROUNDING))
+        require("a lower end that is not above the upper", fits.lower > fits.upper)
         return self._table
 
 
@@ -156,8 +156,8 @@ def quantities(given: Estimates, size: int) -> dict[str, Reals]:
 
     collected = Collected(1, size)
     collected.add(given, slice(None))
-    findings = Findings(*collected.checked()[:, 0])
-    estimate, se, df, pvalue, lower, upper = findings
+    fits = FitResults(*collected.checked()[:, 0])
+    estimate, se, df, pvalue, lower, upper = fits
     truth, level, null = _settings(given)
     if (df <= 0).any():
         raise ValueError("positive df")
@@ -180,7 +180,7 @@ def quantities(given: Estimates, size: int) -> dict[str, Reals]:
     if given.pvalue is not None:
         by_measure["power"] = pvalue * (1 - ROUNDING) <= 1 - level
     return {
-        name: np.where(findings.succeeded, by_measure[name], np.nan)
+        name: np.where(fits.succeeded, by_measure[name], np.nan)
         for name in MEASURES
         if name in by_measure
     }

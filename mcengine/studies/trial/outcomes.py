@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mcengine.studies.common.findings import Findings
+from mcengine.studies.common.fit_results import FitResults
 from mckernels.inputs import Draws, Integers, Reals
 
 if TYPE_CHECKING:
-    from mckernels.studies.trial.recording import Record
+    from mckernels.studies.trial.recording import TrialRecord
 
 
 class Outcomes(NamedTuple):
@@ -20,15 +20,15 @@ class Outcomes(NamedTuple):
     the same estimates, so the first two have only one.
     """
 
-    findings: Findings
+    fits: FitResults
     truths: Reals
     rejected: np.ndarray
     stopped_at: Integers  # [test, replication]: the look, from 0
 
-    def of(self, test: int, index: int) -> tuple[Findings, Reals]:
-        """One test's findings and truths, on one hypothesis."""
+    def of(self, test: int, index: int) -> tuple[FitResults, Reals]:
+        """One test's fits and truths, on one hypothesis."""
         at = min(test, len(self.truths) - 1), index
-        return Findings(*(field[at] for field in self.findings)), self.truths[at]
+        return FitResults(*(field[at] for field in self.fits)), self.truths[at]
 
 
 def counted(draws: Draws) -> slice:
@@ -38,14 +38,14 @@ def counted(draws: Draws) -> slice:
 
 
 def recorded(
-    record: Record, analysis: int, truths: Reals, units: Reals, has_looks: bool
+    record: TrialRecord, analysis: int, truths: Reals, units: Reals, has_looks: bool
 ) -> Outcomes:
     """Of a built-in analysis. Its ``truths`` are in the kernel's ``units``."""
     estimate, se, df = np.moveaxis(record.at_stopping[analysis, : None if has_looks else 1], 2, 0)
     scales = units[:, None]
     nothing = np.broadcast_to(np.nan, df.shape)
     return Outcomes(
-        Findings(estimate * scales, se * scales, df, nothing, nothing, nothing),
+        FitResults(estimate * scales, se * scales, df, nothing, nothing, nothing),
         np.broadcast_to(truths[:, None] * scales, df.shape),
         record.rejected[analysis],
         record.look[analysis].astype(int),

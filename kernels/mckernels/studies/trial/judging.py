@@ -14,7 +14,7 @@ from mckernels.simd.jit import inline, step
 from mckernels.simd.lanes import LaneArray
 from mckernels.studies.trial import checking, counting, deciding, recording, stopping
 from mckernels.studies.trial.deciding import Look, Verdict
-from mckernels.studies.trial.recording import Record
+from mckernels.studies.trial.recording import TrialRecord
 from mckernels.tallies import Tally, TrialTally
 
 
@@ -75,7 +75,7 @@ def _replicate(given: Reals, trial: Trial, work: _Work, block: Block, tally: Tri
 _judge = kernel(checking.check_given, _prepare, _replicate, tallies.TRIAL, is_random=False)
 
 
-def judge(given: Reals, trial: Trial, draws: Draws) -> tuple[Tally, Record]:
+def judge(given: Reals, trial: Trial, draws: Draws) -> tuple[Tally, TrialRecord]:
     if given.shape[-1] != len(draws.blocks()):
         raise ValueError("the statistics are not those of these replications")
     return recording.recorded(_judge, given, trial, draws)

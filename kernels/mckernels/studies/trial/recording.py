@@ -16,7 +16,7 @@ from mckernels.tallies import Tally
 Source = TypeVar("Source")
 
 
-class Record(NamedTuple):
+class TrialRecord(NamedTuple):
     """Each begins with [analysis, test], and ends with the replications of ``Draws.blocks``.
 
     Statistics are in the kernel's units. Where there are none, the standard error is NaN.
@@ -49,7 +49,7 @@ def _put(values: LaneArray, first: int, out: Reals, row: int) -> int:
 def write(
     final: LaneArray, verdict: Verdict, dropped_at: LaneArray, block: Block, out: Reals
 ) -> None:
-    """``out`` is [row, replication], with the rows in the order of ``Record``."""
+    """``out`` is [row, replication], with the rows in the order of ``TrialRecord``."""
     first = first_column(block)
     row = 0
     for statistics in (verdict.at_stopping, final):
@@ -62,7 +62,7 @@ def write(
 
 def recorded(
     kernel: Callable[[Source, Trial, Draws], Tally], source: Source, trial: Trial, draws: Draws
-) -> tuple[Tally, Record]:
+) -> tuple[Tally, TrialRecord]:
     """On one thread, since a block finds its columns from the start of its thread's share."""
     analyses, tests, _, hypotheses, _ = trial.rules.boundaries.shape
     ends = np.cumsum([3 * hypotheses, 3 * hypotheses, hypotheses, trial.fitting.mu.shape[1], 1])
@@ -71,4 +71,4 @@ def recorded(
     at_stopping, final, rejected, dropped_at, look = np.split(table, ends[:-1], axis=2)
     shape = analyses, tests, hypotheses, 3, -1
     statistics = at_stopping.reshape(shape), final.reshape(shape)
-    return tally, Record(*statistics, rejected > 0, dropped_at, look[:, :, 0])
+    return tally, TrialRecord(*statistics, rejected > 0, dropped_at, look[:, :, 0])

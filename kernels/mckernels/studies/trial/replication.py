@@ -35,7 +35,7 @@ from mckernels.studies.trial import (
     stopping,
 )
 from mckernels.studies.trial.deciding import Look, Verdict
-from mckernels.studies.trial.recording import Record
+from mckernels.studies.trial.recording import TrialRecord
 from mckernels.tallies import Tally, TrialTally
 
 
@@ -154,7 +154,7 @@ def _replicate(model: Model, trial: Trial, work: _Work, block: Block, tally: Tri
 simulate = kernel(checking.check, _prepare, _replicate, tallies.TRIAL)
 
 
-def simulate_and_record(model: Model, trial: Trial, draws: Draws) -> tuple[Tally, Record]:
+def simulate_and_record(model: Model, trial: Trial, draws: Draws) -> tuple[Tally, TrialRecord]:
     """All three statistics are NaN where a hypothesis cannot be analysed."""
     tally, record = recording.recorded(simulate, model, trial, draws)
     for statistics in (record.at_stopping, record.final):

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcengine.base.errors import InputError, nearest
 from mcengine.models.samples import Trials
-from mcengine.studies.common.findings import Findings
+from mcengine.studies.common.fit_results import FitResults
 from mcengine.studies.own.estimates import Estimates, numbers
 
 _BY_TRIAL = ("values", "endpoints", "covariates")  # the attributes whose first index is the trial
@@ -30,8 +30,8 @@ def as_estimates(returned: object) -> Estimates:
     """A ``ValueError`` says what was needed."""
     if isinstance(returned, Estimates):
         return returned
-    if isinstance(returned, tuple) and 2 <= len(returned) <= len(Findings._fields):
-        named = zip(Findings._fields, returned, strict=False)
+    if isinstance(returned, tuple) and 2 <= len(returned) <= len(FitResults._fields):
+        named = zip(FitResults._fields, returned, strict=False)
         return Estimates(**{name: item for name, item in named if item is not None})
     raise ValueError(
         f"mcengine.Estimates, or a tuple such as (estimate, se, df), and not {returned!r:.60}"
@@ -63,7 +63,7 @@ def _attributes_taken(function: Callable[..., object]) -> list[str]:
 
 def _copied(result: Estimates) -> Estimates:
     """As arrays of its own, since the function may fill the same ones for the next trial."""
-    fields = {name: getattr(result, name) for name in (*Findings._fields, "truth")}
+    fields = {name: getattr(result, name) for name in (*FitResults._fields, "truth")}
     try:
         copies = {name: numbers(item).copy() for name, item in fields.items() if item is not None}
     except (TypeError, ValueError):
@@ -77,7 +77,7 @@ def _stacked(results: list[Estimates]) -> Estimates:
     if not all(np.array_equal(truth, truths[0]) for truth in truths):
         raise ValueError("the same truth in every trial")
     fields: dict[str, Any] = {"truth": truths[0] if truths else None}
-    for name in Findings._fields:
+    for name in FitResults._fields:
         items = [getattr(result, name) for result in results]
         if any(item is not None for item in items):
             try:

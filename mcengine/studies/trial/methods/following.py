@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcengine.studies.common.contract import Arrays
-from mcengine.studies.common.findings import Findings
+from mcengine.studies.common.fit_results import FitResults
 from mcengine.studies.trial.methods import calling, scoring, statistics
 from mcengine.studies.trial.methods.calling import Caller
 from mcengine.studies.trial.outcomes import Outcomes
@@ -17,7 +17,7 @@ from mckernels.inputs import Draws, Integers, Key, Reals, Trial
 from mckernels.tallies import Tally
 
 if TYPE_CHECKING:
-    from mckernels.studies.trial.recording import Record
+    from mckernels.studies.trial.recording import TrialRecord
 
 
 def _at_stopping(table: Reals, stopped_at: Integers) -> Reals:
@@ -46,14 +46,14 @@ class OwnMethod:
         """Of the names of its arrays in a tally."""
         return f"method {self.caller.name}: "
 
-    def _judged(self, table: Reals, draws: Draws) -> tuple[Tally, Record]:
+    def _judged(self, table: Reals, draws: Draws) -> tuple[Tally, TrialRecord]:
         from mckernels.studies import trial
 
         _, tests, looks, count, size = table.shape
         given = np.empty((tests, looks, count, 3, size))
         for index, hypothesis in enumerate(self.caller.plans[0].hypotheses):
-            findings = Findings(*table[:-1, :, :, index])
-            of_one = statistics.of(hypothesis, findings, self.caller.units[index])
+            fits = FitResults(*table[:-1, :, :, index])
+            of_one = statistics.of(hypothesis, fits, self.caller.units[index])
             given[:, :, index] = np.moveaxis(of_one, 0, 2)
         return trial.judge(given, self.trial, draws)
 
@@ -91,7 +91,7 @@ class OwnMethod:
         tally, record = self._judged(table[kept], draws)
         stopped_at = record.look[0].astype(int)
         *fields, truths = _at_stopping(table[kept], stopped_at)
-        outcomes = Outcomes(Findings(*fields), truths, record.rejected[0], stopped_at)
+        outcomes = Outcomes(FitResults(*fields), truths, record.rejected[0], stopped_at)
         arrays = {"counts": tally.counts, "sums": tally.sums}
         arrays |= scoring.tally(self.caller, self.trial, unstopped[kept][:, 0], outcomes, draws)
         return {self._prefix + name: array for name, array in arrays.items()}, outcomes

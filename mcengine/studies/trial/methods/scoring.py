@@ -13,7 +13,7 @@ from mcengine.estimators.performance import Measured, Powers
 from mcengine.models import df_grid
 from mcengine.plans.rejection import Null
 from mcengine.studies.common.contract import Arrays
-from mcengine.studies.common.findings import Findings
+from mcengine.studies.common.fit_results import FitResults
 from mcengine.studies.trial.methods.calling import Caller
 from mcengine.studies.trial.outcomes import Outcomes, counted
 from mcengine.studies.trial.results.measures import Measures
@@ -23,16 +23,16 @@ _ANALYSED, _WALDS, _OWN, _MISSED, _EVER_MISSED = range(5)  # the counts of "inte
 _POWERS = {"truths": 1, "errors": 4, "variances": 2}  # the highest, in each array of sums
 
 
-def _walds_misses(findings: Findings, truths: Reals, side: int, table: Reals) -> np.ndarray:
+def _walds_misses(fits: FitResults, truths: Reals, side: int, table: Reals) -> np.ndarray:
     """An interval misses the truth where it would reject it."""
     with np.errstate(divide="ignore", invalid="ignore"):  # a look may have no alpha
-        limits = df_grid.at(table, findings.df) * findings.se
-    return Null.at(0.0, side).distance(findings.estimate - truths) > limits
+        limits = df_grid.at(table, fits.df) * fits.se
+    return Null.at(0.0, side).distance(fits.estimate - truths) > limits
 
 
-def _own_misses(findings: Findings, truths: Reals, side: int) -> np.ndarray:
+def _own_misses(fits: FitResults, truths: Reals, side: int) -> np.ndarray:
     """Only the ends on the plan's side count."""
-    return ((side >= 0) & (findings.lower > truths)) | ((side <= 0) & (findings.upper < truths))
+    return ((side >= 0) & (fits.lower > truths)) | ((side <= 0) & (fits.upper < truths))
 
 
 def _of_intervals(
@@ -41,18 +41,18 @@ def _of_intervals(
     """[count, replication]. ``at`` is the test and the hypothesis."""
     test, index = at
     tables = trial.rules.criticals.reshape(-1, DF_GRID)
-    findings, truths = outcomes.of(test, index)
-    is_own = findings.has_interval
-    is_walds = ~is_own & ~np.isnan(findings.se)
+    fits, truths = outcomes.of(test, index)
+    is_own = fits.has_interval
+    is_walds = ~is_own & ~np.isnan(fits.se)
     plain = tables[int(trial.scoring.intervals[0, test, index])]
-    missed = is_walds & _walds_misses(findings, truths, side, plain)
-    missed |= _own_misses(findings, truths, side)
+    missed = is_walds & _walds_misses(fits, truths, side, plain)
+    missed |= _own_misses(fits, truths, side)
     ever_missed = np.zeros_like(missed)
     rows = trial.rules.boundaries[0, test, :, index, 0].astype(int)
     for look, row in enumerate(rows if trial.interim else ()):
         *fields, truths = by_look[:, look, index]
-        ever_missed |= _walds_misses(Findings(*fields), truths, side, tables[row])
-    return np.array([findings.succeeded, is_walds, is_own, missed, ever_missed])
+        ever_missed |= _walds_misses(FitResults(*fields), truths, side, tables[row])
+    return np.array([fits.succeeded, is_walds, is_own, missed, ever_missed])
 
 
 def tally(caller: Caller, trial: Trial, by_look: Reals, outcomes: Outcomes, draws: Draws) -> Arrays:
@@ -67,12 +67,12 @@ def tally(caller: Caller, trial: Trial, by_look: Reals, outcomes: Outcomes, draw
         for test, index in np.ndindex(outcomes.rejected.shape[:2])
     ]
     units = caller.units[:, None]
-    findings = outcomes.findings
+    fits = outcomes.fits
     summed = {
         # A fit that has failed may not have said what its truth is.
-        "truths": np.where(findings.succeeded, outcomes.truths / units, np.nan),
-        "errors": (findings.estimate - outcomes.truths) / units,
-        "variances": (findings.se / units) ** 2,
+        "truths": np.where(fits.succeeded, outcomes.truths / units, np.nan),
+        "errors": (fits.estimate - outcomes.truths) / units,
+        "variances": (fits.se / units) ** 2,
     }
     arrays = {name: moments.wide_sums(summed[name], wanted, _POWERS[name]) for name in _POWERS}
     return arrays | {"intervals": np.count_nonzero(np.array(intervals)[..., wanted], axis=-1)}

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from mcengine.plans.hypotheses import Hypothesis
-from mcengine.studies.common.findings import Findings
+from mcengine.studies.common.fit_results import FitResults
 from mcengine.studies.own.estimates import ROUNDING
 from mckernels.inputs import Reals
 
@@ -15,12 +15,12 @@ _SMALLEST_TAIL = 1e-300
 _STEPS_IN_A_MARGIN = 128  # so that no z reaches from one end of equivalence to the other
 
 
-def _pvalues(hypothesis: Hypothesis, findings: Findings) -> Reals:
+def _pvalues(hypothesis: Hypothesis, fits: FitResults) -> Reals:
     """NaN for Wald's test. An interval alone gives 0 where it rules the null out, or else 1."""
-    only_interval = findings.has_interval & np.isnan(findings.se) & np.isnan(findings.pvalue)
+    only_interval = fits.has_interval & np.isnan(fits.se) & np.isnan(fits.pvalue)
     null = hypothesis.null
-    passed = (findings.lower > null.above).astype(int) + (findings.upper < null.below)
-    return np.where(only_interval, passed <= null.needs_both, np.minimum(findings.pvalue, 1))
+    passed = (fits.lower > null.above).astype(int) + (fits.upper < null.below)
+    return np.where(only_interval, passed <= null.needs_both, np.minimum(fits.pvalue, 1))
 
 
 def _of_pvalues(hypothesis: Hypothesis, pvalues: Reals, estimates: Reals, unit: float) -> Reals:
@@ -34,13 +34,13 @@ def _of_pvalues(hypothesis: Hypothesis, pvalues: Reals, estimates: Reals, unit: 
     return np.array(np.broadcast_arrays(margin + side * z * error, error, np.inf))
 
 
-def of(hypothesis: Hypothesis, findings: Findings, unit: float) -> Reals:
+def of(hypothesis: Hypothesis, fits: FitResults, unit: float) -> Reals:
     """[(estimate, standard error, df), ...], with the first two in the kernel's unit."""
-    statistics = np.array(findings[:3])
-    pvalues = _pvalues(hypothesis, findings)
+    statistics = np.array(fits[:3])
+    pvalues = _pvalues(hypothesis, fits)
     has_pvalue = ~np.isnan(pvalues)
     if has_pvalue.any():
-        equivalent = _of_pvalues(hypothesis, pvalues, findings.estimate, unit)
+        equivalent = _of_pvalues(hypothesis, pvalues, fits.estimate, unit)
         statistics = np.where(has_pvalue, equivalent, statistics)
     statistics[:2] /= unit
     return statistics

@@ -14,7 +14,7 @@ from mcengine.studies.trial.stated.analyses import built_in_name
 _EXAMPLE = "such as {'completers': completers}"
 
 
-def takes_trials(function: object) -> bool:
+def _takes_trials(function: object) -> bool:
     """Whether it can be called with one argument, as far as that can be told."""
     if isinstance(function, EachTrial):
         return True
@@ -46,7 +46,7 @@ def check(methods: object) -> None:
     names = list(methods)
     for place, name in enumerate(names):
         _check_name(name, names[:place])
-        if not takes_trials(methods[name]):
+        if not _takes_trials(methods[name]):
             raise SettingError(
                 "methods",
                 f"'{name}' must be a function of one argument, the trials. For a function of one "

@@ -25,8 +25,7 @@ def _discordant(ours: Outcomes, theirs: Outcomes, wanted: slice) -> Integers:
 def _sums(ours: Outcomes, theirs: Outcomes, units: Reals, wanted: slice) -> Integers:
     """[test, hypothesis, quantity, power, limb], where both have an estimate."""
     first, second = (
-        (outcomes.findings.estimate - outcomes.truths) / units[:, None]
-        for outcomes in (theirs, ours)
+        (outcomes.fits.estimate - outcomes.truths) / units[:, None] for outcomes in (theirs, ours)
     )
     quantities = np.stack([first, second, first + second, first - second], axis=2)
     np.copyto(quantities, np.nan, where=np.isnan(quantities[:, :, -1:]))

@@ -8,7 +8,7 @@ from scipy import special
 
 from mcengine.plans.hypotheses import Hypothesis
 from mcengine.studies.common.contract import HYPOTHESIS, LOOK, Label
-from mcengine.studies.common.findings import Findings
+from mcengine.studies.common.fit_results import FitResults
 from mcengine.studies.trial.outcomes import Outcomes, counted
 from mcengine.studies.trial.results.table import Table
 from mcengine.studies.trial.stated.analyses import Analysis
@@ -28,12 +28,12 @@ def _method_label(analysis: Analysis, analyses: list[Analysis]) -> str:
     return ", ".join(parts)
 
 
-def _pvalues(hypothesis: Hypothesis, findings: Findings) -> Reals:
+def _pvalues(hypothesis: Hypothesis, fits: FitResults) -> Reals:
     """The method's own, or else Wald's. They are unadjusted."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        t = hypothesis.null.distance(findings.estimate) / findings.se
-    walds = special.stdtr(findings.df, -t) / hypothesis.tail(1)
-    return np.where(np.isnan(findings.pvalue), walds, findings.pvalue)
+        t = hypothesis.null.distance(fits.estimate) / fits.se
+    walds = special.stdtr(fits.df, -t) / hypothesis.tail(1)
+    return np.where(np.isnan(fits.pvalue), walds, fits.pvalue)
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,10 @@ class Listing:
         rows = []
         for analysis, test, index in self._places():
             outcomes = by_analysis[analysis]
-            findings, truths = outcomes.of(test, index)
-            by_name = findings._asdict() | {
+            fits, truths = outcomes.of(test, index)
+            by_name = fits._asdict() | {
                 LOOK: outcomes.stopped_at[test] + 1,
-                "pvalue": _pvalues(self.table.design.hypotheses[index], findings),
+                "pvalue": _pvalues(self.table.design.hypotheses[index], fits),
                 "truth": truths,
             }
             rows.append([by_name[name][counted(draws)] for name in NUMBERS])

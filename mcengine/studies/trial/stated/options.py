@@ -50,8 +50,8 @@ def _futility(value: object) -> float | list[float | None] | None:
 
 _Z_SCHEMA = {"anyOf": [{"type": "number"}, NO_VALUE]}
 _METHOD_SCHEMA = {"anyOf": [{"enum": [*BUILT_IN, *imputation.OTHER_NAMES]}, {"type": "string"}]}
-Method = Annotated[str, BeforeValidator(method_name), WithJsonSchema(_METHOD_SCHEMA)]
-Methods = Annotated[list[Method], *several(), AfterValidator(in_order)]
+MethodName = Annotated[str, BeforeValidator(method_name), WithJsonSchema(_METHOD_SCHEMA)]
+MethodNames = Annotated[list[MethodName], *several(), AfterValidator(in_order)]
 Inferences = Annotated[list[str], words(*INFERENCES)]
 Variances = Annotated[list[str], words(*imputation.VARIANCES)]
 Deltas = Annotated[list[Mean], *several()]
@@ -82,12 +82,12 @@ def check_one_endpoint_for_delta(tested: Collection[str]) -> None:
 
 
 class Options(SharedOptions):
-    method: Methods = Field(
+    method: MethodNames = Field(
         list(METHODS),
         description="mmrm, ancova, locf, within; and, to impute the values of those who left, mar, "
         "jump, copy, increments; and the names of your own.",
     )
-    versus: Annotated[Method | None, BeforeValidator(or_none)] = Field(
+    versus: Annotated[MethodName | None, BeforeValidator(or_none)] = Field(
         None, description="The method that each other one is compared with, trial by trial."
     )
     inference: Inferences = Field(

@@ -7,7 +7,7 @@ import numpy as np
 from mckernels.inputs import Reals
 
 
-class Findings(NamedTuple):
+class FitResults(NamedTuple):
     """Arrays of one shape. They are NaN for what was not given, and in a fit that failed."""
 
     estimate: Reals
