@@ -109,7 +109,7 @@ class Sampler:
 
     def _scaling_until(self, time: float) -> Scaling:
         units, means, covariate_means = self._scaling
-        if self._due is None:
+        if self._due is None or time == math.inf:
             return self._scaling
         hidden = np.where(self._due > time, np.nan, 0.0)
         return Scaling(units, means + hidden, covariate_means + hidden[:, :1])

@@ -36,6 +36,7 @@ class Estimates:
         The estimate and its standard error, which give Wald's test and interval.
     truth
         The true value. For a method it is the plan's by default, and may be one for each arm.
+        Where it is 0, a ``Study`` has no relative bias.
     df
         Of the t intervals and tests: one number, or one for each replication.
     level
@@ -58,6 +59,11 @@ class Estimates:
     pvalue: ArrayLike | None = None
     lower: ArrayLike | None = None
     upper: ArrayLike | None = None
+
+
+def has_interval(given: Estimates) -> bool:
+    """One of its own, which may be one-sided."""
+    return given.lower is not None or given.upper is not None
 
 
 def numbers(given: ArrayLike) -> Reals:
@@ -111,15 +117,15 @@ class Collected:
 
     def add(self, given: Estimates, part: slice) -> None:
         fields = {name: getattr(given, name) for name in FitResults._fields}
-        has_interval = given.lower is not None or given.upper is not None
-        if given.se is None and given.pvalue is None and not has_interval:
+        if given.se is None and given.pvalue is None and not has_interval(given):
             raise ValueError("a test: an estimate with its se, a pvalue, or lower and upper")
         if given.se is not None and given.estimate is None:
             raise ValueError("the estimate that its se belongs to")
         table = self._table[..., part]
-        if has_interval:  # it may be one-sided
-            FitResults(*table).lower[:] = -np.inf
-            FitResults(*table).upper[:] = np.inf
+        if has_interval(given):
+            fits = FitResults(*table)
+            fits.lower[:] = -np.inf
+            fits.upper[:] = np.inf
         for field, (name, values) in enumerate(fields.items()):
             if values is not None:
                 table[field] = _in_shape(name, values, *table.shape[1:])
@@ -138,7 +144,7 @@ class Collected:
 
 def _settings(given: Estimates) -> tuple[float, float, float]:
     """The truth, the level and the null. A test alone needs no truth."""
-    only_tests = all(part is None for part in (given.estimate, given.lower, given.upper))
+    only_tests = given.estimate is None and not has_interval(given)
     try:
         truth = 0.0 if only_tests else float(given.truth)  # type: ignore[arg-type]
         level = float(given.level)
@@ -174,7 +180,7 @@ def quantities(given: Estimates, size: int) -> dict[str, Reals]:
         by_measure["model_se"] = se
         by_measure["coverage"] = abs(error) <= reach
         by_measure["power"] = abs(estimate - null) > reach
-    if given.lower is not None or given.upper is not None:
+    if has_interval(given):
         by_measure["coverage"] = (lower <= truth) & (truth <= upper)
         by_measure.setdefault("power", (null < lower) | (upper < null))
     if given.pvalue is not None:

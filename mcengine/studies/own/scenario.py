@@ -18,7 +18,7 @@ from mcengine.studies.common.contract import Arrays, Label, Row, Scenario
 from mcengine.studies.common.settings import Settings, as_label
 from mcengine.studies.own import borrowing, digests, estimates, neighbours
 from mcengine.studies.own.estimates import LARGEST, Estimates
-from mckernels.inputs import Draws, Integers, Key, Reals
+from mckernels.inputs import Draws, Key, Reals
 
 _POWERS = {"proportion": 1, "mean": 2, "mean square": 4, "rms": 4, "sd": 4}  # the sums needed
 _SUMMARIES: dict[str, Callable[[Powers], Measured]] = {
@@ -147,15 +147,14 @@ class OwnScenario(Scenario):
         work = functools.partial(self._simulate_block, draws)
         return sharing.added_up(sharing.in_threads(work, blocks, draws.threads))
 
-    def _summary(self, measure: str, sums: Integers, size: int) -> Measured:
+    def _summary(self, measure: str, powers: Powers, among: int) -> Measured:
+        """Only a proportion can be ``among`` more replications than were summed."""
         kind = self.study.kinds[measure]
-        totals = [moments.total(limbs, moments.WIDE_POINT) for limbs in sums[1:]]
         if kind == "proportion":
-            return moments.proportion(int(totals[0]), size)
-        powers = Powers.from_sums(size, totals)
+            return moments.proportion(int(powers.means[0] * powers.size), among)
         square = powers.means[1]
         spread = square - powers.means[0] ** 2 or square
-        if any(totals) and abs(spread) ** (len(totals) // 2) < _SMALLEST_POWER:
+        if any(powers.means) and abs(spread) ** (len(powers.means) // 2) < _SMALLEST_POWER:
             raise self._refuse(f"returned values of '{measure}' too small to sum. Rescale them.")
         return _SUMMARIES[kind](powers)
 
@@ -182,12 +181,12 @@ class OwnScenario(Scenario):
             if name.startswith(_LEVEL):
                 continue
             method, measure = ast.literal_eval(name)
-            sums = sums.reshape(-1, moments.WIDE_LIMBS)
-            size = int(moments.total(sums[0], moments.WIDE_POINT))
+            powers = moments.wide_powers(sums.reshape(-1, moments.WIDE_LIMBS))
+            size = powers.size
             # A replication that failed finds nothing.
             is_power = measure in estimand_of and measure.endswith("_power")
             among = replications if is_power else size
-            rows.append(Row((), method, measure, *self._summary(measure, sums, among), among))
+            rows.append(Row((), method, measure, *self._summary(measure, powers, among), among))
             failed = f"{estimand_of.get(measure, measure)}_failed"
             if size < replications and (method, failed) not in reported:
                 reported.add((method, failed))

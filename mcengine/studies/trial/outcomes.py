@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from mckernels.studies.trial.recording import TrialRecord
 
 
+def of_test(by_test: np.ndarray, test: int) -> np.ndarray:
+    """Without looks only the first test's estimates are kept, and they serve for all."""
+    return by_test[min(test, len(by_test) - 1)]
+
+
 class Outcomes(NamedTuple):
     """At the look where each trial stopped, in the data's units.
 
@@ -25,10 +30,14 @@ class Outcomes(NamedTuple):
     rejected: np.ndarray
     stopped_at: Integers  # [test, replication]: the look, from 0
 
+    @property
+    def errors(self) -> Reals:
+        return self.fits.estimate - self.truths
+
     def of(self, test: int, index: int) -> tuple[FitResults, Reals]:
         """One test's fits and truths, on one hypothesis."""
-        at = min(test, len(self.truths) - 1), index
-        return FitResults(*(field[at] for field in self.fits)), self.truths[at]
+        fields = [of_test(field, test)[index] for field in self.fits]
+        return FitResults(*fields), of_test(self.truths, test)[index]
 
 
 def counted(draws: Draws) -> slice:
@@ -41,7 +50,8 @@ def recorded(
     record: TrialRecord, analysis: int, truths: Reals, units: Reals, has_looks: bool
 ) -> Outcomes:
     """Of a built-in analysis. Its ``truths`` are in the kernel's ``units``."""
-    estimate, se, df = np.moveaxis(record.at_stopping[analysis, : None if has_looks else 1], 2, 0)
+    by_test = record.at_stopping[analysis]
+    estimate, se, df = np.moveaxis(by_test if has_looks else by_test[:1], 2, 0)
     scales = units[:, None]
     nothing = np.broadcast_to(np.nan, df.shape)
     return Outcomes(

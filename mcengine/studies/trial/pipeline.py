@@ -74,12 +74,12 @@ class Pipeline:
 
     def outcomes(self, piece: Draws) -> list[Outcomes]:
         _, by_analysis = self._of_built_in(piece, with_outcomes=True)
-        return by_analysis + [method.follow(piece)[1] for method in self.own_methods]
+        return by_analysis + [method.outcomes(piece) for method in self.own_methods]
 
     def _tally_of(self, piece: Draws) -> Arrays:
         tally, by_analysis = self._of_built_in(piece, with_outcomes=self.reference is not None)
         for method in self.own_methods:
-            arrays, of_method = method.follow(piece)
+            arrays, of_method = method.tally(piece)
             tally |= arrays
             by_analysis.append(of_method)
         if self.reference is not None:

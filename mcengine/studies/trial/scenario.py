@@ -312,11 +312,16 @@ class TrialScenario(RepeatedScenario):
     def prepare(self) -> None:
         trial = None
         if self._built_in:
-            self.trial = trial = inputs.with_units(self.model, self._inputs(self._built_in))
+            trial = inputs.with_units(self.model, self._inputs(self._built_in))
         units = inputs.units(self.design)
         own_methods = self._own_methods() if self._supplied else []
         self.pipeline = Pipeline(self.model, trial, own_methods, units, self._reference)
         self.block = self.pipeline.block
+
+    @property
+    def trial(self) -> Trial:
+        """The kernel's inputs, for a scenario that has built-in methods."""
+        return cast(Trial, self.pipeline.trial)
 
     def simulate(self, draws: Draws) -> Arrays:
         return self.pipeline.tally(draws)

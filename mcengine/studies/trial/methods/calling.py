@@ -72,7 +72,7 @@ class Caller:
         margins = {hypothesis.margin for hypothesis in plan.hypotheses}
         if given.level not in (Estimates.level, *levels) or given.null not in (0, *margins):
             raise ValueError("no level and no null, since the config's level and margin set those")
-        if len(levels) > 1 and (given.lower is not None or given.upper is not None):
+        if len(levels) > 1 and estimates.has_interval(given):
             raise ValueError("no lower and upper, which have one level while the config has more")
         shares_alpha = plan.schedule.looks or any(other.adjust != "none" for other in self.plans)
         if given.se is None and given.pvalue is None and shares_alpha:
@@ -135,7 +135,8 @@ class Caller:
         """A fit that is degenerate has failed, as a built-in method's would."""
         table = collected.checked()
         estimate, se, df, pvalue, _, _ = table
-        failed = np.isinf(estimate) | np.isinf(se) | ~(df > 0) | ((se == 0) & np.isnan(pvalue))
+        failed = np.isnan(df) | (df <= 0) | np.isinf(estimate) | np.isinf(se)
+        failed |= (se == 0) & np.isnan(pvalue)  # only Wald's test divides by it
         if len(self.times) == 1:  # without looks, a trial fails as a whole
             failed |= failed.any(axis=0)
         np.copyto(table, np.nan, where=failed)

@@ -77,12 +77,13 @@ class OwnMethod:
                     np.copyto(table[:, test, look], again, where=lacks_an_arm)
         return table
 
-    def follow(self, draws: Draws) -> tuple[Arrays, Outcomes]:
-        """The tally of the draws, and the outcomes of their blocks."""
+    def _follow(self, draws: Draws) -> tuple[Tally, Outcomes, Reals]:
+        """The kernel's tally, the outcomes, and each look's table as if nothing stopped."""
         batches = draws.blocks(self.block)
         looks = range(len(self.caller.times))
-        by_look = np.array([self.caller.at_look(draws.key, batches, look) for look in looks])
-        unstopped = table = by_look.swapaxes(0, 1)[:, None]
+        tables = [self.caller.at_look(draws.key, batches, look) for look in looks]
+        unstopped = np.array(tables).swapaxes(0, 1)
+        table = unstopped[:, None]
         if self._drops_arms:
             table = self._with_arms_dropped(table, draws.key, batches)
 
@@ -92,8 +93,17 @@ class OwnMethod:
         stopped_at = record.look[0].astype(int)
         *fields, truths = _at_stopping(table[kept], stopped_at)
         outcomes = Outcomes(FitResults(*fields), truths, record.rejected[0], stopped_at)
+        return tally, outcomes, unstopped[kept]
+
+    def outcomes(self, draws: Draws) -> Outcomes:
+        _, outcomes, _ = self._follow(draws)
+        return outcomes
+
+    def tally(self, draws: Draws) -> tuple[Arrays, Outcomes]:
+        """With the outcomes, for pairing."""
+        tally, outcomes, unstopped = self._follow(draws)
         arrays = {"counts": tally.counts, "sums": tally.sums}
-        arrays |= scoring.tally(self.caller, self.trial, unstopped[kept][:, 0], outcomes, draws)
+        arrays |= scoring.tally(self.caller, self.trial, unstopped, outcomes, draws)
         return {self._prefix + name: array for name, array in arrays.items()}, outcomes
 
     def measures(self, tally: Arrays, replications: int, test: int) -> Measures:

@@ -15,7 +15,7 @@ from mcengine.plans.rejection import Null
 from mcengine.studies.common.contract import Arrays
 from mcengine.studies.common.fit_results import FitResults
 from mcengine.studies.trial.methods.calling import Caller
-from mcengine.studies.trial.outcomes import Outcomes, counted
+from mcengine.studies.trial.outcomes import Outcomes, counted, of_test
 from mcengine.studies.trial.results.measures import Measures
 from mckernels.inputs import DF_GRID, Draws, Reals, Trial
 
@@ -48,10 +48,11 @@ def _of_intervals(
     missed = is_walds & _walds_misses(fits, truths, side, plain)
     missed |= _own_misses(fits, truths, side)
     ever_missed = np.zeros_like(missed)
-    rows = trial.rules.boundaries[0, test, :, index, 0].astype(int)
-    for look, row in enumerate(rows if trial.interim else ()):
-        *fields, truths = by_look[:, look, index]
-        ever_missed |= _walds_misses(FitResults(*fields), truths, side, tables[row])
+    if trial.interim:
+        rows = trial.rules.boundaries[0, test, :, index, 0].astype(int)
+        for look, row in enumerate(rows):
+            *fields, truths = by_look[:, look, index]
+            ever_missed |= _walds_misses(FitResults(*fields), truths, side, tables[row])
     return np.array([fits.succeeded, is_walds, is_own, missed, ever_missed])
 
 
@@ -71,7 +72,7 @@ def tally(caller: Caller, trial: Trial, by_look: Reals, outcomes: Outcomes, draw
     summed = {
         # A fit that has failed may not have said what its truth is.
         "truths": np.where(fits.succeeded, outcomes.truths / units, np.nan),
-        "errors": (fits.estimate - outcomes.truths) / units,
+        "errors": outcomes.errors / units,
         "variances": (fits.se / units) ** 2,
     }
     arrays = {name: moments.wide_sums(summed[name], wanted, _POWERS[name]) for name in _POWERS}
@@ -101,8 +102,8 @@ class OwnMeasures(Measures):
 
     def _powers(self, name: str, index: int) -> Powers:
         shape = -1, len(self.analysed), _POWERS[name] + 1, moments.WIDE_LIMBS
-        by_test = self._tally[name].reshape(shape)
-        return moments.wide_powers(by_test[min(self.at[1], len(by_test) - 1), index])
+        _, test = self.at
+        return moments.wide_powers(of_test(self._tally[name].reshape(shape), test)[index])
 
     def of_estimates(self, index: int, scale: float) -> dict[str, Measured]:
         errors = self._powers("errors", index).transformed(scale)

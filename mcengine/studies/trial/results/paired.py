@@ -8,7 +8,7 @@ import numpy as np
 from mcengine.estimators import moments, performance
 from mcengine.estimators.performance import Measured
 from mcengine.studies.common.contract import Arrays
-from mcengine.studies.trial.outcomes import Outcomes
+from mcengine.studies.trial.outcomes import Outcomes, of_test
 from mckernels.inputs import Integers, Reals
 
 _DIFFERENCES = np.array([1.0, -1.0, 0.0])  # between two rejections
@@ -24,11 +24,11 @@ def _discordant(ours: Outcomes, theirs: Outcomes, wanted: slice) -> Integers:
 
 def _sums(ours: Outcomes, theirs: Outcomes, units: Reals, wanted: slice) -> Integers:
     """[test, hypothesis, quantity, power, limb], where both have an estimate."""
-    first, second = (
-        (outcomes.fits.estimate - outcomes.truths) / units[:, None] for outcomes in (theirs, ours)
-    )
+    first = theirs.errors / units[:, None]
+    second = ours.errors / units[:, None]
     quantities = np.stack([first, second, first + second, first - second], axis=2)
-    np.copyto(quantities, np.nan, where=np.isnan(quantities[:, :, -1:]))
+    either_failed = np.isnan(first + second)
+    np.copyto(quantities, np.nan, where=either_failed[:, :, None])
     return moments.wide_sums(quantities, wanted, _POWERS)
 
 
@@ -52,8 +52,7 @@ class Paired:
         self._replications = replications
         self._discordant = tally[f"discordant {analysis}"].reshape(-1, hypotheses, 2)[test]
         shape = -1, hypotheses, _QUANTITIES, _POWERS + 1, moments.WIDE_LIMBS
-        by_test = tally[f"paired {analysis}"].reshape(shape)
-        self._sums = by_test[min(test, len(by_test) - 1)]
+        self._sums = of_test(tally[f"paired {analysis}"].reshape(shape), test)
 
     def rejection_difference(self, index: int) -> Measured:
         """A trial that cannot be analysed rejects nothing."""
