@@ -46,8 +46,9 @@ def _only_scenario(
 
 def as_range(replications: int | range) -> range:
     """A count stands for that many, from 0."""
-    is_count = isinstance(replications, int | np.integer) and not isinstance(replications, bool)
-    wanted = range(int(replications)) if is_count else replications  # type: ignore[arg-type]
+    wanted = replications
+    if isinstance(wanted, int | np.integer) and not isinstance(wanted, bool):
+        wanted = range(wanted)
     if (
         not isinstance(wanted, range)
         or wanted.step != 1

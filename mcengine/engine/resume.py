@@ -77,15 +77,15 @@ def _doubt_about_code(now: Digests, record: Record) -> str | None:
         if before[shared_ways[0]] == now[shared_ways[0]]:
             return None
         compared = True
-    code, user = ("study code", "simulate")
-    if "own_methods" in record.metadata:
-        code, user = ("methods' code", "a method")
+    has_methods = "own_methods" in record.metadata
+    code = "methods' code" if has_methods else "study code"
+    function = "a method" if has_methods else "simulate"
     doubt = (
         f"its {code} cannot be shown to be the same, for want of a digest. There is none if "
-        f"{user} uses something that cannot be looked into, such as an open file"
+        f"{function} uses something that cannot be looked into, such as an open file"
     )
     if compared:
-        doubt = f"its {code} has changed, or a function or a value that {user} uses"
+        doubt = f"its {code} has changed, or a function or a value that {function} uses"
     written_by = record.metadata["versions"]["mcengine"]
     if written_by != VERSION:
         doubt += f". The cause may also be that mcengine {written_by} wrote it, and can carry it on"
@@ -101,9 +101,10 @@ def _objection(agenda: Agenda, digests: Digests, record: Record) -> str | None:
     for name, now in settings.items():
         if name != "options" and (before := record.metadata.get(name)) != now:
             return f"its {name.replace('_', ' ')} is {before}, and this run's is {now}"
-    methods = record.metadata.get("own_methods", []), own_methods(agenda)
-    if methods[0] != methods[1]:
-        before, now = (quoted(names) if names else "none" for names in methods)
+    stored = record.metadata.get("own_methods", [])
+    running = own_methods(agenda)
+    if stored != running:
+        before, now = (quoted(names) if names else "none" for names in (stored, running))
         return f"its own methods are {before}, and this run's are {now}"
     options = record.metadata["options"], settings["options"]
     for key in sorted({*options[0], *options[1]}):

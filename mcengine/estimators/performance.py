@@ -91,11 +91,17 @@ def variance_ratio(first: Powers, second: Powers, sums: Powers, differences: Pow
     if first_variance <= 0 or second_variance <= 0:
         return _UNKNOWN
     # (a + b)⁴ + (a - b)⁴ = 2a⁴ + 12a²b² + 2b⁴
-    joint = _central(sums)[1] + _central(differences)[1] - 2 * (first_fourth + second_fourth)
+    _, of_sums = _central(sums)
+    _, of_differences = _central(differences)
+    joint = (of_sums + of_differences - 2 * first_fourth - 2 * second_fourth) / 12
+
+    # The variance of a² - b², with a and b standardised.
     spread = first_fourth / first_variance**2 + second_fourth / second_variance**2
-    spread -= 2 * (joint / 12) / (first_variance * second_variance)
+    spread -= 2 * joint / (first_variance * second_variance)
     ratio = float(first_variance / second_variance)
-    return ratio, ratio * _root(spread / first.size) if spread > _ROUNDING else 0.0
+    if spread <= _ROUNDING:
+        return ratio, 0.0
+    return ratio, ratio * _root(spread / first.size)
 
 
 def standard_deviation(values: Powers) -> Measured:

@@ -65,7 +65,8 @@ def of_strategy(adjust: str, hypotheses: Sequence[Hypothesis]) -> str:
     if adjust == "none":
         return "The tests are not adjusted for each other."
     is_weighted = any(hypothesis.weight for hypothesis in hypotheses)
-    return f"The tests are adjusted by {TITLES[adjust]}{', with equal weights' * is_weighted}."
+    on_weights = ", with equal weights" if is_weighted else ""
+    return f"The tests are adjusted by {TITLES[adjust]}{on_weights}."
 
 
 def of_success(text: str) -> str:

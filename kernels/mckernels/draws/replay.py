@@ -123,9 +123,9 @@ def _samples(
 def _check(model: Model, given: Companions | None, scaling: Scaling) -> None:
     subjects.check(model)
     endpoints, covariates = companions.counts(model, given)
-    size = max(scaling.means.shape[1], model.sizes.sum())
+    size = scaling.means.shape[1]
     expected = (endpoints,), (endpoints, size, len(model.shared)), (size, covariates)
-    if tuple(part.shape for part in scaling) != expected:
+    if size < model.sizes.sum() or tuple(part.shape for part in scaling) != expected:
         raise ValueError("the samples' means do not fit the model")
 
 

@@ -55,6 +55,8 @@ def of(rows: pd.DataFrame, metadata: Metadata) -> list[tuple[str | None, pd.Seri
 
 
 def draw(axes: Axes, rows: pd.DataFrame, metadata: Metadata) -> None:
-    for label, heights in of(rows, metadata) if len(rows) else ():
+    if rows.empty:
+        return
+    for label, heights in of(rows, metadata):
         for height in heights.unique():
             axes.axhline(height, **drawing.GUIDE, label=label)

@@ -24,6 +24,7 @@ ENDS = ["ci_lower", "ci_upper"]  # R's rsimsum refuses columns that are called l
 _BY_REPLICATION = ("replication", "look", "estimate", "se", "df", "pvalue", "truth", *ENDS)
 _MOST_ROWS = 8  # of panels
 _MOST_COLUMNS = 6
+_PANEL_POINTS = 200  # about its height, which the intervals share
 _MOST_DRAWN = 1000  # intervals in a panel, at even steps of the rank
 
 
@@ -48,11 +49,11 @@ def _zip(axes: Axes, rows: pd.DataFrame, level: float, span: tuple[float, float]
     ranked = rows.sort_values(["misses", "reach"])
     places = np.unique(np.linspace(0, len(ranked) - 1, _MOST_DRAWN).round().astype(int))
     shown = ranked.iloc[places].assign(centile=100 * (places + 0.5) / len(ranked))
-    for misses, label in enumerate(["covers", "misses"]):
-        lines = shown[shown["misses"] == misses]
+    thickness = np.clip(_PANEL_POINTS / len(shown), 0.4, 2)
+    groups = {"covers": shown[~shown["misses"]], "misses": shown[shown["misses"]]}
+    for index, (label, lines) in enumerate(groups.items()):
         ends = lines["lower"].clip(*span), lines["upper"].clip(*span)
-        colour = drawing.style(misses)["color"]
-        thickness = min(max(200 / len(shown), 0.4), 2)
+        colour = drawing.style(index)["color"]
         axes.hlines(lines["centile"], *ends, colour, linewidth=thickness, label=label)
     for truth in rows["truth"].unique():
         axes.axvline(truth, color="black", linewidth=0.8, linestyle="--", label="truth")
@@ -104,11 +105,12 @@ def of_replications(table: pd.DataFrame, level: float) -> Figure:
     parts = figure.subfigures(len(facets), squeeze=False).flat
     for part, (values, rows) in zip(parts, facets, strict=True):
         grid = part.subplots(1, len(methods), sharex=True, sharey=True, squeeze=False)[0]
+        span = _span(rows)
         for axes, method in zip(grid, methods, strict=True):
             drawing.tidied(axes).set_title(drawing.literal(str(method)), fontsize=9.5)
             of_method = rows[rows["method"] == method]
             if len(of_method):
-                _zip(axes, of_method, level, _span(rows))
+                _zip(axes, of_method, level, span)
         grid[0].set_ylabel("Centile of the ranked |z|")
         settings = study.assignments(dict(zip(names, map(numbers.plain, values), strict=True)))
         part.suptitle(textwrap.fill(drawing.literal(settings), 80), fontsize=9.5)

@@ -28,7 +28,9 @@ _listener: contextvars.ContextVar[Callable[[Request], None]] = contextvars.Conte
 
 def note(key: Key, replications: range) -> None:
     """For whatever gives samples out. Outside a study, nobody listens."""
-    _listener.get(lambda request: None)(Request(key.tobytes(), replications))
+    listener = _listener.get(None)
+    if listener:
+        listener(Request(key.tobytes(), replications))
 
 
 @contextlib.contextmanager

@@ -28,9 +28,7 @@ _SUMMARIES: dict[str, Callable[[Powers], Measured]] = {
     "sd": performance.standard_deviation,
 }
 _SMALLEST_POWER = 1e-300  # below it, the powers that were summed had lost their digits
-
-
-_LEVEL = "level "
+_LEVEL = "level "  # begins the name of a tally's array that is no measure's
 _REPEATS = (
     "takes the same samples from mcengine again and again, so its errors would be too small. To "
     "try a method on a trial's samples, give it to run as methods=. Otherwise take them by numbers "
@@ -47,12 +45,13 @@ class Definition(NamedTuple):
     estimands: frozenset[str]  # the measures that are returned as ``Estimates``
 
 
-def described(error: BaseException) -> str:
+def described(error: Exception) -> str:
     """At the last place in the user's own code, and not within a library that it called."""
-    frames = traceback.extract_tb(error.__traceback__)
-    in_own_files = [frame for frame in frames if digests.is_own_file(frame.filename)]
-    places = [f" at {frame.filename}:{frame.lineno}" for frame in in_own_files[-1:]]
-    return f"{type(error).__name__}{''.join(places)}: {error}"
+    place = ""
+    for frame in traceback.extract_tb(error.__traceback__):
+        if digests.is_own_file(frame.filename):
+            place = f" at {frame.filename}:{frame.lineno}"
+    return f"{type(error).__name__}{place}: {error}"
 
 
 def _levels_of(returned: Any) -> Iterator[str]:

@@ -33,7 +33,7 @@ def _target(fitting: Fitting, outcome: int) -> Target:
 def fit(fitting: Fitting, sums: Sums, cut: int, for_mmrm: bool, work: Work) -> None:
     """Fill that cut's ``fits``. Those of mmrm are left out, unless it looks there."""
     summaries, shifts, fits = work
-    inferences = fitting.inferences[: len(fitting.inferences) * for_mmrm]
+    inferences = fitting.inferences if for_mmrm else fitting.inferences[:0]
     modelled = len(inferences) > 0 or shifts is not None
     for outcome in range(len(fitting.outcomes)):
         endpoint = fitting.outcomes[outcome, 0]

@@ -19,8 +19,10 @@ def _pvalues(hypothesis: Hypothesis, fits: FitResults) -> Reals:
     """NaN for Wald's test. An interval alone gives 0 where it rules the null out, or else 1."""
     only_interval = fits.has_interval & np.isnan(fits.se) & np.isnan(fits.pvalue)
     null = hypothesis.null
-    passed = (fits.lower > null.above).astype(int) + (fits.upper < null.below)
-    return np.where(only_interval, passed <= null.needs_both, np.minimum(fits.pvalue, 1))
+    is_above = fits.lower > null.above
+    is_below = fits.upper < null.below
+    rules_out = is_above & is_below if null.needs_both else is_above | is_below
+    return np.where(only_interval, np.where(rules_out, 0.0, 1.0), np.minimum(fits.pvalue, 1))
 
 
 def _of_pvalues(hypothesis: Hypothesis, pvalues: Reals, estimates: Reals, unit: float) -> Reals:
@@ -30,7 +32,7 @@ def _of_pvalues(hypothesis: Hypothesis, pvalues: Reals, estimates: Reals, unit: 
     side: Reals | int = hypothesis.side or -1  # equivalence lies below its margin
     if hypothesis.two_sided:
         side = np.where(estimates < margin, -1.0, 1.0)
-    error = abs(margin) / _STEPS_IN_A_MARGIN or unit
+    error = abs(margin) / _STEPS_IN_A_MARGIN if margin else unit
     return np.array(np.broadcast_arrays(margin + side * z * error, error, np.inf))
 
 

@@ -1,6 +1,6 @@
 """Each replication's own results, for a table that has a row for each."""
 
-import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,11 +43,10 @@ class Listing:
     table: Table
     by_test: bool  # and for each test, since with looks each stops at its own
 
-    def _places(self) -> list[tuple[int, int, int]]:
+    def _places(self) -> Iterator[tuple[int, ...]]:
         """Each row's analysis, test and hypothesis."""
         tests = len(self.table.plans) if self.by_test else 1
-        counts = len(self.table.analyses), tests, len(self.table.hypotheses)
-        return list(itertools.product(*map(range, counts)))  # type: ignore[arg-type]
+        return np.ndindex(len(self.table.analyses), tests, len(self.table.hypotheses))
 
     def labels(self) -> list[dict[str, Label]]:
         table = self.table

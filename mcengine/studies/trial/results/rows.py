@@ -64,7 +64,8 @@ class Rows:
         measures = self.measures
         keyed = self
         if measures.has_own_intervals and not self._has_looks:
-            if measures.at[1]:
+            _, test = measures.at
+            if test > 0:
                 return []
             keyed = replace(self, settings={**self.settings, "adjust": "none"})
         rows = []
@@ -80,6 +81,12 @@ class Rows:
             rows += self.of({"rejection_difference": paired.rejection_difference(index)}, about)
         return rows
 
+    def _of_precision(self, paired: Paired, index: int) -> list[Row]:
+        ratio, among = paired.relative_precision(index)
+        return (
+            self.of({"relative_precision": ratio}, self.hypotheses[index], among) if among else []
+        )
+
     def of_estimates(self, units: Reals, paired: Paired | None) -> list[Row]:
         """Without looks they are the same for every test, and have no level or adjustment."""
         measures = self.measures
@@ -89,7 +96,6 @@ class Rows:
         for index, about in enumerate(self.hypotheses):
             estimates = measures.of_estimates(index, units[index])
             rows += keyed.of(estimates, about, measures.analysed[index])
-            ratio, among = paired.relative_precision(index) if paired else (None, 0)
-            if ratio and among:
-                rows += keyed.of({"relative_precision": ratio}, about, among)
+            if paired:
+                rows += keyed._of_precision(paired, index)
         return rows + keyed._failed(int(measures.failed[-1]))
